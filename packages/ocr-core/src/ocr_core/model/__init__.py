@@ -1,0 +1,1 @@
+"""What is asked: channels, requirements, error statistics, and the shape of an answer."""

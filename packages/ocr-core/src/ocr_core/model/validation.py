@@ -1,0 +1,128 @@
+"""Turn what users pass into checked, read-only arrays, or say what is wrong with it."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Callable, Collection
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ocr_core.errors import InputError
+from ocr_core.numerics import Array, adjoint
+
+MAX_ANTENNAS = 256
+MAX_ELEMENTS = 262_144
+MAX_RECEIVERS = 256
+MAX_CASCADE_ENTRIES = 2**26
+
+# Loose enough for a covariance that was stored in single precision.
+_COVARIANCE_TOLERANCE = 1e-6
+
+
+def require_size(antennas: int, elements: int, bobs: int, eves: int) -> None:
+    """Refuse a problem past the stated limits, before anything of that size is allocated."""
+    for name, size, least, most in (
+        ("antennas (Nt)", antennas, 1, MAX_ANTENNAS),
+        ("surface elements (M)", elements, 1, MAX_ELEMENTS),
+        ("Bobs", bobs, 1, MAX_RECEIVERS),
+        ("Eves (K)", eves, 0, MAX_RECEIVERS),
+    ):
+        if not least <= size <= most:
+            raise InputError(f"the number of {name} must be from {least} to {most:,}; got {size:,}")
+    entries = (bobs + eves) * elements * antennas
+    if entries > MAX_CASCADE_ENTRIES:
+        raise InputError(
+            f"(Bobs + Eves)·M·Nt is {entries:,}, past the limit of {MAX_CASCADE_ENTRIES:,}"
+        )
+
+
+def require_integer(name: str, value: object, least: int, most: int | None = None) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, int | np.integer)
+        or value < least
+        or (most is not None and value > most)
+    ):
+        span = f"of at least {least}" if most is None else f"from {least} to {most}"
+        raise InputError(f"{name} must be a whole number {span}; got {value!r}")
+    return int(value)
+
+
+def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        close = difflib.get_close_matches(str(value), list(choices), n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"unknown {name} {value!r}.{hint} Choose from: {', '.join(choices)}")
+
+
+def frozen(array: Array) -> Array:
+    array.flags.writeable = False
+    return array
+
+
+def complex_array(name: str, value: ArrayLike) -> Array:
+    """A finite, read-only, double-precision complex copy."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} must be a rectangular array of numbers") from error
+    if array.dtype.kind not in "iufc":
+        raise InputError(f"{name} must hold numbers; got values of type {array.dtype}")
+    bad = ~np.isfinite(array)
+    if bad.any():
+        index = tuple(int(i) for i in np.argwhere(np.atleast_1d(bad))[0])
+        raise InputError(f"{name} holds NaN or infinity at index {index}; expected finite numbers")
+    return frozen(array.astype(complex, order="C"))
+
+
+def shaped(name: str, value: ArrayLike, **axes: int | None) -> Array:
+    """`value` with the named axes, of which the first may be missing. None is any length."""
+    array = complex_array(name, value)
+    given = array.shape
+    if array.ndim == len(axes) - 1:
+        array = array[None]
+    if array.ndim != len(axes) or any(
+        size not in (None, got) for size, got in zip(axes.values(), array.shape, strict=True)
+    ):
+        wanted = ", ".join(k if size is None else f"{k}={size}" for k, size in axes.items())
+        raise InputError(f"{name} has shape {given}; expected ({wanted})")
+    return array
+
+
+def covariances(name: str, value: ArrayLike, side: int, count: int) -> Array:
+    """Positive semidefinite matrices as (1, side, side) if shared, else (count, side, side)."""
+    array = complex_array(name, value)
+    if array.shape not in ((side, side), (1, side, side), (count, side, side)):
+        raise InputError(
+            f"{name} has shape {array.shape}; expected ({side}, {side}), "
+            f"or ({count}, {side}, {side}) for one per Eve"
+        )
+    array = array.reshape(-1, side, side)
+    for matrix in array:
+        if np.abs(matrix - adjoint(matrix)).max() > _COVARIANCE_TOLERANCE * np.abs(matrix).max():
+            raise InputError(f"{name} is not Hermitian; expected a positive semidefinite matrix")
+        values = np.linalg.eigvalsh(matrix)
+        if values[0] < -_COVARIANCE_TOLERANCE * values[-1]:
+            raise InputError(
+                f"{name} is not positive semidefinite: its eigenvalues run from "
+                f"{values[0]:.3g} to {values[-1]:.3g}"
+            )
+    return frozen((array + adjoint(array)) / 2)
+
+
+def per_receiver(
+    name: str, value: ArrayLike, count: int, who: str, valid: Callable[[Array], Array], rule: str
+) -> Array:
+    """One number, or one per receiver, as a read-only (count,) array that obeys `rule`."""
+    array = complex_array(name, value)
+    if array.ndim > 1 or array.size not in (1, count):
+        raise InputError(
+            f"{name} takes one value, or one per {who} ({count}); got {array.size} values"
+        )
+    if array.imag.any():
+        raise InputError(f"{name} must be real")
+    values = array.real.ravel()
+    if not valid(values).all():
+        raise InputError(f"{name} must be {rule}; got {values[~valid(values)][0]:g}")
+    return frozen(np.broadcast_to(values, count).copy())

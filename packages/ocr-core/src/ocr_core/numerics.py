@@ -1,0 +1,51 @@
+"""Array types, units and the linear algebra that every layer shares.
+
+Functions on vectors and matrices broadcast over leading axes.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def to_dbm(watts: float) -> float:
+    return 10 * math.log10(watts) + 30 if watts > 0 else -math.inf
+
+
+def to_watts(dbm: Array) -> Array:
+    return 10 ** ((dbm - 30) / 10)
+
+
+def adjoint(matrix: Array) -> Array:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def outer(left: Array, right: Array) -> Array:
+    """left·rightᴴ."""
+    return left[..., :, None] * right.conj()[..., None, :]
+
+
+def squared_norm(vector: Array) -> Array:
+    return np.vecdot(vector, vector).real
+
+
+def trace_product(left: Array, right: Array) -> Array:
+    """tr(left·right) of two Hermitian matrices."""
+    return np.einsum("...ij,...ji->...", left, right).real
+
+
+def psd_factor(matrix: Array) -> Array:
+    """An L with LLᴴ = matrix, which may be singular. Negative rounding errors count as zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
+    """Independent CN(0, 1) entries."""
+    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)

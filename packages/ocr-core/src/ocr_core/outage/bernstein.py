@@ -1,0 +1,40 @@
+"""The Bernstein-type inequality (BTI), in Nt dimensions whatever M is."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ocr_core.model.uncertainty import Spread
+from ocr_core.numerics import Array, adjoint, outer, squared_norm
+from ocr_core.outage.level import Level
+
+
+def bernstein_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
+    """tr A + μᴴQμ + √(2ℓ)·√(‖A‖_F² + 2‖u‖²) + ℓ·max(λ_max(A), 0).
+
+    Here C = LLᴴ, A = LᴴQL, u = LᴴQμ and ℓ = −ln ρ.
+    """
+    rarity = -np.log(outage)
+    values, vectors = np.linalg.eigh(spread.whiten(form))
+    axes = spread.colour(vectors)
+    pull = np.matvec(form, mean)
+    linear = np.vecmat(pull, axes).conj()
+    deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear)) + 1e-100
+    top = values[..., -1]
+    top_weight = rarity * (top > 0)
+    reach = np.sqrt(2 * rarity)
+    value = values.sum(-1) + np.vecdot(mean, pull).real + reach * deviation + top_weight * top
+
+    slope = (reach / deviation)[..., None]
+    shift = slope * np.matvec(axes, linear)
+    tilted = mean + shift
+    weights = 1 + slope * values
+    weights[..., -1] += top_weight
+    by_form = (axes * weights[..., None, :]) @ adjoint(axes)
+    by_form += outer(tilted, mean) + outer(mean, shift)
+
+    def bend() -> Array:
+        peak = axes[..., -1] * np.sqrt(top_weight / np.maximum(top, 1e-100))[..., None]
+        return slope[..., None] * (spread.covariance + outer(mean, mean)) + outer(peak, peak)
+
+    return Level(value, by_form, 2 * np.matvec(form, tilted), bend)

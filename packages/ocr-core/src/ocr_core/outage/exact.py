@@ -1,0 +1,82 @@
+"""The exact distribution of hᴴQh for h ~ CN(μ, C)."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.model.uncertainty import Spread
+from ocr_core.numerics import Array, adjoint, outer, squared_norm
+from ocr_core.outage import contour
+from ocr_core.outage.level import Level
+
+
+class _Diagonal(NamedTuple):
+    """hᴴQh = centre + deviation·(Σ a|v|² + 2Re b*v) with h = μ + axes·v, one form per row."""
+
+    a: Array
+    b: Array
+    centre: Array
+    deviation: Array
+    axes: Array
+
+
+def exceedance(form: Array, mean: Array, spread: Spread, threshold: float) -> Array:
+    """P(hᴴQh > threshold), (..., K)."""
+    a, b, centre, deviation, _ = _diagonalise(form, mean, spread)
+    level = (threshold - centre.ravel()) / np.maximum(deviation.ravel(), 1e-100)
+    result = contour.tail(a, np.abs(b) ** 2, level).reshape(centre.shape)
+    return np.where(deviation > 0, result, centre > threshold)
+
+
+def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
+    """The quantile of hᴴQh that is exceeded with probability ρ; very low where ρ = 1.
+
+    Its gradient in Q is E[hhᴴ] given that hᴴQh equals the quantile. Under the tilt exp(s·hᴴQh),
+    h is still Gaussian, so that mean is an average of tilted moments over the contour.
+    """
+    a, b, centre, deviation, axes = _diagonalise(form, mean, spread)
+    binding = np.broadcast_to(outage < 1, centre.shape)
+    probability = np.where(binding, outage, 0.5).ravel()
+    level, path = contour.quantile(a, np.abs(b) ** 2, probability)
+    density = path.weights / path.weights.sum(-1, keepdims=True).real
+    drift = path.nodes[..., None] * path.resolvent
+
+    def moments(weights: Array) -> tuple[Array, Array]:
+        """Averages of h and of hhᴴ."""
+        weighted = weights[..., None] * drift
+        inner = (weighted.mT @ drift).real * outer(b, b)
+        inner += (weights[:, None] @ path.resolvent).real * np.eye(a.shape[1])
+        shift = np.matvec(axes, (weighted.sum(1).real * b).reshape(*centre.shape, -1))
+        first = weights.sum(-1).real.reshape(*centre.shape, 1) * mean + shift
+        second = axes @ inner.reshape(form.shape) @ adjoint(axes)
+        return first, second + outer(first, mean) + outer(mean, shift)
+
+    def bend() -> Array:
+        scale = np.where(deviation > 0, deviation, np.inf)[..., None, None]
+        return moments(density * path.nodes)[1] / scale
+
+    first, second = moments(density)
+    random = deviation > 0
+    first = np.where(random[..., None], first, mean)
+    return Level(
+        np.where(binding, centre + deviation * level.reshape(centre.shape), -np.inf),
+        np.where(random[..., None, None], second, outer(mean, mean)),
+        2 * np.matvec(form, first),
+        bend,
+    )
+
+
+def _diagonalise(form: Array, mean: Array, spread: Spread) -> _Diagonal:
+    values, vectors = np.linalg.eigh(spread.whiten(form))
+    axes = spread.colour(vectors)
+    pull = np.matvec(form, mean)
+    linear = np.vecmat(pull, axes).conj()
+    deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear))
+    scale = np.where(deviation > 0, deviation, 1)[..., None]
+    a = (values / scale).reshape(-1, form.shape[-1])
+    b = (linear / scale).reshape(a.shape)
+    # A constant has no contour: give it a harmless form, which its zero deviation then cancels.
+    b[deviation.ravel() == 0, 0] = 0.5**0.5
+    return _Diagonal(a, b, np.vecdot(mean, pull).real, deviation, axes)
