@@ -1,0 +1,1 @@
+"""Cone programmes, handed straight to a solver with no modelling layer to compile."""

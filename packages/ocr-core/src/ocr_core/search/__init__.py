@@ -1,0 +1,1 @@
+"""Local search over beams, noise and phases, with many starts in one array."""

@@ -1,0 +1,75 @@
+"""Search from a batch of starts, and leave the saddles that a low-rank noise factor has."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.model.system import Plan
+from ocr_core.numerics import Array
+from ocr_core.search.landscape import Landscape
+from ocr_core.search.sqp import minimise
+
+# A negative slope of the Lagrangian in Z smaller than this, per unit of total power, is ignored.
+_SLOPE_TOLERANCE = 0.01
+
+
+class Descent(NamedTuple):
+    """The end of a search.
+
+    Attributes:
+        plan: the best feasible plan, if any.
+        optimal: whether it meets the conditions for the SDP's optimum at its phases.
+        contested: whether some start was heading somewhere clearly worse.
+    """
+
+    plan: Plan | None
+    optimal: bool
+    contested: bool
+
+
+@np.errstate(all="ignore")
+def descend(
+    landscape: Landscape,
+    points: Array,
+    *,
+    rival: float = math.inf,
+    report: Callable[[float], None] = lambda power: None,
+) -> Descent:
+    """Minimise; then, while more noise in some direction would help, add it and minimise again.
+
+    At fixed phases a stationary point is the global optimum once the Lagrangian's gradient in Z
+    is positive semidefinite. Its gradient in W needs no test: that is positive definite but for
+    Bob's rank-one term, and stationarity already puts w in its null space.
+    """
+    found = minimise(landscape, points, rival=rival, report=report)
+    contested = not (found.outlook < found.log_power.min() + 0.05).all()
+    best = Descent(None, optimal=False, contested=contested)
+    lowest = math.inf
+    for repeat in range(2 + landscape.system.antennas.bit_length()):
+        top = int(found.log_power.argmin())
+        feasible = found.log_power[top] < math.inf
+        if not feasible and (repeat or rival < math.inf):
+            break
+        chosen = np.array([top]) if feasible else np.argsort(found.outlook)[:4]
+        points = found.points[chosen]
+        there = landscape.evaluate(points)
+        power = np.exp(there.values[:, :1, None])
+        slope = power * np.einsum("sj,sjmn->smn", found.weights[chosen], there.noise_slope)
+        values, directions = np.linalg.eigh(np.nan_to_num(slope, posinf=0, neginf=0))
+        wanted = values < -_SLOPE_TOLERANCE
+        if feasible:
+            gain = lowest - found.log_power[top]
+            if gain > 0:
+                lowest = found.log_power[top]
+                optimal = bool(found.converged[top] and not wanted.any())
+                best = Descent(landscape.plan(points[0]), optimal, contested)
+            if best.optimal or found.dropped[top] or gain < 1e-5:
+                break
+        extra = (directions * wanted[:, None]).mT[:, : wanted.sum(1).max()]
+        points = landscape.pack(points, 0.1 * np.sqrt(power) * extra)
+        found = minimise(landscape, points, rival=rival, report=report)
+    return best

@@ -1,0 +1,177 @@
+"""Sequential quadratic programming for a batch of starts.
+
+At small sizes NumPy's call overhead is the whole cost, so one iteration serves every start with
+one evaluation. There is no inner line search: a start whose trial point is refused stays where
+it is, learns the curvature from that trial, and tries a shorter step in the next iteration.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.numerics import Array
+from ocr_core.search.landscape import Evaluation, Landscape
+from ocr_core.search.memory import Memory
+from ocr_core.search.step import Step, propose
+
+_MEMORY = 30
+# Converged when the log power is expected to change by less than this: about 1e-5 dB.
+_TOLERANCE = 2e-6
+# A start is credited with this many times the fall that its model predicts before it is dropped.
+_OPTIMISM = 15
+_LONGEST_STEP = 2.0
+_HOPELESS_MULTIPLIER = 1e7
+_HOPELESS_LOG_POWER = 28.0
+
+
+class Found(NamedTuple):
+    """Where each start ended.
+
+    Attributes:
+        points: the lowest feasible point that it met, else its last point, (S, n).
+        log_power: at that point; infinite where it is not feasible, (S,).
+        weights: the last multipliers of the power (1) and of each constraint, (S, 1 + K).
+        converged: whether the first-order conditions held at the end, (S,).
+        dropped: whether it was given up as no better than a rival, (S,).
+        outlook: the log power that it was heading for when it ended, (S,).
+    """
+
+    points: Array
+    log_power: Array
+    weights: Array
+    converged: Array
+    dropped: Array
+    outlook: Array
+
+
+@dataclass
+class _Batch:
+    """The starts that are still running; every field has one row per start."""
+
+    index: Array
+    points: Array
+    free: Array
+    weights: Array
+    length: Array
+    here: Evaluation
+    memory: Memory
+
+    def keep(self, rows: Array) -> None:
+        for name in ("index", "points", "free", "weights", "length"):
+            setattr(self, name, getattr(self, name)[rows])
+        self.here = Evaluation(*(part[rows] for part in self.here))
+        self.memory.keep(rows)
+
+
+@np.errstate(all="ignore")
+def minimise(
+    landscape: Landscape,
+    points: Array,
+    *,
+    free: Array | float = 1.0,
+    iterations: int = 500,
+    rival: float | None = math.inf,
+    report: Callable[[float], None] = lambda power: None,
+) -> Found:
+    """Descend from each row of `points`.
+
+    Args:
+        free: 1 for each angle that may move and 0 for the others; broadcasts to (S, M).
+        rival: a log power to beat. A start with no prospect of beating this, or the best start so
+            far, is dropped. With None, every start runs to its end.
+        report: called with the lowest feasible power whenever it falls.
+    """
+    count, size = points.shape
+    weights = np.eye(1 + landscape.system.eves)[np.zeros(count, int)]
+    flags = np.zeros((2, count), bool)
+    found = Found(
+        points.copy(), np.full(count, np.inf), weights.copy(), flags[0], flags[1], np.empty(count)
+    )
+    batch = _Batch(
+        index=np.arange(count),
+        points=points,
+        free=np.broadcast_to(free, (count, landscape.system.elements)),
+        weights=weights,
+        length=np.ones(count),
+        here=landscape.evaluate(points),
+        memory=Memory(count, size, _MEMORY),
+    )
+    best, leader = math.inf, -1
+    for iteration in range(iterations + 1):
+        log_power = batch.here.values[:, 0]
+        feasible = (batch.here.values[:, 1:] <= 0).all(1)
+        better = feasible & (log_power < found.log_power[batch.index])
+        if better.any():
+            found.points[batch.index[better]] = batch.points[better]
+            found.log_power[batch.index[better]] = log_power[better]
+            leader = int(found.log_power.argmin())
+            best = found.log_power[leader]
+            report(math.exp(best))
+
+        step = propose(landscape, batch.here, batch.weights, batch.free, batch.memory)
+        converged = feasible & (step.descent + np.abs(step.debt) < _TOLERANCE)
+        going = (step.descent >= 0) & (batch.length > 1e-9) & (iteration < iterations) & ~converged
+        going &= (step.weights.sum(1) < _HOPELESS_MULTIPLIER) & (log_power < _HOPELESS_LOG_POWER)
+        dropped = np.zeros_like(going)
+        if rival is not None and iteration >= 4:
+            prospect = log_power + np.minimum(step.debt, 0) - _OPTIMISM * step.descent
+            dropped = prospect > np.where(batch.index == leader, rival, min(best, rival) - 1e-4)
+            going &= ~dropped
+        if not going.all():
+            ended = batch.index[~going]
+            found.weights[ended] = batch.weights[~going]
+            found.converged[ended], found.dropped[ended] = converged[~going], dropped[~going]
+            found.outlook[ended] = (log_power + step.debt - step.descent)[~going]
+            lost = ~going & (found.log_power[batch.index] == np.inf)
+            found.points[batch.index[lost]] = batch.points[lost]
+            if not going.any():
+                break
+            batch.keep(going)
+            step = Step(*(part[going] for part in step))
+        _advance(landscape, batch, step)
+    return found
+
+
+def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
+    """Try one point per start, learn from it, and move there if it is better."""
+    here = batch.here
+    stride = np.minimum(batch.length, _LONGEST_STEP / step.size)
+    move = stride[:, None] * step.direction
+    trial = batch.points + move
+    there = landscape.evaluate(trial)
+
+    # The merit is the Lagrangian, plus a penalty on any violation that the model did not foresee.
+    foreseen = np.matvec(here.jacobian[:, 1:], move)
+    before = np.maximum(here.values[:, 1:] + np.maximum(foreseen, 0), 0)
+    after = np.maximum(there.values[:, 1:], 0)
+    rise = np.vecdot(step.weights, there.values - here.values)
+    rise += 0.5 * step.weights.sum(1) * np.vecdot(after - before, after + before)
+    accepted = rise <= 1e-13 - 1e-4 * stride * step.descent
+
+    # Powell's damping keeps the model convex where the Lagrangian is not.
+    change = np.vecmat(step.weights, there.jacobian) - step.slope
+    modelled = stride**2 * step.descent
+    curvature = np.vecdot(move, change)
+    weak = curvature < 0.2 * modelled
+    if weak.any():
+        share = np.where(weak, 0.8 * modelled / (modelled - curvature), 1)
+        change = share[:, None] * change - ((1 - share) * stride)[:, None] * step.slope
+        curvature = np.maximum(curvature, 0.2 * modelled)
+    useless = ~((curvature > 1e-100) & (curvature < np.inf))
+    if useless.any():
+        change[useless], move[useless], curvature[useless] = 0, 0, np.inf
+    batch.memory.add(move, change, curvature)
+
+    batch.length = np.where(accepted, np.minimum(3 * batch.length, 1), 0.3 * stride)
+    if not accepted.all():
+        refused = ~accepted
+        for new, old in zip(
+            (trial, step.weights, *there), (batch.points, batch.weights, *here), strict=True
+        ):
+            new[refused] = old[refused]
+    batch.points, batch.weights, batch.here = trial, step.weights, there
