@@ -1,0 +1,55 @@
+"""The best lower bound that can be proved in the time given."""
+
+from __future__ import annotations
+
+import heapq
+import math
+import time
+from typing import NamedTuple
+
+from ocr_core.bounds.bob_only import bob_only_bound
+from ocr_core.bounds.lifted import MAX_SIDE, Lifting, Node
+from ocr_core.model.system import System
+
+_CLOSE_ENOUGH = 10 ** (-0.005 / 10)
+_MAX_NODES = 200
+
+
+class Bound(NamedTuple):
+    """A power in normalised units, infinite where no design exists, and what proved it."""
+
+    power: float
+    name: str
+    nodes: int
+
+
+def lower_bound(system: System, constraint: str, incumbent: float | None, seconds: float) -> Bound:
+    """Bound the power from below; stop early once the bound meets a design's power `incumbent`.
+
+    The lifted relaxation lets W and Z use different phases. Branching on the noise share takes
+    that freedom away, so the node with the lowest bound is split until time runs out.
+    """
+    deadline = time.perf_counter() + seconds
+    cheap = Bound(bob_only_bound(system), "bob-only", 0)
+    goal = math.inf if incumbent is None else incumbent * _CLOSE_ENOUGH
+    if cheap.power >= goal or (system.elements + 1) * system.antennas > MAX_SIDE or seconds <= 0:
+        return cheap
+    lifting = Lifting(system, constraint, incumbent or cheap.power)
+
+    def relax(low: float, high: float, inherited: float) -> Node:
+        node = lifting.bound(low, high, min(seconds / 8, deadline - time.perf_counter()))
+        return node._replace(power=max(node.power, inherited))
+
+    leaves, nodes = [relax(0.0, 1.0, cheap.power)], 1
+    while system.elements and nodes < _MAX_NODES and time.perf_counter() < deadline:
+        power, low, high, share = leaves[0]
+        if power >= goal or high - low < 1e-4:
+            break
+        inset = 0.2 * (high - low)
+        cut = min(max(share, low + inset), high - inset) if math.isfinite(share) else low + inset
+        heapq.heapreplace(leaves, relax(low, cut, power))
+        heapq.heappush(leaves, relax(cut, high, power))
+        nodes += 2
+    if leaves[0].power <= cheap.power:
+        return cheap._replace(nodes=nodes)
+    return Bound(leaves[0].power, "lifted" if system.elements else "fixed-phase", nodes)

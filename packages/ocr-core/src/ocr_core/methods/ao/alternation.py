@@ -1,0 +1,139 @@
+"""Alternate the SDP for (W, Z) with the CCP for the phases."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ocr_core.conic.beamforming import best_beams
+from ocr_core.errors import InputError
+from ocr_core.methods.ao.ccp import PhaseProblem, Proposal
+from ocr_core.methods.grid import snap
+from ocr_core.methods.task import Outcome, Task, cheapest
+from ocr_core.model.system import Plan, System
+from ocr_core.numerics import Array, complex_normal, squared_norm, to_dbm
+from ocr_core.result import Iteration, Step, StopReason
+from ocr_core.search.landscape import Landscape
+from ocr_core.search.starts import random_phases
+
+_TOLERANCE = 1e-3
+_ITERATIONS = 100
+_FIRST_PHASES = 50
+_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625)
+_SAMPLES = 1000
+_MAX_ANTENNAS, _MAX_ELEMENTS = 16, 256
+
+Solved = tuple[Plan, float]
+"""A feasible plan, and λ₂/λ₁ of the W behind it (NaN where no solver made it)."""
+
+
+def alternate(system: System, task: Task) -> Outcome:
+    if task.constraint != "bti":
+        raise InputError(
+            "the method ao is built on the Bernstein constraint and cannot take the exact one; "
+            "use the method joint"
+        )
+    if system.antennas > _MAX_ANTENNAS or system.elements > _MAX_ELEMENTS:
+        raise InputError(
+            f"the method ao takes at most Nt={_MAX_ANTENNAS} and M={_MAX_ELEMENTS}, as its "
+            "subproblems are dense; use the method joint"
+        )
+    current = _first(system, task)
+    if current is None:
+        return Outcome(None)
+    records: list[Iteration] = []
+
+    def record(solved: Solved, proposal: Proposal, step: Step) -> None:
+        plan, rank_ratio = solved
+        task.report(plan.power)
+        records.append(
+            Iteration(
+                transmission=system.to_transmission(plan),
+                power_dbm=to_dbm(plan.power * system.watts),
+                rank_ratio=rank_ratio,
+                ccp_steps=proposal.steps,
+                ccp_slack=proposal.slack,
+                step=step,
+            )
+        )
+
+    record(current, Proposal(current[0].phases, 0, 0.0), Step.START)
+    if task.phases is not None:
+        return Outcome(current[0], tuple(records), StopReason.CONVERGED)
+    phase_problem = PhaseProblem(system, task.solver)
+    reason = StopReason.ITERATION_LIMIT
+    for _ in range(_ITERATIONS):
+        before = current[0].power
+        proposal = phase_problem.improve(current[0])
+        current, step = _take(system, task, current, proposal.phases)
+        record(current, proposal, step)
+        if current[0].power > (1 - _TOLERANCE) * before:
+            reason = StopReason.NO_DESCENT if step is Step.REJECTED else StopReason.CONVERGED
+            break
+    return Outcome(current[0], tuple(records), reason)
+
+
+def _take(system: System, task: Task, current: Solved, proposed: Array) -> tuple[Solved, Step]:
+    """Move towards the proposed phases, as far as lowers the SDP's power."""
+    plan = current[0]
+    turn = np.angle(proposed / plan.phases)
+    for length in _STEP_LENGTHS:
+        solved = _solve(
+            system, task, snap(plan.phases * np.exp(1j * length * turn), task.phase_bits)
+        )
+        if solved is not None and solved[0].power < plan.power:
+            return solved, Step.FULL if length == 1 else Step.SHORTENED
+    # A given or sampled start can still gain from the SDP at its own phases.
+    solved = _solve(system, task, plan.phases) if math.isnan(current[1]) else None
+    return solved if solved and solved[0].power < plan.power else current, Step.REJECTED
+
+
+def _solve(system: System, task: Task, phases: Array) -> Solved | None:
+    solved = best_beams(system, phases, task.solver)
+    return None if solved is None else (solved[0], solved[1].rank_ratio)
+
+
+def _first(system: System, task: Task) -> Solved | None:
+    if task.phases is not None:
+        return _solve(system, task, task.phases)
+    if task.start is not None:
+        plan = system.serve_bobs(
+            task.start._replace(phases=snap(task.start.phases, task.phase_bits))
+        )
+        if (system.levels(plan, task.rule) <= 1).all():
+            return plan, math.nan
+        if solved := _solve(system, task, plan.phases):
+            return solved
+    for _ in range(_FIRST_PHASES):
+        phases = snap(random_phases(task.rng, system.elements), task.phase_bits)
+        if solved := _solve(system, task, phases):
+            if not task.exhaustive_start:
+                return solved
+            if sampled := _best_sample(system, task, phases):
+                return sampled, math.nan
+    return None
+
+
+def _best_sample(system: System, task: Task, phases: Array) -> Plan | None:
+    """The paper's AO-EXH: the best of 1,000 random feasible beams and noise covariances.
+
+    Directions are isotropic, the noise power is log-uniform, and beams are scaled to Bob's rate.
+    Where feasible draws are rare, it takes the best among 100,000 draws.
+    """
+    landscape = Landscape(system.held_at(phases), task.rule)
+    best, wanted = None, _SAMPLES
+    for _ in range(100):
+        vectors = complex_normal(task.rng, _SAMPLES, system.bobs + system.antennas, system.antennas)
+        vectors /= np.sqrt(squared_norm(vectors))[..., None]
+        powers = 10 ** task.rng.uniform(-4, 2, (_SAMPLES, system.antennas, 1))
+        vectors[:, system.bobs :] *= np.sqrt(powers * system.bob_only_power(phases))
+        points = landscape.pack(np.empty((_SAMPLES, 0)), vectors)
+        values = landscape.evaluate(points).values
+        feasible = np.flatnonzero((values[:, 1:] <= 0).all(1))[:wanted]
+        if feasible.size:
+            best = cheapest(best, landscape.plan(points[feasible[values[feasible, 0].argmin()]]))
+        wanted -= feasible.size
+        if not wanted:
+            break
+    return None if best is None else best._replace(phases=phases)

@@ -1,0 +1,117 @@
+"""The penalty convex-concave procedure (CCP) for the phases, at fixed w and Z."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.conic.program import Cone, homogeneous
+from ocr_core.conic.solvers import solve
+from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall
+from ocr_core.model.system import Plan, System
+from ocr_core.numerics import Array, adjoint, psd_factor
+from ocr_core.outage.bernstein import bernstein_level
+
+_FIRST_PENALTY = 0.1
+_LAST_PENALTY = 1e3
+_STEPS = 25
+
+
+class Proposal(NamedTuple):
+    """Unit-modulus phases, the number of convex programmes solved, and the last one's Σb."""
+
+    phases: Array
+    steps: int
+    slack: float
+
+
+class PhaseProblem:
+    """The paper's subproblem in ψ = φ*: maximise Σδ − penalty·Σb.
+
+    The variables are Re ψ, Im ψ, the 2M slacks b, one δ per receiver and one x per Eve. They and
+    the unit-modulus cones are laid out once per run; a step changes only numbers.
+    """
+
+    def __init__(self, system: System, solver: str) -> None:
+        self._system, self._solver = system, solver
+        elements, receivers = system.elements, system.bobs + system.eves
+        variables = np.eye(4 * elements + receivers + system.eves)
+        real, imaginary, self._inner, outer, self._room, self._deviation = np.split(
+            variables, np.cumsum([elements] * 4 + [receivers])
+        )
+        self._psi = real + 1j * imaginary
+        self._slack = (self._inner + outer).sum(0)
+        # The paper adds the δ in units of the noise power; Bob's threshold sets the common scale.
+        thresholds = np.concatenate([system.bob_sinr, system.eve_sinr])
+        self._reward = thresholds / system.bob_sinr.mean() @ self._room
+        self._fixed = [homogeneous("nonnegative", np.vstack([self._inner, outer, self._room]))]
+        self._fixed += [_below(self._psi[m : m + 1], outer[m], 1.0) for m in range(elements)]
+
+    def improve(self, plan: Plan) -> Proposal:
+        system = self._system
+        cones = list(self._fixed)
+        for bob in range(system.bobs):
+            cones.append(self._at_most(bob_shortfall(system, plan, bob), -self._room[bob], 0.0))
+        bounds = [EveBound(system, plan, eve) for eve in range(system.eves)]
+        # The bounds overshoot, so as printed the current phases would be infeasible. Each limit
+        # is raised by the overshoot there, which leaves the Eve the slack that she really has.
+        levels = system.levels(plan, bernstein_level)
+        limits = [
+            1 + bound.at(plan.phases) - level for bound, level in zip(bounds, levels, strict=True)
+        ]
+        cones += [self._deviation_cone(eve, bound) for eve, bound in enumerate(bounds)]
+        cuts: list[list[Quadratic]] = [[] for _ in bounds]
+
+        phases, penalty, slack, steps = plan.phases, _FIRST_PENALTY, 0.0, 0
+        while steps < _STEPS:
+            for eve, bound in enumerate(bounds):
+                # A cutting plane for Step 3's spectral norm, wherever the earlier ones fall short.
+                peak = bound.peak(phases)
+                if all(peak.at(phases) > 1.001 * cut.at(phases) + 1e-12 for cut in cuts[eve]):
+                    cuts[eve].append(peak)
+                    used = (
+                        self._room[bound.receiver]
+                        + math.sqrt(2 * bound.rarity) * self._deviation[eve]
+                    )
+                    cones.append(
+                        self._at_most(bound.mean.plus(peak, bound.rarity), -used, limits[eve])
+                    )
+            tangent = self._inner + 2 * (phases[:, None] * self._psi).real
+            linearised = Cone("nonnegative", tangent, -1 - np.abs(phases) ** 2)
+            cost = penalty * self._slack - self._reward
+            solution = solve(cost, [*cones, linearised], self._solver, tolerance=1e-6)
+            steps += 1
+            if solution.infeasible or not np.isfinite(solution.point).all():
+                break
+            previous, phases = phases, (self._psi @ solution.point).conj()
+            slack = max(float(self._slack @ solution.point), 0.0)
+            if slack < 1e-4 and np.abs(phases - previous).max() < 1e-3:
+                break
+            penalty = min(2 * penalty, _LAST_PENALTY)
+        return Proposal(np.exp(1j * np.angle(phases)), steps, slack)
+
+    def _at_most(self, quadratic: Quadratic, row: Array, constant: float) -> Cone:
+        """quadratic(ψ) ≤ row·x + constant."""
+        # The triangular factor has half the entries, which the solver's factorisation feels.
+        factor = np.linalg.qr(adjoint(psd_factor(quadratic.matrix)), mode="r")
+        row = row - 2 * (quadratic.vector.conj() @ self._psi).real
+        return _below(factor @ self._psi, row, constant - quadratic.constant)
+
+    def _deviation_cone(self, eve: int, bound: EveBound) -> Cone:
+        direct = bound.gain * self._system.direct[bound.receiver]
+        cascade = bound.gain * self._system.cascade[bound.receiver] @ self._psi
+        head = self._deviation[eve]
+        rows = np.vstack([head, 0 * head, cascade.real, cascade.imag])
+        return Cone(
+            "second-order", rows, np.concatenate([[0, bound.floor], direct.real, direct.imag])
+        )
+
+
+def _below(vector: Array, row: Array, constant: float) -> Cone:
+    """‖vector·x‖² ≤ row·x + constant, as a second-order cone."""
+    rows = np.vstack([row, row, 2 * vector.real, 2 * vector.imag])
+    offset = np.zeros(len(rows))
+    offset[:2] = constant + 1, constant - 1
+    return Cone("second-order", rows, offset)

@@ -1,0 +1,108 @@
+"""The paper's Steps 1–4: each constraint as a convex function of ψ = φ*, at fixed w and Z.
+
+Constraints are divided by their thresholds, so the paper's Ξ_e is −(β − 1)·Q with Q as in
+`System.leaks`. Steps 1 and 4 are exact at unit modulus; Steps 2 and 3 are upper bounds.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.model.system import Plan, System
+from ocr_core.numerics import Array, adjoint, outer, psd_factor, squared_norm, trace_product
+
+
+class Quadratic(NamedTuple):
+    """ψᴴ·matrix·ψ + 2Re(vectorᴴψ) + constant."""
+
+    matrix: Array
+    vector: Array
+    constant: float
+
+    def at(self, phases: Array) -> float:
+        psi = phases.conj()
+        return float(np.vdot(psi, self.matrix @ psi + 2 * self.vector).real) + self.constant
+
+    def plus(self, other: Quadratic, weight: float = 1.0) -> Quadratic:
+        return Quadratic(
+            self.matrix + weight * other.matrix,
+            self.vector + weight * other.vector,
+            self.constant + weight * other.constant,
+        )
+
+    def bent(self, curvature: float) -> Quadratic:
+        """Plus curvature·(‖ψ‖² − M), which is zero at unit modulus."""
+        size = len(self.vector)
+        return self.plus(Quadratic(np.eye(size), np.zeros(size), -size), curvature)
+
+
+def bob_shortfall(system: System, plan: Plan, bob: int) -> Quadratic:
+    """Step 4: 1 + h_bᴴ(Z − W/(γ − 1))h_b, which is at most 0 where Bob gets his rate."""
+    form = plan.noise - outer(plan.beams[bob], plan.beams[bob]) / system.bob_sinr[bob]
+    heard = _heard(system, bob, form)
+    return heard._replace(constant=heard.constant + 1).bent(-np.linalg.eigvalsh(heard.matrix)[0])
+
+
+class EveBound:
+    """Steps 1–3: mean + √(2ℓ)·deviation + ℓ·peak, an upper bound on one Eve's Bernstein level."""
+
+    def __init__(self, system: System, plan: Plan, eve: int) -> None:
+        self._system, self._eve = system, eve
+        self.receiver = system.bobs + eve
+        self.rarity = -math.log(system.outage[eve])
+        form = system.leaks(plan)[0][eve]
+        identity = np.eye(system.antennas)
+
+        # Step 1: μᴴQμ + tr A, each made convex by the curvature that Z alone could take away.
+        estimate = _heard(system, self.receiver, form)
+        estimate = estimate.bent(_top(_heard(system, self.receiver, plan.noise).matrix))
+        error = self._scattered(form).bent(_top(self._scattered(plan.noise).matrix))
+        self.mean = estimate.plus(error)
+
+        # Step 2: ‖A‖_F² + 2‖u‖² ≤ floor² + gain²·‖μ‖², by spectral norms.
+        self.floor = self._largest_variance(identity) * float(np.linalg.norm(form))
+        self.gain = math.sqrt(2 * self._largest_variance(form))
+
+        # Step 3: λ_max(A) ≤ λ_max(VᴴC(φ)V), with VVᴴ = Q + λ_max(Z)·I ⪰ 0.
+        self._lifted = psd_factor(form + _top(plan.noise) * identity)
+
+    def deviation(self, phases: Array) -> float:
+        mean = self._system.channels_at(phases)[self.receiver]
+        return math.sqrt(self.floor**2 + self.gain**2 * squared_norm(mean))
+
+    def peak(self, phases: Array) -> Quadratic:
+        """Step 3's spectral norm is a maximum of convex quadratics: the largest at `phases`."""
+        covariance = self._system.uncertainty.at(phases)[0].covariance[self._eve]
+        top = np.linalg.eigh(adjoint(self._lifted) @ covariance @ self._lifted)[1][:, -1]
+        return self._scattered(outer(self._lifted @ top, self._lifted @ top))
+
+    def at(self, phases: Array) -> float:
+        spread = math.sqrt(2 * self.rarity) * self.deviation(phases)
+        return self.mean.at(phases) + spread + self.rarity * self.peak(phases).at(phases)
+
+    def _scattered(self, form: Array) -> Quadratic:
+        """tr(form·C(φ))."""
+        uncertainty, elements = self._system.uncertainty, self._system.elements
+        matrix = uncertainty.quadratic(self._eve, form, elements).conj()
+        direct = float(trace_product(form, uncertainty.direct[self._eve]))
+        return Quadratic(matrix, np.zeros(elements), direct)
+
+    def _largest_variance(self, weighting: Array) -> float:
+        """‖Σ_he^½·weighting‖² + M·‖Σ_ge^½ᵀ(weighting ⊗ I)‖²."""
+        uncertainty, elements = self._system.uncertainty, self._system.elements
+        direct = _top(weighting @ uncertainty.direct[self._eve] @ weighting)
+        return max(direct + elements * uncertainty.cascaded_norm(self._eve, weighting, elements), 0)
+
+
+def _heard(system: System, receiver: int, form: Array) -> Quadratic:
+    """hᴴ·form·h for a receiver's estimated channel."""
+    direct, cascade = system.direct[receiver], system.cascade[receiver]
+    weighted = adjoint(cascade) @ form
+    return Quadratic(weighted @ cascade, weighted @ direct, np.vdot(direct, form @ direct).real)
+
+
+def _top(matrix: Array) -> float:
+    return float(np.linalg.eigvalsh(matrix)[-1])
