@@ -1,0 +1,40 @@
+"""Outage-constrained robust secure transmission with an intelligent reflecting surface.
+
+The names in `__all__` are the public interface. Submodules are not.
+"""
+
+from ocr_core.api import design
+from ocr_core.assessment import assess
+from ocr_core.errors import InputError, NoDesignError
+from ocr_core.io.channels import ChannelFiles, load_channels, save_channels
+from ocr_core.io.designs import load_design, save_design
+from ocr_core.model.channels import Channels
+from ocr_core.model.problem import Problem
+from ocr_core.model.scenario import Scenario
+from ocr_core.model.transmission import Transmission
+from ocr_core.result import Assessment, Certificate, Iteration, Result, Status, Step, StopReason
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Assessment",
+    "Certificate",
+    "ChannelFiles",
+    "Channels",
+    "InputError",
+    "Iteration",
+    "NoDesignError",
+    "Problem",
+    "Result",
+    "Scenario",
+    "Status",
+    "Step",
+    "StopReason",
+    "Transmission",
+    "assess",
+    "design",
+    "load_channels",
+    "load_design",
+    "save_channels",
+    "save_design",
+]

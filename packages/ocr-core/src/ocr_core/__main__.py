@@ -1,0 +1,3 @@
+from ocr_core.cli.main import main
+
+raise SystemExit(main())

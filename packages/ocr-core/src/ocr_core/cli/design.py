@@ -1,0 +1,82 @@
+"""Find the least-power beams, artificial noise and surface phases."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from pathlib import Path
+
+from ocr_core.api import METHODS, design
+from ocr_core.cli.options import add_problem_options, problem_from
+from ocr_core.cli.progress import ticker
+from ocr_core.cli.runner import to_json
+from ocr_core.cli.summary import as_data, as_text
+from ocr_core.conic.solvers import SOLVERS
+from ocr_core.errors import InputError
+from ocr_core.io.designs import load_design, load_phases, save_design
+from ocr_core.io.storage import require_writable
+from ocr_core.methods.task import RULES
+
+NO_DESIGN = 3
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0 for a design, 2 for bad input, 3 where none was found."
+    add_problem_options(parser)
+    group = parser.add_argument_group("method")
+    for flag, choices in (("--method", METHODS), ("--constraint", RULES), ("--solver", SOLVERS)):
+        group.add_argument(
+            flag, choices=choices, default=next(iter(choices)), help="default %(default)s"
+        )
+    group.add_argument("--phases", metavar="FILE", help="hold the phases at this file's phi")
+    group.add_argument("--phase-bits", type=int, metavar="N", help="restrict phases to 2^N values")
+    group.add_argument(
+        "--start", metavar="FILE", help="a design to start from, or 'exhaustive' for AO-EXH"
+    )
+    group.add_argument("--certify", action="store_true", help="prove a lower bound on the power")
+    group.add_argument(
+        "--certify-seconds",
+        type=float,
+        default=45,
+        metavar="S",
+        help="time for the proof (default 45)",
+    )
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
+    group.add_argument("--json", action="store_true", help="print one JSON object, not the summary")
+
+
+def run(options: argparse.Namespace) -> int:
+    problem = problem_from(options)
+    if options.out:
+        require_writable(options.out)
+        if Path(options.out).exists() and any(map(Path(options.out).samefile, options.files)):
+            raise InputError(
+                f"--out {options.out} would overwrite the channels; choose another name"
+            )
+    start = options.start
+    with ticker() as progress:
+        result = design(
+            problem,
+            method=options.method,
+            constraint=options.constraint,
+            solver=options.solver,
+            seed=options.seed,
+            phases=None if options.phases is None else load_phases(options.phases),
+            phase_bits=options.phase_bits,
+            start=start if start in (None, "exhaustive") else load_design(start),
+            certify=options.certify,
+            certify_seconds=options.certify_seconds,
+            progress=progress,
+            raise_on_failure=False,
+        )
+    found = result.transmission is not None
+    if found and options.out:
+        save_design(options.out, result)
+    if options.json:
+        print(to_json(as_data(result)))
+    elif found:
+        print(as_text(problem, result) + (f"\nSaved to {options.out}" if options.out else ""))
+    if not found:
+        print(f"ocr: {result.message}", file=sys.stderr)
+    return 0 if found else NO_DESIGN

@@ -1,0 +1,16 @@
+"""The entry point of `ocr`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from ocr_core.cli import design, inspect, runner, scenario
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    return runner.run(
+        "ocr",
+        "Outage-constrained robust secure transmission with an intelligent reflecting surface.",
+        {"design": design, "inspect": inspect, "scenario": scenario},
+        arguments,
+    )

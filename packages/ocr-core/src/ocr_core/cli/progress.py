@@ -1,0 +1,38 @@
+"""A line on the terminal that shows a long run is alive."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def ticker() -> Iterator[Callable[[float], None]]:
+    """Yield a callback for the best power in dBm. Nothing shows off a terminal or in short runs."""
+    state = "no feasible design yet"
+    began, finished = time.monotonic(), threading.Event()
+
+    def note(power_dbm: float) -> None:
+        nonlocal state
+        state = f"best so far {power_dbm:.3f} dBm"
+
+    def show() -> None:
+        line = ""
+        while not finished.wait(0.5):
+            line = f"working: {time.monotonic() - began:.0f} s, {state}".ljust(len(line))
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+        if line:
+            print(f"\r{' ' * len(line)}\r", end="", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=show, daemon=True)
+    if sys.stderr.isatty():
+        thread.start()
+    try:
+        yield note
+    finally:
+        finished.set()
+        if thread.is_alive():
+            thread.join()

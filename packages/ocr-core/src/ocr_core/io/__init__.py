@@ -1,0 +1,1 @@
+"""Files in and out: channels, designs, and the formats that hold them."""

@@ -1,0 +1,133 @@
+"""Decide how stored arrays are to be read, and ask wherever a wrong guess would go unnoticed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.io.axes import AXES, Sizes, axes_of, infer_sizes
+from ocr_core.io.workspace import Workspace
+from ocr_core.model.validation import require_choice, require_integer
+from ocr_core.numerics import Array
+
+ORIENTATIONS = ("rows", "columns")
+CONVENTIONS = ("hermitian", "plain")
+SPLITS = {"h_d": ("h_ab", "h_ae"), "h_r": ("h_rb", "h_re"), "G_c": ("G_cb", "G_ce")}
+_ASK_USERS = "say whether each user is a row or a column: --users rows or --users columns"
+
+
+def needed_roles(workspace: Workspace, names: Mapping[str, str], direct_blocked: bool) -> list[str]:
+    """The first complete set of roles; mapped roles rule out the sets that lack them."""
+    sets = [
+        ["G_ar", "h_rb", "h_re", "h_ab", "h_ae"],
+        ["G_cb", "G_ce", "h_ab", "h_ae"],
+        ["G_ar", "h_r", "h_d"],
+        ["G_c", "h_d"],
+    ]
+    sets = [roles for roles in sets if all(role in roles for role in names if role in AXES)]
+    if not sets:
+        raise InputError(f"the roles {', '.join(names)} do not go together; see 'ocr inspect'")
+    if direct_blocked:
+        sets = [[role for role in roles if role not in ("h_ab", "h_ae", "h_d")] for roles in sets]
+
+    def missing(roles: list[str]) -> list[str]:
+        return [role for role in roles if role not in names and role not in workspace]
+
+    best = min(sets, key=lambda roles: len(missing(roles)) / len(roles))
+    if missing(best):
+        wanted = ", ".join(f"{role} ({', '.join(AXES[role])})" for role in missing(best))
+        raise InputError(
+            f"missing {wanted}. {workspace.listing()} Name yours with --map ROLE=NAME "
+            "('ocr inspect' suggests how), or pass --direct-blocked if there are no direct links"
+        )
+    return best
+
+
+def oriented(
+    stored: dict[str, Array], users: str | None, foreign: bool
+) -> tuple[dict[str, Array], Sizes, str]:
+    """Every array with its full axes, users first and draws last."""
+    eve_parts = [array for role, array in stored.items() if "K" in AXES[role]]
+    if not any(array.size for array in eve_parts):
+        stored = {role: array for role, array in stored.items() if "K" not in AXES[role]}
+    if users is not None:
+        require_choice("users", users, ORIENTATIONS)
+        return (*_arranged(stored, users), users)
+    readings, errors = {}, {}
+    for orientation in ORIENTATIONS:
+        try:
+            readings[orientation] = _arranged(stored, orientation)
+        except InputError as error:
+            errors[orientation] = error
+    if not readings:
+        raise InputError(f"{errors['rows']}. If the arrays are right, {_ASK_USERS}")
+    if "rows" in errors and not foreign:
+        raise InputError(f"{errors['rows']}. If each user is a column, pass --users columns")
+    orientation, (arrays, sizes) = next(iter(readings.items()))
+    # Under our own names, only a channel that is stored as a column casts doubt on rows.
+    doubt = foreign or any(
+        role.startswith("h") and array.shape == (sizes[AXES[role][1]], 1) and array.size > 1
+        for role, array in stored.items()
+    )
+    if doubt and len(readings) > 1:
+        other = readings["columns"][0]
+        if not all(np.array_equal(arrays[role], other[role], equal_nan=True) for role in arrays):
+            raise InputError(f"the shapes fit both ways, so {_ASK_USERS}")
+    return arrays, sizes, orientation
+
+
+def _arranged(stored: dict[str, Array], users: str) -> tuple[dict[str, Array], Sizes]:
+    if users == "rows":
+        # A struct array with one row per element: its elements are the users, not draws.
+        stored = {
+            role: array[0].T
+            if role in ("h_d", "h_r") and array.ndim == 3 and len(array) == 1
+            else array
+            for role, array in stored.items()
+        }
+    sizes = infer_sizes({role: array.shape for role, array in stored.items()}, users)
+    arrays = {}
+    for role, array in stored.items():
+        axes = axes_of(role, users)
+        lengths = [sizes[axis] for axis in axes]
+        full = array.reshape(*lengths, array.size // max(math.prod(lengths), 1))
+        arrays[role] = full.transpose(*(axes.index(axis) for axis in AXES[role]), -1)
+    return arrays, sizes
+
+
+def is_plain(stored: dict[str, Array], convention: str | None, foreign: bool) -> bool:
+    if convention is not None:
+        require_choice("convention", convention, CONVENTIONS)
+    elif foreign and any(np.imag(a).any() for role, a in stored.items() if role.startswith("h")):
+        raise InputError(
+            "the files cannot show whether user channels are conjugated: pass --convention "
+            "hermitian for h_d^H + h_r^H*Theta*G, or --convention plain for H_d + H_r*Theta*G"
+        )
+    return convention == "plain"
+
+
+def who_is_who(
+    count: int | None, bobs: Sequence[int] | None, eves: Sequence[int] | None
+) -> list[list[int]]:
+    """The zero-based Bobs and Eves among unmarked users; empty where the files mark them."""
+    if count is None:
+        if bobs is not None or eves is not None:
+            raise InputError("--bob-users and --eve-users need one array of users: map h_d and h_r")
+        return []
+    if bobs is None:
+        raise InputError(
+            f"the files hold {count} users and mark no Bob; pass --bob-users (from 1), and "
+            "--eve-users unless all the others are Eves"
+        )
+    if eves is None:
+        eves = [user for user in range(1, count + 1) if user not in bobs]
+    who = [
+        [require_integer(name, user, 1, count) - 1 for user in part]
+        for name, part in (("bob_users", bobs), ("eve_users", eves))
+    ]
+    if len({*bobs, *eves}) < len(bobs) + len(eves):
+        raise InputError("a user is named twice in --bob-users and --eve-users")
+    return who

@@ -1,0 +1,130 @@
+"""Read any supported file by its content, and write files whole or not at all."""
+
+from __future__ import annotations
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.io.formats import common, json_files, matlab, numpy_files, octave, table
+from ocr_core.io.formats.common import Variables
+from ocr_core.numerics import Array
+
+FORMAT_VERSION = 1
+"""Of design and channel files."""
+
+FilePath = str | os.PathLike[str]
+_WRITABLE = (".npz", ".mat", ".json")
+
+
+@contextmanager
+def reading(path: FilePath) -> Iterator[Path]:
+    """Turn whatever goes wrong with a file into an `InputError` that names it."""
+    try:
+        yield Path(path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except Exception as error:  # Parsers raise a dozen kinds of exception on damaged input.
+        raise InputError(f"{path}: it is truncated or damaged ({error})") from error
+
+
+def read_text(path: Path) -> str:
+    common.require_room(path.stat().st_size, common.MAX_TEXT_BYTES)
+    return common.decode(path.read_bytes())
+
+
+def read_variables(path: FilePath) -> Variables:
+    with reading(path) as file:
+        variables = _read(file)
+        version = variables.get("format_version", np.array(FORMAT_VERSION))
+        if version.size != 1 or version.item() != FORMAT_VERSION:
+            raise InputError(
+                f"it has format version {version.squeeze()}, and this release reads version "
+                f"{FORMAT_VERSION}; upgrade ocr-core"
+            )
+        return variables
+
+
+def _read(path: Path) -> Variables:
+    with path.open("rb") as stream:
+        head = stream.read(520)
+    if not head:
+        raise InputError("it is empty")
+    if head.startswith(b"PK"):
+        return numpy_files.read_npz(path)
+    if head.startswith(b"\x93NUMPY"):
+        return numpy_files.read_npy(path)
+    if head.startswith(b"MATLAB 7.3") or head[512:516] == b"\x89HDF":
+        return matlab.read_v73(path)
+    if head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        return matlab.read_v5(path)
+    if head[0] == 0x80 or path.suffix.lower() in (".pkl", ".pickle"):
+        raise InputError("it is a pickle, which could run code; save the arrays with numpy.savez")
+    if head.startswith((b"Octave-1-", b"\x89HDF", b"\x1f\x8b")):
+        raise InputError("it is Octave binary, plain HDF5 or gzip; write it again with save -v7")
+    text = read_text(path)
+    if octave.is_octave_text(text):
+        return octave.read_octave_text(text)
+    if text.lstrip().startswith("{"):
+        return json_files.read_json(text)
+    if path.suffix.lower() in (".npz", ".npy", ".mat") or "\0" in text:
+        raise InputError(
+            "it is truncated, or in none of the formats .npz, .npy, .mat (v5, v7, v7.3), "
+            "Octave text, CSV and JSON"
+        )
+    return {path.stem: table.read_table(text)}
+
+
+def require_writable(path: FilePath) -> None:
+    """Refuse an output path before any work is spent on it."""
+    file = Path(path)
+    if file.suffix.lower() not in _WRITABLE:
+        raise InputError(f"{path}: the name must end in one of {', '.join(_WRITABLE)}")
+    if file.is_dir() or not file.parent.is_dir():
+        raise InputError(f"{path}: expected a file name in a folder that exists")
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[Path]:
+    """A temporary path that takes the place of `path` only once it is complete."""
+    file = Path(path)
+    temporary = file.with_name(f".{uuid.uuid4().hex[:12]}{file.suffix}")
+    try:
+        yield temporary
+        with temporary.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        temporary.replace(file)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it: {error.strerror or error}") from None
+    finally:
+        if temporary.exists():
+            temporary.unlink()
+
+
+def write_variables(
+    path: FilePath, arrays: Mapping[str, Array], settings: Mapping[str, Any]
+) -> None:
+    require_writable(path)
+    suffix = Path(path).suffix.lower()
+    with replacing(path) as temporary, temporary.open("wb") as stream:
+        contents: dict[str, Any] = {"format_version": FORMAT_VERSION, **arrays}
+        contents["settings"] = json.dumps(dict(settings))
+        if suffix == ".npz":
+            np.savez(stream, **contents)
+        elif suffix == ".mat":
+            from scipy.io import savemat
+
+            savemat(stream, contents, oned_as="column")
+        else:
+            for name, array in arrays.items():
+                contents[name] = {"real": array.real.tolist(), "imag": array.imag.tolist()}
+            stream.write(json.dumps(contents | {"settings": dict(settings)}).encode() + b"\n")
