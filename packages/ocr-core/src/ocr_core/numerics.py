@@ -40,9 +40,19 @@ def trace_product(left: Array, right: Array) -> Array:
     return np.einsum("...ij,...ji->...", left, right).real
 
 
+def eigen(matrix: Array) -> tuple[Array, Array]:
+    """`eigh`, with NaN for a matrix that is not finite: one diverged start must not end a batch."""
+    try:
+        return np.linalg.eigh(matrix)
+    except np.linalg.LinAlgError:
+        finite = np.isfinite(matrix).all((-1, -2))[..., None]
+        values, vectors = np.linalg.eigh(np.where(finite[..., None], matrix, 0))
+        return np.where(finite, values, np.nan), vectors
+
+
 def psd_factor(matrix: Array) -> Array:
     """An L with LLᴴ = matrix, which may be singular. Negative rounding errors count as zero."""
-    values, vectors = np.linalg.eigh(matrix)
+    values, vectors = eigen(matrix)
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
 

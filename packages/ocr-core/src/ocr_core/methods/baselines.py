@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.methods.grid import search_grid, snap
 from ocr_core.methods.joint import at_phases
 from ocr_core.methods.task import Outcome, Task
-from ocr_core.model.system import Plan, System
+from ocr_core.model.system import System
 from ocr_core.numerics import Array
 from ocr_core.search.isotropic import IsotropicLandscape
-from ocr_core.search.sqp import minimise
 from ocr_core.search.starts import favour_bob, random_phases
 
 
@@ -30,7 +27,7 @@ def no_irs(system: System, task: Task) -> Outcome:
 def mrt_random_irs(system: System, task: Task) -> Outcome:
     """A maximum-ratio beam and isotropic noise, their powers optimised at random phases."""
     phases = np.tile(_drawn_phases(system, task), (4, 1))
-    return Outcome(_best(_landscape(system, task), task, phases, free=0.0))
+    return Outcome(_landscape(system, task).best(phases, task.rng, 0.0, task.report))
 
 
 def mrt_optimized_irs(system: System, task: Task) -> Outcome:
@@ -41,11 +38,12 @@ def mrt_optimized_irs(system: System, task: Task) -> Outcome:
     phases = random_phases(task.rng, 16, system.elements)
     phases[-4:] = favour_bob(system, phases[-4:], 8)
     if task.phase_bits is None:
-        return Outcome(_best(landscape, task, phases, free=1.0))
-    guide = _best(landscape, task.continuous(), phases, free=1.0)
+        return Outcome(landscape.best(phases, task.rng, 1.0, task.report))
+    guide = landscape.best(phases, task.rng, 1.0, task.continuous().report)
     if guide is None:
         return Outcome(None)
-    rounded = _best(landscape, task, np.tile(snap(guide.phases, task.phase_bits), (4, 1)), free=0.0)
+    snapped = np.tile(snap(guide.phases, task.phase_bits), (4, 1))
+    rounded = landscape.best(snapped, task.rng, 0.0, task.report)
     return Outcome(search_grid(landscape, task, task.phase_bits, guide, rounded))
 
 
@@ -62,9 +60,3 @@ def _landscape(system: System, task: Task) -> IsotropicLandscape:
             "use the method joint, ao, random-irs or no-irs"
         )
     return IsotropicLandscape(system, task.rule)
-
-
-def _best(landscape: IsotropicLandscape, task: Task, phases: Array, free: float) -> Plan | None:
-    found = minimise(landscape, landscape.starts(phases, task.rng), free=free, report=task.report)
-    top = found.log_power.argmin()
-    return landscape.plan(found.points[top]) if found.log_power[top] < math.inf else None

@@ -14,6 +14,7 @@ from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.model.system import Plan, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import Descent, descend
+from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.starts import favour_bob, random_phases
 
@@ -94,7 +95,18 @@ def _multistart(system: System, task: Task, warm: list[Plan]) -> Plan | None:
             best = found
         if best.plan is not None and not (improved and found.contested):
             break
+    if not best.optimal and system.bobs == 1 and system.antennas > 1:
+        # Near the edge of feasibility the noise has full rank, which this far smaller search
+        # reaches more surely.
+        spread = IsotropicLandscape(system, task.rule).best(phases, task.rng, 1.0, task.report)
+        if spread is not None and cheapest(best.plan, spread) is spread:
+            best = _resume(landscape, task, spread)
     return _settle(landscape, task, best)
+
+
+def _resume(landscape: Landscape, task: Task, plan: Plan) -> Descent:
+    again = descend(landscape, landscape.points_of([plan]), report=task.report)
+    return again._replace(plan=cheapest(plan, again.plan))
 
 
 def _settle(landscape: Landscape, task: Task, found: Descent) -> Plan | None:
@@ -108,6 +120,5 @@ def _settle(landscape: Landscape, task: Task, found: Descent) -> Plan | None:
         solved = best_beams(system, found.plan.phases, task.solver)
         if solved is None or solved[0].power > found.plan.power * (1 - 1e-4):
             break
-        again = descend(landscape, landscape.points_of([solved[0]]), report=task.report)
-        found = again._replace(plan=cheapest(solved[0], again.plan))
+        found = _resume(landscape, task, solved[0])
     return found.plan

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ocr_core.model.uncertainty import Spread
-from ocr_core.numerics import Array, adjoint, outer, squared_norm
-from ocr_core.outage.level import Level
+from ocr_core.numerics import Array, adjoint, outer
+from ocr_core.outage.level import Level, diagonalise
 
 
 def bernstein_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
@@ -15,17 +15,13 @@ def bernstein_level(form: Array, mean: Array, spread: Spread, outage: Array) -> 
     Here C = LLᴴ, A = LᴴQL, u = LᴴQμ and ℓ = −ln ρ.
     """
     rarity = -np.log(outage)
-    values, vectors = np.linalg.eigh(spread.whiten(form))
-    axes = spread.colour(vectors)
-    pull = np.matvec(form, mean)
-    linear = np.vecmat(pull, axes).conj()
-    deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear)) + 1e-100
+    values, linear, axes, centre, deviation = diagonalise(form, mean, spread)
     top = values[..., -1]
     top_weight = rarity * (top > 0)
     reach = np.sqrt(2 * rarity)
-    value = values.sum(-1) + np.vecdot(mean, pull).real + reach * deviation + top_weight * top
+    value = values.sum(-1) + centre + reach * deviation + top_weight * top
 
-    slope = (reach / deviation)[..., None]
+    slope = (reach / (deviation + 1e-100))[..., None]
     shift = slope * np.matvec(axes, linear)
     tilted = mean + shift
     weights = 1 + slope * values

@@ -48,7 +48,7 @@ class Contour(NamedTuple):
 
 def tail(a: Array, b2: Array, level: Array) -> Array:
     """P(X > level), one per row."""
-    saddle = _solve(a, lambda s: _saddle_level(a, b2, s) - level[:, None])
+    saddle = _saddle(a, b2, level)
     chernoff = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * level
     # Past the end of the support, or below the smallest float, there is no saddle to find.
     live = (chernoff > -700) & (saddle < 1e14)
@@ -77,7 +77,7 @@ def quantile(a: Array, b2: Array, probability: Array) -> tuple[Array, Contour]:
 
     saddle = _solve(a, shortfall)
     level = _saddle_level(a, b2, saddle[:, None])[:, 0]
-    for _ in range(30):
+    for _ in range(25):
         path = _trace(a, b2, level, saddle)
         room = 2 / np.abs(path.nodes.real - saddle[:, None]).max(-1).clip(saddle / 4)
         moved = np.zeros_like(level)
@@ -85,14 +85,14 @@ def quantile(a: Array, b2: Array, probability: Array) -> tuple[Array, Contour]:
             miss = path.log_tail() - target
             step = miss / np.maximum(path.hazard(), 1e-12)
             moved += step
-            if np.abs(miss).max() < 1e-10:
+            if np.abs(miss).max() < 1e-9:
                 return level, path
             level = level + np.clip(step, -2 / saddle, 2 / saddle)
             # The nodes serve for a nearby level too, while the weights at the far end stay small.
             if (np.abs(moved) > room).any():
                 break
             path = path._replace(weights=path.weights * np.exp(-path.nodes * step[:, None]))
-        saddle = _solve(a, lambda s, t=level: _saddle_level(a, b2, s) - t[:, None])  # type: ignore[misc]
+        saddle = _saddle(a, b2, level)
     return level, path
 
 
@@ -114,6 +114,10 @@ def _saddle_level(a: Array, b2: Array, s: Array) -> Array:
     return (resolvent * terms).sum(-1) - 1 / s
 
 
+def _saddle(a: Array, b2: Array, level: Array) -> Array:
+    return _solve(a, lambda s: _saddle_level(a, b2, s) - level[:, None])
+
+
 def _solve(a: Array, rising: Callable[[Array], Array]) -> Array:
     """The root in (0, 1/max(a)) of an increasing function, closely enough for a saddle point."""
     top = np.maximum(a.max(-1, keepdims=True), 0)
@@ -130,6 +134,7 @@ def _trace(a: Array, b2: Array, level: Array, saddle: Array) -> Contour:
     """Gauss–Legendre nodes on the upper half of the path; the lower half is its mirror image."""
     point = saddle + 0j
     corners = [point]
+    scale = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * level
     fallen = np.zeros_like(saddle)
     for piece in range(_MAX_PIECES):
         resolvent = 1 / (1 - point[:, None] * a)
@@ -144,8 +149,6 @@ def _trace(a: Array, b2: Array, level: Array, saddle: Array) -> Contour:
         point = point + step
         corners.append(point)
         height = _cumulant(a, b2, point[:, None])[0][:, 0].real - point.real * level
-        if not piece:
-            scale = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * level
         fallen = height - scale
     ends = np.stack(corners, axis=1)[..., None]
     half = np.diff(ends, axis=1) / 2

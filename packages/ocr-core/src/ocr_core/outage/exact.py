@@ -2,29 +2,19 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ocr_core.model.uncertainty import Spread
-from ocr_core.numerics import Array, adjoint, outer, squared_norm
+from ocr_core.numerics import Array, adjoint, outer
 from ocr_core.outage import contour
-from ocr_core.outage.level import Level
-
-
-class _Diagonal(NamedTuple):
-    """hᴴQh = centre + deviation·(Σ a|v|² + 2Re b*v) with h = μ + axes·v, one form per row."""
-
-    a: Array
-    b: Array
-    centre: Array
-    deviation: Array
-    axes: Array
+from ocr_core.outage.level import Diagonal, Level, diagonalise
 
 
 def exceedance(form: Array, mean: Array, spread: Spread, threshold: float) -> Array:
     """P(hᴴQh > threshold), (..., K)."""
-    a, b, centre, deviation, _ = _diagonalise(form, mean, spread)
+    diagonal = diagonalise(form, mean, spread)
+    centre, deviation = diagonal.centre, diagonal.deviation
+    a, b = _standard_rows(diagonal)
     level = (threshold - centre.ravel()) / np.maximum(deviation.ravel(), 1e-100)
     result = contour.tail(a, np.abs(b) ** 2, level).reshape(centre.shape)
     return np.where(deviation > 0, result, centre > threshold)
@@ -36,7 +26,11 @@ def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Leve
     Its gradient in Q is E[hhᴴ] given that hᴴQh equals the quantile. Under the tilt exp(s·hᴴQh),
     h is still Gaussian, so that mean is an average of tilted moments over the contour.
     """
-    a, b, centre, deviation, axes = _diagonalise(form, mean, spread)
+    diagonal = diagonalise(form, mean, spread)
+    _, _, axes, centre, deviation = diagonal
+    if not centre.size:
+        return Level(centre, form, mean, lambda: form)
+    a, b = _standard_rows(diagonal)
     binding = np.broadcast_to(outage < 1, centre.shape)
     probability = np.where(binding, outage, 0.5).ravel()
     level, path = contour.quantile(a, np.abs(b) ** 2, probability)
@@ -68,15 +62,14 @@ def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Leve
     )
 
 
-def _diagonalise(form: Array, mean: Array, spread: Spread) -> _Diagonal:
-    values, vectors = np.linalg.eigh(spread.whiten(form))
-    axes = spread.colour(vectors)
-    pull = np.matvec(form, mean)
-    linear = np.vecmat(pull, axes).conj()
-    deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear))
-    scale = np.where(deviation > 0, deviation, 1)[..., None]
-    a = (values / scale).reshape(-1, form.shape[-1])
-    b = (linear / scale).reshape(a.shape)
-    # A constant has no contour: give it a harmless form, which its zero deviation then cancels.
-    b[deviation.ravel() == 0, 0] = 0.5**0.5
-    return _Diagonal(a, b, np.vecdot(mean, pull).real, deviation, axes)
+def _standard_rows(diagonal: Diagonal) -> tuple[Array, Array]:
+    """The a and b of `contour`: one form per row, at unit variance.
+
+    A constant has no contour. It gets a harmless form, which its zero deviation then cancels.
+    """
+    random = ((diagonal.deviation > 0) & (diagonal.deviation < np.inf))[..., None]
+    scale = np.where(random, diagonal.deviation[..., None], 1)
+    side = diagonal.values.shape[-1]
+    a = np.where(random, diagonal.values / scale, 0)
+    b = np.where(random, diagonal.linear / scale, (2 * side) ** -0.5)
+    return a.reshape(-1, side), b.reshape(-1, side)

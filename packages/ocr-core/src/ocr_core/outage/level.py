@@ -9,8 +9,10 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from ocr_core.model.uncertainty import Spread
-from ocr_core.numerics import Array
+from ocr_core.numerics import Array, eigen, squared_norm
 
 
 class Level(NamedTuple):
@@ -23,6 +25,28 @@ class Level(NamedTuple):
     by_form: Array
     by_mean: Array
     bend: Callable[[], Array]
+
+
+class Diagonal(NamedTuple):
+    """hᴴQh = centre + Σ values·|v|² + 2Re(linearᴴv), with h = μ + axes·v and v ~ CN(0, I).
+
+    The values ascend. They are the spectrum of the paper's A, and `linear` is its u, rotated.
+    """
+
+    values: Array
+    linear: Array
+    axes: Array
+    centre: Array
+    deviation: Array
+
+
+def diagonalise(form: Array, mean: Array, spread: Spread) -> Diagonal:
+    values, vectors = eigen(spread.whiten(form))
+    axes = spread.colour(vectors)
+    pull = np.matvec(form, mean)
+    linear = np.vecmat(pull, axes).conj()
+    deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear))
+    return Diagonal(values, linear, axes, np.vecdot(mean, pull).real, deviation)
 
 
 Rule = Callable[[Array, Array, Spread, Array], Level]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.model.system import Plan
-from ocr_core.numerics import Array
+from ocr_core.numerics import Array, eigen
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import minimise
 
@@ -59,7 +59,7 @@ def descend(
         there = landscape.evaluate(points)
         power = np.exp(there.values[:, :1, None])
         slope = power * np.einsum("sj,sjmn->smn", found.weights[chosen], there.noise_slope)
-        values, directions = np.linalg.eigh(np.nan_to_num(slope, posinf=0, neginf=0))
+        values, directions = eigen(slope)
         wanted = values < -_SLOPE_TOLERANCE
         if feasible:
             gain = lowest - found.log_power[top]

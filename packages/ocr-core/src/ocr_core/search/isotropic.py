@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ocr_core.model.system import Plan
 from ocr_core.numerics import Array, adjoint, outer, squared_norm, trace_product
 from ocr_core.search.landscape import Evaluation, Landscape
+from ocr_core.search.sqp import minimise
 
 
 class IsotropicLandscape(Landscape):
     """w ∝ h_b and Z = t²·P for one Bob, where P projects off h_b. A point is (θ, t)."""
+
+    def best(
+        self, phases: Array, rng: np.random.Generator, free: float, report: Callable[[float], None]
+    ) -> Plan | None:
+        """The best plan from each row of `phases`, which move if `free` is 1 and stay if 0."""
+        found = minimise(self, self.starts(phases, rng), free=free, report=report)
+        top = found.log_power.argmin()
+        return self.plan(found.points[top]) if found.log_power[top] < np.inf else None
 
     def evaluate(self, points: Array) -> Evaluation:
         phases = np.exp(1j * points[:, :-1])
