@@ -17,10 +17,10 @@ from ocr_core.result import Iteration, Step, StopReason
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.starts import random_phases
 
-_TOLERANCE = 1e-3
-_ITERATIONS = 100
+TOLERANCE = 1e-3
+ITERATIONS = 100
 _FIRST_PHASES = 50
-_STEP_LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625)
+STEP_LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625)
 _SAMPLES = 1000
 _MAX_ANTENNAS, _MAX_ELEMENTS = 16, 256
 
@@ -63,12 +63,12 @@ def alternate(system: System, task: Task) -> Outcome:
         return Outcome(current[0], tuple(records), StopReason.CONVERGED)
     phase_problem = PhaseProblem(system, task.solver)
     reason = StopReason.ITERATION_LIMIT
-    for _ in range(_ITERATIONS):
+    for _ in range(ITERATIONS):
         before = current[0].power
         proposal = phase_problem.improve(current[0])
         current, step = _take(system, task, current, proposal.phases)
         record(current, proposal, step)
-        if current[0].power > (1 - _TOLERANCE) * before:
+        if current[0].power > (1 - TOLERANCE) * before:
             reason = StopReason.NO_DESCENT if step is Step.REJECTED else StopReason.CONVERGED
             break
     return Outcome(current[0], tuple(records), reason)
@@ -78,7 +78,7 @@ def _take(system: System, task: Task, current: Solved, proposed: Array) -> tuple
     """Move towards the proposed phases, as far as lowers the SDP's power."""
     plan = current[0]
     turn = np.angle(proposed / plan.phases)
-    for length in _STEP_LENGTHS:
+    for length in STEP_LENGTHS:
         solved = _solve(
             system, task, snap(plan.phases * np.exp(1j * length * turn), task.phase_bits)
         )

@@ -14,9 +14,7 @@ from ocr_core.model.system import Plan, System
 from ocr_core.numerics import Array, adjoint, psd_factor
 from ocr_core.outage.bernstein import bernstein_level
 
-_FIRST_PENALTY = 0.1
-_LAST_PENALTY = 1e3
-_STEPS = 25
+PENALTIES = tuple(min(0.1 * 2**step, 1e3) for step in range(25))
 
 
 class Proposal(NamedTuple):
@@ -64,8 +62,8 @@ class PhaseProblem:
         cones += [self._deviation_cone(eve, bound) for eve, bound in enumerate(bounds)]
         cuts: list[list[Quadratic]] = [[] for _ in bounds]
 
-        phases, penalty, slack, steps = plan.phases, _FIRST_PENALTY, 0.0, 0
-        while steps < _STEPS:
+        phases, slack, steps = plan.phases, 0.0, 0
+        for penalty in PENALTIES:
             for eve, bound in enumerate(bounds):
                 # A cutting plane for Step 3's spectral norm, wherever the earlier ones fall short.
                 peak = bound.peak(phases)
@@ -87,9 +85,8 @@ class PhaseProblem:
                 break
             previous, phases = phases, (self._psi @ solution.point).conj()
             slack = max(float(self._slack @ solution.point), 0.0)
-            if slack < 1e-4 and np.abs(phases - previous).max() < 1e-3:
+            if has_settled(slack, phases, previous):
                 break
-            penalty = min(2 * penalty, _LAST_PENALTY)
         return Proposal(np.exp(1j * np.angle(phases)), steps, slack)
 
     def _at_most(self, quadratic: Quadratic, row: Array, constant: float) -> Cone:
@@ -107,6 +104,10 @@ class PhaseProblem:
         return Cone(
             "second-order", rows, np.concatenate([[0, bound.floor], direct.real, direct.imag])
         )
+
+
+def has_settled(slack: float, phases: Array, previous: Array) -> bool:
+    return bool(slack < 1e-4 and np.abs(phases - previous).max() < 1e-3)
 
 
 def _below(vector: Array, row: Array, constant: float) -> Cone:
