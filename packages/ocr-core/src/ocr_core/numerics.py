@@ -45,7 +45,7 @@ def eigen(matrix: Array) -> tuple[Array, Array]:
     try:
         return np.linalg.eigh(matrix)
     except np.linalg.LinAlgError:
-        finite = np.isfinite(matrix).all((-1, -2))[..., None]
+        finite = np.isfinite(matrix.sum((-1, -2)))[..., None]
         values, vectors = np.linalg.eigh(np.where(finite[..., None], matrix, 0))
         return np.where(finite, values, np.nan), vectors
 

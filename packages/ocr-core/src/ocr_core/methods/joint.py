@@ -80,9 +80,10 @@ def _multistart(system: System, task: Task, warm: list[Plan]) -> Plan | None:
     if unopposed:
         return descend(landscape, landscape.join(plain, warm), report=task.report).plan
 
-    # Further rounds of starts follow while the last one found nothing, or found several basins
-    # and a new best among them.
-    best = Descent(None, optimal=False, contested=True)
+    # Further rounds of starts follow while the last one found nothing, or found a new best that
+    # few starts reached: where one basin is small, a better one may have been missed.
+    best = Descent(None, optimal=False, agreement=0.0)
+    quorum = 0.3 if system.elements < 64 else 1.0
     for attempt in range(_ROUNDS):
         count = 16 if attempt else 8
         phases = random_phases(task.rng, count, system.elements)
@@ -93,7 +94,7 @@ def _multistart(system: System, task: Task, warm: list[Plan]) -> Plan | None:
         improved = found.plan is not None and math.log(found.plan.power) < rival
         if improved:
             best = found
-        if best.plan is not None and not (improved and found.contested):
+        if best.plan is not None and (not improved or found.agreement >= quorum):
             break
     if not best.optimal and system.bobs == 1 and system.antennas > 1:
         # Near the edge of feasibility the noise has full rank, which this far smaller search

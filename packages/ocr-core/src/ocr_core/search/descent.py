@@ -23,12 +23,12 @@ class Descent(NamedTuple):
     Attributes:
         plan: the best feasible plan, if any.
         optimal: whether it meets the conditions for the SDP's optimum at its phases.
-        contested: whether some start was heading somewhere clearly worse.
+        agreement: the fraction of the starts that were heading for its power.
     """
 
     plan: Plan | None
     optimal: bool
-    contested: bool
+    agreement: float
 
 
 @np.errstate(all="ignore")
@@ -46,8 +46,8 @@ def descend(
     Bob's rank-one term, and stationarity already puts w in its null space.
     """
     found = minimise(landscape, points, rival=rival, report=report)
-    contested = not (found.outlook < found.log_power.min() + 0.05).all()
-    best = Descent(None, optimal=False, contested=contested)
+    agreement = float(np.mean(np.abs(found.outlook - found.log_power.min()) < 0.05))
+    best = Descent(None, optimal=False, agreement=agreement)
     lowest = math.inf
     for repeat in range(2 + landscape.system.antennas.bit_length()):
         top = int(found.log_power.argmin())
@@ -66,7 +66,7 @@ def descend(
             if gain > 0:
                 lowest = found.log_power[top]
                 optimal = bool(found.converged[top] and not wanted.any())
-                best = Descent(landscape.plan(points[0]), optimal, contested)
+                best = Descent(landscape.plan(points[0]), optimal, agreement)
             if best.optimal or found.dropped[top] or gain < 1e-5:
                 break
         extra = (directions * wanted[:, None]).mT[:, : wanted.sum(1).max()]

@@ -20,11 +20,13 @@ from ocr_core.search.memory import Memory
 from ocr_core.search.step import Step, propose
 
 _MEMORY = 30
-# Converged when the log power is expected to change by less than this: about 1e-5 dB.
-_TOLERANCE = 2e-6
+# Converged when the log power is expected to change by less than this: 1e-4 dB.
+_TOLERANCE = 2e-5
 # A start is credited with this many times the fall that its model predicts before it is dropped.
 _OPTIMISM = 15
 _LONGEST_STEP = 2.0
+# Multipliers grow without bound where a start cannot reach the feasible set.
+_STRUGGLING_MULTIPLIER = 1e3
 _HOPELESS_MULTIPLIER = 1e7
 _HOPELESS_LOG_POWER = 28.0
 
@@ -121,12 +123,14 @@ def minimise(
         if rival is not None and iteration >= 4:
             prospect = log_power + np.minimum(step.debt, 0) - _OPTIMISM * step.descent
             dropped = prospect > np.where(batch.index == leader, rival, min(best, rival) - 1e-4)
+            if min(best, rival) < math.inf:
+                dropped |= (step.weights.sum(1) > _STRUGGLING_MULTIPLIER) & (batch.index != leader)
             going &= ~dropped
         if not going.all():
             ended = batch.index[~going]
             found.weights[ended] = batch.weights[~going]
             found.converged[ended], found.dropped[ended] = converged[~going], dropped[~going]
-            found.outlook[ended] = (log_power + step.debt - step.descent)[~going]
+            found.outlook[ended] = (log_power + step.debt)[~going]
             lost = ~going & (found.log_power[batch.index] == np.inf)
             found.points[batch.index[lost]] = batch.points[lost]
             if not going.any():

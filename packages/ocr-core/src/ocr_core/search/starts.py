@@ -31,7 +31,7 @@ def fresh_vectors(system: System, phases: Array, rng: np.random.Generator) -> Ar
     near zero forcing. The noise is weak, random, and spares the Bobs. It is not
     zero, because V = 0 is a saddle that a gradient search never leaves.
     """
-    avoidance = np.resize([0, 10, 100, 1, 0, 1, 10, 100], len(phases))
+    avoidance = np.resize([1, 10, 100, 0, 3, 30], len(phases))
     channels = system.channels_at(phases)
     bobs, eves = channels[:, : system.bobs], channels[:, system.bobs :]
     gains = squared_norm(bobs) + 1e-100

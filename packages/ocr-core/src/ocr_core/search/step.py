@@ -10,8 +10,9 @@ from ocr_core.numerics import Array
 from ocr_core.search.landscape import Evaluation, Landscape
 from ocr_core.search.memory import Memory
 
-# Steps aim this far inside each constraint, so that converged points are strictly feasible.
-_MARGIN = 1e-7
+# Steps aim inside each constraint, so that iterates are strictly feasible well before they stop
+# moving. The distance is set to cost this much log power: 1e-4 dB.
+_MARGIN_COST = 2e-5
 
 
 class Step(NamedTuple):
@@ -51,8 +52,9 @@ def propose(
         return np.concatenate([rows[..., :elements] * phase_compliance, rest], axis=2)
 
     solved = memory.solve(here.jacobian, first_guess)
-    gaps = here.values[:, 1:] + _MARGIN
-    softness = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / weights.sum(1) + 1e-12
+    total = weights.sum(1)
+    gaps = here.values[:, 1:] + (_MARGIN_COST / total)[:, None]
+    softness = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / total + 1e-12
     proposed = _multipliers(here.jacobian @ solved.mT, gaps, weights, softness)
     direction = -np.vecmat(proposed, solved)
     slope = np.vecmat(proposed, here.jacobian)
