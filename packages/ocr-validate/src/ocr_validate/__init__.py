@@ -1,0 +1,9 @@
+"""Monte Carlo validation, studies and benchmarks for ocr-core.
+
+The `ocr-validate` command and the names in `__all__` are the public interface.
+"""
+
+from ocr_validate.checks.design import check_design
+from ocr_validate.checks.finding import Finding
+
+__all__ = ["Finding", "check_design"]

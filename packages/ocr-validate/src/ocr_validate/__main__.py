@@ -1,0 +1,3 @@
+from ocr_validate.cli.main import main
+
+raise SystemExit(main())

@@ -1,0 +1,85 @@
+"""Design every case of the matrix and run the checks on what comes back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from ocr_core import Result, design
+from ocr_validate.checks.conservativeness import check_conservativeness
+from ocr_validate.checks.convergence import check_convergence
+from ocr_validate.checks.design import check_design
+from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.matrix import Case
+from ocr_validate.checks.relaxation import check_solvers, check_tightness
+from ocr_validate.parallel import as_finished
+
+FALSE_ALARM = 1e-3
+"""The largest chance that any interval in a whole report misses its true outage."""
+
+_DESIGNS = {"joint": ("joint", "bti"), "joint-exact": ("joint", "exact"), "ao": ("ao", "bti")}
+
+
+def run_gate(cases: Sequence[Case], workers: int | None = None) -> list[Finding]:
+    sampled = len(_DESIGNS) * sum(case.samples > 0 for case in cases)
+    work = partial(_guarded, false_alarm=FALSE_ALARM / max(sampled, 1))
+    done = dict(as_finished(work, cases, total=len(cases), label="validate", workers=workers))
+    return [replace(finding, case=case.name) for case in cases for finding in done[case]]
+
+
+def _guarded(case: Case, false_alarm: float) -> tuple[Case, list[Finding]]:
+    try:
+        return case, _run_case(case, false_alarm)
+    except Exception as error:  # A crash must fail the gate in the report, not lose the report.
+        return case, [Finding("existence", "run", False, f"{type(error).__name__}: {error}")]
+
+
+def _run_case(case: Case, false_alarm: float) -> list[Finding]:
+    problem = case.problem()
+    findings: list[Finding] = []
+    designed: dict[str, Result] = {}
+    for index, (name, (method, constraint)) in enumerate(_DESIGNS.items()):
+        if method == "ao" and not case.samples:
+            continue
+        result = design(
+            problem, method=method, constraint=constraint, seed=case.seed, raise_on_failure=False
+        )
+        sent = result.transmission
+        own = [_existence(case, result)]
+        if sent is not None:
+            designed[name] = result
+        if sent is not None and case.samples:
+            own += check_design(
+                problem,
+                sent,
+                samples=case.samples,
+                seed=len(_DESIGNS) * case.seed + index,
+                false_alarm=false_alarm,
+                must_confirm=constraint == "bti",
+            )
+            if constraint == "bti":
+                own.append(check_tightness(problem, sent.phases))
+            if method == "ao":
+                own.append(check_convergence(problem, result.iterations))
+            if name == "joint" and case.compare_solvers:
+                own += check_solvers(problem, sent.phases)
+        findings += [
+            replace(one, subject=f"{name}: {one.subject}", values={"method": name, **one.values})
+            for one in own
+        ]
+    if not case.samples and len(designed) == 2:
+        findings.append(check_conservativeness(problem, designed["joint"], designed["joint-exact"]))
+    return findings
+
+
+def _existence(case: Case, result: Result) -> Finding:
+    found = result.transmission is not None
+    detail = f"{result.power_dbm:.3f} dBm" if found else f"no design ({result.status})"
+    return Finding(
+        "existence",
+        "design",
+        found != case.hopeless,
+        detail + (", where none can exist" if case.hopeless else ""),
+        {"status": str(result.status), "power_dbm": result.power_dbm},
+    )

@@ -1,0 +1,74 @@
+"""The SDP at fixed phases: is it tight, and do its forms and solvers agree?"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ocr_core import InputError, Problem
+from ocr_core.conic.beamforming import best_beams
+from ocr_core.conic.solvers import SOLVERS, require_solver
+from ocr_core.model.system import System
+from ocr_core.numerics import Array, to_dbm
+from ocr_validate.checks.finding import Finding
+from ocr_validate.reference.full_size import solve_full_size
+
+_RANK_RATIO = 1e-4
+_AGREEMENT_DB = 0.002
+
+
+def usable_solvers() -> list[str]:
+    usable = []
+    for solver in SOLVERS:
+        try:
+            require_solver(solver)
+        except InputError:
+            continue
+        usable.append(solver)
+    return usable
+
+
+def check_rank_one(signals: Array, relaxed_power: float, recovered_power: float) -> Finding:
+    """From the solver's raw W (B, Nt, Nt), its objective, and the power after recovering w."""
+    values = np.linalg.eigvalsh(signals)
+    ratio = float(np.abs(values[:, :-1] / values[:, -1:]).max(initial=0))
+    loss = 10 * math.log10(recovered_power / relaxed_power)
+    return Finding(
+        "rank-one",
+        "raw W",
+        ratio <= _RANK_RATIO and abs(loss) <= _AGREEMENT_DB,
+        f"λ₂/λ₁ = {ratio:.1e}; recovery changes the power by {loss:.1e} dB",
+        {"rank_ratio": ratio, "recovery_db": loss},
+    )
+
+
+def check_tightness(problem: Problem, phases: Array) -> Finding:
+    solved = best_beams(System.of(problem), phases, "clarabel")
+    if solved is None:
+        return Finding("rank-one", "raw W", False, "the SDP has no solution at a design's phases")
+    plan, relaxed = solved
+    return check_rank_one(relaxed.signals, relaxed.power, plan.power)
+
+
+def check_solvers(problem: Problem, phases: Array) -> list[Finding]:
+    system = System.of(problem)
+    powers = {}
+    for solver in usable_solvers():
+        solved = best_beams(system, phases, solver)
+        powers[f"reduced on {solver}"] = solved[0].power * system.watts if solved else math.nan
+    full = solve_full_size(problem, phases, "scs", eps=1e-7)
+    return check_agreement(powers | {"full-size on scs": full.power if full else math.nan})
+
+
+def check_agreement(watts: Mapping[str, float]) -> list[Finding]:
+    """Every optimum against the first; NaN stands for no solution."""
+    (first, reference), *others = watts.items()
+    findings = []
+    for name, power in others:
+        gap = 10 * math.log10(power / reference)
+        detail = f"{gap:+.1e} dB from {first}" if math.isfinite(gap) else "one has no solution"
+        values = {"difference_db": gap, "power_dbm": to_dbm(power)}
+        findings.append(Finding("solvers", name, abs(gap) <= _AGREEMENT_DB, detail, values))
+    return findings

@@ -1,0 +1,45 @@
+"""Writing that reports, studies and benchmarks share."""
+
+from __future__ import annotations
+
+import platform
+from importlib import metadata
+from pathlib import Path
+
+import pandas as pd
+
+from ocr_core import InputError
+from ocr_core.io.storage import replacing
+
+FORMAT_VERSION = 1
+"""Of reports, benchmark results, study stores and their tables."""
+
+_PACKAGES = "ocr-core ocr-validate numpy scipy clarabel scs cvxpy pandas statsmodels"
+
+
+def versions() -> dict[str, str]:
+    installed = {name: metadata.version(name) for name in _PACKAGES.split()}
+    return {"python": platform.python_version(), **installed}
+
+
+def make_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as temporary:
+        temporary.write_text(text, encoding="utf-8", newline="")
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """CSV in which text that a spreadsheet would run as a formula stays text."""
+
+    def inert(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))
+        return f"'{cell}" if risky else cell
+
+    safe = table.astype(object).map(inert).rename(columns=inert)
+    write_text(path, safe.assign(format_version=FORMAT_VERSION).to_csv(index=False))

@@ -1,0 +1,75 @@
+"""Square roots of the error covariances, at full dimension, straight from their definitions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+
+from ocr_core import Problem
+from ocr_core.numerics import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Shaper:
+    """A Hermitian matrix root: `matrix` if given, else the matrix η^|m−n|."""
+
+    correlation: float = 0.0
+    matrix: Array | None = None
+
+    def apply(self, rows: Array) -> Array:
+        """The root times each row."""
+        if self.matrix is not None:
+            return rows @ self.matrix.T
+        if self.correlation == 0:
+            return rows
+        from scipy.signal import lfilter
+
+        poles = [1, -self.correlation]
+        return lfilter([1], poles, rows) + lfilter([1], poles, rows[:, ::-1])[:, ::-1] - rows
+
+
+Root = tuple[float, Shaper]
+"""Σ^½ as a scale and a shape. Eves with the same shape share the `Shaper`."""
+
+
+def error_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
+    """Σ_he^½ and Σ_ge^½ for each Eve."""
+    channels, correlation = problem.channels, problem.error_correlation
+    return (
+        _roots(channels.eve_direct, channels.direct_covariance, problem.direct_error, correlation),
+        _roots(
+            channels.eve_cascaded, channels.cascaded_covariance, problem.cascaded_error, correlation
+        ),
+    )
+
+
+def as_matrix(root: Root, side: int) -> Array:
+    return root[0] * root[1].apply(np.eye(side)).T
+
+
+def _roots(estimates: Array, given: Array | None, errors: Array, correlations: Array) -> list[Root]:
+    if given is not None:
+        shapers = []
+        for covariance in given:
+            values, vectors = np.linalg.eigh(covariance)
+            shapers.append(Shaper(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
+        return [(1.0, shapers[eve % len(shapers)]) for eve in range(len(estimates))]
+    shared = {eta: Shaper(float(eta)) for eta in correlations}
+    return [
+        (float(delta * np.linalg.norm(estimate)) * _normaliser(estimate.size, eta), shared[eta])
+        for estimate, delta, eta in zip(estimates, errors, correlations, strict=True)
+    ]
+
+
+@cache
+def _normaliser(side: int, correlation: float) -> float:
+    """√(‖I‖_F/‖S²‖_F), from the eigenvalues of S⁻¹, which is tridiagonal."""
+    if correlation == 0 or side == 1:
+        return 1.0
+    diagonal = np.full(side, 1 + correlation**2)
+    diagonal[[0, -1]] = 1
+    inverse = eigvalsh_tridiagonal(diagonal, np.full(side - 1, -correlation), lapack_driver="sterf")
+    return float((side / np.sum(((1 - correlation**2) / inverse) ** 4)) ** 0.25)

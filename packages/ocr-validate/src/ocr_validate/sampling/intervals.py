@@ -1,0 +1,37 @@
+"""Exact confidence intervals for an outage, and what they let one say about its limit."""
+
+from __future__ import annotations
+
+import math
+
+from statsmodels.stats.proportion import proportion_confint
+
+CONFIRMED = "confirmed ≤ ρ"
+VIOLATED = "violated"
+UNDECIDED = "undecided at this sample size"
+
+
+def clopper_pearson(events: int, trials: int, risk: float) -> tuple[float, float]:
+    """An interval that misses the true probability with a chance of at most `risk`."""
+    if not trials:
+        return 0.0, 1.0
+    low, high = proportion_confint(events, trials, alpha=risk, method="beta")
+    return float(low), float(high)
+
+
+def verdict(low: float, high: float, limit: float) -> str:
+    return CONFIRMED if high <= limit else VIOLATED if low > limit else UNDECIDED
+
+
+def samples_to_confirm(outage: float, limit: float, risk: float) -> int | None:
+    """About how many samples confirm a true `outage`; None where it is too near the limit."""
+    if not outage < 0.999 * limit:
+        return None
+    samples = 10.0
+    while samples < 1e15:
+        expected = outage * samples
+        unlucky = min(math.floor(expected + 2 * math.sqrt(expected) + 0.5), int(samples))
+        if clopper_pearson(unlucky, int(samples), risk)[1] <= limit:
+            return int(samples)
+        samples = float(f"{1.2 * samples:.2g}")
+    return None
