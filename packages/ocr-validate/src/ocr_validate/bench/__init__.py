@@ -1,0 +1,1 @@
+"""Benchmarks: `suite` measures under pytest-benchmark, and `results` reports."""

@@ -1,0 +1,112 @@
+"""pytest-benchmark's measurements as a table, targets and a plot."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ocr_core.conic.solvers import SOLVERS
+from ocr_validate.report import style
+
+_COLUMNS = "group case size draw seconds peak_mb samples power_dbm residual active note"
+_AXES = {"elements": "Surface elements M", "antennas": "Antennas Nt", "eves": "Eves K"}
+
+
+class Target(NamedTuple):
+    """A ratio between measurements of one run."""
+
+    name: str
+    ratio: float
+    goal: str
+    met: bool
+
+
+def tabulate(benchmarks: list[dict[str, Any]], usable_solvers: list[str]) -> pd.DataFrame:
+    rows = [{"seconds": entry["stats"]["median"], **entry["extra_info"]} for entry in benchmarks]
+    if any(row["group"] == "sdp" for row in rows):
+        rows += [
+            {"group": "sdp", "case": f"{form} on {solver}", "note": "skipped: no licence"}
+            for solver in SOLVERS
+            if solver not in usable_solvers
+            for form in ("reduced", "full-size")
+        ]
+    table = pd.DataFrame(rows).reindex(columns=_COLUMNS.split())
+    return table.assign(samples_per_second=table.samples / table.seconds).drop(columns="samples")
+
+
+def targets(table: pd.DataFrame) -> list[Target]:
+    found = []
+    times = table[table.group == "design"].groupby("case").seconds.sum()
+    if {"joint", "plain CVXPY"} <= set(times.index):
+        ratio = float(times["plain CVXPY"] / times["joint"])
+        found.append(
+            Target("plain CVXPY time over joint, all draws", ratio, "≥ 1000", ratio >= 1000)
+        )
+    for case, rows in table[table.group == "elements"].groupby("case", sort=False):
+        for measure in ("seconds", "peak_mb") if len(rows) > 1 else ():
+            per_decade = np.diff(np.log10(rows[measure])) / np.diff(np.log10(rows["size"]))
+            ratio = float(10 ** per_decade.max())
+            name = f"{measure} for ten times the M, {case}, worst step"
+            found.append(Target(name, ratio, "≤ 15", ratio <= 15))
+    for size, rows in table[table.group == "sampling"].groupby("size"):
+        rates = rows.set_index("case").samples_per_second
+        ratio = float(rates.get("uncorrelated", math.nan) / rates.get("bare normals", math.nan))
+        found.append(
+            Target(f"sampling rate over bare normals, M={size:g}", ratio, "≥ 0.5", ratio >= 0.5)
+        )
+    return [target for target in found if math.isfinite(target.ratio)]
+
+
+def as_text(table: pd.DataFrame) -> str:
+    formats = {
+        "size": "g",
+        "draw": "g",
+        "power_dbm": ".3f",
+        "residual": ".0e",
+        "active": "",
+        "note": "",
+    }
+    blocks = []
+    for group, rows in table.groupby("group", sort=False):
+        shown = rows.drop(columns="group").dropna(axis=1, how="all")
+        for column in shown.columns[1:]:
+            spec = formats.get(column, ".4g")
+            shown[column] = ["" if pd.isna(cell) else format(cell, spec) for cell in shown[column]]
+        blocks.append(f"{group}\n{shown.to_string(index=False)}\n")
+    blocks += [
+        f"{'met ' if met else 'MISS'}  {name}: {ratio:.4g} (goal {goal})"
+        for name, ratio, goal, met in targets(table)
+    ]
+    return "\n".join(blocks)
+
+
+def write_plot(table: pd.DataFrame, path: Path) -> None:
+    with style.figure(9, 7) as drawn:
+        layout = [
+            ["bars"] * 3,
+            *([f"{measure} {axis}" for axis in _AXES] for measure in ("seconds", "peak_mb")),
+        ]
+        panels = drawn.subplot_mosaic(layout)  # type: ignore[arg-type]
+        timed = table[table.group.isin(["sdp", "design"])].dropna(subset="seconds")
+        times = timed.groupby(["group", "case"], sort=False).seconds.mean()
+        bars = panels["bars"].barh(
+            [": ".join(key) for key in times.index], times, color=style.COLOURS[0]
+        )
+        panels["bars"].bar_label(bars, fmt="%.3g s", padding=3)
+        panels["bars"].set(
+            xscale="log" if len(times) else "linear", xlabel="Time at Nt=2, M=15, K=2 (s)"
+        )
+        panels["bars"].invert_yaxis()
+        for axis, label in _AXES.items():
+            for measure, unit in (("seconds", "Design time (s)"), ("peak_mb", "Peak memory (MB)")):
+                axes = panels[f"{measure} {axis}"]
+                curves = table[table.group == axis].groupby("case", sort=False)
+                for colour, (case, rows) in zip(style.COLOURS, curves, strict=False):
+                    axes.loglog(rows["size"], rows[measure], "o-", color=colour, label=case)
+                    axes.legend()
+                axes.set(xlabel=label, ylabel=unit)
+        style.save(drawn, path)

@@ -1,0 +1,130 @@
+"""The measurements. `ocr-validate bench` runs this file under pytest, on one BLAS thread."""
+
+from __future__ import annotations
+
+import math
+import tracemalloc
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import pytest
+
+from ocr_core import Problem, Scenario, Transmission, assess, design
+from ocr_core.conic.beamforming import Relaxed, best_beams, recover
+from ocr_core.conic.solvers import SOLVERS
+from ocr_core.model.system import System
+from ocr_validate.checks.relaxation import usable_solvers
+from ocr_validate.reference.full_size import solve_full_size
+from ocr_validate.reference.plain_cvxpy import algorithm_one
+from ocr_validate.sampling.monte_carlo import count_outages, generator
+
+Returned = TypeVar("Returned")
+
+DRAWS = range(4)
+SCALING = [
+    *(("elements", size, eta) for eta in (0.0, 0.9) for size in (16, 164, 1638, 16384)),
+    *(("antennas", size, eta) for eta in (0.0, 0.9) for size in (2, 8, 24, 64)),
+    *(("eves", size, eta) for eta in (0.0, 0.9) for size in (1, 4, 12, 32)),
+]
+_FULL_SIZE_SECONDS = 30
+
+
+def _timed(benchmark: Any, work: Callable[[], Returned], rounds: int, **labels: Any) -> Returned:
+    benchmark.extra_info.update(labels)
+    return benchmark.pedantic(work, rounds=rounds, warmup_rounds=int(rounds > 1))
+
+
+def _judge(
+    benchmark: Any, problem: Problem, sent: Transmission | None, exact: bool = False
+) -> None:
+    """Record the power and the worst constraint's relative excess beside the time."""
+    if sent is None:
+        benchmark.extra_info["note"] = "no solution"
+        return
+    got = assess(problem, sent)
+    eves = max(got.eve_outage / problem.outage) if exact else max(got.bti_ratio)
+    bobs = max(problem.bob_rate / got.bob_rate)
+    benchmark.extra_info.update(
+        power_dbm=got.power_dbm, residual=float(max(eves, bobs, 1) - 1), active=bool(eves > 0.99)
+    )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("form", ["reduced", "full-size"])
+def test_sdp(benchmark: Any, form: str, solver: str) -> None:
+    if solver not in usable_solvers():
+        pytest.skip("no licence")
+    problem, phases = Problem(Scenario().draw(0)), np.exp(1j * np.arange(15))
+    system = System.of(problem)
+    limit = {"clarabel": {"time_limit": _FULL_SIZE_SECONDS}}.get(solver, {})
+    labels = {"group": "sdp", "case": f"{form} on {solver}"}
+    plan = None
+    if form == "reduced":
+        solved = _timed(benchmark, lambda: best_beams(system, phases, solver), 10, **labels)
+        plan = solved[0] if solved else None
+    elif raw := _timed(
+        benchmark, lambda: solve_full_size(problem, phases, solver, **limit), 1, **labels
+    ):
+        plan = recover(system, Relaxed(*(part / system.watts for part in raw)), phases)
+    _judge(benchmark, problem, None if plan is None else system.to_transmission(plan))
+
+
+@pytest.mark.parametrize("draw", DRAWS)
+@pytest.mark.parametrize("case", ["joint", "joint exact", "ao", "plain CVXPY"])
+def test_design(benchmark: Any, case: str, draw: int) -> None:
+    problem = Problem(Scenario().draw(draw))
+    rounds, work = {
+        "joint": (20, lambda: design(problem).transmission),
+        "joint exact": (5, lambda: design(problem, constraint="exact").transmission),
+        "ao": (1, lambda: design(problem, method="ao").transmission),
+        "plain CVXPY": (1, lambda: algorithm_one(problem, seed=0)),
+    }[case]
+    sent = _timed(benchmark, work, rounds, group="design", case=case, draw=draw)
+    _judge(benchmark, problem, sent, exact=case == "joint exact")
+
+
+def test_typical_design(benchmark: Any) -> None:
+    """The median over many draws, one round each, which the slow baseline cannot afford."""
+    problems = iter([Problem(Scenario().draw(draw)) for draw in range(101)])
+    _timed(benchmark, lambda: design(next(problems)), 100, group="typical", case="joint, 100 draws")
+
+
+@pytest.mark.parametrize(("axis", "size", "correlation"), SCALING)
+def test_scaling(benchmark: Any, axis: str, size: int, correlation: float) -> None:
+    """The Eves stand in line with Bob, which keeps their constraints active at every size."""
+    sizes: dict[str, Any] = {"antennas": 4, "elements": 64, "eves": 3, axis: size}
+    problem = Problem(
+        Scenario(eve_line=((4, 50, 0), (8, 50, 0)), **sizes).draw(0),
+        bob_rate=4,
+        eve_rate=0.5,
+        error_correlation=correlation,
+    )
+    case = "correlated" if correlation else "uncorrelated"
+    result = _timed(benchmark, lambda: design(problem), 1, group=axis, case=case, size=size)
+    _judge(benchmark, problem, result.transmission)
+    tracemalloc.start()  # A separate run, since tracing slows every allocation.
+    design(problem)
+    benchmark.extra_info["peak_mb"] = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+
+
+@pytest.mark.parametrize("elements", [15, 256])
+@pytest.mark.parametrize("case", ["bare normals", "uncorrelated", "correlated"])
+def test_sampling(benchmark: Any, case: str, elements: int) -> None:
+    problem = Problem(
+        Scenario(elements=elements).draw(0), error_correlation=0.9 * (case == "correlated")
+    )
+    sent = design(problem).transmission
+    assert sent is not None
+    normals = 2 * problem.channels.antennas * (elements + 1)
+    batch = 2**18 // normals
+    samples = 64 * batch
+
+    def bare() -> None:
+        rng = generator(0, 0)
+        for _ in range(math.ceil(samples / batch)):
+            rng.standard_normal((batch, normals))
+
+    work = bare if case == "bare normals" else lambda: count_outages(problem, sent, samples, 0)
+    _timed(benchmark, work, 5, group="sampling", case=case, size=elements, samples=samples)

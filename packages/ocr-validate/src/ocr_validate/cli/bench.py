@@ -1,0 +1,60 @@
+"""Measure solvers, methods, scaling and sampling in one run."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+from ocr_core import InputError
+from ocr_core.cli.runner import to_json
+from ocr_validate.report.output import FORMAT_VERSION, make_folder, versions, write_text
+
+_ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--only", default="", metavar="WORDS", help="a pytest -k filter, such as sampling"
+    )
+    parser.add_argument(
+        "--out", type=Path, default="reports/bench", metavar="FOLDER", help="default %(default)s"
+    )
+
+
+def run(options: argparse.Namespace) -> int:
+    if find_spec("pytest_benchmark") is None:
+        raise InputError("the benchmarks need pytest-benchmark: run 'pip install pytest-benchmark'")
+    # CVXPY and Matplotlib take seconds to import, which the other commands need not pay.
+    from ocr_validate.bench import results
+    from ocr_validate.checks.relaxation import usable_solvers
+
+    make_folder(options.out)
+    with tempfile.TemporaryDirectory() as scratch:
+        raw = Path(scratch, "raw.json")
+        command = [sys.executable, "-m", "pytest", "--pyargs", "ocr_validate.bench.suite", "-q"]
+        command += ["-k", options.only, f"--benchmark-json={raw}", "--benchmark-quiet"]
+        command += ["-c", os.devnull, "--rootdir", scratch, "-p", "no:cacheprovider"]
+        status = subprocess.run(
+            command, cwd=scratch, env=os.environ | _ONE_THREAD, check=False
+        ).returncode
+        measured = json.loads(raw.read_text() or "{}") if raw.exists() else {}
+    if not measured.get("benchmarks"):
+        raise InputError(f"no benchmark ran with --only {options.only!r}")
+    table = results.tabulate(measured["benchmarks"], usable_solvers())
+    contents = {
+        "format_version": FORMAT_VERSION,
+        "versions": versions(),
+        "processor": measured["machine_info"]["cpu"].get("brand_raw"),
+        "measurements": table.to_dict("records"),
+        "targets": [target._asdict() for target in results.targets(table)],
+    }
+    write_text(options.out / "bench.json", to_json(contents, indent=1) + "\n")
+    results.write_plot(table, options.out / "bench.png")
+    print(f"{results.as_text(table)}\nSee {options.out}")
+    return int(status != 0)

@@ -1,0 +1,1 @@
+"""Parameter sweeps: a TOML file → resumable runs → a tidy table → plots."""

@@ -1,0 +1,140 @@
+"""Design every point of a study on every draw."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ocr_core import ChannelFiles, Channels, InputError, Problem, Scenario, design
+from ocr_core.conic.solvers import SOLVERS, require_solver
+from ocr_core.methods.task import RULES
+from ocr_core.model.problem import REQUIREMENTS
+from ocr_core.model.validation import require_choice, require_integer
+from ocr_validate.parallel import as_finished
+from ocr_validate.report.output import make_folder, versions
+from ocr_validate.studies.spec import DESIGN_KEYS, SCENARIO_KEYS, Point, Study
+from ocr_validate.studies.store import Key, open_store
+
+_DEFAULT_DRAWS = 20
+_MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_outage", "iterations", "seconds")
+
+
+class _Job(NamedTuple):
+    key: Key
+    point: Point
+    seed: int
+    channels: Channels | None
+
+
+def run_study(
+    study: Study,
+    folder: Path,
+    draws: int | None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """One row per point and draw. Rows already in `folder` are not computed again.
+
+    A draw's channels and seed depend only on its number, so every method sees the same draws,
+    and more draws can be added later.
+    """
+    files = ChannelFiles(study.files, **study.file_options) if study.files else None
+    if draws is None:
+        draws = files.draws if files else _DEFAULT_DRAWS
+    require_integer("draws", draws, 1, files.draws if files else None)
+
+    def job(index: int, draw: int) -> _Job:
+        seed = study.seed * 2**32 + draw - 1
+        return _Job((index, draw), study.points[index], seed, files.draw(draw) if files else None)
+
+    for index in range(len(study.points)):
+        _require_valid(job(index, 1))
+    identity = {
+        "settings": [study.points, study.seed],
+        "channels": [list(map(_digest, study.files)), study.file_options],
+        "software": versions()["ocr-core"],
+    }
+    keys = [(index, draw) for draw in range(1, draws + 1) for index in range(len(study.points))]
+    make_folder(folder)
+    with open_store(folder / "results.sqlite", identity) as store:
+        done = store.rows()
+        missing = [key for key in keys if key not in done]
+        if missing:
+            jobs = (job(*key) for key in missing)
+            for key, row in as_finished(
+                _solve,
+                jobs,
+                total=len(missing),
+                label=study.name,
+                workers=workers,
+                scheduler=scheduler,
+            ):
+                store.add(key, row)
+        done = store.rows()
+    rows = [_labels(study, *key) | done[key] for key in sorted(keys)]
+    return pd.DataFrame(rows).astype(dict.fromkeys(_MEASURES, float))
+
+
+def _labels(study: Study, index: int, draw: int) -> dict[str, Any]:
+    variant, method, value, _ = study.points[index]
+    shown = value if isinstance(value, int | float) else "" if value is None else str(value)
+    return {"variant": variant, "method": method, study.column: shown, "draw": draw}
+
+
+def _require_valid(job: _Job) -> None:
+    """A mistake in the file is an error before the run, not a table of failed rows."""
+    _problem(job)
+    settings = job.point.settings
+    require_choice("constraint", settings.get("constraint", "bti"), RULES)
+    require_choice("start", settings.get("start", "exhaustive"), ["exhaustive"])
+    require_choice("solver", settings.get("solver", "clarabel"), SOLVERS)
+    require_solver(settings.get("solver", "clarabel"))
+    require_integer("phase_bits", settings.get("phase_bits", 1), 1, 16)
+
+
+def _problem(job: _Job) -> Problem:
+    settings = job.point.settings
+    channels = job.channels or Scenario(**_only(settings, SCENARIO_KEYS)).draw(job.seed)
+    return Problem(channels, **_only(settings, REQUIREMENTS))
+
+
+def _solve(job: _Job) -> tuple[Key, dict[str, Any]]:
+    row: dict[str, Any] = {
+        "status": "error",
+        **dict.fromkeys(_MEASURES),
+        "message": "",
+        "history_dbm": [],
+    }
+    try:
+        options = _only(job.point.settings, DESIGN_KEYS)
+        result = design(
+            _problem(job), method=job.point.method, seed=job.seed, raise_on_failure=False, **options
+        )
+    except Exception as error:  # One failed solve is a row, not the end of the run.
+        cause = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        return job.key, row | {"message": f"{cause}{error}"}
+    row |= {"status": str(result.status), "seconds": result.seconds}
+    if result.transmission is not None:
+        history = [step.power_dbm for step in result.iterations] or list(result.history_dbm)
+        row |= {
+            "power_dbm": result.power_dbm,
+            "noise_share": result.noise_share,
+            "worst_outage": max(result.eve_outage, default=0.0),
+            "secrecy_outage": result.secrecy_outage,
+            "iterations": len(history) - 1,
+            "history_dbm": history,
+        }
+    return job.key, row
+
+
+def _only(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    return {key: settings[key] for key in keys if key in settings}
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
