@@ -45,10 +45,13 @@ class Lifting:
         self._side = self._copies * system.antennas
         self._entries = (system.bobs + 1) * self._side**2
         self._size = self._entries + system.eves + 1
-        self._peak_limits = np.zeros(system.eves)
         basis = hermitian(np.eye(self._side**2))
         self._blocks = basis.reshape(-1, *(self._copies, system.antennas) * 2)
         self._paths = np.concatenate([system.cascade, system.direct[..., None]], axis=2).mT
+        # Upper limits on the variables after the matrices: each Eve's λ_max, and then t.
+        self._limits = np.zeros(system.eves + 1)
+        gain = self._copies * np.linalg.norm(self._paths[0]) ** 2
+        self._limits[-1] = unit * gain / system.bob_sinr[0]
 
         diagonal = coordinates(np.einsum("vmimj->vmij", self._blocks))
         unequal = (diagonal[:, :-1] - diagonal[:, -1:]).reshape(len(basis), -1)
@@ -108,11 +111,11 @@ class Lifting:
             magnitude += (np.abs(inside) @ abs(cone.rows)).sum()
         matrices = hermitian(slope[: self._entries].reshape(-1, self._side**2))
         ceiling += self._copies * np.linalg.eigvalsh(matrices).max()
-        ceiling += np.maximum(slope[self._entries : -1], 0) @ self._peak_limits
+        ceiling += np.maximum(slope[self._entries :], 0) @ self._limits
         ceiling += 1e-13 * self._copies * magnitude  # Far more than the rounding errors.
-        if slope[-1] > 0:
-            return 0.0
-        return math.inf if ceiling < 0 else self._unit * float(-slope[-1] / max(ceiling, 1e-300))
+        if ceiling < 0:
+            return math.inf
+        return self._unit * float(max(-slope[-1], 0) / max(ceiling, 1e-300))
 
     def _eve_cones(self, eve: int, constraint: str) -> list[Cone]:
         system, antennas = self._system, self._system.antennas
@@ -132,7 +135,7 @@ class Lifting:
         if constraint == "exact":
             necessary = system.outage[eve] < _MEAN_IS_NECESSARY
             return [homogeneous("nonnegative", room[None])] if necessary else []
-        self._peak_limits[eve] = signal.max() * np.linalg.eigvalsh(floor)[-1]
+        self._limits[eve] = signal.max() * np.linalg.eigvalsh(floor)[-1]
         form = self._mix(self._blocks[:, -1, :, -1], signal, -self._unit)
         pull = self._mix(np.einsum("vinj,nj->vi", self._blocks[:, -1], path), signal, -self._unit)
         peak = self._pick(self._entries + eve)

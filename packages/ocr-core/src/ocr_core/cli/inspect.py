@@ -7,17 +7,18 @@ import contextlib
 import itertools
 import re
 import shlex
+from functools import partial
 
 from ocr_core.errors import InputError
 from ocr_core.io.axes import Sizes, infer_sizes
 from ocr_core.io.layout import ORIENTATIONS, needed_roles
 from ocr_core.io.workspace import Workspace, describe
 
-# Spellings seen in public code. They only break ties between mappings whose shapes fit.
+# Spellings seen in public code. They only rank the mappings whose shapes fit.
 _SPELLINGS = {
-    "G_ar": r"^g|_?(ar|br|bi|ai|tr)$",
-    "h_d": r"h_?d|dir|_?(bu|au)$",
-    "h_r": r"h_?r$|ris|irs|_?(ru|iu)$",
+    "G_ar": r"^g|(ar|br|bi|ai|tr)$",
+    "h_d": r"h_?d|dir|(bu|au)$",
+    "h_r": r"h_?r$|ris|irs|(ru|iu)$",
     "h_ab": r"ab|d.*b|b.*d",
     "h_ae": r"ae|d.*e|e.*d",
     "h_rb": r"[ri].*b|b.*r",
@@ -72,28 +73,32 @@ def _own_names(workspace: Workspace) -> Reading | None:
 
 
 def _guess(workspace: Workspace) -> Reading | None:
+    """Of the mappings whose shapes fit, the one whose names look most right."""
     arrays = [n for n, a in workspace.variables.items() if a.dtype.kind in "iufc" and a.size > 1]
-    arrays = sorted(arrays, key=lambda name: workspace.variables[name].dtype.kind != "c")[:7]
-
-    def likeness(names: dict[str, str]) -> int:
-        return sum(
-            bool(re.search(_SPELLINGS[role], re.split(r"[.:]", name)[-1].lower()))
-            or bool(":" in name and re.search(_SPELLINGS[role], name.split(":")[0].lower()))
-            for role, name in names.items()
-        )
-
+    arrays.sort(key=lambda name: workspace.variables[name].dtype.kind != "c")
+    mappings = []
     for roles in _ROLE_SETS:
-        mappings = (
-            dict(zip(roles, p, strict=True)) for p in itertools.permutations(arrays, len(roles))
-        )
-        for names in sorted(mappings, key=likeness, reverse=True):
-            if fits := _fits(workspace, names):
-                return names, fits
+        choices = [
+            sorted(arrays, key=partial(_looks_like, role), reverse=True)[:6] for role in roles
+        ]
+        for names in itertools.product(*choices):
+            if len(set(names)) == len(roles):
+                likeness = sum(map(_looks_like, roles, names)) / len(roles)
+                structs = len({name.rpartition(".")[0] for name in names})
+                mappings.append(((-likeness, structs), dict(zip(roles, names, strict=True))))
+    for _, names in sorted(mappings, key=lambda mapping: mapping[0]):
+        if fits := _fits(workspace, names):
+            return names, fits
     return None
 
 
+def _looks_like(role: str, name: str) -> bool:
+    file, _, variable = name.lower().rpartition(":")
+    return any(re.search(_SPELLINGS[role], part) for part in (file, variable.rpartition(".")[2]))
+
+
 def _suggestion(files: list[str], names: dict[str, str], fits: dict[str, Sizes]) -> str:
-    users, sizes = min(fits.items(), key=lambda fit: fit[1].get("users") == 1)
+    users, sizes = next(iter(fits.items()))
     words = ["ocr", "design", *files]
     notes = []
     for role, name in names.items():

@@ -6,6 +6,7 @@ import argparse
 import io
 import json
 import math
+import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -38,7 +39,12 @@ def run(
         top.parse_args(words)
     options = subparsers.choices[words[0]].parse_intermixed_args(words[1:])
     try:
-        return int(commands[words[0]].run(options))
+        status = int(commands[words[0]].run(options))
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # As under `| head`. The exit's own flush must not raise again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
     except InputError as error:
         print(f"{name}: error: {error}", file=sys.stderr)
         if getattr(options, "json", False):

@@ -7,6 +7,7 @@ and only their lengths are inferred: nothing is ever transposed to make it fit.
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 
 from ocr_core.errors import InputError
@@ -45,6 +46,7 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str) -> Sizes:
             for known in fits
             for new in _readings(shapes[role], axes)
             if all(known.get(axis, size) == size for axis, size in new.items())
+            and _credible(known | new, seen | {role: shapes[role]}, users)
         ]
         if not extended:
             known = min(fits, key=lambda sizes: _oddness(sizes, seen, users))
@@ -60,6 +62,10 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str) -> Sizes:
     if any(sizes != best[0] for sizes in best):
         readings = " or ".join(str(sizes) for sizes in best)
         raise InputError(f"the shapes fit {readings}; save the arrays with their axes of length 1")
+    if best[0].get("users") == 1:
+        raise InputError(
+            f"with users as {users}, h_d and h_r hold one user; expected a Bob and Eves"
+        )
     return {"draws": 1} | best[0]
 
 
@@ -72,12 +78,29 @@ def _readings(shape: Shape, axes: tuple[str, ...]) -> list[Sizes]:
     ]
 
 
+def _full_shape(role: str, sizes: Sizes, users: str) -> Shape:
+    return (*(sizes[axis] for axis in axes_of(role, users)), sizes.get("draws", 1))
+
+
+def _lacks_draws(shape: Shape, full: Shape) -> bool:
+    return math.prod(shape) < math.prod(full)
+
+
+def _credible(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> bool:
+    """Some users' channels may lack the draws only if the others keep every axis.
+
+    Otherwise one transposed matrix would pass for a single user with several draws.
+    """
+    pairs = [(s, _full_shape(role, sizes, users)) for role, s in shapes.items() if role != "G_ar"]
+    varying = [(shape, full) for shape, full in pairs if not _lacks_draws(shape, full)]
+    return len(varying) == len(pairs) or all(shape == full for shape, full in varying)
+
+
 def _oddness(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> tuple[int, int, bool]:
     """Prefer readings where every array has the draws, then those with fewer dropped axes."""
-    draws = sizes.get("draws", 1)
     static = dropped = 0
     for role, shape in shapes.items():
-        full = (*(sizes[axis] for axis in axes_of(role, users)), draws)
-        static += sum(n != 1 for n in shape) < sum(n != 1 for n in full)
+        full = _full_shape(role, sizes, users)
+        static += _lacks_draws(shape, full)
         dropped += shape != full[: len(shape)] and shape != full[1 : len(shape) + 1]
-    return static, dropped, draws > 1
+    return static, dropped, "draws" in sizes

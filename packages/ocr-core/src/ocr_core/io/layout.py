@@ -80,7 +80,7 @@ def oriented(
 
 
 def _arranged(stored: dict[str, Array], users: str) -> tuple[dict[str, Array], Sizes]:
-    if users == "rows":
+    if users == "rows" and "G_ar" in stored and stored["G_ar"].ndim < 3:
         # A struct array with one row per element: its elements are the users, not draws.
         stored = {
             role: array[0].T

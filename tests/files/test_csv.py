@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, arrays
+
+from ocr_core import InputError
+from ocr_core.io.storage import read_variables
+
+CLEAN = "1.5+2i,-3e-05-0.25i\n4,0.5i\n"
+VALUES = [[1.5 + 2j, -3e-5 - 0.25j], [4, 0.5j]]
+
+
+def read(folder, contents):
+    path = folder / "m.csv"
+    path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
+    return read_variables(path)["m"]
+
+
+@pytest.mark.parametrize(
+    "contents",
+    [
+        CLEAN,
+        *(CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
+        CLEAN.replace("\n", "\r\n"),
+        CLEAN.replace("\n", "\r"),
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t").replace(".", ","),
+        CLEAN.replace(",", "  "),
+        CLEAN.replace("+", " + ").replace(",", ", "),
+        CLEAN.replace("\n", ",,\n\n,,\n"),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "Channels at 28 GHz, run 2\n\nant 1,ant 2\n" + CLEAN,
+        "Kanäle;\n".encode("cp1252") + CLEAN.encode(),
+        '"1,5+2i","-3E-05-0,25i"\n"4","0,5i"',
+        "# saved by numpy\n (1.5+2j), (-3e-05+-0.25j)\n (4+0j), (0+0.5j)\n",
+    ],
+)
+def test_a_file_as_people_save_it_gives_the_clean_values(tmp_path, contents):
+    assert read(tmp_path, contents).tolist() == VALUES
+
+
+def test_one_column_with_decimal_commas(tmp_path):
+    assert read(tmp_path, "1,5+2,5i\n-0,5-1i\n").tolist() == [[1.5 + 2.5j], [-0.5 - 1j]]
+    assert read(tmp_path, "sep=;\n1,5\n2,5\n").tolist() == [[1.5], [2.5]]
+
+
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [
+        ("1,5\n2,5\n", "two columns or one number"),
+        ("1.234,5;2\n", "decimals or thousands"),
+        ("0,1\n" + CLEAN, "column numbers"),
+        ("1.5,2.5\n3.5\n", "line 2, column 2 holds nothing"),
+        ("1.5,2.5\n3.5,n/a\n", "line 2, column 2 holds 'n/a'"),
+        ("n/a,2.5\n3.5,1.5\n", "line 1, column 1"),
+        ("only a title\n", "no numbers"),
+    ],
+)
+def test_an_ambiguous_or_broken_file_names_the_cause(tmp_path, contents, cause):
+    with pytest.raises(InputError, match=cause):
+        read(tmp_path, contents)
+
+
+@given(
+    arrays(
+        complex,
+        array_shapes(min_dims=2, max_dims=2),
+        elements=st.complex_numbers(max_magnitude=1e30),
+    ),
+    st.sampled_from([",", ";", "\t", " "]),
+)
+def test_whatever_numpy_writes_reads_back(tmp_path_factory, matrix, delimiter):
+    path = tmp_path_factory.mktemp("csv") / "m.csv"
+    np.savetxt(path, matrix, delimiter=delimiter)
+    assert np.array_equal(read_variables(path)["m"], matrix)

@@ -1,0 +1,115 @@
+import pickle
+import tracemalloc
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from ocr_core import (
+    InputError,
+    Problem,
+    Scenario,
+    assess,
+    design,
+    load_channels,
+    load_design,
+    save_channels,
+    save_design,
+)
+from ocr_core.io.formats import common
+from ocr_core.io.storage import read_variables
+from support import DATA, paper_problem, small_problem
+
+ENDINGS = [".npz", ".mat", ".json"]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize(
+    "channels",
+    [
+        small_problem("full-given-1").channels,
+        small_problem("partial-given-2").channels,
+        Scenario(antennas=1, elements=3, eves=0).draw(0),
+        Scenario(elements=1, eves=1).draw(0),
+    ],
+)
+def test_channels_and_designs_come_back_unchanged(tmp_path, ending, channels):
+    result = design(Problem(channels))
+    save_channels(tmp_path / f"c{ending}", channels)
+    save_design(tmp_path / f"d{ending}", result)
+    for saved, loaded in (
+        (channels, load_channels(tmp_path / f"c{ending}")),
+        (result.transmission, load_design(tmp_path / f"d{ending}")),
+    ):
+        for name, array in vars(saved).items():
+            assert np.array_equal(getattr(loaded, name), array), name
+    assert '"bob_rate": [3.0' in read_variables(tmp_path / f"d{ending}")["settings"].item()
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_stored_files_of_format_1_still_open(ending):
+    problem = Problem(load_channels(DATA / f"format-1-channels{ending}"))
+    got = assess(problem, load_design(DATA / f"format-1-design{ending}"))
+    assert got.bob_rate == pytest.approx([3])
+    assert max(got.bti_ratio) == pytest.approx(1, abs=1e-3)
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    np.savez(tmp_path / "d.npz", format_version=2)
+    with pytest.raises(InputError, match=r"format version 2.*upgrade"):
+        load_design(tmp_path / "d.npz")
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
+    def full_disk(stream, **_):
+        stream.write(b"half")
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "d.npz").write_text("old")
+    monkeypatch.setattr(np, "savez", full_disk)
+    with pytest.raises(InputError, match="No space left"):
+        save_design(tmp_path / "d.npz", design(paper_problem(1)))
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("kept", [0.01, 0.3, 0.6, 0.97])
+@pytest.mark.parametrize(
+    "name", ["octave-text.mat", "octave-v7.mat", *(f"format-1-channels{e}" for e in ENDINGS)]
+)
+def test_truncated_files_are_refused(tmp_path, name, kept):
+    contents = (DATA / name).read_bytes()
+    (tmp_path / name).write_bytes(contents[: int(kept * len(contents))])
+    with pytest.raises(InputError, match="truncated"):
+        read_variables(tmp_path / name)
+
+
+def test_pickles_and_object_arrays_are_refused(tmp_path):
+    (tmp_path / "p.npz").write_bytes(pickle.dumps({"G_ar": 1}))
+    np.savez(tmp_path / "o.npz", G_ar=np.array([{}], object))
+    np.save(tmp_path / "o.npy", np.array([{}], object))
+    for path in tmp_path.iterdir():
+        with pytest.raises(InputError, match="pickle"):
+            load_channels(path)
+
+
+def test_oversized_files_are_refused_before_they_are_unpacked(tmp_path, monkeypatch):
+    zeros = np.zeros((2000, 1000))
+    np.savez_compressed(tmp_path / "a.npz", G=zeros)
+    savemat(tmp_path / "b.mat", {"s": {"G": zeros}}, do_compression=True)
+    with h5py.File(tmp_path / "c.mat", "w", userblock_size=512) as file:
+        file.create_dataset("G", shape=(10**6, 10**6), dtype=float, chunks=(10, 10))
+    (tmp_path / "d.mat").write_text(
+        "# name: G\n# type: diagonal matrix\n# rows: 99999\n# columns: 99999\n"
+    )
+    with (tmp_path / "e.npy").open("wb") as stream:
+        header = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+        np.lib.format.write_array_header_1_0(stream, header)
+    monkeypatch.setattr(common, "MAX_UNPACKED_BYTES", 2**22)
+    tracemalloc.start()
+    for path in tmp_path.iterdir():
+        with pytest.raises(InputError, match="past the limit of 4 MiB"):
+            read_variables(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**22

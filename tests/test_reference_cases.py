@@ -1,0 +1,56 @@
+"""Reference cases, read from the folder in OCR_CASES (default: ../shared/cases)."""
+
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from ocr_core import Problem, design, load_channels
+from ocr_core.model.uncertainty import Spread
+from ocr_core.outage.exact import exceedance
+from ocr_validate import check_design
+from support import ROOT
+
+FOLDER = Path(os.environ.get("OCR_CASES", ROOT.parent / "shared" / "cases"))
+if not FOLDER.is_dir():
+    pytest.skip("the reference cases are absent; set OCR_CASES", allow_module_level=True)
+CASES = json.loads((FOLDER / "cases.json").read_text())
+
+
+def problem_of(case):
+    options = {name.replace("-", "_"): value for name, value in case["options"].items()}
+    return Problem(load_channels(FOLDER / case["file"]), **options)
+
+
+@pytest.mark.parametrize("constraint", ["bti", "exact"])
+@pytest.mark.parametrize("name", CASES)
+def test_the_best_known_power_is_reached(name, constraint):
+    problem = problem_of(CASES[name])
+    result = design(problem, constraint=constraint)
+    assert result.power_dbm <= CASES[name].get(f"best_known_{constraint}_dbm", np.inf) + 0.05
+    assert all(
+        finding.passed for finding in check_design(problem, result.transmission, samples=5000)
+    )
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+@pytest.mark.parametrize("name", [name for name in CASES if "fixed_phase_bti_dbm" in CASES[name]])
+def test_fixed_phases_give_the_reference_power(name, solver):
+    case = CASES[name]
+    result = design(
+        problem_of(case), phases=np.exp(1j * np.arange(case["elements"])), solver=solver
+    )
+    assert result.power_dbm == pytest.approx(case["fixed_phase_bti_dbm"], abs=0.002)
+
+
+@pytest.mark.parametrize("form", json.loads((FOLDER / "quadratic-forms.json").read_text()))
+def test_exact_outage_agrees_with_davies_algorithm(form):
+    counts = np.array(form["dof"]) // 2
+    weights = np.repeat(2.0 * np.array(form["weights"]), counts)
+    means = np.repeat(np.sqrt(np.array(form["noncentrality"]) / (2 * counts)), counts)
+    tail = exceedance(
+        np.diag(weights)[None], means[None], Spread(np.eye(len(means))[None]), form["x"]
+    )
+    assert 1 - tail[0] == pytest.approx(form["cdf"], abs=1e-4)

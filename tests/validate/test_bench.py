@@ -1,0 +1,35 @@
+import json
+
+import pandas as pd
+
+from ocr_validate.bench.results import targets
+
+
+def test_the_bench_command_reports_power_beside_time(ocr_validate, tmp_path):
+    run = ocr_validate("bench", "--only", "sdp and reduced", "--out", tmp_path)
+    assert run.status == 0
+    rows = {
+        row["case"]: row
+        for row in json.loads((tmp_path / "bench.json").read_text())["measurements"]
+    }
+    assert (
+        abs(rows["reduced on scs"]["power_dbm"] - rows["reduced on clarabel"]["power_dbm"]) < 0.002
+    )
+    assert rows["reduced on mosek"]["power_dbm"] or "skipped: no licence" in run.out
+    assert (tmp_path / "bench.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_missed_target_shows():
+    table = pd.DataFrame(
+        [
+            {"group": "design", "case": "joint", "seconds": 1.0},
+            {"group": "design", "case": "plain CVXPY", "seconds": 999.0},
+            {"group": "elements", "case": "a", "size": 10, "seconds": 1.0, "peak_mb": 1.0},
+            {"group": "elements", "case": "a", "size": 100, "seconds": 16.0, "peak_mb": 10.0},
+        ]
+    )
+    assert [(round(t.ratio), t.met) for t in targets(table)] == [
+        (999, False),
+        (16, False),
+        (10, True),
+    ]

@@ -1,0 +1,173 @@
+import contextlib
+import sqlite3
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ocr_core import ChannelFiles, InputError, Problem, design
+from ocr_validate.studies import runner
+from ocr_validate.studies.spec import load_study, shipped
+from ocr_validate.studies.summary import median_with_band
+from support import DATA
+
+STUDY = """
+title = "Costs in $ and $"
+methods = ["joint", "random-irs"]
+plots = ["power", "noise-share", "convergence", "per-draw"]
+draws = 12
+
+[settings]
+elements = 4
+
+[sweep]
+parameter = "bob_rate"
+values = [2, 3.5]
+"""
+
+
+@pytest.fixture
+def study(tmp_path):
+    (tmp_path / "s.toml").write_text(STUDY)
+    return tmp_path / "s.toml"
+
+
+def table(path, folder, draws=12, **options):
+    return runner.run_study(load_study(str(path)), folder, draws, **options).drop(columns="seconds")
+
+
+def stored_rows(folder):
+    with (
+        contextlib.suppress(sqlite3.Error),
+        contextlib.closing(sqlite3.connect(folder / "results.sqlite")) as store,
+    ):
+        return store.execute("SELECT COUNT(*) FROM results").fetchone()[0]
+    return 0
+
+
+def test_a_study_writes_its_tables_and_plots(ocr_validate, study, tmp_path):
+    assert ocr_validate("study", study, "--out", tmp_path, "--draws", 5, "--workers", 1).status == 0
+    results = pd.read_csv(tmp_path / "s" / "results.csv")
+    powers = results.pivot(index=["bob_rate", "draw"], columns="method", values="power_dbm")
+    assert powers.shape == (10, 2)
+    assert (powers["joint"] < powers["random-irs"]).all()
+    summary = pd.read_csv(tmp_path / "s" / "summary.csv")
+    assert summary.power_dbm[0] == pytest.approx(powers["joint"][2].median())
+    assert (tmp_path / "s" / "power.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "s" / "per-draw.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_a_killed_study_resumes_to_the_same_table(study, tmp_path):
+    command = [sys.executable, "-m", "ocr_validate", "study", study, "--workers", "1"]
+    with subprocess.Popen([*command, "--out", tmp_path, "--draws", "400"]) as process:
+        while stored_rows(tmp_path / "s") < 5 and process.poll() is None:
+            time.sleep(0.02)
+        process.kill()
+    assert 5 <= stored_rows(tmp_path / "s") < 1600
+    assert table(study, tmp_path / "s", workers=2).equals(
+        table(study, tmp_path / "plain", workers=1)
+    )
+
+
+def test_finished_rows_are_not_computed_again(study, tmp_path, monkeypatch):
+    first = table(study, tmp_path, 2, workers=1)
+    monkeypatch.setattr(runner, "design", None)
+    assert table(study, tmp_path, 2, workers=1).equals(first)
+
+
+def test_dask_gives_the_same_table(study, tmp_path):
+    from distributed import LocalCluster
+
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        on_dask = table(study, tmp_path / "dask", 18, scheduler=cluster.scheduler_address)
+    assert on_dask.equals(table(study, tmp_path / "plain", 18, workers=1))
+
+
+def test_results_of_other_settings_are_not_mixed_in(study, tmp_path):
+    table(study, tmp_path, 1, workers=1)
+    study.write_text(STUDY.replace("elements = 4", "elements = 5"))
+    with pytest.raises(InputError, match="other settings"):
+        table(study, tmp_path, 1, workers=1)
+    assert stored_rows(tmp_path) == 4
+
+
+def test_a_failed_solve_is_a_row(ocr_validate, study, tmp_path, monkeypatch):
+    def flaky(problem, *, method, **options):
+        return 1 / 0 if method == "joint" else design(problem, method=method, **options)
+
+    monkeypatch.setattr(runner, "design", flaky)
+    run = ocr_validate("study", study, "--out", tmp_path, "--draws", 2, "--workers", 1)
+    assert "ZeroDivisionError" in run.out
+    assert pd.read_csv(tmp_path / "s" / "summary.csv").no_design_rate.tolist() == [1, 1, 0, 0]
+
+
+def test_a_study_runs_over_a_files_draws(tmp_path):
+    names = {"G_ar": "G", "h_r": "Hr", "h_d": "Hd"}
+    (tmp_path / "c.mat").write_bytes((DATA / "octave-v7.mat").read_bytes())
+    (tmp_path / "f.toml").write_text(
+        '[channels]\nfiles = ["c.mat"]\nmap = {G_ar = "G", h_r = "Hr", h_d = "Hd"}\n'
+        'convention = "hermitian"\nbob_users = [1]\n[settings]\nnoise_dbm = 30\n'
+    )
+    files = ChannelFiles(tmp_path / "c.mat", names=names, convention="hermitian", bob_users=[1])
+    expected = [design(Problem(files.draw(n), noise_dbm=30)).power_dbm for n in (1, 2)]
+    got = table(tmp_path / "f.toml", tmp_path / "out", None, workers=1)
+    assert got.power_dbm.tolist() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_study_file_from_windows_reads_the_same(study, encoding):
+    clean = load_study(str(study))
+    study.write_bytes(("# Étude\n" + STUDY).replace("\n", "\r\n").encode(encoding))
+    assert load_study(str(study)) == clean
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ("draws", "darws", "Did you mean 'draws'"),
+        ("elements", "elemnts", "Did you mean 'elements'"),
+        ("values", "value", "Did you mean 'values'"),
+        ("bob_rate", "bob-rate", "Did you mean 'bob_rate'"),
+        ("random-irs", "random_irs", "Did you mean 'random-irs'"),
+        ("draws = 12", "outage = 0.1", "under [settings]"),
+        ("draws = 12", 'draws = "12"', "draws must be a whole number"),
+        ("elements = 4", "outage = 0,5", "decimals a point"),
+        ("elements = 4", 'constraint = "exakt"', "Did you mean 'exact'"),
+        ("[2, 3.5]", "[2, 0.5]", "above bob_rate"),
+        ("[2, 3.5]", "[2, 2]", "no repeats"),
+    ],
+)
+def test_mistakes_are_errors_before_any_work(ocr_validate, study, tmp_path, old, new, cause):
+    study.write_text(STUDY.replace(old, new))
+    run = ocr_validate("study", study, "--out", tmp_path / "out")
+    assert run.status == 2
+    assert cause in run.err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", shipped())
+def test_the_papers_studies_state_valid_problems(name):
+    points = load_study(name).points
+    problems = [runner._problem(runner._Job((0, 1), point, 0, None)) for point in points]
+    assert all(problem.outage.tolist() == [0.05] * problem.channels.eves for problem in problems)
+
+
+@given(st.lists(st.floats(-50, 50), min_size=5, max_size=30), st.data())
+def test_no_curve_gains_by_dropping_a_draw(powers, data):
+    dropped = np.array(powers)
+    dropped[data.draw(st.integers(0, len(powers) - 1))] = np.nan
+    assert np.all(np.array(median_with_band(dropped)) >= median_with_band(powers))
+
+
+def test_the_band_covers_the_true_median():
+    bands = np.array(
+        [median_with_band(row) for row in np.random.default_rng(0).normal(size=(500, 20))]
+    )
+    assert 0.9 <= np.mean((bands[:, 1] <= 0) & (bands[:, 2] >= 0)) < 0.99
