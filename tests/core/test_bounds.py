@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from ocr_core import Problem, Scenario, Status, design
 from ocr_core.bounds import lifted
 from ocr_core.bounds.bob_only import bob_only_bound
+from ocr_core.bounds.shadowing import shadows_bob
 from ocr_core.model.system import System
 from ocr_core.search.starts import favour_bob, random_phases
-from support import KINDS, paper_problem, small_problem
+from support import KINDS, changed, paper_problem, small_problem
 
 
 @given(st.integers(0, 1000), st.integers(1, 6), st.integers(1, 40), st.booleans())
@@ -74,6 +75,32 @@ def test_an_eve_with_bobs_channel_is_proved_infeasible(constraint):
     result = design(problem, constraint=constraint, certify=True, raise_on_failure=False)
     assert result.status is Status.PROVED_INFEASIBLE
     assert result.certificate.lower_bound_dbm == np.inf
+
+
+@pytest.mark.parametrize(("error", "scale"), [(0, 1), (0, 0.5j), (0.01, 1), (0.01, 2)])
+def test_an_eve_in_bobs_shadow_is_proved_infeasible_at_any_size(error, scale):
+    drawn = Scenario(antennas=3, elements=100, eves=1).draw(0)
+    twin = changed(
+        drawn,
+        eve_direct=scale * (1 + error / 10) * drawn.bob_direct,
+        eve_cascaded=np.conj(scale) * drawn.bob_cascaded,
+    )
+    problem = Problem(twin, cascaded_error=error, direct_error=error)
+    assert design(problem, raise_on_failure=False).status is Status.PROVED_INFEASIBLE
+
+
+def test_shadowing_never_rules_out_a_problem_that_has_a_design():
+    verdicts = set()
+    for seed, mix in itertools.product(range(3), (0.001, 0.003, 0.01, 0.03, 0.1, 0.3)):
+        drawn = Scenario(elements=2, eves=1).draw(seed)
+        near = changed(
+            drawn,
+            eve_direct=drawn.bob_direct + mix * drawn.eve_direct,
+            eve_cascaded=drawn.bob_cascaded + mix * drawn.eve_cascaded,
+        )
+        designed = design(Problem(near), raise_on_failure=False).status is Status.DESIGNED
+        verdicts.add((shadows_bob(System.of(Problem(near)), 0, "bti"), designed))
+    assert verdicts - {(False, False)} == {(True, False), (False, True)}
 
 
 def test_a_method_that_fails_does_not_make_the_problem_infeasible():

@@ -54,6 +54,10 @@ def test_one_column_with_decimal_commas(tmp_path):
         ("1.5,2.5\n3.5\n", "line 2, column 2 holds nothing"),
         ("1.5,2.5\n3.5,n/a\n", "line 2, column 2 holds 'n/a'"),
         ("n/a,2.5\n3.5,1.5\n", "line 1, column 1"),
+        ("#DIV/0!,2.5\n3.5,1.5\n", "line 1, column 1"),
+        ("n/a,2\n3.5,1.5\n", "line 1, column 1"),
+        ("[1+2j],[3+4j]\n3.5,1.5\n", "line 1, column 1"),
+        ("1.5,(2.5)\n", "line 1, column 2"),
         ("only a title\n", "no numbers"),
     ],
 )

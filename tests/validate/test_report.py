@@ -36,7 +36,7 @@ def test_a_sound_matrix_passes_with_the_same_numbers_twice(report, tmp_path):
     assert "clarabel" in data["versions"]
     page = (tmp_path / "a" / "report.html").read_text(encoding="utf-8")
     assert page.index("<h1>PASS") < page.index("data:image/png")
-    assert "no design (none_found)" in page
+    assert "no design (proved_infeasible)" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 
 

@@ -131,6 +131,7 @@ def test_a_study_file_from_windows_reads_the_same(study, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
+        (STUDY, "", "it is empty"),
         ("draws", "darws", "Did you mean 'draws'"),
         ("elements", "elemnts", "Did you mean 'elements'"),
         ("values", "value", "Did you mean 'values'"),

@@ -115,7 +115,7 @@ def design(
         certificate = _certificate(system, constraint, held, result, seconds)
         result = replace(result, certificate=certificate if certify else None)
         if result.transmission is None:
-            result = _explain(result, proved=certificate.lower_bound_dbm == math.inf)
+            result = _explain(result, certificate.lower_bound_dbm)
             if raise_on_failure:
                 raise NoDesignError(result)
     return result
@@ -183,7 +183,8 @@ def _certificate(
     )
 
 
-def _explain(result: Result, proved: bool) -> Result:
+def _explain(result: Result, lower_bound_dbm: float) -> Result:
+    proved = lower_bound_dbm == math.inf
     settings = result.settings
     remedies = [
         "lower bob_rate",
@@ -197,7 +198,10 @@ def _explain(result: Result, proved: bool) -> Result:
         remedies.insert(0, "use the method joint")
     if settings["phases_held"] or settings["phase_bits"]:
         remedies.insert(0, "free the phases")
-    verdict = "no design was found, which does not prove that none exists"
+    verdict = (
+        "no design was found, which does not prove that none exists; "
+        f"any design needs at least {lower_bound_dbm:.1f} dBm"
+    )
     if proved:
         verdict = "proved infeasible: no design meets these requirements"
     return replace(

@@ -82,7 +82,7 @@ class Certificate:
     Attributes:
         lower_bound_dbm: infinite where no design exists.
         gap_db: the design's power above the bound.
-        bound: which argument gave it: "bob-only", "lifted" or "fixed-phase".
+        bound: which argument gave it: "bob-only", "lifted", "fixed-phase" or "shadowing".
         nodes: relaxations solved.
     """
 

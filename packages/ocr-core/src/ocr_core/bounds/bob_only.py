@@ -11,12 +11,11 @@ from ocr_core.numerics import Array, adjoint, squared_norm
 
 
 def bob_only_bound(system: System) -> float:
-    paths = np.concatenate([system.cascade, system.direct[..., None]], axis=2)
-    gains = [_gain_bound(paths[bob]) for bob in range(system.bobs)]
+    gains = [gain_bound(paths) for paths in system.paths[: system.bobs]]
     return float((system.bob_sinr / gains).sum()) if all(gains) else math.inf
 
 
-def _gain_bound(paths: Array) -> float:
+def gain_bound(paths: Array) -> float:
     """An upper bound on ‖Aξ‖² over unit-modulus ξ, for A (Nt, M + 1).
 
     For any positive diagonal D, ‖Aξ‖² ≤ λ_max(AD⁻¹Aᴴ)·ξᴴDξ = λ_max(AD⁻¹Aᴴ)·tr D. The iteration

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ocr_core.bounds.bob_only import bob_only_bound
 from ocr_core.bounds.lifted import MAX_SIDE, Lifting, Node
+from ocr_core.bounds.shadowing import shadows_bob
 from ocr_core.model.system import System
 
 _CLOSE_ENOUGH = 10 ** (-0.005 / 10)
@@ -31,6 +32,12 @@ def lower_bound(system: System, constraint: str, incumbent: float | None, second
     """
     deadline = time.perf_counter() + seconds
     cheap = Bound(bob_only_bound(system), "bob-only", 0)
+    if (
+        incumbent is None
+        and cheap.power < math.inf
+        and any(shadows_bob(system, eve, constraint) for eve in range(system.eves))
+    ):
+        return Bound(math.inf, "shadowing", 0)
     goal = math.inf if incumbent is None else incumbent * _CLOSE_ENOUGH
     if cheap.power >= goal or (system.elements + 1) * system.antennas > MAX_SIDE or seconds <= 0:
         return cheap

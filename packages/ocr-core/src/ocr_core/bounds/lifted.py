@@ -47,7 +47,7 @@ class Lifting:
         self._size = self._entries + system.eves + 1
         basis = hermitian(np.eye(self._side**2))
         self._blocks = basis.reshape(-1, *(self._copies, system.antennas) * 2)
-        self._paths = np.concatenate([system.cascade, system.direct[..., None]], axis=2).mT
+        self._paths = system.paths.mT
         # Upper limits on the variables after the matrices: each Eve's λ_max, and then t.
         self._limits = np.zeros(system.eves + 1)
         gain = self._copies * np.linalg.norm(self._paths[0]) ** 2

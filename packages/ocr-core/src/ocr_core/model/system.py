@@ -98,6 +98,11 @@ class System:
     def eves(self) -> int:
         return len(self.eve_sinr)
 
+    @property
+    def paths(self) -> Array:
+        """The cascade and then the direct link, (B + K, Nt, M + 1): h = paths·[φ*; 1]."""
+        return np.concatenate([self.cascade, self.direct[..., None]], axis=2)
+
     def channels_at(self, phases: Array) -> Array:
         """Every receiver's (estimated) channel, (..., B + K, Nt), for phases (..., M)."""
         flat = phases.conj() @ self.cascade.reshape(self.direct.size, self.elements).T

@@ -87,7 +87,7 @@ def _sweep(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> None:
     if numeric and values.min() > 0 and values.max() > 50 * values.min():
         grid[0, 0].set_xscale("log")
     elif pd.api.types.is_integer_dtype(values):
-        grid[0, 0].xaxis.set_major_locator(MaxNLocator(integer=True))
+        grid[0, 0].xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     drawn.legend(handles.values(), handles.keys(), loc="outside right center", fontsize=8)
 
 
@@ -113,6 +113,7 @@ def _curves(study: Study, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, d
 def _convergence(drawn: Figure, study: Study, table: pd.DataFrame) -> None:
     axes = drawn.subplots()
     length = max(1, *map(len, table.history_dbm))
+    moving = 1
     for rows, look in _curves(study, table):
         held = [
             np.pad(h or [np.nan], (0, length - max(len(h), 1)), "edge") for h in rows.history_dbm
@@ -121,9 +122,12 @@ def _convergence(drawn: Figure, study: Study, table: pd.DataFrame) -> None:
         median, low, high = np.where(np.isinf(bands), np.nan, bands).T
         if failed := rows.power_dbm.isna().mean():
             look["label"] += f" ({failed:.0%} no design)"
+        moving = max(moving, np.count_nonzero(median > median[-1] + 0.01))
         axes.plot(median, **look)
         axes.fill_between(range(length), low, high, color=look["color"], alpha=0.06, linewidth=0)
     axes.set(xlabel="Iteration (a finished run keeps its last power)", ylabel=_POWER)
+    axes.set_xlim(0, min(length, 1.3 * moving))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     drawn.legend(loc="outside right center", fontsize=8)
 
 

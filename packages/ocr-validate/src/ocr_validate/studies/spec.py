@@ -102,6 +102,8 @@ def load_study(name: str) -> Study:
 
 
 def _study(path: Path, contents: dict[str, Any]) -> Study:
+    if not contents:
+        raise InputError("it is empty")
     _require_types("", contents)
     if contents.get("format_version", 1) != 1:
         raise InputError("this release reads study files of format_version 1; upgrade ocr-validate")

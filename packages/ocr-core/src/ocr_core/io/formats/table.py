@@ -13,6 +13,8 @@ from ocr_core.numerics import Array
 _REAL = r"(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf|nan)"
 _NUMBER = re.compile(rf"[+-]?{_REAL}|(?:[+-]?{_REAL}(?=[+-]))?[+-]?{_REAL}[ij]")
 _ONE_DECIMAL_COMMA = re.compile(r"[+-]?\d+(,\d+)?(e[+-]?\d+)?", re.IGNORECASE)
+# A spreadsheet's error values, such as #DIV/0!, are damaged data and not comments.
+_COMMENT = re.compile(r'[ "]*(%|sep=|#(?!N/A|[A-Z/0]+[!?]|##+[,;\t]))')
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -22,7 +24,7 @@ def read_table(text: str) -> Array:
     lines = [
         (number, line)
         for number, line in enumerate(text.replace("−", "-").split("\n"), 1)
-        if line.strip(' \t\xa0,;|"') and not line.lstrip(' "').startswith(("#", "%", "sep="))
+        if line.strip(' \t\xa0,;|"') and not _COMMENT.match(line)
     ]
     while lines and _is_title(lines[0][1]):
         del lines[0]
@@ -62,11 +64,10 @@ def read_table(text: str) -> Array:
 
 
 def _is_title(line: str) -> bool:
-    """A line that opens with a word and has no cell that is a number."""
-    cells = [cell for cell in map(_plain, re.split(r"[;,\t|]", line)) if cell]
-    return bool(re.match(r"[^\d+.-]", cells[0] if cells else "")) and not any(
-        _NUMBER.fullmatch(cell) and not cell.isdigit() for cell in [*cells, _plain(line.split()[0])]
-    )
+    """Words, with no cell that is a number. A damaged first row must not pass for a title."""
+    cells = [cell for cell in map(_plain, re.split(r"[;,\t|]", line)) if cell] or [""]
+    wordy = cells[0][:1].isalpha() or not re.search(r"\d", line)
+    return wordy and not any(_NUMBER.fullmatch(cell) for cell in [*cells, _plain(line.split()[0])])
 
 
 def _separator(lines: list[str]) -> str:
@@ -97,7 +98,9 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _plain(cell: str) -> str:
-    cell = re.sub(r"\s*([+-])\s*", r"\1", cell.strip().strip("\"'").strip("() "))
+    """Brackets go only from a complex number: around a real one they may mean a minus."""
+    cell = re.sub(r"^\(\s*(.*[ijIJ])\s*\)$", r"\1", cell.strip().strip("\"'"))
+    cell = re.sub(r"\s*([+-])\s*", r"\1", cell)
     return cell.lower().replace("+-", "-")
 
 
