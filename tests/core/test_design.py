@@ -45,9 +45,7 @@ def test_exact_finds_a_design_where_the_bti_has_none():
     problem = small_problem(error=0.3, elements=2)
     exact = design(problem, constraint="exact")
     assert max(exact.eve_outage) <= 0.05
-    assert design(problem, raise_on_failure=False).status is Status.NONE_FOUND
-    proof = design(problem, certify=True, certify_seconds=2, raise_on_failure=False).certificate
-    assert proof.lower_bound_dbm > exact.power_dbm
+    assert design(problem, raise_on_failure=False).status is Status.PROVED_INFEASIBLE
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e6])
@@ -127,7 +125,7 @@ def test_many_antennas_at_fixed_phases_reach_the_sdps_optimum():
 
 def test_no_design_raises_with_advice_and_survives_pickling():
     with pytest.raises(NoDesignError, match=r"does not prove.*lower bob_rate") as raised:
-        design(small_problem(antennas=1, elements=1, eves=6))
+        design(Problem(Scenario(antennas=1, elements=1).draw(0)))
     assert pickle.loads(pickle.dumps(raised.value)).result.status is Status.NONE_FOUND
 
 

@@ -48,8 +48,8 @@ def read_variables(path: FilePath) -> Variables:
         version = variables.get("format_version", np.array(FORMAT_VERSION))
         if version.size != 1 or version.item() != FORMAT_VERSION:
             raise InputError(
-                f"it has format version {version.squeeze().tolist()!r}, and this release reads version "
-                f"{FORMAT_VERSION}; upgrade ocr-core"
+                f"it has format version {version.squeeze().tolist()!r}, and this release "
+                f"reads version {FORMAT_VERSION}; upgrade ocr-core"
             )
         return variables
 
