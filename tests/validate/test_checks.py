@@ -75,6 +75,22 @@ def test_a_wrong_exact_outage_is_caught_by_the_samples(sound, monkeypatch):
     assert "disagree" in failed(sound.transmission)["Eve 1"]
 
 
+def test_a_chance_disagreement_is_retested_and_a_slight_real_one_still_fails(sound, monkeypatch):
+    def details():
+        runs = (
+            check_design(PROBLEM, sound.transmission, samples=20_000, seed=seed, false_alarm=0.3)
+            for seed in range(40)
+        )
+        return [findings[3].detail for findings in runs]
+
+    by_chance = [detail for detail in details() if "retested" in detail]
+    assert sum("samples disagree" in detail for detail in by_chance) < len(by_chance) / 2
+    wrong = replace(sound, eve_outage=tuple(1.25 * outage for outage in sound.eve_outage))
+    monkeypatch.setattr(design_check, "assess", lambda *_: wrong)
+    assert all("samples disagree" in detail for detail in details() if "retested" in detail)
+    assert sum("retested" in detail for detail in details()) > 25
+
+
 def test_a_rare_outage_says_how_many_samples_it_needs():
     problem = paper_problem(outage=1e-6)
     findings = check_design(problem, design(problem).transmission, samples=1000)

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ocr_core import InputError, Problem, Transmission, assess
+from ocr_core import Assessment, InputError, Problem, Transmission, assess
 from ocr_core.model.transmission import require_fit
 from ocr_core.model.validation import require_integer
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
-from ocr_validate.sampling.monte_carlo import bob_rates, count_outages
+from ocr_validate.sampling.monte_carlo import Counts, bob_rates, count_outages
 
 TOLERANCE = 1e-6
 # A design that meets its threshold to 1e-6 can exceed ρ by about this fraction.
 _OUTAGE_TOLERANCE = 1e-4
+_RETEST_FACTOR = 4
 
 
 def check_design(
@@ -33,7 +35,8 @@ def check_design(
     """Check Bob's rate, the phases, Z and each Eve's outage. The design passes if all findings do.
 
     An outage passes where the samples agree with the exact outage and confirm that it is at most
-    ρ. Where they cannot decide, as for a design that sits at ρ, the exact outage decides.
+    ρ. Where they cannot decide, as for a design that sits at ρ, the exact outage decides. A
+    sample that disagrees with an exact outage within ρ is drawn once more, four times as large.
 
     Args:
         samples: error draws per Eve.
@@ -53,27 +56,25 @@ def check_design(
     if not covariance.passed or not problem.channels.eves:
         return [covariance, *others]
 
-    counts = count_outages(problem, transmission, samples, seed, threads, progress)
     exact = assess(problem, transmission)
     risk = false_alarm / (problem.channels.eves + 1)
-    findings = [
-        _outage(
-            f"Eve {eve + 1}",
-            int(events),
-            samples,
-            exact.eve_outage[eve],
-            float(limit),
-            risk,
-            must_confirm,
-        )
-        for eve, (events, limit) in enumerate(zip(counts.outages, problem.outage, strict=True))
-    ]
-    if problem.channels.eves > 1:
-        limit = 1 - float(np.prod(1 - problem.outage))
-        events, trials = counts.joint_outages, counts.joint_trials
-        findings.append(
-            _outage("any Eve", events, trials, exact.secrecy_outage, limit, risk, False)
-        )
+
+    def sample(count: int, stream: int) -> list[Finding]:
+        counts = count_outages(problem, transmission, count, stream, threads, progress)
+        return _outages(problem, counts, exact, risk, must_confirm)
+
+    findings = sample(samples, seed)
+    doubted = [one.values["within"] and not one.values["agrees"] for one in findings]
+    if any(doubted):
+        # Chance alone does this to one sound design in 1/false_alarm. A real disagreement only
+        # grows plainer in a larger, independent sample, so that one decides.
+        again = sample(_RETEST_FACTOR * samples, seed + 2**64)
+        findings = [
+            replace(new, detail=f"{new.detail} (retested: a first sample disagreed)")
+            if doubt
+            else old
+            for old, new, doubt in zip(findings, again, doubted, strict=True)
+        ]
     return [covariance, *others, *findings]
 
 
@@ -108,6 +109,23 @@ def deterministic_findings(problem: Problem, sent: Transmission) -> list[Finding
     return findings
 
 
+def _outages(
+    problem: Problem, counts: Counts, exact: Assessment, risk: float, must_confirm: bool
+) -> list[Finding]:
+    rows = zip(counts.outages.tolist(), exact.eve_outage, problem.outage.tolist(), strict=True)
+    findings = [
+        _outage(f"Eve {eve}", events, counts.samples, outage, limit, risk, must_confirm)
+        for eve, (events, outage, limit) in enumerate(rows, 1)
+    ]
+    if len(findings) > 1:
+        limit = 1 - float(np.prod(1 - problem.outage))
+        events, trials = counts.joint_outages, counts.joint_trials
+        findings.append(
+            _outage("any Eve", events, trials, exact.secrecy_outage, limit, risk, False)
+        )
+    return findings
+
+
 def _outage(
     who: str, events: int, trials: int, exact: float, limit: float, risk: float, must_confirm: bool
 ) -> Finding:
@@ -138,6 +156,8 @@ def _outage(
         "high": high,
         "exact": exact,
         "limit": limit,
+        "within": within,
+        "agrees": agrees,
         "samples_needed": needed,
     }
     return Finding("outage", who, agrees and within and verdict in acceptable, detail, values)
