@@ -83,9 +83,10 @@ def _multistart(system: System, task: Task, warm: list[Plan]) -> Plan | None:
     # Further rounds of starts follow while the last one found nothing, or found a new best that
     # few starts reached: where one basin is small, a better one may have been missed.
     best = Descent(None, optimal=False, agreement=0.0)
-    quorum = 0.3 if system.elements < 64 else 1.0
+    small = system.elements < 64
+    quorum = 0.3 if small else 1.0
     for attempt in range(_ROUNDS):
-        count = 16 if attempt else 8
+        count = 16 if attempt and small else 8  # Further starts are nearly free only when small.
         phases = random_phases(task.rng, count, system.elements)
         phases[:4] = favoured[:4] if attempt == 0 else favour_bob(system, phases[:4], 1)
         points = landscape.join(landscape.starts(phases, task.rng), [] if attempt else warm)
