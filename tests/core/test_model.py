@@ -60,6 +60,7 @@ def test_a_larger_scenario_extends_a_smaller_one():
         (lambda: Scenario(bob_positions=[(1, 2, 3)] * 3).draw(0), "3 Bobs and h_ae 2 Eves"),
         (lambda: Scenario(elements=10**9), "262,144"),
         (lambda: Scenario(antennas=200, elements=200_000), "past the limit"),
+        (lambda: Scenario(antennas=256, eves=200), "Nt² is .* past the limit"),
         (lambda: Scenario(surface_rows=2), "must divide"),
         (lambda: Scenario(bob_positions=[(0, 50, 2)]).draw(0), "same position"),
     ],

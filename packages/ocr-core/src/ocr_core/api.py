@@ -71,6 +71,8 @@ def design(
         InputError: an option is invalid or does not apply to the method.
         NoDesignError: no design was found.
     """
+    if not isinstance(problem, Problem):
+        raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
     require_choice("method", method, METHODS)
     require_choice("constraint", constraint, RULES)
     require_choice("solver", solver, SOLVERS)

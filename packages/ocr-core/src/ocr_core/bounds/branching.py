@@ -8,7 +8,7 @@ import time
 from typing import NamedTuple
 
 from ocr_core.bounds.bob_only import bob_only_bound
-from ocr_core.bounds.lifted import MAX_SIDE, Lifting, Node
+from ocr_core.bounds.lifted import Lifting, Node, is_liftable
 from ocr_core.bounds.shadowing import shadows_bob
 from ocr_core.model.system import System
 
@@ -39,7 +39,7 @@ def lower_bound(system: System, constraint: str, incumbent: float | None, second
     ):
         return Bound(math.inf, "shadowing", 0)
     goal = math.inf if incumbent is None else incumbent * _CLOSE_ENOUGH
-    if cheap.power >= goal or (system.elements + 1) * system.antennas > MAX_SIDE or seconds <= 0:
+    if cheap.power >= goal or not is_liftable(system) or seconds <= 0:
         return cheap
     lifting = Lifting(system, constraint, incumbent or cheap.power)
 

@@ -20,13 +20,16 @@ from ocr_core.conic.solvers import solve
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor
 
-MAX_SIDE = 48
-"""The largest (M + 1)·Nt that is lifted."""
-
 # A quadratic form in complex Gaussians has a kurtosis of at most 9, and a variable of kurtosis κ
 # exceeds its mean with probability at least (2√3 − 3)/κ. For ρ below that, the exact constraint
 # implies that the mean is below the threshold.
 _MEAN_IS_NECESSARY = (2 * math.sqrt(3) - 3) / 9
+
+
+def is_liftable(system: System) -> bool:
+    """Whether the relaxation is small enough to solve in seconds."""
+    side = (system.elements + 1) * system.antennas
+    return side <= 48 and (system.bobs + 1) * side**2 <= 7000
 
 
 class Node(NamedTuple):

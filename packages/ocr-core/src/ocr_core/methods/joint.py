@@ -19,7 +19,7 @@ from ocr_core.search.landscape import Landscape
 from ocr_core.search.starts import favour_bob, random_phases
 
 # Past this many antennas the SDP costs seconds, and the optimality conditions stand in for it.
-_SDP_ANTENNAS = 8
+_SDP_ANTENNAS = {"clarabel": 8, "scs": 16, "mosek": 16}
 _ROUNDS = 4
 
 
@@ -42,7 +42,7 @@ def at_phases(system: System, task: Task, phases: Array) -> Plan | None:
     safe = None
     if task.constraint == "exact":
         safe = at_phases(system, replace(task, constraint="bti"), phases)
-    elif system.antennas <= _SDP_ANTENNAS or task.solver != "clarabel":
+    elif system.antennas <= _SDP_ANTENNAS[task.solver]:
         solved = best_beams(system, phases, task.solver)
         if solved is not None:
             return solved[0]
@@ -114,7 +114,7 @@ def _resume(landscape: Landscape, task: Task, plan: Plan) -> Descent:
 def _settle(landscape: Landscape, task: Task, found: Descent) -> Plan | None:
     """Where the optimality conditions do not hold, alternate with the SDP until it cannot help."""
     system = landscape.system
-    if task.constraint == "exact" or system.antennas > _SDP_ANTENNAS:
+    if task.constraint == "exact" or system.antennas > _SDP_ANTENNAS[task.solver]:
         return found.plan
     for _ in range(5):
         if found.plan is None or found.optimal:

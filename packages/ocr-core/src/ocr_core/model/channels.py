@@ -7,7 +7,12 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError
-from ocr_core.model.validation import covariances, require_size, shaped
+from ocr_core.model.validation import (
+    MAX_ANTENNAS_WITH_COVARIANCE,
+    covariances,
+    require_size,
+    shaped,
+)
 from ocr_core.numerics import Array
 
 
@@ -57,6 +62,8 @@ class Channels:
         if direct_covariance is not None:
             direct_covariance = covariances("Sigma_he", direct_covariance, antennas, eves)
         if cascaded_covariance is not None:
+            if antennas > MAX_ANTENNAS_WITH_COVARIANCE:
+                raise InputError(f"Sigma_ge needs Nt of at most {MAX_ANTENNAS_WITH_COVARIANCE}")
             side = elements * antennas
             cascaded_covariance = covariances("Sigma_ge", cascaded_covariance, side, eves)
         vars(self).update(

@@ -14,7 +14,7 @@ from ocr_core.numerics import Array, adjoint
 MAX_ANTENNAS = 256
 MAX_ELEMENTS = 262_144
 MAX_RECEIVERS = 256
-MAX_CASCADE_ENTRIES = 2**26
+MAX_ANTENNAS_WITH_COVARIANCE = 64
 
 # Loose enough for a covariance that was stored in single precision.
 _COVARIANCE_TOLERANCE = 1e-6
@@ -30,11 +30,14 @@ def require_size(antennas: int, elements: int, bobs: int, eves: int) -> None:
     ):
         if not least <= size <= most:
             raise InputError(f"the number of {name} must be from {least} to {most:,}; got {size:,}")
-    entries = (bobs + eves) * elements * antennas
-    if entries > MAX_CASCADE_ENTRIES:
-        raise InputError(
-            f"(Bobs + Eves)·M·Nt is {entries:,}, past the limit of {MAX_CASCADE_ENTRIES:,}"
-        )
+    # The sizes of the search's largest arrays, held to about a gigabyte each.
+    for name, size, most in (
+        ("(B + K)·M·Nt", (bobs + eves) * elements * antennas, 2**26),
+        ("(B + K)·M", (bobs + eves) * elements, 2**23),
+        ("(B + 1)(K + 1)·Nt²", (bobs + 1) * (eves + 1) * antennas**2, 2**23),
+    ):
+        if size > most:
+            raise InputError(f"{name} is {size:,}, past the limit of {most:,}")
 
 
 def require_integer(name: str, value: object, least: int, most: int | None = None) -> int:

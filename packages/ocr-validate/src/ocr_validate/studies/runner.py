@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ocr_core import ChannelFiles, Channels, InputError, Problem, Scenario, design
+from ocr_core import ChannelFiles, Channels, InputError, Problem, Scenario, __version__, design
 from ocr_core.conic.solvers import SOLVERS, require_solver
 from ocr_core.methods.task import RULES
 from ocr_core.model.problem import REQUIREMENTS
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_validate.parallel import as_finished
-from ocr_validate.report.output import make_folder, versions
+from ocr_validate.report.output import make_folder
 from ocr_validate.studies.spec import DESIGN_KEYS, SCENARIO_KEYS, Point, Study
 from ocr_validate.studies.store import Key, open_store
 
@@ -56,7 +56,6 @@ def run_study(
     identity = {
         "settings": [study.points, study.seed],
         "channels": [list(map(_digest, study.files)), study.file_options],
-        "software": versions()["ocr-core"],
     }
     keys = [(index, draw) for draw in range(1, draws + 1) for index in range(len(study.points))]
     make_folder(folder)
@@ -108,6 +107,7 @@ def _solve(job: _Job) -> tuple[Key, dict[str, Any]]:
         **dict.fromkeys(_MEASURES),
         "message": "",
         "history_dbm": [],
+        "ocr_version": __version__,
     }
     try:
         options = _only(job.point.settings, DESIGN_KEYS)
