@@ -81,11 +81,11 @@ def _guess(workspace: Workspace) -> Reading | None:
         choices = [
             sorted(arrays, key=partial(_looks_like, role), reverse=True)[:6] for role in roles
         ]
-        for names in itertools.product(*choices):
-            if len(set(names)) == len(roles):
-                likeness = sum(map(_looks_like, roles, names)) / len(roles)
-                structs = len({name.rpartition(".")[0] for name in names})
-                mappings.append(((-likeness, structs), dict(zip(roles, names, strict=True))))
+        for picks in itertools.product(*choices):
+            if len(set(picks)) == len(roles):
+                likeness = sum(map(_looks_like, roles, picks)) / len(roles)
+                structs = len({name.rpartition(".")[0] for name in picks})
+                mappings.append(((-likeness, structs), dict(zip(roles, picks, strict=True))))
     for _, names in sorted(mappings, key=lambda mapping: mapping[0]):
         if fits := _fits(workspace, names):
             return names, fits

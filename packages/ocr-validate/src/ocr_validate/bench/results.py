@@ -8,11 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator
 
 from ocr_core.conic.solvers import SOLVERS
 from ocr_validate.report import style
 
 _COLUMNS = "group case size draw seconds peak_mb samples power_dbm residual active note"
+_MEASURES = {"seconds": "Design time (s)", "peak_mb": "Peak memory (MB)"}
 _AXES = {"elements": "Surface elements M", "antennas": "Antennas Nt", "eves": "Eves K"}
 
 
@@ -47,7 +50,7 @@ def targets(table: pd.DataFrame) -> list[Target]:
             Target("plain CVXPY time over joint, all draws", ratio, "≥ 1000", ratio >= 1000)
         )
     for case, rows in table[table.group == "elements"].groupby("case", sort=False):
-        for measure in ("seconds", "peak_mb") if len(rows) > 1 else ():
+        for measure in _MEASURES if len(rows) > 1 else ():
             per_decade = np.diff(np.log10(rows[measure])) / np.diff(np.log10(rows["size"]))
             ratio = float(10 ** per_decade.max())
             name = f"{measure} for ten times the M, {case}, worst step"
@@ -86,27 +89,30 @@ def as_text(table: pd.DataFrame) -> str:
 
 def write_plot(table: pd.DataFrame, path: Path) -> None:
     with style.figure(9, 7) as drawn:
-        layout = [
-            ["bars"] * 3,
-            *([f"{measure} {axis}" for axis in _AXES] for measure in ("seconds", "peak_mb")),
-        ]
-        panels = drawn.subplot_mosaic(layout)  # type: ignore[arg-type]
-        timed = table[table.group.isin(["sdp", "design"])].dropna(subset="seconds")
-        times = timed.groupby(["group", "case"], sort=False).seconds.mean()
-        bars = panels["bars"].barh(
-            [": ".join(key) for key in times.index], times, color=style.COLOURS[0]
-        )
-        panels["bars"].bar_label(bars, fmt="%.3g s", padding=3)
-        panels["bars"].set(
-            xscale="log" if len(times) else "linear", xlabel="Time at Nt=2, M=15, K=2 (s)"
-        )
-        panels["bars"].invert_yaxis()
-        for axis, label in _AXES.items():
-            for measure, unit in (("seconds", "Design time (s)"), ("peak_mb", "Peak memory (MB)")):
-                axes = panels[f"{measure} {axis}"]
-                curves = table[table.group == axis].groupby("case", sort=False)
+        top, bottom = drawn.subfigures(2, 1, height_ratios=(1, 2))
+        _bars(top.subplots(), table[table.group.isin(["sdp", "design"])].dropna(subset="seconds"))
+        for column, (axis, label) in zip(bottom.subplots(2, 3).T, _AXES.items(), strict=True):
+            curves = table[table.group == axis].groupby("case", sort=False)
+            for axes, (measure, unit) in zip(column, _MEASURES.items(), strict=True):
                 for colour, (case, rows) in zip(style.COLOURS, curves, strict=False):
                     axes.loglog(rows["size"], rows[measure], "o-", color=colour, label=case)
+                    axes.set_xticks(rows["size"], [f"{size:g}" for size in rows["size"]])
+                    axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+                    axes.yaxis.set_major_formatter("{x:g}")
                     axes.legend()
+                axes.minorticks_off()
                 axes.set(xlabel=label, ylabel=unit)
         style.save(drawn, path)
+
+
+def _bars(axes: Axes, timed: pd.DataFrame) -> None:
+    groups = timed.groupby(["group", "case"], sort=False)
+    times, solved = groups.seconds.mean(), groups.power_dbm.count() > 0
+    bars = axes.barh([": ".join(key) for key in times.index], times, color=style.COLOURS[0])
+    labels = [
+        f"{t:.3g} s{'' if ok else ', no solution'}" for t, ok in zip(times, solved, strict=True)
+    ]
+    axes.bar_label(bars, labels, padding=3)
+    axes.set(xscale="log" if len(times) else "linear", xlabel="Mean time at Nt=2, M=15, K=2 (s)")
+    axes.margins(x=0.15)
+    axes.invert_yaxis()

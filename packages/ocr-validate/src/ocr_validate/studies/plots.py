@@ -122,7 +122,7 @@ def _convergence(drawn: Figure, study: Study, table: pd.DataFrame) -> None:
         median, low, high = np.where(np.isinf(bands), np.nan, bands).T
         if failed := rows.power_dbm.isna().mean():
             look["label"] += f" ({failed:.0%} no design)"
-        moving = max(moving, np.count_nonzero(median > median[-1] + 0.01))
+        moving = max(moving, int(np.sum(median > median[-1] + 0.01)))
         axes.plot(median, **look)
         axes.fill_between(range(length), low, high, color=look["color"], alpha=0.06, linewidth=0)
     axes.set(xlabel="Iteration (a finished run keeps its last power)", ylabel=_POWER)
