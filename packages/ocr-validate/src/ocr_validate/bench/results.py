@@ -89,7 +89,8 @@ def as_text(table: pd.DataFrame) -> str:
 
 def write_plot(table: pd.DataFrame, path: Path) -> None:
     with style.figure(9, 7) as drawn:
-        top, bottom = drawn.subfigures(2, 1, height_ratios=(1, 2))
+        grid = drawn.add_gridspec(2, height_ratios=(1, 2))
+        top, bottom = drawn.add_subfigure(grid[0]), drawn.add_subfigure(grid[1])
         _bars(top.subplots(), table[table.group.isin(["sdp", "design"])].dropna(subset="seconds"))
         for column, (axis, label) in zip(bottom.subplots(2, 3).T, _AXES.items(), strict=True):
             curves = table[table.group == axis].groupby("case", sort=False)
