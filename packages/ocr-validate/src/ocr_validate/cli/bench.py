@@ -35,13 +35,15 @@ def run(options: argparse.Namespace) -> int:
     from ocr_validate.checks.relaxation import usable_solvers
 
     make_folder(options.out)
+    # A caller's pytest settings must not reach the run: those of xdist turn the timing off.
+    environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
     with tempfile.TemporaryDirectory() as scratch:
         raw = Path(scratch, "raw.json")
         command = [sys.executable, "-m", "pytest", "--pyargs", "ocr_validate.bench.suite", "-q"]
         command += ["-k", options.only, f"--benchmark-json={raw}", "--benchmark-quiet"]
         command += ["-c", os.devnull, "--rootdir", scratch, "-p", "no:cacheprovider"]
         status = subprocess.run(
-            command, cwd=scratch, env=os.environ | _ONE_THREAD, check=False
+            command, cwd=scratch, env=environment | _ONE_THREAD, check=False
         ).returncode
         measured = json.loads(raw.read_text() or "{}") if raw.exists() else {}
     if not measured.get("benchmarks"):
