@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ocr_core import Channels, Problem, Scenario, Transmission
+from ocr_core.io.workspace import Workspace
 from ocr_core.numerics import complex_normal
 from ocr_validate.checks.matrix import Case
 
@@ -45,3 +46,44 @@ def random_transmission(problem, rng):
         factor @ factor.conj().T,
         np.exp(2j * np.pi * rng.random(channels.elements)),
     )
+
+
+def variable(path, name):
+    return Workspace(path).stored(name).merged
+
+
+def plain_channels(g, hr, hd):
+    """From H_d + H_r·Θ·G with users as rows, the first being Bob."""
+    return Channels.from_links(
+        alice_to_surface=g,
+        surface_to_bob=hr[:1].conj(),
+        surface_to_eve=hr[1:].conj(),
+        bob_direct=hd[:1].conj(),
+        eve_direct=hd[1:].conj(),
+    )
+
+
+def same_channels(got, expected):
+    return got is not None and all(
+        getattr(got, name).shape == array.shape
+        and np.allclose(getattr(got, name), array, rtol=1e-9, atol=0)
+        for name, array in vars(expected).items()
+        if array is not None
+    )
+
+
+def cells(items, axes=1):
+    """A MATLAB cell array over the first one or two axes."""
+    rows = [items] if axes == 1 else items
+    array = np.empty((len(rows), len(rows[0])), object)
+    for row, column in np.ndindex(array.shape):
+        array[row, column] = rows[row][column]
+    return array
+
+
+def structs(elements):
+    """A MATLAB struct array."""
+    array = np.empty((1, len(elements)), [(name, object) for name in elements[0]])
+    for index, element in enumerate(elements):
+        array[0, index] = tuple(element.values())
+    return array

@@ -1,11 +1,14 @@
+import os
+import subprocess
 import sys
 import time
 
 import numpy as np
 import pytest
 
-from ocr_core import load_design
+from ocr_core import load_channels, load_design
 from ocr_core.cli.progress import ticker
+from support import same_channels
 
 
 def test_the_summary_shows_what_a_person_needs(ocr):
@@ -79,6 +82,11 @@ def test_no_design_exits_with_3_says_what_to_relax_and_writes_nothing(ocr, tmp_p
         ("--draw 1", "--draw applies only with FILE"),
         ("--scenario rician=3", "Did you mean 'rician_"),
         ("--scenario rician_ar=high", "expected a number"),
+        ("--bob-rat 2", "unknown option --bob-rat. Did you mean --bob-rate?"),
+        ("--bob_rate=2", "Did you mean --bob-rate?"),
+        ("-elements 2", "Did you mean --elements?"),
+        ("--method jiont", "Did you mean joint?"),
+        ("--eves 3 --scenario eve_positions=[1,2,3]", "expected (points=3"),
         ("--out design.txt", "must end in"),
         ("--out absent/design.npz", "folder that exists"),
     ],
@@ -87,6 +95,7 @@ def test_bad_input_exits_with_2(ocr, words, cause):
     run = ocr("design", *words.split())
     assert run.status == 2
     assert cause in run.err
+    assert run.err.count("\n") == 1
 
 
 def test_the_channels_are_not_overwritten(ocr, tmp_path):
@@ -104,3 +113,46 @@ def test_a_long_run_shows_progress_on_a_terminal(capsys, monkeypatch):
             if shown := capsys.readouterr().err:
                 break
     assert "best so far 12.500 dBm" in shown
+
+
+def test_a_mistyped_command_gets_a_suggestion(ocr):
+    assert "Did you mean design?" in ocr("desing").err
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["surface_position=[1 49.5 1.5]", "--scenario", "bob_positions=[3 36 0; 3 48 0]"],
+        ["surface_position=[1", "49.5", "1.5]", "--scenario", "bob_positions=[[3 36 0] [3 48 0]]"],
+    ],
+)
+def test_lists_may_be_written_as_in_matlab(ocr, words):
+    usual = "surface_position=[1,49.5,1.5] --scenario bob_positions=[[3,36,0],[3,48,0]]"
+    expected = ocr("design", "--json", "--outage", "0.1,0.2", "--scenario", *usual.split())
+    run = ocr("design", "--json", "--outage", "[.1 .2]", "--scenario", *words)
+    assert run.json["power_dbm"] == expected.json["power_dbm"]
+
+
+def test_an_infinite_rician_factor_is_the_line_of_sight(ocr, tmp_path):
+    for name, factor in (("a.json", "Inf"), ("b.json", "1e30")):
+        assert (
+            ocr("scenario", "--scenario", f"rician_ar={factor}", "--out", tmp_path / name).status
+            == 0
+        )
+    assert "Infinity" not in (tmp_path / "a.json").read_text()
+    assert same_channels(load_channels(tmp_path / "a.json"), load_channels(tmp_path / "b.json"))
+
+
+def test_eve_positions_set_the_number_of_eves(ocr):
+    run = ocr("design", "--scenario", "eve_positions=[2 40 0; 2 44 0; 2 58 0]", "--json")
+    assert len(run.json["eve_outage"]) == 3
+
+
+def test_output_is_readable_in_a_cp1252_console(ocr, tmp_path):
+    ocr("design", "--out", tmp_path / "d.npz")
+    command = [sys.executable, "-m", "ocr_validate", "check", tmp_path / "d.npz"]
+    run = subprocess.run(
+        command, capture_output=True, env=os.environ | {"PYTHONIOENCODING": "cp1252"}
+    )
+    assert b"confirmed <= rho" in run.stdout
+    assert b"?" not in run.stdout

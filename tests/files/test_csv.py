@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from ocr_core import InputError
-from ocr_core.io.storage import read_variables
+from support import variable
 
 CLEAN = "1.5+2i,-3e-05-0.25i\n4,0.5i\n"
 VALUES = [[1.5 + 2j, -3e-5 - 0.25j], [4, 0.5j]]
@@ -14,7 +14,7 @@ VALUES = [[1.5 + 2j, -3e-5 - 0.25j], [4, 0.5j]]
 def read(folder, contents):
     path = folder / "m.csv"
     path.write_bytes(contents if isinstance(contents, bytes) else contents.encode())
-    return read_variables(path)["m"]
+    return variable(path, "m")
 
 
 @pytest.mark.parametrize(
@@ -77,4 +77,4 @@ def test_an_ambiguous_or_broken_file_names_the_cause(tmp_path, contents, cause):
 def test_whatever_numpy_writes_reads_back(tmp_path_factory, matrix, delimiter):
     path = tmp_path_factory.mktemp("csv") / "m.csv"
     np.savetxt(path, matrix, delimiter=delimiter)
-    assert np.array_equal(read_variables(path)["m"], matrix)
+    assert np.array_equal(variable(path, "m"), matrix)

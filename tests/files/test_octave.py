@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from ocr_core import ChannelFiles
-from ocr_core.io.storage import read_variables
-from support import DATA
+from support import DATA, variable
 
 FORMATS = ["text", "v6", "v7"]
 
@@ -39,7 +38,10 @@ def test_each_layout_gives_the_same_channels(name, variables, convention, draw):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_other_types_keep_their_values(name):
-    variables = read_variables(DATA / f"octave-{name}.mat")
+    fields = ("counts", "narrow", "identity", "thin", "nested.x", "cells")
+    variables = {
+        f"extras.{f}": variable(DATA / f"octave-{name}.mat", f"extras.{f}") for f in fields
+    }
     assert variables["extras.counts"].tolist() == [[1, -2], [3, 4]]
     assert variables["extras.narrow"].tolist() == [[1 + 2j, 3]]
     assert variables["extras.identity"].tolist() == [[1, 0], [0, 1]]

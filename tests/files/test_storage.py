@@ -17,9 +17,10 @@ from ocr_core import (
     save_channels,
     save_design,
 )
+from ocr_core.io.foreign_designs import stored_settings
 from ocr_core.io.formats import common
 from ocr_core.io.storage import read_variables
-from support import DATA, paper_problem, small_problem
+from support import DATA, paper_problem, small_problem, variable
 
 ENDINGS = [".npz", ".mat", ".json"]
 
@@ -44,7 +45,7 @@ def test_channels_and_designs_come_back_unchanged(tmp_path, ending, channels):
     ):
         for name, array in vars(saved).items():
             assert np.array_equal(getattr(loaded, name), array), name
-    assert '"bob_rate": [3.0' in read_variables(tmp_path / f"d{ending}")["settings"].item()
+    assert stored_settings(tmp_path / f"d{ending}")["bob_rate"][0] == 3
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
@@ -109,7 +110,7 @@ def test_oversized_files_are_refused_before_they_are_unpacked(tmp_path, monkeypa
     tracemalloc.start()
     for path in tmp_path.iterdir():
         with pytest.raises(InputError, match="past the limit of 4 MiB"):
-            read_variables(path)
+            variable(path, {"b": "s", "e": "e"}.get(path.stem, "G"))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**22

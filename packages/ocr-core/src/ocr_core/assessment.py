@@ -13,17 +13,28 @@ from ocr_core.model.transmission import Transmission, require_fit
 from ocr_core.numerics import adjoint, to_dbm
 from ocr_core.outage.bernstein import bernstein_level
 from ocr_core.outage.exact import exceedance
-from ocr_core.result import Assessment
+from ocr_core.result import Assessment, Result
 
 TOLERANCE = 1e-6
 
 
-def assess(problem: Problem, transmission: Transmission) -> Assessment:
+def assess(problem: Problem, transmission: Transmission | Result) -> Assessment:
     """Power, Bobs' rates and Eves' exact outage for any w, Z and φ, feasible or not."""
+    transmission = transmission_of(transmission)
     require_fit(transmission, problem.channels)
     if not _is_covariance(transmission):
         raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")
     return measure(System.of(problem), transmission)
+
+
+def transmission_of(given: Transmission | Result) -> Transmission:
+    if isinstance(given, Result):
+        if given.transmission is None:
+            raise InputError(f"this result holds no design: {given.message}")
+        return given.transmission
+    if not isinstance(given, Transmission):
+        raise InputError(f"expected a Transmission or a Result; got {type(given).__name__}")
+    return given
 
 
 def measure(system: System, transmission: Transmission) -> Assessment:

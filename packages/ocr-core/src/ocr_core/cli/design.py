@@ -7,13 +7,14 @@ import sys
 from pathlib import Path
 
 from ocr_core.api import METHODS, design
+from ocr_core.cli.file_options import design_file
 from ocr_core.cli.options import add_problem_options, problem_from
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.summary import as_data, as_text
 from ocr_core.conic.solvers import SOLVERS
 from ocr_core.errors import InputError
-from ocr_core.io.designs import load_design, load_phases, save_design
+from ocr_core.io.designs import save_design
 from ocr_core.io.storage import require_writable
 from ocr_core.methods.task import RULES
 
@@ -47,14 +48,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    problem = problem_from(options)
+    problem, source = problem_from(options)
     if options.out:
         require_writable(options.out)
         if Path(options.out).exists() and any(map(Path(options.out).samefile, options.files)):
             raise InputError(
                 f"--out {options.out} would overwrite the channels; choose another name"
             )
-    start = options.start
+    phases, start = None, options.start
+    if options.phases is not None:
+        file = design_file(options.phases, options, problem.channels)
+        phases = file.phases()
+        _say_how(options.phases, file.notes)
+    if start not in (None, "exhaustive"):
+        file = design_file(start, options, problem.channels)
+        start = file.transmission()
+        _say_how(options.start, file.notes)
+    if source.files and not options.json:
+        print(source, flush=True)
     with ticker() as progress:
         result = design(
             problem,
@@ -62,9 +73,9 @@ def run(options: argparse.Namespace) -> int:
             constraint=options.constraint,
             solver=options.solver,
             seed=options.seed,
-            phases=None if options.phases is None else load_phases(options.phases),
+            phases=phases,
             phase_bits=options.phase_bits,
-            start=start if start in (None, "exhaustive") else load_design(start),
+            start=start,
             certify=options.certify,
             certify_seconds=options.certify_seconds,
             progress=progress,
@@ -74,9 +85,14 @@ def run(options: argparse.Namespace) -> int:
     if found and options.out:
         save_design(options.out, result)
     if options.json:
-        print(to_json(as_data(result)))
+        print(to_json(as_data(result) | {"read": source._asdict()}))
     elif found:
         print(as_text(problem, result) + (f"\nSaved to {options.out}" if options.out else ""))
     if not found:
         print(f"ocr: {result.message}", file=sys.stderr)
     return 0 if found else NO_DESIGN
+
+
+def _say_how(path: str, notes: list[str]) -> None:
+    for note in notes:
+        print(f"note: {path}: {note}", file=sys.stderr)

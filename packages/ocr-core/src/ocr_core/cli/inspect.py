@@ -3,31 +3,24 @@
 from __future__ import annotations
 
 import argparse
-import contextlib
-import itertools
 import re
 import shlex
-from functools import partial
 
-from ocr_core.errors import InputError
-from ocr_core.io.axes import Sizes, infer_sizes
-from ocr_core.io.layout import ORIENTATIONS, needed_roles
-from ocr_core.io.workspace import Workspace, describe
+import numpy as np
 
-# Spellings seen in public code. They only rank the mappings whose shapes fit.
-_SPELLINGS = {
-    "G_ar": r"^g|(ar|br|bi|ai|tr)$",
-    "h_d": r"h_?d|dir|(bu|au)$",
-    "h_r": r"h_?r$|ris|irs|(ru|iu)$",
-    "h_ab": r"ab|d.*b|b.*d",
-    "h_ae": r"ae|d.*e|e.*d",
-    "h_rb": r"[ri].*b|b.*r",
-    "h_re": r"[ri].*e|e.*r",
+from ocr_core.io.doubts import doubts
+from ocr_core.io.foreign_designs import holds_design
+from ocr_core.io.guess.suggestions import Suggestion, suggestions
+from ocr_core.io.reading import Reading
+from ocr_core.io.workspace import Workspace, summary
+
+_ADVICE = {
+    "--map": "The mapping is a guess from names, shapes and scales: check it.",
+    "ROWS_OR_COLUMNS": "The shapes fit users as rows and as columns: write the right one.",
+    "HERMITIAN_OR_PLAIN": "No file shows its convention: write hermitian for "
+    "h_d^H + h_r^H*Theta*G, or plain for H_d + H_r*Theta*G.",
+    "--bob-users": "Users other than --bob-users are Eves, unless you give --eve-users.",
 }
-_ROLE_SETS = (("G_ar", "h_rb", "h_re", "h_ab", "h_ae"), ("G_ar", "h_r", "h_d"))
-
-Reading = tuple[dict[str, str], dict[str, Sizes]]
-"""Role → name, and the sizes under each orientation that fits."""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,93 +29,65 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     workspace = Workspace(options.files)
-    width = max(map(len, workspace.variables), default=0)
-    for name, array in workspace.variables.items():
-        print(f"{name:<{width}}  {describe(array)}")
+    listed = {workspace.name_of(leaf): summary(leaf) for leaf in workspace.leaves()}
+    width = max(map(len, listed), default=0)
+    for name, what in listed.items():
+        print(f"  {name:<{width}}  {what}")
+    found = suggestions(workspace)
+    commands = [_command(options.files, one) for one in found]
+    for rank, (one, command) in enumerate(zip(found, commands, strict=True)):
+        lead = "Or as" if rank else "These read as" if len(found) == 1 else "These read best as"
+        print(f"\n{lead} {'; or '.join(map(_meaning, one.readings))}", end="")
+        print(f" ({'; '.join(one.remarks)}):" if one.remarks else ":")
+        print(" ".join(map(_quoted, command)))
+        for doubt in doubts(workspace, one.readings[0]):
+            print(f"  Note: {doubt.split('. If')[0]}.")
     print()
-    if {"w", "Z", "phi"} <= workspace.variables.keys():
-        print(f"This is a design. Try:\n  ocr-validate check {shlex.join(options.files)} CHANNELS")
-    elif reading := _own_names(workspace) or _guess(workspace):
-        print(_suggestion(options.files, *reading))
-    else:
+    for word, advice in _ADVICE.items():
+        if any(word in command for command in commands):
+            print(advice)
+    if any(_has_no_path_loss(one.readings[0]) for one in found):
+        print("These look scaled to a noise power of 1. If they are, add --noise-dbm 30.")
+    if holds_design(workspace):
+        files = " ".join(map(_quoted, options.files))
+        print(f"This is a design{' too' * bool(found)}. Try:\nocr-validate check {files} CHANNELS")
+    elif not found:
         print(
-            "No set of these variables fits G_ar (M, Nt), h_r (users, M) and h_d (users, Nt).\n"
+            "No channels found: no complex variables fit G_ar (M, Nt), h_r (users, M) and "
+            "h_d (users, Nt), or cascades (users, M, Nt).\n"
             "Pass all the files of a data set together, or name the variables with --map."
         )
     return 0
 
 
-def _fits(workspace: Workspace, names: dict[str, str]) -> dict[str, Sizes]:
-    fits = {}
-    for users in ORIENTATIONS:
-        with contextlib.suppress(InputError):
-            shapes = {role: workspace.numeric(name).shape for role, name in names.items()}
-            fits[users] = infer_sizes(shapes, users)
-    return fits
+def _meaning(reading: Reading) -> str:
+    return f"{reading}, Nt={reading.sizes['Nt']}, M={reading.sizes['M']}"
 
 
-def _own_names(workspace: Workspace) -> Reading | None:
-    try:
-        names = {role: role for role in needed_roles(workspace, {}, direct_blocked=False)}
-    except InputError:
-        return None
-    fits = _fits(workspace, names)
-    if "rows" in fits and "h_d" not in names:
-        return names, {"rows": fits["rows"]}
-    return (names, fits) if fits else None
+def _has_no_path_loss(reading: Reading) -> bool:
+    return all(np.nanmax(np.abs(array), initial=0) > 0.1 for array in reading.arrays.values())
 
 
-def _guess(workspace: Workspace) -> Reading | None:
-    """Of the mappings whose shapes fit, the one whose names look most right."""
-    arrays = [n for n, a in workspace.variables.items() if a.dtype.kind in "iufc" and a.size > 1]
-    arrays.sort(key=lambda name: workspace.variables[name].dtype.kind != "c")
-    mappings = []
-    for roles in _ROLE_SETS:
-        choices = [
-            sorted(arrays, key=partial(_looks_like, role), reverse=True)[:6] for role in roles
-        ]
-        for picks in itertools.product(*choices):
-            if len(set(picks)) == len(roles):
-                likeness = sum(map(_looks_like, roles, picks)) / len(roles)
-                structs = len({name.rpartition(".")[0] for name in picks})
-                mappings.append(((-likeness, structs), dict(zip(roles, picks, strict=True))))
-    for _, names in sorted(mappings, key=lambda mapping: mapping[0]):
-        if fits := _fits(workspace, names):
-            return names, fits
-    return None
-
-
-def _looks_like(role: str, name: str) -> bool:
-    file, _, variable = name.lower().rpartition(":")
-    return any(re.search(_SPELLINGS[role], part) for part in (file, variable.rpartition(".")[2]))
-
-
-def _suggestion(files: list[str], names: dict[str, str], fits: dict[str, Sizes]) -> str:
-    users, sizes = next(iter(fits.items()))
+def _command(files: list[str], suggestion: Suggestion) -> list[str]:
+    recipe, reading = suggestion.recipe, suggestion.readings[0]
     words = ["ocr", "design", *files]
-    notes = []
-    for role, name in names.items():
-        words += ["--map", f"{role}={name}"] if role != name else []
-    foreign = "--map" in words or "users" in sizes
-    if len(fits) > 1:
-        words += ["--users", "ROWS_OR_COLUMNS"]
-        notes.append(
-            "The shapes fit users as rows and as columns: write the right one for --users."
-        )
-    elif foreign or users != "rows":
-        words += ["--users", users]
-    if sizes["draws"] > 1:
-        words += ["--draw", "1"]
-    if "users" in sizes:
-        words += ["--bob-users", "1"]
-        notes.append("Users other than --bob-users are Eves, unless you give --eve-users.")
-    if foreign:
+    for role, name in recipe.names.items():
+        words += ["--map", f"{role}={name}"] * (role != name)
+    for role, labels in recipe.axes.items():
+        words += ["--axes", f"{role}={','.join(map(str, labels))}"]
+    if recipe.users:
+        words += ["--users", recipe.users if len(suggestion.readings) == 1 else "ROWS_OR_COLUMNS"]
+    words += ["--subcarrier", "1"] * (recipe.subcarrier is not None)
+    words += ["--draw", "1"] * any(one.draws > 1 for one in suggestion.readings)
+    words += ["--bob-users", "1"] * (recipe.bob_users is not None)
+    words += ["--direct-blocked"] * recipe.direct_blocked + ["--no-eves"] * recipe.no_eves
+    if reading.foreign and any(role.startswith("h") for role in reading.stored):
         words += ["--convention", "HERMITIAN_OR_PLAIN"]
-        notes += [
-            "The mapping is a guess from shapes and names: check it.",
-            "No file shows its convention: write hermitian for h_d^H + h_r^H*Theta*G, "
-            "or plain for H_d + H_r*Theta*G.",
-            "If the channels are scaled to a noise power of 1, add --noise-dbm 30.",
-        ]
-    found = ", ".join(f"{axis}={size}" for axis, size in sorted(sizes.items()))
-    return "\n".join([f"These fit {found}. Try:", f"  {shlex.join(words)}", *notes])
+    return words
+
+
+def _quoted(word: str) -> str:
+    """In double quotes where those serve, since Windows's shells take them too."""
+    if shlex.quote(word) == word or re.search(r'["$`!]|\\(\\|$)', word):
+        return shlex.quote(word)
+    return f'"{word}"'

@@ -5,12 +5,16 @@ from __future__ import annotations
 import argparse
 import inspect
 import tomllib
+from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
+from ocr_core.cli.console import warn
+from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_channels
+from ocr_core.cli.parsing import flag_of, literal, numbers, pairs
 from ocr_core.errors import InputError
-from ocr_core.io.channels import ROLES, ChannelFiles
-from ocr_core.io.layout import CONVENTIONS, ORIENTATIONS
+from ocr_core.io.doubts import implausible_noise
+from ocr_core.io.reading import counted
 from ocr_core.model.channels import Channels
 from ocr_core.model.problem import REQUIREMENTS, Problem
 from ocr_core.model.scenario import Scenario
@@ -25,7 +29,6 @@ _HELP = {
     "direct_error": "normalised error of Eve's direct channel",
     "error_correlation": "exponential correlation of the errors",
 }
-_FILE_OPTIONS = ("map", "users", "convention", "draw", "bob_users", "eve_users")
 _SIZES = ("antennas", "elements", "eves")
 
 
@@ -37,30 +40,12 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     defaults = inspect.signature(Problem).parameters
     for name in REQUIREMENTS:
         group.add_argument(
-            _flag(name),
+            flag_of(name),
             type=numbers,
-            default=defaults[name].default,
             metavar="X",
-            help=f"{_HELP[name]} (default %(default)g)",
+            help=f"{_HELP[name]} (default {defaults[name].default:g})",
         )
-    group = parser.add_argument_group("reading files", "'ocr inspect FILE' suggests these.")
-    group.add_argument(
-        "--map",
-        action="append",
-        metavar="ROLE=NAME",
-        help=f"your name for one of {', '.join(ROLES)}",
-    )
-    group.add_argument("--users", choices=ORIENTATIONS, help="how users are laid out")
-    group.add_argument(
-        "--convention",
-        choices=CONVENTIONS,
-        help="hermitian is h_d^H + h_r^H*Theta*G; plain is H_d + H_r*Theta*G",
-    )
-    group.add_argument("--draw", type=int, metavar="N", help="which draw, from 1")
-    group.add_argument("--bob-users", type=indices, metavar="I,J", help="the Bobs, from 1")
-    group.add_argument(
-        "--eve-users", type=indices, metavar="I,J", help="the Eves (default: the rest)"
-    )
+    add_file_options(parser)
     add_scenario_options(parser)
 
 
@@ -70,7 +55,7 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the paper's scenario")
     for name in _SIZES:
         group.add_argument(
-            _flag(name), type=int, metavar="N", help=f"default {getattr(Scenario, name)}"
+            flag_of(name), type=int, metavar="N", help=f"default {getattr(Scenario, name)}"
         )
     group.add_argument(
         "--scenario",
@@ -80,57 +65,53 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def numbers(text: str) -> list[float]:
-    return [float(part) for part in text.split(",")]
+class Source(NamedTuple):
+    """What was read. A drawn scenario has no files."""
+
+    files: list[str]
+    bobs: int
+    eves: int
+    draw: int
+    draws: int
+
+    def __str__(self) -> str:
+        return (
+            f"Read {counted(self.bobs, 'Bob')} and {counted(self.eves, 'Eve')}, "
+            f"draw {self.draw} of {self.draws}, from {', '.join(self.files)}"
+        )
 
 
-def indices(text: str) -> list[int]:
-    return [int(part) for part in text.split(",") if part]
-
-
-def problem_from(options: argparse.Namespace) -> Problem:
-    return Problem(_channels(options), **{name: getattr(options, name) for name in REQUIREMENTS})
+def problem_from(
+    options: argparse.Namespace, defaults: Mapping[str, Any] | None = None
+) -> tuple[Problem, Source]:
+    """The options override `defaults`, and those override the defaults of `Problem`."""
+    channels, draws = _channels(options)
+    known = {name: value for name, value in (defaults or {}).items() if name in REQUIREMENTS}
+    given = {name: getattr(options, name) for name in REQUIREMENTS}
+    problem = Problem(channels, **known | {k: v for k, v in given.items() if v is not None})
+    for warning in implausible_noise(problem) if options.files else ():
+        warn(warning)
+    return problem, Source(options.files, channels.bobs, channels.eves, options.draw or 1, draws)
 
 
 def scenario_from(options: argparse.Namespace) -> Scenario:
     given: dict[str, Any] = {
         n: getattr(options, n) for n in _SIZES if getattr(options, n) is not None
     }
-    for key, text in _pairs("--scenario", options.scenario).items():
+    for key, text in pairs("--scenario", options.scenario).items():
         require_choice("scenario parameter", key, [field.name for field in fields(Scenario)])
         try:
-            given[key] = tomllib.loads(f"value = {text}")["value"]
+            given[key] = literal(text)
         except tomllib.TOMLDecodeError:
             raise InputError(f"{key}={text}: expected a number, true, false or [a, list]") from None
     return Scenario(**{"direct_blocked": options.direct_blocked, **given})
 
 
-def _channels(options: argparse.Namespace) -> Channels:
-    for name in (*_SIZES, "scenario") if options.files else _FILE_OPTIONS:
+def _channels(options: argparse.Namespace) -> tuple[Channels, int]:
+    for name in (*_SIZES, "scenario") if options.files else FILE_OPTIONS:
         if getattr(options, name) is not None:
-            raise InputError(f"{_flag(name)} applies only with{'out' * bool(options.files)} FILE")
+            raise InputError(f"{flag_of(name)} applies only with{'out' * bool(options.files)} FILE")
     if not options.files:
-        return scenario_from(options).draw(options.seed)
-    return ChannelFiles(
-        options.files,
-        names=_pairs("--map", [pair for text in options.map or () for pair in text.split(",")]),
-        users=options.users,
-        convention=options.convention,
-        bob_users=options.bob_users,
-        eve_users=options.eve_users,
-        direct_blocked=options.direct_blocked,
-    ).draw(options.draw)
-
-
-def _pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
-    pairs = {}
-    for text in texts or ():
-        key, equals, value = (part.strip() for part in text.partition("="))
-        if not equals or key in pairs:
-            raise InputError(f"{flag} takes KEY=VALUE, each key once; got {text!r}")
-        pairs[key] = value
-    return pairs
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+        return scenario_from(options).draw(options.seed), 1
+    files = read_channels(options)
+    return files.draw(options.draw), files.draws

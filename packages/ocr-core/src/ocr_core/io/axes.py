@@ -29,15 +29,19 @@ AXES: dict[str, tuple[str, ...]] = {
 }
 """With users as rows. Any role may have a last axis of draws."""
 
+USER_AXES = ("users", "B", "K")
+CASCADES = {"G_cb": "h_ab", "G_ce": "h_ae", "G_c": "h_d"}
+"""Each cascade, and the direct link of the same receivers."""
+
 
 def axes_of(role: str, users: str) -> tuple[str, ...]:
     axes = AXES[role]
     return (*axes[1:], axes[0]) if users == "columns" and role != "G_ar" else axes
 
 
-def infer_sizes(shapes: Mapping[str, Shape], users: str) -> Sizes:
+def infer_sizes(shapes: Mapping[str, Shape], users: str, given: Sizes) -> Sizes:
     """The length of every axis, and of "draws"; an error where none or several fit."""
-    fits: list[Sizes] = [{}]
+    fits = [given]
     seen: dict[str, Shape] = {}
     for role in (role for role in AXES if role in shapes):
         axes = axes_of(role, users)
@@ -51,10 +55,10 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str) -> Sizes:
         if not extended:
             known = min(fits, key=lambda sizes: _oddness(sizes, seen, users))
             wanted = ", ".join(f"{axis}={known[axis]}" if axis in known else axis for axis in axes)
-            given = ", ".join(f"{name} {shape}" for name, shape in seen.items())
+            others = ", ".join(f"{name} {shape}" for name, shape in seen.items())
             raise InputError(
                 f"{role} has shape {shapes[role]}; expected ({wanted})"
-                + (f" to go with {given}" if given else "")
+                + (f" to go with {others}" if others else "")
             )
         fits, seen[role] = extended, shapes[role]
     least = min(_oddness(sizes, shapes, users) for sizes in fits)
@@ -62,11 +66,22 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str) -> Sizes:
     if any(sizes != best[0] for sizes in best):
         readings = " or ".join(str(sizes) for sizes in best)
         raise InputError(f"the shapes fit {readings}; save the arrays with their axes of length 1")
-    if best[0].get("users") == 1:
+    sizes = {"draws": 1} | best[0]
+    if sizes.get("users") == 1 and "users" not in given and not _plainly_one(sizes, shapes, users):
         raise InputError(
             f"with users as {users}, h_d and h_r hold one user; expected a Bob and Eves"
         )
-    return {"draws": 1} | best[0]
+    return sizes
+
+
+def _plainly_one(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> bool:
+    """One user with draws must keep his axis, or transposed users would pass for him."""
+    if sizes["draws"] == 1:
+        return (
+            all(len(shape) <= 2 for shape in shapes.values())
+            or not _oddness(sizes, shapes, users)[1]
+        )
+    return all(shape == _full_shape(role, sizes, users) for role, shape in shapes.items())
 
 
 def _readings(shape: Shape, axes: tuple[str, ...]) -> list[Sizes]:

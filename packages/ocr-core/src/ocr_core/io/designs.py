@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import math
+from collections.abc import Mapping
 
 from ocr_core.errors import InputError
-from ocr_core.io.storage import FilePath, read_variables, reading, write_variables
-from ocr_core.model.transmission import Transmission, phase_vector
-from ocr_core.numerics import Array
+from ocr_core.io.foreign_designs import RANK_ONE, DesignFile
+from ocr_core.io.storage import FilePath, write_variables
+from ocr_core.model.channels import Channels
+from ocr_core.model.transmission import Transmission
 from ocr_core.result import Result
 
 
@@ -20,31 +21,22 @@ def save_design(path: FilePath, result: Result) -> None:
     write_variables(path, arrays, result.settings)
 
 
-def load_design(path: FilePath) -> Transmission:
-    """Read `w` (B, Nt), `Z` and `phi` from our file or another tool's. One beam may be a column."""
-    variables = read_variables(path)
-    with reading(path):
-        beams, noise, phases = (_take(variables, name) for name in ("w", "Z", "phi"))
-        antennas = math.isqrt(noise.size)
-        if antennas == 1:
-            beams, noise = beams.reshape(-1, 1), noise.reshape(-1, 1)
-        elif beams.shape == (antennas, 1):
-            beams = beams.T
-        return Transmission(beams, noise, phases)
+def load_design(
+    path: FilePath, *, names: Mapping[str, str] | None = None, channels: Channels | None = None
+) -> Transmission:
+    """Read a design from our file or another tool's.
 
+    It may hold a rank-one W for w, no Z, and angles or a diagonal matrix for φ, at the top level
+    or in a struct.
 
-def load_phases(path: FilePath) -> Array:
-    """A file's `phi`, or its only variable."""
-    variables = read_variables(path)
-    with reading(path):
-        return phase_vector(
-            _take(variables, next(iter(variables)) if len(variables) == 1 else "phi")
-        )
-
-
-def _take(variables: dict[str, Array], name: str) -> Array:
-    if name not in variables:
+    Args:
+        names: "w", "Z" or "phi" → the file's name for it.
+        channels: those that the design is for; with them, [φ; 1] is read too.
+    """
+    file = DesignFile(path, names, channels)
+    transmission = file.transmission()
+    if file.rank_ratio > RANK_ONE:
         raise InputError(
-            f"it has no variable {name}; it holds: {', '.join(variables) or 'nothing'}"
+            f"{path}: W is not rank one (λ₂/λ₁ = {file.rank_ratio:.1e}), so no beam w gives it"
         )
-    return variables[name]
+    return transmission

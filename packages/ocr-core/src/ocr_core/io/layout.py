@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.io.axes import AXES, Sizes, axes_of, infer_sizes
+from ocr_core.io.axes import AXES, CASCADES, Sizes, axes_of, infer_sizes
+from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.numerics import Array
@@ -16,22 +17,38 @@ from ocr_core.numerics import Array
 ORIENTATIONS = ("rows", "columns")
 CONVENTIONS = ("hermitian", "plain")
 SPLITS = {"h_d": ("h_ab", "h_ae"), "h_r": ("h_rb", "h_re"), "G_c": ("G_cb", "G_ce")}
+_ROLE_SETS = (
+    ("G_ar", "h_rb", "h_re", "h_ab", "h_ae"),
+    ("G_cb", "G_ce", "h_ab", "h_ae"),
+    ("G_ar", "h_r", "h_d"),
+    ("G_c", "h_d"),
+)
 _ASK_USERS = "say whether each user is a row or a column: --users rows or --users columns"
 
 
-def needed_roles(workspace: Workspace, names: Mapping[str, str], direct_blocked: bool) -> list[str]:
+def role_sets(direct: bool, eves: bool) -> list[list[str]]:
+    """Each way in which variables can make up the channels."""
+    return [
+        [
+            role
+            for role in roles
+            if (direct or role not in CASCADES.values()) and (eves or "K" not in AXES[role])
+        ]
+        for roles in _ROLE_SETS
+    ]
+
+
+def needed_roles(
+    workspace: Workspace, names: Mapping[str, str], direct: bool, eves: bool
+) -> list[str]:
     """The first complete set of roles; mapped roles rule out the sets that lack them."""
     sets = [
-        ["G_ar", "h_rb", "h_re", "h_ab", "h_ae"],
-        ["G_cb", "G_ce", "h_ab", "h_ae"],
-        ["G_ar", "h_r", "h_d"],
-        ["G_c", "h_d"],
+        roles
+        for roles, whole in zip(role_sets(direct, eves), _ROLE_SETS, strict=True)
+        if all(role in whole for role in names if role in AXES)
     ]
-    sets = [roles for roles in sets if all(role in roles for role in names if role in AXES)]
     if not sets:
         raise InputError(f"the roles {', '.join(names)} do not go together; see 'ocr inspect'")
-    if direct_blocked:
-        sets = [[role for role in roles if role not in ("h_ab", "h_ae", "h_d")] for roles in sets]
 
     def missing(roles: list[str]) -> list[str]:
         return [role for role in roles if role not in names and role not in workspace]
@@ -41,29 +58,68 @@ def needed_roles(workspace: Workspace, names: Mapping[str, str], direct_blocked:
         wanted = ", ".join(f"{role} ({', '.join(AXES[role])})" for role in missing(best))
         raise InputError(
             f"missing {wanted}. {workspace.listing()} Name yours with --map ROLE=NAME "
-            "('ocr inspect' suggests how), or pass --direct-blocked if there are no direct links"
+            "('ocr inspect' suggests how), or pass --direct-blocked if there are no direct links "
+            "and --no-eves if there are no Eves"
         )
     return best
 
 
+def cells_of_users(stored: Mapping[str, Stored]) -> dict[str, list[str]]:
+    """Axes for the roles that hold one user per cell, where nothing else suggests draws."""
+
+    def holds_users(role: str) -> bool:
+        lengths = [length for length in stored[role].element_shape if length != 1]
+        matrix = len(stored[role].element_shape) <= 2
+        return stored[role].cell_axes == 1 and matrix and len(lengths) == len(AXES[role]) - 1
+
+    roles = [role for role in stored if AXES[role][0] in ("users", "K")]
+    marked = any("K" in AXES[role] for role in roles)
+    if not all(map(holds_users, roles)) or any(
+        other.merged.squeeze().ndim > len(AXES[role]) - (role != "G_ar")
+        or (marked and other.cell_axes)
+        for role, other in stored.items()
+        if role not in roles
+    ):
+        return {}
+    return {role: [*AXES[role][1:], AXES[role][0]] for role in roles}
+
+
+def common_sizes(arrays: Mapping[str, Array], names: Mapping[str, str]) -> Sizes:
+    """The lengths of arranged arrays, which must agree. An array with one draw serves them all."""
+    sizes: Sizes = {}
+    source: dict[str, str] = {}
+    for role, array in arrays.items():
+        for axis, length in zip((*AXES[role], "draws"), array.shape, strict=True):
+            if (axis, length) != ("draws", 1) and sizes.setdefault(axis, length) != length:
+                raise InputError(
+                    f"{names[role]} has {axis}={length} and {source[axis]} has "
+                    f"{axis}={sizes[axis]}; check --axes, or see 'ocr inspect'"
+                )
+            source[axis] = names[role] if sizes.get(axis) == length else source.get(axis, "")
+    return sizes
+
+
 def oriented(
-    stored: dict[str, Array], users: str | None, foreign: bool
+    stored: dict[str, Array], users: str | None, foreign: bool, given: Sizes
 ) -> tuple[dict[str, Array], Sizes, str]:
-    """Every array with its full axes, users first and draws last."""
-    eve_parts = [array for role, array in stored.items() if "K" in AXES[role]]
-    if not any(array.size for array in eve_parts):
-        stored = {role: array for role, array in stored.items() if "K" not in AXES[role]}
+    """Every array with its full axes, users first and draws last, to go with `given` sizes."""
     if users is not None:
         require_choice("users", users, ORIENTATIONS)
-        return (*_arranged(stored, users), users)
+        return (*_arranged(stored, users, given), users)
     readings, errors = {}, {}
     for orientation in ORIENTATIONS:
         try:
-            readings[orientation] = _arranged(stored, orientation)
+            reading = _arranged(stored, orientation, given)
+            if reading[1].get("users") == 1 and "users" not in given:
+                raise InputError(f"with users as {orientation}, the files hold one user and no Eve")
+            readings[orientation] = reading
         except InputError as error:
             errors[orientation] = error
     if not readings:
-        raise InputError(f"{errors['rows']}. If the arrays are right, {_ASK_USERS}")
+        raise InputError(
+            f"{errors['rows']}. If the arrays are right, {_ASK_USERS}; "
+            "'ocr inspect' suggests how to read other layouts"
+        )
     if "rows" in errors and not foreign:
         raise InputError(f"{errors['rows']}. If each user is a column, pass --users columns")
     orientation, (arrays, sizes) = next(iter(readings.items()))
@@ -79,7 +135,7 @@ def oriented(
     return arrays, sizes, orientation
 
 
-def _arranged(stored: dict[str, Array], users: str) -> tuple[dict[str, Array], Sizes]:
+def _arranged(stored: dict[str, Array], users: str, given: Sizes) -> tuple[dict[str, Array], Sizes]:
     if users == "rows" and "G_ar" in stored and stored["G_ar"].ndim < 3:
         # A struct array with one row per element: its elements are the users, not draws.
         stored = {
@@ -88,7 +144,7 @@ def _arranged(stored: dict[str, Array], users: str) -> tuple[dict[str, Array], S
             else array
             for role, array in stored.items()
         }
-    sizes = infer_sizes({role: array.shape for role, array in stored.items()}, users)
+    sizes = infer_sizes({role: array.shape for role, array in stored.items()}, users, given)
     arrays = {}
     for role, array in stored.items():
         axes = axes_of(role, users)
@@ -117,6 +173,8 @@ def who_is_who(
         if bobs is not None or eves is not None:
             raise InputError("--bob-users and --eve-users need one array of users: map h_d and h_r")
         return []
+    if bobs is None and count == 1:
+        bobs = [1]
     if bobs is None:
         raise InputError(
             f"the files hold {count} users and mark no Bob; pass --bob-users (from 1), and "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import uuid
 from collections.abc import Iterator, Mapping
@@ -13,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.io.formats import common, json_files, matlab, numpy_files, octave, table
-from ocr_core.io.formats.common import Variables
+from ocr_core.io.formats import common, hdf5, json_files, matlab, numpy_files, octave, table
+from ocr_core.io.formats.tree import Node, Variables, opened
 from ocr_core.numerics import Array
 
 FORMAT_VERSION = 1
@@ -22,6 +23,7 @@ FORMAT_VERSION = 1
 
 FilePath = str | os.PathLike[str]
 _WRITABLE = (".npz", ".mat", ".json")
+_PYTORCH_MAGIC = (0x1950A86A20F9469CFC6C).to_bytes(10, "little")
 
 
 @contextmanager
@@ -33,6 +35,8 @@ def reading(path: FilePath) -> Iterator[Path]:
         raise InputError(f"{path}: {error}") from None
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"{path}: {error.strerror}") from None
+    except MemoryError:
+        raise
     except Exception as error:  # Parsers raise a dozen kinds of exception on damaged input.
         raise InputError(f"{path}: it is truncated or damaged ({error})") from error
 
@@ -45,13 +49,24 @@ def read_text(path: Path) -> str:
 def read_variables(path: FilePath) -> Variables:
     with reading(path) as file:
         variables = _read(file)
-        version = variables.get("format_version", np.array(FORMAT_VERSION))
-        if version.size != 1 or version.item() != FORMAT_VERSION:
-            raise InputError(
-                f"it has format version {version.squeeze().tolist()!r}, and this release "
-                f"reads version {FORMAT_VERSION}; upgrade ocr-core"
-            )
+        if "format_version" in variables:
+            _require_version(opened(variables["format_version"]))
         return variables
+
+
+def _require_version(stored: Node) -> None:
+    version = stored.item() if isinstance(stored, np.ndarray) and stored.size == 1 else None
+    if isinstance(version, str):
+        raise InputError(
+            f"its format_version is the text {version!r}; write it as a number, with no quotes"
+        )
+    if not isinstance(version, int | float) or version < 1 or version % 1:
+        raise InputError(f"its format_version must be a whole number, such as {FORMAT_VERSION}")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"it has format version {version:g}, and this release reads version {FORMAT_VERSION}; "
+            "upgrade ocr-core"
+        )
 
 
 def _read(path: Path) -> Variables:
@@ -64,22 +79,30 @@ def _read(path: Path) -> Variables:
     if head.startswith(b"\x93NUMPY"):
         return numpy_files.read_npy(path)
     if head.startswith(b"MATLAB 7.3") or head[512:516] == b"\x89HDF":
-        return matlab.read_v73(path)
+        return hdf5.read_hdf5(path, matlab=True)
+    if head.startswith(b"\x89HDF"):
+        return hdf5.read_hdf5(path, matlab=False)
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return matlab.read_v5(path)
+    if head[0] == 0x80 and (_PYTORCH_MAGIC in head[:32] or b"torch" in head):
+        raise InputError(f"it is {numpy_files.PYTORCH}")
     if head[0] == 0x80 or path.suffix.lower() in (".pkl", ".pickle"):
-        raise InputError("it is a pickle, which could run code; save the arrays with numpy.savez")
-    if head.startswith((b"Octave-1-", b"\x89HDF", b"\x1f\x8b")):
-        raise InputError("it is Octave binary, plain HDF5 or gzip; write it again with save -v7")
+        raise InputError(f"it is {numpy_files.PICKLE}")
+    if head.startswith((b"Octave-1-", b"\x1f\x8b")):
+        raise InputError("it is Octave binary or gzip; write it again with save -v7")
     text = read_text(path)
     if octave.is_octave_text(text):
-        return octave.read_octave_text(text)
-    if text.lstrip().startswith("{"):
+        return octave.read_octave_text(path.read_bytes(), text)
+    if json_files.is_json(text):
         return json_files.read_json(text)
-    if path.suffix.lower() in (".npz", ".npy", ".mat") or "\0" in text:
+    if path.suffix.lower() == ".json":
+        raise InputError(
+            'it is no JSON object; expected {"name": value, ...} and nothing before it'
+        )
+    if path.suffix.lower() in (".npz", ".npy", ".mat", ".h5", ".hdf5") or "\0" in text:
         raise InputError(
             "it is truncated, or in none of the formats .npz, .npy, .mat (v5, v7, v7.3), "
-            "Octave text, CSV and JSON"
+            "HDF5, Octave text, CSV and JSON"
         )
     return {path.stem: table.read_table(text)}
 
@@ -117,7 +140,9 @@ def write_variables(
     suffix = Path(path).suffix.lower()
     with replacing(path) as temporary, temporary.open("wb") as stream:
         contents: dict[str, Any] = {"format_version": FORMAT_VERSION, **arrays}
-        contents["settings"] = json.dumps(dict(settings))
+        # JSON has no infinity, which a Rician factor may be.
+        settings = {k: "inf" if v == math.inf else v for k, v in settings.items()}
+        contents["settings"] = json.dumps(settings)
         if suffix == ".npz":
             np.savez(stream, **contents)
         elif suffix == ".mat":
@@ -127,4 +152,4 @@ def write_variables(
         else:
             for name, array in arrays.items():
                 contents[name] = {"real": array.real.tolist(), "imag": array.imag.tolist()}
-            stream.write(json.dumps(contents | {"settings": dict(settings)}).encode() + b"\n")
+            stream.write(json.dumps(contents | {"settings": settings}).encode() + b"\n")

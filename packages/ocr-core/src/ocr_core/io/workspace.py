@@ -1,62 +1,196 @@
-"""The variables of several files under one set of names."""
+"""The variables of several files, and the names that pick them. Names are written as in MATLAB.
+
+G   s.G   S(2).G   A{1}   A{2,3}     a variable, a field, an element; counted from 1
+FILE:G                               where several files hold that name
+G'   G.'   conj(G)   deg2rad(x)      as MATLAB reads them
+complex(RE,IM)                       real and imaginary parts
+{A,B}                                several variables as the cells of one
+"""
 
 from __future__ import annotations
 
 import difflib
-from collections import Counter
-from collections.abc import Sequence
+import os
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from ocr_core.errors import InputError
+from ocr_core.io.formats.tree import Cells, Deferred, Node, Unread, Variables, opened
 from ocr_core.io.storage import FilePath, read_variables
+from ocr_core.io.stored import Stored, describe, elementwise
 from ocr_core.numerics import Array
+
+_FUNCTIONS: dict[str, tuple[int, Callable[..., Array]]] = {
+    "conj": (1, np.conj),
+    "deg2rad": (1, lambda degrees: degrees * (np.pi / 180)),
+    "complex": (2, lambda real, imaginary: real + 1j * imaginary),
+}
+_INDEX = re.compile(r"[({] *(\d+(?: *, *\d+)*) *[)}]")
+_DEEPEST = 8
+
+
+class Leaf(NamedTuple):
+    """A value with no fields. A field of a struct array is one leaf, with a cell per element."""
+
+    file: str
+    path: str
+    node: Node
 
 
 class Workspace:
-    """A name that occurs in several files is written `FILE:NAME`, the file without its ending."""
-
-    def __init__(self, paths: Sequence[FilePath]) -> None:
-        stored = [
-            (Path(path).stem, name, array)
-            for path in paths
-            for name, array in read_variables(path).items()
-            if name not in ("format_version", "settings")
-        ]
-        uses = Counter(name for _, name, _ in stored)
-        self.variables: dict[str, Array] = {}
-        for stem, name, array in stored:
-            key = name if uses[name] == 1 else f"{stem}:{name}"
-            if key in self.variables:
-                raise InputError(f"two files named {stem} both hold {name}; pass or rename one")
-            self.variables[key] = array
-        self._repeated = {name for name, count in uses.items() if count > 1}
+    def __init__(self, paths: FilePath | Sequence[FilePath]) -> None:
+        given = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+        stems = [path.stem for path in given]
+        self.files: dict[str, Variables] = {}
+        self._stems: dict[str, str] = {}
+        for path in given:
+            label = path.stem if stems.count(path.stem) == 1 else path.as_posix()
+            self.files[label], self._stems[label] = read_variables(path), path.stem
 
     def __contains__(self, name: str) -> bool:
-        return name in self.variables or name in self._repeated
+        return bool(self._matches(name))
 
-    def numeric(self, name: str) -> Array:
-        """A variable. As in MATLAB, NAME' is its conjugate transpose and NAME.' its transpose."""
+    def stored(self, name: str) -> Stored:
+        return Stored(name, self.find(name))
+
+    def find(self, name: str) -> Node:
+        matches = self._matches(name)
+        if len(matches) > 1:
+            choices = " or ".join(f"{file}:{name}" for file in matches)
+            raise InputError(f"several files hold {name}; choose {choices}")
+        if matches:
+            return next(iter(matches.values()))
         if name.endswith("'"):
-            array = self.numeric(name.removesuffix("'").removesuffix("."))
-            array = array.swapaxes(0, 1) if array.ndim > 1 else array
-            return array if name.endswith(".'") else array.conj()
-        if name in self._repeated:
-            choices = " or ".join(key for key in self.variables if key.endswith(f":{name}"))
-            raise InputError(f"several files hold {name}; choose {choices} with --map")
-        if name not in self.variables:
-            close = difflib.get_close_matches(name, self.variables, n=1)
-            hint = f" Did you mean {close[0]}?" if close else ""
-            raise InputError(f"there is no variable {name}.{hint} {self.listing()}")
-        array = self.variables[name]
-        if array.dtype.kind not in "iufc":
-            raise InputError(f"{name} must be an array of numbers; it holds {describe(array)}")
-        return array
+            inner = self.find(name.removesuffix("'").removesuffix("."))
+            return elementwise(name, partial(_transpose, conjugate=not name.endswith(".'")), inner)
+        if listed := re.fullmatch(r"\{(.+)\}", name):
+            items = [self.find(part) for part in split_list(listed[1])]
+            return Cells((len(items),), items)
+        if (call := re.fullmatch(r"(\w+)\((.+)\)", name)) and call[1] in _FUNCTIONS:
+            count, function = _FUNCTIONS[call[1]]
+            if len(arguments := split_list(call[2])) != count:
+                raise InputError(f"{call[1]} takes {count} of the files' variables; got {name}")
+            return elementwise(name, function, *map(self.find, arguments))
+        close = difflib.get_close_matches(name, map(self.name_of, self.leaves()), n=1)
+        hint = f" Did you mean {close[0]}?" if close else ""
+        raise InputError(f"there is no variable {name}.{hint} {self.listing()}")
+
+    def leaves(self, wanted: Callable[[str], bool] = lambda name: True) -> list[Leaf]:
+        """Everything under the variables whose names are `wanted`; those are read."""
+        return [
+            Leaf(file, *leaf)
+            for file, variables in self.files.items()
+            for name, node in variables.items()
+            if wanted(name) and not ("format_version" in variables and name in _OURS)
+            for leaf in walk(name, node)
+        ]
+
+    def name_of(self, leaf: Leaf) -> str:
+        """The shortest name that picks it."""
+        others = (variables for file, variables in self.files.items() if file != leaf.file)
+        alone = all(_follow(variables, f".{leaf.path}") is None for variables in others)
+        return leaf.path if alone else f"{leaf.file}:{leaf.path}"
 
     def listing(self) -> str:
-        return f"The files hold: {', '.join(self.variables) or 'nothing'}."
+        names = [
+            self.name_of(leaf) + (f" ({leaf.node.what})" if isinstance(leaf.node, Unread) else "")
+            for leaf in self.leaves()
+        ]
+        shown = ", ".join(names[:40]) + ", ..." * (len(names) > 40)
+        return f"The files hold: {shown or 'nothing'}."
+
+    def _matches(self, name: str) -> dict[str, Node]:
+        matches: dict[str, Node] = {}
+        for file, variables in self.files.items():
+            for prefix in ("", f"{file}:", f"{self._stems[file]}:"):
+                if name.startswith(prefix):
+                    node = _follow(variables, f".{name.removeprefix(prefix)}")
+                    matches |= {} if node is None else {file: node}
+        return matches
 
 
-def describe(array: Array) -> str:
-    if array.dtype.kind in "US":
-        return repr(str(array.ravel()[0])[:40]) if array.size else "text"
-    return f"{array.shape} {array.dtype}"
+_OURS = ("format_version", "settings")
+
+
+def split_list(text: str) -> list[str]:
+    """Split at the commas that are outside all brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts]
+
+
+def walk(path: str, node: Node, depth: int = 0) -> Iterator[tuple[str, Node]]:
+    while isinstance(node, Deferred) and not node.what:
+        node = node.value
+    fields = _fields(node) if depth < _DEEPEST else []
+    for field in fields:
+        child = _follow(node, f".{field}")
+        yield from walk(f"{path}.{field}", Unread("missing") if child is None else child, depth + 1)
+    if not fields:
+        yield path, node
+
+
+def summary(leaf: Leaf) -> str:
+    """What a leaf holds, for a listing."""
+    node = leaf.node
+    while isinstance(node, Cells) and len(node.items) == 1:
+        node = node.items[0]
+    if isinstance(node, Deferred) and node.what:
+        return node.what
+    if not isinstance(node, Cells) or not node.items:
+        return describe(node)
+    kinds = list(dict.fromkeys(summary(leaf._replace(node=item)) for item in node.items))
+    return f"{node.shape} elements: {'; '.join(kinds[:3])}{'; ...' * (len(kinds) > 3)}"
+
+
+def _fields(node: Node) -> list[str]:
+    if isinstance(node, Deferred) and not node.what:
+        return _fields(node.value)
+    if isinstance(node, Cells):
+        return list(dict.fromkeys(field for item in node.items for field in _fields(item)))
+    return list(node) if isinstance(node, dict) else []
+
+
+def _follow(node: Node, path: str) -> Node | None:
+    """What `.field`, `(i)` and `{i,j}` lead to from `node`; None where there is no such thing."""
+    if not path:
+        return node
+    node = opened(node)
+    if isinstance(node, dict):
+        path = path.removeprefix("(1)")
+        if not path.startswith((".", "/")):
+            return None if path else node
+        # A file's own names may hold dots and brackets, so the longest that fits is taken.
+        ends = [len(path), *(found.start() for found in re.finditer(r"[./({]", path))]
+        for end in sorted(ends, reverse=True):
+            if end > 1 and path[1:end] in node:
+                return _follow(node[path[1:end]], path[end:])
+    elif isinstance(node, Cells) and (index := _INDEX.match(path)):
+        subscripts = [int(part) - 1 for part in index[1].split(",")]
+        shape = node.shape if len(subscripts) > 1 else (len(node.items),)
+        if len(shape) == len(subscripts) and all(
+            map(range.__contains__, map(range, shape), subscripts)
+        ):
+            item = node.items[int(np.ravel_multi_index(subscripts, shape, order="F"))]
+            return _follow(item, path[index.end() :])
+    elif isinstance(node, Cells):
+        items = [_follow(item, path) for item in node.items]
+        if any(item is not None for item in items):
+            found = [Unread("missing in an element") if item is None else item for item in items]
+            return Cells(node.shape, found, node.brackets)
+    return None
+
+
+def _transpose(array: Array, conjugate: bool) -> Array:
+    array = array.swapaxes(0, 1) if array.ndim > 1 else array
+    return array.conj() if conjugate else array

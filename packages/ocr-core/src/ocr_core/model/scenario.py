@@ -15,22 +15,27 @@ from ocr_core.numerics import Array, complex_normal
 Position = tuple[float, float, float]
 
 
+class _Implied(int):
+    """A number of Eves that nobody asked for, so that `eve_positions` may set it."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
     """Random channels √(L₀·d^−α)·(√(κ/(1+κ))·LoS + √(1/(1+κ))·CN(0, 1)).
 
     Line-of-sight parts are half-wavelength steering vectors. Alice is a line along x. The
     surface has `surface_rows` rows stacked along z, each a line along y. Positions are in
-    metres. Eves are drawn uniformly on the segment `eve_line`, unless `eve_positions` is given.
+    metres. Eves are drawn uniformly on the segment `eve_line`, unless `eve_positions` is given,
+    which also sets their number.
 
-    Each link has a path-loss exponent α and a linear Rician factor κ; the suffixes are the
-    paper's: a for Alice, r for the surface, b for Bob and e for Eve. `direct_blocked` removes
-    the direct links.
+    Each link has a path-loss exponent α and a linear Rician factor κ, which may be infinite;
+    the suffixes are the paper's: a for Alice, r for the surface, b for Bob and e for Eve.
+    `direct_blocked` removes the direct links.
     """
 
     antennas: int = 2
     elements: int = 15
-    eves: int = 2
+    eves: int = _Implied(2)
     surface_rows: int = 1
     alice_position: Position = (5, 0, 20)
     surface_position: Position = (0, 50, 2)
@@ -51,6 +56,8 @@ class Scenario:
     direct_blocked: bool = False
 
     def __post_init__(self) -> None:
+        if self.eve_positions is not None and isinstance(self.eves, _Implied):
+            object.__setattr__(self, "eves", _Implied(len(self._points("eve_positions"))))
         for name, least in (("antennas", 1), ("elements", 1), ("eves", 0), ("surface_rows", 1)):
             require_integer(name, getattr(self, name), least)
         require_size(self.antennas, self.elements, len(self._points("bob_positions")), self.eves)
@@ -66,6 +73,8 @@ class Scenario:
         for name, value in vars(self).items():
             if name.startswith(("exponent", "rician", "reference")):
                 low, high = (-300, 300) if name == "reference_gain_db" else (0, math.inf)
+                if name.startswith("rician") and isinstance(value, float) and value == math.inf:
+                    continue
                 number = complex_array(name, value)
                 if number.ndim or number.imag or not low <= number.real <= high:
                     raise InputError(f"{name} must be a number from {low} to {high}; got {value!r}")
@@ -114,12 +123,17 @@ class Scenario:
         )
 
     def _points(self, name: str, count: int | None = None) -> Array:
-        return shaped(name, getattr(self, name), points=count, xyz=3).real
+        points = getattr(self, name)
+        if isinstance(points, list | tuple) and not points:
+            points = np.zeros((0, 3))
+        return shaped(name, points, points=count, xyz=3).real
 
     def _rician(self, link: str, offsets: Array, sight: Array, scatter: Array) -> Array:
         exponent, factor = getattr(self, f"exponent_{link}"), getattr(self, f"rician_{link}")
         distance = np.linalg.norm(offsets, axis=1, keepdims=True)
         gain = 10 ** (self.reference_gain_db / 10) * distance**-exponent
+        if factor == math.inf:
+            return np.sqrt(gain) * sight
         return np.sqrt(gain / (1 + factor)) * (math.sqrt(factor) * sight + scatter)
 
 

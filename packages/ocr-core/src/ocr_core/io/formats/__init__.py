@@ -1,1 +1,1 @@
-"""One reader per file format. Each returns named arrays and knows nothing of channels."""
+"""One reader per file format. Each returns a tree of values and knows nothing of channels."""

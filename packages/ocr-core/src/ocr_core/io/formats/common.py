@@ -1,17 +1,10 @@
-"""What the readers share: the size limit, text decoding, and records as plain arrays."""
+"""What the readers share: the size limit and text decoding."""
 
 from __future__ import annotations
 
 import codecs
-from collections.abc import Sequence
-
-import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.numerics import Array
-
-Variables = dict[str, Array]
-"""A field of a struct is named `struct.field`. What is not numeric is kept as a description."""
 
 MAX_UNPACKED_BYTES = 2**31
 MAX_TEXT_BYTES = 2**28
@@ -22,12 +15,8 @@ def require_room(size: int, limit: int | None = None) -> None:
     if size > limit:
         raise InputError(
             f"it unpacks to {size / 2**20:,.0f} MiB or more, past the limit of "
-            f"{limit / 2**20:,.0f} MiB; save fewer draws or variables"
+            f"{limit / 2**20:,.0f} MiB; save fewer draws"
         )
-
-
-def described(what: str) -> Array:
-    return np.array(what)
 
 
 def decode(data: bytes) -> str:
@@ -50,20 +39,3 @@ def decode(data: bytes) -> str:
             raise InputError(f"it is truncated, or is not the {encoding} text it seems") from None
         text = data.decode("cp1252", errors="replace")
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
-
-
-def merge_elements(elements: Sequence[Variables]) -> Variables:
-    """The elements of a struct or cell array as one array per field, stacked on a last axis.
-
-    A field that is the same in every element stays one matrix.
-    """
-    merged = {}
-    for name in elements[0] if elements else ():
-        parts = [element.get(name, described("missing")) for element in elements]
-        if all(np.array_equal(part, parts[0]) for part in parts[1:]):
-            merged[name] = parts[0]
-        elif all(part.shape == parts[0].shape and part.dtype.kind in "iufc" for part in parts):
-            merged[name] = np.stack(parts, axis=-1)
-        else:
-            merged[name] = described("elements of unequal shapes or types")
-    return merged

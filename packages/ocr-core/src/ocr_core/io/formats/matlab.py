@@ -1,10 +1,12 @@
-"""MATLAB's .mat: v5 and v7 through SciPy, v7.3 (HDF5) through h5py."""
+"""MATLAB's .mat files up to v7, one variable at a time through SciPy."""
 
 from __future__ import annotations
 
+import io
 import math
 import struct
 import zlib
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,95 +14,83 @@ import numpy as np
 from scipy import sparse
 
 from ocr_core.errors import InputError
-from ocr_core.io.formats.common import Variables, described, merge_elements, require_room
+from ocr_core.io.formats.common import require_room
+from ocr_core.io.formats.tree import Cells, Deferred, Node, Unread, Variables
 
+_HEADER = 128
 _COMPRESSED = 15
+_FUNCTION, _OPAQUE = 16, 17
 
 
 def read_v5(path: Path) -> Variables:
-    from scipy.io import loadmat
-
-    require_room(_unpacked_size(path))
+    """Walk the variables' tags, which give their names and sizes without unpacking them."""
     variables: Variables = {}
-    for name, value in loadmat(path, appendmat=False).items():  # mat_dtype would drop Im parts.
-        if not name.startswith("__"):
-            variables |= _flatten(name, value)
-    return variables
-
-
-def _unpacked_size(path: Path) -> int:
-    """From each variable's tag, which a compressed variable holds in its first eight bytes."""
-    total, position, end = 0, 128, path.stat().st_size
+    position, end = _HEADER, path.stat().st_size
     with path.open("rb") as stream:
-        tag = struct.Struct("<II" if stream.read(128)[126:] == b"IM" else ">II")
+        tag = struct.Struct("<II" if stream.read(_HEADER)[-2:] == b"IM" else ">II")
         while position < end:
             stream.seek(position)
-            kind, size = tag.unpack(stream.read(8))
-            position += 8 + size
+            head = stream.read(4096)
+            kind, size = tag.unpack_from(head)
+            start, position = position, position + 8 + size
             if position > end:
                 raise InputError(f"it is truncated: {position - end:,} bytes or more are missing")
             if kind == _COMPRESSED:
-                size = tag.unpack(zlib.decompressobj().decompress(stream.read(4096), 8))[1]
-            total += size
-    return total
+                head = zlib.decompressobj().decompress(head[8:], 1024)
+            name, matlab_class = _name_and_class(tag, head)
+            if matlab_class in (_FUNCTION, _OPAQUE):
+                what = "a function handle" if matlab_class == _FUNCTION else "a MATLAB object"
+                variables[name] = Unread(what)
+            elif name:
+                unpacked = tag.unpack_from(head)[1]
+                variables[name] = Deferred(partial(_load, path, name, start, 8 + size, unpacked))
+    return variables
 
 
-def _flatten(name: str, value: Any) -> Variables:
+def _name_and_class(tag: struct.Struct, head: bytes) -> tuple[str, int]:
+    """A variable starts with a tag, its flags, its dimensions (unless opaque) and its name."""
+
+    def element(at: int) -> tuple[bytes, int]:
+        kind, size = tag.unpack_from(head, at)
+        if kind >> 16:  # Up to four bytes share the tag's eight.
+            return head[at + 4 : at + 4 + (kind >> 16)], at + 8
+        return head[at + 8 : at + 8 + size], at + 8 + size + -size % 8
+
+    flags, at = element(8)
+    matlab_class = tag.unpack(flags)[0] & 0xFF
+    if matlab_class != _OPAQUE:
+        at = element(at)[1]
+    return element(at)[0].decode("latin-1"), matlab_class
+
+
+def _load(path: Path, name: str, start: int, size: int, unpacked: int) -> Node:
+    from scipy.io import loadmat
+
+    require_room(unpacked)
+    with path.open("rb") as stream:
+        header = stream.read(_HEADER)
+        stream.seek(start)
+        alone = io.BytesIO(header + stream.read(size))
+    return _node(loadmat(alone)[name])  # mat_dtype would drop imaginary parts.
+
+
+def _node(value: Any) -> Node:
     if sparse.issparse(value):
-        require_room(math.prod(value.shape) * value.dtype.itemsize)
-        return {name: value.toarray()}
+        return Deferred(partial(_dense, value), f"{value.shape} sparse")
+    if type(value).__name__ in ("MatlabFunction", "MatlabOpaque") or value is None:
+        return Unread("a function handle or a MATLAB object")
     value = np.asarray(value)
     if value.dtype.names:
-        return merge_elements(
-            [
-                {
-                    key: array
-                    for field in value.dtype.names
-                    for key, array in _flatten(f"{name}.{field}", element[field]).items()
-                }
-                for element in value.ravel(order="F")
-            ]
-        )
+        structs: list[Node] = [
+            {field: _node(element[field]) for field in value.dtype.names}
+            for element in value.ravel(order="F")
+        ]
+        return Cells(value.shape, structs, "()")
     if value.dtype.hasobject:
-        cells = value.ravel(order="F")
-        if not all(isinstance(cell, np.ndarray) for cell in cells):
-            return {name: described("a MATLAB object")}
-        return merge_elements([_flatten(name, cell) for cell in cells])
-    return {name: value}
+        return Cells(value.shape, [_node(cell) for cell in value.ravel(order="F")])
+    return value
 
 
-def read_v73(path: Path) -> Variables:
-    import h5py
-
-    unpacked = 0
-
-    def visit(name: str, node: Any) -> Variables:
-        nonlocal unpacked
-        if isinstance(node, h5py.Group):
-            if "MATLAB_sparse" in node.attrs:
-                return {name: described("a sparse matrix; save full(x)")}
-            return {
-                key: array
-                for child in node
-                if not child.startswith("#")
-                and isinstance(node.get(child, getlink=True), h5py.HardLink)
-                for key, array in visit(f"{name}.{child}" if name else child, node[child]).items()
-            }
-        if node.external or node.is_virtual:
-            return {name: described("data kept in another file")}
-        unpacked += node.nbytes
-        require_room(unpacked)
-        data = np.asarray(node[()]).T  # HDF5 holds MATLAB's axes in reverse.
-        if node.attrs.get("MATLAB_empty"):
-            return {name: np.zeros((0, 0))}
-        if h5py.check_dtype(ref=data.dtype):
-            return merge_elements([visit(name, node.file[ref]) for ref in data.ravel(order="F")])
-        if node.attrs.get("MATLAB_class") in (b"char", "char"):
-            return {name: described("text")}
-        return {name: data["real"] + 1j * data["imag"] if data.dtype.names else data}
-
-    with h5py.File(path, "r") as root:
-        sizes: list[int] = []
-        root.visititems(lambda _, node: sizes.append(getattr(node, "nbytes", 0)))
-        require_room(sum(sizes))
-        return visit("", root)
+def _dense(matrix: Any) -> Node:
+    require_room(math.prod(matrix.shape) * matrix.dtype.itemsize)
+    return matrix.toarray()

@@ -1,0 +1,53 @@
+"""Output that stays readable where the console cannot show the paper's symbols."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import sys
+import unicodedata
+
+_PLAIN = {
+    "≤": "<=",
+    "≥": ">=",
+    "⪰": ">=",
+    "−": "-",
+    "→": "->",
+    "√": "sqrt",
+    "‖": "||",
+    "∞": "inf",
+    "·": "*",
+    "×": "x",
+    "ᴴ": "^H",
+    "ᵀ": "^T",
+    "²": "^2",
+    "λ": "lambda",
+}
+
+
+def spell_out_symbols() -> None:
+    """ρ is printed as rho in a legacy code page, which must never end a run either."""
+    codecs.register_error("ocr_spell_out", _spelt_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ocr_spell_out")
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    return "".join(map(_plain, error.object[error.start : error.end])), error.end
+
+
+def _plain(symbol: str) -> str:
+    if symbol in _PLAIN:
+        return _PLAIN[symbol]
+    name = unicodedata.name(symbol, "").split()
+    if name[:1] == ["GREEK"]:
+        return name[-1].capitalize() if "CAPITAL" in name else name[-1].lower()
+    bare = unicodedata.normalize("NFKD", symbol).encode("ascii", "ignore")
+    return (bare or symbol.encode("ascii", "backslashreplace")).decode()

@@ -1,0 +1,77 @@
+"""The options that say how to read users' files."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+
+from ocr_core.cli.console import warn
+from ocr_core.cli.parsing import indices, pairs
+from ocr_core.io.doubts import doubts
+from ocr_core.io.foreign_designs import DesignFile
+from ocr_core.io.layout import CONVENTIONS, ORIENTATIONS
+from ocr_core.io.reading import ROLES, Reading, Recipe
+from ocr_core.io.workspace import Workspace, split_list
+from ocr_core.model.channels import Channels
+
+_PASSED_ON = ("users", "convention", "subcarrier", "bob_users", "eve_users")
+FILE_OPTIONS = ("map", "axes", "draw", "no_eves", *_PASSED_ON)
+
+
+def add_file_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading files", "'ocr inspect FILE' suggests these.")
+    group.add_argument(
+        "--map",
+        action="append",
+        metavar="ROLE=NAME",
+        help=f"your name for one of {', '.join(ROLES)}",
+    )
+    group.add_argument("--users", choices=ORIENTATIONS, help="how users are laid out")
+    group.add_argument(
+        "--axes",
+        action="append",
+        metavar="ROLE=A,B",
+        help="any other layout, such as h_r=draws,users,M",
+    )
+    group.add_argument(
+        "--convention",
+        choices=CONVENTIONS,
+        help="hermitian is h_d^H + h_r^H*Theta*G; plain is H_d + H_r*Theta*G",
+    )
+    group.add_argument("--draw", type=int, metavar="N", help="which draw, from 1")
+    group.add_argument("--subcarrier", type=int, metavar="N", help="which subcarrier, from 1")
+    group.add_argument("--bob-users", type=indices, metavar="I,J", help="the Bobs, from 1")
+    group.add_argument(
+        "--eve-users", type=indices, metavar="I,J", help="the Eves (default: the rest)"
+    )
+    group.add_argument("--no-eves", action="store_true", default=None, help="read no Eves")
+    group.add_argument(
+        "--design-map",
+        action="append",
+        metavar="ROLE=NAME",
+        help="a design file's name for w, Z or phi",
+    )
+
+
+def read_channels(options: argparse.Namespace) -> Reading:
+    recipe = Recipe(
+        names=_names("--map", options.map),
+        axes=pairs("--axes", options.axes),
+        direct_blocked=options.direct_blocked,
+        no_eves=bool(options.no_eves),
+        one_draw=options.draw is None,
+        **{name: getattr(options, name) for name in _PASSED_ON},
+    )
+    workspace = Workspace(options.files)
+    reading = Reading(workspace, recipe)
+    for doubt in doubts(workspace, reading):
+        warn(doubt)
+    return reading
+
+
+def design_file(path: str, options: argparse.Namespace, channels: Channels) -> DesignFile:
+    return DesignFile(path, _names("--design-map", options.design_map), channels)
+
+
+def _names(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
+    return pairs(flag, [pair for text in texts or () for pair in split_list(text)])

@@ -1,0 +1,92 @@
+"""The command line as people type it: MATLAB's lists, negative numbers and mistyped flags."""
+
+from __future__ import annotations
+
+import argparse
+import difflib
+import re
+import tomllib
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from ocr_core.errors import InputError
+
+
+class Parser(argparse.ArgumentParser):
+    """A mistake gets one line and a suggestion, in place of a page of usage."""
+
+    def error(self, message: str) -> NoReturn:
+        if wrong := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
+            message += "." + _suggestion(wrong[1], re.findall(r"[\w-]+", wrong[2]))
+        raise InputError(
+            f"{message.rstrip('.')}{'' if message[-1] == '?' else '.'} See '{self.prog} --help'"
+        )
+
+    def parse(self, words: Sequence[str]) -> argparse.Namespace:
+        flags = list(self._option_string_actions)
+        for word in words[: words.index("--") if "--" in words else None]:
+            flag = word.partition("=")[0]
+            if re.fullmatch(r"(--|[–—−]+|-)[A-Za-z][\w-]*", flag) and flag not in flags:
+                usual = "--" + flag.lstrip("-–—−").replace("_", "-").lower()
+                self.error(f"unknown option {flag}.{_suggestion(usual, flags)}")
+        return self.parse_intermixed_args(words)
+
+
+def _suggestion(word: str, choices: Sequence[str]) -> str:
+    close = [choice for choice in choices if choice.startswith(word)]
+    close += difflib.get_close_matches(word, choices, n=1)
+    return f" Did you mean {close[0]}?" if close else ""
+
+
+def rejoined(words: Sequence[str]) -> list[str]:
+    """Mend what argparse would misread: [50 0 1.5] split by the shell, and -85,-80 as a flag."""
+    joined: list[str] = []
+    for word in words:
+        if (
+            joined
+            and re.search(r"(^|=)\[", joined[-1])
+            and joined[-1].count("[") > joined[-1].count("]")
+        ):
+            joined[-1] += f" {word}"
+        elif joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
+
+
+def literal(text: str) -> Any:
+    """A number, true, false or a list, written as in TOML, Python or MATLAB."""
+    plain = text.strip().lower()
+    if ";" in plain:
+        plain = "[" + re.sub(r";(?!\s*\])", "],[", plain).replace(";", "") + "]"
+    plain = re.sub(r"(?<=[\w.\]])\s+(?=[-+\w.\[])", ",", plain)
+    plain = re.sub(r"(?<!\d)\.(?=\d)", "0.", re.sub(r"(?<=\d)\.(?!\d)", ".0", plain))
+    return tomllib.loads(f"value = {plain}")["value"]
+
+
+def numbers(text: str) -> list[float]:
+    return [float(part) for part in _entries(text) or [""]]
+
+
+def indices(text: str) -> list[int]:
+    return [int(part) for part in _entries(text) if part]
+
+
+def _entries(text: str) -> list[str]:
+    inside = text.strip().removeprefix("[").removesuffix("]").strip()
+    return re.split(r"\s*[,;]\s*|\s+", inside) if inside else []
+
+
+def pairs(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
+    found = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not equals or key in found:
+            raise InputError(f"{flag} takes KEY=VALUE, each key once; got {text!r}")
+        found[key] = value
+    return found
+
+
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")

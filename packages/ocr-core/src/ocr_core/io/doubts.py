@@ -1,0 +1,147 @@
+"""Signs that files are being misread. None of them changes what is read."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.io import spelling
+from ocr_core.io.axes import AXES, CASCADES
+from ocr_core.io.named_axes import STACKED, labelled
+from ocr_core.io.reading import Reading
+from ocr_core.io.stored import Stored
+from ocr_core.io.workspace import Workspace
+from ocr_core.model.problem import Problem
+from ocr_core.numerics import Array, squared_norm
+
+# No transmitter needs less or more than this, in dBm, to reach its receiver at an SNR of 0 dB.
+_PLAUSIBLE_DBM = (-65, 75)
+
+
+def doubts(workspace: Workspace, reading: Reading) -> Iterator[str]:
+    yield from _discarded_parts(reading)
+    yield from _wrong_names(reading)
+    yield from _users_as_draws(reading)
+    yield from _dropped_indices(reading)
+    yield from _unread_eves(workspace, reading)
+    for role in CASCADES.keys() & reading.arrays.keys() if reading.recipe.direct_blocked else ():
+        if STACKED not in reading.labels.get(role, ()) and last_row_stands_out(
+            reading.arrays[role]
+        ):
+            yield (
+                f"the last row of {reading.stored[role].name} is on another scale than the rest; "
+                f"if it is the direct link, name that axis {STACKED} with --axes"
+            )
+
+
+def implausible_noise(problem: Problem) -> Iterator[str]:
+    """Channels are often stored divided by the noise, or with no path loss at all."""
+    channels = problem.channels
+    amplitudes = np.sqrt(squared_norm(channels.bob_direct))
+    amplitudes += np.sqrt(squared_norm(channels.bob_cascaded)).sum(axis=1)
+    bob = int(amplitudes.argmax())
+    if amplitudes[bob] > 0:
+        gain, noise = 20 * math.log10(amplitudes[bob]), problem.noise_dbm[bob]
+        low, high = _PLAUSIBLE_DBM
+        if not low < noise - gain < high:
+            advice = (
+                "If the channels are scaled to a noise power of 1, pass --noise-dbm 30"
+                if noise - gain < low
+                else "Check --noise-dbm, and that the channels are amplitudes and not power gains"
+            )
+            yield (
+                f"Bob's channel gain is up to {gain:.0f} dB and the noise {noise:g} dBm, so "
+                f"{noise - gain:.0f} dBm would reach him at an SNR of 0 dB. {advice}"
+            )
+
+
+def last_row_stands_out(cascade: Array) -> bool:
+    """For a cascade (users, M, Nt, draws)."""
+    rows = np.mean(np.abs(cascade[..., :8]) ** 2, axis=(0, 2, 3))
+    return len(rows) > 2 and not rows[:-1].min() / 3 <= rows[-1] <= 3 * rows[:-1].max()
+
+
+def _discarded_parts(reading: Reading) -> Iterator[str]:
+    real = [
+        one.name
+        for role, one in reading.stored.items()
+        if not np.iscomplexobj(reading.arrays[role]) and one.array.any()
+    ]
+    if real:
+        yield (
+            f"{', '.join(real)}: read as real numbers, and channels are complex. If an axis of "
+            "length 2 or another variable holds the imaginary parts, see 'ocr inspect'"
+        )
+
+
+def _wrong_names(reading: Reading) -> Iterator[str]:
+    for role, one in reading.stored.items():
+        whose, axis = spelling.owner(one.name), AXES[role][0]
+        if whose == "eve" and axis == "B":
+            yield f"{one.name} is named like an Eve's channel, and is read as Bob's ({role})"
+        if whose == "bob" and axis == "K":
+            yield f"{one.name} is named like Bob's channel, and is read as an Eve's ({role})"
+        if {spelling.link(one.name), spelling.LINKS[role]} == {"direct", "reflected"}:
+            yield f"{one.name} is named like a {spelling.link(one.name)} link, but read as {role}"
+
+
+def _users_as_draws(reading: Reading) -> Iterator[str]:
+    if reading.recipe.axes:
+        return
+    varying = [role for role, array in reading.arrays.items() if array.shape[-1] > 1]
+    if varying and reading.eves == 1 and all("K" in AXES[role] for role in varying):
+        yield (
+            f"only Eve's channels differ among the {reading.draws} draws. If those are "
+            f"{reading.draws} Eves, all but one are left out: see 'ocr inspect'"
+        )
+    for role, one in reading.stored.items():
+        cells = one.array.shape[len(one.element_shape) :]
+        if len(cells) > 1 and math.prod(cells) in reading.arrays[role].shape:
+            yield (
+                f"the {cells} cells of {one.name} are read as one list. If they are users by "
+                "draws, see 'ocr inspect'"
+            )
+
+
+def _dropped_indices(reading: Reading) -> Iterator[str]:
+    for role, labels in reading.labels.items():
+        one = reading.stored[role]
+        for axis, (label, length) in enumerate(
+            zip(labels, labelled(one, labels).shape, strict=True)
+        ):
+            if label.isdecimal() and length > 1:
+                yield f"of the {length} entries on axis {axis + 1} of {one.name}, only one is read"
+
+
+def _unread_eves(workspace: Workspace, reading: Reading) -> Iterator[str]:
+    """Only variables and files that are named like an Eve's are opened for this."""
+    used = {part for one in reading.stored.values() for part in re.split(r"[,(){}']", one.name)}
+    several = len(workspace.files) > 1
+    eve_files = several and any(spelling.owner(file) == "eve" for file in workspace.files)
+    links = {spelling.LINKS[role] for role in reading.stored} | {""}
+    unread = []
+    for leaf in workspace.leaves(lambda name: eve_files or spelling.owner(name) == "eve"):
+        name, whole = workspace.name_of(leaf), f"{leaf.file}:{leaf.path}"
+        if (
+            used.isdisjoint((name, f"{name}.", whole, re.split(r"\.", name)[0]))
+            and spelling.owner(whole if several else name) == "eve"
+            and spelling.link(leaf.path) in links
+            and spelling.is_channel(leaf.path)
+            and not spelling.is_result(leaf.path)
+            and not reading.recipe.eve_users
+        ):
+            try:
+                array = Stored(name, leaf.node).array
+            except InputError:
+                continue
+            same_as_surface = "G_ar" in reading.stored and np.array_equal(
+                array, reading.stored["G_ar"].array
+            )
+            if np.iscomplexobj(array) and not same_as_surface:
+                unread.append(name)
+    if unread:
+        yield f"not read, though named like an Eve's channel or in her file: {', '.join(unread)}"

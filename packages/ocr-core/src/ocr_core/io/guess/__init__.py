@@ -1,0 +1,1 @@
+"""How `ocr inspect` finds readings: candidates → their forms → ranked guesses → recipes."""

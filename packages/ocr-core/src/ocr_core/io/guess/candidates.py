@@ -1,0 +1,173 @@
+"""The things in a workspace that might be channels, each under a name that `--map` takes."""
+
+from __future__ import annotations
+
+import contextlib
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.io import spelling
+from ocr_core.io.formats.tree import Cells, Deferred, Node, opened
+from ocr_core.io.stored import Stored
+from ocr_core.io.workspace import Leaf, Workspace, walk
+
+_ELEMENTS_TRIED = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A variable, an element of one, two real parts, or several variables as cells.
+
+    Attributes:
+        spelt: the name to judge it by, with its file where there are several.
+        sources: the variables that it accounts for.
+        element: for one element of cells, its number and how many there are.
+    """
+
+    stored: Stored
+    spelt: str
+    sources: frozenset[str]
+    element: tuple[int, int] | None = None
+
+    @property
+    def name(self) -> str:
+        return self.stored.name
+
+    @cached_property
+    def parent(self) -> str:
+        """The struct that it is a field of."""
+        return self.spelt.rpartition(":")[2].rpartition(".")[0]
+
+    @cached_property
+    def owner(self) -> str:
+        return spelling.owner(self.spelt)
+
+    @cached_property
+    def link(self) -> str:
+        return spelling.link(self.spelt)
+
+    @cached_property
+    def is_complex(self) -> bool:
+        return np.iscomplexobj(self.stored.array)
+
+    @cached_property
+    def magnitudes(self) -> np.ndarray:
+        """Of some of its finite entries."""
+        array = self.stored.array
+        some = np.abs(array.flat[:: 1 + array.size // 4096].astype(complex))
+        return some[np.isfinite(some)]
+
+    @cached_property
+    def scale(self) -> float:
+        return float(np.sqrt(np.mean(self.magnitudes**2))) if self.magnitudes.size else 0.0
+
+
+def candidates(workspace: Workspace) -> list[Candidate]:
+    found = _with_parts_joined(workspace, list(_variables(workspace)))
+    found = [one for one in found if not spelling.is_result(one.spelt)]
+    return found + list(_families(workspace, found))
+
+
+def _variables(workspace: Workspace) -> Iterator[Candidate]:
+    """Cells whose elements differ are taken apart, and so are other cells of their length."""
+    leaves = workspace.leaves()
+    yield from filter(None, (_candidate(workspace, leaf) for leaf in leaves))
+    ragged = {
+        len(leaf.node.items)
+        for leaf in leaves
+        if isinstance(leaf.node, Cells) and len(_shapes(leaf.node)) > 1
+    }
+    for file, variables in workspace.files.items():
+        for name, node in variables.items():
+            for path, part, element in _elements(name, node, ragged, 3):
+                for leaf in walk(path, part):
+                    if one := _candidate(workspace, Leaf(file, *leaf)):
+                        # The same field of every element is one source.
+                        source = re.sub(r"[({]\d+[)}]\.", ".", one.name)
+                        yield replace(one, sources=frozenset([source]), element=element)
+
+
+def _shapes(node: Node) -> set[tuple[int, ...]]:
+    """Of the arrays of several numbers in cells, with the shapes of any inner cells."""
+    if isinstance(node, Deferred):
+        return set() if node.what else _shapes(node.value)
+    if isinstance(node, Cells):
+        return {node.shape + shape for item in node.items for shape in _shapes(item)}
+    if isinstance(node, np.ndarray) and node.dtype.kind in "fc" and node.size != 1:
+        return {node.shape}
+    return set()
+
+
+def _elements(
+    path: str, node: Node, lengths: set[int], depth: int
+) -> Iterator[tuple[str, Node, tuple[int, int]]]:
+    if not lengths or not depth or (isinstance(node, Deferred) and node.what):
+        return
+    if isinstance(node, Deferred):
+        yield from _elements(path, node.value, lengths, depth)
+    elif isinstance(node, dict):
+        for field, child in node.items():
+            yield from _elements(f"{path}.{field}", child, lengths, depth - 1)
+    elif isinstance(node, Cells) and len(node.items) == 1:
+        yield from _elements(path, node.items[0], lengths, depth)
+    elif isinstance(node, Cells) and len(node.items) in lengths:
+        for number, item in enumerate(node.items[:_ELEMENTS_TRIED], 1):
+            own = f"{path}{node.brackets[0]}{number}{node.brackets[1]}"
+            yield own, item, (number, len(node.items))
+            yield from _elements(own, opened(item), lengths, depth - 1)
+
+
+def _candidate(workspace: Workspace, leaf: Leaf) -> Candidate | None:
+    if isinstance(leaf.node, Deferred):  # Sparse, and perhaps huge.
+        return None
+    name = workspace.name_of(leaf)
+    try:
+        stored = Stored(name, leaf.node)
+    except InputError:
+        return None
+    spelt = f"{leaf.file}:{leaf.path}" if len(workspace.files) > 1 else leaf.path
+    return Candidate(stored, spelt, frozenset([name]))
+
+
+def _with_parts_joined(workspace: Workspace, found: list[Candidate]) -> list[Candidate]:
+    """A real and an imaginary part become one candidate, and neither is offered alone."""
+    real = {one.spelt: one for one in found if not one.is_complex}
+    # A file of one variable gives it its name, so both change from part to part.
+    real |= {
+        spelt.partition(":")[2]: real.pop(spelt)
+        for spelt in list(real)
+        if spelt.partition(":")[0] == spelt.partition(":")[2]
+    }
+    joined, parts = [], set()
+    for spelt, one in real.items():
+        if pair := spelling.imaginary_partner(spelt, real):
+            other = real[pair[0]]
+            if other.stored.array.shape == one.stored.array.shape and one not in parts:
+                stored = workspace.stored(f"complex({one.name},{other.name})")
+                joined.append(replace(one, stored=stored, spelt=pair[1]))
+                parts |= {one, other}
+    return [one for one in found if one not in parts] + joined
+
+
+def _families(workspace: Workspace, found: list[Candidate]) -> Iterator[Candidate]:
+    """One receiver per variable or per file: `h_eve1` and `h_eve2`, or `rx1:G` and `rx2:G`."""
+    families: dict[tuple[object, ...], list[Candidate]] = {}
+    for one in found:
+        if one.element is None:
+            unnumbered = re.sub(r"\d+", "", one.spelt.rpartition(":")[2])
+            key = (unnumbered, one.owner == "eve", one.stored.array.shape)
+            families.setdefault(key, []).append(one)
+    for family in families.values():
+        if len(family) > 1:
+            family.sort(
+                key=lambda one: (one.owner != "bob", *map(int, re.findall(r"\d+", one.name)))
+            )
+            with contextlib.suppress(InputError):
+                stored = workspace.stored(f"{{{','.join(one.name for one in family)}}}")
+                sources = frozenset().union(*(one.sources for one in family))
+                yield Candidate(stored, family[0].spelt, sources)

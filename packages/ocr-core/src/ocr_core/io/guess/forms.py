@@ -1,0 +1,131 @@
+"""Every way to name a candidate's axes for a role, and how odd each way is."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ocr_core.io.axes import AXES, Shape, Sizes
+from ocr_core.io.guess.candidates import Candidate
+
+# Frequency responses by their number of axes, from each tool's documentation. A receiver's
+# antennas, a transmitter and a time step are picked by an index.
+_RESPONSES = {
+    4: ("receivers", "rx_antennas", "tx_antennas", "subcarriers"),  # DeepMIMO
+    5: ("receivers", "rx_antennas", "tx_antennas", "subcarriers", "1"),  # DeepMIMO, over time
+    6: ("receivers", "rx_antennas", "1", "tx_antennas", "1", "subcarriers"),  # Sionna RT
+    7: ("draws", "receivers", "rx_antennas", "1", "tx_antennas", "1", "subcarriers"),  # Sionna PHY
+}
+
+
+class Form(NamedTuple):
+    """Labels for `--axes`, the lengths that they give, and the habits that they imply.
+
+    Attributes:
+        habits: such as {"users": "rows"}. One data set seldom mixes them.
+        cost: 0 for the most usual form.
+    """
+
+    labels: tuple[str, ...]
+    sizes: Sizes
+    habits: dict[str, str]
+    cost: float
+
+
+def forms(candidate: Candidate, role: str) -> list[Form]:
+    stored = candidate.stored
+    cells = stored.array.shape[len(stored.element_shape) :]
+    found = list(_with_parts(candidate, role, stored.element_shape, cells))
+    if cells and stored.merged.shape == stored.element_shape:  # The same in every cell.
+        alone = list(_with_parts(candidate, role, stored.element_shape, ()))
+        found = alone if role == "G_ar" else found + [_dearer(form, 1) for form in alone]
+    cheapest = {form.labels: form for form in sorted(found, key=lambda form: -form.cost)}
+    return list(cheapest.values())
+
+
+def _dearer(form: Form, cost: float) -> Form:
+    return form._replace(cost=form.cost + cost)
+
+
+def _with_parts(candidate: Candidate, role: str, element: Shape, cells: Shape) -> Iterator[Form]:
+    """Real numbers may hold real and imaginary parts on an axis of length 2."""
+    real = not candidate.is_complex and candidate.scale > 0
+    for form in _with_cells(role, element, cells):
+        yield _dearer(form, 1.5 * real)._replace(
+            habits=form.habits | {"parts": "none"} if real else form.habits
+        )
+    if not real or candidate.stored.array.dtype.kind != "f" or candidate.stored.array.min() >= 0:
+        return
+    places = {1: ("second", 1.0), 0: ("first", 0.7), len(element) - 1: ("last", 0.0)}
+    for axis, (place, cost) in places.items():
+        if element[axis : axis + 1] == (2,):
+            for form in _with_cells(role, element[:axis] + element[axis + 1 :], cells):
+                labels = (*form.labels[:axis], "parts", *form.labels[axis:])
+                yield Form(labels, form.sizes, form.habits | {"parts": place}, form.cost + cost)
+
+
+def _with_cells(role: str, element: Shape, cells: Shape) -> Iterator[Form]:
+    """Cells run over users or draws."""
+    outer = ["draws"] if role == "G_ar" else [AXES[role][0], "draws"]
+    for labels in itertools.permutations(outer, len(cells)):
+        inner = [axis for axis in outer if axis not in labels]
+        cost = 0.3 * (labels[:1] == ("draws",) and role != "G_ar")
+        habits = {f"cells {cells}": str(labels[0] == "draws")} if cells else {}
+        for form in _plain(role, element, inner):
+            sizes = form.sizes | dict(zip(labels, cells, strict=True))
+            yield Form(form.labels + labels, sizes, form.habits | habits, form.cost + cost)
+    if not cells and len(element) in _RESPONSES and len(AXES[role]) == 2:
+        yield from _response(role, element)
+
+
+def _plain(role: str, shape: Shape, outer: list[str]) -> Iterator[Form]:
+    """Give the lengths other than 1 to the axes of each usual order."""
+    lengths = [length for length in shape if length != 1]
+    for order, habits, cost in _orders(role, outer):
+        for chosen in itertools.combinations(order, len(lengths)):
+            sizes = dict.fromkeys(order, 1) | dict(zip(chosen, lengths, strict=True))
+            labels = iter(chosen)
+            shown = {axis: habit for axis, habit in habits.items() if axis in chosen}
+            if len(chosen) < 2 or not {"M", "Nt"} & set(chosen):
+                shown = {}
+            yield Form(
+                tuple("1" if length == 1 else next(labels) for length in shape),
+                sizes,
+                {"draws" if axis == "draws" else "users": habit for axis, habit in shown.items()},
+                cost + 1.5 * (not _explains(shape, order, sizes)),
+            )
+
+
+def _orders(role: str, outer: list[str]) -> Iterator[tuple[tuple[str, ...], dict[str, str], float]]:
+    body = tuple(axis for axis in AXES[role] if axis in ("M", "Nt"))
+    users = [axis for axis in outer if axis != "draws"]
+    for inner, cost in {body[::-1]: 1.0, body: 0.0}.items():
+        for way, order in {"rows": (*users, *inner), "columns": (*inner, *users)}.items():
+            habits = dict.fromkeys(users, way)
+            yield order, habits, cost
+            if "draws" in outer:
+                yield (*order, "draws"), habits | {"draws": "last"}, cost
+                yield ("draws", *order), habits | {"draws": "first"}, cost + 0.1
+            if "draws" in outer and users and way == "rows":
+                yield (*users, "draws", *inner), habits | {"draws": "first"}, cost + 1
+
+
+def _explains(shape: Shape, order: tuple[str, ...], sizes: Sizes) -> bool:
+    """Whether the axes of length 1 stand where this order puts them, or are dropped as tools do."""
+    full = tuple(sizes[axis] for axis in order)
+    if sum(length != 1 for length in shape) < 2 or 1 not in shape:
+        return True
+    return shape in (full, full[: len(shape)]) and math.prod(shape) == math.prod(full)
+
+
+def _response(role: str, shape: Shape) -> Iterator[Form]:
+    first, second = AXES[role]
+    meaning = {"receivers": first, "rx_antennas": "1", "tx_antennas": second}
+    if role == "G_ar":
+        meaning |= {"receivers": "1", "rx_antennas": "M"}
+    labels = tuple(meaning.get(axis, axis) for axis in _RESPONSES[len(shape)])
+    sizes = {label: length for label, length in zip(labels, shape, strict=True) if label != "1"}
+    picked = sum(label == "1" and length > 1 for label, length in zip(labels, shape, strict=True))
+    yield Form(labels, sizes, {"draws": "response"}, picked * (len(shape) < 6))

@@ -1,0 +1,156 @@
+"""The best guesses as recipes, each tried on the pipeline that `ocr design` runs."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.io.axes import AXES, CASCADES
+from ocr_core.io.doubts import doubts, last_row_stands_out
+from ocr_core.io.guess.candidates import Candidate, candidates
+from ocr_core.io.guess.ranking import Guess, guesses
+from ocr_core.io.layout import ORIENTATIONS
+from ocr_core.io.named_axes import STACKED
+from ocr_core.io.reading import Reading, Recipe
+from ocr_core.io.workspace import Workspace
+
+MOST = 3
+# Readings that cost this much more than the best are not worth a user's time.
+_MARGIN = 2.0
+
+
+class Suggestion(NamedTuple):
+    """`readings` has two entries where the recipe fits users as rows and as columns."""
+
+    recipe: Recipe
+    readings: list[Reading]
+    remarks: list[str]
+
+
+def suggestions(workspace: Workspace) -> list[Suggestion]:
+    """The likeliest first. A recipe's convention and orientation may be left to the user."""
+    with contextlib.suppress(InputError):
+        ours = Reading(workspace, Recipe(one_draw=True))
+        if not list(doubts(workspace, ours)):
+            return [Suggestion(Recipe(), [ours], [])]
+    found = candidates(workspace)
+    ranked = guesses(found)
+    tried: list[tuple[float, Reading, list[str]]] = []
+    for guess in ranked[:40]:
+        if tried and guess.cost > min(cost for cost, _, _ in tried) + _MARGIN:
+            break
+        with contextlib.suppress(InputError):
+            tried += _variants(workspace, guess, found)
+    tried.sort(key=lambda one: one[0])
+    chosen: list[Suggestion] = []
+    for cost, reading, remarks in tried:
+        if cost > tried[0][0] + _MARGIN or len(chosen) > MOST:
+            break
+        if any(_same(reading, other) for one in chosen for other in one.readings):
+            continue
+        recipe = _shortest(workspace, reading)
+        twin = [one for one in chosen if _but_for_users(one.recipe) == _but_for_users(recipe)]
+        if twin:
+            twin[0].readings.append(reading)
+        else:
+            chosen.append(Suggestion(recipe, [reading], remarks))
+    return chosen[:MOST]
+
+
+def _but_for_users(recipe: Recipe) -> Recipe:
+    return replace(recipe, users=recipe.users and "either")
+
+
+def _variants(
+    workspace: Workspace, guess: Guess, found: list[Candidate]
+) -> Iterator[tuple[float, Reading, list[str]]]:
+    """The guess, and what its shapes cannot tell from it."""
+    recipe = Recipe(
+        names={role: one.name for role, (one, _) in guess.picks.items()},
+        axes={role: form.labels for role, (_, form) in guess.picks.items()},
+        convention="hermitian",
+        subcarrier=1 if "subcarriers" in guess.sizes else None,
+        bob_users=[1] if "users" in guess.sizes else None,
+        direct_blocked=not guess.picks.keys() & set(CASCADES.values()),
+        no_eves=not guess.sizes.keys() & {"K", "users"},
+    )
+    reading = Reading(workspace, recipe)
+    remarks = _remarks(guess)
+    options = [(guess.cost, recipe, remarks + ["no direct links"] * recipe.direct_blocked)]
+    cascades = [role for role in guess.picks if role in CASCADES]
+    if cascades and recipe.direct_blocked and guess.sizes["M"] > 1:
+        counts = {one.stored.array.item() for one in found if one.stored.array.size == 1}
+        likely = any(last_row_stands_out(reading.arrays[role]) for role in cascades)
+        likely |= guess.sizes["M"] not in counts and guess.sizes["M"] - 1 in counts
+        likely |= guess.sizes["M"] % 2 == 1 and guess.sizes["M"] % 5 != 0  # 17 is 16 + 1.
+        axes = {
+            role: [STACKED if label == "M" else label for label in labels]
+            for role, labels in recipe.axes.items()
+        }
+        stacked = replace(recipe, axes=axes, direct_blocked=False)
+        remark = "the direct link as the last row"
+        options.append((guess.cost + (-0.2 if likely else 0.2), stacked, [*remarks, remark]))
+    flipped = _transposed(guess)
+    for cost, one, said in options:
+        yield cost, reading if one is recipe else Reading(workspace, one), said
+        if flipped:
+            names = {r: f"conj({n})" if r in flipped else n for r, n in one.names.items()}
+            conjugated = Reading(workspace, replace(one, names=names))
+            yield cost + 0.9, conjugated, [*said, "conjugated as well, as G' is in MATLAB"]
+
+
+def _transposed(guess: Guess) -> list[str]:
+    return [
+        role
+        for role, (_, form) in guess.picks.items()
+        if [label for label in form.labels if label in ("M", "Nt")] == ["Nt", "M"]
+    ]
+
+
+def _remarks(guess: Guess) -> list[str]:
+    picks = guess.picks.values()
+    elements = {one.element for one, _ in picks}
+    remarks = [f"{guess.picks[role][0].name} as (Nt, M)" for role in _transposed(guess)]
+    if any("parts" in form.labels or "complex(" in one.name for one, form in picks):
+        remarks.append("real and imaginary parts joined")
+    if any(form.habits.get("draws") == "first" for _, form in picks):
+        remarks.append("draws first")
+    if guess.sizes.get("subcarriers", 1) > 1:
+        remarks.append(f"subcarrier 1 of {guess.sizes['subcarriers']}")
+    if len(elements) == 1 and (element := elements.pop()):
+        remarks.append("element {} of {}".format(*element))
+    return remarks
+
+
+def _same(one: Reading, other: Reading) -> bool:
+    return one.arrays.keys() == other.arrays.keys() and all(
+        np.array_equal(array, other.arrays[role], equal_nan=True)
+        for role, array in one.arrays.items()
+    )
+
+
+def _shortest(workspace: Workspace, reading: Reading) -> Recipe:
+    """The recipe with the fewest options that still gives this reading."""
+    full = reading.recipe
+    surface = {role: axes for role, axes in full.axes.items() if role == "G_ar"}
+    orientations = ORIENTATIONS if reading.foreign else (None, *ORIENTATIONS)
+    for axes in ({}, surface) if full.subcarrier is None else ():
+        for users in orientations:
+            recipe = replace(full, axes=axes, users=users, one_draw=reading.draws == 1)
+            with contextlib.suppress(InputError):
+                if _same(reading, Reading(workspace, recipe)):
+                    return recipe
+    axes = {role: _without_ones(reading, role) for role in full.axes if role in AXES}
+    return replace(full, axes=axes)
+
+
+def _without_ones(reading: Reading, role: str) -> list[str]:
+    labels, shape = reading.labels[role], reading.stored[role].array.shape
+    if len(labels) != len(shape) or max(shape, default=1) == 1:
+        return labels or ["1"]
+    return [label for label, length in zip(labels, shape, strict=True) if length != 1]

@@ -1,0 +1,191 @@
+"""The one pipeline from files to channels, shared by `inspect`, `design`, `check` and studies.
+
+workspace → roles → stored arrays → arranged arrays → convention → who is who → one draw
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.io import layout
+from ocr_core.io.axes import AXES, CASCADES
+from ocr_core.io.layout import SPLITS
+from ocr_core.io.named_axes import STACKED, arrange, parse_labels
+from ocr_core.io.workspace import Workspace
+from ocr_core.model.channels import Channels
+from ocr_core.model.validation import require_choice, require_integer, require_size
+from ocr_core.numerics import Array
+
+COVARIANCES = ("Sigma_he", "Sigma_ge")
+ROLES = (*AXES, *COVARIANCES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """How to read a workspace: the arguments of `ChannelFiles`, and so the command's options."""
+
+    names: Mapping[str, str] = field(default_factory=dict)
+    axes: Mapping[str, str | Sequence[str | int]] = field(default_factory=dict)
+    users: str | None = None
+    convention: str | None = None
+    subcarrier: int | None = None
+    bob_users: Sequence[int] | None = None
+    eve_users: Sequence[int] | None = None
+    direct_blocked: bool = False
+    no_eves: bool = False
+    one_draw: bool = False
+    """No draw will be picked, so cells that could be users or draws are users."""
+
+
+class Reading:
+    """A workspace read by a recipe.
+
+    Attributes:
+        stored: role → the user's variable.
+        labels: role → its axes, where they were named or are cells of users.
+        arrays: role → the array with the axes of `AXES` and then the draws, not yet conjugated.
+        sizes: the length of each of those axes.
+        foreign: whether the users' channels are under other names, so of unknown convention.
+    """
+
+    def __init__(self, workspace: Workspace, recipe: Recipe) -> None:
+        self.recipe = recipe
+        for role in recipe.names:
+            require_choice("role", role, ROLES)
+        for role in recipe.axes:
+            require_choice("role in --axes", role, AXES)
+        self.labels = {role: parse_labels(role, axes) for role, axes in recipe.axes.items()}
+        self._find_variables(workspace)
+        self._arrange()
+        self._conjugate = layout.is_plain(self.arrays, recipe.convention, self.foreign)
+        self._unstack_direct_links()
+        eve_users = [] if recipe.no_eves and "users" in self.sizes else recipe.eve_users
+        self._who = layout.who_is_who(self.sizes.get("users"), recipe.bob_users, eve_users)
+        marked = self.sizes.get("B", 0), self.sizes.get("K", 0)
+        self.bobs, self.eves = map(len, self._who) if self._who else marked
+        require_size(self.sizes["Nt"], self.sizes["M"], self.bobs, self.eves)
+        self.draws = self.sizes["draws"]
+
+    def draw(self, number: int | None) -> Channels:
+        if number is None and self.draws > 1:
+            raise InputError(f"the files hold {self.draws} draws; pick one with --draw (from 1)")
+        index = 0 if number is None else require_integer("draw", number, 1, self.draws) - 1
+        antennas, elements = self.sizes["Nt"], self.sizes["M"]
+        parts = {"h_re": np.zeros((0, elements)), "G_ce": np.zeros((0, elements, antennas))}
+        parts |= self._finite_parts(index)
+        bobs, eves = (parts[r] for r in (("h_rb", "h_re") if "G_ar" in parts else SPLITS["G_c"]))
+        shared: dict[str, Any] = {
+            "bob_direct": parts.get("h_ab", np.zeros((len(bobs), antennas))),
+            "eve_direct": parts.get("h_ae", np.zeros((len(eves), antennas))),
+            "direct_covariance": self._covariance("Sigma_he", antennas),
+            "cascaded_covariance": self._covariance("Sigma_ge", antennas * elements),
+        }
+        if "G_ar" not in parts:
+            return Channels(bob_cascaded=bobs, eve_cascaded=eves, **shared)
+        return Channels.from_links(
+            alice_to_surface=parts["G_ar"], surface_to_bob=bobs, surface_to_eve=eves, **shared
+        )
+
+    def __str__(self) -> str:
+        return f"{self.receivers()}, {counted(self.draws, 'draw')}"
+
+    def receivers(self) -> str:
+        return f"{counted(self.bobs, 'Bob')}, {counted(self.eves, 'Eve')}"
+
+    def _find_variables(self, workspace: Workspace) -> None:
+        recipe = self.recipe
+        stacked = any(STACKED in labels for labels in self.labels.values())
+        direct = not (recipe.direct_blocked or stacked)
+        roles = layout.needed_roles(workspace, recipe.names, direct, not recipe.no_eves)
+        self.stored = {role: workspace.stored(recipe.names.get(role, role)) for role in roles}
+        if unused := [role for role in self.labels if role not in roles and direct]:
+            raise InputError(f"--axes names {unused[0]}, and the roles read are {', '.join(roles)}")
+        if not any(one.array.size for role, one in self.stored.items() if "K" in AXES[role]):
+            self.stored = {role: one for role, one in self.stored.items() if "K" not in AXES[role]}
+        self.labels = {role: axes for role, axes in self.labels.items() if role in self.stored}
+        self._names = {role: one.name for role, one in self.stored.items()}
+        self._covariances = {
+            role: workspace.stored(recipe.names.get(role, role)).merged
+            for role in COVARIANCES
+            if role in recipe.names or role in workspace
+        }
+        self.foreign = any(
+            name != role or role in SPLITS for role, name in self._names.items() if role != "G_ar"
+        )
+
+    def _arrange(self) -> None:
+        recipe = self.recipe
+        if recipe.subcarrier is not None and not any(
+            "subcarriers" in labels for labels in self.labels.values()
+        ):
+            raise InputError("--subcarrier needs --axes to say which axis holds the subcarriers")
+        as_users = {} if self.labels else layout.cells_of_users(self.stored)
+        attempts = [as_users, self.labels] if recipe.one_draw else [self.labels, as_users]
+        try:
+            self._arrange_by(attempts[0] if as_users else self.labels)
+        except InputError:
+            if not as_users:
+                raise
+            self._arrange_by(attempts[1])
+
+    def _arrange_by(self, axes: dict[str, list[str]]) -> None:
+        recipe, self.labels = self.recipe, axes
+        named = {
+            role: arrange(role, self.stored[role], labels, recipe.subcarrier)
+            for role, labels in self.labels.items()
+        }
+        rest = {role: one.merged for role, one in self.stored.items() if role not in named}
+        given = layout.common_sizes(named, self._names)
+        inferred, self.sizes, self._users = layout.oriented(rest, recipe.users, self.foreign, given)
+        self.arrays = {role: (named | inferred)[role] for role in self.stored}
+
+    def _unstack_direct_links(self) -> None:
+        """Row M + 1 of a cascade is h_dᴴ, whatever the convention: hᴴ = [φ; 1]ᵀ·[G_c; h_dᴴ]."""
+        cascades = [role for role in self.arrays if role in CASCADES]
+        stacked = [role for role in cascades if STACKED in self.labels.get(role, ())]
+        if stacked and stacked != cascades:
+            raise InputError(f"--axes must give {STACKED} for both {' and '.join(cascades)}")
+        self.sizes["M"] -= bool(stacked)
+        for role in stacked:
+            whole, direct = self.arrays[role], CASCADES[role]
+            self.arrays[role] = whole[:, :-1]
+            if not self.recipe.direct_blocked:
+                self.arrays[direct] = whole[:, -1] if self._conjugate else whole[:, -1].conj()
+                self._names[direct] = self._names[role]
+
+    def _finite_parts(self, index: int) -> dict[str, Array]:
+        """One draw under the marked roles, with only the users who were picked."""
+        parts: dict[str, Array] = {}
+        bad = {}
+        for role, array in self.arrays.items():
+            one = array[..., index if array.shape[-1] > 1 else 0]
+            one = one.conj() if self._conjugate and role.startswith("h") else one
+            new = {role: one}
+            if role in SPLITS:
+                new = {part: one[who] for part, who in zip(SPLITS[role], self._who, strict=True)}
+            if not all(np.isfinite(part).all() for part in new.values()):
+                bad[self._names[role]] = role
+            parts |= new
+        if bad:
+            where = f"draw {index + 1}: " * (self.draws > 1)
+            which = " and ".join(n if n == role else f"{n} ({role})" for n, role in bad.items())
+            verb = "holds" if len(bad) == 1 else "hold"
+            raise InputError(f"{where}{which} {verb} NaN or infinity; expected finite numbers")
+        return parts
+
+    def _covariance(self, role: str, side: int) -> Array | None:
+        matrix = self._covariances.get(role)
+        if matrix is not None and side == 1:
+            return matrix.reshape(-1, 1, 1)
+        if matrix is not None and matrix.ndim == 3 and self._users == "columns":
+            return np.moveaxis(matrix, -1, 0)
+        return matrix
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count != 1)}"

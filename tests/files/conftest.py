@@ -1,0 +1,40 @@
+import shlex
+
+import pytest
+
+from ocr_core import InputError
+from ocr_core.cli import design as design_command
+from ocr_core.cli.options import problem_from
+from ocr_core.cli.parsing import Parser
+
+
+@pytest.fixture
+def suggested(ocr):
+    """The commands that `ocr inspect` suggests, with the placeholders filled in."""
+
+    def run(*files, convention="plain", users="rows"):
+        lines = ocr("inspect", *files).out.splitlines()
+        return [
+            shlex.split(
+                line.replace("HERMITIAN_OR_PLAIN", convention).replace("ROWS_OR_COLUMNS", users)
+            )[1:]
+            for line in lines
+            if line.startswith("ocr design")
+        ]
+
+    return run
+
+
+@pytest.fixture
+def channels_read():
+    """The channels that a design command reads; None where it refuses them."""
+
+    def run(words):
+        parser = Parser()
+        design_command.configure(parser)
+        try:
+            return problem_from(parser.parse(words[1:]))[0].channels
+        except InputError:
+            return None
+
+    return run
