@@ -12,12 +12,13 @@ from hypothesis import strategies as st
 from ocr_core import InputError, NoDesignError, Problem, Scenario, Status, api, design
 from ocr_core.methods.task import Outcome
 from ocr_validate.reference.full_size import bti_ratios
-from ocr_validate.sampling.monte_carlo import bob_rates
+from ocr_validate.sampling.links import links
 from support import KINDS, changed, paper_problem, small_problem
 
 
 def assert_meets(problem, result):
-    assert min(bob_rates(problem, result.transmission) - problem.bob_rate) >= -1e-6
+    rates = [bob.rate for bob in links(problem, result.transmission, 0)[0]]
+    assert min(rates - problem.bob_rate) >= -1e-6
     assert max(bti_ratios(problem, result.transmission), default=0) <= 1 + 1e-6
 
 

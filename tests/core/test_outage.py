@@ -11,6 +11,7 @@ from ocr_core.numerics import complex_normal
 from ocr_core.outage.bernstein import bernstein_level
 from ocr_core.outage.exact import exact_level, exceedance
 from ocr_validate.reference.full_size import bti_ratios
+from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
 from support import KINDS, random_transmission, small_problem
 
@@ -48,7 +49,8 @@ def test_exact_outage_agrees_with_gx2(seed):
 def test_exact_outage_agrees_with_sampling(kind):
     problem = small_problem(kind, outage=0.3)
     result = design(problem, constraint="exact")
-    counts = count_outages(problem, result.transmission, 100_000, seed=0)
+    sent = result.transmission
+    counts = count_outages(links(problem, sent, 0)[1], sent.phases, 100_000, seed=0)
     assert max(result.eve_outage) > 0.29
     assert counts.outages / 100_000 == pytest.approx(result.eve_outage, abs=0.006)
 

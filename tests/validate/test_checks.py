@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-import ocr_validate.checks.design as design_check
 from ocr_core import Transmission, design, save_design
 from ocr_validate import check_design
 from ocr_validate.checks.conservativeness import check_conservativeness
 from ocr_validate.checks.convergence import check_convergence
 from ocr_validate.checks.relaxation import check_agreement, check_rank_one, check_tightness
+from ocr_validate.sampling.excess import Excess
 from support import paper_problem, small_problem
 
 PROBLEM = paper_problem()
@@ -69,34 +69,22 @@ def test_a_damaged_design_fails(sound, part, fault, subject):
     assert subject in failed(altered(sent, **{part: fault(getattr(sent, part))}))
 
 
-def test_a_wrong_exact_outage_is_caught_by_the_samples(sound, monkeypatch):
-    wrong = replace(sound, eve_outage=tuple(2 * outage for outage in sound.eve_outage))
-    monkeypatch.setattr(design_check, "assess", lambda *_: wrong)
-    assert "disagree" in failed(sound.transmission)["Eve 1"]
+@pytest.mark.parametrize("factor", [0.7, 1.3])
+def test_a_wrong_integral_is_caught_by_the_samples(sound, monkeypatch, factor):
+    right = Excess.probability
+    monkeypatch.setattr(Excess, "probability", lambda excess: factor * right(excess))
+    assert "disagree" in failed(sound.transmission, samples=200_000)["Eve 1"]
 
 
-def test_a_chance_disagreement_is_retested_and_a_slight_real_one_still_fails(sound, monkeypatch):
-    def details():
-        runs = (
-            check_design(PROBLEM, sound.transmission, samples=20_000, seed=seed, false_alarm=0.3)
-            for seed in range(40)
-        )
-        return [findings[3].detail for findings in runs]
-
-    by_chance = [detail for detail in details() if "retested" in detail]
-    assert sum("samples disagree" in detail for detail in by_chance) < len(by_chance) / 2
-    wrong = replace(sound, eve_outage=tuple(1.25 * outage for outage in sound.eve_outage))
-    monkeypatch.setattr(design_check, "assess", lambda *_: wrong)
-    assert all("samples disagree" in detail for detail in details() if "retested" in detail)
-    assert sum("retested" in detail for detail in details()) > 25
-
-
-def test_a_rare_outage_says_how_many_samples_it_needs():
+def test_a_rare_outage_is_confirmed_from_few_samples():
     problem = paper_problem(outage=1e-6)
-    findings = check_design(problem, design(problem).transmission, samples=1000)
-    assert all(finding.passed for finding in findings)
-    assert 8e6 < findings[3].values["samples_needed"] < 3e7
-    assert "samples would confirm it" in findings[3].detail
+    assert not failed(design(problem), problem, samples=1000, must_confirm=True)
+
+
+def test_too_few_samples_say_how_many_are_needed(sound):
+    finding = check_design(PROBLEM, sound, samples=20)[3]
+    assert 200 < finding.values["samples_needed"] < 1000
+    assert "samples would confirm it" in finding.detail
 
 
 def test_convergence_faults(run):
@@ -129,10 +117,18 @@ def test_solver_faults():
 
 
 def test_conservativeness_faults(sound):
-    exact = design(PROBLEM, constraint="exact")
-    assert check_conservativeness(PROBLEM, sound, exact).values["wasted_db"] > 0.1
-    assert not check_conservativeness(PROBLEM, exact, sound).passed
-    assert not check_conservativeness(PROBLEM, replace(sound, eve_outage=(0.06, 0)), exact).passed
+    bti, exact = sound.transmission, design(PROBLEM, constraint="exact").transmission
+    careless = design(paper_problem(cascaded_error=0.008, direct_error=0.008), constraint="exact")
+    assert check_conservativeness(PROBLEM, bti, exact).values["wasted_db"] > 0.1
+    for designs, fault in (
+        ((exact, exact), "breaks the bound"),
+        ((careless.transmission, exact), "BTI design is unsafe"),
+        ((bti, careless.transmission), "exact design is unsafe"),
+        ((bti, design(paper_problem(outage=0.01)).transmission), "costs more"),
+    ):
+        finding = check_conservativeness(PROBLEM, *designs)
+        assert not finding.passed
+        assert fault in finding.detail
 
 
 def test_the_check_command_and_its_exit_statuses(ocr_validate, sound, tmp_path):

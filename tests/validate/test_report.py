@@ -33,6 +33,7 @@ def test_a_sound_matrix_passes_with_the_same_numbers_twice(report, tmp_path):
     data = json.loads((tmp_path / "a" / "report.json").read_bytes())
     assert (data["format_version"], data["passed"]) == (1, True)
     assert data["settings"]["cases"][0]["seed"] == 1
+    assert (tmp_path / "a" / "outage.csv").read_bytes().startswith(b"\xef\xbb\xbf")  # For Excel.
     assert "clarabel" in data["versions"]
     page = (tmp_path / "a" / "report.html").read_text(encoding="utf-8")
     assert page.index("<h1>PASS") < page.index("data:image/png")

@@ -9,6 +9,7 @@ from scipy import stats
 from ocr_core import Channels, Problem, Scenario, Transmission
 from ocr_validate import sampling
 from ocr_validate.sampling import intervals
+from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
 
 # Each Eve's channel is pure error, CN(0, 1), so she exceeds SINR 1 with probability exp(−1/|w|²).
@@ -25,10 +26,11 @@ KNOWN = Problem(
     noise_dbm=30,
 )
 SENT = Transmission([(-np.log(OUTAGE)) ** -0.5], [[0]], [1, 1j])
+EVES = links(KNOWN, SENT, 0)[1]
 
 
 def test_the_intervals_cover_a_known_outage_at_their_stated_rate():
-    runs = [count_outages(KNOWN, SENT, 1000, seed) for seed in range(1000)]
+    runs = [count_outages(EVES, SENT.phases, 1000, seed) for seed in range(1000)]
     for events, trials, truth in (
         ([run.outages[0] for run in runs], 1000, OUTAGE),
         ([run.joint_outages for run in runs], 500, 1 - (1 - OUTAGE) ** 2),
@@ -46,7 +48,7 @@ def test_coverage_is_never_below_its_level_even_with_no_events(truth):
 
 def test_counts_depend_on_the_seed_and_not_on_the_threads():
     one, two, other = (
-        count_outages(KNOWN, SENT, 1_500_001, seed, threads).outages.tolist()
+        count_outages(EVES, SENT.phases, 1_500_001, seed, threads).outages.tolist()
         for seed, threads in ((0, 1), (0, 2), (1, 2))
     )
     assert one == two != other
@@ -54,8 +56,9 @@ def test_counts_depend_on_the_seed_and_not_on_the_threads():
 
 def test_memory_does_not_grow_with_the_samples():
     problem = Problem(Scenario(elements=500).draw(0))
+    sent = Transmission([1, 0], np.eye(2), np.ones(500))
     tracemalloc.start()
-    count_outages(problem, Transmission([1, 0], np.eye(2), np.ones(500)), 10_000, 0)
+    count_outages(links(problem, sent, 0)[1], sent.phases, 10_000, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10_000 * 1000 * 16 / 10

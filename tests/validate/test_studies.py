@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ocr_core import ChannelFiles, InputError, Problem, design
+from ocr_core.numerics import complex_normal
 from ocr_validate.studies import runner
 from ocr_validate.studies.spec import load_study, shipped
 from ocr_validate.studies.summary import median_with_band
@@ -119,6 +120,23 @@ def test_a_study_runs_over_a_files_draws(tmp_path):
     expected = [design(Problem(files.draw(n), noise_dbm=30)).power_dbm for n in (1, 2)]
     got = table(tmp_path / "f.toml", tmp_path / "out", None, workers=1)
     assert got.power_dbm.tolist() == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("bad", [1, 3])
+def test_a_bad_draw_is_a_row_that_names_it(ocr_validate, tmp_path, bad):
+    rng = np.random.default_rng(0)
+    g, hr, hd = (1e-3 * complex_normal(rng, 5, *shape) for shape in ((8, 4), (3, 8), (3, 4)))
+    hr[bad - 1, 1, 2] = np.nan
+    np.savez(tmp_path / "c.npz", G=g, Hr=hr, Hd=1e-3 * hd)
+    (tmp_path / "f.toml").write_text(
+        '[sweep]\nparameter = "bob_rate"\nvalues = [2, 3]\n[channels]\nfiles = "c.npz"\n'
+        'map = {G_ar = "G", h_r = "Hr", h_d = "Hd"}\nconvention = "plain"\nbob_users = [1]\n'
+        'axes = {G_ar = "draws,M,Nt", h_r = "draws,users,M", h_d = ["draws", "users", "Nt"]}\n'
+    )
+    ocr_validate("study", tmp_path / "f.toml", "--out", tmp_path, "--workers", 1)
+    rows = pd.read_csv(tmp_path / "f" / "results.csv")
+    assert rows.status.value_counts().to_dict() == {"designed": 8, "error": 2}
+    assert rows.message.dropna().str.startswith(f"draw {bad}: Hr ").all()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])

@@ -17,6 +17,7 @@ from ocr_core.model.system import System
 from ocr_validate.checks.relaxation import usable_solvers
 from ocr_validate.reference.full_size import solve_full_size
 from ocr_validate.reference.plain_cvxpy import algorithm_one
+from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages, generator
 
 Returned = TypeVar("Returned")
@@ -126,5 +127,6 @@ def test_sampling(benchmark: Any, case: str, elements: int) -> None:
         for _ in range(math.ceil(samples / batch)):
             rng.standard_normal((batch, normals))
 
-    work = bare if case == "bare normals" else lambda: count_outages(problem, sent, samples, 0)
+    eves = links(problem, sent, 0)[1]
+    work = bare if case == "bare normals" else lambda: count_outages(eves, sent.phases, samples, 0)
     _timed(benchmark, work, 5, group="sampling", case=case, size=elements, samples=samples)

@@ -1,20 +1,35 @@
-"""How much safer than asked a Bernstein design is, and what that costs."""
+"""How much safer than asked a Bernstein design is, and what that costs, by our own measure."""
 
 from __future__ import annotations
 
-from ocr_core import Problem, Result
+from ocr_core import Problem, Transmission
+from ocr_validate.checks.design import TOLERANCE, bernstein_findings, power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
+from ocr_validate.sampling.excess import Excess
+from ocr_validate.sampling.links import links
 
 
-def check_conservativeness(problem: Problem, bti: Result, exact: Result) -> Finding:
-    """The BTI must be safe, and so the exact constraint can never need more power."""
-    ratio = float(max(bti.eve_outage / problem.outage))
-    wasted = bti.power_dbm - exact.power_dbm
+def check_conservativeness(problem: Problem, bti: Transmission, exact: Transmission) -> Finding:
+    """Both designs must be safe, and so the exact constraint can never need more power."""
+    ratio = max(
+        Excess.of(eve, bti.phases).probability() / eve.outage
+        for eve in links(problem, bti, TOLERANCE)[1]
+    )
+    wasted = power_dbm(bti) - power_dbm(exact)
+    faults = {
+        "the BTI design is unsafe": not ratio <= 1,
+        "the BTI design breaks the bound": not all(
+            finding.passed for finding in bernstein_findings(problem, bti, TOLERANCE)
+        ),
+        "the exact design is unsafe": not would_pass(problem, exact, TOLERANCE, bernstein=False),
+        "the exact design costs more": not wasted >= -1e-9,
+    }
+    found = [fault for fault, present in faults.items() if present]
     return Finding(
         "conservativeness",
         "BTI against exact",
-        ratio <= 1 and wasted >= -1e-9,
-        f"true outage is {ratio:.3g} of ρ; the BTI wastes {wasted:.3f} dB",
+        not found,
+        "; ".join([*found, f"true outage is {ratio:.3g} of ρ; the BTI wastes {wasted:.3f} dB"]),
         {
             "outage": float(problem.outage[0]),
             "error": float(problem.cascaded_error[0]),

@@ -4,26 +4,24 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
-from ocr_core import Assessment, InputError, Problem, Transmission, assess
+from ocr_core import InputError, Problem, Result, Transmission
+from ocr_core.assessment import transmission_of
 from ocr_core.model.transmission import require_fit
 from ocr_core.model.validation import require_integer
 from ocr_validate.checks.finding import Finding
-from ocr_validate.sampling import intervals
-from ocr_validate.sampling.monte_carlo import Counts, bob_rates, count_outages
+from ocr_validate.checks.outage import outage_findings, within_limit
+from ocr_validate.sampling.excess import Excess
+from ocr_validate.sampling.links import Link, links, sendable_noise
 
 TOLERANCE = 1e-6
-# A design that meets its threshold to 1e-6 can exceed ρ by about this fraction.
-_OUTAGE_TOLERANCE = 1e-4
-_RETEST_FACTOR = 4
 
 
 def check_design(
     problem: Problem,
-    transmission: Transmission,
+    transmission: Transmission | Result,
     *,
     samples: int = 200_000,
     seed: int = 0,
@@ -31,133 +29,120 @@ def check_design(
     must_confirm: bool = False,
     threads: int = 1,
     progress: Callable[[int], object] = lambda done: None,
+    tolerance: float = TOLERANCE,
 ) -> list[Finding]:
     """Check Bob's rate, the phases, Z and each Eve's outage. The design passes if all findings do.
 
-    An outage passes where the samples agree with the exact outage and confirm that it is at most
-    ρ. Where they cannot decide, as for a design that sits at ρ, the exact outage decides. A
-    sample that disagrees with an exact outage within ρ is drawn once more, four times as large.
+    An outage passes where the samples confirm that it is at most ρ. Where they cannot decide, as
+    for a design that sits at ρ, the validator's own integral decides, and must agree with them.
 
     Args:
         samples: error draws per Eve.
-        false_alarm: the largest chance that sampling fails a sound design; it is shared equally
-            among the K + 1 intervals.
+        false_alarm: the largest chance that sampling fails a sound design, or that any interval
+            misses its outage.
         must_confirm: fail an outage that the samples alone cannot confirm.
         threads: for sampling; the findings do not depend on it.
         progress: called with the number of samples just finished.
+        tolerance: the fraction by which an SINR or a modulus may miss.
     """
-    require_fit(transmission, problem.channels)
+    sent = transmission_of(transmission)
+    require_fit(sent, problem.channels)
     require_integer("samples", samples, 1)
     require_integer("seed", seed, 0)
     require_integer("threads", threads, 1)
     if not 0 < false_alarm < 1:
         raise InputError(f"false_alarm must be in (0, 1); got {false_alarm}")
-    covariance, *others = deterministic_findings(problem, transmission)
-    if not covariance.passed or not problem.channels.eves:
-        return [covariance, *others]
-
-    exact = assess(problem, transmission)
-    risk = false_alarm / (problem.channels.eves + 1)
-
-    def sample(count: int, stream: int) -> list[Finding]:
-        counts = count_outages(problem, transmission, count, stream, threads, progress)
-        return _outages(problem, counts, exact, risk, must_confirm)
-
-    findings = sample(samples, seed)
-    doubted = [one.values["within"] and not one.values["agrees"] for one in findings]
-    if any(doubted):
-        # Chance alone does this to one sound design in 1/false_alarm. A real disagreement only
-        # grows plainer in a larger, independent sample, so that one decides.
-        again = sample(_RETEST_FACTOR * samples, seed + 2**64)
-        findings = [
-            replace(new, detail=f"{new.detail} (retested: a first sample disagreed)")
-            if doubt
-            else old
-            for old, new, doubt in zip(findings, again, doubted, strict=True)
-        ]
-    return [covariance, *others, *findings]
+    if not 0 <= tolerance <= 0.1:
+        raise InputError(f"tolerance must be from 0 to 0.1; got {tolerance}")
+    findings = deterministic_findings(problem, sent, tolerance)
+    if not findings[0].passed or not problem.channels.eves:
+        return findings
+    return findings + outage_findings(
+        links(problem, sent, tolerance)[1],
+        sent.phases,
+        samples=samples,
+        seed=seed,
+        false_alarm=false_alarm,
+        must_confirm=must_confirm,
+        threads=threads,
+        progress=progress,
+    )
 
 
-def deterministic_findings(problem: Problem, sent: Transmission) -> list[Finding]:
+def power_dbm(sent: Transmission) -> float:
+    """Σ‖w‖² + tr Z, of the part of Z that can be sent."""
+    watts = np.linalg.norm(sent.beamformers) ** 2 + np.linalg.norm(sendable_noise(sent)) ** 2
+    return 10 * math.log10(watts) + 30 if watts else -math.inf
+
+
+def deterministic_findings(
+    problem: Problem, sent: Transmission, tolerance: float = TOLERANCE
+) -> list[Finding]:
     """Z ⪰ 0, unit modulus, and each Bob's rate."""
-    noise, scale = sent.noise_covariance, abs(sent.power) or 1.0
-    lowest = float(np.linalg.eigvalsh((noise + noise.conj().T) / 2)[0]) / scale
-    skew = float(np.abs(noise - noise.conj().T).max()) / scale
+    bobs, eves = links(problem, sent, tolerance)
     off = float(np.abs(np.abs(sent.phases) - 1).max())
     absent = not sent.phases.any()
     findings = [
-        Finding(
-            "design",
-            "Z ⪰ 0",
-            min(lowest, -skew) >= -TOLERANCE,
-            f"least eigenvalue {lowest:.2g} and asymmetry {skew:.2g} of the total power",
-            {"least_eigenvalue": lowest},
-        ),
+        _covariance(problem, sent, [*bobs, *eves], tolerance),
         Finding(
             "design",
             "unit modulus",
-            absent or off <= TOLERANCE,
+            absent or off <= tolerance,
             "phi is zero: judged with no surface" if absent else f"largest deviation {off:.2g}",
             {"modulus_error": off},
         ),
     ]
-    for bob, rate in enumerate(bob_rates(problem, sent)):
-        wanted = float(problem.bob_rate[bob])
-        detail = f"rate {rate:.7f} bit/s/Hz, needs {wanted:g}"
-        passed = rate >= wanted - TOLERANCE
-        findings.append(Finding("design", f"Bob {bob + 1}", passed, detail, {"rate": rate}))
+    for bob, wanted in zip(bobs, problem.bob_rate, strict=True):
+        detail = f"rate {bob.rate:.8g} bit/s/Hz, needs {wanted:g}"
+        passed = bool(bob.sinrs(bob.estimate) >= bob.sinr)
+        findings.append(Finding("design", bob.name, passed, detail, {"rate": bob.rate}))
     return findings
 
 
-def _outages(
-    problem: Problem, counts: Counts, exact: Assessment, risk: float, must_confirm: bool
-) -> list[Finding]:
-    rows = zip(counts.outages.tolist(), exact.eve_outage, problem.outage.tolist(), strict=True)
-    findings = [
-        _outage(f"Eve {eve}", events, counts.samples, outage, limit, risk, must_confirm)
-        for eve, (events, outage, limit) in enumerate(rows, 1)
-    ]
-    if len(findings) > 1:
-        limit = 1 - float(np.prod(1 - problem.outage))
-        events, trials = counts.joint_outages, counts.joint_trials
-        findings.append(
-            _outage("any Eve", events, trials, exact.secrecy_outage, limit, risk, False)
+def bernstein_findings(problem: Problem, sent: Transmission, tolerance: float) -> list[Finding]:
+    """The paper's bound on each Eve, over its threshold."""
+    return [
+        Finding(
+            "design",
+            f"BTI, {loose.name}",
+            Excess.of(loose, sent.phases).bernstein(loose.outage) <= 0,
+            f"{1 + Excess.of(link, sent.phases).bernstein(link.outage):.7f} of its threshold",
         )
-    return findings
+        for link, loose in zip(*(links(problem, sent, t)[1] for t in (0, tolerance)), strict=True)
+    ]
 
 
-def _outage(
-    who: str, events: int, trials: int, exact: float, limit: float, risk: float, must_confirm: bool
+def would_pass(problem: Problem, sent: Transmission, tolerance: float, bernstein: bool) -> bool:
+    """The verdict without sampling, which is quick enough to try on variations of a design."""
+    return (
+        all(finding.passed for finding in deterministic_findings(problem, sent, tolerance))
+        and all(
+            within_limit(Excess.of(eve, sent.phases).probability(), eve.outage)
+            for eve in links(problem, sent, tolerance)[1]
+        )
+        and not (
+            bernstein and not all(f.passed for f in bernstein_findings(problem, sent, tolerance))
+        )
+    )
+
+
+def _covariance(
+    problem: Problem, sent: Transmission, everyone: list[Link], tolerance: float
 ) -> Finding:
-    low, high = intervals.clopper_pearson(events, trials, risk)
-    verdict = intervals.verdict(low, high, limit)
-    agrees = low <= exact <= high
-    within = exact <= limit * (1 + _OUTAGE_TOLERANCE)
-    detail = (
-        f"{verdict}: {events:,} of {trials:,} samples, interval [{low:.3g}, {high:.3g}], "
-        f"exact {exact:.4g}, limit {limit:.4g}"
+    """Rates are always judged without Z's negative part. That part must be small beside the power,
+    and the detail says how much of a receiver's noise it would have cancelled."""
+    noise, scale = sent.noise_covariance, abs(sent.power) or 1.0
+    values, vectors = np.linalg.eigh((noise + noise.conj().T) / 2)
+    lowest, skew = float(values[0]) / scale, float(np.abs(noise - noise.conj().T).max()) / scale
+    rounding = 4 * len(values) * np.finfo(float).eps * np.abs(values).max()
+    negative = (-values - rounding).clip(0)
+    cancelled = max(
+        float(np.abs(link.estimate @ vectors) ** 2 @ negative)
+        / (1e-3 * 10 ** (dbm / 10) * (1 + np.linalg.norm(link.estimate @ link.jamming) ** 2))
+        for link, dbm in zip(everyone, problem.noise_dbm, strict=True)
     )
-    needed = None
-    if verdict == intervals.UNDECIDED:
-        needed = intervals.samples_to_confirm(exact, limit, risk)
-        detail += f"; the exact outage is {'within' if within else 'above'} the limit"
-        detail += f", and about {needed:,} samples would confirm it" if needed else ""
-    if not agrees:
-        detail += "; the samples disagree with the exact outage"
-    acceptable = (
-        (intervals.CONFIRMED,) if must_confirm else (intervals.CONFIRMED, intervals.UNDECIDED)
-    )
-    values = {
-        "verdict": verdict,
-        "events": events,
-        "samples": trials,
-        "sampled": events / trials if trials else math.nan,
-        "low": low,
-        "high": high,
-        "exact": exact,
-        "limit": limit,
-        "within": within,
-        "agrees": agrees,
-        "samples_needed": needed,
-    }
-    return Finding("outage", who, agrees and within and verdict in acceptable, detail, values)
+    detail = f"least eigenvalue {lowest:.2g} and asymmetry {skew:.2g} of the total power"
+    if cancelled > tolerance:
+        detail += f"; its negative part would cancel {cancelled:.2g} of a receiver's noise"
+    passed = min(lowest, -skew) >= -tolerance and cancelled <= max(tolerance, 1e-3)
+    return Finding("design", "Z ⪰ 0", bool(passed), detail, {"least_eigenvalue": lowest})

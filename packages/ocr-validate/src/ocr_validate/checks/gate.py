@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-from ocr_core import Result, design
+from ocr_core import Result, Transmission, design
+from ocr_core.assessment import transmission_of
 from ocr_validate.checks.conservativeness import check_conservativeness
 from ocr_validate.checks.convergence import check_convergence
-from ocr_validate.checks.design import check_design
+from ocr_validate.checks.design import TOLERANCE, bernstein_findings, check_design, power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.matrix import Case
 from ocr_validate.checks.relaxation import check_solvers, check_tightness
@@ -38,7 +39,7 @@ def _guarded(case: Case, false_alarm: float) -> tuple[Case, list[Finding]]:
 def _run_case(case: Case, false_alarm: float) -> list[Finding]:
     problem = case.problem()
     findings: list[Finding] = []
-    designed: dict[str, Result] = {}
+    designed: dict[str, Transmission] = {}
     for index, (name, (method, constraint)) in enumerate(_DESIGNS.items()):
         if method == "ao" and not case.samples:
             continue
@@ -48,7 +49,7 @@ def _run_case(case: Case, false_alarm: float) -> list[Finding]:
         sent = result.transmission
         own = [_existence(case, result)]
         if sent is not None:
-            designed[name] = result
+            designed[name] = sent
         if sent is not None and case.samples:
             own += check_design(
                 problem,
@@ -58,7 +59,9 @@ def _run_case(case: Case, false_alarm: float) -> list[Finding]:
                 false_alarm=false_alarm,
                 must_confirm=constraint == "bti",
             )
+            own.append(_reported(result, own))
             if constraint == "bti":
+                own += bernstein_findings(problem, sent, TOLERANCE)
                 own.append(check_tightness(problem, sent.phases))
             if method == "ao":
                 own.append(check_convergence(problem, result.iterations))
@@ -71,6 +74,21 @@ def _run_case(case: Case, false_alarm: float) -> list[Finding]:
     if not case.samples and len(designed) == 2:
         findings.append(check_conservativeness(problem, designed["joint"], designed["joint-exact"]))
     return findings
+
+
+def _reported(result: Result, findings: list[Finding]) -> Finding:
+    """The designer's own figures against the validator's."""
+    ours = [f.values for f in findings if f.check == "outage" and f.subject != "any Eve"]
+    error = max(
+        (
+            abs(claimed - own["exact"]) / max(own["exact"], 1e-3 * own["limit"])
+            for claimed, own in zip(result.eve_outage, ours, strict=False)
+        ),
+        default=0.0,
+    )
+    off = abs(result.power_dbm - power_dbm(transmission_of(result)))
+    detail = f"its outages are off by {error:.1e} of ours, and its power by {off:.0e} dB"
+    return Finding("design", "reported figures", error <= 1e-2 and off <= 1e-6, detail)
 
 
 def _existence(case: Case, result: Result) -> Finding:

@@ -89,7 +89,7 @@ def matrix(full: bool, seed: int) -> list[Case]:
         for errors, covariance, bobs in itertools.product(("partial", "full"), covariances, (1, 2))
         for size in (small, next(larger))
     ]
-    cases.insert(0, Case(seed=0, elements=3, eves=1, outage=1e-6, samples=40_000_000))
+    cases.insert(0, Case(seed=0, elements=3, eves=1, outage=1e-6, samples=samples))
     cases.append(Case(seed=0, antennas=1, elements=4, eves=1, hopeless=True, samples=samples))
     cases = [replace(case, seed=1000 * seed + index) for index, case in enumerate(cases)]
     return cases + [

@@ -35,11 +35,15 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_table(path: Path, table: pd.DataFrame) -> None:
-    """CSV in which text that a spreadsheet would run as a formula stays text."""
+    """CSV in which text that a spreadsheet would run as a formula stays text.
+
+    Excel reads UTF-8 only after a byte-order mark, so a table that is not ASCII gets one.
+    """
 
     def inert(cell: object) -> object:
         risky = isinstance(cell, str) and cell.lstrip(" ").startswith(tuple("=+-@\t\r"))
         return f"'{cell}" if risky else cell
 
     safe = table.astype(object).map(inert).rename(columns=inert)
-    write_text(path, safe.assign(format_version=FORMAT_VERSION).to_csv(index=False))
+    text = safe.assign(format_version=FORMAT_VERSION).to_csv(index=False)
+    write_text(path, text if text.isascii() else f"\ufeff{text}")

@@ -125,6 +125,8 @@ class Report:
             name="ocr-validate",
             tests=str(len(findings)),
             failures=str(len(self.failures)),
+            errors="0",  # A crash is reported as a failed finding.
+            skipped="0",
         )
         for finding in findings:
             name = f"{finding.case}: {finding.subject}"

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
 
 from ocr_core import Problem
 from ocr_core.numerics import Array
@@ -18,6 +17,10 @@ class Shaper:
 
     correlation: float = 0.0
     matrix: Array | None = None
+
+    @property
+    def is_identity(self) -> bool:
+        return self.matrix is None and self.correlation == 0
 
     def apply(self, rows: Array) -> Array:
         """The root times each row."""
@@ -66,10 +69,18 @@ def _roots(estimates: Array, given: Array | None, errors: Array, correlations: A
 
 @cache
 def _normaliser(side: int, correlation: float) -> float:
-    """√(‖I‖_F/‖S²‖_F), from the eigenvalues of S⁻¹, which is tridiagonal."""
+    """√(‖I‖_F/‖S²‖_F), from the eigenvalues of S = η^|m−n|, in O(side).
+
+    They are (1 − η²)/|1 − η·exp(jθ_k)|², where (side + 1)·θ_k − 2·arg(1 − η·exp(jθ_k)) = kπ.
+    """
     if correlation == 0 or side == 1:
         return 1.0
-    diagonal = np.full(side, 1 + correlation**2)
-    diagonal[[0, -1]] = 1
-    inverse = eigvalsh_tridiagonal(diagonal, np.full(side - 1, -correlation), lapack_driver="sterf")
-    return float((side / np.sum(((1 - correlation**2) / inverse) ** 4)) ** 0.25)
+    k = np.arange(1, side + 1)
+    low, width = (k - 1) * np.pi / (side + 1), np.pi / (side + 1)
+    for _ in range(52):  # Bisection.
+        width /= 2
+        middle = low + width
+        phase = (side + 1) * middle - 2 * np.angle(1 - correlation * np.exp(1j * middle))
+        low = np.where(phase < k * np.pi, middle, low)
+    values = (1 - correlation**2) / np.abs(1 - correlation * np.exp(1j * low)) ** 2
+    return float((side / np.sum(values**4)) ** 0.25)

@@ -3,12 +3,30 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 from statsmodels.stats.proportion import proportion_confint
 
 CONFIRMED = "confirmed ≤ ρ"
 VIOLATED = "violated"
 UNDECIDED = "undecided at this sample size"
+
+
+class Tally(NamedTuple):
+    """A binomial count whose chance is the outage over `scale`. Plain sampling has a scale of 1."""
+
+    events: int
+    trials: int
+    scale: float = 1.0
+    certain: bool = False
+
+    def interval(self, risk: float) -> tuple[float, float]:
+        low, high = (1, 1) if self.certain else clopper_pearson(self.events, self.trials, risk)
+        return self.scale * low, self.scale * high
+
+    @property
+    def estimate(self) -> float:
+        return self.scale * self.events / self.trials if self.trials else math.nan
 
 
 def clopper_pearson(events: int, trials: int, risk: float) -> tuple[float, float]:

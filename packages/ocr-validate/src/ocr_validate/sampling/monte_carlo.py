@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core import Problem, Transmission
 from ocr_core.numerics import Array
-from ocr_validate.sampling.error_roots import Shaper, error_roots
+from ocr_validate.sampling.error_roots import Shaper
+from ocr_validate.sampling.links import Link
 
 _BATCH_ENTRIES = 2**17
 _BATCHES_PER_SEED = 16
@@ -26,28 +26,13 @@ class Counts(NamedTuple):
     joint_trials: int
 
 
-def rates(rows: Array, beam: Array, noise_covariance: Array, noise_dbm: float) -> Array:
-    """log₂(1 + SINR) for channels hᴴ, one per row."""
-    jamming = np.einsum("ni,ni->n", rows @ noise_covariance, rows.conj()).real
-    with np.errstate(invalid="ignore", divide="ignore"):  # An indefinite Z has no rate.
-        return np.log2(1 + np.abs(rows @ beam) ** 2 / (1e-3 * 10 ** (noise_dbm / 10) + jamming))
-
-
-def bob_rates(problem: Problem, sent: Transmission) -> list[float]:
-    rows = problem.channels.bob_direct.conj() + sent.phases @ problem.channels.bob_cascaded
-    return [
-        float(rates(row[None], beam, sent.noise_covariance, noise)[0])
-        for row, beam, noise in zip(rows, sent.beamformers, problem.noise_dbm, strict=False)
-    ]
-
-
 def generator(seed: int, block: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence([seed, block])))
 
 
 def count_outages(
-    problem: Problem,
-    sent: Transmission,
+    links: Sequence[Link],
+    phases: Array,
     samples: int,
     seed: int,
     threads: int = 1,
@@ -59,14 +44,7 @@ def count_outages(
     Each Eve's own count is unaffected. A joint trial takes each Eve from a different sample, so
     that their errors are independent there, as the model says.
     """
-    channels = problem.channels
-    eves, elements, antennas = channels.eve_cascaded.shape
-    if not eves:
-        return Counts(np.zeros(0, int), samples, 0, samples)
-    direct_roots, cascaded_roots = error_roots(problem)
-    estimates = channels.eve_direct.conj() + sent.phases @ channels.eve_cascaded
-    beams = sent.beamformers[problem.overheard]
-    noise_dbm = problem.noise_dbm[channels.bobs :]
+    eves, elements, antennas = len(links), len(phases), len(links[0].estimate)
     entries = antennas * (elements + 1)
     batch = eves * max(1, _BATCH_ENTRIES // (entries * eves))
 
@@ -75,15 +53,13 @@ def count_outages(
         cascaded = rng.standard_normal((size, 2 * antennas * elements)).view(complex)
         reflected: dict[Shaper, Array] = {}
         exceeded = np.empty((size, eves), bool)
-        for eve in range(eves):
-            (direct_scale, direct_shaper), (scale, shaper) = direct_roots[eve], cascaded_roots[eve]
+        for eve, link in enumerate(links):
+            (direct_scale, direct_shaper), (scale, shaper) = link.roots
             if shaper not in reflected:  # φᵀΔG, where vec(ΔG) stacks columns of length M.
                 columns = shaper.apply(cascaded).reshape(-1, elements)
-                reflected[shaper] = (columns @ sent.phases).reshape(size, antennas)
+                reflected[shaper] = (columns @ phases).reshape(size, antennas)
             error = direct_scale * direct_shaper.apply(direct).conj() + scale * reflected[shaper]
-            rows = estimates[eve] + math.sqrt(0.5) * error
-            heard = rates(rows, beams[eve], sent.noise_covariance, noise_dbm[eve])
-            exceeded[:, eve] = ~(heard <= problem.eve_rate[eve])
+            exceeded[:, eve] = link.fails(link.estimate + math.sqrt(0.5) * error)
         trials = exceeded[: size - size % eves].reshape(-1, eves, eves).diagonal(axis1=1, axis2=2)
         return np.array([*map(np.count_nonzero, exceeded.T), trials.any(1).sum(), len(trials)])
 

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ocr_core import ChannelFiles, Channels, InputError, Problem, Scenario, __version__, design
+from ocr_core.cli.console import warn
 from ocr_core.conic.solvers import SOLVERS, require_solver
+from ocr_core.io.doubts import implausible_noise
 from ocr_core.methods.task import RULES
 from ocr_core.model.problem import REQUIREMENTS
 from ocr_core.model.validation import require_choice, require_integer
@@ -27,7 +29,8 @@ class _Job(NamedTuple):
     key: Key
     point: Point
     seed: int
-    channels: Channels | None
+    channels: Channels | InputError | None
+    """A draw of the files, or what is wrong with it. With None the scenario is drawn."""
 
 
 def run_study(
@@ -49,10 +52,17 @@ def run_study(
 
     def job(index: int, draw: int) -> _Job:
         seed = study.seed * 2**32 + draw - 1
-        return _Job((index, draw), study.points[index], seed, files.draw(draw) if files else None)
+        return _Job((index, draw), study.points[index], seed, _drawn(files, draw))
 
-    for index in range(len(study.points)):
-        _require_valid(job(index, 1))
+    sound = (
+        draw for draw in range(1, draws + 1) if not isinstance(_drawn(files, draw), InputError)
+    )
+    first = next(sound, 1)
+    problems = [_require_valid(job(index, first)) for index in range(len(study.points))]
+    if files:
+        scales = (warning for problem in problems for warning in implausible_noise(problem))
+        for warning in dict.fromkeys([*files.warnings, *scales]):
+            warn(warning)
     identity = {
         "settings": [study.points, study.seed],
         "channels": [list(map(_digest, study.files)), study.file_options],
@@ -78,24 +88,34 @@ def run_study(
     return pd.DataFrame(rows).astype(dict.fromkeys(_MEASURES, float))
 
 
+def _drawn(files: ChannelFiles | None, draw: int) -> Channels | InputError | None:
+    try:
+        return files.draw(draw) if files else None
+    except InputError as error:
+        return error
+
+
 def _labels(study: Study, index: int, draw: int) -> dict[str, Any]:
     variant, method, value, _ = study.points[index]
     shown = value if isinstance(value, int | float) else "" if value is None else str(value)
     return {"variant": variant, "method": method, study.column: shown, "draw": draw}
 
 
-def _require_valid(job: _Job) -> None:
+def _require_valid(job: _Job) -> Problem:
     """A mistake in the file is an error before the run, not a table of failed rows."""
-    _problem(job)
+    problem = _problem(job)
     settings = job.point.settings
     require_choice("constraint", settings.get("constraint", "bti"), RULES)
     require_choice("start", settings.get("start", "exhaustive"), ["exhaustive"])
     require_choice("solver", settings.get("solver", "clarabel"), SOLVERS)
     require_solver(settings.get("solver", "clarabel"))
     require_integer("phase_bits", settings.get("phase_bits", 1), 1, 16)
+    return problem
 
 
 def _problem(job: _Job) -> Problem:
+    if isinstance(job.channels, InputError):
+        raise job.channels
     settings = job.point.settings
     channels = job.channels or Scenario(**_only(settings, SCENARIO_KEYS)).draw(job.seed)
     return Problem(channels, **_only(settings, REQUIREMENTS))

@@ -42,6 +42,9 @@ _TYPES: dict[str, dict[str, type | tuple[type, ...]]] = {
         "bob_users": list,
         "eve_users": list,
         "direct_blocked": bool,
+        "no_eves": bool,
+        "axes": dict,
+        "subcarrier": int,
     },
 }
 _TYPE_NAMES = {
@@ -169,6 +172,10 @@ def _require_types(table: str, contents: dict[str, Any]) -> None:
             raise InputError(f"{key} must be {wanted}; got {value!r}")
         if key == "map" and not all(isinstance(name, str) for name in contents[key].values()):
             raise InputError("map must give each role a variable's name, as text")
+        if key == "axes" and not all(
+            isinstance(axes, str | list) for axes in contents[key].values()
+        ):
+            raise InputError('axes must give each role the names of its axes, such as "draws,M,Nt"')
 
 
 def _require_distinct(name: str, values: list[Any]) -> None:

@@ -1,0 +1,47 @@
+"""Why a design may have failed: the slips that people make in handing one over."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from ocr_core import Problem, Transmission
+from ocr_core.numerics import Array
+from ocr_validate.checks.design import would_pass
+
+_TOLERANCES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
+_SLIPS: dict[str, Callable[[Array, Array, Array], tuple[Array, Array, Array]]] = {
+    "with the phases conjugated": lambda w, z, phi: (w, z, phi.conj()),
+    "with w and Z conjugated": lambda w, z, phi: (w.conj(), z.conj(), phi),
+    "with w conjugated": lambda w, z, phi: (w.conj(), z, phi),
+    "if its powers are in milliwatts": lambda w, z, phi: (w / np.sqrt(1e3), z / 1e3, phi),
+}
+
+
+def near_misses(
+    problem: Problem, sent: Transmission, tolerance: float, bernstein: bool, angles: Array | None
+) -> list[str]:
+    """The fewest changes with which it would pass. `angles` are those that φ was read from."""
+    slips = dict(_SLIPS)
+    if angles is not None:
+        degrees = np.exp(1j * np.deg2rad(angles))[: len(sent.phases)]
+        slips = {"if its angles are in degrees": lambda w, z, phi: (w, z, degrees), **slips}
+    tolerances = [tolerance, *(looser for looser in _TOLERANCES if looser > tolerance)]
+    for count in range(3):
+        hints = []
+        for chosen in itertools.combinations(slips, count):
+            parts = sent.beamformers, sent.noise_covariance, sent.phases
+            for slip in chosen:
+                parts = slips[slip](*parts)
+            mended = Transmission(*parts)
+            if would_pass(problem, mended, tolerances[-1], bernstein):
+                least = next(t for t in tolerances if would_pass(problem, mended, t, bernstein))
+                conditions = [*chosen, *[f"with --tolerance {least:g}"] * (least > tolerance)]
+                hints += [f"it would pass {' and '.join(conditions)}"] * bool(conditions)
+                if not chosen:
+                    return hints
+        if hints:
+            return hints
+    return []

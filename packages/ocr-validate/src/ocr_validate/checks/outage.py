@@ -1,0 +1,131 @@
+"""Verdicts on outages, from the validator's own samples and its own integral."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ocr_core.numerics import Array
+from ocr_validate.checks.finding import Finding
+from ocr_validate.sampling import intervals
+from ocr_validate.sampling.excess import Excess
+from ocr_validate.sampling.importance import tilted_tally
+from ocr_validate.sampling.intervals import Tally
+from ocr_validate.sampling.links import Link
+from ocr_validate.sampling.monte_carlo import count_outages, generator
+
+# The integral's own error, and what a design that meets its threshold to 1e-6 can exceed ρ by.
+_OUTAGE_TOLERANCE = 1e-4
+# Plain sampling gives the interval where it expects this many outages at the limit.
+_ENOUGH_EVENTS = 1000
+# From fewer samples than this, a tilted interval would be the Chernoff bound and not a measurement.
+_FEWEST_TILTED = 100
+# The share of the false-alarm rate that goes to testing the integral against the samples.
+_AGREEMENT_SHARE = 1e-3
+
+
+def within_limit(outage: float, limit: float) -> bool:
+    return outage <= limit * (1 + _OUTAGE_TOLERANCE)
+
+
+def outage_findings(
+    links: Sequence[Link],
+    phases: Array,
+    *,
+    samples: int,
+    seed: int,
+    false_alarm: float,
+    must_confirm: bool,
+    threads: int,
+    progress: Callable[[int], object],
+) -> list[Finding]:
+    """One finding per link, and one for any Eve. Nothing is redrawn, so the risks simply add."""
+    counts = count_outages(links, phases, samples, seed, threads, progress)
+    risk = (1 - _AGREEMENT_SHARE) * false_alarm / len(links)
+    doubt = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
+    findings = []
+    for index, (link, events) in enumerate(zip(links, counts.outages.tolist(), strict=True)):
+        excess = Excess.of(link, phases)
+        tallies = [Tally(events, samples)]
+        if _FEWEST_TILTED <= samples < _ENOUGH_EVENTS / link.outage:
+            tallies.append(tilted_tally(link, excess, samples, generator(seed, 2**62 + index)))
+        interval = tallies[-1].interval(risk)
+        findings.append(
+            _finding(
+                link.name,
+                link.outage,
+                excess.probability(),
+                tallies,
+                interval,
+                (risk, doubt),
+                must_confirm,
+            )
+        )
+    if len(findings) > 1:
+        low, high, exact, limit = (
+            _any([finding.values[key] for finding in findings])
+            for key in ("low", "high", "exact", "limit")
+        )
+        joint = Tally(counts.joint_outages, counts.joint_trials)
+        findings.append(
+            _finding("any Eve", limit, exact, [joint], (low, high), (risk, doubt), False)
+        )
+    return findings
+
+
+def _any(probabilities: list[float]) -> float:
+    """1 − Π(1 − p), as the Eves' errors are independent."""
+    with np.errstate(divide="ignore"):
+        return abs(math.expm1(np.log1p(-np.array(probabilities)).sum()))
+
+
+def _finding(
+    who: str,
+    limit: float,
+    exact: float,
+    tallies: list[Tally],
+    interval: tuple[float, float],
+    risks: tuple[float, float],
+    must_confirm: bool,
+) -> Finding:
+    """`tallies` holds the plain count, and then the tilted one if that gave the interval."""
+    (low, high), (risk, doubt) = interval, risks
+    plain, tilted = tallies[0], len(tallies) > 1
+    verdict = intervals.verdict(low, high, limit)
+    slack = _OUTAGE_TOLERANCE * (exact + limit)
+    bands = (tally.interval(doubt) for tally in tallies)
+    agrees = all(least - slack <= exact <= most + slack for least, most in bands)
+    within = within_limit(exact, limit)
+    detail = (
+        f"{verdict}: {plain.events:,} of {plain.trials:,} samples, interval [{low:.3g}, {high:.3g}]"
+        f"{' by importance sampling' * tilted}, exact {exact:.4g}, limit {limit:.4g}"
+    )
+    needed = None
+    if verdict == intervals.UNDECIDED:
+        scale = tallies[-1].scale
+        needed = intervals.samples_to_confirm(exact / scale, limit / scale, risk)
+        detail += f", and about {needed:,} samples would confirm it" if needed else ""
+    if verdict == intervals.UNDECIDED or (verdict == intervals.CONFIRMED and not within):
+        detail += f"; the exact outage is {'within' if within else 'above'} the limit"
+    if not agrees:
+        detail += "; the samples disagree with the exact outage"
+    sampled_well = verdict == intervals.CONFIRMED or (
+        verdict == intervals.UNDECIDED and not must_confirm
+    )
+    values = {
+        "verdict": verdict,
+        "events": plain.events,
+        "samples": plain.trials,
+        "sampled": tallies[-1].estimate,
+        "low": low,
+        "high": high,
+        "exact": exact,
+        "limit": limit,
+        "within": within,
+        "agrees": agrees,
+        "samples_needed": needed,
+        "importance_sampled": tilted,
+    }
+    return Finding("outage", who, agrees and within and sampled_well, detail, values)
