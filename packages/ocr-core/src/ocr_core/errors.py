@@ -21,3 +21,7 @@ class NoDesignError(RuntimeError):
 
     def __str__(self) -> str:
         return self.result.message
+
+
+class UnfinishedError(RuntimeError):
+    """A run was cut short by its machine or its cluster, and not by its input."""

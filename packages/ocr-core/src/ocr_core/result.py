@@ -12,7 +12,10 @@ from ocr_core.model.transmission import Transmission
 
 
 class Status(StrEnum):
-    """DESIGNED has passed its checks. NONE_FOUND is not a proof that no design exists."""
+    """DESIGNED has passed its checks. NONE_FOUND is not a proof that no design exists.
+
+    PROVED_INFEASIBLE is a proof about the designs in `Result.bound_scope`.
+    """
 
     DESIGNED = "designed"
     NONE_FOUND = "none_found"
@@ -84,6 +87,7 @@ class Certificate:
         gap_db: the design's power above the bound.
         bound: which argument gave it: "bob-only", "lifted", "fixed-phase" or "shadowing".
         nodes: relaxations solved.
+        scope: the designs that it bounds, such as "designs with no surface". Others may cost less.
     """
 
     lower_bound_dbm: float
@@ -91,6 +95,7 @@ class Certificate:
     bound: str
     nodes: int
     seconds: float
+    scope: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,6 +110,7 @@ class Result(Assessment):
         settings: the requirements and options that made it, as plain data.
         iterations, stop_reason: the record of `ao`; empty and None for other methods.
         certificate: with `certify=True`.
+        bound_scope: the designs that a certificate, or the status of no design, speaks of.
     """
 
     status: Status
@@ -116,3 +122,4 @@ class Result(Assessment):
     iterations: tuple[Iteration, ...] = ()
     stop_reason: StopReason | None = None
     certificate: Certificate | None = None
+    bound_scope: str = ""

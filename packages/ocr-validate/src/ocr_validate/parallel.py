@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+import logging
+import time
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed
@@ -11,9 +15,18 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ocr_core import InputError
+from ocr_core.errors import UnfinishedError
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
+
+PATIENCE_SECONDS = 20.0
+"""How long a Dask cluster may be silent, or have no workers."""
+
+
+def require_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"--workers must be at least 1; got {workers}")
 
 
 def as_finished(
@@ -26,14 +39,13 @@ def as_finished(
     scheduler: str | None = None,
 ) -> Iterator[Done]:
     """Yield each job's result as it finishes, with a progress bar on a terminal."""
-    if workers is not None and workers < 1:
-        raise InputError(f"--workers must be at least 1; got {workers}")
+    require_workers(workers)
     if scheduler is None:
-        pool = Parallel(n_jobs=workers or -1, return_as="generator_unordered", batch_size=1)
-        results = pool(delayed(_on_one_thread)(work, job) for job in jobs)
+        results = _on_this_machine(work, jobs, workers)
     else:
         results = _on_dask(work, iter(jobs), scheduler)
-    yield from tqdm(results, total=total, desc=label, disable=None, leave=False)
+    with closing(results):
+        yield from tqdm(results, total=total, desc=label, disable=None, leave=False)
 
 
 def _on_one_thread(work: Callable[[Job], Done], job: Job) -> Done:
@@ -42,23 +54,86 @@ def _on_one_thread(work: Callable[[Job], Done], job: Job) -> Done:
         return work(job)
 
 
-def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> Iterator[Done]:
+def _on_this_machine(
+    work: Callable[[Job], Done], jobs: Iterable[Job], workers: int | None
+) -> Generator[Done]:
+    pool = Parallel(n_jobs=workers or -1, return_as="generator_unordered", batch_size=1)
     try:
-        from distributed import Client, as_completed
+        yield from pool(delayed(_on_one_thread)(work, job) for job in jobs)
+    except BrokenExecutor:
+        raise UnfinishedError(
+            "a worker process was killed, most often for want of memory; try fewer --workers"
+        ) from None
+
+
+def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> Generator[Done]:
+    try:
+        from distributed import Client, KilledWorker, wait
     except ImportError:
         raise InputError("--scheduler needs Dask: run 'pip install distributed'") from None
+    with _quiet("distributed", "tornado", "asyncio"):
+        try:
+            client = Client(address, timeout=PATIENCE_SECONDS / 2, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+
+        def submit(count: int) -> set[Any]:
+            batch = itertools.islice(jobs, count)
+            return {client.submit(_on_one_thread, work, job, pure=False) for job in batch}
+
+        def threads() -> int:
+            if client.status != "running":
+                raise CancelledError
+            answer = client.sync(client.scheduler.ncores, callback_timeout=PATIENCE_SECONDS)
+            return int(sum(answer.values()))
+
+        try:
+            # A bounded window, since each job may carry a draw of the channels.
+            pending, staffed = submit(max(64, 4 * threads())), time.monotonic()
+            while pending:
+                try:
+                    with client.as_current():
+                        done, pending = wait(pending, timeout=1, return_when="FIRST_COMPLETED")
+                except TimeoutError:
+                    done = set()
+                # Finished rows first, so that a failure among them loses none.
+                yield from (one.result() for one in sorted(done, key=lambda f: f.status != "finished"))
+                pending |= submit(len(done))
+                if done or threads():
+                    staffed = time.monotonic()
+                elif time.monotonic() - staffed > PATIENCE_SECONDS:
+                    raise UnfinishedError(
+                        f"the Dask cluster at {address} has had no workers for "
+                        f"{PATIENCE_SECONDS:g} s; start some with 'dask worker {address}'"
+                    )
+        except KilledWorker:
+            raise UnfinishedError(
+                "Dask workers keep dying on one job, most often for want of memory"
+            ) from None
+        except Exception as error:
+            lost = isinstance(error, CancelledError | OSError) or client.status != "running"
+            if isinstance(error, UnfinishedError) or not lost:
+                raise
+            raise UnfinishedError(f"lost the Dask scheduler at {address}") from None
+        finally:
+            _close(client)
+
+
+def _close(client: Any) -> None:
     try:
-        client = Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
+        client.close(timeout=2)
+    except (OSError, CancelledError):  # Its scheduler is gone, which has been said.
+        client.status = "closed"
 
-    def submit(count: int) -> list[Any]:
-        batch = itertools.islice(jobs, count)
-        return [client.submit(_on_one_thread, work, job, pure=False) for job in batch]
 
-    with client:
-        # A bounded window, since each job may carry a draw of the channels.
-        pending = as_completed(submit(max(64, 4 * sum(client.nthreads().values()))))
-        for future in pending:
-            yield future.result()
-            pending.update(submit(1))
+@contextmanager
+def _quiet(*names: str) -> Iterator[None]:
+    """Dask logs pages of tracebacks for what gets one line here."""
+    levels = {logging.getLogger(name): logging.getLogger(name).level for name in names}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)

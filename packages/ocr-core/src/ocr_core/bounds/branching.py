@@ -5,15 +5,20 @@ from __future__ import annotations
 import heapq
 import math
 import time
+from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from ocr_core.bounds.bob_only import bob_only_bound
-from ocr_core.bounds.lifted import Lifting, Node, is_liftable
+from ocr_core.bounds.isolation import last_yielded
+from ocr_core.bounds.lifted import Lifting, Node, is_liftable, is_tiny
 from ocr_core.bounds.shadowing import shadows_bob
 from ocr_core.model.system import System
 
 _CLOSE_ENOUGH = 10 ** (-0.005 / 10)
 _MAX_NODES = 200
+# A solver that was stopped at the deadline gets this long to hand over its last point.
+_GRACE_SECONDS = 0.5
 
 
 class Bound(NamedTuple):
@@ -25,12 +30,8 @@ class Bound(NamedTuple):
 
 
 def lower_bound(system: System, constraint: str, incumbent: float | None, seconds: float) -> Bound:
-    """Bound the power from below; stop early once the bound meets a design's power `incumbent`.
-
-    The lifted relaxation lets W and Z use different phases. Branching on the noise share takes
-    that freedom away, so the node with the lowest bound is split until time runs out.
-    """
-    deadline = time.perf_counter() + seconds
+    """Bound the power from below; stop early once the bound meets a design's power `incumbent`."""
+    deadline = time.time() + seconds
     cheap = Bound(bob_only_bound(system), "bob-only", 0)
     if (
         incumbent is None
@@ -41,22 +42,37 @@ def lower_bound(system: System, constraint: str, incumbent: float | None, second
     goal = math.inf if incumbent is None else incumbent * _CLOSE_ENOUGH
     if cheap.power >= goal or not is_liftable(system) or seconds <= 0:
         return cheap
-    lifting = Lifting(system, constraint, incumbent or cheap.power)
+    arguments = system, constraint, incumbent or cheap.power, cheap, goal, deadline
+    if is_tiny(system):
+        return deque(_branch(*arguments), maxlen=1).pop()
+    return last_yielded(_branch, arguments, deadline - time.time() + _GRACE_SECONDS) or cheap
+
+
+def _branch(
+    system: System, constraint: str, unit: float, cheap: Bound, goal: float, deadline: float
+) -> Iterator[Bound]:
+    """Yield ever better bounds.
+
+    The lifted relaxation lets W and Z use different phases. Branching on the noise share takes
+    that freedom away, so the node with the lowest bound is split until time runs out.
+    """
+    lifting = Lifting(system, constraint, unit)
+    per_node = (deadline - time.time()) / (8 if system.elements else 1)
 
     def relax(low: float, high: float, inherited: float) -> Node:
-        node = lifting.bound(low, high, min(seconds / 8, deadline - time.perf_counter()))
+        node = lifting.bound(low, high, min(per_node, deadline - time.time()))
         return node._replace(power=max(node.power, inherited))
 
     leaves, nodes = [relax(0.0, 1.0, cheap.power)], 1
-    while system.elements and nodes < _MAX_NODES and time.perf_counter() < deadline:
+    while True:
         power, low, high, share = leaves[0]
-        if power >= goal or high - low < 1e-4:
-            break
+        name = "lifted" if system.elements else "fixed-phase"
+        yield Bound(power, name if power > cheap.power else cheap.name, nodes)
+        spent = nodes >= _MAX_NODES or time.time() >= deadline
+        if spent or not system.elements or power >= goal or high - low < 1e-4:
+            return
         inset = 0.2 * (high - low)
         cut = min(max(share, low + inset), high - inset) if math.isfinite(share) else low + inset
         heapq.heapreplace(leaves, relax(low, cut, power))
         heapq.heappush(leaves, relax(cut, high, power))
         nodes += 2
-    if leaves[0].power <= cheap.power:
-        return cheap._replace(nodes=nodes)
-    return Bound(leaves[0].power, "lifted" if system.elements else "fixed-phase", nodes)

@@ -27,9 +27,15 @@ _MEAN_IS_NECESSARY = (2 * math.sqrt(3) - 3) / 9
 
 
 def is_liftable(system: System) -> bool:
-    """Whether the relaxation is small enough to solve in seconds."""
+    """Whether the relaxation is small enough to solve in seconds, and in a gigabyte or two."""
     side = (system.elements + 1) * system.antennas
-    return side <= 48 and (system.bobs + 1) * side**2 <= 7000
+    variables = (system.bobs + 1) * side**2
+    return side <= 48 and variables <= 7000 and system.eves * variables * system.antennas**2 <= 2**25
+
+
+def is_tiny(system: System) -> bool:
+    """Whether a relaxation takes so little that a process of its own would cost more."""
+    return (system.elements + 1) * system.antennas <= 8 and system.bobs + system.eves <= 12
 
 
 class Node(NamedTuple):
@@ -142,7 +148,8 @@ class Lifting:
         form = self._mix(self._blocks[:, -1, :, -1], signal, -self._unit)
         pull = self._mix(np.einsum("vinj,nj->vi", self._blocks[:, -1], path), signal, -self._unit)
         peak = self._pick(self._entries + eve)
-        return bernstein_cones(form, pull, floor, system.outage[eve], peak, room, 0.0)
+        cones = bernstein_cones(form, pull, floor, system.outage[eve], peak, room, 0.0)
+        return [cone._replace(rows=sparse.csr_array(cone.rows)) for cone in cones]
 
     def _mix(self, functional: Array, signals: Array | float, noise: float) -> Array:
         """Σ signals[b]·f(X_b) + noise·f(Y) per variable, from f per coordinate (first axis)."""

@@ -13,9 +13,9 @@ from typing import Any
 from ocr_core import __version__
 from ocr_core.cli.console import spell_out_symbols
 from ocr_core.cli.parsing import Parser, rejoined
-from ocr_core.errors import InputError
+from ocr_core.errors import InputError, UnfinishedError
 
-BAD_INPUT = 2
+BAD_INPUT, UNFINISHED, INTERRUPTED = 2, 4, 130
 
 
 def run(
@@ -43,13 +43,22 @@ def run(
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except InputError as error:
-        print(f"{name}: error: {error}", file=sys.stderr)
-        if "--json" in words:
-            print(to_json({"status": "bad_input", "message": str(error)}))
-        return BAD_INPUT
-    except KeyboardInterrupt:
-        print(f"{name}: interrupted", file=sys.stderr)
-        return 130
+        status, kind, message = BAD_INPUT, "bad_input", f"error: {error}"
+    except UnfinishedError as error:
+        status, kind, message = UNFINISHED, "unfinished", f"error: {error}{_notes(error)}"
+    except MemoryError as error:
+        advice = "try fewer elements, antennas, receivers or workers"
+        status, kind, message = UNFINISHED, "unfinished", f"error: out of memory; {advice}{_notes(error)}"
+    except KeyboardInterrupt as error:
+        status, kind, message = INTERRUPTED, "interrupted", f"interrupted{_notes(error)}"
+    print(f"{name}: {message}", file=sys.stderr)
+    if "--json" in words:
+        print(to_json({"status": kind, "message": message.removeprefix("error: ")}))
+    return status
+
+
+def _notes(error: BaseException) -> str:
+    return "".join(f". {note}" for note in getattr(error, "__notes__", ()))
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -35,7 +35,7 @@ def as_text(problem: Problem, result: Result) -> str:
     if proof := result.certificate:
         lines.append(
             f"  Lower bound  {proof.lower_bound_dbm:.3f} dBm, so at most {proof.gap_db:.3f} dB "
-            f"above the optimum ({proof.bound} bound, {proof.seconds:.1f} s)"
+            f"above the best of {proof.scope} ({proof.bound} bound, {proof.seconds:.1f} s)"
         )
     return "\n".join(lines)
 

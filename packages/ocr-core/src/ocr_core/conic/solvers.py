@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from typing import Any, get_args
 
@@ -32,6 +34,18 @@ def solve(
     if solver == "scs":
         return _scs(cost, cones, tolerance, seconds)
     return through_cvxpy(cost, cones, "MOSEK")
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """SCS catches Ctrl-C itself, and says so on standard output. Hide that, and pass it on."""
+    said = io.StringIO()
+    try:
+        with redirect_stdout(said):
+            yield
+    finally:
+        if "interrupted" in said.getvalue():
+            raise KeyboardInterrupt
 
 
 @cache
@@ -118,15 +132,18 @@ def _scs(cost: Array, cones: Sequence[Cone], tolerance: float, seconds: float) -
         "q": sizes("second-order"),
         "cs": [math.isqrt(size) for size in sizes("semidefinite")],
     }
-    found = scs.SCS(
-        {"A": matrix, "b": offset, "c": cost},
-        shapes,
-        eps_abs=tolerance,
-        eps_rel=tolerance,
-        max_iters=20_000,
-        time_limit_secs=max(seconds, 1e-3) if seconds < math.inf else 0,
-        verbose=False,
-    ).solve()
+    with interruptible():
+        found = scs.SCS(
+            {"A": matrix, "b": offset, "c": cost},
+            shapes,
+            eps_abs=tolerance,
+            eps_rel=tolerance,
+            max_iters=20_000,
+            time_limit_secs=max(seconds, 1e-3) if seconds < math.inf else 0,
+            verbose=False,
+        ).solve()
+        if found["info"]["status_val"] == scs.SIGINT:
+            raise KeyboardInterrupt
     return Solution(found["x"], unpack(found["y"]), "infeasible" in found["info"]["status"])
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import signal
 import subprocess
 import sys
 import tempfile
@@ -31,10 +32,12 @@ def run(options: argparse.Namespace) -> int:
     if find_spec("pytest_benchmark") is None:
         raise InputError("the benchmarks need pytest-benchmark: run 'pip install pytest-benchmark'")
     # CVXPY and Matplotlib take seconds to import, which the other commands need not pay.
+    import pytest
+
     from ocr_validate.bench import results
     from ocr_validate.checks.relaxation import usable_solvers
 
-    make_folder(options.out)
+    make_folder(options.out, ["bench.json", "bench.png"])
     # A caller's pytest settings must not reach the run: those of xdist turn the timing off.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
     with tempfile.TemporaryDirectory() as scratch:
@@ -46,6 +49,8 @@ def run(options: argparse.Namespace) -> int:
             command, cwd=scratch, env=environment | _ONE_THREAD, check=False
         ).returncode
         measured = json.loads(raw.read_text() or "{}") if raw.exists() else {}
+    if status in (pytest.ExitCode.INTERRUPTED, -signal.SIGINT):
+        raise KeyboardInterrupt
     if not measured.get("benchmarks"):
         raise InputError(f"no benchmark ran with --only {options.only!r}")
     table = results.tabulate(measured["benchmarks"], usable_solvers())

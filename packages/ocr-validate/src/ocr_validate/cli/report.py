@@ -7,6 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ocr_core.model.validation import require_integer
+from ocr_validate.parallel import require_workers
 from ocr_validate.report.output import make_folder
 
 
@@ -24,10 +25,11 @@ def run(options: argparse.Namespace) -> int:
     # CVXPY and Matplotlib take seconds to import, which the other commands need not pay.
     from ocr_validate.checks import gate, matrix, relaxation
     from ocr_validate.report.page import write_page
-    from ocr_validate.report.report import Report
+    from ocr_validate.report.report import DATA_FILES, Report
 
     cases = matrix.matrix(options.full, require_integer("seed", options.seed, 0))
-    make_folder(options.out)
+    require_workers(options.workers)
+    make_folder(options.out, [*DATA_FILES, "report.html"])
     print(f"Designing and checking {len(cases)} cases", flush=True)
     settings = {
         "preset": "full" if options.full else "quick",

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from pathlib import Path
 
+import pandas as pd
+
 from ocr_core import InputError
+from ocr_core.errors import UnfinishedError
+from ocr_validate.parallel import require_workers
 from ocr_validate.report.output import write_table
-from ocr_validate.studies.runner import run_study
-from ocr_validate.studies.spec import load_study, shipped
+from ocr_validate.studies.runner import Run
+from ocr_validate.studies.spec import Study, load_study, shipped
+from ocr_validate.studies.store import claimed
+from ocr_validate.studies.summary import ERROR, summarise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = "Exit status: 0, or 1 where a row is an error, 2 for bad input, 4 if cut short."
     parser.add_argument(
         "studies",
         nargs="+",
@@ -32,35 +40,53 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    # Matplotlib takes a second to import, which the other commands need not pay.
-    from ocr_validate.studies.plots import write_plots
-    from ocr_validate.studies.summary import summarise
-
+    require_workers(options.workers)
     names = [name for word in options.studies for name in (shipped() if word == "all" else [word])]
     studies = [load_study(name) for name in names]
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two studies have the same name, and would share a folder")
+    errors = 0
     for study in studies:
-        folder = options.out / study.name
         preset = (options.full and study.full_draws) or study.draws
-        draws = preset if options.draws is None else options.draws
-        table = run_study(study, folder, draws, options.workers, options.scheduler)
-        # Times differ from run to run, so they stay out of the table of results.
-        write_table(folder / "results.csv", table.drop(columns=["seconds", "history_dbm"]))
-        labels = table[["variant", "method", study.column, "draw"]]
-        write_table(folder / "timings.csv", labels.assign(seconds=table.seconds))
-        write_table(folder / "summary.csv", summarise(table, study.column))
-        if "convergence" in study.plots:
-            history = labels.assign(power_dbm=table.history_dbm).explode("power_dbm")
-            write_table(
-                folder / "history.csv",
-                history.assign(iteration=history.groupby(level=0).cumcount()),
-            )
-        write_plots(study, table, folder)
+        ready = Run(study, preset if options.draws is None else options.draws)
+        folder = options.out / study.name
+        try:
+            with claimed(folder):
+                table = ready.table(folder, options.workers, options.scheduler)
+                _write(study, table, folder)
+        except (KeyboardInterrupt, MemoryError, UnfinishedError) as error:
+            error.add_note("Finished rows are kept: run the same command again to resume")
+            raise
         counts = ", ".join(
             f"{count} {status}" for status, count in table.status.value_counts().items()
         )
         print(f"{study.name}: {counts}; see {folder}", flush=True)
-        for message in table.message[table.status == "error"].unique()[:3]:
+        if table.draw.max() > ready.draws:
+            print(
+                f"  the tables keep all {table.draw.max()} stored draws; "
+                f"for {ready.draws} alone, choose another --out"
+            )
+        messages = table.message[table.status == ERROR]
+        for message in messages.unique()[:3]:
             print(f"  error: {message}")
-    return 0
+        errors += len(messages)
+    if errors:
+        print(f"ocr-validate: {errors} rows are errors; a rerun tries them again", file=sys.stderr)
+    return 1 if errors else 0
+
+
+def _write(study: Study, table: pd.DataFrame, folder: Path) -> None:
+    # Matplotlib takes a second to import, which the other commands need not pay.
+    from ocr_validate.studies.plots import write_plots
+
+    # Times differ from run to run, so they stay out of the table of results.
+    write_table(folder / "results.csv", table.drop(columns=["seconds", "history_dbm"]))
+    labels = table[["variant", "method", study.column, "draw"]]
+    write_table(folder / "timings.csv", labels.assign(seconds=table.seconds))
+    write_table(folder / "summary.csv", summarise(table, study.column))
+    if "convergence" in study.plots:
+        history = labels.assign(power_dbm=table.history_dbm).explode("power_dbm")
+        write_table(
+            folder / "history.csv", history.assign(iteration=history.groupby(level=0).cumcount())
+        )
+    write_plots(study, table, folder)

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from ocr_core import Problem, Transmission
+from ocr_core.conic.solvers import interruptible
 from ocr_core.numerics import Array
 from ocr_validate.sampling.error_roots import as_matrix, error_roots
 
@@ -112,7 +113,7 @@ def solve_full_size(problem: Problem, phases: Array, solver: str, **options: Any
 
 def solved(program: Any, solver: str, **options: Any) -> bool:
     """Whether a solver returned a point. Callers judge that point by their own residuals."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), interruptible():
         warnings.simplefilter("ignore", UserWarning)
         try:
             program.solve(solver=solver.upper(), **options)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import platform
+import tempfile
+from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 
@@ -22,11 +24,16 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **installed}
 
 
-def make_folder(folder: Path) -> None:
+def make_folder(folder: Path, names: Iterable[str] = ()) -> None:
+    """Refuse a folder that cannot take these files, before any work is spent on them."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise InputError(f"{folder}: cannot make this folder: {error.strerror}") from None
+        raise InputError(f"{folder}: cannot write in this folder: {error.strerror}") from None
+    for name in names:
+        if (folder / name).is_dir():
+            raise InputError(f"{folder / name} is a folder, and a file of that name is to be written")
 
 
 def write_text(path: Path, text: str) -> None:

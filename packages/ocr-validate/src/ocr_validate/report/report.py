@@ -23,6 +23,7 @@ CHECKS = {
     "rank-one": "The SDP's raw W has rank one",
     "solvers": "Solvers, and the reduced and full-size SDP, agree",
 }
+DATA_FILES = ("report.json", "junit.xml", *(f"{check}.csv" for check in CHECKS))
 
 
 @dataclass(frozen=True)

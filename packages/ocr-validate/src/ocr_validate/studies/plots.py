@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from ocr_core.api import METHODS
 from ocr_validate.report import style
 from ocr_validate.studies.spec import Study
-from ocr_validate.studies.summary import RULE, median_with_band, summarise
+from ocr_validate.studies.summary import ERROR, RULE, median_with_band, summarise
 
 _POWER = "Transmit power (dBm)"
 _LABELS = {
@@ -45,6 +45,8 @@ def write_plots(study: Study, table: pd.DataFrame, folder: Path) -> None:
                 (_convergence if kind == "convergence" else _per_draw)(drawn, study, table)
             drawn.suptitle(style.literal(study.title), fontsize=10)
             note = "A missing point has no design." if kind == "per-draw" else RULE
+            if errors := (table.status == ERROR).sum():
+                note += f" {errors} rows are errors, and are left out."
             drawn.supxlabel(note.format(draws=table.draw.nunique()), fontsize=7, color="#444444")
             for suffix in ("png", "pdf"):
                 style.save(drawn, folder / f"{kind}.{suffix}")
@@ -94,7 +96,7 @@ def _sweep(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> None:
 def _curves(study: Study, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """The rows of each point, and its look. Variants that differ after a ";" share a colour."""
     families: list[tuple[str, ...]] = []
-    for key, rows in table.groupby(["variant", "method", study.column], sort=False):
+    for key, rows in table[table.status != ERROR].groupby(["variant", "method", study.column], sort=False):
         variant, method, value = key
         families.append((variant.split(";")[0], method, value))
         index = list(dict.fromkeys(families)).index(families[-1])

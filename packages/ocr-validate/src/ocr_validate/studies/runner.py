@@ -17,9 +17,9 @@ from ocr_core.methods.task import RULES
 from ocr_core.model.problem import REQUIREMENTS
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_validate.parallel import as_finished
-from ocr_validate.report.output import make_folder
 from ocr_validate.studies.spec import DESIGN_KEYS, SCENARIO_KEYS, Point, Study
 from ocr_validate.studies.store import Key, open_store
+from ocr_validate.studies.summary import ERROR
 
 _DEFAULT_DRAWS = 20
 _MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_outage", "iterations", "seconds")
@@ -33,59 +33,58 @@ class _Job(NamedTuple):
     """A draw of the files, or what is wrong with it. With None the scenario is drawn."""
 
 
-def run_study(
-    study: Study,
-    folder: Path,
-    draws: int | None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> pd.DataFrame:
-    """One row per point and draw. Rows already in `folder` are not computed again.
+class Run:
+    """A study, checked and ready. Nothing is written until `table` is called.
 
     A draw's channels and seed depend only on its number, so every method sees the same draws,
     and more draws can be added later.
     """
-    files = ChannelFiles(study.files, **study.file_options) if study.files else None
-    if draws is None:
-        draws = files.draws if files else _DEFAULT_DRAWS
-    require_integer("draws", draws, 1, files.draws if files else None)
 
-    def job(index: int, draw: int) -> _Job:
-        seed = study.seed * 2**32 + draw - 1
-        return _Job((index, draw), study.points[index], seed, _drawn(files, draw))
+    def __init__(self, study: Study, draws: int | None) -> None:
+        self.study = study
+        files = self._files = ChannelFiles(study.files, **study.file_options) if study.files else None
+        if draws is None:
+            draws = files.draws if files else _DEFAULT_DRAWS
+        self.draws = require_integer("draws", draws, 1, files.draws if files else None)
+        sound = (n for n in range(1, draws + 1) if not isinstance(_drawn(files, n), InputError))
+        first = next(sound, 1)
+        problems = [_require_valid(self._job(index, first)) for index in range(len(study.points))]
+        if files:
+            scales = (warning for problem in problems for warning in implausible_noise(problem))
+            for warning in dict.fromkeys([*files.warnings, *scales]):
+                warn(warning)
 
-    sound = (
-        draw for draw in range(1, draws + 1) if not isinstance(_drawn(files, draw), InputError)
-    )
-    first = next(sound, 1)
-    problems = [_require_valid(job(index, first)) for index in range(len(study.points))]
-    if files:
-        scales = (warning for problem in problems for warning in implausible_noise(problem))
-        for warning in dict.fromkeys([*files.warnings, *scales]):
-            warn(warning)
-    identity = {
-        "settings": [study.points, study.seed],
-        "channels": [list(map(_digest, study.files)), study.file_options],
-    }
-    keys = [(index, draw) for draw in range(1, draws + 1) for index in range(len(study.points))]
-    make_folder(folder)
-    with open_store(folder / "results.sqlite", identity) as store:
-        done = store.rows()
-        missing = [key for key in keys if key not in done]
-        if missing:
-            jobs = (job(*key) for key in missing)
-            for key, row in as_finished(
-                _solve,
-                jobs,
-                total=len(missing),
-                label=study.name,
-                workers=workers,
-                scheduler=scheduler,
-            ):
+    def table(
+        self, folder: Path, workers: int | None = None, scheduler: str | None = None
+    ) -> pd.DataFrame:
+        """One row per point and draw, with every whole draw that `folder` already holds.
+
+        Stored rows are not computed again, but for errors. The caller has claimed the folder.
+        """
+        study = self.study
+        identity = {
+            "settings": [study.points, study.seed],
+            "channels": [list(map(_digest, study.files)), study.file_options],
+        }
+        points = range(len(study.points))
+        with open_store(folder / "results.sqlite", identity) as store:
+            done, draws = store.rows(), self.draws
+            while all((index, draws + 1) in done for index in points):
+                draws += 1
+            keys = [(index, draw) for draw in range(1, draws + 1) for index in points]
+            missing = [key for key in keys if key not in done or done[key]["status"] == ERROR]
+            jobs = (self._job(*key) for key in missing)
+            options: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+            finished = as_finished(_solve, jobs, total=len(missing), label=study.name, **options)
+            for key, row in finished if missing else ():
                 store.add(key, row)
-        done = store.rows()
-    rows = [_labels(study, *key) | done[key] for key in sorted(keys)]
-    return pd.DataFrame(rows).astype(dict.fromkeys(_MEASURES, float))
+            done = store.rows()
+        rows = [_labels(study, *key) | done[key] for key in sorted(keys)]
+        return pd.DataFrame(rows).astype(dict.fromkeys(_MEASURES, float))
+
+    def _job(self, index: int, draw: int) -> _Job:
+        seed = self.study.seed * 2**32 + draw - 1
+        return _Job((index, draw), self.study.points[index], seed, _drawn(self._files, draw))
 
 
 def _drawn(files: ChannelFiles | None, draw: int) -> Channels | InputError | None:
@@ -123,7 +122,7 @@ def _problem(job: _Job) -> Problem:
 
 def _solve(job: _Job) -> tuple[Key, dict[str, Any]]:
     row: dict[str, Any] = {
-        "status": "error",
+        "status": ERROR,
         **dict.fromkeys(_MEASURES),
         "message": "",
         "history_dbm": [],
@@ -134,6 +133,8 @@ def _solve(job: _Job) -> tuple[Key, dict[str, Any]]:
         result = design(
             _problem(job), method=job.point.method, seed=job.seed, raise_on_failure=False, **options
         )
+    except MemoryError:
+        return job.key, row | {"message": "out of memory; try fewer --workers or a smaller size"}
     except Exception as error:  # One failed solve is a row, not the end of the run.
         cause = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         return job.key, row | {"message": f"{cause}{error}"}

@@ -9,11 +9,16 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from ocr_core import InputError
-from ocr_validate.report.output import FORMAT_VERSION
+from ocr_validate.report.output import FORMAT_VERSION, make_folder
 
 Key = tuple[int, int]
 """The index of the point, and the draw."""
+
+# A store of nothing but errors holds no results, so mended settings may take its place.
+_ANY_FINISHED = """SELECT 1 FROM results WHERE row NOT LIKE '{"status": "error"%'"""
 
 
 class Store:
@@ -32,6 +37,23 @@ class Store:
 
 
 @contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other runs out of a study's folder. The lock ends with the process, however that ends."""
+    make_folder(folder)
+    lock = FileLock(folder / ".lock", blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"another study is running in {folder}; wait for it, or choose another --out"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
 def open_store(path: Path, settings: dict[str, Any]) -> Iterator[Store]:
     """Open or make a store, unless it holds results of other settings."""
     wanted = json.loads(json.dumps({"format_version": FORMAT_VERSION, **settings}))
@@ -43,7 +65,8 @@ def open_store(path: Path, settings: dict[str, Any]) -> Iterator[Store]:
                     "CREATE TABLE IF NOT EXISTS results "
                     "(point, draw, row, PRIMARY KEY (point, draw))"
                 )
-                if not connection.execute("SELECT 1 FROM results").fetchone():
+                if not connection.execute(_ANY_FINISHED).fetchone():
+                    connection.execute("DELETE FROM results")
                     connection.execute("DELETE FROM study")
                     connection.execute("INSERT INTO study VALUES (?)", (json.dumps(wanted),))
             stored = json.loads(connection.execute("SELECT settings FROM study").fetchone()[0])
