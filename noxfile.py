@@ -67,6 +67,17 @@ def tests(session: nox.Session) -> None:
 
 
 @nox.session
+def lowest(session: nox.Session) -> None:
+    """Run the tests with the lowest version of everything that the packages declare."""
+    projects = [nox.project.load_toml(f"{p}/pyproject.toml")["project"] for p in (CORE, VALIDATE)]
+    declared = [name for project in projects for name in project["dependencies"]]
+    declared += [name for extra in projects[1]["optional-dependencies"].values() for name in extra]
+    pins = [name.replace(">=", "==") for name in declared if ">=" in name]
+    _install_both(session, *pins, *_group("tests"))
+    session.run("pytest", "-n", "auto", *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"})
+
+
+@nox.session
 def lint(session: nox.Session) -> None:
     """Check style and formatting with ruff."""
     session.install(*_group("lint"))
@@ -76,9 +87,10 @@ def lint(session: nox.Session) -> None:
 
 @nox.session
 def types(session: nox.Session) -> None:
-    """Check the source's types with mypy."""
+    """Check the source's types with mypy, and its layers with import-linter."""
     _install_both(session, *_group("types"), extras="[bench]")
     session.run("mypy")
+    session.run("lint-imports")
 
 
 @nox.session(venv_backend="venv", reuse_venv=False)

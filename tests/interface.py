@@ -44,7 +44,9 @@ def described(thing):
         return {"members": {member.name: member.value for member in thing}}
     own = [base for base in thing.__mro__ if base.__module__.startswith("ocr")]
     names = {name for base in own for name in vars(base) if not name.startswith("_")}
-    names |= {f.name for f in dataclasses.fields(thing)} if dataclasses.is_dataclass(thing) else set()
+    names |= (
+        {f.name for f in dataclasses.fields(thing)} if dataclasses.is_dataclass(thing) else set()
+    )
     members = {name: getattr(thing, name, None) for name in sorted(names)}
     return {
         "bases": {base.__name__: True for base in thing.__mro__},
@@ -70,12 +72,20 @@ def keys(value):
     if isinstance(value, dict):
         return {key: keys(item) for key, item in value.items()}
     if isinstance(value, list):
-        return {key: item for part in value if keys(part) is not True for key, item in keys(part).items()}
+        return {
+            key: item
+            for part in value
+            if keys(part) is not True
+            for key, item in keys(part).items()
+        }
     return True
 
 
 def printed(package, *words):
-    with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()):
+    with (
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()),
+    ):
         import_module(f"{package}.cli.main").main([*map(str, words), "--json"])
     return keys(json.loads(out.getvalue()))
 

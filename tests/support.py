@@ -42,7 +42,7 @@ def random_transmission(problem, rng):
     channels = problem.channels
     factor = 0.1 * complex_normal(rng, channels.antennas, channels.antennas)
     return Transmission(
-        0.3 * complex_normal(rng, channels.bobs, channels.antennas),
+        0.3 * complex_normal(rng, problem.stream_count, channels.antennas),
         factor @ factor.conj().T,
         np.exp(2j * np.pi * rng.random(channels.elements)),
     )
@@ -50,6 +50,10 @@ def random_transmission(problem, rng):
 
 def variable(path, name):
     return Workspace(path).stored(name).merged
+
+
+def random_phases(rng, *shape):
+    return np.exp(2j * np.pi * rng.random(shape))
 
 
 def plain_channels(g, hr, hd):

@@ -9,7 +9,7 @@ import pytest
 
 from ocr_core import Problem, design, load_channels
 from ocr_core.model.uncertainty import Spread
-from ocr_core.outage.exact import exceedance
+from ocr_core.rules.exact import exceedance
 from ocr_validate import check_design
 from support import ROOT
 
@@ -17,6 +17,8 @@ FOLDER = Path(os.environ.get("OCR_CASES", ROOT.parent / "shared" / "cases"))
 if not FOLDER.is_dir():
     pytest.skip("the reference cases are absent; set OCR_CASES", allow_module_level=True)
 CASES = json.loads((FOLDER / "cases.json").read_text())
+GENERAL = json.loads((FOLDER / "general" / "cases.json").read_text())
+GENERAL = {k: v for k, v in GENERAL.items() if "array" not in k and "unknown" not in k}
 
 
 def problem_of(case):
@@ -33,6 +35,21 @@ def test_the_best_known_power_is_reached(name, constraint):
     assert all(
         finding.passed for finding in check_design(problem, result.transmission, samples=5000)
     )
+
+
+@pytest.mark.parametrize("name", GENERAL)
+def test_general_problems_reach_the_best_known_value(ocr, ocr_validate, tmp_path, name):
+    case = GENERAL[name]
+    words = [FOLDER / "general" / case["file"]]
+    for flag, value in case["options"].items():
+        words += [f"--{flag}"] if value is True else [f"--{flag}", value]
+    got = ocr("design", *words, "--json", "--out", tmp_path / "d.npz").json
+    if "best_known_secrecy_rate" in case:
+        assert got["secrecy_rate"] >= case["best_known_secrecy_rate"] - 0.01
+    else:
+        allowance = {"uncertain-array": 0.2, "unknown-eve": 0.5}.get(name, 0.05)
+        assert got["power_dbm"] <= case.get("best_known_dbm", case.get("reference_dbm")) + allowance
+    assert ocr_validate("check", tmp_path / "d.npz", *words, "--samples", 20_000).status == 0
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])

@@ -2,16 +2,15 @@ import numpy as np
 import pytest
 
 from ocr_core import InputError, Problem, Scenario, Step, StopReason, Transmission, design
+from ocr_core.conic.beamforming import bernstein_ratios
 from ocr_core.methods.ao import alternation, ccp
 from ocr_core.methods.ao.convexify import EveBound, bob_shortfall
 from ocr_core.model.system import System
-from ocr_core.outage.bernstein import bernstein_level
 from ocr_core.search import sqp
-from ocr_core.search.starts import random_phases
 from ocr_validate.checks.convergence import check_convergence
 from ocr_validate.reference.full_size import Eve
 from ocr_validate.reference.plain_cvxpy import algorithm_one
-from support import KINDS, paper_problem, random_transmission, small_problem
+from support import KINDS, paper_problem, random_phases, random_transmission, small_problem
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -19,7 +18,7 @@ def test_each_convexified_constraint_equals_or_bounds_the_true_one(kind):
     rng = np.random.default_rng(0)
     problem = small_problem(kind, error=0.2)
     system, sent = System.of(problem), random_transmission(problem, rng)
-    plan, last = system.to_plan(sent), system.bobs - 1
+    plan, last = system.scaled(sent), system.bobs - 1
     bob, eve = bob_shortfall(system, plan, last), EveBound(system, plan, 1)
     form = np.outer(sent.beamformers[last], sent.beamformers[last].conj()) - sent.noise_covariance
     full_size = Eve.of(problem, 1, (1e-3 * 10**-8.5) ** -0.5)
@@ -33,7 +32,7 @@ def test_each_convexified_constraint_equals_or_bounds_the_true_one(kind):
         assert eve.deviation(phases) ** 2 >= np.sum(abs(a) ** 2) + 2 * np.sum(abs(u) ** 2)  # Step 2
         assert eve.peak(phases).at(phases) >= np.linalg.eigvalsh(a)[-1]  # Step 3
         assert eve.peak(phases).at(phases) >= eve.peak(plan.phases).at(phases) * (1 - 1e-12)
-        assert eve.at(phases) >= system.levels(moved, bernstein_level)[1]
+        assert eve.at(phases) >= bernstein_ratios(system, moved)[1]
     for quadratic in (bob, eve.mean, eve.peak(plan.phases)):
         values = np.linalg.eigvalsh(quadratic.matrix)
         assert values[0] >= -1e-9 * values[-1]

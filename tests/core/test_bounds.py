@@ -1,4 +1,9 @@
+import importlib
+import inspect
 import itertools
+import os
+import sys
+import time
 
 import numpy as np
 import pytest
@@ -6,11 +11,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ocr_core import Problem, Scenario, Status, design
-from ocr_core.bounds import lifted
+from ocr_core.bounds import isolation, lifted
 from ocr_core.bounds.bob_only import bob_only_bound
-from ocr_core.bounds.shadowing import shadows_bob
+from ocr_core.bounds.shadowing import has_shadowed_bob
 from ocr_core.model.system import System
-from ocr_core.search.starts import favour_bob, random_phases
+from ocr_core.rules.registry import BTI
+from ocr_core.search.starts import favour_bob, random_angles
 from support import KINDS, changed, paper_problem, small_problem
 
 
@@ -18,8 +24,10 @@ from support import KINDS, changed, paper_problem, small_problem
 def test_the_bob_only_bound_is_below_and_near_bobs_best(seed, antennas, elements, blocked):
     scenario = Scenario(antennas=antennas, elements=elements, rician_ar=0, direct_blocked=blocked)
     system = System.of(Problem(scenario.draw(seed)))
-    phases = favour_bob(system, random_phases(np.random.default_rng(0), 20, elements), 50)
-    assert 0.75 < bob_only_bound(system) / system.bob_only_power(phases).min() <= 1
+    phases = np.exp(
+        1j * favour_bob(system, random_angles(np.random.default_rng(0), 20, elements), 50)
+    )
+    assert 0.75 < bob_only_bound(system, BTI) / system.bob_only_power(phases).min() <= 1
 
 
 @pytest.mark.parametrize("constraint", ["bti", "exact"])
@@ -99,7 +107,7 @@ def test_shadowing_never_rules_out_a_problem_that_has_a_design():
             eve_cascaded=drawn.bob_cascaded + mix * drawn.eve_cascaded,
         )
         designed = design(Problem(near), raise_on_failure=False).status is Status.DESIGNED
-        verdicts.add((shadows_bob(System.of(Problem(near)), 0, "bti"), designed))
+        verdicts.add((has_shadowed_bob(System.of(Problem(near)), BTI), designed))
     assert verdicts - {(False, False)} == {(True, False), (False, True)}
 
 
@@ -122,3 +130,56 @@ def test_a_large_surface_falls_back_on_the_cheap_bound():
     proof = design(paper_problem(0, elements=200), certify=True).certificate
     assert proof.bound == "bob-only"
     assert proof.gap_db >= 0
+
+
+@pytest.mark.parametrize(
+    ("words", "scope"),
+    [
+        ("--method no-irs --elements 64 --certify", "designs with no surface"),
+        ("--method no-irs --direct-blocked", "designs with no surface"),
+        ("--elements 2 --seed 2 --certify", "designs that meet the Bernstein bound"),
+        ("--elements 99 --certify --constraint exact", "all designs"),
+    ],
+)
+def test_a_bound_or_proof_says_what_it_is_restricted_to(ocr, words, scope):
+    run = ocr("design", *words.split())
+    assert scope in run.out + run.err
+    assert "optimum" not in run.out
+    assert ocr("design", *words.split(), "--json").json["bound_scope"].startswith(scope)
+
+
+def then(fault):
+    yield 1
+    yield 2
+    fault()
+    yield 3
+
+
+def forever():
+    time.sleep(600)
+
+
+def too_much():
+    return np.ones(2 * isolation.MEMORY_BYTES, np.uint8)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the memory limit is POSIX's")
+@pytest.mark.parametrize("fault", ["forever", "too_much", "os.abort"])
+def test_a_bound_that_hangs_or_dies_keeps_what_it_has_proved(fault, tmp_path, monkeypatch):
+    (tmp_path / "faults.py").write_text(
+        "import os, time\nimport numpy as np\nfrom ocr_core.bounds import isolation\n"
+        + "".join(map(inspect.getsource, (then, forever, too_much)))
+        + f"def work():\n    return then({fault})\n"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.delitem(sys.modules, "faults", raising=False)
+    assert isolation.last_yielded(importlib.import_module("faults").work, (), 6) == 2
+
+
+@pytest.mark.parametrize("sizes", [(24, 1, 32), (48, 15, 16), (12, 1, 2)])
+def test_a_bound_that_is_too_large_or_fails_does_not_cost_the_design(sizes, monkeypatch):
+    monkeypatch.setattr(isolation, "_CHILD", "import os; os.abort()")
+    antennas, elements, eves = sizes
+    channels = Scenario(antennas=antennas, elements=elements, eves=eves).draw(0)
+    result = design(Problem(channels), method="no-irs", certify=True)
+    assert (result.status, result.certificate.bound) == (Status.DESIGNED, "bob-only")

@@ -48,9 +48,9 @@ def test_recovery_from_rank_two_keeps_bobs_rate_and_stays_below_w():
     bob = system.channels_at(PHASES)[0]
     factor = complex_normal(np.random.default_rng(0), 2, 2)
     signal = factor @ factor.conj().T
-    signal *= system.bob_sinr[0] / np.vdot(bob, signal @ bob).real
+    signal *= system.links.sinr[0] / np.vdot(bob, signal @ bob).real
     plan = beamforming.recover(system, beamforming.Relaxed(signal[None], np.zeros((2, 2))), PHASES)
-    assert system.sinr(plan) == pytest.approx(system.bob_sinr)
+    assert system.sinr(plan)[0] == pytest.approx(system.links.sinr[0])
     assert np.linalg.eigvalsh(signal - np.outer(plan.beams, plan.beams.conj()))[0] > -1e-9
 
 

@@ -9,15 +9,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ocr_core import InputError, NoDesignError, Problem, Scenario, Status, api, design
+from ocr_core import InputError, NoDesignError, Problem, Scenario, Status, design
+from ocr_core.methods.joint import joint
+from ocr_core.methods.registry import METHODS, Method
 from ocr_core.methods.task import Outcome
+from ocr_validate import check_design
 from ocr_validate.reference.full_size import bti_ratios
 from ocr_validate.sampling.links import links
 from support import KINDS, changed, paper_problem, small_problem
 
 
 def assert_meets(problem, result):
-    rates = [bob.rate for bob in links(problem, result.transmission, 0)[0]]
+    rates = [bob.rate for bob in links(problem, result.transmission) if bob.is_bob]
     assert min(rates - problem.bob_rate) >= -1e-6
     assert max(bti_ratios(problem, result.transmission), default=0) <= 1 + 1e-6
 
@@ -59,7 +62,7 @@ def test_scaling_channels_with_the_noise_leaves_the_power(scale, options):
     assert design(problem, **options).power_dbm == pytest.approx(expected, abs=1e-4)
 
 
-@pytest.mark.parametrize("method", api.METHODS)
+@pytest.mark.parametrize("method", METHODS)
 def test_the_same_seed_gives_the_same_design(method):
     first, second = (design(paper_problem(elements=4), method=method, seed=7) for _ in range(2))
     for name, array in vars(first.transmission).items():
@@ -84,7 +87,7 @@ def test_with_no_eves_and_one_antenna_the_power_is_the_closed_form(constraint):
     blocked=st.booleans(),
     error=st.sampled_from([0, 1e-6, 0.02]),
     outage=st.sampled_from([1e-9, 0.05, 1.0]),
-    method=st.sampled_from([name for name in api.METHODS if name != "ao"]),
+    method=st.sampled_from([name for name in METHODS if name != "ao"]),
 )
 def test_any_problem_gets_a_feasible_design_or_a_status(
     seed, antennas, elements, eves, blocked, error, outage, method
@@ -132,10 +135,10 @@ def test_no_design_raises_with_advice_and_survives_pickling():
 
 def test_a_method_cannot_return_an_infeasible_design(monkeypatch):
     def careless(system, task):
-        plan = api.joint(system, task).plan
+        plan = joint(system, task).best
         return Outcome(plan._replace(noise=0.9 * plan.noise))
 
-    monkeypatch.setitem(api.METHODS, "joint", careless)
+    monkeypatch.setitem(METHODS, "joint", Method(careless))
     assert design(paper_problem(), raise_on_failure=False).status is Status.NONE_FOUND
 
 
@@ -184,3 +187,16 @@ def test_the_default_route_imports_nothing_heavy():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert output.stdout.endswith("set()\n")
+
+
+@pytest.mark.parametrize("method", ["joint", "random-irs", "no-irs"])
+@pytest.mark.parametrize("error", [0, 1e-4])
+def test_very_high_rates_cost_3_db_a_bit_and_pass_the_check(method, error):
+    channels = Scenario(antennas=4, elements=8, eves=3).draw(2)
+    powers = []
+    for rate in (16, 24, 30, 40):
+        problem = Problem(channels, bob_rate=rate, cascaded_error=error, direct_error=error)
+        result = design(problem, method=method)
+        assert all(finding.passed for finding in check_design(problem, result, samples=500))
+        powers.append(result.power_dbm - rate * 10 * np.log10(2))
+    assert np.ptp(powers) < 0.05

@@ -8,8 +8,8 @@ from scipy import stats
 from ocr_core import assess, design
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import complex_normal
-from ocr_core.outage.bernstein import bernstein_level
-from ocr_core.outage.exact import exact_level, exceedance
+from ocr_core.rules.bernstein import bernstein_level
+from ocr_core.rules.exact import exact_level, exceedance
 from ocr_validate.reference.full_size import bti_ratios
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
@@ -50,7 +50,9 @@ def test_exact_outage_agrees_with_sampling(kind):
     problem = small_problem(kind, outage=0.3)
     result = design(problem, constraint="exact")
     sent = result.transmission
-    counts = count_outages(links(problem, sent, 0)[1], sent.phases, 100_000, seed=0)
+    counts = count_outages(
+        links(problem, sent)[1 + kind.endswith("2") :], sent.phases, 100_000, seed=0
+    )
     assert max(result.eve_outage) > 0.29
     assert counts.outages / 100_000 == pytest.approx(result.eve_outage, abs=0.006)
 

@@ -1,39 +1,53 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from ocr_core import design
-from ocr_core.methods.task import RULES
 from ocr_core.model.system import System
+from ocr_core.rules.registry import RULES
 from ocr_core.search.descent import descend
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.memory import Memory
 from ocr_core.search.sqp import minimise
-from ocr_core.search.starts import random_phases
+from ocr_core.search.starts import random_angles
+from ocr_validate.checks import general
+from ocr_validate.checks.general import GeneralCase
 from support import KINDS, paper_problem, small_problem
 
 
-@pytest.mark.parametrize("rule", RULES)
+def assert_taylor(landscape):
+    rng = np.random.default_rng(0)
+    points = landscape.starts(random_angles(rng, 3, landscape.system.elements), rng)
+    points += 0.05 * rng.standard_normal(points.shape)
+    direction = rng.standard_normal(points.shape)
+    here = landscape.evaluate(points)
+    ahead, behind = (landscape.evaluate(points + h * direction).values for h in (1e-5, -1e-5))
+    slopes = np.matvec(here.jacobian, direction)
+    assert np.abs(slopes).max(0).min() > 1e-3
+    assert (ahead - behind) / 2e-5 == pytest.approx(slopes, rel=1e-3, abs=1e-4)
+
+
+@pytest.mark.parametrize("rule", ["bti", "exact"])
 @pytest.mark.parametrize(
     ("shape", "kind"),
     [(Landscape, kind) for kind in KINDS]
     + [(IsotropicLandscape, kind) for kind in KINDS if kind.endswith("1")],
 )
-def test_gradients_pass_a_taylor_check(shape, kind, rule):
-    rng = np.random.default_rng(0)
-    landscape = shape(System.of(small_problem(kind, antennas=3, error=0.1)), RULES[rule])
-    points = landscape.starts(random_phases(rng, 3, 4), rng)
-    points += 0.1 * rng.standard_normal(points.shape)
-    direction = rng.standard_normal(points.shape)
-    here = landscape.evaluate(points)
+def test_gradients_match_differences(shape, kind, rule):
+    assert_taylor(shape(System.of(small_problem(kind, antennas=3, error=0.1)), RULES[rule]))
 
-    def remainder(step):
-        change = landscape.evaluate(points + step * direction).values - here.values
-        return np.linalg.norm(change - step * np.matvec(here.jacobian, direction), axis=0)
 
-    assert np.log10(remainder(1e-3) / remainder(1e-4)) == pytest.approx(2, abs=0.05)
+@pytest.mark.parametrize("lossy", [1, 0.3])
+@pytest.mark.parametrize(
+    ("kind", "rule"), [(kind, rule) for kind in general.KINDS for rule in general.KINDS[kind][2]]
+)
+def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy):
+    problem = replace(GeneralCase(kind=kind, seed=0, samples=0).problem(), min_amplitude=lossy)
+    assert_taylor(Landscape(System.of(problem, RULES[rule].bounded), RULES[rule]))
 
 
 @given(st.integers(0, 1000), st.integers(1, 9))
@@ -60,13 +74,13 @@ def test_a_start_with_no_noise_leaves_the_saddle():
     found = descend(landscape, landscape.pack(np.empty((1, 0)), held.direct[None, :1]))
     assert expected.noise_share > 0.1
     assert found.optimal
-    assert found.plan.power * held.watts == pytest.approx(expected.transmission.power, rel=2e-4)
+    assert found.best.power * held.watts == pytest.approx(expected.transmission.power, rel=2e-4)
 
 
 @pytest.mark.parametrize("rule", RULES)
 def test_one_diverged_start_does_not_end_the_batch(rule):
     rng = np.random.default_rng(0)
-    landscape = Landscape(System.of(small_problem(antennas=3)), RULES[rule])
-    points = landscape.starts(random_phases(rng, 2, 4), rng)
+    landscape = Landscape(System.of(small_problem(antennas=3), RULES[rule].bounded), RULES[rule])
+    points = landscape.starts(random_angles(rng, 2, 4), rng)
     points[0] = np.nan
-    assert np.isfinite(minimise(landscape, points).log_power).tolist() == [False, True]
+    assert np.isfinite(minimise(landscape, points).cost).tolist() == [False, True]

@@ -1,3 +1,4 @@
+import itertools
 import pickle
 import tracemalloc
 
@@ -20,7 +21,7 @@ from ocr_core import (
 from ocr_core.io.foreign_designs import stored_settings
 from ocr_core.io.formats import common
 from ocr_core.io.storage import read_variables
-from support import DATA, paper_problem, small_problem, variable
+from support import DATA, paper_problem, same_channels, small_problem, variable
 
 ENDINGS = [".npz", ".mat", ".json"]
 
@@ -114,3 +115,24 @@ def test_oversized_files_are_refused_before_they_are_unpacked(tmp_path, monkeypa
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 2**22
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_whatever_is_written_reads_back(tmp_path, ending):
+    for antennas, elements, bobs, eves in itertools.product((1, 2), (1, 2), (1, 2), (0, 1, 2)):
+        places = [(3, 40 + bob, 0) for bob in range(bobs)]
+        channels = Scenario(
+            antennas=antennas, elements=elements, eves=eves, bob_positions=places
+        ).draw(0)
+        save_channels(tmp_path / f"c{ending}", channels)
+        assert same_channels(load_channels(tmp_path / f"c{ending}"), channels)
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_what_could_not_be_read_back_is_not_written(tmp_path, monkeypatch, ending):
+    monkeypatch.setattr(
+        common, "MAX_TEXT_BYTES" if ending == ".json" else "MAX_UNPACKED_BYTES", 2000
+    )
+    with pytest.raises(InputError, match="MiB"):
+        save_channels(tmp_path / f"c{ending}", Scenario(elements=40).draw(0))
+    assert not list(tmp_path.iterdir())

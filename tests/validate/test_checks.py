@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from ocr_core import Transmission, design, save_design
+from ocr_core import Problem, Scenario, Transmission, assess, design, save_design
 from ocr_validate import check_design
 from ocr_validate.checks.conservativeness import check_conservativeness
 from ocr_validate.checks.convergence import check_convergence
@@ -142,3 +142,40 @@ def test_the_check_command_and_its_exit_statuses(ocr_validate, sound, tmp_path):
         assert ocr_validate("check", path, "--outage", 0.01, "--constraint", "bti").status == 1
         assert ocr_validate("check", path, "--elements", 9).status == 2
         assert ocr_validate("check", path, "--samples", 0).status == 2
+
+
+def test_an_all_zero_design_fails_at_the_least_rate():
+    nothing = Transmission(np.zeros(2), np.zeros((2, 2)), np.ones(15))
+    assert "Bob 1" in failed(nothing, paper_problem(bob_rate=1e-6, eve_rate=1e-6))
+
+
+def test_a_slightly_indefinite_z_cannot_cancel_bobs_noise():
+    problem = Problem(Scenario(eves=0).draw(0), bob_rate=24)
+    sent, channels = design(problem).transmission, problem.channels
+    bob = (channels.bob_direct + (sent.phases @ channels.bob_cascaded).conj())[0]
+    cancelling = -0.9 * 10**-11.5 * np.outer(bob, bob.conj()) / np.linalg.norm(bob) ** 4
+    cheat = Transmission(np.sqrt(0.1001) * sent.beamformers, cancelling, sent.phases)
+    assert -1e-6 < cheat.noise_power / cheat.power < 0
+    assert failed(cheat, problem).keys() == {"Z ⪰ 0", "Bob 1"}
+    assert assess(problem, cheat).bob_rate[0] < 21
+
+
+@pytest.mark.parametrize(
+    ("constraint", "samples", "last"),
+    [("bti", 1, "UNDECIDED"), ("bti", 50_000, "PASS\n"), ("exact", 50_000, "PASS, at the limit")],
+)
+def test_only_a_confirmed_design_gets_a_bare_pass(
+    ocr_validate, tmp_path, constraint, samples, last
+):
+    save_design(tmp_path / "d.npz", design(PROBLEM, constraint=constraint))
+    run = ocr_validate("check", tmp_path / "d.npz", "--samples", samples)
+    assert run.out.splitlines(keepends=True)[-1].startswith(last)
+
+
+def test_intervals_miss_no_more_often_than_the_false_alarm_rate(sound):
+    runs = (check_design(PROBLEM, sound, samples=300, seed=s, false_alarm=0.3) for s in range(150))
+    missed = [
+        any(not f.values["low"] <= f.values["exact"] <= f.values["high"] for f in findings[3:])
+        for findings in runs
+    ]
+    assert 0.1 < np.mean(missed) <= 0.3

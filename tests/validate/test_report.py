@@ -8,11 +8,16 @@ import pytest
 
 from ocr_validate import Finding
 from ocr_validate.checks import gate, matrix
+from ocr_validate.checks.general import GeneralCase
 from ocr_validate.checks.matrix import Case
 from ocr_validate.report.page import write_page
 from ocr_validate.report.report import CHECKS, Report
 
-SOUND = [Case(seed=1, elements=3, samples=20_000, compare_solvers=True), Case(seed=2, elements=3)]
+SOUND = [
+    Case(seed=1, elements=3, samples=20_000, compare_solvers=True),
+    Case(seed=2, elements=3),
+    GeneralCase(kind="bounded", seed=0, samples=100),
+]
 HOPELESS = Case(seed=3, antennas=1, elements=2, eves=1, hopeless=True, samples=100)
 SETTINGS = {"false_alarm": 1e-3, "cases": [], "solvers": []}
 
@@ -47,6 +52,7 @@ def test_an_unexpected_missing_design_fails_the_gate(report, tmp_path):
     assert "FAIL existence" in run.out
     suite = ElementTree.parse(tmp_path / "out" / "junit.xml").getroot()
     assert len(suite.findall("testcase/failure")) == int(suite.get("failures")) == 3
+    assert suite.get("errors") == "0"
 
 
 def test_an_empty_report_fails(report):
@@ -64,7 +70,10 @@ def test_a_crash_is_a_failed_finding(monkeypatch):
 
 def test_the_matrix_covers_every_kind_under_distinct_names():
     cases = matrix.matrix(full=False, seed=0)
-    assert len({(c.errors, c.covariance, c.bobs) for c in cases if c.samples}) == 12
+    assert (
+        len({(c.errors, c.covariance, c.bobs) for c in cases if c.samples and isinstance(c, Case)})
+        == 12
+    )
     assert len({case.name for case in cases}) == len(cases) < len(matrix.matrix(full=True, seed=0))
 
 
@@ -74,3 +83,11 @@ def test_text_stays_text(tmp_path):
     write_page(hostile, tmp_path / "page.html")
     assert "<script>" not in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert pd.read_csv(tmp_path / "design.csv").subject[0] == "'=1+1"
+
+
+@pytest.mark.parametrize("obstacle", ["out", "out/report.html/x"])
+def test_the_folder_is_checked_before_any_work(report, tmp_path, monkeypatch, obstacle):
+    monkeypatch.setattr(gate, "run_gate", None)
+    (tmp_path / obstacle).parent.mkdir(parents=True, exist_ok=True)
+    (tmp_path / obstacle).touch()
+    assert report(SOUND).status == 2

@@ -14,6 +14,7 @@ from ocr_core import ChannelFiles, InputError, Problem, design
 from ocr_core.numerics import complex_normal
 from ocr_validate.studies import runner
 from ocr_validate.studies.spec import load_study, shipped
+from ocr_validate.studies.store import claimed
 from ocr_validate.studies.summary import median_with_band
 from support import DATA
 
@@ -39,7 +40,9 @@ def study(tmp_path):
 
 
 def table(path, folder, draws=12, **options):
-    return runner.run_study(load_study(str(path)), folder, draws, **options).drop(columns="seconds")
+    with claimed(folder):
+        whole = runner.Run(load_study(str(path)), draws).table(folder, **options)
+    return whole[whole.draw <= (draws or np.inf)].drop(columns="seconds").reset_index(drop=True)
 
 
 def stored_rows(folder):
@@ -106,7 +109,31 @@ def test_a_failed_solve_is_a_row(ocr_validate, study, tmp_path, monkeypatch):
     monkeypatch.setattr(runner, "design", flaky)
     run = ocr_validate("study", study, "--out", tmp_path, "--draws", 2, "--workers", 1)
     assert "ZeroDivisionError" in run.out
-    assert pd.read_csv(tmp_path / "s" / "summary.csv").no_design_rate.tolist() == [1, 1, 0, 0]
+    summary = pd.read_csv(tmp_path / "s" / "summary.csv")
+    assert (run.status, summary.errors.tolist()) == (1, [2, 2, 0, 0])
+    assert summary.no_design_rate.isna().tolist() == [True, True, False, False]
+
+    monkeypatch.setattr(runner, "design", design)
+    run = ocr_validate("study", study, "--out", tmp_path, "--draws", 1, "--workers", 1)
+    assert (run.status, "8 designed" in run.out, "keep all 2 stored draws" in run.out) == (
+        0,
+        True,
+        True,
+    )
+    assert len(pd.read_csv(tmp_path / "s" / "results.csv")) == 8
+
+
+def test_a_study_of_nothing_but_errors_fails(ocr_validate, study, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "design", lambda *_, **__: np.empty(2**60, np.uint8))
+    run = ocr_validate("study", study, "--out", tmp_path, "--draws", 1, "--workers", 1)
+    assert (run.status, "out of memory" in run.out) == (1, True)
+
+
+def test_a_second_study_in_one_folder_is_refused(ocr_validate, study, tmp_path):
+    with claimed(tmp_path / "s"):
+        run = ocr_validate("study", study, "--out", tmp_path)
+    assert (run.status, "another study is running" in run.err) == (2, True)
+    assert not (tmp_path / "s" / "results.sqlite").exists()
 
 
 def test_a_study_runs_over_a_files_draws(tmp_path):

@@ -5,14 +5,24 @@ The names in `__all__` are the public interface. Submodules are not.
 
 from ocr_core.api import design
 from ocr_core.assessment import assess
-from ocr_core.errors import InputError, NoDesignError
+from ocr_core.errors import InputError
 from ocr_core.io.channels import ChannelFiles, load_channels, save_channels
 from ocr_core.io.designs import load_design, save_design
 from ocr_core.model.channels import Channels
 from ocr_core.model.problem import Problem
 from ocr_core.model.scenario import Scenario
 from ocr_core.model.transmission import Transmission
-from ocr_core.result import Assessment, Certificate, Iteration, Result, Status, Step, StopReason
+from ocr_core.result import (
+    Assessment,
+    Certificate,
+    Iteration,
+    LinkResult,
+    NoDesignError,
+    Result,
+    Status,
+    Step,
+    StopReason,
+)
 
 __version__ = "0.1.0"
 
@@ -23,6 +33,7 @@ __all__ = [
     "Channels",
     "InputError",
     "Iteration",
+    "LinkResult",
     "NoDesignError",
     "Problem",
     "Result",

@@ -11,53 +11,45 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocr_core.assessment import assess, measure, meets
-from ocr_core.bounds.branching import lower_bound
-from ocr_core.conic.solvers import SOLVERS, require_solver
-from ocr_core.errors import InputError, NoDesignError
-from ocr_core.methods import baselines
-from ocr_core.methods.ao.alternation import alternate
+from ocr_core.assessment import TOLERANCE, measure, stream_rates
+from ocr_core.errors import InputError
 from ocr_core.methods.grid import snap
-from ocr_core.methods.joint import joint
-from ocr_core.methods.task import RULES, Outcome, Task
-from ocr_core.model.problem import REQUIREMENTS, Problem
-from ocr_core.model.system import Plan, System
-from ocr_core.model.transmission import Transmission, unit_phases
-from ocr_core.model.validation import require_choice, require_integer
-from ocr_core.numerics import Array, to_dbm
-from ocr_core.result import Certificate, Result, Status
-
-METHODS: dict[str, Callable[[System, Task], Outcome]] = {
-    "joint": joint,
-    "ao": alternate,
-    "random-irs": baselines.random_irs,
-    "mrt-random-irs": baselines.mrt_random_irs,
-    "mrt-optimized-irs": baselines.mrt_optimized_irs,
-    "no-irs": baselines.no_irs,
-}
+from ocr_core.methods.registry import METHODS
+from ocr_core.methods.task import Outcome, Task
+from ocr_core.model.problem import Problem, requirements_of
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.model.transmission import Transmission, reflection_of, require_fit
+from ocr_core.model.validation import require_integer
+from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
+from ocr_core.options import Options
+from ocr_core.result import NoDesignError, Result, Status
+from ocr_core.rules.registry import RULES
+from ocr_core.verdicts import certificate, explained
 
 
 def design(
     problem: Problem,
     *,
-    method: str = "joint",
-    constraint: str = "bti",
-    solver: str = "clarabel",
+    method: str = Options.method,
+    constraint: str = Options.constraint,
+    solver: str = Options.solver,
     seed: int | np.random.Generator = 0,
     phases: ArrayLike | None = None,
     phase_bits: int | None = None,
     start: Transmission | Literal["exhaustive"] | None = None,
     certify: bool = False,
-    certify_seconds: float = 45.0,
+    certify_seconds: float = Options.certify_seconds,
     progress: Callable[[float], None] | None = None,
     raise_on_failure: bool = True,
+    starts: int | None = None,
 ) -> Result:
-    """Find beams, artificial noise and phases of least power that meet `problem`.
+    """Find the beams, artificial noise and phases of least power, or of most secrecy for a budget.
 
     Args:
         method: "joint", "ao" (the paper's Algorithm 1), "random-irs", "mrt-random-irs",
             "mrt-optimized-irs" or "no-irs".
-        constraint: "bti", the paper's Bernstein-type inequality, or "exact".
+        constraint: "bti" (the paper's Bernstein-type inequality) or "exact" for Gaussian errors,
+            or "worst-case" for bounded ones.
         solver: "clarabel", "scs" or "mosek", for the cone programmes.
         seed: the source of all randomness.
         phases: hold φ at these (M,) unit-modulus values.
@@ -66,73 +58,96 @@ def design(
         certify: also prove a lower bound on the power, in about `certify_seconds` at most.
         progress: called with the power in dBm whenever a better feasible point is met.
         raise_on_failure: with False, no design is a `Result` with a status, as sweeps want.
+        starts: search from at least this many starts. By default the problem decides.
 
     Raises:
         InputError: an option is invalid or does not apply to the method.
         NoDesignError: no design was found.
     """
-    if not isinstance(problem, Problem):
-        raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
-    require_choice("method", method, METHODS)
-    require_choice("constraint", constraint, RULES)
-    require_choice("solver", solver, SOLVERS)
-    require_solver(solver)
-    if not isinstance(seed, np.random.Generator):
-        seed = require_integer("seed", seed, 0)
-    if phase_bits is not None:
-        phase_bits = require_integer("phase_bits", phase_bits, 1, 16)
-    if not 0 <= certify_seconds < math.inf:
-        raise InputError(f"certify_seconds must be finite and at least 0; got {certify_seconds}")
-
     began = time.perf_counter()
-    system = System.of(problem)
-    task = Task(
+    options = Options(
+        method=method,
         constraint=constraint,
         solver=solver,
-        rng=np.random.default_rng(seed),
-        phases=None if phases is None else _held_phases(problem, method, phases, phase_bits),
         phase_bits=phase_bits,
-        start=_start(problem, system, method, start),
-        exhaustive_start=isinstance(start, str),
-        progress=lambda power: progress(to_dbm(power * system.watts)) if progress else None,
+        starts=starts,
+        certify_seconds=certify_seconds,
     )
-    settings = {name: tuple(getattr(problem, name).tolist()) for name in REQUIREMENTS} | {
+    if not isinstance(seed, np.random.Generator):
+        seed = require_integer("seed", seed, 0)
+    system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
+    if certify and system.weights is not None:
+        raise InputError(
+            "certify bounds the least power, and no bound here covers a power budget (--power-dbm)"
+        )
+    if progress and system.weights is None:
+        task = replace(task, progress=lambda cost: progress(_dbm(system, cost)))
+    settings = requirements_of(problem) | {
         "method": method,
         "constraint": constraint,
         "solver": solver,
         "seed": seed if isinstance(seed, int) else None,
-        "phase_bits": phase_bits,
+        "phase_bits": options.phase_bits,
         "phases_held": phases is not None,
         "start": "given" if isinstance(start, Transmission) else start,
+        "starts": options.starts,
     }
-    result = Result(status=Status.NONE_FOUND, seconds=0.0, settings=settings)
-    result = _checked(problem, system, task, METHODS[method](system, task), result)
+    none = Result(status=Status.NONE_FOUND, seconds=0.0, settings=settings)
+    result = _run_and_check(problem, system, task, METHODS[method].run, none)
     result = replace(result, seconds=time.perf_counter() - began)
 
-    if certify or result.transmission is None:
+    proof = None
+    if certify or (result.transmission is None and system.weights is None):
         held = np.zeros(system.elements) if method == "no-irs" else task.phases
         # A failure gets a proof unasked only where that is quick, and so is repeatable.
         quick = held is not None and system.antennas <= 8
-        seconds = certify_seconds if certify or quick else 0.0
-        certificate = _certificate(system, constraint, held, result, seconds)
-        result = replace(result, certificate=certificate if certify else None)
-        if result.transmission is None:
-            result = _explain(result, certificate.lower_bound_dbm)
-            if raise_on_failure:
-                raise NoDesignError(result)
+        proof = certificate(system, task.rule, held, result, certify_seconds * (certify or quick))
+        result = replace(result, certificate=proof if certify else None, bound_scope=proof.scope)
+    if result.transmission is None:
+        result = explained(result, proof)
+        if raise_on_failure:
+            raise NoDesignError(result)
     return result
 
 
-def _held_phases(problem: Problem, method: str, phases: ArrayLike, bits: int | None) -> Array:
-    if method == "no-irs":
+def prepare(
+    problem: Problem,
+    options: Options,
+    rng: np.random.Generator,
+    phases: ArrayLike | None = None,
+    start: object = None,
+) -> tuple[System, Task]:
+    """Refuse whatever does not go together, before any search."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
+    rule = RULES[options.constraint]
+    system = System.of(problem, rule.bounded)
+    task = Task(
+        rule=rule,
+        solver=options.solver,
+        rng=rng,
+        phases=None if phases is None else _held_phases(problem, system, options, phases),
+        phase_bits=options.phase_bits,
+        start=_start(problem, system, options.method, start),
+        exhaustive_start=isinstance(start, str),
+        starts=options.starts,
+    )
+    METHODS[options.method].require(system, task)
+    return system, task
+
+
+def _held_phases(problem: Problem, system: System, options: Options, phases: ArrayLike) -> Array:
+    if options.method == "no-irs":
         raise InputError("the method no-irs has no surface, so it cannot take phases")
-    held = unit_phases(phases, problem.channels)
-    if np.abs(snap(held, bits) - held).max() > 1e-3:
+    held, bits = reflection_of(phases, problem), options.phase_bits
+    if np.abs(snap(system, held, bits) - held).max() > 1e-3:
         raise InputError(f"phi (phases) is not on the {bits}-bit grid; drop one of the two options")
-    return snap(held, bits)
+    return snap(system, held, bits)
 
 
-def _start(problem: Problem, system: System, method: str, start: object) -> Plan | None:
+def _start(
+    problem: Problem, system: System, method: str, start: object
+) -> ScaledTransmission | None:
     if start is None:
         return None
     if not isinstance(start, Transmission):
@@ -141,73 +156,80 @@ def _start(problem: Problem, system: System, method: str, start: object) -> Plan
         return None
     if method not in ("joint", "ao"):
         raise InputError(f"the method {method} takes no start; joint and ao do")
-    if not all(assess(problem, start).bob_rate):
+    require_fit(start, problem)
+    sent = system.scaled(start)
+    values = np.linalg.eigvalsh(sent.noise)
+    if values[0] < -1e-3 * abs(sent.power):  # Another solver's residual is no reason to refuse.
+        raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")
+    factor = psd_factor(sent.noise)
+    sent = sent._replace(
+        noise=factor @ adjoint(factor), phases=reflection_of(start.phases, problem)
+    )
+    reached = system.sinr(sent)[: system.bobs] > 0
+    if not (reached.all() if system.weights is None else reached.any()):
         raise InputError("w (beamformers) of the start sends nothing to a Bob")
-    return system.to_plan(start)._replace(phases=unit_phases(start.phases, problem.channels))
+    return sent
 
 
-def _checked(
-    problem: Problem, system: System, task: Task, outcome: Outcome, none: Result
+def _run_and_check(
+    problem: Problem,
+    system: System,
+    task: Task,
+    run: Callable[[System, Task], Outcome],
+    none: Result,
 ) -> Result:
-    """The outcome as a result if it passes the check, and otherwise `none`."""
-    if outcome.plan is None or not math.isfinite(outcome.plan.power):
-        return none
-    transmission = system.to_transmission(outcome.plan)
-    got = measure(system, transmission)
-    if not meets(problem, task.constraint, transmission, got):
-        return none
-    history = [to_dbm(power * system.watts) for power in task.history]
-    return replace(
-        none,
-        **vars(got),
-        status=Status.DESIGNED,
-        transmission=transmission,
-        history_dbm=(*(dbm for dbm in history if dbm > got.power_dbm + 1e-9), got.power_dbm),
-        iterations=outcome.iterations,
-        stop_reason=outcome.stop_reason,
+    """The method's design as a result if it passes the check, and otherwise `none`.
+
+    Where rounding alone fails it, the method runs again with every link tightened by that much.
+    """
+    asked, margin, state = system, 0.0, task.rng.bit_generator.state
+    for _ in range(3):
+        outcome = run(asked, task)
+        if outcome.best is None or not math.isfinite(outcome.best.power):
+            break
+        sent = _sendable(system, task, outcome.best)
+        got, holds, rounding = measure(problem, system, task.rule, sent)
+        if holds and _is_physical(system, sent) and not got.secrecy_rate <= 0:
+            history = [_dbm(system, cost) for cost in task.history if system.weights is None]
+            return replace(
+                none,
+                **vars(got),
+                status=Status.DESIGNED,
+                transmission=system.to_transmission(sent),
+                history_dbm=(
+                    *(dbm for dbm in history if dbm > got.power_dbm + 1e-9),
+                    got.power_dbm,
+                ),
+                iterations=outcome.iterations,
+                stop_reason=outcome.stop_reason,
+            )
+        margin = max(3 * rounding, 3 * margin)
+        if holds or not TOLERANCE < margin < 0.5:
+            break
+        task.rng.bit_generator.state = state  # The same starts, and the same random phases.
+        task.history.clear()
+        asked = system.asking(system.links.sinr * (1 - system.links.side * margin))
+    return none
+
+
+def _sendable(system: System, task: Task, sent: ScaledTransmission) -> ScaledTransmission:
+    """Under a budget, a stream that adds no secrecy is not sent."""
+    if system.weights is None:
+        return sent
+    rates, caps = stream_rates(system, task.rule, sent)
+    return sent._replace(beams=sent.beams * (system.weights * (rates - caps) > 1e-6)[:, None])
+
+
+def _is_physical(system: System, sent: ScaledTransmission) -> bool:
+    """Whether Z is a covariance, and φ is what the surface can do or is absent."""
+    noise, phases, slack = sent.noise, sent.phases, 1e-12 * sent.power
+    moduli = np.abs(system.surface.reflection(np.angle(phases)))
+    return bool(
+        (np.abs(np.abs(phases) - moduli).max() < 1e-9 or not phases.any())
+        and np.abs(noise - adjoint(noise)).max() <= slack
+        and np.linalg.eigvalsh(noise)[0] >= -slack
     )
 
 
-def _certificate(
-    system: System, constraint: str, held: Array | None, result: Result, seconds: float
-) -> Certificate:
-    began = time.perf_counter()
-    asked = system if held is None else system.held_at(held)
-    power = None if result.transmission is None else result.transmission.power / system.watts
-    bound = lower_bound(asked, constraint, power, seconds)
-    lower_bound_dbm = to_dbm(bound.power * system.watts)
-    return Certificate(
-        lower_bound_dbm=lower_bound_dbm,
-        gap_db=result.power_dbm - lower_bound_dbm,
-        bound=bound.name,
-        nodes=bound.nodes,
-        seconds=time.perf_counter() - began,
-    )
-
-
-def _explain(result: Result, lower_bound_dbm: float) -> Result:
-    proved = lower_bound_dbm == math.inf
-    settings = result.settings
-    remedies = [
-        "lower bob_rate",
-        "raise eve_rate or outage",
-        "reduce the CSI errors",
-        "add antennas",
-    ]
-    if settings["constraint"] == "bti":
-        remedies.insert(0, "use the constraint exact")
-    if settings["method"] != "joint":
-        remedies.insert(0, "use the method joint")
-    if settings["phases_held"] or settings["phase_bits"]:
-        remedies.insert(0, "free the phases")
-    verdict = (
-        "no design was found, which does not prove that none exists; "
-        f"any design needs at least {lower_bound_dbm:.1f} dBm"
-    )
-    if proved:
-        verdict = "proved infeasible: no design meets these requirements"
-    return replace(
-        result,
-        status=Status.PROVED_INFEASIBLE if proved else Status.NONE_FOUND,
-        message=f"{verdict}. What to try: {'; '.join(remedies)}.",
-    )
+def _dbm(system: System, log_power: float) -> float:
+    return to_dbm(math.exp(log_power) * system.watts)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+from ocr_core.errors import InputError
 from ocr_core.model.transmission import Transmission
 
 
@@ -58,16 +59,45 @@ class Iteration:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LinkResult:
+    """One receiver listening to one stream. Rates are in bit/s/Hz.
+
+    Attributes:
+        receiver: such as "Bob 1" or "Eve 2".
+        stream: counted from 1.
+        limit: the rate that Bob needs, or Eve's cap.
+        rate: what the estimated channel gives.
+        outage: the exact probability that Bob falls short or that Eve exceeds her cap. For bounded
+            errors it is 1 if any error can do that, and otherwise 0.
+        worst_rate: for bounded errors, Bob's least rate or Eve's greatest; otherwise NaN.
+    """
+
+    receiver: str
+    stream: int
+    limit: float
+    rate: float
+    outage: float
+    worst_rate: float = math.nan
+
+
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
     """What a transmission achieves.
 
     Attributes:
         power_dbm: Σ‖w‖² + tr Z.
         noise_share: tr Z over the total power.
-        bob_rate: each Bob's rate in bit/s/Hz.
-        eve_outage: each Eve's exact probability of exceeding her cap.
-        secrecy_outage: the probability that any Eve does, 1 − Π(1 − eve_outage).
+        bob_rate: each Bob's rate in bit/s/Hz, at his estimated channel.
+        eve_outage: each Eve's exact probability of exceeding her cap, on her worst stream.
+        secrecy_outage: the probability that any Eve does, 1 − Π(1 − eve_outage). Where an Eve
+            hears several streams it is an upper bound, from the sum of her outages.
         bti_ratio: each Eve's Bernstein bound over its threshold; at most 1 where the BTI holds.
+            Empty for bounded errors.
+        bob_outage: each Bob's exact probability of missing his rate.
+        links: the same, link by link.
+        secrecy_rate: with a power budget, Σ weight·(stream_rate − stream_cap); otherwise NaN.
+        stream_rate, stream_cap: with a power budget, the rate of each stream and its Eves' cap.
+            Both are 0 for a stream that is not sent.
     """
 
     power_dbm: float = math.nan
@@ -76,6 +106,11 @@ class Assessment:
     eve_outage: tuple[float, ...] = ()
     secrecy_outage: float = math.nan
     bti_ratio: tuple[float, ...] = ()
+    bob_outage: tuple[float, ...] = ()
+    links: tuple[LinkResult, ...] = ()
+    secrecy_rate: float = math.nan
+    stream_rate: tuple[float, ...] = ()
+    stream_cap: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,6 +141,7 @@ class Result(Assessment):
         message: where there is no design, why, and what to relax.
         transmission: w, Z and φ; None where there is no design, and the figures are then NaN.
         history_dbm: the power of each feasible iterate that was kept; the last is the design's.
+            With a power budget, that one alone.
         seconds: time to design and check, without the certificate.
         settings: the requirements and options that made it, as plain data.
         iterations, stop_reason: the record of `ao`; empty and None for other methods.
@@ -123,3 +159,24 @@ class Result(Assessment):
     stop_reason: StopReason | None = None
     certificate: Certificate | None = None
     bound_scope: str = ""
+
+
+class NoDesignError(RuntimeError):
+    """No design meets the requirements. `result` holds the status and the advice."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(result)
+        self.result = result
+
+    def __str__(self) -> str:
+        return self.result.message
+
+
+def transmission_of(given: Transmission | Result) -> Transmission:
+    if isinstance(given, Result):
+        if given.transmission is None:
+            raise InputError(f"this result holds no design: {given.message}")
+        return given.transmission
+    if not isinstance(given, Transmission):
+        raise InputError(f"expected a Transmission or a Result; got {type(given).__name__}")
+    return given

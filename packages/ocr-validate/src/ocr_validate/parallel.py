@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ocr_core import InputError
-from ocr_core.errors import UnfinishedError
+from ocr_core.toolkit import UnfinishedError
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
@@ -97,7 +97,9 @@ def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> 
                 except TimeoutError:
                     done = set()
                 # Finished rows first, so that a failure among them loses none.
-                yield from (one.result() for one in sorted(done, key=lambda f: f.status != "finished"))
+                yield from (
+                    one.result() for one in sorted(done, key=lambda f: f.status != "finished")
+                )
                 pending |= submit(len(done))
                 if done or threads():
                     staffed = time.monotonic()

@@ -8,17 +8,29 @@ import numpy as np
 
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, squared_norm
+from ocr_core.rules.level import Rule
 
 
-def bob_only_bound(system: System) -> float:
-    gains = [gain_bound(paths) for paths in system.paths[: system.bobs]]
-    return float((system.bob_sinr / gains).sum()) if all(gains) else math.inf
+def bob_only_bound(system: System, rule: Rule) -> float:
+    """A stream needs the power of its neediest Bob, and the streams' powers add.
+
+    With no noise or interference, Bob needs ‖w‖²·‖μ‖² ≥ γ if his errors are bounded or absent. If
+    they are Gaussian, Markov's inequality gives ‖w‖²·(‖μ‖² + λ_max(C)) ≥ (1 − ρ)·γ.
+    """
+    links, needs = system.links, np.zeros(system.streams)
+    for bob, paths in enumerate(system.paths[: system.bobs]):
+        gain, sinr = gain_bound(paths), links.sinr[bob]
+        if not (rule.bounded or system.uncertainty.known[bob]):
+            gain += system.gaussian.largest_variance(bob, system.elements)
+            sinr *= 1 - links.outage[bob]
+        needs[links.stream[bob]] = max(needs[links.stream[bob]], sinr / gain if gain else math.inf)
+    return float(needs.sum())
 
 
 def gain_bound(paths: Array) -> float:
-    """An upper bound on ‖Aξ‖² over unit-modulus ξ, for A (Nt, M + 1).
+    """An upper bound on ‖Aξ‖² over ξ of modulus at most 1, for A (Nt, M + 1).
 
-    For any positive diagonal D, ‖Aξ‖² ≤ λ_max(AD⁻¹Aᴴ)·ξᴴDξ = λ_max(AD⁻¹Aᴴ)·tr D. The iteration
+    For any positive diagonal D, ‖Aξ‖² ≤ λ_max(AD⁻¹Aᴴ)·ξᴴDξ ≤ λ_max(AD⁻¹Aᴴ)·tr D. The iteration
     only looks for a good D, that of the semidefinite relaxation; every iterate is a proof.
     """
     paths = paths[:, squared_norm(paths.T) > 0]

@@ -12,8 +12,10 @@ from typing import NamedTuple
 from ocr_core.bounds.bob_only import bob_only_bound
 from ocr_core.bounds.isolation import last_yielded
 from ocr_core.bounds.lifted import Lifting, Node, is_liftable, is_tiny
-from ocr_core.bounds.shadowing import shadows_bob
+from ocr_core.bounds.shadowing import has_shadowed_bob
 from ocr_core.model.system import System
+from ocr_core.rules.level import Rule
+from ocr_core.rules.registry import BTI
 
 _CLOSE_ENOUGH = 10 ** (-0.005 / 10)
 _MAX_NODES = 200
@@ -29,34 +31,30 @@ class Bound(NamedTuple):
     nodes: int
 
 
-def lower_bound(system: System, constraint: str, incumbent: float | None, seconds: float) -> Bound:
+def lower_bound(system: System, rule: Rule, incumbent: float | None, seconds: float) -> Bound:
     """Bound the power from below; stop early once the bound meets a design's power `incumbent`."""
     deadline = time.time() + seconds
-    cheap = Bound(bob_only_bound(system), "bob-only", 0)
-    if (
-        incumbent is None
-        and cheap.power < math.inf
-        and any(shadows_bob(system, eve, constraint) for eve in range(system.eves))
-    ):
+    cheap = Bound(bob_only_bound(system, rule), "bob-only", 0)
+    if incumbent is None and cheap.power < math.inf and has_shadowed_bob(system, rule):
         return Bound(math.inf, "shadowing", 0)
     goal = math.inf if incumbent is None else incumbent * _CLOSE_ENOUGH
-    if cheap.power >= goal or not is_liftable(system) or seconds <= 0:
+    if cheap.power >= goal or not is_liftable(system, rule) or seconds <= 0:
         return cheap
-    arguments = system, constraint, incumbent or cheap.power, cheap, goal, deadline
+    arguments = system, rule is BTI, incumbent or cheap.power, cheap, goal, deadline
     if is_tiny(system):
         return deque(_branch(*arguments), maxlen=1).pop()
     return last_yielded(_branch, arguments, deadline - time.time() + _GRACE_SECONDS) or cheap
 
 
 def _branch(
-    system: System, constraint: str, unit: float, cheap: Bound, goal: float, deadline: float
+    system: System, bernstein: bool, unit: float, cheap: Bound, goal: float, deadline: float
 ) -> Iterator[Bound]:
     """Yield ever better bounds.
 
     The lifted relaxation lets W and Z use different phases. Branching on the noise share takes
     that freedom away, so the node with the lowest bound is split until time runs out.
     """
-    lifting = Lifting(system, constraint, unit)
+    lifting = Lifting(system, bernstein, unit)
     per_node = (deadline - time.time()) / (8 if system.elements else 1)
 
     def relax(low: float, high: float, inherited: float) -> Node:

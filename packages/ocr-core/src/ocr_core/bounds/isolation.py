@@ -22,7 +22,9 @@ _CHILD = (
 )
 
 
-def last_yielded(work: Callable[..., Iterator[Any]], arguments: tuple[Any, ...], seconds: float) -> Any:
+def last_yielded(
+    work: Callable[..., Iterator[Any]], arguments: tuple[Any, ...], seconds: float
+) -> Any:
     """The last value that `work(*arguments)` yields within `seconds`; None if there is none."""
     request = pickle.dumps(sys.path) + pickle.dumps((work, arguments))
     try:

@@ -19,6 +19,8 @@ from ocr_core.conic.program import Cone, coordinates, hermitian, homogeneous
 from ocr_core.conic.solvers import solve
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor
+from ocr_core.rules.level import Rule
+from ocr_core.rules.registry import BTI, EXACT
 
 # A quadratic form in complex Gaussians has a kurtosis of at most 9, and a variable of kurtosis κ
 # exceeds its mean with probability at least (2√3 − 3)/κ. For ρ below that, the exact constraint
@@ -26,16 +28,22 @@ from ocr_core.numerics import Array, adjoint, outer, psd_factor
 _MEAN_IS_NECESSARY = (2 * math.sqrt(3) - 3) / 9
 
 
-def is_liftable(system: System) -> bool:
-    """Whether the relaxation is small enough to solve in seconds, and in a gigabyte or two."""
+def is_liftable(system: System, rule: Rule) -> bool:
+    """Whether the relaxation is valid, and small enough for seconds and a gigabyte or two.
+
+    It needs known Bobs, Gaussian errors and |φ_m| = 1.
+    """
+    valid = (rule is BTI or rule is EXACT) and system.surface.lossless
     side = (system.elements + 1) * system.antennas
-    variables = (system.bobs + 1) * side**2
-    return side <= 48 and variables <= 7000 and system.eves * variables * system.antennas**2 <= 2**25
+    variables = (system.streams + 1) * side**2
+    entries = (system.links.size - system.bobs) * variables * system.antennas**2
+    small = side <= 48 and variables <= 7000 and entries <= 2**25
+    return valid and small and bool(system.uncertainty.known[: system.bobs].all())
 
 
 def is_tiny(system: System) -> bool:
     """Whether a relaxation takes so little that a process of its own would cost more."""
-    return (system.elements + 1) * system.antennas <= 8 and system.bobs + system.eves <= 12
+    return (system.elements + 1) * system.antennas <= 8 and system.links.size <= 12
 
 
 class Node(NamedTuple):
@@ -48,19 +56,20 @@ class Node(NamedTuple):
 
 
 class Lifting:
-    def __init__(self, system: System, constraint: str, unit: float) -> None:
+    def __init__(self, system: System, bernstein: bool, unit: float) -> None:
         self._system, self._unit = system, unit
         self._copies = system.elements + 1
         self._side = self._copies * system.antennas
-        self._entries = (system.bobs + 1) * self._side**2
-        self._size = self._entries + system.eves + 1
+        self._entries = (system.streams + 1) * self._side**2
+        links, eves = system.links, system.links.size - system.bobs
+        self._size = self._entries + eves + 1
         basis = hermitian(np.eye(self._side**2))
         self._blocks = basis.reshape(-1, *(self._copies, system.antennas) * 2)
         self._paths = system.paths.mT
         # Upper limits on the variables after the matrices: each Eve's λ_max, and then t.
-        self._limits = np.zeros(system.eves + 1)
+        self._limits = np.zeros(eves + 1)
         gain = self._copies * np.linalg.norm(self._paths[0]) ** 2
-        self._limits[-1] = unit * gain / system.bob_sinr[0]
+        self._limits[-1] = unit * gain / links.sinr[0]
 
         diagonal = coordinates(np.einsum("vmimj->vmij", self._blocks))
         unequal = (diagonal[:, :-1] - diagonal[:, -1:]).reshape(len(basis), -1)
@@ -70,22 +79,22 @@ class Lifting:
         if system.elements:
             self._cones += [
                 homogeneous("zero", self._mix(unequal, weights[:-1], weights[-1]).T)
-                for weights in np.eye(system.bobs + 1)
+                for weights in np.eye(system.streams + 1)
             ]
         if system.elements and system.antennas > 1:
             # A Kronecker product stays positive semidefinite when one factor is transposed.
             swapped = coordinates(self._blocks.transpose(0, 1, 4, 3, 2).reshape(basis.shape))
             self._cones += [
                 homogeneous("semidefinite", sparse.csr_array(self._mix(swapped, w[:-1], w[-1]).T))
-                for w in np.eye(system.bobs + 1)
+                for w in np.eye(system.streams + 1)
             ]
         for bob in range(system.bobs):
             path = self._paths[bob].ravel()
-            signal = np.eye(system.bobs)[bob] / system.bob_sinr[bob]
+            signal = links.own[bob] / links.sinr[bob] - links.interferes[bob]
             margin = self._mix(coordinates(outer(path, path)), unit * signal, -unit)
             self._cones.append(homogeneous("nonnegative", (margin - self._pick(-1))[None]))
-        for eve in range(system.eves):
-            self._cones += self._eve_cones(eve, constraint)
+        for row in range(system.bobs, links.size):
+            self._cones += self._eve_cones(row, bernstein)
 
     def bound(self, low: float, high: float, seconds: float) -> Node:
         """Relax for noise shares in [low, high], which also ties the phases of Z to those of W."""
@@ -126,34 +135,34 @@ class Lifting:
             return math.inf
         return self._unit * float(max(-slope[-1], 0) / max(ceiling, 1e-300))
 
-    def _eve_cones(self, eve: int, constraint: str) -> list[Cone]:
+    def _eve_cones(self, row: int, bernstein: bool) -> list[Cone]:
         system, antennas = self._system, self._system.antennas
-        signal = self._unit * np.eye(system.bobs)[system.overheard[eve]] / system.eve_sinr[eve]
-        path = self._paths[system.bobs + eve]
-        floor = system.uncertainty.direct[eve]
+        links, eve, peak_index = system.links, system.links.receiver[row], row - system.bobs
+        signal = self._unit * links.own[row] / links.sinr[row]
+        path, floor = self._paths[eve], system.gaussian.direct[eve]
         moment = outer(path.ravel(), path.ravel())
         moment[-antennas:, -antennas:] += floor
         if system.elements:
-            kernel = system.uncertainty.kernel(eve, system.elements).transpose(1, 0, 3, 2)
+            kernel = system.gaussian.kernel(eve, system.elements).transpose(1, 0, 3, 2)
             kernel = kernel.reshape(self._side - antennas, -1)
             moment[:-antennas, :-antennas] += kernel
             # The mean is exact. The other terms grow with C, so a floor under C(φ) bounds them.
             least = max(np.linalg.eigvalsh(kernel)[0], 0)
             floor = floor + system.elements * least * np.eye(antennas)
         room = self._pick(-1) - self._mix(coordinates(moment), signal, -self._unit)
-        if constraint == "exact":
-            necessary = system.outage[eve] < _MEAN_IS_NECESSARY
+        if not bernstein:
+            necessary = links.outage[row] < _MEAN_IS_NECESSARY
             return [homogeneous("nonnegative", room[None])] if necessary else []
-        self._limits[eve] = signal.max() * np.linalg.eigvalsh(floor)[-1]
+        self._limits[peak_index] = signal.max() * np.linalg.eigvalsh(floor)[-1]
         form = self._mix(self._blocks[:, -1, :, -1], signal, -self._unit)
-        pull = self._mix(np.einsum("vinj,nj->vi", self._blocks[:, -1], path), signal, -self._unit)
-        peak = self._pick(self._entries + eve)
-        cones = bernstein_cones(form, pull, floor, system.outage[eve], peak, room, 0.0)
+        image = self._mix(np.einsum("vinj,nj->vi", self._blocks[:, -1], path), signal, -self._unit)
+        peak = self._pick(self._entries + peak_index)
+        cones = bernstein_cones(form, image, floor, links.outage[row], peak, room, 0.0)
         return [cone._replace(rows=sparse.csr_array(cone.rows)) for cone in cones]
 
     def _mix(self, functional: Array, signals: Array | float, noise: float) -> Array:
         """Σ signals[b]·f(X_b) + noise·f(Y) per variable, from f per coordinate (first axis)."""
-        weights = np.append(np.broadcast_to(signals, self._system.bobs), noise)
+        weights = np.append(np.broadcast_to(signals, self._system.streams), noise)
         rest = np.zeros((self._size - self._entries, *functional.shape[1:]))
         return np.concatenate([*(weight * functional for weight in weights), rest])
 

@@ -13,30 +13,43 @@ import numpy as np
 from ocr_core.bounds.bob_only import gain_bound
 from ocr_core.model.error_models import Uncorrelated
 from ocr_core.model.system import System
+from ocr_core.rules.level import Rule
+from ocr_core.rules.registry import BTI, EXACT
 
 
-def shadows_bob(system: System, eve: int, constraint: str) -> bool:
+def has_shadowed_bob(system: System, rule: Rule) -> bool:
+    """The argument needs a known Bob and Gaussian errors. Interference only harms him."""
+    links = system.links
+    return (rule is BTI or rule is EXACT) and any(
+        shadows_bob(system, row, bob, rule)
+        for row in range(system.bobs, links.size)
+        for bob in range(system.bobs)
+        if links.stream[row] == links.stream[bob] and system.uncertainty.known[bob]
+    )
+
+
+def shadows_bob(system: System, row: int, bob: int, rule: Rule) -> bool:
     """Whether this Eve's level is at least that of a known channel α·h_b, which exceeds her cap.
 
     With μ − α·h_b = Lδ, the Bernstein level less that channel's is at least
     (√(2ℓ) − √(Nt + ‖δ‖⁴))·√(‖A‖_F² + 2‖u‖²), by Cauchy–Schwarz. And since γ ≥ β, a channel α·h_b
     is in outage wherever Bob has his rate, if |α|²(γ − 1) > β − 1.
     """
-    bob = system.overheard[eve]
-    own, bobs = system.paths[system.bobs + eve], system.paths[bob]
+    links, eve = system.links, system.links.receiver[row]
+    own, bobs = system.paths[eve], system.paths[bob]
     ratio = np.vdot(bobs, own) / np.vdot(bobs, bobs)
-    least = math.sqrt(system.eve_sinr[eve] / system.bob_sinr[bob]) * (1 + 1e-9)
+    least = math.sqrt(links.sinr[row] / links.sinr[bob]) * (1 + 1e-9)
     difference = own - max(abs(ratio), least) * np.exp(1j * np.angle(ratio)) * bobs
     identical = np.linalg.norm(difference) <= 1e-14 * np.linalg.norm(own)  # Up to rounding.
 
-    uncertainty = system.uncertainty
+    uncertainty = system.gaussian
     floor = uncertainty.direct[eve]
     if not (floor.any() or uncertainty.weights[eve]):
-        return bool(identical and (constraint == "bti" or system.outage[eve] < 1))
-    room = -2 * math.log(system.outage[eve]) - system.antennas
-    if constraint == "exact" or room <= 0:
+        return bool(identical and (rule is BTI or links.outage[row] < 1))
+    room = -2 * math.log(links.outage[row]) - system.antennas
+    if rule is EXACT or room <= 0:
         return False
-    if isinstance(uncertainty.models[eve], Uncorrelated):
+    if isinstance(uncertainty.models[eve], Uncorrelated) and system.surface.lossless:
         floor = floor + system.elements * uncertainty.weights[eve] * np.eye(system.antennas)
     values, vectors = np.linalg.eigh(floor)
     if identical or values[0] <= 1e-9 * values[-1]:

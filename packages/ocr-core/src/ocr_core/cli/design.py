@@ -1,4 +1,4 @@
-"""Find the least-power beams, artificial noise and surface phases."""
+"""Find the beams, artificial noise and surface phases of least power, or of most secrecy."""
 
 from __future__ import annotations
 
@@ -6,17 +6,16 @@ import argparse
 import sys
 from pathlib import Path
 
-from ocr_core.api import METHODS, design
+from ocr_core.api import design
 from ocr_core.cli.file_options import design_file
 from ocr_core.cli.options import add_problem_options, problem_from
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.summary import as_data, as_text
-from ocr_core.conic.solvers import SOLVERS
 from ocr_core.errors import InputError
 from ocr_core.io.designs import save_design
 from ocr_core.io.storage import require_writable
-from ocr_core.methods.task import RULES
+from ocr_core.options import CHOICES, Options
 
 NO_DESIGN = 3
 
@@ -25,10 +24,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 for a design, 2 for bad input, 3 where none was found."
     add_problem_options(parser)
     group = parser.add_argument_group("method")
-    for flag, choices in (("--method", METHODS), ("--constraint", RULES), ("--solver", SOLVERS)):
+    for name, choices in CHOICES.items():
         group.add_argument(
-            flag, choices=choices, default=next(iter(choices)), help="default %(default)s"
+            f"--{name}", choices=choices, default=getattr(Options, name), help="default %(default)s"
         )
+    group.add_argument("--starts", type=int, metavar="N", help="search from at least N starts")
     group.add_argument("--phases", metavar="FILE", help="hold the phases at this file's phi")
     group.add_argument("--phase-bits", type=int, metavar="N", help="restrict phases to 2^N values")
     group.add_argument(
@@ -38,9 +38,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--certify-seconds",
         type=float,
-        default=45,
+        default=Options.certify_seconds,
         metavar="S",
-        help="time for the proof (default 45)",
+        help="time for the proof (default %(default)g)",
     )
     group = parser.add_argument_group("output")
     group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
@@ -57,11 +57,11 @@ def run(options: argparse.Namespace) -> int:
             )
     phases, start = None, options.start
     if options.phases is not None:
-        file = design_file(options.phases, options, problem.channels)
+        file = design_file(options.phases, options, problem)
         phases = file.phases()
         _say_how(options.phases, file.notes)
     if start not in (None, "exhaustive"):
-        file = design_file(start, options, problem.channels)
+        file = design_file(start, options, problem)
         start = file.transmission()
         _say_how(options.start, file.notes)
     if source.files and not options.json:
@@ -76,6 +76,7 @@ def run(options: argparse.Namespace) -> int:
             phases=phases,
             phase_bits=options.phase_bits,
             start=start,
+            starts=options.starts,
             certify=options.certify,
             certify_seconds=options.certify_seconds,
             progress=progress,
@@ -85,7 +86,7 @@ def run(options: argparse.Namespace) -> int:
     if found and options.out:
         save_design(options.out, result)
     if options.json:
-        print(to_json(as_data(result) | {"read": source._asdict()}))
+        print(to_json(as_data(problem, result) | {"read": source._asdict()}))
     elif found:
         print(as_text(problem, result) + (f"\nSaved to {options.out}" if options.out else ""))
     if not found:

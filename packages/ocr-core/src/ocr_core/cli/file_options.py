@@ -12,7 +12,7 @@ from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.layout import CONVENTIONS, ORIENTATIONS
 from ocr_core.io.reading import ROLES, Reading, Recipe
 from ocr_core.io.workspace import Workspace, split_list
-from ocr_core.model.channels import Channels
+from ocr_core.model.problem import Problem
 
 _PASSED_ON = ("users", "convention", "subcarrier", "bob_users", "eve_users")
 FILE_OPTIONS = ("map", "axes", "draw", "no_eves", *_PASSED_ON)
@@ -69,8 +69,8 @@ def read_channels(options: argparse.Namespace) -> Reading:
     return reading
 
 
-def design_file(path: str, options: argparse.Namespace, channels: Channels) -> DesignFile:
-    return DesignFile(path, _names("--design-map", options.design_map), channels)
+def design_file(path: str, options: argparse.Namespace, problem: Problem) -> DesignFile:
+    return DesignFile(path, _names("--design-map", options.design_map), problem)
 
 
 def _names(flag: str, texts: Sequence[str] | None) -> dict[str, str]:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import inspect
 import tomllib
 from collections.abc import Mapping
 from dataclasses import fields
@@ -11,24 +10,16 @@ from typing import Any, NamedTuple
 
 from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_channels
-from ocr_core.cli.parsing import flag_of, literal, numbers, pairs
+from ocr_core.cli.parsing import literal, numbers, pairs
 from ocr_core.errors import InputError
 from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.reading import counted
 from ocr_core.model.channels import Channels
-from ocr_core.model.problem import REQUIREMENTS, Problem
+from ocr_core.model.problem import Problem
+from ocr_core.model.requirements import NUMBERS, REQUIREMENTS, STREAMS, flag_of
 from ocr_core.model.scenario import Scenario
 from ocr_core.model.validation import require_choice
 
-_HELP = {
-    "bob_rate": "Bob's rate in bit/s/Hz",
-    "eve_rate": "the cap on each Eve's rate in bit/s/Hz",
-    "outage": "the largest probability that an Eve exceeds her cap",
-    "noise_dbm": "noise power; a list gives the Bobs first, then the Eves",
-    "cascaded_error": "normalised error of Eve's cascaded channel",
-    "direct_error": "normalised error of Eve's direct channel",
-    "error_correlation": "exponential correlation of the errors",
-}
 _SIZES = ("antennas", "elements", "eves")
 
 
@@ -37,14 +28,12 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
         "files", nargs="*", metavar="FILE", help="channel files; without any, the paper's scenario"
     )
     group = parser.add_argument_group("requirements", "One number, or one per receiver: 0.05,0.01")
-    defaults = inspect.signature(Problem).parameters
-    for name in REQUIREMENTS:
-        group.add_argument(
-            flag_of(name),
-            type=numbers,
-            metavar="X",
-            help=f"{_HELP[name]} (default {defaults[name].default:g})",
-        )
+    for name, number in NUMBERS.items():
+        default = "" if number.default is None else f" (default {number.default:g})"
+        group.add_argument(flag_of(name), type=numbers, metavar="X", help=number.help + default)
+    group.add_argument(
+        "--streams", choices=STREAMS, help="who hears what (default paired: no interference)"
+    )
     add_file_options(parser)
     add_scenario_options(parser)
 

@@ -86,7 +86,3 @@ def pairs(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
             raise InputError(f"{flag} takes KEY=VALUE, each key once; got {text!r}")
         found[key] = value
     return found
-
-
-def flag_of(name: str) -> str:
-    return "--" + name.replace("_", "-")

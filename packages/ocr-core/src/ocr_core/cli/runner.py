@@ -48,7 +48,11 @@ def run(
         status, kind, message = UNFINISHED, "unfinished", f"error: {error}{_notes(error)}"
     except MemoryError as error:
         advice = "try fewer elements, antennas, receivers or workers"
-        status, kind, message = UNFINISHED, "unfinished", f"error: out of memory; {advice}{_notes(error)}"
+        status, kind, message = (
+            UNFINISHED,
+            "unfinished",
+            f"error: out of memory; {advice}{_notes(error)}",
+        )
     except KeyboardInterrupt as error:
         status, kind, message = INTERRUPTED, "interrupted", f"interrupted{_notes(error)}"
     print(f"{name}: {message}", file=sys.stderr)

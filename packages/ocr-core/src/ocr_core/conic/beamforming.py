@@ -1,4 +1,7 @@
-"""The semidefinite programme (SDP) for beams and noise at fixed phases. Its size is free of M."""
+"""The semidefinite programme (SDP) for beams and noise at fixed phases.
+
+Its size is free of M. It is for systems that have `has_exact_scaling`, where W has rank one.
+"""
 
 from __future__ import annotations
 
@@ -9,9 +12,9 @@ import numpy as np
 
 from ocr_core.conic.program import Cone, coordinates, hermitian, homogeneous
 from ocr_core.conic.solvers import solve
-from ocr_core.model.system import Plan, System
+from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor, squared_norm
-from ocr_core.outage.bernstein import bernstein_level
+from ocr_core.rules.bernstein import bernstein_level
 
 
 class Relaxed(NamedTuple):
@@ -31,11 +34,21 @@ class Relaxed(NamedTuple):
         return float(np.abs(values[:, -2:-1] / values[:, -1:]).max(initial=0))
 
 
-def best_beams(system: System, phases: Array, solver: str) -> tuple[Plan, Relaxed] | None:
-    """The least-power plan at these phases under the BTI, checked; None if there is none.
+def bernstein_ratios(system: System, sent: ScaledTransmission) -> Array:
+    """The Bernstein level of each Eve's link over its threshold."""
+    links = system.links
+    signals, disturbances, means, spread = system.heard(sent)
+    forms = links.forms(signals, disturbances, links.sinr)
+    return (bernstein_level(forms, means, spread, links.outage).value / links.sinr)[system.bobs :]
+
+
+def best_beams(
+    system: System, phases: Array, solver: str
+) -> tuple[ScaledTransmission, Relaxed] | None:
+    """The least-power design at these phases under the BTI, checked; None if there is none.
 
     The threshold is tightened by a hair so that the solver's residual falls on the safe side. If
-    the recovered plan still misses, the SDP is solved again with a better scale or a wider margin.
+    the recovered design still misses, the SDP is solved again with a better scale or margin.
     """
     held = system.held_at(phases)
     unit = float(held.bob_only_power(np.empty(0)))
@@ -46,10 +59,10 @@ def best_beams(system: System, phases: Array, solver: str) -> tuple[Plan, Relaxe
         relaxed = relax(held, solver, unit, margin)
         if relaxed is None:
             return None
-        plan = recover(system, relaxed, phases)
-        excess = float(system.levels(plan, bernstein_level).max(initial=0)) - 1
+        sent = recover(system, relaxed, phases)
+        excess = float(bernstein_ratios(system, sent).max(initial=0)) - 1
         if excess <= 0:
-            return plan, relaxed
+            return sent, relaxed
         if relaxed.power < 4 * unit:
             margin = 2 * (margin + excess)
         unit = relaxed.power
@@ -68,17 +81,18 @@ def relax(held: System, solver: str, unit: float, margin: float) -> Relaxed | No
     signals, noise = unit * matrices[:-1], unit * matrices[-1]
     cones = [homogeneous("semidefinite", block) for block in blocks]
     for bob, channel in enumerate(held.direct[:bobs]):
-        gain = np.vecdot(channel, (signals[bob] / held.bob_sinr[bob] - noise) @ channel).real
+        gain = np.vecdot(channel, (signals[bob] / held.links.sinr[bob] - noise) @ channel).real
         cones.append(Cone("nonnegative", gain[None], -np.ones(1)))
     for eve, mean in enumerate(held.direct[bobs:]):
-        form = signals[held.overheard[eve]] / held.eve_sinr[eve] - noise
-        covariance = held.uncertainty.direct[eve]
+        row = bobs + eve
+        form = signals[held.links.stream[row]] / held.links.sinr[row] - noise
+        covariance = held.gaussian.direct[row]
         room = -coordinates(form) @ coordinates(covariance + outer(mean, mean))
         cones += bernstein_cones(
             form,
             form @ mean,
             covariance,
-            held.outage[eve],
+            held.links.outage[row],
             variables[entries + eve],
             room,
             1 - margin,
@@ -92,7 +106,7 @@ def relax(held: System, solver: str, unit: float, margin: float) -> Relaxed | No
 
 def bernstein_cones(
     form: Array,
-    pull: Array,
+    image: Array,
     covariance: Array,
     outage: float,
     peak: Array,
@@ -101,13 +115,13 @@ def bernstein_cones(
 ) -> list[Cone]:
     """√(2ℓ)·‖(A, √2·u)‖ + ℓ·max(λ_max(A), 0) ≤ room·x + constant.
 
-    `form` (n, Nt, Nt) and `pull` (n, Nt) give Q and Qμ per variable, and `peak` (n,) picks the
+    `form` (n, Nt, Nt) and `image` (n, Nt) give Q and Qμ per variable, and `peak` (n,) picks the
     variable that bounds λ_max.
     """
     rarity = -math.log(outage)
     factor = psd_factor(covariance)
     whitened = adjoint(factor) @ form @ factor
-    linear = math.sqrt(2) * pull @ factor.conj()
+    linear = math.sqrt(2) * image @ factor.conj()
     spread = math.sqrt(2 * rarity) * np.hstack([coordinates(whitened), linear.real, linear.imag])
     rows = np.vstack([room - rarity * peak, spread.T])
     headroom = peak[:, None, None] * np.eye(len(factor)) - whitened
@@ -118,10 +132,10 @@ def bernstein_cones(
     ]
 
 
-def recover(system: System, relaxed: Relaxed, phases: Array) -> Plan:
+def recover(system: System, relaxed: Relaxed, phases: Array) -> ScaledTransmission:
     """Rank one by w ∝ W·h_b, which keeps Bob's rate and has wwᴴ ⪯ W."""
     beams = np.matvec(relaxed.signals, system.channels_at(phases)[: system.bobs])
     factor = psd_factor(relaxed.noise)
     with np.errstate(all="ignore"):
         beams /= np.sqrt(squared_norm(beams))[:, None]
-        return system.serve_bobs(Plan(beams, factor @ adjoint(factor), phases))
+        return system.serve_bobs(ScaledTransmission(beams, factor @ adjoint(factor), phases))

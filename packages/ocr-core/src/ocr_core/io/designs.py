@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from ocr_core.errors import InputError
 from ocr_core.io.foreign_designs import RANK_ONE, DesignFile
 from ocr_core.io.storage import FilePath, write_variables
-from ocr_core.model.channels import Channels
+from ocr_core.model.problem import Problem
 from ocr_core.model.transmission import Transmission
 from ocr_core.result import Result
 
@@ -18,11 +18,12 @@ def save_design(path: FilePath, result: Result) -> None:
     if sent is None:
         raise InputError(f"there is no design to save: {result.message}")
     arrays = {"w": sent.beamformers, "Z": sent.noise_covariance, "phi": sent.phases}
-    write_variables(path, arrays, result.settings)
+    chosen = {"stream_rate": result.stream_rate, "stream_cap": result.stream_cap}
+    write_variables(path, arrays, {**result.settings, **(chosen if result.stream_rate else {})})
 
 
 def load_design(
-    path: FilePath, *, names: Mapping[str, str] | None = None, channels: Channels | None = None
+    path: FilePath, *, names: Mapping[str, str] | None = None, problem: Problem | None = None
 ) -> Transmission:
     """Read a design from our file or another tool's.
 
@@ -31,9 +32,9 @@ def load_design(
 
     Args:
         names: "w", "Z" or "phi" → the file's name for it.
-        channels: those that the design is for; with them, [φ; 1] is read too.
+        problem: the one that the design is for; with it, [φ; 1] is read too.
     """
-    file = DesignFile(path, names, channels)
+    file = DesignFile(path, names, problem)
     transmission = file.transmission()
     if file.rank_ratio > RANK_ONE:
         raise InputError(

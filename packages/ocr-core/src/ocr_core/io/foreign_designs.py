@@ -15,7 +15,7 @@ from ocr_core.io.formats.tree import opened
 from ocr_core.io.storage import FilePath, read_variables, reading
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace
-from ocr_core.model.channels import Channels
+from ocr_core.model.problem import Problem
 from ocr_core.model.transmission import Transmission, phase_vector
 from ocr_core.model.validation import complex_array, require_choice
 from ocr_core.numerics import Array, adjoint
@@ -44,7 +44,7 @@ class DesignFile:
 
     Args:
         names: role (w, Z or phi) → the file's name for it. The name "0" is zero.
-        channels: those that it is for. Without them, [φ; 1] cannot be told from φ.
+        problem: the one that it is for. Without it, [φ; 1] cannot be told from φ.
 
     Attributes:
         notes: how it was read, where that is not plain.
@@ -53,9 +53,9 @@ class DesignFile:
     """
 
     def __init__(
-        self, path: FilePath, names: Mapping[str, str] | None, channels: Channels | None
+        self, path: FilePath, names: Mapping[str, str] | None, problem: Problem | None
     ) -> None:
-        self._path, self._channels, self._workspace = path, channels, Workspace(path)
+        self._path, self._problem, self._workspace = path, problem, Workspace(path)
         self.names = dict(names or {})
         for role in self.names:
             require_choice("role of a design", "w" if role == "W" else role, _SPELLINGS)
@@ -116,7 +116,7 @@ class DesignFile:
     def _require_same_phases(self, names: list[str]) -> None:
         versions = []
         for name in names:
-            other = DesignFile(self._path, {"phi": name}, self._channels)
+            other = DesignFile(self._path, {"phi": name}, self._problem)
             with contextlib.suppress(InputError):
                 versions.append((name, other._phases()))
         for name, phases in versions[1:]:
@@ -137,8 +137,8 @@ class DesignFile:
         """One row per stream, from vectors as rows or columns, or from matrices W = wwᴴ."""
         array = complex_array(stored.name, stored.array)
         antennas = math.isqrt(noise.array.size) if noise and noise.array.any() else 0
-        if self._channels is not None and not self.ours:
-            antennas = self._channels.antennas
+        if self._problem is not None and not self.ours:
+            antennas = self._problem.channels.antennas
         elif self.ours and noise:
             antennas = math.isqrt(noise.array.size)
         capital = "W" in stored.name.rpartition(".")[2]
@@ -163,7 +163,7 @@ class DesignFile:
         return np.atleast_1d(array)
 
     def _is_one_matrix(self, array: Array, capital: bool) -> bool:
-        one_stream = capital if self._channels is None else self._channels.bobs != len(array)
+        one_stream = capital if self._problem is None else self._problem.stream_count != len(array)
         return (one_stream or capital) and not self.ours and _is_hermitian(array[None])
 
     def _principal(self, matrices: Array) -> Array:
@@ -196,7 +196,7 @@ class DesignFile:
             raise self._missing("phi")
         if self.ours:
             return phase_vector(stored.array)
-        elements = self._channels.elements if self._channels else None
+        elements = self._problem.channels.elements if self._problem else None
         array = stored.array.squeeze()
         if stored.name == "0":
             return np.zeros(elements or 1)

@@ -61,7 +61,7 @@ class Reading:
             require_choice("role in --axes", role, AXES)
         self.labels = {role: parse_labels(role, axes) for role, axes in recipe.axes.items()}
         self._find_variables(workspace)
-        self._arrange()
+        self._arrange(ours="format_version" in workspace)
         self._conjugate = layout.is_plain(self.arrays, recipe.convention, self.foreign)
         self._unstack_direct_links()
         eve_users = [] if recipe.no_eves and "users" in self.sizes else recipe.eve_users
@@ -118,12 +118,18 @@ class Reading:
             name != role or role in SPLITS for role, name in self._names.items() if role != "G_ar"
         )
 
-    def _arrange(self) -> None:
+    def _arrange(self, ours: bool) -> None:
         recipe = self.recipe
         if recipe.subcarrier is not None and not any(
             "subcarriers" in labels for labels in self.labels.values()
         ):
             raise InputError("--subcarrier needs --axes to say which axis holds the subcarriers")
+        if ours and not (self.foreign or self.labels or recipe.users):
+            # Our own files keep every axis, so there is nothing to infer.
+            whole = {
+                r: list(AXES[r]) for r, one in self.stored.items() if one.array.ndim == len(AXES[r])
+            }
+            self.labels = whole if len(whole) == len(self.stored) else {}
         as_users = {} if self.labels else layout.cells_of_users(self.stored)
         attempts = [as_users, self.labels] if recipe.one_draw else [self.labels, as_users]
         try:

@@ -138,6 +138,9 @@ def write_variables(
 ) -> None:
     require_writable(path)
     suffix = Path(path).suffix.lower()
+    with reading(path):  # Nothing is written that could not be read back.
+        for array in arrays.values():
+            common.require_room(array.nbytes + 2**10)
     with replacing(path) as temporary, temporary.open("wb") as stream:
         contents: dict[str, Any] = {"format_version": FORMAT_VERSION, **arrays}
         # JSON has no infinity, which a Rician factor may be.
@@ -153,3 +156,8 @@ def write_variables(
             for name, array in arrays.items():
                 contents[name] = {"real": array.real.tolist(), "imag": array.imag.tolist()}
             stream.write(json.dumps(contents | {"settings": settings}).encode() + b"\n")
+            if stream.tell() > common.MAX_TEXT_BYTES:
+                raise InputError(
+                    f"{path}: as JSON it takes {stream.tell() / 2**20:,.0f} MiB, more than can be "
+                    "read back; write .npz or .mat"
+                )

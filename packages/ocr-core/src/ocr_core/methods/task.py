@@ -8,50 +8,43 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import Plan
+from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array
-from ocr_core.outage.bernstein import bernstein_level
-from ocr_core.outage.exact import exact_level
-from ocr_core.outage.level import Rule
 from ocr_core.result import Iteration, StopReason
-
-RULES: dict[str, Rule] = {"bti": bernstein_level, "exact": exact_level}
+from ocr_core.rules.level import Rule
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
     """The options of `design`, checked and in normalised units."""
 
-    constraint: str
+    rule: Rule
     solver: str
     rng: np.random.Generator
     phases: Array | None = None
     phase_bits: int | None = None
-    start: Plan | None = None
+    start: ScaledTransmission | None = None
     exhaustive_start: bool = False
-    progress: Callable[[float], None] = lambda power: None
+    starts: int | None = None
+    progress: Callable[[float], None] = lambda cost: None
     history: list[float] = field(default_factory=list)
-
-    @property
-    def rule(self) -> Rule:
-        return RULES[self.constraint]
 
     def continuous(self) -> Task:
         """The task without its phase grid. Its iterates are no designs, so it reports nothing."""
-        return replace(self, phase_bits=None, history=[], progress=lambda power: None)
+        return replace(self, phase_bits=None, history=[], progress=lambda cost: None)
 
-    def report(self, power: float) -> None:
-        """Note the power of a feasible iterate."""
-        if not self.history or power < self.history[-1]:
-            self.history.append(power)
-            self.progress(power)
+    def report(self, cost: float) -> None:
+        """Note the cost of a feasible iterate."""
+        if not self.history or cost < self.history[-1]:
+            self.history.append(cost)
+            self.progress(cost)
 
 
 class Outcome(NamedTuple):
-    plan: Plan | None
+    best: ScaledTransmission | None
     iterations: tuple[Iteration, ...] = ()
     stop_reason: StopReason | None = None
 
 
-def cheapest(*plans: Plan | None) -> Plan | None:
-    return min((plan for plan in plans if plan is not None), key=lambda p: p.power, default=None)
+def cheapest(*designs: ScaledTransmission | None) -> ScaledTransmission | None:
+    return min((one for one in designs if one is not None), key=lambda one: one.cost, default=None)

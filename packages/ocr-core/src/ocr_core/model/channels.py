@@ -54,11 +54,6 @@ class Channels:
         g_ce = shaped("G_ce (eve_cascaded)", eve_cascaded, K=None, M=elements, Nt=antennas)
         eves = len(g_ce)
         require_size(antennas, elements, bobs, eves)
-        if bobs > 1 and eves not in (0, bobs):
-            raise InputError(
-                f"h_ab holds {bobs} Bobs and h_ae {eves} Eves; expected one Bob, "
-                "or as many Bobs as Eves (Eve k overhears Bob k)"
-            )
         if direct_covariance is not None:
             direct_covariance = covariances("Sigma_he", direct_covariance, antennas, eves)
         if cascaded_covariance is not None:

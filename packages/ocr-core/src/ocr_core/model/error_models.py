@@ -1,6 +1,6 @@
 """Models of the cascaded channel's error, as seen through the surface.
 
-Given φ, that error adds conj(BΣ_geBᴴ), with B = I ⊗ φᵀ, to the covariance of Eve's channel.
+Given φ, that error adds conj(BΣ_geBᴴ), with B = I ⊗ φᵀ, to the covariance of the channel.
 Every model writes conj(Σ_ge) as a short sum Σ_p E_p ⊗ T_p of Nt × Nt matrices E_p (`basis`) and
 M × M operators T_p (`apply`). The covariance is then Σ_p (φᴴT_pφ)·E_p, and its derivative comes
 from the same vectors T_pφ. No MNt × MNt matrix is formed unless the user gave one.
@@ -19,6 +19,8 @@ from ocr_core.numerics import Array
 class ErrorModel(Protocol):
     basis: Array
     """E_p, (P, Nt, Nt)."""
+    norm_bound: float
+    """At least λ_max(Σ_ge)."""
 
     def apply(self, phases: Array) -> Array:
         """T_pφ, (..., P, M), for phases (..., M)."""
@@ -29,6 +31,7 @@ class Uncorrelated:
 
     def __init__(self, antennas: int) -> None:
         self.basis: Array = np.eye(antennas)[None]
+        self.norm_bound = 1.0
 
     def apply(self, phases: Array) -> Array:
         return phases[..., None, :]
@@ -44,6 +47,8 @@ class Exponential:
 
     def __init__(self, antennas: int, elements: int, correlation: float) -> None:
         scale = exponential_scale(antennas * elements, correlation)
+        row_sum = min((1 + correlation) / (1 - correlation), antennas * elements)
+        self.norm_bound = scale * row_sum**2
         self._falling = correlation ** np.arange(elements)
         self._rising = correlation * self._falling[::-1]
         column = np.zeros(2 ** math.ceil(math.log2(2 * elements)))
@@ -74,6 +79,7 @@ class Given:
 
     def __init__(self, covariance: Array, antennas: int) -> None:
         elements = len(covariance) // antennas
+        self.norm_bound = float(np.linalg.norm(covariance))
         blocks = covariance.conj().reshape(antennas, elements, antennas, elements)
         self._rows = blocks.transpose(0, 2, 1, 3).reshape(-1, elements)
         self.basis: Array = np.eye(antennas**2).reshape(-1, antennas, antennas)

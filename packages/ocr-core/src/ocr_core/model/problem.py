@@ -2,37 +2,47 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError
 from ocr_core.model.channels import Channels
-from ocr_core.model.validation import per_receiver
+from ocr_core.model.requirements import NUMBERS, REQUIREMENTS, STREAMS, Unasked, flag_of
+from ocr_core.model.validation import frozen, per_receiver, require_choice, require_link_count
 from ocr_core.numerics import Array
 
-_RATE = (lambda x: (x >= 1e-6) & (x <= 40), "positive: from 1e-6 to 40 bit/s/Hz")
-_PROBABILITY = (lambda x: (x > 0) & (x <= 1), "a probability in (0, 1]")
-_DBM = (lambda x: np.abs(x) <= 500, "from -500 to 500 dBm")
-_FRACTION = (lambda x: (x >= 0) & (x < 1), "in [0, 1)")
+_DEFAULT: dict[str, Any] = {name: number.default for name, number in NUMBERS.items()}
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class Problem:
-    """Minimise ‖w‖² + tr Z so that each Bob gets his rate and each Eve's outage is at most ρ.
+    """Minimise Σ‖w‖² + tr Z so that each Bob gets his rate and no Eve exceeds her cap, but for
+    their outages. With `power_dbm`, maximise Σ weight·(rate − cap) for that power instead.
 
     Each requirement is one number, or one per receiver; it is stored as one per receiver.
 
     Attributes:
         channels: the channel estimates.
-        bob_rate: log₂γ in bit/s/Hz, (B,).
-        eve_rate: the cap log₂β in bit/s/Hz, (K,).
+        bob_rate: log₂γ in bit/s/Hz, (B,). Empty with a power budget.
+        eve_rate: the cap log₂β in bit/s/Hz on each stream, (K,). Empty with a power budget.
         outage: ρ, the largest allowed probability that an Eve exceeds her cap, (K,).
         noise_dbm: σ², (B + K,), the Bobs first.
-        cascaded_error: δ_g, (K,). Each entry of ΔG_ce has variance δ_g²‖G_ce‖_F².
-        direct_error: δ_h, (K,). Each entry of Δh_ae has variance δ_h²‖h_ae‖².
+        cascaded_error: δ_g, (K,). Each entry of ΔG_ce has variance δ_g²‖G_ce‖_F². Under the
+            constraint "worst-case", ‖ΔG_ce‖_F ≤ δ_g‖G_ce‖_F.
+        direct_error: δ_h, (K,). The same for Δh_ae.
         error_correlation: η, (K,). Σ^½ is proportional to the matrix η^|m−n|.
+        streams: "paired" (Eve k hears Bob k, and streams do not interfere), "interfering" (each
+            Bob hears the other streams as noise, and each Eve listens to every one) or
+            "multicast" (one stream for all Bobs).
+        bob_cascaded_error, bob_direct_error, bob_error_correlation: the same for Bob, (B,). His
+            correlation is by default that of the Eves.
+        bob_outage: the largest allowed probability that Bob misses his rate, (B,).
+        min_amplitude: a_min of elements whose amplitude depends on their phase; 1 is ideal.
+        power_dbm: the budget, or None for the least power.
+        weights: of each stream's secrecy rate under a budget, (streams,).
     """
 
     channels: Channels
@@ -43,46 +53,124 @@ class Problem:
     cascaded_error: Array
     direct_error: Array
     error_correlation: Array
+    streams: str
+    bob_cascaded_error: Array
+    bob_direct_error: Array
+    bob_outage: Array
+    bob_error_correlation: Array
+    min_amplitude: float
+    power_dbm: float | None
+    weights: Array
 
     def __init__(
         self,
         channels: Channels,
         *,
-        bob_rate: ArrayLike = 3.0,
-        eve_rate: ArrayLike = 1.0,
-        outage: ArrayLike = 0.05,
-        noise_dbm: ArrayLike = -85.0,
-        cascaded_error: ArrayLike = 0.01,
-        direct_error: ArrayLike = 0.01,
-        error_correlation: ArrayLike = 0.0,
+        bob_rate: ArrayLike = _DEFAULT["bob_rate"],
+        eve_rate: ArrayLike = _DEFAULT["eve_rate"],
+        outage: ArrayLike = _DEFAULT["outage"],
+        noise_dbm: ArrayLike = _DEFAULT["noise_dbm"],
+        cascaded_error: ArrayLike = _DEFAULT["cascaded_error"],
+        direct_error: ArrayLike = _DEFAULT["direct_error"],
+        error_correlation: ArrayLike = _DEFAULT["error_correlation"],
+        streams: str = STREAMS[0],
+        bob_cascaded_error: ArrayLike = _DEFAULT["bob_cascaded_error"],
+        bob_direct_error: ArrayLike = _DEFAULT["bob_direct_error"],
+        bob_outage: ArrayLike = _DEFAULT["bob_outage"],
+        bob_error_correlation: ArrayLike | None = None,
+        min_amplitude: float = _DEFAULT["min_amplitude"],
+        power_dbm: float | None = None,
+        weights: ArrayLike = _DEFAULT["weights"],
     ) -> None:
+        given = {name: value for name, value in locals().items() if name in NUMBERS}
         if not isinstance(channels, Channels):
             raise InputError(f"channels must be a Channels; got {type(channels).__name__}")
-        bobs, eves = (channels.bobs, "Bob"), (channels.eves, "Eve")
-        everyone = (channels.bobs + channels.eves, "receiver, Bobs first")
-        vars(self)["channels"] = channels
-        for name, value, receivers, rule in (
-            ("bob_rate", bob_rate, bobs, _RATE),
-            ("eve_rate", eve_rate, eves, _RATE),
-            ("outage", outage, eves, _PROBABILITY),
-            ("noise_dbm", noise_dbm, everyone, _DBM),
-            ("cascaded_error", cascaded_error, eves, _FRACTION),
-            ("direct_error", direct_error, eves, _FRACTION),
-            ("error_correlation", error_correlation, eves, _FRACTION),
-        ):
-            label = f"{name} (--{name.replace('_', '-')})" if "_" in name else name
-            vars(self)[name] = per_receiver(label, value, *receivers, *rule)
-        for cap, rate in zip(self.eve_rate, self.bob_rate[self.overheard], strict=True):
+        require_choice("streams", streams, STREAMS)
+        vars(self).update(channels=channels, streams=streams, power_dbm=None)
+        self._require_receivers()
+        if power_dbm is None:
+            del given["power_dbm"]
+        else:
+            self._leave_rates_open(given)
+        del given["bob_error_correlation"]
+        for name, value in given.items():
+            self._store(name, value)
+        if bob_error_correlation is None:
+            bob_error_correlation = self._shared_correlation(error_correlation)
+        self._store("bob_error_correlation", bob_error_correlation)
+        self._require_sense()
+
+    @property
+    def overheard(self) -> Array:
+        """For each Eve, the index of the Bob whose stream she hears where they are paired, (K,)."""
+        return np.arange(self.channels.eves) % self.channels.bobs
+
+    @property
+    def stream_count(self) -> int:
+        """The number of rows of w."""
+        return 1 if self.streams == "multicast" else self.channels.bobs
+
+    def _store(self, name: str, value: ArrayLike) -> None:
+        channels, number = self.channels, NUMBERS[name]
+        count = {
+            "Bob": channels.bobs,
+            "Eve": channels.eves,
+            "receiver, Bobs first": channels.bobs + channels.eves,
+            "stream": self.stream_count,
+            "problem": 1,
+        }[number.per]
+        label = f"{name} ({flag_of(name)})" if "_" in name else name
+        values = per_receiver(label, value, count, number.per, *number.range)
+        vars(self)[name] = float(values[0]) if number.per == "problem" else values
+
+    def _require_receivers(self) -> None:
+        channels = self.channels
+        bobs, eves = channels.bobs, channels.eves
+        if self.streams == "paired" and bobs > 1 and eves not in (0, bobs):
+            raise InputError(
+                f"h_ab holds {bobs} Bobs and h_ae {eves} Eves; paired streams need one Bob, or as "
+                "many Bobs as Eves (Eve k overhears Bob k). For any numbers, pass --streams "
+                "interfering or --streams multicast"
+            )
+        if self.streams == "interfering":
+            require_link_count(bobs * (1 + eves), channels.antennas, channels.elements)
+
+    def _leave_rates_open(self, given: dict[str, Any]) -> None:
+        for name in ("bob_rate", "eve_rate"):
+            value = given.pop(name)
+            if not isinstance(value, Unasked) and np.size(value):
+                raise InputError(
+                    f"with a power budget (--power-dbm) the rates are chosen; leave out {name} "
+                    f"({flag_of(name)})"
+                )
+            vars(self)[name] = frozen(np.zeros(0))
+
+    def _shared_correlation(self, eves: ArrayLike) -> float:
+        values = set(np.ravel(np.real(eves)).tolist())
+        if len(values) > 1 and (self.bob_cascaded_error.any() or self.bob_direct_error.any()):
+            raise InputError(
+                "the Eves' error_correlation differs, so give Bob's too: --bob-error-correlation"
+            )
+        return values.pop() if len(values) == 1 else 0.0
+
+    def _require_sense(self) -> None:
+        if self.power_dbm is not None:
+            if not self.weights.any():
+                raise InputError("weights are all zero; expected one or more above it")
+            return
+        if (self.weights != 1).any():
+            raise InputError("weights apply only with a power budget (--power-dbm)")
+        paired = self.streams == "paired"
+        rates = self.bob_rate[self.overheard] if paired else self.bob_rate.min()
+        for cap, rate in np.broadcast(self.eve_rate, rates):
             if cap > rate:
                 raise InputError(
                     f"eve_rate (--eve-rate) {cap:g} is above bob_rate {rate:g}, which leaves "
                     "no secrecy; expected a cap of at most Bob's rate"
                 )
 
-    @property
-    def overheard(self) -> Array:
-        """For each Eve, the index of the Bob whose stream she hears, (K,)."""
-        return np.arange(self.channels.eves) % self.channels.bobs
 
-
-REQUIREMENTS = tuple(field.name for field in fields(Problem) if field.name != "channels")
+def requirements_of(problem: Problem) -> dict[str, Any]:
+    """As plain data, from which `Problem` makes the same problem again."""
+    values = {name: getattr(problem, name) for name in REQUIREMENTS}
+    return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}

@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError
 from ocr_core.model.channels import Channels
+from ocr_core.model.problem import Problem
+from ocr_core.model.surface import surface_of
 from ocr_core.model.validation import complex_array, shaped
 from ocr_core.numerics import Array, squared_norm
 
@@ -18,9 +20,9 @@ class Transmission:
     """Alice sends Σ w_b·s_b + z with z ~ CN(0, Z), and the surface reflects with φ.
 
     Attributes:
-        beamformers: w, (B, Nt) complex, in √W.
+        beamformers: w, (streams, Nt) complex, in √W. There is a stream per Bob, but for multicast.
         noise_covariance: Z, (Nt, Nt) complex, in W.
-        phases: φ, (M,) complex. All zero where there is no surface.
+        phases: φ, (M,) complex, with its amplitudes. All zero where there is no surface.
     """
 
     beamformers: Array
@@ -53,23 +55,30 @@ def phase_vector(phases: ArrayLike) -> Array:
     return array.ravel()
 
 
-def require_fit(transmission: Transmission, channels: Channels) -> None:
+def require_fit(transmission: Transmission, problem: Problem) -> None:
     """Refuse a transmission that was made for other dimensions."""
-    shaped("w (beamformers)", transmission.beamformers, B=channels.bobs, Nt=channels.antennas)
-    _require_length(transmission.phases, channels)
+    rows = {"streams" if problem.streams == "multicast" else "B": problem.stream_count}
+    shaped("w (beamformers)", transmission.beamformers, **rows, Nt=problem.channels.antennas)
+    _require_length(transmission.phases, problem.channels)
 
 
-def unit_phases(phases: ArrayLike, channels: Channels) -> Array:
-    """Users' phases, checked, with the rounding of their moduli removed."""
+def reflection_of(phases: ArrayLike, problem: Problem) -> Array:
+    """Users' φ, checked, with the rounding of its moduli removed.
+
+    On a lossy surface it may have either modulus 1, as the setting alone, or its amplitude a(θ).
+    """
     vector = phase_vector(phases)
-    _require_length(vector, channels)
-    worst = int(np.argmax(np.abs(np.abs(vector) - 1)))
-    if abs(abs(vector[worst]) - 1) > 1e-3:
+    _require_length(vector, problem.channels)
+    reflection = surface_of(problem.min_amplitude).reflection(np.angle(vector))
+    errors = min(np.abs(np.abs(vector) - 1), np.abs(vector - reflection), key=np.max)
+    if errors.max() > 1e-3:
+        worst = int(errors.argmax())
+        lossy = ", or a(θ) for every element" * (problem.min_amplitude < 1)
         raise InputError(
             f"phi (phases) has modulus {abs(vector[worst]):.4g} at index {worst}; expected "
-            "complex numbers of modulus 1. For angles θ, pass exp(1j·θ)"
+            f"complex numbers of modulus 1{lossy}. For angles θ, pass exp(1j·θ)"
         )
-    return vector / np.abs(vector)
+    return reflection
 
 
 def _require_length(phases: Array, channels: Channels) -> None:

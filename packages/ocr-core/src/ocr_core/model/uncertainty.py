@@ -1,12 +1,14 @@
-"""The covariance C(φ) of each Eve's channel, and its derivative."""
+"""The spread C(φ) of each receiver's channel, and its derivative."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any, Protocol, Self
 
 import numpy as np
 
+from ocr_core.errors import InputError
 from ocr_core.model.error_models import (
     ErrorModel,
     Exponential,
@@ -19,7 +21,10 @@ from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm
 
 
 class Spread:
-    """Covariances C = LLᴴ, (..., K, Nt, Nt), with the products that outage formulas need."""
+    """Matrices C = LLᴴ, (..., R, Nt, Nt), with the products that rules need.
+
+    The channel is μ + L·v: with v ~ CN(0, I) for Gaussian errors, and ‖v‖ ≤ 1 for bounded ones.
+    """
 
     def __init__(self, covariance: Array) -> None:
         self.covariance = covariance
@@ -38,7 +43,7 @@ class Spread:
 
 
 class RoundSpread(Spread):
-    """Covariances that are multiples of I, for which the products are scalings."""
+    """Multiples of I, for which the products are scalings."""
 
     def __init__(self, covariance: Array) -> None:
         super().__init__(covariance)
@@ -52,93 +57,197 @@ class RoundSpread(Spread):
         return self._deviation * vectors
 
 
+class Uncertainty(Protocol):
+    """The errors of R receivers' channels."""
+
+    @property
+    def known(self) -> Array:
+        """Whether each receiver has no error, (R,)."""
+
+    @property
+    def varies(self) -> bool:
+        """Whether C depends on which unit-modulus phases are chosen."""
+
+    def at(self, phases: Array) -> tuple[Spread, Any]:
+        """C(φ) for phases (..., M), and what `gradient` needs of that work."""
+
+    def gradient(self, work: Any, slopes: Array) -> Array:
+        """∂ tr(slopes[r]·C_r)/∂φ*, (..., R, M), for Hermitian slopes (..., R, Nt, Nt)."""
+
+    def take(self, receivers: Array) -> Self: ...
+
+    def held_at(self, phases: Array) -> Self:
+        """With C(φ) built in, for a system with no elements."""
+
+
+def _both(problem: Problem, name: str) -> Array:
+    return np.concatenate([getattr(problem, f"bob_{name}"), getattr(problem, name)])
+
+
+def _sizes(problem: Problem) -> tuple[Array, Array]:
+    """δ_h²‖h_d‖² and δ_g²‖G_c‖_F² of every receiver."""
+    channels = problem.channels
+    direct = squared_norm(np.concatenate([channels.bob_direct, channels.eve_direct]))
+    cascades = [
+        squared_norm(part).sum(1) for part in (channels.bob_cascaded, channels.eve_cascaded)
+    ]
+    return (
+        _both(problem, "direct_error") ** 2 * direct,
+        _both(problem, "cascaded_error") ** 2 * np.concatenate(cascades),
+    )
+
+
 @dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """C_k(φ) = direct[k] + weights[k]·(what models[k] lets through the surface)."""
+class Gaussian:
+    """C_r(φ) = direct[r] + weights[r]·(what models[r] lets through the surface)."""
 
     direct: Array
     weights: Array
     models: tuple[ErrorModel, ...]
 
     @classmethod
-    def of(cls, problem: Problem, gains: Array) -> Uncertainty:
-        """The problem's error statistics, with Eve k's channel power multiplied by gains[k]."""
+    def of(cls, problem: Problem, gains: Array) -> Gaussian:
+        """The error statistics, with receiver r's channel power multiplied by gains[r]."""
         channels = problem.channels
-        eves, elements, antennas = channels.eve_cascaded.shape
+        bobs, elements, antennas = channels.bob_cascaded.shape
 
         @cache
-        def correlated(correlation: float) -> ErrorModel:
+        def correlated(correlation: float) -> tuple[Array, ErrorModel]:
+            shape = exponential_covariance(antennas, correlation)
             if correlation == 0:
-                return Uncorrelated(antennas)
-            return Exponential(antennas, elements, correlation)
+                return shape, Uncorrelated(antennas)
+            return shape, Exponential(antennas, elements, correlation)
 
-        if channels.direct_covariance is None:
-            shapes = [exponential_covariance(antennas, eta) for eta in problem.error_correlation]
-            variance = problem.direct_error**2 * squared_norm(channels.eve_direct)
-            direct = variance[:, None, None] * np.reshape(shapes, (eves, antennas, antennas))
-        else:
-            direct = channels.direct_covariance
-        if channels.cascaded_covariance is None:
-            weights = problem.cascaded_error**2 * squared_norm(channels.eve_cascaded).sum(axis=1)
-            models = [correlated(float(eta)) for eta in problem.error_correlation]
-        else:
-            weights = np.ones(eves)
+        variances, weights = _sizes(problem)
+        kinds = [correlated(eta) for eta in _both(problem, "error_correlation").tolist()]
+        direct = variances[:, None, None] * np.array([shape for shape, _ in kinds], complex)
+        models = [model for _, model in kinds]
+        if channels.direct_covariance is not None:
+            direct[bobs:] = channels.direct_covariance
+        if channels.cascaded_covariance is not None:
             given = [Given(matrix, antennas) for matrix in channels.cascaded_covariance]
-            models = [given[eve % len(given)] for eve in range(eves)]
-        return cls(direct * gains[:, None, None] + 0j, weights * gains, tuple(models))
+            models[bobs:] = [given[eve % len(given)] for eve in range(channels.eves)]
+            weights[bobs:] = 1
+        return cls(direct * gains[:, None, None], weights * gains, tuple(models))
+
+    @cached_property
+    def known(self) -> Array:
+        return (self.weights == 0) & ~self.direct.any(axis=(1, 2))
 
     @cached_property
     def varies(self) -> bool:
-        """Whether C depends on which unit-modulus phases are chosen."""
         return any(not isinstance(model, Uncorrelated) for model, _ in self._groups)
 
-    def at(self, phases: Array) -> tuple[Spread, list[Array]]:
-        """C(φ) for phases (..., M), and the vectors T_pφ that `gradient` needs."""
+    def at(self, phases: Array) -> tuple[Spread, tuple[Array, list[Array]]]:
+        """C = direct + weight·Σ_p (φᴴT_pφ)·E_p."""
         covariance = np.broadcast_to(self.direct, (*phases.shape[:-1], *self.direct.shape)).copy()
         applied = [model.apply(phases) for model, _ in self._groups]
-        for (model, eves), vectors in zip(self._groups, applied, strict=True):
+        for (model, rows), vectors in zip(self._groups, applied, strict=True):
             sums = np.vecdot(phases[..., None, :], vectors)
             seen = np.einsum("...p,pij->...ij", sums, model.basis)
-            covariance[..., eves, :, :] += self.weights[eves, None, None] * seen[..., None, :, :]
-        return (RoundSpread if self._round else Spread)(covariance), applied
+            covariance[..., rows, :, :] += self.weights[rows, None, None] * seen[..., None, :, :]
+        return (RoundSpread if self._round else Spread)(covariance), (phases, applied)
 
-    def gradient(self, applied: list[Array], slopes: Array) -> Array:
-        """∂ tr(slopes[k]·C_k)/∂φ*, (..., K, M), for Hermitian slopes (..., K, Nt, Nt)."""
-        result = np.zeros((*slopes.shape[:-2], applied[0].shape[-1]), complex)
-        for (model, eves), vectors in zip(self._groups, applied, strict=True):
-            traces = np.einsum("...ij,pji->...p", slopes[..., eves, :, :], model.basis)
-            result[..., eves, :] = (self.weights[eves, None] * traces) @ vectors
+    def gradient(self, work: tuple[Array, list[Array]], slopes: Array) -> Array:
+        """weight·Σ_p tr(slope·E_p)·T_pφ."""
+        phases, applied = work
+        result = np.zeros((*slopes.shape[:-2], phases.shape[-1]), complex)
+        for (model, rows), vectors in zip(self._groups, applied, strict=True):
+            traces = np.einsum("...ij,pji->...p", slopes[..., rows, :, :], model.basis)
+            result[..., rows, :] = (self.weights[rows, None] * traces) @ vectors
         return result
 
-    def kernel(self, eve: int, elements: int) -> Array:
-        """conj(Σ_ge) as (Nt, M, Nt, M), for the methods whose own size is of that order."""
-        model = self.models[eve]
-        columns = model.apply(np.eye(elements, dtype=complex))
-        return self.weights[eve] * np.einsum("pij,npm->imjn", model.basis, columns)
+    def take(self, receivers: Array) -> Gaussian:
+        models = tuple(self.models[receiver] for receiver in receivers)
+        return Gaussian(self.direct[receivers], self.weights[receivers], models)
 
-    def cascaded_norm(self, eve: int, weighting: Array, elements: int) -> float:
+    def held_at(self, phases: Array) -> Gaussian:
+        return Gaussian(self.at(phases)[0].covariance, np.zeros(len(self.weights)), self.models)
+
+    def largest_variance(self, receiver: int, elements: int) -> float:
+        """A bound on λ_max(C(φ)) for every φ of modulus at most 1."""
+        reflected = elements * self.weights[receiver] * self.models[receiver].norm_bound
+        return float(np.linalg.eigvalsh(self.direct[receiver])[-1] + reflected)
+
+    def kernel(self, receiver: int, elements: int) -> Array:
+        """conj(Σ_ge) as (Nt, M, Nt, M), for the methods whose own size is of that order."""
+        model = self.models[receiver]
+        columns = model.apply(np.eye(elements, dtype=complex))
+        return self.weights[receiver] * np.einsum("pij,npm->imjn", model.basis, columns)
+
+    def cascaded_norm(self, receiver: int, weighting: Array, elements: int) -> float:
         """λ_max of (weighting ⊗ I)·conj(Σ_ge)·(weighting ⊗ I), for a Hermitian weighting."""
-        if isinstance(self.models[eve], Uncorrelated):
+        if isinstance(self.models[receiver], Uncorrelated):
             elements = 1  # Every element gives the same spectrum.
-        kernel = self.kernel(eve, elements)
+        kernel = self.kernel(receiver, elements)
         weighted = np.einsum("ai,imjn,jb->ambn", weighting, kernel, weighting, optimize=True)
         return float(np.linalg.eigvalsh(weighted.reshape(len(weighting) * elements, -1))[-1])
 
-    def quadratic(self, eve: int, slope: Array, elements: int) -> Array:
+    def quadratic(self, receiver: int, slope: Array, elements: int) -> Array:
         """The M × M matrix T with φᴴTφ = tr(slope·(C(φ) − direct))."""
-        model = self.models[eve]
+        model = self.models[receiver]
         traces = np.einsum("ij,pji->p", slope, model.basis)
-        return self.weights[eve] * (traces @ model.apply(np.eye(elements, dtype=complex))).T
+        return self.weights[receiver] * (traces @ model.apply(np.eye(elements, dtype=complex))).T
 
     @cached_property
     def _groups(self) -> list[tuple[ErrorModel, Array]]:
-        """Each distinct model that has an effect, with the Eves who share it."""
+        """Each distinct model that has an effect, with the receivers who share it."""
         groups: dict[ErrorModel, list[int]] = {}
-        for eve in np.flatnonzero(self.weights):
-            groups.setdefault(self.models[eve], []).append(int(eve))
-        return [(model, np.array(eves)) for model, eves in groups.items()]
+        for receiver in np.flatnonzero(self.weights):
+            groups.setdefault(self.models[receiver], []).append(int(receiver))
+        return [(model, np.array(rows)) for model, rows in groups.items()]
 
     @cached_property
     def _round(self) -> bool:
         scaled_identity = self.direct[:, :1, :1] * np.eye(self.direct.shape[-1])
         return not self.varies and np.array_equal(self.direct, scaled_identity)
+
+
+@dataclass(frozen=True, eq=False)
+class Bounded:
+    """‖Δh‖ ≤ direct[r] and ‖ΔG‖_F ≤ cascaded[r].
+
+    The channel then fills exactly the ball of radius direct + ‖φ‖·cascaded, so M drops out.
+    """
+
+    direct: Array
+    cascaded: Array
+    antennas: int
+    varies = False
+
+    @classmethod
+    def of(cls, problem: Problem, gains: Array) -> Bounded:
+        channels = problem.channels
+        given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
+        if given or _both(problem, "error_correlation").any():
+            raise InputError(
+                "the constraint worst-case bounds the errors by their norms, so it takes no "
+                "error_correlation, Sigma_he or Sigma_ge; use the constraint bti or exact"
+            )
+        direct, cascaded = _sizes(problem)
+        return cls(np.sqrt(direct * gains), np.sqrt(cascaded * gains), channels.antennas)
+
+    @property
+    def known(self) -> Array:
+        return (self.direct == 0) & (self.cascaded == 0)
+
+    def at(self, phases: Array) -> tuple[Spread, Array]:
+        """C = radius²·I."""
+        return RoundSpread(
+            self._radii(phases)[..., None, None] ** 2 * np.eye(self.antennas)
+        ), phases
+
+    def gradient(self, work: Array, slopes: Array) -> Array:
+        """tr(slope)·radius·cascaded·φ/‖φ‖."""
+        direction = work / np.sqrt(squared_norm(work) + 1e-300)[..., None]
+        rates = np.einsum("...ii", slopes).real * self._radii(work) * self.cascaded
+        return rates[..., None] * direction[..., None, :]
+
+    def take(self, receivers: Array) -> Bounded:
+        return Bounded(self.direct[receivers], self.cascaded[receivers], self.antennas)
+
+    def held_at(self, phases: Array) -> Bounded:
+        return Bounded(self._radii(phases), np.zeros(len(self.direct)), self.antennas)
+
+    def _radii(self, phases: Array) -> Array:
+        return self.direct + np.sqrt(squared_norm(phases))[..., None] * self.cascaded

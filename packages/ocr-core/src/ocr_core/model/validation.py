@@ -40,6 +40,19 @@ def require_size(antennas: int, elements: int, bobs: int, eves: int) -> None:
             raise InputError(f"{name} is {size:,}, past the limit of {most:,}")
 
 
+def require_link_count(links: int, antennas: int, elements: int) -> None:
+    """Interfering streams have B·(K + 1) links, where the others have B + K."""
+    for name, size, most in (
+        ("B·(K + 1)", links, 1024),
+        ("B·(K + 1)·M·Nt", links * elements * antennas, 2**26),
+        ("B·(K + 1)·M", links * elements, 2**23),
+    ):
+        if size > most:
+            raise InputError(
+                f"with interfering streams {name} is {size:,}, past the limit of {most:,}"
+            )
+
+
 def require_integer(name: str, value: object, least: int, most: int | None = None) -> int:
     if (
         isinstance(value, bool)
@@ -120,9 +133,8 @@ def per_receiver(
     """One number, or one per receiver, as a read-only (count,) array that obeys `rule`."""
     array = complex_array(name, value)
     if array.ndim > 1 or array.size not in (1, count):
-        raise InputError(
-            f"{name} takes one value, or one per {who} ({count}); got {array.size} values"
-        )
+        others = "" if who == "problem" else f", or one per {who} ({count})"
+        raise InputError(f"{name} takes one value{others}; got {array.size} values")
     if array.imag.any():
         raise InputError(f"{name} must be real")
     values = array.real.ravel()

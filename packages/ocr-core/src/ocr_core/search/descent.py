@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import Plan
+from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array, eigen
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import minimise
@@ -21,12 +21,13 @@ class Descent(NamedTuple):
     """The end of a search.
 
     Attributes:
-        plan: the best feasible plan, if any.
-        optimal: whether it meets the conditions for the SDP's optimum at its phases.
-        agreement: the fraction of the starts that were heading for its power.
+        best: the best feasible design, if any.
+        optimal: whether it is stationary, and no further noise would help. For the paper's
+            problem that makes it the SDP's optimum at its phases.
+        agreement: the fraction of the starts that were heading for its cost.
     """
 
-    plan: Plan | None
+    best: ScaledTransmission | None
     optimal: bool
     agreement: float
 
@@ -37,39 +38,40 @@ def descend(
     points: Array,
     *,
     rival: float = math.inf,
-    report: Callable[[float], None] = lambda power: None,
+    report: Callable[[float], None] = lambda cost: None,
 ) -> Descent:
     """Minimise; then, while more noise in some direction would help, add it and minimise again.
 
-    At fixed phases a stationary point is the global optimum once the Lagrangian's gradient in Z
-    is positive semidefinite. Its gradient in W needs no test: that is positive definite but for
-    Bob's rank-one term, and stationarity already puts w in its null space.
+    At fixed phases a stationary point of the paper's problem is the global optimum once the
+    Lagrangian's gradient in Z is positive semidefinite. Its gradient in W needs no test: that is
+    positive definite but for Bob's rank-one term, and stationarity puts w in its null space.
     """
     found = minimise(landscape, points, rival=rival, report=report)
-    agreement = float(np.mean(np.abs(found.outlook - found.log_power.min()) < 0.05))
-    best = Descent(None, optimal=False, agreement=agreement)
+    agreement = float(np.mean(np.abs(found.predicted - found.cost.min()) < 0.05))
+    result = Descent(None, optimal=False, agreement=agreement)
     lowest = math.inf
     for repeat in range(2 + landscape.system.antennas.bit_length()):
-        top = int(found.log_power.argmin())
-        feasible = found.log_power[top] < math.inf
+        top = int(found.cost.argmin())
+        feasible = found.cost[top] < math.inf
         if not feasible and (repeat or rival < math.inf):
             break
-        chosen = np.array([top]) if feasible else np.argsort(found.outlook)[:4]
+        chosen = np.array([top]) if feasible else np.argsort(found.predicted)[:4]
         points = found.points[chosen]
         there = landscape.evaluate(points)
-        power = np.exp(there.values[:, :1, None])
-        slope = power * np.einsum("sj,sjmn->smn", found.weights[chosen], there.noise_slope)
+        power = np.exp(there.values[:, -there.by_noise.shape[1], None, None])
+        slope = power * landscape.lagrangian(found.multipliers[chosen], there.by_noise)
         values, directions = eigen(slope)
         wanted = values < -_SLOPE_TOLERANCE
         if feasible:
-            gain = lowest - found.log_power[top]
+            gain = lowest - found.cost[top]
             if gain > 0:
-                lowest = found.log_power[top]
+                lowest = found.cost[top]
                 optimal = bool(found.converged[top] and not wanted.any())
-                best = Descent(landscape.plan(points[0]), optimal, agreement)
-            if best.optimal or found.dropped[top] or gain < 1e-5:
+                result = Descent(landscape.transmission(points[0], lowest), optimal, agreement)
+            if result.optimal or found.dropped[top] or gain < 1e-5:
                 break
         extra = (directions * wanted[:, None]).mT[:, : wanted.sum(1).max()]
-        points = landscape.pack(points, 0.1 * np.sqrt(power) * extra)
+        vectors = np.concatenate([landscape.vectors(points), 0.1 * np.sqrt(power) * extra], axis=1)
+        points = landscape.pack(points[:, landscape.angles], vectors)
         found = minimise(landscape, points, rival=rival, report=report)
-    return best
+    return result

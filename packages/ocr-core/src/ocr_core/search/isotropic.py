@@ -6,57 +6,67 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ocr_core.model.system import Plan
-from ocr_core.numerics import Array, adjoint, outer, squared_norm, trace_product
+from ocr_core.model.system import ScaledTransmission
+from ocr_core.numerics import Array, outer, squared_norm, trace_product
 from ocr_core.search.landscape import Evaluation, Landscape
 from ocr_core.search.sqp import minimise
 
 
 class IsotropicLandscape(Landscape):
-    """w ∝ h_b and Z = t²·P for one Bob, where P projects off h_b. A point is (θ, t)."""
+    """w ∝ h_b and Z = t²·P for one known Bob, where P projects off h_b. A point is (θ, t)."""
 
     def best(
-        self, phases: Array, rng: np.random.Generator, free: float, report: Callable[[float], None]
-    ) -> Plan | None:
-        """The best plan from each row of `phases`, which move if `free` is 1 and stay if 0."""
-        found = minimise(self, self.starts(phases, rng), free=free, report=report)
-        top = found.log_power.argmin()
-        return self.plan(found.points[top]) if found.log_power[top] < np.inf else None
+        self, angles: Array, rng: np.random.Generator, free: float, report: Callable[[float], None]
+    ) -> ScaledTransmission | None:
+        """The best design from each row of `angles`, which move if `free` is 1 and stay if 0."""
+        found = minimise(self, self.starts(angles, rng), free=free, report=report)
+        top = found.cost.argmin()
+        if found.cost[top] == np.inf:
+            return None
+        return self.transmission(found.points[top], found.cost[top])
 
     def evaluate(self, points: Array) -> Evaluation:
-        phases = np.exp(1j * points[:, :-1])
+        """With Y the gradient in Z: ∂/∂t = 2t·tr(PY), and P adds −2t²·P·Y·h/‖h‖² to that in h."""
+        phases = self.system.surface.reflection(points[:, :-1])
         channels = self.system.channels_at(phases)
-        slopes = self._slopes(phases, channels, self.vectors(points))
-        bob = channels[:, :1]
+        gradients = self._gradients(phases, channels, self.vectors(points))
+        bob, level = channels[:, :1], points[:, -1:]
         projector = _projector(bob)
-        by_columns = slopes.by_vectors[:, :, 1:].mT
-        by_projector = by_columns + adjoint(by_columns)
-        turned = np.matvec(projector @ by_projector, bob / squared_norm(bob)[..., None])
-        by_bob = (
-            slopes.by_bobs[:, :, 0] + slopes.by_vectors[:, :, 0] - points[:, -1:, None] * turned
+        turned = np.matvec(projector @ gradients.by_noise, bob / squared_norm(bob)[..., None])
+        assert gradients.by_bobs is not None
+        by_bob = (gradients.by_bobs + gradients.by_beams)[:, :, 0] - 2 * level[
+            ..., None
+        ] ** 2 * turned
+        # The small multiple of I keeps the curvature positive at Nt = 1, where P = 0.
+        hessians = (
+            gradients.curvatures[..., -1:, None] * gradients.moments + gradients.scaling_hessian
         )
-        # The small multiple of I keeps the stiffness positive at Nt = 1, where P = 0.
-        stiffness = trace_product(projector + 1e-9 * self._identity, slopes.stiffness[:, :, -1])
-        slopes = slopes._replace(by_bobs=by_bob, stiffness=stiffness[..., None, None, None])
-        return self._assemble(phases, slopes, trace_product(projector, by_projector)[..., None] / 2)
+        curvature = trace_product(projector + 1e-9 * self._identity, hessians)[..., None]
+        gradients = gradients._replace(
+            by_bobs=by_bob,
+            moments=curvature[..., None],
+            curvatures=np.ones_like(curvature),
+            scaling_hessian=0 * curvature[..., None],
+        )
+        by_level = 2 * level * trace_product(projector, gradients.by_noise)
+        return self._assemble(points, phases, gradients, by_level[..., None])
 
-    def blockwise(self, matrices: Array, rows: Array) -> Array:
-        return matrices[:, 0] * rows
+    def blockwise(self, blocks: Array, rows: Array) -> Array:
+        return blocks[:, 0] * rows
 
     def vectors(self, points: Array) -> Array:
-        bob = self.system.channels_at(np.exp(1j * points[:, :-1]))[:, :1]
+        bob = self.system.channels_at(self.system.surface.reflection(points[:, :-1]))[:, :1]
         return np.hstack([bob, points[:, -1:, None] * _projector(bob)[:, 0].mT])
 
-    def starts(self, phases: Array, rng: np.random.Generator) -> Array:
-        shares = np.resize([0.3, 3, 1, 10], len(phases))
-        return np.column_stack(
-            [np.angle(phases), shares * self.system.bob_only_power(phases) ** 0.5]
-        )
+    def starts(self, angles: Array, rng: np.random.Generator) -> Array:
+        shares = np.resize([0.3, 3, 1, 10], len(angles))
+        needed = self.system.bob_only_power(self.system.surface.reflection(angles))
+        return np.column_stack([angles, shares * needed**0.5])
 
-    def points_of(self, plans: Sequence[Plan]) -> Array:
+    def points_of(self, designs: Sequence[ScaledTransmission]) -> Array:
         directions = max(self.system.antennas - 1, 1)
-        levels = [np.sqrt(abs(np.trace(plan.noise)) / directions) for plan in plans]
-        return np.column_stack([np.angle([plan.phases for plan in plans]), levels])
+        levels = [np.sqrt(abs(np.trace(sent.noise)) / directions) for sent in designs]
+        return np.column_stack([np.angle([sent.phases for sent in designs]), levels])
 
 
 def _projector(vector: Array) -> Array:

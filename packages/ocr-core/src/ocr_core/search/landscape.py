@@ -1,10 +1,14 @@
-"""Power and Eves' constraints as smooth functions of (θ, u, V), with analytic gradients.
+"""The objective and the constraints as smooth functions of (θ, u, V), with analytic gradients.
 
-A point is one real row: the angles θ of φ, then the real and imaginary parts of B beam
-directions u_b and of the columns of V, where Z = VVᴴ. Each beam is scaled so that its Bob gets
-exactly his rate, which removes his constraint. Rows are independent starts.
+A point is one real row: the objective's own variables, the angles θ, and then the real and
+imaginary parts of a vector u per stream and of the columns of V. Rows are independent starts.
 
-The gradient g of a real f in a complex z is defined by df = Re(gᴴdz).
+    θ → φ → channels ─┐
+    u → beams w ──────┼→ responses of the links, and the power → objective → SQP's functions
+    V → Z = VVᴴ ──────┘
+
+`evaluate` goes along that chain and then back, one short function per arrow. Gradients are defined
+in `responses`.
 """
 
 from __future__ import annotations
@@ -14,183 +18,280 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import Plan, System
-from ocr_core.numerics import Array, outer, psd_factor, squared_norm, trace_product
-from ocr_core.outage.level import Rule
+from ocr_core.model.links import Links
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array, psd_factor, squared_norm
+from ocr_core.rules.level import Rule, known_level
+from ocr_core.search.objectives import LeastPower, MostSecrecy, Objective
+from ocr_core.search.responses import LinkGroup, Response, RuledLinks, Signals
 from ocr_core.search.starts import fresh_vectors
 
-# Keeps the root in each constraint away from zero, where its slope is unbounded.
-_STRETCH = 0.95
+
+class Gradients(NamedTuple):
+    """Of ln power and then of each link's function, J in all.
+
+    Attributes:
+        by_phases: (S, J, M).
+        by_beams: in each stream's vector u, (S, J, streams, Nt).
+        by_noise: in Z, (S, J, Nt, Nt).
+        by_bobs: in the Bobs' channels through the scaling of their beams, (S, J, B, Nt) or None.
+        moments, curvatures, scaling_hessian: see `Evaluation`.
+    """
+
+    values: Array
+    by_phases: Array
+    by_beams: Array
+    by_noise: Array
+    by_bobs: Array | None
+    moments: Array
+    curvatures: Array
+    scaling_hessian: Array
 
 
 class Evaluation(NamedTuple):
-    """For S starts. Function 0 is the log of the power; function 1 + k is Eve k's constraint.
+    """SQP's functions at S points, and the parts from which their Hessians are estimated.
 
     Attributes:
-        values: (S, 1 + K).
-        jacobian: (S, 1 + K, n).
-        phase_pull: the gradient in φ*, rotated by φ, (S, 1 + K, M). Its imaginary part is the
-            slope in θ, and its modulus is the curvature in θ_m at the best θ_m.
-        noise_slope: the gradient in Z, (S, 1 + K, Nt, Nt).
-        stiffness: a positive semidefinite estimate of the Hessian in each beam direction, and
-            last in any column of V, (S, 1 + K, B + 1, Nt, Nt).
+        values, jacobian: (S, functions) and (S, functions, n).
+        cost: the objective, or infinity where the point is infeasible, (S,).
+        by_phases, by_noise: as in `Gradients`.
+        moments, curvatures: function j's Hessian in stream s's vector, or last in a column of V,
+            is about curvatures[:, j, s]·moments[:, j].
+        scaling_hessian: what the scaling of the beams adds to that in a column of V.
     """
 
     values: Array
     jacobian: Array
-    phase_pull: Array
-    noise_slope: Array
-    stiffness: Array
+    cost: Array
+    by_phases: Array
+    by_noise: Array
+    moments: Array
+    curvatures: Array
+    scaling_hessian: Array
 
 
-class Slopes(NamedTuple):
-    """An evaluation before the chain rule: gradients in the vectors (u, V) and in Bob's channel."""
+class Scaling(NamedTuple):
+    """w_b = √scale·u_b, with scale = γ·floor/|gain|², floor = 1 + h_bᴴZh_b and gain = h_bᴴu_b."""
 
-    values: Array
-    by_vectors: Array
-    by_bobs: Array
-    eve_pull: Array
-    noise_slope: Array
-    stiffness: Array
+    scale: Array
+    floor: Array
+    gain: Array
+    jamming: Array
+    """Z·h_b."""
 
 
 class Landscape:
-    """Any beams and any noise covariance."""
+    """Any beams and any noise covariance.
+
+    Where scaling a beam gives its Bob exactly his rate, it is scaled, and his link needs no
+    constraint. Elsewhere w = u.
+    """
 
     def __init__(self, system: System, rule: Rule) -> None:
-        self.system, self.rule = system, rule
-        self._spread = system.uncertainty.at(np.ones(system.elements))[0]
+        self.system, self._scaled = system, system.has_exact_scaling
+        self._groups = link_groups(system, rule, system.bobs if self._scaled else 0)
+        columns = zip(system.links.take(slice(0)), *(g.links for g in self._groups), strict=True)
+        links = self.links = Links(*map(np.concatenate, columns))
+        self.objective: Objective = (
+            LeastPower(links) if system.weights is None else MostSecrecy(links, system.weights)
+        )
+        self.angles = slice(self.objective.extras, self.objective.extras + system.elements)
+        self._identity = np.eye(system.antennas, dtype=complex)
+        # The power is a link that hears every stream as noise, and has none of its own.
+        self._own = np.vstack([np.zeros(system.streams), links.own])
+        self._interferes = np.vstack([np.ones(system.streams), links.interferes])
         self._bob_cascade = system.cascade[: system.bobs].reshape(
             system.bobs * system.antennas, system.elements
         )
-        self._identity = np.eye(system.antennas)
-        self._hears = np.vstack([np.ones(system.bobs), np.eye(system.bobs)[system.overheard]])
-        self._exposure = 2 * self._hears / np.append(1, system.eve_sinr)[:, None]
-        self._threshold = system.eve_sinr[:, None, None]
 
     def evaluate(self, points: Array) -> Evaluation:
-        phases = np.exp(1j * points[:, : self.system.elements])
-        channels = self.system.channels_at(phases)
-        slopes = self._slopes(phases, channels, self.vectors(points))
-        by_rest = slopes.by_vectors.reshape(*slopes.values.shape, -1).view(float)
-        return self._assemble(phases, slopes, by_rest)
+        vectors = self.vectors(points)
+        phases = self.system.surface.reflection(points[:, self.angles])
+        gradients = self._gradients(phases, self.system.channels_at(phases), vectors)
+        by_columns = _through_factor(gradients.by_noise, vectors[:, self.system.streams :])
+        by_vectors = np.concatenate([gradients.by_beams, by_columns], axis=2)
+        by_rest = by_vectors.reshape(*gradients.values.shape, -1).view(float)
+        return self._assemble(points, phases, gradients, by_rest)
 
-    def blockwise(self, matrices: Array, rows: Array) -> Array:
-        """Matrices laid out as `stiffness`, times rows (S, J, n − M) of beams and columns."""
+    def hessian(self, here: Evaluation, multipliers: Array) -> tuple[Array, Array]:
+        """An estimate of the Lagrangian's: a diagonal for the extras and θ, and a block per vector.
+
+        It is of that form but for terms of low rank. Starting from it frees the number of
+        iterations from M and from the conditioning. At its best θ_m the curvature is |∂L/∂φ_m|.
+        """
+        weights = multipliers[:, -len(self._own) :]
+        diagonal = np.abs((weights * self.objective.signs)[:, None] @ here.by_phases)[:, 0]
+        diagonal += diagonal.sum(1, keepdims=True) * (0.2 / max(self.system.elements, 1)) + 1e-12
+        if self.objective.extras:
+            diagonal = np.pad(diagonal, ((0, 0), (self.objective.extras, 0)), constant_values=0.02)
+            weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])  # An unspent budget.
+        count, functions, side, _ = here.moments.shape
+        blocks = (weights[..., None] * here.curvatures).mT @ here.moments.reshape(
+            count, functions, -1
+        )
+        if self._scaled:
+            blocks[:, -1] += np.vecmat(weights, here.scaling_hessian.reshape(count, functions, -1))
+        return diagonal, blocks.reshape(count, -1, side, side)
+
+    def lagrangian(self, multipliers: Array, gradients: Array) -> Array:
+        """The Lagrangian's share of `by_phases` or `by_noise`."""
+        weights = multipliers[:, -len(self._own) :] * self.objective.signs
+        return np.einsum("sj,sj...->s...", weights, gradients)
+
+    def blockwise(self, blocks: Array, rows: Array) -> Array:
+        """Blocks laid out as in `hessian`, times rows (S, J, ·) of vectors' coordinates."""
         vectors = rows.view(complex).reshape(*rows.shape[:2], -1, self.system.antennas)
-        blocks = matrices[:, np.minimum(np.arange(vectors.shape[2]), self.system.bobs)]
-        return np.matvec(blocks[:, None], vectors).reshape(*rows.shape[:2], -1).view(float)
+        own = blocks[:, np.minimum(np.arange(vectors.shape[2]), self.system.streams)]
+        return np.matvec(own[:, None], vectors).reshape(*rows.shape[:2], -1).view(float)
 
     def vectors(self, points: Array) -> Array:
-        """The beam directions and then the columns of V, (S, B + rank, Nt)."""
-        rest = points[:, self.system.elements :]
+        """The streams' vectors and then the columns of V, (S, streams + rank, Nt)."""
+        rest = points[:, self.angles.stop :]
         return rest.view(complex).reshape(len(points), -1, self.system.antennas)
 
-    def pack(self, head: Array, vectors: Array) -> Array:
-        """Angles, or whole points, followed by vectors (S, count, Nt)."""
-        rest = np.ascontiguousarray(vectors, complex).view(float)
-        rest = rest.reshape(len(rest), rest[0].size)
-        return np.concatenate([head, rest], axis=1)
+    def pack(self, angles: Array, vectors: Array) -> Array:
+        """Points from θ (S, M) and vectors (S, count, Nt)."""
+        rest = np.ascontiguousarray(vectors, complex).reshape(len(vectors), -1).view(float)
+        points = np.concatenate([angles, rest], axis=1)
+        if not self.objective.extras:
+            return points
+        phases = self.system.surface.reflection(angles)
+        with np.errstate(all="ignore"):
+            values = self._gradients(phases, self.system.channels_at(phases), vectors).values
+        return np.concatenate([self.objective.first_extras(values), points], axis=1)
 
-    def starts(self, phases: Array, rng: np.random.Generator) -> Array:
-        """One fresh point for each row of `phases`."""
-        return self.pack(np.angle(phases), fresh_vectors(self.system, phases, rng))
+    def starts(self, angles: Array, rng: np.random.Generator) -> Array:
+        """One fresh point for each row of `angles`."""
+        phases = self.system.surface.reflection(angles)
+        return self.pack(angles, fresh_vectors(self.system, phases, rng))
 
-    def plan(self, point: Array) -> Plan:
+    def transmission(self, point: Array, cost: float) -> ScaledTransmission:
         system = self.system
         vectors = self.vectors(point[None])[0]
-        beams, columns = vectors[: system.bobs], vectors[system.bobs :]
-        plan = Plan(beams, columns.T @ columns.conj(), np.exp(1j * point[: system.elements]))
-        return system.serve_bobs(plan)
+        beams, columns = vectors[: system.streams], vectors[system.streams :]
+        sent = ScaledTransmission(
+            beams,
+            columns.T @ columns.conj(),
+            system.surface.reflection(point[self.angles]),
+            None if system.weights is None else -cost,
+        )
+        return system.serve_bobs(sent) if self._scaled else sent
 
-    def points_of(self, plans: Sequence[Plan]) -> Array:
-        """Plans as starts. Their noise keeps every direction that holds any power."""
-        beams = np.stack([plan.beams for plan in plans])
-        columns = psd_factor(np.stack([plan.noise for plan in plans])).mT
-        powers = np.array([plan.power for plan in plans])[:, None]
+    def points_of(self, designs: Sequence[ScaledTransmission]) -> Array:
+        """Designs as starts. Their noise keeps every direction that holds any power."""
+        beams = np.stack([sent.beams for sent in designs])
+        columns = psd_factor(np.stack([sent.noise for sent in designs])).mT
+        powers = np.array([sent.power for sent in designs])[:, None]
         columns = columns[:, (squared_norm(columns) > 1e-9 * powers).any(0)]
-        return self.pack(np.angle([plan.phases for plan in plans]), np.hstack([beams, columns]))
+        return self.pack(np.angle([sent.phases for sent in designs]), np.hstack([beams, columns]))
 
-    def join(self, points: Array, plans: Sequence[Plan]) -> Array:
-        """`points`, and then `plans` as further starts."""
-        if not plans:
+    def join(self, points: Array, designs: Sequence[ScaledTransmission]) -> Array:
+        """`points`, and then `designs` as further starts."""
+        if not designs:
             return points
-        parts = [points, self.points_of(plans)]
+        parts = [points, self.points_of(designs)]
         width = max(part.shape[1] for part in parts)
         return np.vstack([np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in parts])
 
-    def _assemble(self, phases: Array, slopes: Slopes, by_rest: Array) -> Evaluation:
-        count, functions = slopes.values.shape
-        pull = slopes.by_bobs.reshape(count * functions, -1).conj() @ self._bob_cascade
-        pull = pull.reshape(count, functions, self.system.elements)
-        pull[:, 1:] += slopes.eve_pull
-        pull *= phases.conj()[:, None]
-        jacobian = np.concatenate([pull.imag, by_rest], axis=2)
-        return Evaluation(slopes.values, jacobian, pull, slopes.noise_slope, slopes.stiffness)
-
-    def _slopes(self, phases: Array, channels: Array, vectors: Array) -> Slopes:
-        system, streams = self.system, self.system.bobs
-        count, functions = len(phases), 1 + system.eves
-        bobs, means = channels[:, :streams], channels[:, streams:]
-        beams, columns = vectors[:, :streams], vectors[:, streams:]
-
+    def _gradients(self, phases: Array, channels: Array, vectors: Array) -> Gradients:
+        beams, columns = vectors[:, : self.system.streams], vectors[:, self.system.streams :]
         noise = columns.mT @ columns.conj()
-        noise_at = channels @ noise.mT
-        jamming = np.vecdot(channels, noise_at).real
-        floor = 1 + jamming[:, :streams]
-        inverse_gain = 1 / np.vecdot(bobs, beams)
-        scale = system.bob_sinr * floor * np.abs(inverse_gain) ** 2
-        lengths = squared_norm(vectors)
-        power = np.vecdot(scale, lengths[:, :streams]) + lengths[:, streams:].sum(1)
+        if not self._scaled:
+            return self._in_beams(Signals(phases, channels, beams, noise), columns)
+        bobs = channels[:, : self.system.bobs]
+        scaling = _scaling(bobs, beams, noise, self.system.links.sinr[: self.system.bobs])
+        scaled = beams * np.sqrt(scaling.scale)[..., None]
+        gradients = self._in_beams(Signals(phases, channels, scaled, noise), columns)
+        return _through_scaling(gradients, scaling, bobs, beams)
 
-        spread = self._spread
-        applied: list[Array] = []
-        if system.uncertainty.varies:
-            spread, applied = system.uncertainty.at(phases)
-        scaled = beams * scale[..., None]
-        form = outer(scaled, beams)[:, system.overheard] / self._threshold - noise[:, None]
-        level = self.rule(form, means, spread, system.outage)
-
-        # level ≤ 1 is restated as √(SINR-like ratio) ≤ 1, which stays near linear in the beam
-        # and keeps its scale however much noise is sent.
-        masking = 1 + jamming[:, streams:] + trace_product(spread.covariance, noise[:, None])
-        excess = np.maximum((level.value - 1) / masking, -1.0)
-        root = np.sqrt(1 + excess * _STRETCH)
-        by_level = (excess > -1) * (0.5 * _STRETCH) / (root * masking)
-        by_masking = -by_level * excess
-        values = np.concatenate([np.log(power)[:, None], root - 1], axis=1)
-
-        by_signal = np.empty((count, functions, *self._identity.shape), complex)
-        by_signal[:, 0] = self._identity / power[:, None, None]
-        by_form = level.by_form * by_level[..., None, None]
-        by_signal[:, 1:] = by_form / self._threshold
-        noise_slope = by_signal.copy()
-        second_moment = spread.covariance + outer(means, means)
-        noise_slope[:, 1:] = by_masking[..., None, None] * second_moment - by_form
-
-        by_beams = (scaled[:, None] @ by_signal.mT) * self._hears[:, :, None]
-        by_log_scale = np.vecdot(beams[:, None], by_beams).real[..., None]
-        bobs_over_floor = bobs / floor[..., None]
-        bob_jamming = (by_log_scale * bobs_over_floor[:, None]).mT @ bobs.conj()[:, None]
-        noise_slope += bob_jamming
-        by_beams -= by_log_scale * (bobs * inverse_gain.conj()[..., None])[:, None]
-        by_vectors = 2 * np.concatenate([by_beams, columns[:, None] @ noise_slope.mT], axis=2)
-        log_scale_by_bobs = (
-            noise_at[:, :streams] / floor[..., None] - beams * inverse_gain[..., None]
+    def _in_beams(self, signals: Signals, columns: Array) -> Gradients:
+        """A stream is a link's own, or adds wwᴴ to its N: by_w is by_beam, or 2·by_noise·w."""
+        responses = [self._power(signals, columns)]
+        responses += [self.objective.respond(group, signals) for group in self._groups]
+        values, by_beam, by_noise, by_phases, moments, curvatures = (
+            np.concatenate(parts, axis=1) for parts in zip(*responses, strict=True)
         )
-        by_bobs = 2 * by_log_scale * log_scale_by_bobs[:, None]
+        by_beams = self._own[:, :, None] * by_beam[:, :, None]
+        by_beams += (2 * self._interferes[:, :, None]) * (signals.beams[:, None] @ by_noise.mT)
+        in_beams = self._own * curvatures[..., :1] + self._interferes * curvatures[..., 1:]
+        curvatures = np.concatenate([in_beams, curvatures[..., 1:]], axis=2)
+        return Gradients(
+            values, by_phases, by_beams, by_noise, None, moments, curvatures, values[:, :0]
+        )
 
-        by_means = by_level[..., None] * level.by_mean
-        by_means += 2 * by_masking[..., None] * noise_at[:, streams:]
-        eve_pull = (by_means.conj().swapaxes(0, 1) @ system.cascade[streams:]).swapaxes(0, 1)
-        if applied:
-            by_covariance = by_level[..., None, None] * (form + form @ level.bend() @ form)
-            by_covariance += by_masking[..., None, None] * noise[:, None]
-            eve_pull += 2 * system.uncertainty.gradient(applied, by_covariance)
+    def _power(self, signals: Signals, columns: Array) -> Response:
+        """ln(Σ‖w‖² + tr Z)."""
+        count, beams = len(columns), signals.beams
+        power = (squared_norm(beams).sum(1) + squared_norm(columns).sum(1))[:, None]
+        by_noise = self._identity / power[..., None, None]
+        by_phases = np.zeros((count, 1, self.system.elements))
+        no_beam = np.zeros((count, 1, self.system.antennas), complex)
+        return Response(
+            np.log(power), no_beam, by_noise, by_phases, by_noise, np.full((count, 1, 2), 2.0)
+        )
 
-        by_signal[:, 1:] = by_level[..., None, None] * second_moment
-        shares = np.full((count, functions, streams + 1), 2.0)
-        shares[:, :, :streams] = scale[:, None] * self._exposure
-        stiffness = shares[..., None, None] * by_signal[:, :, None]
-        stiffness[:, :, -1] += 2 * bob_jamming
-        return Slopes(values, by_vectors, by_bobs, eve_pull, noise_slope, stiffness)
+    def _assemble(
+        self, points: Array, phases: Array, gradients: Gradients, by_rest: Array
+    ) -> Evaluation:
+        """The slope in θ is Re(by_phases·conj(dφ/dθ))."""
+        by_phases = gradients.by_phases
+        if gradients.by_bobs is not None:
+            flat = gradients.by_bobs.reshape(gradients.values.size, -1).conj() @ self._bob_cascade
+            by_phases = by_phases + flat.reshape(by_phases.shape)
+        turning = self.system.surface.slope(points[:, self.angles], phases)
+        jacobian = np.concatenate([(by_phases * turning.conj()[:, None]).real, by_rest], axis=2)
+        extras = points[:, : self.objective.extras]
+        return Evaluation(
+            *self.objective.assemble(gradients.values, jacobian, extras),
+            by_phases,
+            gradients.by_noise,
+            gradients.moments,
+            gradients.curvatures,
+            gradients.scaling_hessian,
+        )
+
+
+def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
+    """The links from row `first` on. Those with no error need no rule."""
+    rows = np.arange(first, system.links.size)
+    known = system.uncertainty.known[system.links.receiver[rows]]
+    bobs = rows < system.bobs
+    return [
+        RuledLinks(system, rows[side & kind], level_of)
+        for side in (bobs, ~bobs)
+        for kind, level_of in ((known, known_level), (~known, rule.level))
+        if (side & kind).any()
+    ]
+
+
+def _through_factor(by_noise: Array, columns: Array) -> Array:
+    """Z = VVᴴ, so the gradient in a column v is 2·by_noise·v."""
+    return 2 * (columns[:, None] @ by_noise.mT)
+
+
+def _scaling(bobs: Array, directions: Array, noise: Array, sinr: Array) -> Scaling:
+    jamming = bobs @ noise.mT
+    floor, gain = 1 + np.vecdot(bobs, jamming).real, np.vecdot(bobs, directions)
+    return Scaling(sinr * floor / np.abs(gain) ** 2, floor, gain, jamming)
+
+
+def _through_scaling(
+    gradients: Gradients, scaling: Scaling, bobs: Array, directions: Array
+) -> Gradients:
+    """With w = √scale·u, df = √scale·Re(by_wᴴdu) + by_log·d(ln scale), where
+
+    by_log = Re(wᴴby_w)/2,    d(ln scale) = d(hᴴZh)/floor − 2Re(d(hᴴu)/gain).
+    """
+    scale, floor, gain, jamming = scaling
+    by_beams = gradients.by_beams * np.sqrt(scale)[:, None, :, None]
+    twice_by_log = np.vecdot(directions[:, None], by_beams).real[..., None]
+    by_beams -= twice_by_log * (bobs / gain.conj()[..., None])[:, None]
+    hessian = (twice_by_log * (bobs / floor[..., None])[:, None]).mT @ bobs.conj()[:, None]
+    by_bobs = twice_by_log * (jamming / floor[..., None] - directions / gain[..., None])[:, None]
+    gradients.curvatures[..., :-1] *= scale[:, None]
+    return gradients._replace(
+        by_beams=by_beams,
+        by_noise=gradients.by_noise + hessian / 2,
+        by_bobs=by_bobs,
+        scaling_hessian=hessian,
+    )

@@ -20,7 +20,7 @@ from ocr_core.search.memory import Memory
 from ocr_core.search.step import Step, propose
 
 _MEMORY = 30
-# Converged when the log power is expected to change by less than this: 1e-4 dB.
+# Converged when the cost is expected to change by less than this: 1e-4 dB of power.
 _TOLERANCE = 2e-5
 # A start is credited with this many times the fall that its model predicts before it is dropped.
 _OPTIMISM = 15
@@ -28,7 +28,7 @@ _LONGEST_STEP = 2.0
 # Multipliers grow without bound where a start cannot reach the feasible set.
 _STRUGGLING_MULTIPLIER = 1e3
 _HOPELESS_MULTIPLIER = 1e7
-_HOPELESS_LOG_POWER = 28.0
+_HOPELESS_COST = 28.0
 
 
 class Found(NamedTuple):
@@ -36,19 +36,19 @@ class Found(NamedTuple):
 
     Attributes:
         points: the lowest feasible point that it met, else its last point, (S, n).
-        log_power: at that point; infinite where it is not feasible, (S,).
-        weights: the last multipliers of the power (1) and of each constraint, (S, 1 + K).
+        cost: at that point; infinite where it is not feasible, (S,).
+        multipliers: the last, of the objective (1) and of each constraint, (S, functions).
         converged: whether the first-order conditions held at the end, (S,).
         dropped: whether it was given up as no better than a rival, (S,).
-        outlook: the log power that it was heading for when it ended, (S,).
+        predicted: the cost that it was heading for when it ended, (S,).
     """
 
     points: Array
-    log_power: Array
-    weights: Array
+    cost: Array
+    multipliers: Array
     converged: Array
     dropped: Array
-    outlook: Array
+    predicted: Array
 
 
 @dataclass
@@ -58,13 +58,13 @@ class _Batch:
     index: Array
     points: Array
     free: Array
-    weights: Array
+    multipliers: Array
     length: Array
     here: Evaluation
     memory: Memory
 
     def keep(self, rows: Array) -> None:
-        for name in ("index", "points", "free", "weights", "length"):
+        for name in ("index", "points", "free", "multipliers", "length"):
             setattr(self, name, getattr(self, name)[rows])
         self.here = Evaluation(*(part[rows] for part in self.here))
         self.memory.keep(rows)
@@ -78,60 +78,71 @@ def minimise(
     free: Array | float = 1.0,
     iterations: int = 500,
     rival: float | None = math.inf,
-    report: Callable[[float], None] = lambda power: None,
+    report: Callable[[float], None] = lambda cost: None,
 ) -> Found:
     """Descend from each row of `points`.
 
     Args:
         free: 1 for each angle that may move and 0 for the others; broadcasts to (S, M).
-        rival: a log power to beat. A start with no prospect of beating this, or the best start so
+        rival: a cost to beat. A start with no prospect of beating this, or the best start so
             far, is dropped. With None, every start runs to its end.
-        report: called with the lowest feasible power whenever it falls.
+        report: called with the lowest feasible cost whenever it falls.
     """
     count, size = points.shape
-    weights = np.eye(1 + landscape.system.eves)[np.zeros(count, int)]
+    here = landscape.evaluate(points)
+    multipliers = landscape.objective.first_multipliers(here.values)
+    movable = np.ones((count, landscape.angles.stop))
+    movable[:, landscape.angles] = free
     flags = np.zeros((2, count), bool)
     found = Found(
-        points.copy(), np.full(count, np.inf), weights.copy(), flags[0], flags[1], np.empty(count)
+        points.copy(),
+        np.full(count, np.inf),
+        multipliers.copy(),
+        flags[0],
+        flags[1],
+        np.empty(count),
     )
     batch = _Batch(
         index=np.arange(count),
         points=points,
-        free=np.broadcast_to(free, (count, landscape.system.elements)),
-        weights=weights,
+        free=movable,
+        multipliers=multipliers,
         length=np.ones(count),
-        here=landscape.evaluate(points),
+        here=here,
         memory=Memory(count, size, _MEMORY),
     )
     best, leader = math.inf, -1
     for iteration in range(iterations + 1):
-        log_power = batch.here.values[:, 0]
-        feasible = (batch.here.values[:, 1:] <= 0).all(1)
-        better = feasible & (log_power < found.log_power[batch.index])
+        objective, cost = batch.here.values[:, 0], batch.here.cost
+        feasible, better = cost < np.inf, cost < found.cost[batch.index]
         if better.any():
             found.points[batch.index[better]] = batch.points[better]
-            found.log_power[batch.index[better]] = log_power[better]
-            leader = int(found.log_power.argmin())
-            best = found.log_power[leader]
-            report(math.exp(best))
+            found.cost[batch.index[better]] = cost[better]
+            leader = int(found.cost.argmin())
+            best = found.cost[leader]
+            report(best)
 
-        step = propose(landscape, batch.here, batch.weights, batch.free, batch.memory)
-        converged = feasible & (step.descent + np.abs(step.debt) < _TOLERANCE)
-        going = (step.descent >= 0) & (batch.length > 1e-9) & (iteration < iterations) & ~converged
-        going &= (step.weights.sum(1) < _HOPELESS_MULTIPLIER) & (log_power < _HOPELESS_LOG_POWER)
+        step = propose(landscape, batch.here, batch.multipliers, batch.free, batch.memory)
+        converged = feasible & (step.decrement + np.abs(step.restoration) < _TOLERANCE)
+        going = (
+            (step.decrement >= 0) & (batch.length > 1e-9) & (iteration < iterations) & ~converged
+        )
+        going &= (step.multipliers.sum(1) < _HOPELESS_MULTIPLIER) & (objective < _HOPELESS_COST)
         dropped = np.zeros_like(going)
         if rival is not None and iteration >= 4:
-            prospect = log_power + np.minimum(step.debt, 0) - _OPTIMISM * step.descent
-            dropped = prospect > np.where(batch.index == leader, rival, min(best, rival) - 1e-4)
+            reachable = objective + np.minimum(step.restoration, 0) - _OPTIMISM * step.decrement
+            dropped = reachable > np.where(batch.index == leader, rival, min(best, rival) - 1e-4)
             if min(best, rival) < math.inf:
-                dropped |= (step.weights.sum(1) > _STRUGGLING_MULTIPLIER) & (batch.index != leader)
+                dropped |= (step.multipliers.sum(1) > _STRUGGLING_MULTIPLIER) & (
+                    batch.index != leader
+                )
             going &= ~dropped
         if not going.all():
             ended = batch.index[~going]
-            found.weights[ended] = batch.weights[~going]
+            found.multipliers[ended] = batch.multipliers[~going]
             found.converged[ended], found.dropped[ended] = converged[~going], dropped[~going]
-            found.outlook[ended] = (log_power + step.debt)[~going]
-            lost = ~going & (found.log_power[batch.index] == np.inf)
+            found.predicted[ended] = (objective + step.restoration)[~going]
+            lost = ~going & (found.cost[batch.index] == np.inf)
             found.points[batch.index[lost]] = batch.points[lost]
             if not going.any():
                 break
@@ -144,7 +155,7 @@ def minimise(
 def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
     """Try one point per start, learn from it, and move there if it is better."""
     here = batch.here
-    stride = np.minimum(batch.length, _LONGEST_STEP / step.size)
+    stride = np.minimum(batch.length, _LONGEST_STEP / step.norm)
     move = stride[:, None] * step.direction
     trial = batch.points + move
     there = landscape.evaluate(trial)
@@ -153,18 +164,18 @@ def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
     foreseen = np.matvec(here.jacobian[:, 1:], move)
     before = np.maximum(here.values[:, 1:] + np.maximum(foreseen, 0), 0)
     after = np.maximum(there.values[:, 1:], 0)
-    rise = np.vecdot(step.weights, there.values - here.values)
-    rise += 0.5 * step.weights.sum(1) * np.vecdot(after - before, after + before)
-    accepted = rise <= 1e-13 - 1e-4 * stride * step.descent
+    rise = np.vecdot(step.multipliers, there.values - here.values)
+    rise += 0.5 * step.multipliers.sum(1) * np.vecdot(after - before, after + before)
+    accepted = rise <= 1e-13 - 1e-4 * stride * step.decrement
 
     # Powell's damping keeps the model convex where the Lagrangian is not.
-    change = np.vecmat(step.weights, there.jacobian) - step.slope
-    modelled = stride**2 * step.descent
+    change = np.vecmat(step.multipliers, there.jacobian) - step.gradient
+    modelled = stride**2 * step.decrement
     curvature = np.vecdot(move, change)
     weak = curvature < 0.2 * modelled
     if weak.any():
         share = np.where(weak, 0.8 * modelled / (modelled - curvature), 1)
-        change = share[:, None] * change - ((1 - share) * stride)[:, None] * step.slope
+        change = share[:, None] * change - ((1 - share) * stride)[:, None] * step.gradient
         curvature = np.maximum(curvature, 0.2 * modelled)
     useless = ~((curvature > 1e-100) & (curvature < np.inf))
     if useless.any():
@@ -175,7 +186,7 @@ def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
     if not accepted.all():
         refused = ~accepted
         for new, old in zip(
-            (trial, step.weights, *there), (batch.points, batch.weights, *here), strict=True
+            (trial, step.multipliers, *there), (batch.points, batch.multipliers, *here), strict=True
         ):
             new[refused] = old[refused]
-    batch.points, batch.weights, batch.here = trial, step.weights, there
+    batch.points, batch.multipliers, batch.here = trial, step.multipliers, there

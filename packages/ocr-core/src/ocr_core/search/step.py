@@ -11,7 +11,7 @@ from ocr_core.search.landscape import Evaluation, Landscape
 from ocr_core.search.memory import Memory
 
 # Steps aim inside each constraint, so that iterates are strictly feasible well before they stop
-# moving. The distance is set to cost this much log power: 1e-4 dB.
+# moving. The distance is set to cost this much of the objective: 1e-4 dB of power.
 _MARGIN_COST = 2e-5
 
 
@@ -20,65 +20,59 @@ class Step(NamedTuple):
 
     Attributes:
         direction: the full step, (S, n).
-        weights: the new multipliers, (S, 1 + K).
-        slope: the Lagrangian's gradient with them, (S, n).
-        descent: the fall of the Lagrangian along `direction`, to first order, (S,).
-        debt: the log power that it costs to bring the constraints to equality, (S,).
-        size: the length of `direction` in units of the natural step, (S,).
+        multipliers: of the objective (1) and of each constraint, (S, functions).
+        gradient: the Lagrangian's, with them, (S, n).
+        decrement: the fall of the Lagrangian along `direction`, to first order, (S,).
+        restoration: what it costs the objective to bring the constraints to equality, (S,).
+        norm: the length of `direction` in the norm of the estimated Hessian, (S,).
     """
 
     direction: Array
-    weights: Array
-    slope: Array
-    descent: Array
-    debt: Array
-    size: Array
+    multipliers: Array
+    gradient: Array
+    decrement: Array
+    restoration: Array
+    norm: Array
 
 
 def propose(
-    landscape: Landscape, here: Evaluation, weights: Array, free: Array, memory: Memory
+    landscape: Landscape, here: Evaluation, multipliers: Array, free: Array, memory: Memory
 ) -> Step:
-    count, elements = free.shape
-    # The Hessian is diagonal in θ and block diagonal in the vectors, but for terms of low rank.
-    # Starting from those parts frees the number of iterations from M and from the conditioning.
-    pull = np.abs(weights[:, None] @ here.phase_pull)[:, 0]
-    pull += pull.sum(1, keepdims=True) * (0.2 / max(elements, 1)) + 1e-12
-    phase_compliance = (free / pull)[:, None]
-    stiffness = np.einsum("sj,sjbmn->sbmn", weights, here.stiffness)
-    compliance = _inverse(stiffness)
+    """Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ)."""
+    count, scalars = free.shape
+    diagonal, blocks = landscape.hessian(here, multipliers)
+    inverse_diagonal, inverse_blocks = (free / diagonal)[:, None], _inverse(blocks)
 
     def first_guess(rows: Array) -> Array:
-        rest = landscape.blockwise(compliance, rows[..., elements:])
-        return np.concatenate([rows[..., :elements] * phase_compliance, rest], axis=2)
+        rest = landscape.blockwise(inverse_blocks, rows[..., scalars:])
+        return np.concatenate([rows[..., :scalars] * inverse_diagonal, rest], axis=2)
 
     solved = memory.solve(here.jacobian, first_guess)
-    total = weights.sum(1)
+    total = multipliers.sum(1)
     gaps = here.values[:, 1:] + (_MARGIN_COST / total)[:, None]
-    softness = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / total + 1e-12
-    proposed = _multipliers(here.jacobian @ solved.mT, gaps, weights, softness)
+    damping = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / total + 1e-12
+    proposed = _multipliers(here.jacobian @ solved.mT, gaps, multipliers, damping)
     direction = -np.vecmat(proposed, solved)
-    slope = np.vecmat(proposed, here.jacobian)
-    turn, rest = direction[:, :elements], direction[:, elements:]
-    size = np.vecdot(turn * pull, turn)
-    size += np.vecdot(rest, landscape.blockwise(stiffness, rest[:, None]).reshape(count, -1))
-    descent = -np.vecdot(slope, direction)
-    return Step(
-        direction, proposed, slope, descent, np.vecdot(proposed[:, 1:], gaps), np.sqrt(size)
-    )
+    gradient = np.vecmat(proposed, here.jacobian)
+    head, rest = direction[:, :scalars], direction[:, scalars:]
+    square = np.vecdot(head * diagonal, head)
+    square += np.vecdot(rest, landscape.blockwise(blocks, rest[:, None]).reshape(count, -1))
+    decrement, restoration = -np.vecdot(gradient, direction), np.vecdot(proposed[:, 1:], gaps)
+    return Step(direction, proposed, gradient, decrement, restoration, np.sqrt(square))
 
 
-def _multipliers(gram: Array, gaps: Array, previous: Array, softness: Array) -> Array:
+def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array) -> Array:
     """Solve the step's dual, a small nonnegative quadratic programme, by pivoting.
 
-    `softness` ties the multipliers to their previous values. That keeps the programme solvable
+    `damping` ties the multipliers to their previous values. That keeps the programme solvable
     where the linearised constraints contradict each other.
     """
-    eves = gaps.shape[1]
-    identity = np.eye(eves)
-    matrix = gram[:, 1:, 1:] * (1 + 1e-12 * identity) + softness[:, None, None] * identity
-    target = gaps - gram[:, 1:, 0] + softness[:, None] * previous[:, 1:]
+    constraints = gaps.shape[1]
+    identity = np.eye(constraints)
+    matrix = gram[:, 1:, 1:] * (1 + 1e-12 * identity) + damping[:, None, None] * identity
+    target = gaps - gram[:, 1:, 0] + damping[:, None] * previous[:, 1:]
     active = (previous[:, 1:] > 0) | (gaps > 0)
-    for attempt in range(4 * eves + 4):
+    for attempt in range(4 * constraints + 4):
         masked = np.where(active[:, :, None] & active[:, None], matrix, identity)
         solution = np.matvec(_inverse(masked), target * active)
         wrong = np.where(active, solution < 0, np.matvec(matrix, solution) < target)

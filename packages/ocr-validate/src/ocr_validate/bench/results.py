@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from ocr_core.conic.solvers import SOLVERS
+from ocr_core.toolkit import CHOICES
 from ocr_validate.report import style
 
 _COLUMNS = "group case size draw seconds peak_mb samples power_dbm residual active note"
@@ -33,7 +33,7 @@ def tabulate(benchmarks: list[dict[str, Any]], usable_solvers: list[str]) -> pd.
     if any(row["group"] == "sdp" for row in rows):
         rows += [
             {"group": "sdp", "case": f"{form} on {solver}", "note": "skipped: no licence"}
-            for solver in SOLVERS
+            for solver in CHOICES["solver"]
             if solver not in usable_solvers
             for form in ("reduced", "full-size")
         ]

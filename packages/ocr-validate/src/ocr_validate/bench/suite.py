@@ -11,9 +11,7 @@ import numpy as np
 import pytest
 
 from ocr_core import Problem, Scenario, Transmission, assess, design
-from ocr_core.conic.beamforming import Relaxed, best_beams, recover
-from ocr_core.conic.solvers import SOLVERS
-from ocr_core.model.system import System
+from ocr_core.toolkit import CHOICES, PaperSteps
 from ocr_validate.checks.relaxation import usable_solvers
 from ocr_validate.reference.full_size import solve_full_size
 from ocr_validate.reference.plain_cvxpy import algorithm_one
@@ -51,24 +49,24 @@ def _judge(
     )
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("solver", CHOICES["solver"])
 @pytest.mark.parametrize("form", ["reduced", "full-size"])
 def test_sdp(benchmark: Any, form: str, solver: str) -> None:
     if solver not in usable_solvers():
         pytest.skip("no licence")
     problem, phases = Problem(Scenario().draw(0)), np.exp(1j * np.arange(15))
-    system = System.of(problem)
+    steps = PaperSteps(problem)
     limit = {"clarabel": {"time_limit": _FULL_SIZE_SECONDS}}.get(solver, {})
     labels = {"group": "sdp", "case": f"{form} on {solver}"}
-    plan = None
+    sent = None
     if form == "reduced":
-        solved = _timed(benchmark, lambda: best_beams(system, phases, solver), 10, **labels)
-        plan = solved[0] if solved else None
+        solved = _timed(benchmark, lambda: steps.solve_sdp(phases, solver), 10, **labels)
+        sent = solved[0] if solved else None
     elif raw := _timed(
         benchmark, lambda: solve_full_size(problem, phases, solver, **limit), 1, **labels
     ):
-        plan = recover(system, Relaxed(*(part / system.watts for part in raw)), phases)
-    _judge(benchmark, problem, None if plan is None else system.to_transmission(plan))
+        sent = steps.recover(*raw, phases)
+    _judge(benchmark, problem, sent)
 
 
 @pytest.mark.parametrize("draw", DRAWS)
@@ -127,6 +125,6 @@ def test_sampling(benchmark: Any, case: str, elements: int) -> None:
         for _ in range(math.ceil(samples / batch)):
             rng.standard_normal((batch, normals))
 
-    eves = links(problem, sent, 0)[1]
+    eves = links(problem, sent)[1:]
     work = bare if case == "bare normals" else lambda: count_outages(eves, sent.phases, samples, 0)
     _timed(benchmark, work, 5, group="sampling", case=case, size=elements, samples=samples)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from ocr_core import Problem, Transmission
-from ocr_validate.checks.design import TOLERANCE, bernstein_findings, power_dbm, would_pass
+from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.design import bernstein_findings, power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling.excess import Excess
 from ocr_validate.sampling.links import links
@@ -13,15 +14,16 @@ def check_conservativeness(problem: Problem, bti: Transmission, exact: Transmiss
     """Both designs must be safe, and so the exact constraint can never need more power."""
     ratio = max(
         Excess.of(eve, bti.phases).probability() / eve.outage
-        for eve in links(problem, bti, TOLERANCE)[1]
+        for eve in links(problem, bti)
+        if not eve.is_bob
     )
     wasted = power_dbm(bti) - power_dbm(exact)
     faults = {
         "the BTI design is unsafe": not ratio <= 1,
         "the BTI design breaks the bound": not all(
-            finding.passed for finding in bernstein_findings(problem, bti, TOLERANCE)
+            finding.passed for finding in bernstein_findings(Demand(problem), bti)
         ),
-        "the exact design is unsafe": not would_pass(problem, exact, TOLERANCE, bernstein=False),
+        "the exact design is unsafe": not would_pass(Demand(problem), exact),
         "the exact design costs more": not wasted >= -1e-9,
     }
     found = [fault for fault, present in faults.items() if present]

@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from ocr_core import InputError, Problem, Result, Transmission
-from ocr_core.assessment import transmission_of
-from ocr_core.model.transmission import require_fit
-from ocr_core.model.validation import require_integer
+from ocr_core.toolkit import require_fit, require_integer, transmission_of
+from ocr_validate.checks.demand import TOLERANCE, Demand
 from ocr_validate.checks.finding import Finding
-from ocr_validate.checks.outage import outage_findings, within_limit
+from ocr_validate.checks.outage import outage_findings
+from ocr_validate.checks.worst_case import worst_case_findings
 from ocr_validate.sampling.excess import Excess
-from ocr_validate.sampling.links import Link, links, sendable_noise
-
-TOLERANCE = 1e-6
+from ocr_validate.sampling.links import Link, bits, sendable_noise
 
 
 def check_design(
@@ -30,35 +29,61 @@ def check_design(
     threads: int = 1,
     progress: Callable[[int], object] = lambda done: None,
     tolerance: float = TOLERANCE,
+    constraint: str | None = None,
 ) -> list[Finding]:
-    """Check Bob's rate, the phases, Z and each Eve's outage. The design passes if all findings do.
+    """Check Z, the phases, any budget and every link. The design passes if all findings do.
 
     An outage passes where the samples confirm that it is at most ρ. Where they cannot decide, as
     for a design that sits at ρ, the validator's own integral decides, and must agree with them.
 
     Args:
-        samples: error draws per Eve.
+        transmission: w, Z and φ. A `Result` also brings its constraint, and under a power budget
+            the rates that it claims; otherwise the validator finds the rates itself.
+        samples: error draws per link.
         false_alarm: the largest chance that sampling fails a sound design, or that any interval
             misses its outage.
         must_confirm: fail an outage that the samples alone cannot confirm.
         threads: for sampling; the findings do not depend on it.
         progress: called with the number of samples just finished.
         tolerance: the fraction by which an SINR or a modulus may miss.
+        constraint: "worst-case" attacks bounded errors, and "bti" requires that bound too.
     """
-    sent = transmission_of(transmission)
-    require_fit(sent, problem.channels)
+    sent, claimed = transmission_of(transmission), None
+    if isinstance(transmission, Result):
+        if constraint is None and transmission.settings.get("constraint") == "worst-case":
+            constraint = "worst-case"
+        if transmission.stream_rate and problem.power_dbm is not None:
+            claimed = transmission.stream_rate, transmission.stream_cap
+    demand = Demand(problem, constraint, tolerance, claimed)
+    return judge(demand, sent, samples, seed, false_alarm, must_confirm, threads, progress)
+
+
+def judge(
+    demand: Demand,
+    sent: Transmission,
+    samples: int,
+    seed: int,
+    false_alarm: float = 1e-3,
+    must_confirm: bool = False,
+    threads: int = 1,
+    progress: Callable[[int], object] = lambda done: None,
+) -> list[Finding]:
+    require_fit(sent, demand.problem)
     require_integer("samples", samples, 1)
     require_integer("seed", seed, 0)
     require_integer("threads", threads, 1)
     if not 0 < false_alarm < 1:
         raise InputError(f"false_alarm must be in (0, 1); got {false_alarm}")
-    if not 0 <= tolerance <= 0.1:
-        raise InputError(f"tolerance must be from 0 to 0.1; got {tolerance}")
-    findings = deterministic_findings(problem, sent, tolerance)
-    if not findings[0].passed or not problem.channels.eves:
+    if demand.problem.power_dbm is not None:
+        demand = replace(demand, claimed=demand.rates(sent))
+    findings = deterministic_findings(demand, sent)
+    uncertain = [link for link in demand.links(sent) if not (link.is_bob and link.is_known)]
+    if not findings[0].passed or not uncertain:
         return findings
-    return findings + outage_findings(
-        links(problem, sent, tolerance)[1],
+    if demand.bounded:
+        return findings + worst_case_findings(demand, uncertain, sent.phases, seed)
+    findings += outage_findings(
+        [link.loosened(demand.tolerance) for link in uncertain],
         sent.phases,
         samples=samples,
         seed=seed,
@@ -66,6 +91,14 @@ def check_design(
         must_confirm=must_confirm,
         threads=threads,
         progress=progress,
+    )
+    return findings + (bernstein_findings(demand, sent) if demand.constraint == "bti" else [])
+
+
+def would_pass(demand: Demand, sent: Transmission) -> bool:
+    """The verdict without sampling, which is quick enough for every design of a study."""
+    return all(finding.passed for finding in deterministic_findings(demand, sent)) and all(
+        demand.holds(link.loosened(demand.tolerance), sent.phases) for link in demand.links(sent)
     )
 
 
@@ -75,71 +108,69 @@ def power_dbm(sent: Transmission) -> float:
     return 10 * math.log10(watts) + 30 if watts else -math.inf
 
 
-def deterministic_findings(
-    problem: Problem, sent: Transmission, tolerance: float = TOLERANCE
-) -> list[Finding]:
-    """Z ⪰ 0, unit modulus, and each Bob's rate."""
-    bobs, eves = links(problem, sent, tolerance)
-    off = float(np.abs(np.abs(sent.phases) - 1).max())
-    absent = not sent.phases.any()
-    findings = [
-        _covariance(problem, sent, [*bobs, *eves], tolerance),
-        Finding(
-            "design",
-            "unit modulus",
-            absent or off <= tolerance,
-            "phi is zero: judged with no surface" if absent else f"largest deviation {off:.2g}",
-            {"modulus_error": off},
-        ),
-    ]
-    for bob, wanted in zip(bobs, problem.bob_rate, strict=True):
-        detail = f"rate {bob.rate:.8g} bit/s/Hz, needs {wanted:g}"
-        passed = bool(bob.sinrs(bob.estimate) >= bob.sinr)
+def deterministic_findings(demand: Demand, sent: Transmission) -> list[Finding]:
+    """Z ⪰ 0, the moduli, each known Bob's rate, and any budget."""
+    everyone = demand.links(sent)
+    findings = [_covariance(demand, sent, everyone), _moduli(demand, sent)]
+    for bob in (link for link in everyone if link.is_bob and link.is_known):
+        detail = f"rate {bob.rate:.8g} bit/s/Hz, needs {bits(bob.sinr):g}"
+        passed = not bob.loosened(demand.tolerance).fails(bob.estimate)
         findings.append(Finding("design", bob.name, passed, detail, {"rate": bob.rate}))
+    return findings + ([] if demand.problem.power_dbm is None else [_budget(demand, sent)])
+
+
+def bernstein_findings(demand: Demand, sent: Transmission) -> list[Finding]:
+    """The paper's bound on each link that has an error, over its threshold."""
+    findings = []
+    for link in demand.links(sent):
+        if link.sinr > 0 and not (link.is_bob and link.is_known):
+            loose = Excess.of(link.loosened(demand.tolerance), sent.phases).bernstein(link.outage)
+            excess = Excess.of(link, sent.phases).bernstein(link.outage) / link.sinr
+            detail = f"{1 - excess if link.is_bob else 1 + excess:.7f} of its threshold"
+            findings.append(Finding("design", f"BTI, {link.name}", loose <= 0, detail))
     return findings
 
 
-def bernstein_findings(problem: Problem, sent: Transmission, tolerance: float) -> list[Finding]:
-    """The paper's bound on each Eve, over its threshold."""
-    return [
-        Finding(
-            "design",
-            f"BTI, {loose.name}",
-            Excess.of(loose, sent.phases).bernstein(loose.outage) <= 0,
-            f"{1 + Excess.of(link, sent.phases).bernstein(link.outage):.7f} of its threshold",
-        )
-        for link, loose in zip(*(links(problem, sent, t)[1] for t in (0, tolerance)), strict=True)
-    ]
+def _budget(demand: Demand, sent: Transmission) -> Finding:
+    """A stream that leaks more than it carries counts as 0, since it need not be sent."""
+    problem, (rates, caps) = demand.problem, demand.rates(sent)
+    assert problem.power_dbm is not None
+    secrecy = float(problem.weights @ np.subtract(rates, caps).clip(0))
+    power = power_dbm(sent)
+    detail = (
+        f"{power:.4f} of {problem.power_dbm:g} dBm, for a secrecy rate of {secrecy:.4f} bit/s/Hz"
+    )
+    values = {"secrecy_rate": secrecy, "stream_rate": list(rates), "stream_cap": list(caps)}
+    passed = power <= problem.power_dbm + 10 * math.log10(1 + demand.tolerance)
+    return Finding("design", "budget", passed and secrecy > 0, detail, values)
 
 
-def would_pass(problem: Problem, sent: Transmission, tolerance: float, bernstein: bool) -> bool:
-    """The verdict without sampling, which is quick enough to try on variations of a design."""
-    return (
-        all(finding.passed for finding in deterministic_findings(problem, sent, tolerance))
-        and all(
-            within_limit(Excess.of(eve, sent.phases).probability(), eve.outage)
-            for eve in links(problem, sent, tolerance)[1]
-        )
-        and not (
-            bernstein and not all(f.passed for f in bernstein_findings(problem, sent, tolerance))
-        )
+def _moduli(demand: Demand, sent: Transmission) -> Finding:
+    """|φ| = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min, which is 1 for ideal elements."""
+    least, absent = demand.problem.min_amplitude, not sent.phases.any()
+    rise = (np.sin(np.angle(sent.phases) - 0.43 * np.pi) + 1) / 2
+    off = float(np.abs(np.abs(sent.phases) - (1 - least) * rise**1.6 - least).max())
+    return Finding(
+        "design",
+        "unit modulus" if least == 1 else "amplitudes",
+        absent or off <= demand.tolerance,
+        "phi is zero: judged with no surface" if absent else f"largest deviation {off:.2g}",
+        {"modulus_error": off},
     )
 
 
-def _covariance(
-    problem: Problem, sent: Transmission, everyone: list[Link], tolerance: float
-) -> Finding:
+def _covariance(demand: Demand, sent: Transmission, everyone: list[Link]) -> Finding:
     """Rates are always judged without Z's negative part. That part must be small beside the power,
-    and the detail says how much of a receiver's noise it would have cancelled."""
-    noise, scale = sent.noise_covariance, abs(sent.power) or 1.0
+    and beside the noise that it would cancel at each receiver."""
+    noise, scale, tolerance = sent.noise_covariance, abs(sent.power) or 1.0, demand.tolerance
     values, vectors = np.linalg.eigh((noise + noise.conj().T) / 2)
     lowest, skew = float(values[0]) / scale, float(np.abs(noise - noise.conj().T).max()) / scale
     rounding = 4 * len(values) * np.finfo(float).eps * np.abs(values).max()
-    negative = (-values - rounding).clip(0)
+    negative, watts = (-values - rounding).clip(0), 1e-3 * 10 ** (demand.problem.noise_dbm / 10)
     cancelled = max(
         float(np.abs(link.estimate @ vectors) ** 2 @ negative)
-        / (1e-3 * 10 ** (dbm / 10) * (1 + np.linalg.norm(link.estimate @ link.jamming) ** 2))
-        for link, dbm in zip(everyone, problem.noise_dbm, strict=True)
+        / (watts[link.receiver] * (1 + np.linalg.norm(link.estimate @ link.jamming) ** 2))
+        for link in everyone
     )
     detail = f"least eigenvalue {lowest:.2g} and asymmetry {skew:.2g} of the total power"
     if cancelled > tolerance:

@@ -7,11 +7,12 @@ from dataclasses import replace
 from functools import partial
 
 from ocr_core import Result, Transmission, design
-from ocr_core.assessment import transmission_of
+from ocr_core.toolkit import transmission_of
 from ocr_validate.checks.conservativeness import check_conservativeness
 from ocr_validate.checks.convergence import check_convergence
-from ocr_validate.checks.design import TOLERANCE, bernstein_findings, check_design, power_dbm
+from ocr_validate.checks.design import check_design, power_dbm
 from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.general import GeneralCase
 from ocr_validate.checks.matrix import Case
 from ocr_validate.checks.relaxation import check_solvers, check_tightness
 from ocr_validate.parallel import as_finished
@@ -19,30 +20,28 @@ from ocr_validate.parallel import as_finished
 FALSE_ALARM = 1e-3
 """The largest chance that any interval in a whole report misses its true outage."""
 
-_DESIGNS = {"joint": ("joint", "bti"), "joint-exact": ("joint", "exact"), "ao": ("ao", "bti")}
+AnyCase = Case | GeneralCase
 
 
-def run_gate(cases: Sequence[Case], workers: int | None = None) -> list[Finding]:
-    sampled = len(_DESIGNS) * sum(case.samples > 0 for case in cases)
+def run_gate(cases: Sequence[AnyCase], workers: int | None = None) -> list[Finding]:
+    sampled = sum(len(case.designs) for case in cases if case.samples)
     work = partial(_guarded, false_alarm=FALSE_ALARM / max(sampled, 1))
     done = dict(as_finished(work, cases, total=len(cases), label="validate", workers=workers))
     return [replace(finding, case=case.name) for case in cases for finding in done[case]]
 
 
-def _guarded(case: Case, false_alarm: float) -> tuple[Case, list[Finding]]:
+def _guarded(case: AnyCase, false_alarm: float) -> tuple[AnyCase, list[Finding]]:
     try:
         return case, _run_case(case, false_alarm)
     except Exception as error:  # A crash must fail the gate in the report, not lose the report.
         return case, [Finding("existence", "run", False, f"{type(error).__name__}: {error}")]
 
 
-def _run_case(case: Case, false_alarm: float) -> list[Finding]:
+def _run_case(case: AnyCase, false_alarm: float) -> list[Finding]:
     problem = case.problem()
     findings: list[Finding] = []
     designed: dict[str, Transmission] = {}
-    for index, (name, (method, constraint)) in enumerate(_DESIGNS.items()):
-        if method == "ao" and not case.samples:
-            continue
+    for index, (name, (method, constraint)) in enumerate(case.designs.items()):
         result = design(
             problem, method=method, constraint=constraint, seed=case.seed, raise_on_failure=False
         )
@@ -53,15 +52,16 @@ def _run_case(case: Case, false_alarm: float) -> list[Finding]:
         if sent is not None and case.samples:
             own += check_design(
                 problem,
-                sent,
+                result,
                 samples=case.samples,
-                seed=len(_DESIGNS) * case.seed + index,
+                seed=3 * case.seed + index,
                 false_alarm=false_alarm,
                 must_confirm=constraint == "bti",
+                constraint=constraint,
             )
             own.append(_reported(result, own))
+        if sent is not None and case.samples and isinstance(case, Case):
             if constraint == "bti":
-                own += bernstein_findings(problem, sent, TOLERANCE)
                 own.append(check_tightness(problem, sent.phases))
             if method == "ao":
                 own.append(check_convergence(problem, result.iterations))
@@ -77,21 +77,23 @@ def _run_case(case: Case, false_alarm: float) -> list[Finding]:
 
 
 def _reported(result: Result, findings: list[Finding]) -> Finding:
-    """The designer's own figures against the validator's."""
-    ours = [f.values for f in findings if f.check == "outage" and f.subject != "any Eve"]
-    error = max(
-        (
-            abs(claimed - own["exact"]) / max(own["exact"], 1e-3 * own["limit"])
-            for claimed, own in zip(result.eve_outage, ours, strict=False)
-        ),
-        default=0.0,
-    )
+    """The designer's own outages, worst rates and power against the validator's."""
+    ours = {f.subject: f.values for f in findings if f.check in ("outage", "worst-case")}
+    errors = [0.0]
+    for link in result.links:
+        own = ours.get(f"{link.receiver}, stream {link.stream}") or ours.get(link.receiver, {})
+        if "exact" in own:
+            errors.append(abs(link.outage - own["exact"]) / max(own["exact"], 1e-3 * own["limit"]))
+        if "worst_rate" in own:
+            errors.append(abs(link.worst_rate - own["worst_rate"]))
     off = abs(result.power_dbm - power_dbm(transmission_of(result)))
-    detail = f"its outages are off by {error:.1e} of ours, and its power by {off:.0e} dB"
-    return Finding("design", "reported figures", error <= 1e-2 and off <= 1e-6, detail)
+    detail = (
+        f"its links' figures are off by {max(errors):.1e} of ours, and its power by {off:.0e} dB"
+    )
+    return Finding("design", "reported figures", max(errors) <= 1e-2 and off <= 1e-6, detail)
 
 
-def _existence(case: Case, result: Result) -> Finding:
+def _existence(case: AnyCase, result: Result) -> Finding:
     found = result.transmission is not None
     detail = f"{result.power_dbm:.3f} dBm" if found else f"no design ({result.status})"
     return Finding(

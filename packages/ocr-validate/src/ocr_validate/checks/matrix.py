@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocr_core import Channels, Problem, Scenario
-from ocr_core.numerics import Array, complex_normal
+from ocr_core.toolkit import Array
+from ocr_validate.checks.general import KINDS, GeneralCase
 
 _PAIRED = ((3, 36, 0), (3, 48, 0))
 
@@ -46,6 +47,12 @@ class Case:
             f"δ={self.error:g} seed={self.seed}"
         )
 
+    @property
+    def designs(self) -> dict[str, tuple[str, str]]:
+        """Each design's name, and its method and constraint."""
+        joint = {"joint": ("joint", "bti"), "joint-exact": ("joint", "exact")}
+        return joint | {"ao": ("ao", "bti")} if self.samples else joint
+
     def problem(self) -> Problem:
         scenario = Scenario(antennas=self.antennas, elements=self.elements, eves=self.eves)
         if self.bobs > 1:
@@ -70,7 +77,7 @@ class Case:
         )
 
 
-def matrix(full: bool, seed: int) -> list[Case]:
+def matrix(full: bool, seed: int) -> list[Case | GeneralCase]:
     samples = 1_000_000 if full else 200_000
     small = Case(seed=0, elements=5, outage=0.1, error=0.02, samples=samples, compare_solvers=True)
     larger = itertools.cycle(
@@ -92,18 +99,24 @@ def matrix(full: bool, seed: int) -> list[Case]:
     cases.insert(0, Case(seed=0, elements=3, eves=1, outage=1e-6, samples=samples))
     cases.append(Case(seed=0, antennas=1, elements=4, eves=1, hopeless=True, samples=samples))
     cases = [replace(case, seed=1000 * seed + index) for index, case in enumerate(cases)]
-    return cases + [
+    general = [
+        GeneralCase(kind=kind, seed=1000 * seed + 200 + draw, samples=samples)
+        for draw in range(4 if full else 1)
+        for kind in KINDS
+    ]
+    conservative = [
         Case(seed=1000 * seed + 500 + draw, outage=outage, error=error, covariance=covariance)
         for draw in range(10 if full else 3)
         for covariance in covariances[:2]
         for error in (0.003, 0.01, 0.03)
         for outage in (1e-4, 0.01, 0.05, 0.2)
     ]
+    return [*cases, *general, *conservative]
 
 
 def _covariances(rng: np.random.Generator, estimates: Array, error: float) -> Array:
     """One complex, singular covariance per Eve, with the paper's variance per entry on average."""
     side = estimates[0].size
-    factors = complex_normal(rng, len(estimates), side, side - 1)
+    factors = rng.standard_normal((len(estimates), side, 2 * side - 2)).view(complex) * 0.5**0.5
     variances = error**2 * np.sum(np.abs(estimates.reshape(len(estimates), -1)) ** 2, axis=1)
     return variances[:, None, None] / (side - 1) * factors @ factors.conj().mT

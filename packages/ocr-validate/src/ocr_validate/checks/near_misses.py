@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ocr_core import Problem, Transmission
-from ocr_core.numerics import Array
+from ocr_core import Transmission
+from ocr_core.toolkit import Array
+from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import would_pass
 
 _TOLERANCES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
@@ -20,11 +22,9 @@ _SLIPS: dict[str, Callable[[Array, Array, Array], tuple[Array, Array, Array]]] =
 }
 
 
-def near_misses(
-    problem: Problem, sent: Transmission, tolerance: float, bernstein: bool, angles: Array | None
-) -> list[str]:
+def near_misses(demand: Demand, sent: Transmission, angles: Array | None) -> list[str]:
     """The fewest changes with which it would pass. `angles` are those that φ was read from."""
-    slips = dict(_SLIPS)
+    slips, tolerance = dict(_SLIPS), demand.tolerance
     if angles is not None:
         degrees = np.exp(1j * np.deg2rad(angles))[: len(sent.phases)]
         slips = {"if its angles are in degrees": lambda w, z, phi: (w, z, degrees), **slips}
@@ -36,8 +36,10 @@ def near_misses(
             for slip in chosen:
                 parts = slips[slip](*parts)
             mended = Transmission(*parts)
-            if would_pass(problem, mended, tolerances[-1], bernstein):
-                least = next(t for t in tolerances if would_pass(problem, mended, t, bernstein))
+            if would_pass(replace(demand, tolerance=tolerances[-1]), mended):
+                least = next(
+                    t for t in tolerances if would_pass(replace(demand, tolerance=t), mended)
+                )
                 conditions = [*chosen, *[f"with --tolerance {least:g}"] * (least > tolerance)]
                 hints += [f"it would pass {' and '.join(conditions)}"] * bool(conditions)
                 if not chosen:

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ocr_core.numerics import Array
+from ocr_core.toolkit import Array
+from ocr_validate.checks.demand import OUTAGE_TOLERANCE, within_limit
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
 from ocr_validate.sampling.excess import Excess
@@ -16,18 +17,12 @@ from ocr_validate.sampling.intervals import Tally
 from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.monte_carlo import count_outages, generator
 
-# The integral's own error, and what a design that meets its threshold to 1e-6 can exceed ρ by.
-_OUTAGE_TOLERANCE = 1e-4
 # Plain sampling gives the interval where it expects this many outages at the limit.
 _ENOUGH_EVENTS = 1000
 # From fewer samples than this, a tilted interval would be the Chernoff bound and not a measurement.
 _FEWEST_TILTED = 100
 # The share of the false-alarm rate that goes to testing the integral against the samples.
 _AGREEMENT_SHARE = 1e-3
-
-
-def within_limit(outage: float, limit: float) -> bool:
-    return outage <= limit * (1 + _OUTAGE_TOLERANCE)
 
 
 def outage_findings(
@@ -63,9 +58,12 @@ def outage_findings(
                 must_confirm,
             )
         )
-    if len(findings) > 1:
+    eves = {
+        link.receiver: one for link, one in zip(links, findings, strict=True) if not link.is_bob
+    }
+    if 1 < len(eves) == sum(not link.is_bob for link in links):  # One Eve's links are dependent.
         low, high, exact, limit = (
-            _any([finding.values[key] for finding in findings])
+            _any([finding.values[key] for finding in eves.values()])
             for key in ("low", "high", "exact", "limit")
         )
         joint = Tally(counts.joint_outages, counts.joint_trials)
@@ -94,7 +92,7 @@ def _finding(
     (low, high), (risk, doubt) = interval, risks
     plain, tilted = tallies[0], len(tallies) > 1
     verdict = intervals.verdict(low, high, limit)
-    slack = _OUTAGE_TOLERANCE * (exact + limit)
+    slack = OUTAGE_TOLERANCE * (exact + limit)
     bands = (tally.interval(doubt) for tally in tallies)
     agrees = all(least - slack <= exact <= most + slack for least, most in bands)
     within = within_limit(exact, limit)

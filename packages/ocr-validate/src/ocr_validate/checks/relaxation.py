@@ -8,10 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ocr_core import InputError, Problem
-from ocr_core.conic.beamforming import best_beams
-from ocr_core.conic.solvers import SOLVERS, require_solver
-from ocr_core.model.system import System
-from ocr_core.numerics import Array, to_dbm
+from ocr_core.toolkit import CHOICES, Array, Options, PaperSteps
 from ocr_validate.checks.finding import Finding
 from ocr_validate.reference.full_size import solve_full_size
 
@@ -21,9 +18,9 @@ _AGREEMENT_DB = 0.002
 
 def usable_solvers() -> list[str]:
     usable = []
-    for solver in SOLVERS:
+    for solver in CHOICES["solver"]:
         try:
-            require_solver(solver)
+            Options(solver=solver)
         except InputError:
             continue
         usable.append(solver)
@@ -45,19 +42,19 @@ def check_rank_one(signals: Array, relaxed_power: float, recovered_power: float)
 
 
 def check_tightness(problem: Problem, phases: Array) -> Finding:
-    solved = best_beams(System.of(problem), phases, "clarabel")
+    solved = PaperSteps(problem).solve_sdp(phases, "clarabel")
     if solved is None:
         return Finding("rank-one", "raw W", False, "the SDP has no solution at a design's phases")
-    plan, relaxed = solved
-    return check_rank_one(relaxed.signals, relaxed.power, plan.power)
+    sent, relaxed = solved
+    return check_rank_one(relaxed.signals, relaxed.power, sent.power)
 
 
 def check_solvers(problem: Problem, phases: Array) -> list[Finding]:
-    system = System.of(problem)
+    steps = PaperSteps(problem)
     powers = {}
     for solver in usable_solvers():
-        solved = best_beams(system, phases, solver)
-        powers[f"reduced on {solver}"] = solved[0].power * system.watts if solved else math.nan
+        solved = steps.solve_sdp(phases, solver)
+        powers[f"reduced on {solver}"] = solved[0].power if solved else math.nan
     full = solve_full_size(problem, phases, "scs", eps=1e-7)
     return check_agreement(powers | {"full-size on scs": full.power if full else math.nan})
 
@@ -69,6 +66,6 @@ def check_agreement(watts: Mapping[str, float]) -> list[Finding]:
     for name, power in others:
         gap = 10 * math.log10(power / reference)
         detail = f"{gap:+.1e} dB from {first}" if math.isfinite(gap) else "one has no solution"
-        values = {"difference_db": gap, "power_dbm": to_dbm(power)}
+        values = {"difference_db": gap, "power_dbm": 10 * math.log10(power) + 30}
         findings.append(Finding("solvers", name, abs(gap) <= _AGREEMENT_DB, detail, values))
     return findings

@@ -13,7 +13,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ocr_core import InputError
-from ocr_core.cli.runner import to_json
+from ocr_core.toolkit import to_json
 from ocr_validate.report.output import FORMAT_VERSION, make_folder, versions, write_text
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")

@@ -13,15 +13,20 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ocr_core import InputError, Problem
-from ocr_core.cli.console import warn
-from ocr_core.cli.file_options import design_file
-from ocr_core.cli.options import add_problem_options, problem_from
-from ocr_core.cli.parsing import flag_of
-from ocr_core.cli.runner import to_json
-from ocr_core.io.foreign_designs import RANK_ONE, stored_settings
-from ocr_core.methods.task import RULES
-from ocr_core.model.problem import REQUIREMENTS
-from ocr_validate.checks.design import TOLERANCE, bernstein_findings, check_design, power_dbm
+from ocr_core.toolkit import (
+    CHOICES,
+    RANK_ONE,
+    REQUIREMENTS,
+    add_problem_options,
+    design_file,
+    flag_of,
+    problem_from,
+    stored_settings,
+    to_json,
+    warn,
+)
+from ocr_validate.checks.demand import TOLERANCE, Demand
+from ocr_validate.checks.design import judge, power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.near_misses import near_misses
 from ocr_validate.report.output import FORMAT_VERSION
@@ -48,7 +53,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="the fraction by which an SINR or a modulus may miss (default %(default)g)",
     )
-    parser.add_argument("--constraint", choices=RULES, help="with bti, require that bound too")
+    parser.add_argument(
+        "--constraint",
+        choices=CHOICES["constraint"],
+        help="worst-case for bounded errors; with bti, require that bound too",
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -58,31 +67,26 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{options.design} stores no requirements; give them as options")
     problem, source = problem_from(options, stored if options.stored_requirements else None)
     _warn_of_differences(problem, stored)
-    file = design_file(options.design, options, problem.channels)
+    file = design_file(options.design, options, problem)
     sent, tolerance = file.transmission(), options.tolerance
+    claimed = None
+    if problem.power_dbm is not None and "stream_rate" in stored:
+        claimed = stored["stream_rate"], stored.get("stream_cap", ())
+    demand = Demand(problem, _constraint(options, stored), tolerance, claimed)
     bar = tqdm(
         total=options.samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1
     )
     with bar, threadpool_limits(1):
-        findings = check_design(
-            problem,
-            sent,
-            samples=options.samples,
-            seed=options.seed,
-            threads=cpu_count(),
-            progress=bar.update,
-            tolerance=tolerance,
+        findings = judge(
+            demand, sent, options.samples, options.seed, threads=cpu_count(), progress=bar.update
         )
-    bernstein = options.constraint == "bti"
-    if bernstein and findings[0].passed:
-        findings += bernstein_findings(problem, sent, tolerance)
     if file.rank_ratio > max(RANK_ONE, tolerance):
         detail = f"W is not rank one (λ₂/λ₁ = {file.rank_ratio:.1e}), so no beam w gives it"
         findings.append(Finding("design", "rank of W", False, detail))
     passed = all(finding.passed for finding in findings)
     hints = []
     if not passed and file.rank_ratio <= max(RANK_ONE, tolerance):
-        hints = near_misses(problem, sent, tolerance, bernstein, file.angles)
+        hints = near_misses(demand, sent, file.angles)
     verdict = _verdict(findings, options.samples)
     if options.json:
         data = {
@@ -95,20 +99,36 @@ def run(options: argparse.Namespace) -> int:
             "notes": file.notes,
             "hints": hints,
         }
-        print(to_json(data))
+        budget = next((finding.values for finding in findings if finding.subject == "budget"), {})
+        print(to_json(data | dict(budget)))
     else:
         lines = [str(source)] * bool(source.files) + [f"Note: {note}" for note in file.notes]
         lines.append(f"Power {power_dbm(sent):.3f} dBm")
-        lines += [f"{'pass' if f.passed else 'FAIL'}  {f.subject:<12} {f.detail}" for f in findings]
+        width = max(12, *(len(finding.subject) for finding in findings))
+        lines += [
+            f"{'pass' if f.passed else 'FAIL'}  {f.subject:<{width}} {f.detail}" for f in findings
+        ]
         print("\n".join([*lines, *(f"Hint: {hint}" for hint in hints), verdict]))
     return 0 if passed else 1
+
+
+def _constraint(options: argparse.Namespace, stored: Mapping[str, Any]) -> str | None:
+    """Only worst-case changes what the errors mean, so only that is worth a warning."""
+    made_for = stored.get("constraint")
+    constraint = options.constraint or (made_for if options.stored_requirements else None)
+    if made_for is not None and (made_for == "worst-case") != (constraint == "worst-case"):
+        kind = "bounded" if constraint == "worst-case" else "Gaussian"
+        warn(f"the design was made with --constraint {made_for}, and the errors here are {kind}")
+    return constraint
 
 
 def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
     differences = [
         f"{flag_of(name)} {_shown(stored[name])} (here {_shown(getattr(problem, name))})"
         for name in REQUIREMENTS
-        if name in stored and _shown(stored[name]) != _shown(getattr(problem, name))
+        if np.size(stored.get(name, ()))
+        and np.size(getattr(problem, name))
+        and _shown(stored[name]) != _shown(getattr(problem, name))
     ]
     if differences:
         warn(

@@ -6,7 +6,7 @@ import argparse
 from dataclasses import asdict
 from pathlib import Path
 
-from ocr_core.model.validation import require_integer
+from ocr_core.toolkit import require_integer
 from ocr_validate.parallel import require_workers
 from ocr_validate.report.output import make_folder
 

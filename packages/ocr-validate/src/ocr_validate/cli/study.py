@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ocr_core import InputError
-from ocr_core.errors import UnfinishedError
+from ocr_core.toolkit import UnfinishedError
 from ocr_validate.parallel import require_workers
 from ocr_validate.report.output import write_table
 from ocr_validate.studies.runner import Run

@@ -11,8 +11,7 @@ import cvxpy as cp
 import numpy as np
 
 from ocr_core import Problem, Transmission
-from ocr_core.conic.solvers import interruptible
-from ocr_core.numerics import Array
+from ocr_core.toolkit import Array, interruptible
 from ocr_validate.sampling.error_roots import as_matrix, error_roots
 
 
@@ -27,7 +26,9 @@ class Eve(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, eve: int, scale: float) -> Eve:
         direct, cascaded = problem.channels.eve_direct[eve], problem.channels.eve_cascaded[eve]
-        direct_roots, cascaded_roots = error_roots(problem)
+        direct_roots, cascaded_roots = (
+            roots[problem.channels.bobs :] for roots in error_roots(problem)
+        )
         return cls(
             scale * direct,
             scale * cascaded,

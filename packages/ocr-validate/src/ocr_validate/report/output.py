@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ocr_core import InputError
-from ocr_core.io.storage import replacing
+from ocr_core.toolkit import replacing
 
 FORMAT_VERSION = 1
 """Of reports, benchmark results, study stores and their tables."""
@@ -33,7 +33,9 @@ def make_folder(folder: Path, names: Iterable[str] = ()) -> None:
         raise InputError(f"{folder}: cannot write in this folder: {error.strerror}") from None
     for name in names:
         if (folder / name).is_dir():
-            raise InputError(f"{folder / name} is a folder, and a file of that name is to be written")
+            raise InputError(
+                f"{folder / name} is a folder, and a file of that name is to be written"
+            )
 
 
 def write_text(path: Path, text: str) -> None:

@@ -54,7 +54,7 @@ def _outage(drawn: Figure, table: pd.DataFrame) -> None:
         against_exact.errorbar(rows.exact[seen], rows.sampled[seen], errors[:, seen], **look)
     against_limit.axhline(1, color="black", linewidth=0.8)
     against_limit.set(
-        xlabel="Eve, over all designs", ylabel="Sampled outage / ρ", ylim=(-0.05, 1.6)
+        xlabel="Link, over all designs", ylabel="Sampled outage / ρ", ylim=(-0.05, 1.6)
     )
     against_exact.plot([1e-7, 1], [1e-7, 1], color="black", linewidth=0.8)
     against_exact.set(xlabel="Exact outage", ylabel="Sampled outage", xscale="log", yscale="log")

@@ -10,14 +10,15 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from ocr_core.cli.runner import to_json
+from ocr_core.toolkit import to_json
 from ocr_validate.checks.finding import Finding
 from ocr_validate.report.output import FORMAT_VERSION, versions, write_table, write_text
 
 CHECKS = {
     "existence": "A design is found wherever one is expected",
-    "design": "Bob's rate, unit modulus and Z ⪰ 0",
+    "design": "Known Bobs' rates, moduli, budgets, Z ⪰ 0 and reported figures",
     "outage": "Sampled outage against ρ and the exact outage",
+    "worst-case": "No bounded error breaks a link: an attack, and a proof",
     "conservativeness": "The Bernstein bound is safe; what it wastes",
     "convergence": "ao falls monotonically through feasible points",
     "rank-one": "The SDP's raw W has rank one",
@@ -72,6 +73,9 @@ class Report:
                 return ", ".join(f"{count} {name}" for name, count in counts.items())
             case "design":
                 return f"largest modulus error {column('modulus_error').max():.0e}"
+            case "worst-case":
+                short = (column("attacked_rate") - column("worst_rate")).abs().max()
+                return f"the attack comes within {short:.0e} bit/s/Hz of the proven worst rate"
             case "conservativeness":
                 wasted = column("wasted_db")
                 return (

@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 
 from ocr_core import Problem
-from ocr_core.numerics import Array
+from ocr_core.toolkit import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,16 +35,22 @@ class Shaper:
 
 
 Root = tuple[float, Shaper]
-"""Σ^½ as a scale and a shape. Eves with the same shape share the `Shaper`."""
+"""Σ^½ as a scale and a shape. Receivers with the same shape share the `Shaper`."""
 
 
 def error_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
-    """Σ_he^½ and Σ_ge^½ for each Eve."""
-    channels, correlation = problem.channels, problem.error_correlation
+    """Σ^½ of the direct and of the cascaded error, for each receiver, the Bobs first."""
+    channels, of_bobs, of_eves = (
+        problem.channels,
+        problem.bob_error_correlation,
+        problem.error_correlation,
+    )
     return (
-        _roots(channels.eve_direct, channels.direct_covariance, problem.direct_error, correlation),
-        _roots(
-            channels.eve_cascaded, channels.cascaded_covariance, problem.cascaded_error, correlation
+        _roots(channels.bob_direct, None, problem.bob_direct_error, of_bobs)
+        + _roots(channels.eve_direct, channels.direct_covariance, problem.direct_error, of_eves),
+        _roots(channels.bob_cascaded, None, problem.bob_cascaded_error, of_bobs)
+        + _roots(
+            channels.eve_cascaded, channels.cascaded_covariance, problem.cascaded_error, of_eves
         ),
     )
 
@@ -60,11 +66,18 @@ def _roots(estimates: Array, given: Array | None, errors: Array, correlations: A
             values, vectors = np.linalg.eigh(covariance)
             shapers.append(Shaper(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
         return [(1.0, shapers[eve % len(shapers)]) for eve in range(len(estimates))]
-    shared = {eta: Shaper(float(eta)) for eta in correlations}
     return [
-        (float(delta * np.linalg.norm(estimate)) * _normaliser(estimate.size, eta), shared[eta])
+        (
+            float(delta * np.linalg.norm(estimate)) * _normaliser(estimate.size, eta),
+            _exponential(float(eta)),
+        )
         for estimate, delta, eta in zip(estimates, errors, correlations, strict=True)
     ]
+
+
+@cache
+def _exponential(correlation: float) -> Shaper:
+    return Shaper(correlation)
 
 
 @cache

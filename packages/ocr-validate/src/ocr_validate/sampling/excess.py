@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ocr_core.numerics import Array
+from ocr_core.toolkit import Array
 from ocr_validate.sampling.links import Link
 
 _MOST_NODES = 2**17
@@ -31,15 +31,23 @@ class Excess:
     unit: float
 
     @classmethod
-    def of(cls, link: Link, phases: Array) -> Excess:
-        """X = |hᴴw|²/sinr − ‖hᴴV‖² − 1."""
-        columns = np.column_stack([link.beam / math.sqrt(link.sinr), link.jamming])
-        signs = np.append(1.0, -np.ones(link.jamming.shape[1]))
-        factor = error_factor(link, phases)
+    def of(cls, link: Link, phases: Array, bounded: bool = False) -> Excess:
+        """X = |hᴴw|² − sinr·(1 + ‖hᴴV‖²) for Eve, and minus that for Bob.
+
+        For bounded errors u lies in the unit ball, and the factor is the radius of the row's error.
+        """
+        side = -1.0 if link.is_bob else 1.0
+        columns = np.column_stack([link.beam, math.sqrt(link.sinr) * link.jamming])
+        signs = side * np.append(1.0, -np.ones(link.jamming.shape[1]))
+        if bounded:
+            radius = link.roots[0][0] + np.linalg.norm(phases) * link.roots[1][0]
+            factor = radius * np.eye(len(link.estimate))
+        else:
+            factor = error_factor(link, phases)
         spread, heard = factor @ columns, link.estimate @ columns
         a, turn = np.linalg.eigh((spread * signs) @ spread.conj().T)
         b = turn.conj().T @ spread @ (signs * heard.conj())
-        constant = float(signs @ np.abs(heard) ** 2) - 1
+        constant = float(signs @ np.abs(heard) ** 2) - side * link.sinr
         unit = math.sqrt(np.sum(a**2) + 2 * np.sum(np.abs(b) ** 2))
         scale = unit or 1.0
         return cls(turn.conj().T @ factor, a / scale, b / scale, constant / scale, unit)
@@ -48,10 +56,25 @@ class Excess:
         return self.constant + np.abs(normals) ** 2 @ self.a + 2 * (normals @ self.b).real
 
     def bernstein(self, outage: float) -> float:
-        """The paper's Lemma 1: X exceeds this with probability at most ρ. In units of the noise."""
+        """The paper's Lemma 1: X exceeds this with probability at most ρ."""
         rarity = -math.log(outage)
         spread = math.sqrt(2 * rarity) * (self.unit > 0) + rarity * max(self.a.max(), 0)
         return float(self.constant + self.a.sum() + spread) * (self.unit or 1.0)
+
+    def largest(self) -> float:
+        """An upper bound on X over ‖u‖ ≤ 1, which the S-lemma makes tight.
+
+        Any λ > max(a, 0) gives X ≤ constant + λ + Σ|b|²/(λ − a). Bisection finds the least.
+        """
+        top, strengths = max(self.a.max(), 0), np.abs(self.b) ** 2
+        gaps, low, high = top - self.a, -60.0, 1.0
+        for _ in range(40):
+            middle = (low + high) / 2
+            rising = np.sum(strengths / (math.exp(middle) + gaps) ** 2) < 1
+            low, high = (low, middle) if rising else (middle, high)
+        shift = math.exp(high)
+        bound = top + shift + np.sum(strengths / (shift + gaps)) if self.unit else 0.0
+        return float(self.constant + bound) * (self.unit or 1.0)
 
     def cumulant(self, s: Array) -> Array:
         """K(s) = ln E[exp(sX)] = s·constant + Σ s²|b|²/(1 − s·a) − ln(1 − s·a)."""
@@ -106,7 +129,7 @@ def error_factor(link: Link, phases: Array) -> Array:
     (direct_scale, direct), (scale, cascaded) = link.roots
     identity = np.eye(antennas)
     moment = direct_scale**2 * direct.apply(direct.apply(identity)).T + 0j
-    if cascaded.is_identity:
+    if cascaded.is_identity or not scale:
         moment += scale**2 * np.vdot(phases, phases).real * identity
     else:
         for antenna, unit in enumerate(identity):  # Entry n of φᵀΔG is (e_n ⊗ φ)ᵀvec(ΔG).

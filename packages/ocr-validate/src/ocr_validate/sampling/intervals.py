@@ -5,8 +5,6 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from statsmodels.stats.proportion import proportion_confint
-
 CONFIRMED = "confirmed ≤ ρ"
 VIOLATED = "violated"
 UNDECIDED = "undecided at this sample size"
@@ -31,6 +29,8 @@ class Tally(NamedTuple):
 
 def clopper_pearson(events: int, trials: int, risk: float) -> tuple[float, float]:
     """An interval that misses the true probability with a chance of at most `risk`."""
+    from statsmodels.stats.proportion import proportion_confint  # Seconds to import.
+
     if not trials:
         return 0.0, 1.0
     low, high = proportion_confint(events, trials, alpha=risk, method="beta")

@@ -1,4 +1,4 @@
-"""Draw ΔG and Δh entry by entry, form each Eve's channel, and count how often she gets too much."""
+"""Draw ΔG and Δh entry by entry, form each receiver's channel, and count its outages."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.numerics import Array
+from ocr_core.toolkit import Array
 from ocr_validate.sampling.error_roots import Shaper
 from ocr_validate.sampling.links import Link
 
@@ -18,7 +18,7 @@ _BATCHES_PER_SEED = 16
 
 
 class Counts(NamedTuple):
-    """Outages of each Eve in `samples` draws, and of any Eve in `joint_trials` trials."""
+    """Outages of each link in `samples` draws, and of any Eve's in `joint_trials` trials."""
 
     outages: Array
     samples: int
@@ -40,11 +40,13 @@ def count_outages(
 ) -> Counts:
     """Sample in batches of bounded memory. The counts do not depend on `threads`.
 
-    Drawing normals is nearly the whole cost, so every Eve's error is made from the same ones.
-    Each Eve's own count is unaffected. A joint trial takes each Eve from a different sample, so
+    Drawing normals is nearly the whole cost, so every receiver's error is made from the same ones.
+    Each link's own count is unaffected. A joint trial takes each Eve from a different sample, so
     that their errors are independent there, as the model says.
     """
-    eves, elements, antennas = len(links), len(phases), len(links[0].estimate)
+    elements, antennas = len(phases), len(links[0].estimate)
+    of_eves = [index for index, link in enumerate(links) if not link.is_bob] or [0]
+    eves = len(of_eves)
     entries = antennas * (elements + 1)
     batch = eves * max(1, _BATCH_ENTRIES // (entries * eves))
 
@@ -52,16 +54,18 @@ def count_outages(
         direct = rng.standard_normal((size, 2 * antennas)).view(complex)
         cascaded = rng.standard_normal((size, 2 * antennas * elements)).view(complex)
         reflected: dict[Shaper, Array] = {}
-        exceeded = np.empty((size, eves), bool)
-        for eve, link in enumerate(links):
+        failed = np.empty((size, len(links)), bool)
+        for index, link in enumerate(links):
             (direct_scale, direct_shaper), (scale, shaper) = link.roots
             if shaper not in reflected:  # φᵀΔG, where vec(ΔG) stacks columns of length M.
                 columns = shaper.apply(cascaded).reshape(-1, elements)
                 reflected[shaper] = (columns @ phases).reshape(size, antennas)
             error = direct_scale * direct_shaper.apply(direct).conj() + scale * reflected[shaper]
-            exceeded[:, eve] = link.fails(link.estimate + math.sqrt(0.5) * error)
-        trials = exceeded[: size - size % eves].reshape(-1, eves, eves).diagonal(axis1=1, axis2=2)
-        return np.array([*map(np.count_nonzero, exceeded.T), trials.any(1).sum(), len(trials)])
+            failed[:, index] = link.fails(link.estimate + math.sqrt(0.5) * error)
+        trials = (
+            failed[: size - size % eves, of_eves].reshape(-1, eves, eves).diagonal(axis1=1, axis2=2)
+        )
+        return np.array([*map(np.count_nonzero, failed.T), trials.any(1).sum(), len(trials)])
 
     def one_block(first: int) -> Array:
         rng, last = generator(seed, first), min(first + _BATCHES_PER_SEED * batch, samples)
@@ -70,8 +74,8 @@ def count_outages(
         return np.asarray(counts)
 
     blocks = range(0, samples, _BATCHES_PER_SEED * batch)
-    totals = np.zeros(eves + 2, int)
+    totals = np.zeros(len(links) + 2, int)
     with ThreadPoolExecutor(threads) as pool:
         for first in range(0, len(blocks), 256):
             totals += sum(pool.map(one_block, blocks[first : first + 256]))
-    return Counts(totals[:eves], samples, int(totals[-2]), int(totals[-1]))
+    return Counts(totals[:-2], samples, int(totals[-2]), int(totals[-1]))

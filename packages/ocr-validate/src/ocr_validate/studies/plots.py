@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ocr_core.api import METHODS
+from ocr_core.toolkit import CHOICES
 from ocr_validate.report import style
 from ocr_validate.studies.spec import Study
 from ocr_validate.studies.summary import ERROR, RULE, median_with_band, summarise
@@ -65,7 +65,7 @@ def _sweep(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> None:
         summary.groupby("variant", sort=False), grid.T, strict=True
     ):
         for method, curve in panel.groupby("method", sort=False):
-            index = list(METHODS).index(method)
+            index = list(CHOICES["method"]).index(method)
             look = {"color": style.COLOURS[index], "marker": style.MARKERS[index]}
             curve = curve.sort_values(study.column) if numeric else curve
             x = curve[study.column] if numeric else curve[study.column].map(str).map(style.literal)
@@ -96,7 +96,9 @@ def _sweep(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> None:
 def _curves(study: Study, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """The rows of each point, and its look. Variants that differ after a ";" share a colour."""
     families: list[tuple[str, ...]] = []
-    for key, rows in table[table.status != ERROR].groupby(["variant", "method", study.column], sort=False):
+    for key, rows in table[table.status != ERROR].groupby(
+        ["variant", "method", study.column], sort=False
+    ):
         variant, method, value = key
         families.append((variant.split(";")[0], method, value))
         index = list(dict.fromkeys(families)).index(families[-1])

@@ -7,15 +7,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ocr_core import ChannelFiles, Channels, InputError, Problem, Scenario, __version__, design
-from ocr_core.cli.console import warn
-from ocr_core.conic.solvers import SOLVERS, require_solver
-from ocr_core.io.doubts import implausible_noise
-from ocr_core.methods.task import RULES
-from ocr_core.model.problem import REQUIREMENTS
-from ocr_core.model.validation import require_choice, require_integer
+from ocr_core.toolkit import (
+    REQUIREMENTS,
+    Options,
+    implausible_noise,
+    prepare,
+    require_choice,
+    require_integer,
+    warn,
+)
 from ocr_validate.parallel import as_finished
 from ocr_validate.studies.spec import DESIGN_KEYS, SCENARIO_KEYS, Point, Study
 from ocr_validate.studies.store import Key, open_store
@@ -42,7 +46,9 @@ class Run:
 
     def __init__(self, study: Study, draws: int | None) -> None:
         self.study = study
-        files = self._files = ChannelFiles(study.files, **study.file_options) if study.files else None
+        files = self._files = (
+            ChannelFiles(study.files, **study.file_options) if study.files else None
+        )
         if draws is None:
             draws = files.draws if files else _DEFAULT_DRAWS
         self.draws = require_integer("draws", draws, 1, files.draws if files else None)
@@ -102,13 +108,12 @@ def _labels(study: Study, index: int, draw: int) -> dict[str, Any]:
 
 def _require_valid(job: _Job) -> Problem:
     """A mistake in the file is an error before the run, not a table of failed rows."""
-    problem = _problem(job)
-    settings = job.point.settings
-    require_choice("constraint", settings.get("constraint", "bti"), RULES)
-    require_choice("start", settings.get("start", "exhaustive"), ["exhaustive"])
-    require_choice("solver", settings.get("solver", "clarabel"), SOLVERS)
-    require_solver(settings.get("solver", "clarabel"))
-    require_integer("phase_bits", settings.get("phase_bits", 1), 1, 16)
+    problem, options = _problem(job), _only(job.point.settings, DESIGN_KEYS)
+    start = options.pop("start", None)
+    if start is not None:
+        require_choice("start", start, ["exhaustive"])
+    # What only one method refuses becomes its rows, so that the others' are still computed.
+    prepare(problem, Options(**options), np.random.default_rng(job.seed))
     return problem
 
 
@@ -129,9 +134,9 @@ def _solve(job: _Job) -> tuple[Key, dict[str, Any]]:
         "ocr_version": __version__,
     }
     try:
-        options = _only(job.point.settings, DESIGN_KEYS)
+        problem, options = _problem(job), _only(job.point.settings, DESIGN_KEYS)
         result = design(
-            _problem(job), method=job.point.method, seed=job.seed, raise_on_failure=False, **options
+            problem, method=job.point.method, seed=job.seed, raise_on_failure=False, **options
         )
     except MemoryError:
         return job.key, row | {"message": "out of memory; try fewer --workers or a smaller size"}
@@ -149,6 +154,10 @@ def _solve(job: _Job) -> tuple[Key, dict[str, Any]]:
             "iterations": len(history) - 1,
             "history_dbm": history,
         }
+        if problem.bob_cascaded_error.any() or problem.bob_direct_error.any():
+            row["bob_outage"] = max(result.bob_outage)
+    if problem.power_dbm is not None:
+        row["secrecy_rate"] = 0.0 if result.transmission is None else result.secrecy_rate
     return job.key, row
 
 

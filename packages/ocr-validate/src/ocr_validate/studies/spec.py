@@ -8,14 +8,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocr_core import InputError, Scenario
-from ocr_core.api import METHODS
-from ocr_core.io.storage import read_text, reading
-from ocr_core.model.problem import REQUIREMENTS
-from ocr_core.model.validation import require_choice, require_integer
+from ocr_core.toolkit import (
+    CHOICES,
+    REQUIREMENTS,
+    read_text,
+    reading,
+    require_choice,
+    require_integer,
+)
 
 PAPER = Path(__file__).with_name("paper")
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
-DESIGN_KEYS = ("constraint", "solver", "phase_bits", "start")
+DESIGN_KEYS = ("constraint", "solver", "phase_bits", "start", "starts")
 PARAMETERS = (*REQUIREMENTS, *SCENARIO_KEYS, *DESIGN_KEYS)
 PLOTS = ("power", "noise-share", "convergence", "per-draw")
 
@@ -133,7 +137,7 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
             require_choice("key", key, (*PARAMETERS, "methods"))
         own = {key: value for key, value in table.items() if key != "methods"}
         for method in methods:
-            require_choice("method", method, METHODS)
+            require_choice("method", method, CHOICES["method"])
             for value in values:
                 settings = contents.get("settings", {}) | dict.fromkeys(swept, value) | own
                 points.append(Point(variant, method, value, settings))

@@ -38,7 +38,7 @@ class Store:
 
 @contextmanager
 def claimed(folder: Path) -> Iterator[None]:
-    """Keep other runs out of a study's folder. The lock ends with the process, however that ends."""
+    """Keep other runs out of a study's folder. The lock ends whenever the process does."""
     make_folder(folder)
     lock = FileLock(folder / ".lock", blocking=False)
     try:

@@ -6,16 +6,18 @@ import math
 
 import numpy as np
 
-from ocr_core.conic.beamforming import best_beams
+from ocr_core.conic.beamforming import bernstein_ratios, best_beams
 from ocr_core.errors import InputError
 from ocr_core.methods.ao.ccp import PhaseProblem, Proposal
+from ocr_core.methods.fixed_phase import at_phases, is_well_conditioned
 from ocr_core.methods.grid import snap
 from ocr_core.methods.task import Outcome, Task, cheapest
-from ocr_core.model.system import Plan, System
+from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, complex_normal, squared_norm, to_dbm
 from ocr_core.result import Iteration, Step, StopReason
+from ocr_core.rules.registry import BTI
 from ocr_core.search.landscape import Landscape
-from ocr_core.search.starts import random_phases
+from ocr_core.search.starts import random_angles
 
 TOLERANCE = 1e-3
 ITERATIONS = 100
@@ -24,33 +26,49 @@ STEP_LENGTHS = (1.0, 0.5, 0.25, 0.125, 0.0625)
 _SAMPLES = 1000
 _MAX_ANTENNAS, _MAX_ELEMENTS = 16, 256
 
-Solved = tuple[Plan, float]
-"""A feasible plan, and λ₂/λ₁ of the W behind it (NaN where no solver made it)."""
+Solved = tuple[ScaledTransmission, float]
+"""A feasible design, and λ₂/λ₁ of the W behind it (NaN where no solver made it)."""
 
 
-def alternate(system: System, task: Task) -> Outcome:
-    if task.constraint != "bti":
+def require_papers_problem(system: System, task: Task) -> None:
+    if task.rule is not BTI:
         raise InputError(
-            "the method ao is built on the Bernstein constraint and cannot take the exact one; "
-            "use the method joint"
+            "the method ao is built on the Bernstein constraint and cannot take the exact one, "
+            "worst-case or any other; use the method joint"
         )
+    departures = {
+        "a power budget": system.weights is not None,
+        "interfering streams": system.links.interferes.any(),
+        "multicast": system.streams < system.bobs,
+        "errors on Bob's channel": not system.uncertainty.known[: system.bobs].all(),
+        "lossy elements (min_amplitude)": not system.surface.lossless,
+    }
+    for name, present in departures.items():
+        if present:
+            raise InputError(
+                f"the method ao is the paper's algorithm, and cannot take {name}; "
+                "use the method joint"
+            )
     if system.antennas > _MAX_ANTENNAS or system.elements > _MAX_ELEMENTS:
         raise InputError(
             f"the method ao takes at most Nt={_MAX_ANTENNAS} and M={_MAX_ELEMENTS}, as its "
             "subproblems are dense; use the method joint"
         )
+
+
+def alternate(system: System, task: Task) -> Outcome:
     current = _first(system, task)
     if current is None:
         return Outcome(None)
     records: list[Iteration] = []
 
     def record(solved: Solved, proposal: Proposal, step: Step) -> None:
-        plan, rank_ratio = solved
-        task.report(plan.power)
+        sent, rank_ratio = solved
+        task.report(sent.cost)
         records.append(
             Iteration(
-                transmission=system.to_transmission(plan),
-                power_dbm=to_dbm(plan.power * system.watts),
+                transmission=system.to_transmission(sent),
+                power_dbm=to_dbm(sent.power * system.watts),
                 rank_ratio=rank_ratio,
                 ccp_steps=proposal.steps,
                 ccp_slack=proposal.slack,
@@ -76,20 +94,23 @@ def alternate(system: System, task: Task) -> Outcome:
 
 def _take(system: System, task: Task, current: Solved, proposed: Array) -> tuple[Solved, Step]:
     """Move towards the proposed phases, as far as lowers the SDP's power."""
-    plan = current[0]
-    turn = np.angle(proposed / plan.phases)
+    sent = current[0]
+    turn = np.angle(proposed / sent.phases)
     for length in STEP_LENGTHS:
         solved = _solve(
-            system, task, snap(plan.phases * np.exp(1j * length * turn), task.phase_bits)
+            system, task, snap(system, sent.phases * np.exp(1j * length * turn), task.phase_bits)
         )
-        if solved is not None and solved[0].power < plan.power:
+        if solved is not None and solved[0].power < sent.power:
             return solved, Step.FULL if length == 1 else Step.SHORTENED
     # A given or sampled start can still gain from the SDP at its own phases.
-    solved = _solve(system, task, plan.phases) if math.isnan(current[1]) else None
-    return solved if solved and solved[0].power < plan.power else current, Step.REJECTED
+    solved = _solve(system, task, sent.phases) if math.isnan(current[1]) else None
+    return solved if solved and solved[0].power < sent.power else current, Step.REJECTED
 
 
 def _solve(system: System, task: Task, phases: Array) -> Solved | None:
+    if not is_well_conditioned(system):
+        refined = at_phases(system, task.continuous(), phases)
+        return None if refined is None else (refined, math.nan)
     solved = best_beams(system, phases, task.solver)
     return None if solved is None else (solved[0], solved[1].rank_ratio)
 
@@ -98,15 +119,17 @@ def _first(system: System, task: Task) -> Solved | None:
     if task.phases is not None:
         return _solve(system, task, task.phases)
     if task.start is not None:
-        plan = system.serve_bobs(
-            task.start._replace(phases=snap(task.start.phases, task.phase_bits))
+        sent = system.serve_bobs(
+            task.start._replace(phases=snap(system, task.start.phases, task.phase_bits))
         )
-        if (system.levels(plan, task.rule) <= 1).all():
-            return plan, math.nan
-        if solved := _solve(system, task, plan.phases):
+        if (bernstein_ratios(system, sent) <= 1).all():
+            return sent, math.nan
+        if solved := _solve(system, task, sent.phases):
             return solved
     for _ in range(_FIRST_PHASES):
-        phases = snap(random_phases(task.rng, system.elements), task.phase_bits)
+        phases = snap(
+            system, np.exp(1j * random_angles(task.rng, system.elements)), task.phase_bits
+        )
         if solved := _solve(system, task, phases):
             if not task.exhaustive_start:
                 return solved
@@ -115,7 +138,7 @@ def _first(system: System, task: Task) -> Solved | None:
     return None
 
 
-def _best_sample(system: System, task: Task, phases: Array) -> Plan | None:
+def _best_sample(system: System, task: Task, phases: Array) -> ScaledTransmission | None:
     """The paper's AO-EXH: the best of 1,000 random feasible beams and noise covariances.
 
     Directions are isotropic, the noise power is log-uniform, and beams are scaled to Bob's rate.
@@ -132,7 +155,8 @@ def _best_sample(system: System, task: Task, phases: Array) -> Plan | None:
         values = landscape.evaluate(points).values
         feasible = np.flatnonzero((values[:, 1:] <= 0).all(1))[:wanted]
         if feasible.size:
-            best = cheapest(best, landscape.plan(points[feasible[values[feasible, 0].argmin()]]))
+            top = feasible[values[feasible, 0].argmin()]
+            best = cheapest(best, landscape.transmission(points[top], values[top, 0]))
         wanted -= feasible.size
         if not wanted:
             break

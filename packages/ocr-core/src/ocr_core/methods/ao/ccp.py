@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ocr_core.conic.beamforming import bernstein_ratios
 from ocr_core.conic.program import Cone, homogeneous
 from ocr_core.conic.solvers import solve
 from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall
-from ocr_core.model.system import Plan, System
+from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, psd_factor
-from ocr_core.outage.bernstein import bernstein_level
 
 PENALTIES = tuple(min(0.1 * 2**step, 1e3) for step in range(25))
 
@@ -42,27 +42,27 @@ class PhaseProblem:
         self._psi = real + 1j * imaginary
         self._slack = (self._inner + outer).sum(0)
         # The paper adds the δ in units of the noise power; Bob's threshold sets the common scale.
-        thresholds = np.concatenate([system.bob_sinr, system.eve_sinr])
-        self._reward = thresholds / system.bob_sinr.mean() @ self._room
+        thresholds = system.links.sinr
+        self._reward = thresholds / thresholds[: system.bobs].mean() @ self._room
         self._fixed = [homogeneous("nonnegative", np.vstack([self._inner, outer, self._room]))]
         self._fixed += [_below(self._psi[m : m + 1], outer[m], 1.0) for m in range(elements)]
 
-    def improve(self, plan: Plan) -> Proposal:
+    def improve(self, sent: ScaledTransmission) -> Proposal:
         system = self._system
         cones = list(self._fixed)
         for bob in range(system.bobs):
-            cones.append(self._at_most(bob_shortfall(system, plan, bob), -self._room[bob], 0.0))
-        bounds = [EveBound(system, plan, eve) for eve in range(system.eves)]
+            cones.append(self._at_most(bob_shortfall(system, sent, bob), -self._room[bob], 0.0))
+        bounds = [EveBound(system, sent, eve) for eve in range(system.eves)]
         # The bounds overshoot, so as printed the current phases would be infeasible. Each limit
         # is raised by the overshoot there, which leaves the Eve the slack that she really has.
-        levels = system.levels(plan, bernstein_level)
+        levels = bernstein_ratios(system, sent)
         limits = [
-            1 + bound.at(plan.phases) - level for bound, level in zip(bounds, levels, strict=True)
+            1 + bound.at(sent.phases) - level for bound, level in zip(bounds, levels, strict=True)
         ]
         cones += [self._deviation_cone(eve, bound) for eve, bound in enumerate(bounds)]
         cuts: list[list[Quadratic]] = [[] for _ in bounds]
 
-        phases, slack, steps = plan.phases, 0.0, 0
+        phases, slack, steps = sent.phases, 0.0, 0
         for penalty in PENALTIES:
             for eve, bound in enumerate(bounds):
                 # A cutting plane for Step 3's spectral norm, wherever the earlier ones fall short.

@@ -1,7 +1,7 @@
 """The paper's Steps 1–4: each constraint as a convex function of ψ = φ*, at fixed w and Z.
 
-Constraints are divided by their thresholds, so the paper's Ξ_e is −(β − 1)·Q with Q as in
-`System.leaks`. Steps 1 and 4 are exact at unit modulus; Steps 2 and 3 are upper bounds.
+Constraints are divided by their thresholds, so the paper's Ξ_e is −(β − 1)·Q with
+Q = W/(β − 1) − Z. Steps 1 and 4 are exact at unit modulus; Steps 2 and 3 are upper bounds.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import Plan, System
+from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor, squared_norm, trace_product
 
 
@@ -39,9 +39,9 @@ class Quadratic(NamedTuple):
         return self.plus(Quadratic(np.eye(size), np.zeros(size), -size), curvature)
 
 
-def bob_shortfall(system: System, plan: Plan, bob: int) -> Quadratic:
+def bob_shortfall(system: System, sent: ScaledTransmission, bob: int) -> Quadratic:
     """Step 4: 1 + h_bᴴ(Z − W/(γ − 1))h_b, which is at most 0 where Bob gets his rate."""
-    form = plan.noise - outer(plan.beams[bob], plan.beams[bob]) / system.bob_sinr[bob]
+    form = sent.noise - outer(sent.beams[bob], sent.beams[bob]) / system.links.sinr[bob]
     heard = _heard(system, bob, form)
     return heard._replace(constant=heard.constant + 1).bent(-np.linalg.eigvalsh(heard.matrix)[0])
 
@@ -49,17 +49,18 @@ def bob_shortfall(system: System, plan: Plan, bob: int) -> Quadratic:
 class EveBound:
     """Steps 1–3: mean + √(2ℓ)·deviation + ℓ·peak, an upper bound on one Eve's Bernstein level."""
 
-    def __init__(self, system: System, plan: Plan, eve: int) -> None:
-        self._system, self._eve = system, eve
+    def __init__(self, system: System, sent: ScaledTransmission, eve: int) -> None:
+        self._system = system
         self.receiver = system.bobs + eve
-        self.rarity = -math.log(system.outage[eve])
-        form = system.leaks(plan)[0][eve]
+        self.rarity = -math.log(system.links.outage[self.receiver])
+        beam = sent.beams[system.links.stream[self.receiver]]
+        form = outer(beam, beam) / system.links.sinr[self.receiver] - sent.noise
         identity = np.eye(system.antennas)
 
         # Step 1: μᴴQμ + tr A, each made convex by the curvature that Z alone could take away.
         estimate = _heard(system, self.receiver, form)
-        estimate = estimate.bent(_top(_heard(system, self.receiver, plan.noise).matrix))
-        error = self._scattered(form).bent(_top(self._scattered(plan.noise).matrix))
+        estimate = estimate.bent(_top(_heard(system, self.receiver, sent.noise).matrix))
+        error = self._scattered(form).bent(_top(self._scattered(sent.noise).matrix))
         self.mean = estimate.plus(error)
 
         # Step 2: ‖A‖_F² + 2‖u‖² ≤ floor² + gain²·‖μ‖², by spectral norms.
@@ -67,7 +68,7 @@ class EveBound:
         self.gain = math.sqrt(2 * self._largest_variance(form))
 
         # Step 3: λ_max(A) ≤ λ_max(VᴴC(φ)V), with VVᴴ = Q + λ_max(Z)·I ⪰ 0.
-        self._lifted = psd_factor(form + _top(plan.noise) * identity)
+        self._lifted = psd_factor(form + _top(sent.noise) * identity)
 
     def deviation(self, phases: Array) -> float:
         mean = self._system.channels_at(phases)[self.receiver]
@@ -75,7 +76,7 @@ class EveBound:
 
     def peak(self, phases: Array) -> Quadratic:
         """Step 3's spectral norm is a maximum of convex quadratics: the largest at `phases`."""
-        covariance = self._system.uncertainty.at(phases)[0].covariance[self._eve]
+        covariance = self._system.gaussian.at(phases)[0].covariance[self.receiver]
         top = np.linalg.eigh(adjoint(self._lifted) @ covariance @ self._lifted)[1][:, -1]
         return self._scattered(outer(self._lifted @ top, self._lifted @ top))
 
@@ -85,16 +86,18 @@ class EveBound:
 
     def _scattered(self, form: Array) -> Quadratic:
         """tr(form·C(φ))."""
-        uncertainty, elements = self._system.uncertainty, self._system.elements
-        matrix = uncertainty.quadratic(self._eve, form, elements).conj()
-        direct = float(trace_product(form, uncertainty.direct[self._eve]))
+        uncertainty, elements = self._system.gaussian, self._system.elements
+        matrix = uncertainty.quadratic(self.receiver, form, elements).conj()
+        direct = float(trace_product(form, uncertainty.direct[self.receiver]))
         return Quadratic(matrix, np.zeros(elements), direct)
 
     def _largest_variance(self, weighting: Array) -> float:
         """‖Σ_he^½·weighting‖² + M·‖Σ_ge^½ᵀ(weighting ⊗ I)‖²."""
-        uncertainty, elements = self._system.uncertainty, self._system.elements
-        direct = _top(weighting @ uncertainty.direct[self._eve] @ weighting)
-        return max(direct + elements * uncertainty.cascaded_norm(self._eve, weighting, elements), 0)
+        uncertainty, elements = self._system.gaussian, self._system.elements
+        direct = _top(weighting @ uncertainty.direct[self.receiver] @ weighting)
+        return max(
+            direct + elements * uncertainty.cascaded_norm(self.receiver, weighting, elements), 0
+        )
 
 
 def _heard(system: System, receiver: int, form: Array) -> Quadratic:

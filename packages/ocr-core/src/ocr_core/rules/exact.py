@@ -6,16 +6,16 @@ import numpy as np
 
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, adjoint, outer
-from ocr_core.outage import contour
-from ocr_core.outage.level import Diagonal, Level, diagonalise
+from ocr_core.rules import contour
+from ocr_core.rules.level import Diagonal, Level, diagonalise
 
 
-def exceedance(form: Array, mean: Array, spread: Spread, threshold: float) -> Array:
+def exceedance(form: Array, mean: Array, spread: Spread, threshold: Array | float) -> Array:
     """P(hᴴQh > threshold), (..., K)."""
     diagonal = diagonalise(form, mean, spread)
     centre, deviation = diagonal.centre, diagonal.deviation
     a, b = _standard_rows(diagonal)
-    level = (threshold - centre.ravel()) / np.maximum(deviation.ravel(), 1e-100)
+    level = ((threshold - centre) / np.maximum(deviation, 1e-100)).ravel()
     result = contour.tail(a, np.abs(b) ** 2, level).reshape(centre.shape)
     return np.where(deviation > 0, result, centre > threshold)
 
@@ -47,9 +47,9 @@ def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Leve
         second = axes @ inner.reshape(form.shape) @ adjoint(axes)
         return first, second + outer(first, mean) + outer(mean, shift)
 
-    def bend() -> Array:
+    def by_covariance() -> Array:
         scale = np.where(deviation > 0, deviation, np.inf)[..., None, None]
-        return moments(density * path.nodes)[1] / scale
+        return form + form @ (moments(density * path.nodes)[1] / scale) @ form
 
     first, second = moments(density)
     random = deviation > 0
@@ -58,7 +58,7 @@ def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Leve
         np.where(binding, centre + deviation * level.reshape(centre.shape), -np.inf),
         np.where(random[..., None, None], second, outer(mean, mean)),
         2 * np.matvec(form, first),
-        bend,
+        by_covariance,
     )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, adjoint, outer
-from ocr_core.outage.level import Level, diagonalise
+from ocr_core.rules.level import Level, diagonalise
 
 
 def bernstein_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
@@ -29,8 +29,10 @@ def bernstein_level(form: Array, mean: Array, spread: Spread, outage: Array) -> 
     by_form = (axes * weights[..., None, :]) @ adjoint(axes)
     by_form += outer(tilted, mean) + outer(mean, shift)
 
-    def bend() -> Array:
+    def by_covariance() -> Array:
+        """Q + Q·(√(2ℓ)/deviation·(C + μμᴴ) + ℓ·ppᴴ/λ_max)·Q, for the top axis p."""
         peak = axes[..., -1] * np.sqrt(top_weight / np.maximum(top, 1e-100))[..., None]
-        return slope[..., None] * (spread.covariance + outer(mean, mean)) + outer(peak, peak)
+        inner = slope[..., None] * (spread.covariance + outer(mean, mean)) + outer(peak, peak)
+        return form + form @ inner @ form
 
-    return Level(value, by_form, 2 * np.matvec(form, tilted), bend)
+    return Level(value, by_form, 2 * np.matvec(form, tilted), by_covariance)

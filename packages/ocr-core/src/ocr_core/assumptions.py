@@ -1,0 +1,38 @@
+"""What a guarantee rests on, in sentences."""
+
+from __future__ import annotations
+
+from ocr_core.model.problem import Problem
+from ocr_core.rules.registry import RULES
+
+_STREAMS = {
+    "paired": "Paired streams do not interfere: every receiver cancels the other streams",
+    "interfering": "Streams interfere: each Bob hears the others as noise",
+    "multicast": "One multicast stream serves all the Bobs",
+}
+_EVES = {
+    "paired": ", and Eve k listens to Bob k's alone",
+    "interfering": "; each Eve listens to every stream, and cancels the others",
+    "multicast": "",
+}
+
+
+def assumptions(problem: Problem, constraint: str) -> list[str]:
+    channels, lines = problem.channels, []
+    if channels.bobs > 1:
+        lines.append(_STREAMS[problem.streams] + _EVES[problem.streams] * bool(channels.eves))
+    uncertain_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
+    given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
+    uncertain_eve = given or problem.cascaded_error.any() or problem.direct_error.any()
+    states = ("known exactly", "estimated")
+    eve = f", and Eve's is {states[bool(uncertain_eve)]}" if channels.eves else "; there is no Eve"
+    lines.append(f"Bob's channel is {states[bool(uncertain_bob)]}{eve}")
+    if uncertain_bob or (uncertain_eve and channels.eves):
+        lines.append(RULES[constraint].meaning)
+    if channels.eves > 1:
+        lines.append("The Eves do not pool their signals")
+    if problem.min_amplitude < 1:
+        lines.append(
+            f"Elements are lossy: the amplitude falls to {problem.min_amplitude:g} with the phase"
+        )
+    return lines

@@ -1,0 +1,29 @@
+"""The methods that `--method` offers. The first is the default."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from ocr_core.methods import baselines
+from ocr_core.methods.ao.alternation import alternate, require_papers_problem
+from ocr_core.methods.joint import joint
+from ocr_core.methods.task import Outcome, Task
+from ocr_core.model.system import System
+
+
+class Method(NamedTuple):
+    """`require` raises an `InputError` that names whatever the method cannot take."""
+
+    run: Callable[[System, Task], Outcome]
+    require: Callable[[System, Task], None] = lambda system, task: None
+
+
+METHODS = {
+    "joint": Method(joint),
+    "ao": Method(alternate, require_papers_problem),
+    "random-irs": Method(baselines.random_irs),
+    "mrt-random-irs": Method(baselines.mrt_random_irs, baselines.require_mrt),
+    "mrt-optimized-irs": Method(baselines.mrt_optimized_irs, baselines.require_mrt),
+    "no-irs": Method(baselines.no_irs),
+}

@@ -1,0 +1,89 @@
+"""The table of links. Every requirement is one row: a receiver listening to a stream.
+
+With the receiver's noise at 1, a link's SINR is |hᴴw|² / (1 + hᴴNh), where w is its stream's beam
+and N = Z + Σ W_j over the streams that interfere. Bob's SINR must reach γ and Eve's must not exceed
+it. So a link holds when
+
+    hᴴQh ≤ side·γ,    Q = side·(wwᴴ − γN),    side = −1 for Bob and +1 for Eve.
+
+The kinds of problem differ only in these rows.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.model.problem import Problem
+from ocr_core.numerics import Array, outer
+
+BOB, EVE = -1.0, 1.0
+
+
+class Links(NamedTuple):
+    """L rows. Row b is Bob b's, and the Eves' follow.
+
+    Attributes:
+        receiver: its index, the Bobs first, (L,).
+        stream: (L,).
+        side: `BOB` or `EVE`, (L,).
+        interferes: 1 for each stream that it hears as noise, (L, streams).
+        sinr: γ, (L,); 1 where a power budget leaves it open.
+        outage: how often it may fail, (L,).
+    """
+
+    receiver: Array
+    stream: Array
+    side: Array
+    interferes: Array
+    sinr: Array
+    outage: Array
+
+    @classmethod
+    def of(cls, problem: Problem) -> Links:
+        """An Eve is taken to cancel the other streams, which is the usual worst case."""
+        bobs, eves, streams = problem.channels.bobs, problem.channels.eves, problem.stream_count
+        if problem.streams == "interfering":
+            eve, overheard = np.divmod(np.arange(eves * streams), streams)
+        else:
+            eve, overheard = np.arange(eves), np.arange(eves) % streams
+        interferes = np.zeros((bobs + len(eve), streams))
+        if problem.streams == "interfering":
+            interferes[:bobs] = 1 - np.eye(bobs)
+        rates = np.ones(len(interferes))
+        if problem.power_dbm is None:
+            rates = np.concatenate([problem.bob_rate, problem.eve_rate[eve]])
+        return cls(
+            receiver=np.concatenate([np.arange(bobs), bobs + eve]),
+            stream=np.concatenate([np.arange(bobs) % streams, overheard]),
+            side=np.repeat([BOB, EVE], [bobs, len(eve)]),
+            interferes=interferes,
+            sinr=np.expm1(rates * math.log(2)),
+            outage=np.concatenate([problem.bob_outage, problem.outage[eve]]),
+        )
+
+    @property
+    def size(self) -> int:
+        return len(self.receiver)
+
+    @property
+    def own(self) -> Array:
+        """1 for each link's own stream, (L, streams)."""
+        return np.eye(self.interferes.shape[1])[self.stream]
+
+    def take(self, rows: Array | slice) -> Links:
+        return Links(*(column[rows] for column in self))
+
+    def disturbances(self, beams: Array, noise: Array) -> Array:
+        """N = Z + Σ W_j, (..., L, Nt, Nt), for beams (..., streams, Nt) and Z (..., Nt, Nt)."""
+        if not self.interferes.any():
+            return noise[..., None, :, :]
+        signals = outer(beams, beams).reshape(*beams.shape[:-1], -1)
+        interference = (self.interferes @ signals).reshape(*noise.shape[:-2], -1, *noise.shape[-2:])
+        return noise[..., None, :, :] + interference
+
+    def forms(self, signals: Array, disturbances: Array, sinr: Array) -> Array:
+        """Q = side·(W − γN) for each link's own W."""
+        return self.side[:, None, None] * (signals - sinr[..., None, None] * disturbances)

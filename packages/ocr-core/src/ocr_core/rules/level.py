@@ -1,0 +1,78 @@
+"""The one interface of every rule.
+
+A rule gives a level that hᴴQh exceeds with probability at most ρ, for h ~ CN(μ, C), or never, for
+bounded errors. A link holds where its level is at most side·γ. Everything broadcasts over leading
+axes.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ocr_core.model.uncertainty import Spread
+from ocr_core.numerics import Array, eigen, outer, squared_norm
+
+
+class Level(NamedTuple):
+    """d value = tr(by_form·dQ) + Re(by_meanᴴdμ) + tr(by_covariance()·dC).
+
+    The last is a function because only a C that depends on φ needs it.
+    """
+
+    value: Array
+    by_form: Array
+    by_mean: Array
+    by_covariance: Callable[[], Array]
+
+
+LevelFunction = Callable[[Array, Array, Spread, Array], Level]
+"""Takes Q (..., L, Nt, Nt), μ (..., L, Nt), C and ρ (L,). It must scale in proportion to Q."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What `--constraint` names.
+
+    Attributes:
+        meaning: what it guarantees, for the summary.
+        bounded: whether each δ is a radius, and not a standard deviation.
+        safer: a stricter rule that is easier to search under. Its design is a start and fallback.
+    """
+
+    level: LevelFunction
+    meaning: str
+    bounded: bool = False
+    safer: Rule | None = None
+
+
+class Diagonal(NamedTuple):
+    """hᴴQh = centre + Σ values·|v|² + 2Re(linearᴴv), with h = μ + axes·v.
+
+    The values ascend. They are the spectrum of the paper's A, and `linear` is its u, rotated.
+    `deviation` is the standard deviation of hᴴQh for v ~ CN(0, I).
+    """
+
+    values: Array
+    linear: Array
+    axes: Array
+    centre: Array
+    deviation: Array
+
+
+def diagonalise(form: Array, mean: Array, spread: Spread) -> Diagonal:
+    values, vectors = eigen(spread.whiten(form))
+    axes = spread.colour(vectors)
+    image = np.matvec(form, mean)
+    linear = np.vecmat(image, axes).conj()
+    deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear))
+    return Diagonal(values, linear, axes, np.vecdot(mean, image).real, deviation)
+
+
+def known_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
+    """μᴴQμ, which is every rule's level where there is no error."""
+    image = np.matvec(form, mean)
+    return Level(np.vecdot(mean, image).real, outer(mean, mean), 2 * image, lambda: form)

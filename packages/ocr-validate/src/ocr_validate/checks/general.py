@@ -1,0 +1,60 @@
+"""The gate's cases beyond the paper's problem: each kind alone, and some together."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ocr_core import Problem, Scenario
+
+_THREE_BOBS = {"antennas": 4, "bob_positions": ((3, 42, 0), (4, 50, 0), (3, 58, 0))}
+_TWO_BOBS = {"antennas": 4, "bob_positions": ((3, 44, 0), (4, 56, 0))}
+_LOW_RATES = {"bob_rate": 2, "eve_rate": 0.5}
+_UNCERTAIN = {"bob_cascaded_error": 0.01, "bob_direct_error": 0.02, "bob_outage": 0.02}
+_WIDE = {"cascaded_error": 0.05, "direct_error": 0.05}
+_GAUSSIAN = ("bti", "exact")
+
+# The scenario, the requirements and the constraints of each kind.
+KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
+    "interfering": (_THREE_BOBS, {"streams": "interfering", **_LOW_RATES}, _GAUSSIAN),
+    "no Eves": (_THREE_BOBS | {"eves": 0}, {"streams": "interfering", **_UNCERTAIN}, _GAUSSIAN),
+    "multicast": (_THREE_BOBS, {"streams": "multicast"}, _GAUSSIAN),
+    "uncertain Bob": ({}, _UNCERTAIN, _GAUSSIAN),
+    "correlated Bob": ({}, _UNCERTAIN | {"error_correlation": 0.9}, _GAUSSIAN),
+    "bounded": ({"antennas": 3}, _WIDE, ("worst-case",)),
+    "bounded interfering": (
+        _TWO_BOBS,
+        {"streams": "interfering", **_LOW_RATES, **_UNCERTAIN, **_WIDE},
+        ("worst-case",),
+    ),
+    "budget": ({}, {"power_dbm": 25}, (*_GAUSSIAN, "worst-case")),
+    "weighted budget": (
+        _TWO_BOBS,
+        {"streams": "interfering", "power_dbm": 30, "weights": (2, 1), **_UNCERTAIN},
+        _GAUSSIAN,
+    ),
+    "lossy": ({}, {"min_amplitude": 0.2}, (*_GAUSSIAN, "worst-case")),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class GeneralCase:
+    kind: str
+    seed: int
+    samples: int
+    elements: int = 8
+    hopeless = False
+
+    @property
+    def name(self) -> str:
+        return f"{self.kind} M={self.elements} seed={self.seed}"
+
+    @property
+    def designs(self) -> dict[str, tuple[str, str]]:
+        """Each design's name, and its method and constraint."""
+        constraints = KINDS[self.kind][2]
+        return {f"joint-{c}".removesuffix("-bti"): ("joint", c) for c in constraints}
+
+    def problem(self) -> Problem:
+        scenario, requirements, _ = KINDS[self.kind]
+        return Problem(Scenario(elements=self.elements, **scenario).draw(self.seed), **requirements)

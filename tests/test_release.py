@@ -1,0 +1,88 @@
+"""What release 0.1.0 offered and stored still works."""
+
+import json
+import shutil
+
+import pandas as pd
+import pytest
+
+from interface import interface
+from ocr_core import Scenario
+from ocr_validate.studies import runner
+from support import DATA
+
+
+def losses(old, new, path=""):
+    """Everything in `old` that is missing or different in `new`, and each new required argument."""
+    if not isinstance(old, dict) or not isinstance(new, dict):
+        return [] if str(old) == str(new) or old is True else [f"{path}: {old!r} became {new!r}"]
+    added = [key for key in new.keys() - old.keys() if isinstance(new[key], dict)]
+    return [
+        *(f"{path}/{key} is gone" for key in old if key not in new),
+        *(f"{path}/{key} is required" for key in added if new[key].get("default") == "required"),
+        *(
+            loss
+            for key in old
+            if key in new
+            for loss in losses(old[key], new[key], f"{path}/{key}")
+        ),
+    ]
+
+
+def test_names_arguments_flags_and_json_keys_are_kept():
+    released = json.loads((DATA / "release-0.1.0-interface.json").read_text(encoding="utf-8"))
+    assert losses(released, json.loads(json.dumps(interface()))) == []
+
+
+@pytest.mark.parametrize(
+    "new", [{}, {"a": {"default": 2}}, {"a": {"default": 1}, "b": {"default": "required"}}]
+)
+def test_a_break_would_be_seen(new):
+    assert losses({"a": {"default": 1}}, new)
+
+
+def test_a_seed_draws_the_same_channels():
+    drawn = Scenario(antennas=3, elements=6, eves=2, surface_rows=2).draw(7)
+    entries = (
+        drawn.bob_direct[0, 2],
+        drawn.eve_direct[1, 0],
+        drawn.bob_cascaded[0, 5, 1],
+        drawn.eve_cascaded[1, 4, 2],
+    )
+    expected = (
+        1.0457073236606456e-05 - 7.037623142764723e-08j,
+        8.762599883063305e-06 - 2.7679874643002555e-07j,
+        -3.790259608064225e-07 - 9.372895944954204e-08j,
+        -2.8608809422659493e-07 + 2.4266512946994563e-07j,
+    )
+    assert entries == pytest.approx(expected, rel=1e-12, abs=0)
+
+
+@pytest.fixture
+def resume(ocr_validate, tmp_path, monkeypatch):
+    """Run a stored study, and count the designs that it computes."""
+
+    def run(name, draws):
+        for file in (f"{name}.toml", "format-1-channels.npz"):
+            shutil.copy(DATA / file, tmp_path)
+        (tmp_path / name).mkdir()
+        shutil.copy(DATA / f"{name}.sqlite", tmp_path / name / "results.sqlite")
+        calls, real = [], runner.design
+        monkeypatch.setattr(runner, "design", lambda *a, **k: calls.append(1) or real(*a, **k))
+        words = "--out", tmp_path, "--draws", draws, "--workers", 1
+        assert ocr_validate("study", tmp_path / f"{name}.toml", *words).status == 0
+        return len(calls), pd.read_csv(tmp_path / name / "results.csv")
+
+    return run
+
+
+def test_a_stored_study_resumes(resume):
+    computed, table = resume("format-1-study", 3)
+    stored = pd.read_csv(DATA / "format-1-study.csv")
+    assert (computed, len(table)) == (8, 24)
+    assert table[table.draw < 3][stored.columns].reset_index(drop=True).equals(stored)
+
+
+def test_a_stored_study_of_files_resumes(resume):
+    computed, table = resume("format-1-file-study", 1)
+    assert (computed, table.status.tolist()) == (0, ["designed"])
