@@ -18,7 +18,6 @@ if not FOLDER.is_dir():
     pytest.skip("the reference cases are absent; set OCR_CASES", allow_module_level=True)
 CASES = json.loads((FOLDER / "cases.json").read_text())
 GENERAL = json.loads((FOLDER / "general" / "cases.json").read_text())
-GENERAL = {k: v for k, v in GENERAL.items() if "array" not in k and "unknown" not in k}
 
 
 def problem_of(case):

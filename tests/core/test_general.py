@@ -11,8 +11,10 @@ from scipy.linalg import eigh
 
 from ocr_core import InputError, NoDesignError, Problem, Scenario, Status, assess, design
 from ocr_validate import check_design
-from ocr_validate.checks.general import KINDS, GeneralCase
+from ocr_validate.checks import general
+from ocr_validate.checks.general import GeneralCase
 
+KINDS = {kind: entry for kind, entry in general.KINDS.items() if "sampled" not in entry[2]}
 NOISE = 10**-11.5
 PHASES = np.exp(1j * np.arange(8))
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from ocr_core import design
 from ocr_core.model.system import System
 from ocr_core.rules.registry import RULES
+from ocr_core.samples import Samples
 from ocr_core.search.descent import descend
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
@@ -25,10 +26,10 @@ def assert_taylor(landscape):
     points += 0.05 * rng.standard_normal(points.shape)
     direction = rng.standard_normal(points.shape)
     here = landscape.evaluate(points)
-    ahead, behind = (landscape.evaluate(points + h * direction).values for h in (1e-5, -1e-5))
+    ahead, behind = (landscape.evaluate(points + h * direction).values for h in (1e-6, -1e-6))
     slopes = np.matvec(here.jacobian, direction)
     assert np.abs(slopes).max(0).min() > 1e-3
-    assert (ahead - behind) / 2e-5 == pytest.approx(slopes, rel=1e-3, abs=1e-4)
+    assert (ahead - behind) / 2e-6 == pytest.approx(slopes, rel=1e-3, abs=1e-4)
 
 
 @pytest.mark.parametrize("rule", ["bti", "exact"])
@@ -47,7 +48,10 @@ def test_gradients_match_differences(shape, kind, rule):
 )
 def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy):
     problem = replace(GeneralCase(kind=kind, seed=0, samples=0).problem(), min_amplitude=lossy)
-    assert_taylor(Landscape(System.of(problem, RULES[rule].bounded), RULES[rule]))
+    system = System.of(problem, RULES[rule].bounded)
+    if RULES[rule].sampled:
+        system = Samples(problem, 600, np.random.default_rng(0)).system
+    assert_taylor(Landscape(system, RULES[rule]))
 
 
 @given(st.integers(0, 1000), st.integers(1, 9))
@@ -77,7 +81,7 @@ def test_a_start_with_no_noise_leaves_the_saddle():
     assert found.best.power * held.watts == pytest.approx(expected.transmission.power, rel=2e-4)
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", ["bti", "exact", "worst-case"])
 def test_one_diverged_start_does_not_end_the_batch(rule):
     rng = np.random.default_rng(0)
     landscape = Landscape(System.of(small_problem(antennas=3), RULES[rule].bounded), RULES[rule])

@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
-from ocr_core import design
+from ocr_core import design, samples
 from ocr_core.model import system
 from ocr_core.model.links import Links
 from ocr_core.model.surface import LossySurface
@@ -51,6 +52,19 @@ def lenient_budget(patch):
     patch.setattr(system.System, "of", of)
 
 
+def one_corner(patch):
+    """As in a file that is sorted by position, of which only the start is used."""
+    real = samples._unknown_eve
+
+    def weakest(problem, system, members, rng):
+        strengths = np.linalg.norm(problem.channels.eve_direct[members[:, 0]], axis=1)
+        return real(
+            problem, system, rng.choice(members[np.argsort(strengths)[:200]], len(members)), rng
+        )
+
+    patch.setattr(samples, "_unknown_eve", weakest)
+
+
 FAULTS = {
     "a tenth of the variance": (Case(seed=500), scaled_errors(Gaussian, 0.1), "conservativeness"),
     "15% low at 1e-6": (
@@ -81,6 +95,21 @@ FAULTS = {
     "the radii are understated": (general("bounded"), scaled_errors(Bounded, 0.9), "worst-case"),
     "the budget is overspent": (general("budget"), lenient_budget, "design"),
     "the rates are overstated": (general("budget"), scaled_errors(Gaussian, 0.8), "outage"),
+    "an array's antennas are not combined": (
+        general("known array"),
+        changed_links(lambda links: links._replace(width=links.width**0)),
+        "design",
+    ),
+    "an array's errors are understated": (
+        general("uncertain array"),
+        scaled_errors(Gaussian, 0.7),
+        "outage",
+    ),
+    "only the unknown Eve's weakest samples are used": (
+        general("unknown Eve"),
+        one_corner,
+        "outage",
+    ),
     "the loss is understated": (
         general("lossy"),
         lambda patch: patch.setattr(system, "surface_of", lambda a: LossySurface(a + 0.01)),

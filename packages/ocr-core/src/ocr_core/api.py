@@ -6,12 +6,14 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.assessment import TOLERANCE, measure, stream_rates
+from ocr_core.confirmation import fit_and_confirm
 from ocr_core.errors import InputError
 from ocr_core.methods.grid import snap
 from ocr_core.methods.registry import METHODS
@@ -24,6 +26,7 @@ from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
 from ocr_core.options import Options
 from ocr_core.result import NoDesignError, Result, Status
 from ocr_core.rules.registry import RULES
+from ocr_core.samples import Samples
 from ocr_core.verdicts import certificate, explained
 
 
@@ -42,6 +45,7 @@ def design(
     progress: Callable[[float], None] | None = None,
     raise_on_failure: bool = True,
     starts: int | None = None,
+    samples: int | None = None,
 ) -> Result:
     """Find the beams, artificial noise and phases of least power, or of most secrecy for a budget.
 
@@ -49,7 +53,7 @@ def design(
         method: "joint", "ao" (the paper's Algorithm 1), "random-irs", "mrt-random-irs",
             "mrt-optimized-irs" or "no-irs".
         constraint: "bti" (the paper's Bernstein-type inequality) or "exact" for Gaussian errors,
-            or "worst-case" for bounded ones.
+            "worst-case" for bounded ones, or "sampled", which an unknown Eve implies.
         solver: "clarabel", "scs" or "mosek", for the cone programmes.
         seed: the source of all randomness.
         phases: hold φ at these (M,) unit-modulus values.
@@ -59,6 +63,8 @@ def design(
         progress: called with the power in dBm whenever a better feasible point is met.
         raise_on_failure: with False, no design is a `Result` with a status, as sweeps want.
         starts: search from at least this many starts. By default the problem decides.
+        samples: under "sampled", how many to fit and confirm on. By default enough for ρ, or all of
+            an unknown Eve's.
 
     Raises:
         InputError: an option is invalid or does not apply to the method.
@@ -71,11 +77,12 @@ def design(
         solver=solver,
         phase_bits=phase_bits,
         starts=starts,
+        samples=samples,
         certify_seconds=certify_seconds,
     )
     if not isinstance(seed, np.random.Generator):
         seed = require_integer("seed", seed, 0)
-    system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
+    options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
     if certify and system.weights is not None:
         raise InputError(
             "certify bounds the least power, and no bound here covers a power budget (--power-dbm)"
@@ -84,16 +91,22 @@ def design(
         task = replace(task, progress=lambda cost: progress(_dbm(system, cost)))
     settings = requirements_of(problem) | {
         "method": method,
-        "constraint": constraint,
+        "constraint": options.constraint,
         "solver": solver,
         "seed": seed if isinstance(seed, int) else None,
         "phase_bits": options.phase_bits,
         "phases_held": phases is not None,
         "start": "given" if isinstance(start, Transmission) else start,
         "starts": options.starts,
+        "samples": options.samples,
     }
     none = Result(status=Status.NONE_FOUND, seconds=0.0, settings=settings)
-    result = _run_and_check(problem, system, task, METHODS[method].run, none)
+    run, drawn = METHODS[method].run, None
+    if task.rule.sampled:
+        drawn = Samples(problem, options.samples, task.rng)
+        free = method == "joint" and phases is None and phase_bits is None
+        system, run = drawn.system, partial(fit_and_confirm, drawn, run, free)
+    result = _run_and_check(problem, system, task, run, drawn, none)
     result = replace(result, seconds=time.perf_counter() - began)
 
     proof = None
@@ -116,10 +129,11 @@ def prepare(
     rng: np.random.Generator,
     phases: ArrayLike | None = None,
     start: object = None,
-) -> tuple[System, Task]:
+) -> tuple[Options, System, Task]:
     """Refuse whatever does not go together, before any search."""
     if not isinstance(problem, Problem):
         raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
+    options = options.fitted_to(problem)
     rule = RULES[options.constraint]
     system = System.of(problem, rule.bounded)
     task = Task(
@@ -133,7 +147,7 @@ def prepare(
         starts=options.starts,
     )
     METHODS[options.method].require(system, task)
-    return system, task
+    return options, system, task
 
 
 def _held_phases(problem: Problem, system: System, options: Options, phases: ArrayLike) -> Array:
@@ -176,6 +190,7 @@ def _run_and_check(
     system: System,
     task: Task,
     run: Callable[[System, Task], Outcome],
+    samples: Samples | None,
     none: Result,
 ) -> Result:
     """The method's design as a result if it passes the check, and otherwise `none`.
@@ -187,8 +202,8 @@ def _run_and_check(
         outcome = run(asked, task)
         if outcome.best is None or not math.isfinite(outcome.best.power):
             break
-        sent = _sendable(system, task, outcome.best)
-        got, holds, rounding = measure(problem, system, task.rule, sent)
+        sent = _sendable(system, task, outcome.best, samples)
+        got, holds, rounding = measure(problem, system, task.rule, sent, samples)
         if holds and _is_physical(system, sent) and not got.secrecy_rate <= 0:
             history = [_dbm(system, cost) for cost in task.history if system.weights is None]
             return replace(
@@ -212,11 +227,13 @@ def _run_and_check(
     return none
 
 
-def _sendable(system: System, task: Task, sent: ScaledTransmission) -> ScaledTransmission:
+def _sendable(
+    system: System, task: Task, sent: ScaledTransmission, samples: Samples | None
+) -> ScaledTransmission:
     """Under a budget, a stream that adds no secrecy is not sent."""
     if system.weights is None:
         return sent
-    rates, caps = stream_rates(system, task.rule, sent)
+    rates, caps = stream_rates(system, task.rule, sent, samples)
     return sent._replace(beams=sent.beams * (system.weights * (rates - caps) > 1e-6)[:, None])
 
 

@@ -20,17 +20,22 @@ _EVES = {
 def assumptions(problem: Problem, constraint: str) -> list[str]:
     channels, lines = problem.channels, []
     if channels.bobs > 1:
-        lines.append(_STREAMS[problem.streams] + _EVES[problem.streams] * bool(channels.eves))
+        eves = _EVES["interfering" if problem.hears_every_stream else problem.streams]
+        lines.append(_STREAMS[problem.streams] + eves * bool(channels.eves))
     uncertain_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
     given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
     uncertain_eve = given or problem.cascaded_error.any() or problem.direct_error.any()
     states = ("known exactly", "estimated")
     eve = f", and Eve's is {states[bool(uncertain_eve)]}" if channels.eves else "; there is no Eve"
+    if problem.eve_samples:
+        eve = f", and Eve's is like one of {len(problem.eve_members):,} independent samples"
     lines.append(f"Bob's channel is {states[bool(uncertain_bob)]}{eve}")
-    if uncertain_bob or (uncertain_eve and channels.eves):
+    if uncertain_bob or (uncertain_eve and channels.eves) or problem.eve_samples:
         lines.append(RULES[constraint].meaning)
-    if channels.eves > 1:
-        lines.append("The Eves do not pool their signals")
+    if len(problem.eve_members) < channels.eves:
+        lines.append("The antennas of one Eve are combined in the best way")
+    if problem.eve_count > 1:
+        lines.append("Separate Eves do not pool their signals")
     if problem.min_amplitude < 1:
         lines.append(
             f"Elements are lossy: the amplitude falls to {problem.min_amplitude:g} with the phase"

@@ -7,34 +7,75 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from ocr_core.conic.solvers import SOLVERS, require_solver
 from ocr_core.errors import InputError
 from ocr_core.methods.registry import METHODS
+from ocr_core.model.problem import Problem
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.rules.registry import RULES
 
 CHOICES: dict[str, Collection[str]] = {"method": METHODS, "constraint": RULES, "solver": SOLVERS}
 
 
+class _Unasked(str):
+    """The default constraint, which `eve_samples` may replace."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Options:
     method: str = "joint"
-    constraint: str = "bti"
+    constraint: str = _Unasked("bti")
     solver: str = "clarabel"
     phase_bits: int | None = None
     starts: int | None = None
+    samples: int | None = None
     certify_seconds: float = 45.0
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             require_choice(name, getattr(self, name), choices)
         require_solver(self.solver)
-        for name, most in (("phase_bits", 16), ("starts", 10_000)):
+        for name, most in (("phase_bits", 16), ("starts", 10_000), ("samples", 10**9)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, require_integer(name, getattr(self, name), 1, most))
         if not 0 <= self.certify_seconds < math.inf:
             raise InputError(
                 f"certify_seconds must be finite and at least 0; got {self.certify_seconds}"
             )
+
+    def fitted_to(self, problem: Problem) -> Options:
+        """With the constraint that the problem implies, or an error that names the one it needs."""
+        implied = problem.eve_samples and isinstance(self.constraint, _Unasked)
+        constraint = "sampled" if implied else str.__str__(self.constraint)
+        if RULES[constraint].sampled:
+            return replace(self, constraint=constraint)
+        if self.samples is not None:
+            raise InputError("samples (--samples) applies only with the constraint sampled")
+        if problem.eve_samples or _has_uncertain_array(problem):
+            what = (
+                "samples of an unknown Eve"
+                if problem.eve_samples
+                else "errors on an Eve's several antennas"
+            )
+            raise InputError(
+                f"the constraint {constraint} cannot cover {what}; use the constraint sampled "
+                "(--constraint sampled)" + ", or set her errors to 0" * (not problem.eve_samples)
+            )
+        return replace(self, constraint=constraint)
+
+
+def _has_uncertain_array(problem: Problem) -> bool:
+    if problem.eve_groups is None:
+        return False
+    channels = problem.channels
+    uncertain = np.zeros(channels.eves, bool)
+    for given, errors in (
+        (channels.direct_covariance, problem.direct_error),
+        (channels.cascaded_covariance, problem.cascaded_error),
+    ):
+        uncertain |= errors > 0 if given is None else given.any(axis=(1, 2))
+    return any(len(rows) > 1 and uncertain[rows].any() for rows in problem.eve_members)

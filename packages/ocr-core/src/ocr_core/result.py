@@ -66,10 +66,13 @@ class LinkResult:
         receiver: such as "Bob 1" or "Eve 2".
         stream: counted from 1.
         limit: the rate that Bob needs, or Eve's cap.
-        rate: what the estimated channel gives.
+        rate: what the estimated channel gives; for an unknown Eve, the median of her samples'.
         outage: the exact probability that Bob falls short or that Eve exceeds her cap. For bounded
             errors it is 1 if any error can do that, and otherwise 0.
         worst_rate: for bounded errors, Bob's least rate or Eve's greatest; otherwise NaN.
+        events, samples: for a sampled link, its outages among the confirming samples. `outage` is
+            then their ratio, which is not exact. Otherwise None.
+        outage_bound: for a sampled link, the upper confidence bound on its outage; otherwise NaN.
     """
 
     receiver: str
@@ -78,6 +81,9 @@ class LinkResult:
     rate: float
     outage: float
     worst_rate: float = math.nan
+    events: int | None = None
+    samples: int | None = None
+    outage_bound: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,16 +94,18 @@ class Assessment:
         power_dbm: Σ‖w‖² + tr Z.
         noise_share: tr Z over the total power.
         bob_rate: each Bob's rate in bit/s/Hz, at his estimated channel.
-        eve_outage: each Eve's exact probability of exceeding her cap, on her worst stream.
+        eve_outage: each Eve's probability of exceeding her cap, on her worst stream. It is exact,
+            but for the constraint "sampled".
         secrecy_outage: the probability that any Eve does, 1 − Π(1 − eve_outage). Where an Eve
             hears several streams it is an upper bound, from the sum of her outages.
         bti_ratio: each Eve's Bernstein bound over its threshold; at most 1 where the BTI holds.
-            Empty for bounded errors.
-        bob_outage: each Bob's exact probability of missing his rate.
+            NaN for an array, and empty for bounded or sampled errors.
+        bob_outage: each Bob's probability of missing his rate.
         links: the same, link by link.
         secrecy_rate: with a power budget, Σ weight·(stream_rate − stream_cap); otherwise NaN.
         stream_rate, stream_cap: with a power budget, the rate of each stream and its Eves' cap.
             Both are 0 for a stream that is not sent.
+        fitting_samples: under the constraint "sampled", how many the search was given.
     """
 
     power_dbm: float = math.nan
@@ -111,6 +119,7 @@ class Assessment:
     secrecy_rate: float = math.nan
     stream_rate: tuple[float, ...] = ()
     stream_cap: tuple[float, ...] = ()
+    fitting_samples: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,7 +7,7 @@ from ocr_core.api import prepare
 from ocr_core.assumptions import assumptions
 from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import design_file
-from ocr_core.cli.options import add_problem_options, problem_from
+from ocr_core.cli.options import add_problem_options, fresh_channels, problem_from
 from ocr_core.cli.runner import run as run_command
 from ocr_core.cli.runner import to_json
 from ocr_core.conic.solvers import interruptible
@@ -16,6 +16,7 @@ from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import RANK_ONE, stored_settings
 from ocr_core.io.storage import read_text, reading, replacing
 from ocr_core.methods.ao.terms import PaperSteps
+from ocr_core.model.problem import requirements_of
 from ocr_core.model.requirements import REQUIREMENTS, flag_of
 from ocr_core.model.transmission import require_fit
 from ocr_core.model.validation import require_choice, require_integer
@@ -33,11 +34,13 @@ __all__ = [  # noqa: RUF022
     "require_choice",
     "require_fit",
     "require_integer",
+    "requirements_of",
     "transmission_of",
     # Commands
     "UnfinishedError",
     "add_problem_options",
     "flag_of",
+    "fresh_channels",
     "interruptible",
     "problem_from",
     "run_command",

@@ -44,7 +44,8 @@ def explained(result: Result, proof: Certificate | None) -> Result:
     remedies = {
         "free the phases": settings["phases_held"] or settings["phase_bits"],
         "use the method joint": settings["method"] != "joint",
-        "use the constraint exact": settings["constraint"] == "bti",
+        "use the constraint exact": settings["constraint"] == "bti" and not settings["eve_groups"],
+        "give more samples, or lower the confidence": settings["constraint"] == "sampled",
         "lower bob_rate": proof,
         "raise eve_rate or outage" if proof else "raise the outage or the power": True,
         "reduce the CSI errors": True,

@@ -29,6 +29,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
             f"--{name}", choices=choices, default=getattr(Options, name), help="default %(default)s"
         )
     group.add_argument("--starts", type=int, metavar="N", help="search from at least N starts")
+    group.add_argument(
+        "--samples",
+        type=int,
+        metavar="N",
+        help="to fit and confirm on, under the constraint sampled",
+    )
     group.add_argument("--phases", metavar="FILE", help="hold the phases at this file's phi")
     group.add_argument("--phase-bits", type=int, metavar="N", help="restrict phases to 2^N values")
     group.add_argument(
@@ -77,6 +83,7 @@ def run(options: argparse.Namespace) -> int:
             phase_bits=options.phase_bits,
             start=start,
             starts=options.starts,
+            samples=options.samples,
             certify=options.certify,
             certify_seconds=options.certify_seconds,
             progress=progress,

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_channels
-from ocr_core.cli.parsing import literal, numbers, pairs
+from ocr_core.cli.parsing import labels, literal, numbers, pairs
 from ocr_core.errors import InputError
 from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.reading import counted
@@ -20,7 +20,7 @@ from ocr_core.model.requirements import NUMBERS, REQUIREMENTS, STREAMS, flag_of
 from ocr_core.model.scenario import Scenario
 from ocr_core.model.validation import require_choice
 
-_SIZES = ("antennas", "elements", "eves")
+_SIZES = ("antennas", "elements", "eves", "eve_antennas")
 
 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +34,18 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--streams", choices=STREAMS, help="who hears what (default paired: no interference)"
     )
+    group.add_argument(
+        "--eve-groups",
+        type=labels,
+        metavar="A,B",
+        help="Eves with one label are one Eve's antennas",
+    )
+    group.add_argument(
+        "--eve-samples",
+        action="store_true",
+        default=None,
+        help="the Eves are samples of one unknown Eve; implies --constraint sampled",
+    )
     add_file_options(parser)
     add_scenario_options(parser)
 
@@ -46,6 +58,12 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         group.add_argument(
             flag_of(name), type=int, metavar="N", help=f"default {getattr(Scenario, name)}"
         )
+    group.add_argument(
+        "--eve-region",
+        type=numbers,
+        metavar="X,Y,Z,X,Y,Z",
+        help="two opposite corners of a box: Eve is anywhere in it, and --eves counts her samples",
+    )
     group.add_argument(
         "--scenario",
         action="append",
@@ -83,10 +101,24 @@ def problem_from(
     return problem, Source(options.files, channels.bobs, channels.eves, options.draw or 1, draws)
 
 
+def fresh_channels(options: argparse.Namespace, files: list[str] | None) -> Channels | None:
+    """Channels with other samples of Eve: from `files`, or else drawn anew from a region."""
+    if files:
+        return read_channels(argparse.Namespace(**vars(options) | {"files": files})).draw(
+            options.draw
+        )
+    scenario = None if options.files else scenario_from(options)
+    return scenario.draw(options.seed, eve_seed=1) if scenario and scenario.eve_region else None
+
+
 def scenario_from(options: argparse.Namespace) -> Scenario:
     given: dict[str, Any] = {
         n: getattr(options, n) for n in _SIZES if getattr(options, n) is not None
     }
+    if options.eve_region is not None:
+        if len(options.eve_region) != 6:
+            raise InputError("--eve-region takes six numbers: x,y,z of two opposite corners")
+        given["eve_region"] = [options.eve_region[:3], options.eve_region[3:]]
     for key, text in pairs("--scenario", options.scenario).items():
         require_choice("scenario parameter", key, [field.name for field in fields(Scenario)])
         try:
@@ -97,7 +129,7 @@ def scenario_from(options: argparse.Namespace) -> Scenario:
 
 
 def _channels(options: argparse.Namespace) -> tuple[Channels, int]:
-    for name in (*_SIZES, "scenario") if options.files else FILE_OPTIONS:
+    for name in (*_SIZES, "scenario", "eve_region") if options.files else FILE_OPTIONS:
         if getattr(options, name) is not None:
             raise InputError(f"{flag_of(name)} applies only with{'out' * bool(options.files)} FILE")
     if not options.files:

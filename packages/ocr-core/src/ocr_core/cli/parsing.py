@@ -73,8 +73,12 @@ def indices(text: str) -> list[int]:
     return [int(part) for part in _entries(text) if part]
 
 
+def labels(text: str) -> list[str]:
+    return _entries(text)
+
+
 def _entries(text: str) -> list[str]:
-    inside = text.strip().removeprefix("[").removesuffix("]").strip()
+    inside = re.sub(r"[][]", " ", text).strip()
     return re.split(r"\s*[,;]\s*|\s+", inside) if inside else []
 
 

@@ -16,7 +16,7 @@ def as_text(problem: Problem, result: Result) -> str:
     channels, settings = problem.channels, result.settings
     bits = f", {settings['phase_bits']}-bit phases" if settings["phase_bits"] else ""
     lines = [
-        f"Checked design for Nt={channels.antennas}, M={channels.elements}, K={channels.eves} "
+        f"Checked design for Nt={channels.antennas}, M={channels.elements}, K={problem.eve_count} "
         f"({settings['method']}, {settings['constraint']} constraint{bits}, "
         f"{result.seconds:.2f} s)",
         f"  Power        {result.power_dbm:.3f} dBm ({10 ** (result.power_dbm / 10):.5g} mW)",
@@ -27,10 +27,14 @@ def as_text(problem: Problem, result: Result) -> str:
         weighted = ", weighted" * bool((problem.weights != 1).any())
         lines.insert(1, f"  {name:<12} {result.secrecy_rate:.4f} bit/s/Hz{weighted}")
     lines += [_link_line(problem, link) for link in result.links]
-    if channels.eves > 1 and not RULES[settings["constraint"]].bounded:
-        several = problem.streams == "interfering" and channels.bobs > 1
+    rule = RULES[settings["constraint"]]
+    if problem.eve_count > 1 and not (rule.bounded or rule.sampled):
+        bound = "at most " * problem.hears_every_stream
+        lines.append(f"  Any Eve      true outage {bound}{result.secrecy_outage:.3g}")
+    if result.fitting_samples:
         lines.append(
-            f"  Any Eve      true outage {'at most ' * several}{result.secrecy_outage:.3g}"
+            f"  Confidence   {100 * problem.confidence:g}% for all those bounds together; "
+            f"fitted on {result.fitting_samples:,} other samples"
         )
     if result.iterations:
         steps = [iteration.step for iteration in result.iterations]
@@ -64,14 +68,23 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
         figures = (
             f"worst rate {link.worst_rate:.4f} bit/s/Hz ({limit}), {link.rate:.4f} with no error"
         )
+    elif link.samples:
+        allowed = (problem.bob_outage if is_bob else problem.outage)[index]
+        figures = (
+            f"sampled outage {link.outage:.3g} ({link.events:,} of {link.samples:,}), at most "
+            f"{link.outage_bound:.3g} (limit {allowed:g}); {limit} bit/s/Hz"
+        )
     elif not is_bob:
-        figures = f"true outage {link.outage:.3g} (limit {problem.outage[index]:g})"
-        figures += f" at a cap of {link.limit:.4f} bit/s/Hz" * (problem.power_dbm is not None)
+        outage = f"true outage {link.outage:.3g}" if link.outage >= 1e-12 else "outage below 1e-12"
+        figures = (
+            f"{outage} (limit {problem.outage[index]:g}); rate {link.rate:.4f} bit/s/Hz as "
+            f"estimated, a margin of {link.limit - link.rate:.4f} to her {limit}"
+        )
     else:
         figures = f"rate {link.rate:.4f} bit/s/Hz ({limit})"
         if problem.bob_cascaded_error[index] or problem.bob_direct_error[index]:
             figures += f", true outage {link.outage:.3g} (limit {problem.bob_outage[index]:g})"
-    several = problem.streams == "interfering" and problem.channels.bobs > 1 and not is_bob
+    several = problem.hears_every_stream and not is_bob
     return f"  {link.receiver:<12} {f'stream {link.stream}: ' * several}{figures}"
 
 

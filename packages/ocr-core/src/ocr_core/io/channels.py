@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ocr_core.io.doubts import doubts
 from ocr_core.io.reading import Reading, Recipe
-from ocr_core.io.storage import FilePath, write_variables
+from ocr_core.io.storage import FORMAT_VERSION, MARKED_VERSION, FilePath, write_variables
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
 
@@ -86,4 +88,10 @@ def save_channels(
         "Sigma_he": channels.direct_covariance,
         "Sigma_ge": channels.cascaded_covariance,
     }
-    write_variables(path, {k: v for k, v in arrays.items() if v is not None}, settings or {})
+    marks = {
+        "eve_groups": None if channels.eve_groups is None else channels.eve_groups + 1,
+        "eve_samples": np.array(1) if channels.eve_samples else None,
+    }
+    stored = {name: array for name, array in (arrays | marks).items() if array is not None}
+    version = FORMAT_VERSION if stored.keys().isdisjoint(marks) else MARKED_VERSION
+    write_variables(path, stored, settings or {}, version)

@@ -181,7 +181,7 @@ def who_is_who(
             "--eve-users unless all the others are Eves"
         )
     if eves is None:
-        eves = [user for user in range(1, count + 1) if user not in bobs]
+        eves = sorted(set(range(1, count + 1)).difference(bobs))
     who = [
         [require_integer(name, user, 1, count) - 1 for user in part]
         for name, part in (("bob_users", bobs), ("eve_users", eves))

@@ -68,7 +68,7 @@ class Reading:
         self._who = layout.who_is_who(self.sizes.get("users"), recipe.bob_users, eve_users)
         marked = self.sizes.get("B", 0), self.sizes.get("K", 0)
         self.bobs, self.eves = map(len, self._who) if self._who else marked
-        require_size(self.sizes["Nt"], self.sizes["M"], self.bobs, self.eves)
+        require_size(self.sizes["Nt"], self.sizes["M"], self.bobs, self.eves, samples=True)
         self.draws = self.sizes["draws"]
 
     def draw(self, number: int | None) -> Channels:
@@ -84,6 +84,7 @@ class Reading:
             "eve_direct": parts.get("h_ae", np.zeros((len(eves), antennas))),
             "direct_covariance": self._covariance("Sigma_he", antennas),
             "cascaded_covariance": self._covariance("Sigma_ge", antennas * elements),
+            **self._marks,
         }
         if "G_ar" not in parts:
             return Channels(bob_cascaded=bobs, eve_cascaded=eves, **shared)
@@ -113,6 +114,12 @@ class Reading:
             role: workspace.stored(recipe.names.get(role, role)).merged
             for role in COVARIANCES
             if role in recipe.names or role in workspace
+        }
+        marked = "format_version" in workspace and not recipe.no_eves
+        self._marks = {
+            name: workspace.stored(name).array.squeeze().tolist()
+            for name in ("eve_groups", "eve_samples")
+            if marked and name in workspace
         }
         self.foreign = any(
             name != role or role in SPLITS for role, name in self._names.items() if role != "G_ar"

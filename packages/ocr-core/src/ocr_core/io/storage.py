@@ -20,6 +20,8 @@ from ocr_core.numerics import Array
 
 FORMAT_VERSION = 1
 """Of design and channel files."""
+MARKED_VERSION = 2
+"""Of channel files with `eve_groups` or `eve_samples`, which a reader of version 1 would miss."""
 
 FilePath = str | os.PathLike[str]
 _WRITABLE = (".npz", ".mat", ".json")
@@ -62,9 +64,9 @@ def _require_version(stored: Node) -> None:
         )
     if not isinstance(version, int | float) or version < 1 or version % 1:
         raise InputError(f"its format_version must be a whole number, such as {FORMAT_VERSION}")
-    if version > FORMAT_VERSION:
+    if version > MARKED_VERSION:
         raise InputError(
-            f"it has format version {version:g}, and this release reads version {FORMAT_VERSION}; "
+            f"it has format version {version:g}, and this release reads up to {MARKED_VERSION}; "
             "upgrade ocr-core"
         )
 
@@ -134,7 +136,10 @@ def replacing(path: FilePath) -> Iterator[Path]:
 
 
 def write_variables(
-    path: FilePath, arrays: Mapping[str, Array], settings: Mapping[str, Any]
+    path: FilePath,
+    arrays: Mapping[str, Array],
+    settings: Mapping[str, Any],
+    version: int = FORMAT_VERSION,
 ) -> None:
     require_writable(path)
     suffix = Path(path).suffix.lower()
@@ -142,7 +147,7 @@ def write_variables(
         for array in arrays.values():
             common.require_room(array.nbytes + 2**10)
     with replacing(path) as temporary, temporary.open("wb") as stream:
-        contents: dict[str, Any] = {"format_version": FORMAT_VERSION, **arrays}
+        contents: dict[str, Any] = {"format_version": version, **arrays}
         # JSON has no infinity, which a Rician factor may be.
         settings = {k: "inf" if v == math.inf else v for k, v in settings.items()}
         contents["settings"] = json.dumps(settings)
@@ -154,7 +159,8 @@ def write_variables(
             savemat(stream, contents, oned_as="column")
         else:
             for name, array in arrays.items():
-                contents[name] = {"real": array.real.tolist(), "imag": array.imag.tolist()}
+                parts = {"real": array.real.tolist(), "imag": array.imag.tolist()}
+                contents[name] = parts if np.iscomplexobj(array) else array.tolist()
             stream.write(json.dumps(contents | {"settings": settings}).encode() + b"\n")
             if stream.tell() > common.MAX_TEXT_BYTES:
                 raise InputError(

@@ -53,8 +53,9 @@ def require_mrt(system: System, task: Task) -> None:
             f"the maximum-ratio baselines are defined for one Bob, and there are {system.bobs}; "
             "use the method joint, random-irs or no-irs"
         )
-    if not system.has_exact_scaling:
+    if task.rule.sampled or not system.has_exact_scaling:
         what = "errors on Bob's channel" if system.weights is None else "a power budget"
+        what = "the constraint sampled" if task.rule.sampled else what
         raise InputError(
             f"the maximum-ratio baselines (mrt-random-irs, mrt-optimized-irs) cannot take {what}; "
             "use the method joint, random-irs or no-irs"

@@ -86,7 +86,8 @@ def _multistart(
         settled = result.best is not None and (not improved or found.agreement >= quorum)
         if settled and tried >= (task.starts or 0):
             break
-    if not result.optimal and system.has_exact_scaling and system.bobs == 1 and system.antennas > 1:
+    one_bob = system.has_exact_scaling and system.bobs == 1 and system.antennas > 1
+    if one_bob and (result.best is None or (landscape.is_smooth and not result.optimal)):
         # Near the edge of feasibility the noise has full rank, which this far smaller search
         # reaches more surely.
         spread = IsotropicLandscape(system, task.rule).best(angles, task.rng, 1.0, task.report)

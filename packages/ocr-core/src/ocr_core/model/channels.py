@@ -10,6 +10,7 @@ from ocr_core.errors import InputError
 from ocr_core.model.validation import (
     MAX_ANTENNAS_WITH_COVARIANCE,
     covariances,
+    group_numbers,
     require_size,
     shaped,
 )
@@ -30,6 +31,8 @@ class Channels:
         direct_covariance: Σ_he, (Nt, Nt) or one per Eve. Replaces `Problem.direct_error`.
         cascaded_covariance: Σ_ge of vec(ΔG_ce), columns stacked, (MNt, MNt) or one per Eve.
             Replaces `Problem.cascaded_error`.
+        eve_groups, eve_samples: the defaults of those arguments of `Problem`, or None. A scenario
+            with arrays or a region sets them.
     """
 
     bob_direct: Array
@@ -38,6 +41,8 @@ class Channels:
     eve_cascaded: Array
     direct_covariance: Array | None
     cascaded_covariance: Array | None
+    eve_groups: Array | None
+    eve_samples: bool | None
 
     def __init__(
         self,
@@ -48,12 +53,14 @@ class Channels:
         eve_cascaded: ArrayLike,
         direct_covariance: ArrayLike | None = None,
         cascaded_covariance: ArrayLike | None = None,
+        eve_groups: ArrayLike | None = None,
+        eve_samples: bool | None = None,
     ) -> None:
         g_cb = shaped("G_cb (bob_cascaded)", bob_cascaded, B=None, M=None, Nt=None)
         bobs, elements, antennas = g_cb.shape
         g_ce = shaped("G_ce (eve_cascaded)", eve_cascaded, K=None, M=elements, Nt=antennas)
         eves = len(g_ce)
-        require_size(antennas, elements, bobs, eves)
+        require_size(antennas, elements, bobs, eves, samples=True)
         if direct_covariance is not None:
             direct_covariance = covariances("Sigma_he", direct_covariance, antennas, eves)
         if cascaded_covariance is not None:
@@ -68,6 +75,8 @@ class Channels:
             eve_cascaded=g_ce,
             direct_covariance=direct_covariance,
             cascaded_covariance=cascaded_covariance,
+            eve_groups=None if eve_groups is None else group_numbers(eve_groups, eves),
+            eve_samples=True if eve_samples else None,
         )
 
     @classmethod
@@ -81,13 +90,15 @@ class Channels:
         eve_direct: ArrayLike,
         direct_covariance: ArrayLike | None = None,
         cascaded_covariance: ArrayLike | None = None,
+        eve_groups: ArrayLike | None = None,
+        eve_samples: bool | None = None,
     ) -> Channels:
         """Form the cascades G_c = diag(h_rᴴ)·G_ar from G_ar (M, Nt), h_rb (B, M), h_re (K, M)."""
         g_ar = shaped("G_ar (alice_to_surface)", alice_to_surface, M=None, Nt=None)
         elements, antennas = g_ar.shape
         h_rb = shaped("h_rb (surface_to_bob)", surface_to_bob, B=None, M=elements)
         h_re = shaped("h_re (surface_to_eve)", surface_to_eve, K=None, M=elements)
-        require_size(antennas, elements, len(h_rb), len(h_re))
+        require_size(antennas, elements, len(h_rb), len(h_re), samples=True)
         return cls(
             bob_direct=bob_direct,
             bob_cascaded=h_rb.conj()[:, :, None] * g_ar,
@@ -95,6 +106,8 @@ class Channels:
             eve_cascaded=h_re.conj()[:, :, None] * g_ar,
             direct_covariance=direct_covariance,
             cascaded_covariance=cascaded_covariance,
+            eve_groups=eve_groups,
+            eve_samples=eve_samples,
         )
 
     @property

@@ -26,7 +26,8 @@ class Links(NamedTuple):
     """L rows. Row b is Bob b's, and the Eves' follow.
 
     Attributes:
-        receiver: its index, the Bobs first, (L,).
+        receiver: the index of its first antenna among the system's channels, (L,).
+        width: how many antennas it has, which follow that one, (L,).
         stream: (L,).
         side: `BOB` or `EVE`, (L,).
         interferes: 1 for each stream that it hears as noise, (L, streams).
@@ -35,6 +36,7 @@ class Links(NamedTuple):
     """
 
     receiver: Array
+    width: Array
     stream: Array
     side: Array
     interferes: Array
@@ -44,8 +46,8 @@ class Links(NamedTuple):
     @classmethod
     def of(cls, problem: Problem) -> Links:
         """An Eve is taken to cancel the other streams, which is the usual worst case."""
-        bobs, eves, streams = problem.channels.bobs, problem.channels.eves, problem.stream_count
-        if problem.streams == "interfering":
+        bobs, eves, streams = problem.channels.bobs, problem.eve_count, problem.stream_count
+        if problem.hears_every_stream:
             eve, overheard = np.divmod(np.arange(eves * streams), streams)
         else:
             eve, overheard = np.arange(eves), np.arange(eves) % streams
@@ -55,8 +57,10 @@ class Links(NamedTuple):
         rates = np.ones(len(interferes))
         if problem.power_dbm is None:
             rates = np.concatenate([problem.bob_rate, problem.eve_rate[eve]])
+        widths = np.array([len(members) for members in problem.eve_members[:eves]], int)
         return cls(
-            receiver=np.concatenate([np.arange(bobs), bobs + eve]),
+            receiver=np.concatenate([np.arange(bobs), bobs + (np.cumsum(widths) - widths)[eve]]),
+            width=np.concatenate([np.ones(bobs, int), widths[eve]]),
             stream=np.concatenate([np.arange(bobs) % streams, overheard]),
             side=np.repeat([BOB, EVE], [bobs, len(eve)]),
             interferes=interferes,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,16 @@ from numpy.typing import ArrayLike
 from ocr_core.errors import InputError
 from ocr_core.model.channels import Channels
 from ocr_core.model.requirements import NUMBERS, REQUIREMENTS, STREAMS, Unasked, flag_of
-from ocr_core.model.validation import frozen, per_receiver, require_choice, require_link_count
+from ocr_core.model.validation import (
+    MAX_SAMPLES,
+    frozen,
+    group_numbers,
+    per_receiver,
+    require_choice,
+    require_integer,
+    require_link_count,
+    require_size,
+)
 from ocr_core.numerics import Array
 
 _DEFAULT: dict[str, Any] = {name: number.default for name, number in NUMBERS.items()}
@@ -43,6 +53,12 @@ class Problem:
         min_amplitude: a_min of elements whose amplitude depends on their phase; 1 is ideal.
         power_dbm: the budget, or None for the least power.
         weights: of each stream's secrecy rate under a budget, (streams,).
+        eve_groups: a label per Eve of the channels, (K,). Those with one label are the antennas of
+            one Eve, who combines them; `eve_rate` and `outage` are then one per group. Stored as
+            numbers from 0, or None.
+        eve_samples: the Eves (or groups) are independent samples of one unknown Eve, who takes one
+            value of each requirement.
+        confidence: that all the outages are within their limits, under the constraint "sampled".
     """
 
     channels: Channels
@@ -61,6 +77,9 @@ class Problem:
     min_amplitude: float
     power_dbm: float | None
     weights: Array
+    eve_groups: Array | None
+    eve_samples: bool
+    confidence: float
 
     def __init__(
         self,
@@ -81,12 +100,16 @@ class Problem:
         min_amplitude: float = _DEFAULT["min_amplitude"],
         power_dbm: float | None = None,
         weights: ArrayLike = _DEFAULT["weights"],
+        eve_groups: ArrayLike | str | None = None,
+        eve_samples: bool | None = None,
+        confidence: float = _DEFAULT["confidence"],
     ) -> None:
         given = {name: value for name, value in locals().items() if name in NUMBERS}
         if not isinstance(channels, Channels):
             raise InputError(f"channels must be a Channels; got {type(channels).__name__}")
         require_choice("streams", streams, STREAMS)
         vars(self).update(channels=channels, streams=streams, power_dbm=None)
+        self._store_eves(eve_groups, eve_samples)
         self._require_receivers()
         if power_dbm is None:
             del given["power_dbm"]
@@ -103,36 +126,94 @@ class Problem:
     @property
     def overheard(self) -> Array:
         """For each Eve, the index of the Bob whose stream she hears where they are paired, (K,)."""
-        return np.arange(self.channels.eves) % self.channels.bobs
+        return np.arange(self.eve_count) % self.channels.bobs
 
     @property
     def stream_count(self) -> int:
         """The number of rows of w."""
         return 1 if self.streams == "multicast" else self.channels.bobs
 
+    @property
+    def hears_every_stream(self) -> bool:
+        """Whether each Eve listens to all of several streams, as an unknown Eve always does."""
+        return self.stream_count > 1 and (self.streams == "interfering" or self.eve_samples)
+
+    @cached_property
+    def eve_members(self) -> list[Array]:
+        """The channels' Eves that make up each Eve, or each sample of the unknown one."""
+        if self.eve_groups is None:
+            return list(np.arange(self.channels.eves)[:, None])
+        ends = np.cumsum(np.bincount(self.eve_groups))
+        return np.split(np.argsort(self.eve_groups, kind="stable"), ends)[:-1]
+
+    @property
+    def eve_count(self) -> int:
+        """The number of Eves in the results: a group is one, as are all the samples."""
+        if self.eve_samples:
+            return 1
+        return self.channels.eves if self.eve_groups is None else len(self.eve_members)
+
+    def _store_eves(self, groups: ArrayLike | str | None, samples: bool | None) -> None:
+        channels = self.channels
+        if not isinstance(samples, bool | None):
+            raise InputError(f"eve_samples must be true or false; got {samples!r}")
+        vars(self).update(
+            eve_groups=channels.eve_groups
+            if groups is None
+            else group_numbers(groups, channels.eves),
+            eve_samples=bool(channels.eve_samples if samples is None else samples),
+        )
+        require_size(
+            channels.antennas, channels.elements, channels.bobs, channels.eves, self.eve_samples
+        )
+        if not self.eve_samples:
+            return
+        require_integer("the number of Eve's samples", len(self.eve_members), 1, MAX_SAMPLES)
+        if len(set(map(len, self.eve_members))) > 1:
+            raise InputError("with eve_samples, every group needs the same number of antennas")
+        given = channels.direct_covariance, channels.cascaded_covariance
+        if any(matrices is not None and len(matrices) > 1 for matrices in given):
+            raise InputError("with eve_samples, Sigma_he and Sigma_ge are one matrix for all")
+
+    def _per_antenna(self, value: ArrayLike, bobs: int) -> ArrayLike:
+        """One value per group, after any Bobs', serves each of its antennas."""
+        if (
+            self.eve_groups is None
+            or self.eve_samples
+            or np.shape(value) != (bobs + self.eve_count,)
+        ):
+            return value
+        return np.asarray(value)[[*range(bobs), *(bobs + self.eve_groups)]]
+
     def _store(self, name: str, value: ArrayLike) -> None:
         channels, number = self.channels, NUMBERS[name]
+        antennas = 1 if self.eve_samples else channels.eves
+        if number.per in ("antenna of an Eve", "receiver, Bobs first"):
+            value = self._per_antenna(value, channels.bobs * (name == "noise_dbm"))
         count = {
             "Bob": channels.bobs,
-            "Eve": channels.eves,
-            "receiver, Bobs first": channels.bobs + channels.eves,
+            "Eve": self.eve_count,
+            "antenna of an Eve": antennas,
+            "receiver, Bobs first": channels.bobs + antennas,
             "stream": self.stream_count,
             "problem": 1,
         }[number.per]
         label = f"{name} ({flag_of(name)})" if "_" in name else name
-        values = per_receiver(label, value, count, number.per, *number.range)
+        values = per_receiver(
+            label, value, count, number.per.removeprefix("antenna of an "), *number.range
+        )
         vars(self)[name] = float(values[0]) if number.per == "problem" else values
 
     def _require_receivers(self) -> None:
         channels = self.channels
-        bobs, eves = channels.bobs, channels.eves
-        if self.streams == "paired" and bobs > 1 and eves not in (0, bobs):
+        bobs, eves = channels.bobs, self.eve_count
+        if self.streams == "paired" and bobs > 1 and eves not in (0, bobs) and not self.eve_samples:
             raise InputError(
                 f"h_ab holds {bobs} Bobs and h_ae {eves} Eves; paired streams need one Bob, or as "
                 "many Bobs as Eves (Eve k overhears Bob k). For any numbers, pass --streams "
                 "interfering or --streams multicast"
             )
-        if self.streams == "interfering":
+        if self.hears_every_stream:
             require_link_count(bobs * (1 + eves), channels.antennas, channels.elements)
 
     def _leave_rates_open(self, given: dict[str, Any]) -> None:
@@ -160,7 +241,7 @@ class Problem:
             return
         if (self.weights != 1).any():
             raise InputError("weights apply only with a power budget (--power-dbm)")
-        paired = self.streams == "paired"
+        paired = self.streams == "paired" and not self.eve_samples
         rates = self.bob_rate[self.overheard] if paired else self.bob_rate.min()
         for cap, rate in np.broadcast(self.eve_rate, rates):
             if cap > rate:
@@ -173,4 +254,6 @@ class Problem:
 def requirements_of(problem: Problem) -> dict[str, Any]:
     """As plain data, from which `Problem` makes the same problem again."""
     values = {name: getattr(problem, name) for name in REQUIREMENTS}
+    if problem.eve_samples:  # A label for every sample belongs with the channels.
+        values["eve_groups"] = None
     return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}

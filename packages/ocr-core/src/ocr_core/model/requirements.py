@@ -37,7 +37,7 @@ class Number(NamedTuple):
     """A numeric requirement: one value, or one `per` receiver or stream."""
 
     default: float | None
-    per: Literal["Bob", "Eve", "receiver, Bobs first", "stream", "problem"]
+    per: Literal["Bob", "Eve", "antenna of an Eve", "receiver, Bobs first", "stream", "problem"]
     range: Range
     help: str
 
@@ -54,9 +54,15 @@ NUMBERS = {
         _DBM,
         "noise power; a list gives the Bobs first, then the Eves",
     ),
-    "cascaded_error": Number(0.01, "Eve", _FRACTION, "normalised error of Eve's cascaded channel"),
-    "direct_error": Number(0.01, "Eve", _FRACTION, "normalised error of Eve's direct channel"),
-    "error_correlation": Number(0.0, "Eve", _FRACTION, "exponential correlation of the errors"),
+    "cascaded_error": Number(
+        0.01, "antenna of an Eve", _FRACTION, "normalised error of Eve's cascaded channel"
+    ),
+    "direct_error": Number(
+        0.01, "antenna of an Eve", _FRACTION, "normalised error of Eve's direct channel"
+    ),
+    "error_correlation": Number(
+        0.0, "antenna of an Eve", _FRACTION, "exponential correlation of the errors"
+    ),
     "bob_cascaded_error": Number(
         0.0, "Bob", _FRACTION, "normalised error of Bob's cascaded channel"
     ),
@@ -72,8 +78,11 @@ NUMBERS = {
         None, "problem", _DBM, "a power budget: find the most secrecy, and choose the rates"
     ),
     "weights": Number(1.0, "stream", _WEIGHT, "of each stream's secrecy rate, with a power budget"),
+    "confidence": Number(
+        0.99, "problem", _BELOW_ONE, "that sampled outages are within their limits"
+    ),
 }
-REQUIREMENTS = (*NUMBERS, "streams")
+REQUIREMENTS = (*NUMBERS, "streams", "eve_groups", "eve_samples")
 
 
 def flag_of(name: str) -> str:

@@ -31,6 +31,10 @@ class Scenario:
     Each link has a path-loss exponent α and a linear Rician factor κ, which may be infinite;
     the suffixes are the paper's: a for Alice, r for the surface, b for Bob and e for Eve.
     `direct_blocked` removes the direct links.
+
+    An Eve with `eve_antennas` has them in a line along y, and they are one group of the channels'
+    Eves. With `eve_region`, two opposite corners of a box, there is one Eve anywhere in it, and
+    `eves` counts her samples: 20,000 unless given.
     """
 
     antennas: int = 2
@@ -54,13 +58,33 @@ class Scenario:
     rician_ab: float = 5.0
     rician_ae: float = 5.0
     direct_blocked: bool = False
+    eve_antennas: int = 1
+    eve_region: tuple[Position, Position] | None = None
 
     def __post_init__(self) -> None:
+        if self.eve_region is not None:
+            self._points("eve_region", 2)
+            if self.eve_positions is not None:
+                raise InputError("eve_region and eve_positions both place the Eves; give one")
+            if isinstance(self.eves, _Implied):
+                object.__setattr__(self, "eves", _Implied(20_000))
         if self.eve_positions is not None and isinstance(self.eves, _Implied):
             object.__setattr__(self, "eves", _Implied(len(self._points("eve_positions"))))
-        for name, least in (("antennas", 1), ("elements", 1), ("eves", 0), ("surface_rows", 1)):
+        for name, least in (
+            ("antennas", 1),
+            ("elements", 1),
+            ("eves", 0),
+            ("surface_rows", 1),
+            ("eve_antennas", 1),
+        ):
             require_integer(name, getattr(self, name), least)
-        require_size(self.antennas, self.elements, len(self._points("bob_positions")), self.eves)
+        require_size(
+            self.antennas,
+            self.elements,
+            len(self._points("bob_positions")),
+            self.eves * self.eve_antennas,
+            self.eve_region is not None,
+        )
         if self.elements % self.surface_rows:
             raise InputError(f"surface_rows ({self.surface_rows}) must divide elements")
         self._points("alice_position", 1)
@@ -79,11 +103,14 @@ class Scenario:
                 if number.ndim or number.imag or not low <= number.real <= high:
                     raise InputError(f"{name} must be a number from {low} to {high}; got {value!r}")
 
-    def draw(self, seed: int | np.random.Generator) -> Channels:
+    def draw(self, seed: int | np.random.Generator, *, eve_seed: int = 0) -> Channels:
         """One channel realisation.
 
         Each link and receiver has its own random stream. With one seed, a scenario with more
         antennas, elements or Eves therefore extends a smaller one, which keeps sweeps smooth.
+
+        Args:
+            eve_seed: another value gives fresh Eves beside the same Bobs and surface.
         """
         if isinstance(seed, np.random.Generator):
             seed = int(seed.integers(2**63))
@@ -92,15 +119,26 @@ class Scenario:
         def stream(*key: int) -> np.random.Generator:
             return np.random.default_rng(np.random.SeedSequence(root, spawn_key=key))
 
+        fresh = (require_integer("eve_seed", eve_seed, 0),) if eve_seed else ()
+
+        def eve_stream(key: int, index: int = 0, antenna: int = 0) -> np.random.Generator:
+            keys = (
+                (key, index, antenna, *fresh) if antenna or fresh else (key, index) if key else (0,)
+            )
+            return stream(*keys)
+
         def fading(key: int, count: int, length: int) -> Array:
             rows = [complex_normal(stream(key, index), length) for index in range(count)]
             return np.reshape(rows, (count, length))
 
         alice, surface = self._points("alice_position"), self._points("surface_position")
         bobs = self._points("bob_positions")
-        if self.eve_positions is None:
+        if self.eve_region is not None:
+            first, last = self._points("eve_region")
+            eves = first + eve_stream(0).random((self.eves, 3)) * (last - first)
+        elif self.eve_positions is None:
             first, last = self._points("eve_line")
-            eves = first + stream(0).random((self.eves, 1)) * (last - first)
+            eves = first + eve_stream(0).random((self.eves, 1)) * (last - first)
         else:
             eves = self._points("eve_positions")
         array = np.outer(np.arange(self.antennas), (1, 0, 0))
@@ -111,15 +149,34 @@ class Scenario:
             scatter = fading(key, len(offsets), len(layout))
             return self._rician(name, offsets, _steering(layout, offsets), scatter)
 
+        def to_eves(key: int, name: str, layout: Array, offsets: Array) -> Array:
+            """(Eves·antennas, elements). A region's many samples share a stream per antenna."""
+            rows, shape = [], (len(offsets), len(layout))
+            for antenna in range(self.eve_antennas):
+                if self.eve_region is None:
+                    streams = (eve_stream(key, index, antenna) for index in range(len(offsets)))
+                    scatter = np.reshape(
+                        [complex_normal(one, len(layout)) for one in streams], shape
+                    )
+                else:
+                    scatter = complex_normal(eve_stream(key, 0, antenna), *shape)
+                sight = _steering(layout - (0, antenna, 0), offsets)
+                rows.append(self._rician(name, offsets, sight, scatter))
+            return np.stack(rows, axis=1).reshape(-1, len(layout))
+
         sight = _steering(panel, alice - surface).T * _steering(array, surface - alice).conj()
         scatter = fading(1, self.antennas, self.elements).T
         direct_gain = 0.0 if self.direct_blocked else 1.0
         return Channels.from_links(
             alice_to_surface=self._rician("ar", surface - alice, sight, scatter),
             surface_to_bob=link(2, "rb", panel, bobs - surface),
-            surface_to_eve=link(3, "re", panel, eves - surface),
+            surface_to_eve=to_eves(3, "re", panel, eves - surface),
             bob_direct=direct_gain * link(4, "ab", array, bobs - alice),
-            eve_direct=direct_gain * link(5, "ae", array, eves - alice),
+            eve_direct=direct_gain * to_eves(5, "ae", array, eves - alice),
+            eve_groups=np.arange(self.eves).repeat(self.eve_antennas)
+            if self.eve_antennas > 1
+            else None,
+            eve_samples=self.eve_region is not None,
         )
 
     def _points(self, name: str, count: int | None = None) -> Array:

@@ -8,18 +8,22 @@ chose. Without this, conic solvers report "optimal" for wrong answers.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.model.links import Links
-from ocr_core.model.problem import Problem
+from ocr_core.model.channels import Channels
+from ocr_core.model.ensemble import Ensemble
+from ocr_core.model.links import EVE, Links
+from ocr_core.model.problem import Problem, requirements_of
 from ocr_core.model.surface import Surface, surface_of
 from ocr_core.model.transmission import Transmission
 from ocr_core.model.uncertainty import Bounded, Gaussian, Spread, Uncertainty
+from ocr_core.model.validation import MAX_RECEIVERS
 from ocr_core.numerics import Array, outer, squared_norm, to_watts
 
 
@@ -54,6 +58,8 @@ class System:
         weights: of each stream's secrecy rate, the largest being 1, where the power is limited
             to 1. None where the least power is asked for.
         watts: the unit of power.
+        ensembles: for the receivers that are arrays or are sampled, by their first antenna. An
+            unknown Eve's rows of `direct` and `cascade` are a few of her samples, for the starts.
     """
 
     direct: Array
@@ -64,10 +70,16 @@ class System:
     surface: Surface
     weights: Array | None
     watts: float
+    ensembles: Mapping[int, Ensemble] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, problem: Problem, bounded: bool = False) -> System:
-        channels, bobs, links = problem.channels, problem.channels.bobs, Links.of(problem)
+    def of(cls, problem: Problem, bounded: bool = False, shown: Array | None = None) -> System:
+        """`shown` picks the samples that stand for an unknown Eve."""
+        links, unknown = Links.of(problem), problem.eve_samples
+        if unknown:
+            problem = _with_samples_as_eves(problem, np.zeros(1, int) if shown is None else shown)
+            links = links._replace(width=np.where(links.side == EVE, problem.channels.eves, 1))
+        channels, bobs = problem.channels, problem.channels.bobs
         direct = np.concatenate([channels.bob_direct, channels.eve_direct])
         cascade = np.concatenate([channels.bob_cascaded, channels.eve_cascaded])
         noise = to_watts(problem.noise_dbm)
@@ -81,7 +93,7 @@ class System:
         if problem.power_dbm is not None:
             watts = float(to_watts(np.array(problem.power_dbm)))
         gains = watts / noise
-        return cls(
+        system = cls(
             direct=direct * np.sqrt(gains)[:, None],
             cascade=np.ascontiguousarray(cascade.conj().mT) * np.sqrt(gains)[:, None, None],
             bobs=bobs,
@@ -91,6 +103,37 @@ class System:
             weights=None if problem.power_dbm is None else problem.weights / problem.weights.max(),
             watts=watts,
         )
+        return system if problem.eve_groups is None else system._grouped(problem.eve_members)
+
+    def _grouped(self, members: list[Array]) -> System:
+        """With each Eve's antennas next to each other, and an ensemble for each known array."""
+        order = np.concatenate([np.arange(self.bobs), *(self.bobs + rows for rows in members)])
+        uncertainty = self.uncertainty.take(order)
+        system = replace(
+            self, direct=self.direct[order], cascade=self.cascade[order], uncertainty=uncertainty
+        )
+        arrays = np.flatnonzero((self.links.width > 1) & system.known_links).tolist()
+        return replace(
+            system,
+            ensembles={int(self.links.receiver[row]): system.ensemble_of(row) for row in arrays},
+        )
+
+    def ensemble_of(self, row: int) -> Ensemble:
+        """A link's antennas, with their errors but as yet no draws of them."""
+        rows = np.flatnonzero(self.antennas_of[row])
+        errors = None if self.known_links[row] else self.uncertainty.take(rows)
+        return Ensemble(self.direct[None, rows], self.cascade[None, rows], errors)
+
+    @cached_property
+    def antennas_of(self) -> Array:
+        """Whether each channel is one of each link's antennas, (L, B + K)."""
+        offsets = np.arange(len(self.direct)) - self.links.receiver[:, None]
+        return (offsets >= 0) & (offsets < self.links.width[:, None])
+
+    @cached_property
+    def known_links(self) -> Array:
+        """Whether each link's channels have no error, (L,)."""
+        return ~(self.antennas_of @ ~self.uncertainty.known)
 
     @property
     def antennas(self) -> int:
@@ -141,6 +184,7 @@ class System:
             cascade=self.cascade[:, :, :0],
             uncertainty=self.uncertainty.held_at(phases),
             surface=Surface(),
+            ensembles={first: one.held_at(phases) for first, one in self.ensembles.items()},
         )
 
     def asking(self, sinr: Array) -> System:
@@ -158,7 +202,7 @@ class System:
         )
 
     def sinr(self, sent: ScaledTransmission) -> Array:
-        """What each link gets with no error, (L,)."""
+        """What each link gets at its first antenna with no error, (L,)."""
         links = self.links
         channels = self.channels_at(sent.phases)[links.receiver]
         powers = np.abs(channels.conj() @ sent.beams.T) ** 2
@@ -182,3 +226,25 @@ class System:
     def scaled(self, given: Transmission) -> ScaledTransmission:
         beams = given.beamformers / self.watts**0.5
         return ScaledTransmission(beams, given.noise_covariance / self.watts, given.phases)
+
+
+def _with_samples_as_eves(problem: Problem, shown: Array) -> Problem:
+    """The problem with these samples as known Eves. Only its channels and errors are of use."""
+    channels = problem.channels
+    rows = np.concatenate([problem.eve_members[sample] for sample in shown])[:MAX_RECEIVERS]
+    few = Channels(
+        bob_direct=channels.bob_direct,
+        bob_cascaded=channels.bob_cascaded,
+        eve_direct=channels.eve_direct[rows],
+        eve_cascaded=channels.eve_cascaded[rows],
+    )
+    noise = np.append(problem.noise_dbm[:-1], problem.noise_dbm[-1].repeat(len(rows)))
+    changes: dict[str, Any] = {
+        "noise_dbm": noise,
+        "cascaded_error": 0,
+        "direct_error": 0,
+        "eve_samples": False,
+    }
+    if problem.streams == "paired":
+        changes["streams"] = "interfering"
+    return Problem(few, **requirements_of(problem) | changes)

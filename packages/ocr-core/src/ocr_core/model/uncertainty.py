@@ -17,7 +17,7 @@ from ocr_core.model.error_models import (
     exponential_covariance,
 )
 from ocr_core.model.problem import Problem
-from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm
+from ocr_core.numerics import Array, adjoint, complex_normal, psd_factor, squared_norm
 
 
 class Spread:
@@ -251,3 +251,37 @@ class Bounded:
 
     def _radii(self, phases: Array) -> Array:
         return self.direct + np.sqrt(squared_norm(phases))[..., None] * self.cascaded
+
+
+def sample_errors(
+    problem: Problem, direct: Array, cascade: Array, gain: float, rng: np.random.Generator
+) -> tuple[Array, Gaussian | None, Array | None]:
+    """One error for each sample of an unknown Eve, from estimates (N, A, Nt) and (N, A, Nt, M).
+
+    Returns the direct link's error, and for the cascade's a C(φ) and the normals that it colours.
+    """
+    channels, correlation = problem.channels, float(problem.error_correlation[0])
+    antennas, elements = cascade.shape[2:]
+    shape, scales = (
+        exponential_covariance(antennas, correlation),
+        problem.direct_error**2 * squared_norm(direct),
+    )
+    if channels.direct_covariance is not None:
+        shape, scales = channels.direct_covariance[0], np.full(direct.shape[:2], gain**2)
+    direct_error = (
+        np.sqrt(scales)[..., None] * complex_normal(rng, *direct.shape) @ psd_factor(shape).T
+    )
+
+    model: ErrorModel = (
+        Exponential(antennas, elements, correlation) if correlation else Uncorrelated(antennas)
+    )
+    scales = problem.cascaded_error**2 * squared_norm(cascade).sum(-1)
+    if channels.cascaded_covariance is not None:
+        model, scales = (
+            Given(channels.cascaded_covariance[0], antennas),
+            np.full(scales.shape, gain**2),
+        )
+    if not scales.any():
+        return direct_error, None, None
+    errors = Gaussian(np.zeros((1, antennas, antennas), complex), np.ones(1), (model,))
+    return direct_error, errors, np.sqrt(scales)[..., None] * complex_normal(rng, *direct.shape)

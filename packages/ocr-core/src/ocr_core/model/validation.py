@@ -14,30 +14,58 @@ from ocr_core.numerics import Array, adjoint
 MAX_ANTENNAS = 256
 MAX_ELEMENTS = 262_144
 MAX_RECEIVERS = 256
+MAX_SAMPLES = 100_000
+MAX_SAMPLE_ROWS = 16 * MAX_SAMPLES  # A sample may have several antennas.
 MAX_ANTENNAS_WITH_COVARIANCE = 64
 
 # Loose enough for a covariance that was stored in single precision.
 _COVARIANCE_TOLERANCE = 1e-6
 
 
-def require_size(antennas: int, elements: int, bobs: int, eves: int) -> None:
-    """Refuse a problem past the stated limits, before anything of that size is allocated."""
+def require_size(antennas: int, elements: int, bobs: int, eves: int, samples: bool = False) -> None:
+    """Refuse a problem past the stated limits, before anything of that size is allocated.
+
+    With `samples` the Eves may be samples of one Eve, which the search holds more cheaply.
+    """
     for name, size, least, most in (
         ("antennas (Nt)", antennas, 1, MAX_ANTENNAS),
         ("surface elements (M)", elements, 1, MAX_ELEMENTS),
         ("Bobs", bobs, 1, MAX_RECEIVERS),
-        ("Eves (K)", eves, 0, MAX_RECEIVERS),
+        ("Eves (K)", eves, 0, MAX_SAMPLE_ROWS if samples else MAX_RECEIVERS),
     ):
         if not least <= size <= most:
-            raise InputError(f"the number of {name} must be from {least} to {most:,}; got {size:,}")
+            hint = ". If they are samples of one Eve, pass --eve-samples" * (
+                most < eves and not samples
+            )
+            raise InputError(
+                f"the number of {name} must be from {least} to {most:,}; got {size:,}{hint}"
+            )
     # The sizes of the search's largest arrays, held to about a gigabyte each.
+    searched = min(eves, 8) if samples else eves
     for name, size, most in (
         ("(B + K)·M·Nt", (bobs + eves) * elements * antennas, 2**26),
-        ("(B + K)·M", (bobs + eves) * elements, 2**23),
-        ("(B + 1)(K + 1)·Nt²", (bobs + 1) * (eves + 1) * antennas**2, 2**23),
+        ("(B + K)·M", (bobs + searched) * elements, 2**23),
+        ("(B + 1)(K + 1)·Nt²", (bobs + 1) * (searched + 1) * antennas**2, 2**23),
     ):
         if size > most:
             raise InputError(f"{name} is {size:,}, past the limit of {most:,}")
+
+
+def group_numbers(labels: object, eves: int) -> Array:
+    """Each Eve's group, numbered from 0 in the order in which the labels first appear."""
+    words = (
+        labels.split(",")
+        if isinstance(labels, str)
+        else np.ravel(np.array(labels, object)).tolist()
+    )
+    words = [f"{word:.15g}" if isinstance(word, float) else str(word).strip() for word in words]
+    if len(words) != eves or "" in words:
+        raise InputError(
+            f"eve_groups (--eve-groups) takes one label per Eve ({eves}); got {len(words)}"
+            + ", some of them empty" * ("" in words)
+        )
+    numbers = {word: number for number, word in enumerate(dict.fromkeys(words))}
+    return frozen(np.array([numbers[word] for word in words], int))
 
 
 def require_link_count(links: int, antennas: int, elements: int) -> None:

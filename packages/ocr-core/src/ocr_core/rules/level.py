@@ -40,12 +40,14 @@ class Rule:
     Attributes:
         meaning: what it guarantees, for the summary.
         bounded: whether each δ is a radius, and not a standard deviation.
+        sampled: whether uncertain links are judged on samples, and not by `level`.
         safer: a stricter rule that is easier to search under. Its design is a start and fallback.
     """
 
     level: LevelFunction
     meaning: str
     bounded: bool = False
+    sampled: bool = False
     safer: Rule | None = None
 
 

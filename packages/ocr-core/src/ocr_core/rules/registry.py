@@ -6,7 +6,7 @@ from functools import partial
 
 from ocr_core.rules.bernstein import bernstein_level
 from ocr_core.rules.exact import exact_level
-from ocr_core.rules.level import Rule
+from ocr_core.rules.level import Rule, known_level
 from ocr_core.rules.worst_case import worst_level
 
 BTI = Rule(
@@ -20,4 +20,11 @@ def _worst_case(rounding: float, safer: Rule | None = None) -> Rule:
     return Rule(partial(worst_level, rounding=rounding), meaning, bounded=True, safer=safer)
 
 
-RULES = {"bti": BTI, "exact": EXACT, "worst-case": _worst_case(5e-4, safer=_worst_case(0.03))}
+RULES = {
+    "bti": BTI,
+    "exact": EXACT,
+    "worst-case": _worst_case(5e-4, safer=_worst_case(0.03)),
+    "sampled": Rule(
+        known_level, "Outages are bounded on samples that the search never saw", sampled=True
+    ),
+}

@@ -24,6 +24,7 @@ from ocr_core.numerics import Array, psd_factor, squared_norm
 from ocr_core.rules.level import Rule, known_level
 from ocr_core.search.objectives import LeastPower, MostSecrecy, Objective
 from ocr_core.search.responses import LinkGroup, Response, RuledLinks, Signals
+from ocr_core.search.sampled_links import SampledLinks
 from ocr_core.search.starts import fresh_vectors
 
 
@@ -96,6 +97,7 @@ class Landscape:
             LeastPower(links) if system.weights is None else MostSecrecy(links, system.weights)
         )
         self.angles = slice(self.objective.extras, self.objective.extras + system.elements)
+        self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
         self._identity = np.eye(system.antennas, dtype=complex)
         # The power is a link that hears every stream as noise, and has none of its own.
         self._own = np.vstack([np.zeros(system.streams), links.own])
@@ -252,16 +254,20 @@ class Landscape:
 
 
 def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
-    """The links from row `first` on. Those with no error need no rule."""
-    rows = np.arange(first, system.links.size)
-    known = system.uncertainty.known[system.links.receiver[rows]]
-    bobs = rows < system.bobs
-    return [
+    """The links from row `first` on. Those with no error, or with an ensemble, need no rule."""
+    links, rows = system.links, np.arange(first, system.links.size)
+    sampled: list[LinkGroup] = []
+    for receiver, ensemble in system.ensembles.items():
+        sampled.append(SampledLinks(links.take(links.receiver == receiver), ensemble))
+        rows = rows[links.receiver[rows] != receiver]
+    known, bobs = system.known_links[rows], rows < system.bobs
+    ruled = [
         RuledLinks(system, rows[side & kind], level_of)
         for side in (bobs, ~bobs)
         for kind, level_of in ((known, known_level), (~known, rule.level))
         if (side & kind).any()
     ]
+    return [*ruled, *sampled]
 
 
 def _through_factor(by_noise: Array, columns: Array) -> Array:

@@ -22,6 +22,8 @@ from ocr_core.search.step import Step, propose
 _MEMORY = 30
 # Converged when the cost is expected to change by less than this: 1e-4 dB of power.
 _TOLERANCE = 2e-5
+# A quantile of samples has a small kink wherever two change places, and is itself far less sure.
+_ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 3e-4, 80
 # A start is credited with this many times the fall that its model predicts before it is dropped.
 _OPTIMISM = 15
 _LONGEST_STEP = 2.0
@@ -89,6 +91,8 @@ def minimise(
         report: called with the lowest feasible cost whenever it falls.
     """
     count, size = points.shape
+    tolerance = _TOLERANCE if landscape.is_smooth else _ROUGH_TOLERANCE
+    iterations = iterations if landscape.is_smooth else min(iterations, _ROUGH_ITERATIONS)
     here = landscape.evaluate(points)
     multipliers = landscape.objective.first_multipliers(here.values)
     movable = np.ones((count, landscape.angles.stop))
@@ -123,7 +127,7 @@ def minimise(
             report(best)
 
         step = propose(landscape, batch.here, batch.multipliers, batch.free, batch.memory)
-        converged = feasible & (step.decrement + np.abs(step.restoration) < _TOLERANCE)
+        converged = feasible & (step.decrement + np.abs(step.restoration) < tolerance)
         going = (
             (step.decrement >= 0) & (batch.length > 1e-9) & (iteration < iterations) & ~converged
         )

@@ -79,9 +79,7 @@ def _directions(system: System, channels: Array, rng: np.random.Generator) -> Ar
         gains = squared_norm(channels[:, : system.bobs]).mean(1, keepdims=True) + 1e-100
     else:
         gains = squared_norm(targets) + 1e-100
-    harmed = np.eye(len(system.direct))[links.receiver].T @ (
-        links.interferes + links.own * (links.side == EVE)[:, None]
-    )
+    harmed = system.antennas_of.T @ (links.interferes + links.own * (links.side == EVE)[:, None])
     leaks = np.einsum("rb,srij->sbij", harmed, outer(channels, channels))
     avoidance = np.resize([1, 10, 100, 0, 3, 30], len(channels))[:, None]
     leaks *= (avoidance / (gains + 1e-9 * np.einsum("sbii->sb", leaks).real))[..., None, None]

@@ -5,16 +5,22 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
 
 from ocr_core import InputError, Problem, Transmission
 from ocr_core.toolkit import CHOICES, Array, require_choice
 from ocr_validate.sampling.excess import Excess
 from ocr_validate.sampling.links import Link, bits, links
+from ocr_validate.sampling.listeners import Listener, listeners
+from ocr_validate.sampling.monte_carlo import generator
 
 TOLERANCE = 1e-6
 # The integral's own error, and what a design that meets its threshold to 1e-6 can exceed ρ by.
 OUTAGE_TOLERANCE = 1e-4
 
+Either = TypeVar("Either", Link, Listener)
 Rates = tuple[Sequence[float], Sequence[float]]
 """Each stream's rate and cap, in bit/s/Hz."""
 
@@ -57,31 +63,45 @@ class Demand:
 
     def links(self, sent: Transmission) -> list[Link]:
         """The links with what each must reach, not yet loosened."""
-        found = links(self.problem, sent)
+        return self._asked(links(self.problem, sent), sent)
+
+    def listeners(self, sent: Transmission) -> list[Listener]:
+        found = self._asked(listeners(self.problem, sent), sent)
+        if self.constraint not in (None, "sampled") and not all(one.is_known for one in found):
+            raise InputError(
+                f"the constraint {self.constraint} cannot cover an unknown Eve, or errors on "
+                "several antennas; use the constraint sampled"
+            )
+        return found
+
+    def _asked(self, found: list[Either], sent: Transmission) -> list[Either]:
         if self.problem.power_dbm is None:
             return found
         rates, caps = self.rates(sent)
+        wanted = [(rates if link.is_bob else caps)[link.stream] for link in found]
         return [
-            replace(
-                link, sinr=math.expm1((rates if link.is_bob else caps)[link.stream] * math.log(2))
-            )
-            for link in found
+            replace(link, sinr=math.expm1(rate * math.log(2)))
+            for link, rate in zip(found, wanted, strict=True)
         ]
 
     def rates(self, sent: Transmission) -> Rates:
         """Under a budget: those claimed, or else the best that the links allow."""
         if self.claimed:
             return self.claimed
-        found = links(self.problem, sent)
-        best = [(link, bits(self.best_sinr(link, sent.phases))) for link in found]
-        streams = range(self.problem.stream_count)
-        return (
-            [min(r for link, r in best if link.stream == s and link.is_bob) for s in streams],
-            [
-                max((r for link, r in best if link.stream == s and not link.is_bob), default=0.0)
-                for s in streams
-            ],
-        )
+        rates, caps = [math.inf] * self.problem.stream_count, [0.0] * self.problem.stream_count
+        for link in links(self.problem, sent):
+            best = bits(self.best_sinr(link, sent.phases))
+            if link.is_bob:
+                rates[link.stream] = min(rates[link.stream], best)
+            else:
+                caps[link.stream] = max(caps[link.stream], best)
+        for one in listeners(self.problem, sent):
+            sinrs = np.concatenate(
+                list(one.sampled_sinrs(sent.phases, 100_000, generator(0, 2**60)))
+            )
+            quantile = float(np.quantile(sinrs, 1 - one.outage, method="higher"))
+            caps[one.stream] = max(caps[one.stream], bits(quantile))
+        return rates, caps
 
     def holds(self, link: Link, phases: Array) -> bool:
         if link.is_known:

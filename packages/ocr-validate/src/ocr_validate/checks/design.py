@@ -12,6 +12,7 @@ from ocr_core import InputError, Problem, Result, Transmission
 from ocr_core.toolkit import require_fit, require_integer, transmission_of
 from ocr_validate.checks.demand import TOLERANCE, Demand
 from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.listening import listener_findings
 from ocr_validate.checks.outage import outage_findings
 from ocr_validate.checks.worst_case import worst_case_findings
 from ocr_validate.sampling.excess import Excess
@@ -78,7 +79,12 @@ def judge(
         demand = replace(demand, claimed=demand.rates(sent))
     findings = deterministic_findings(demand, sent)
     uncertain = [link for link in demand.links(sent) if not (link.is_bob and link.is_known)]
-    if not findings[0].passed or not uncertain:
+    listeners = [one.loosened(demand.tolerance) for one in demand.listeners(sent)]
+    if not findings[0].passed:
+        return findings
+    risk = false_alarm / max(len(uncertain) + len(listeners), 1)
+    findings += listener_findings(listeners, sent.phases, samples, seed, risk)
+    if not uncertain:
         return findings
     if demand.bounded:
         return findings + worst_case_findings(demand, uncertain, sent.phases, seed)
@@ -87,7 +93,7 @@ def judge(
         sent.phases,
         samples=samples,
         seed=seed,
-        false_alarm=false_alarm,
+        false_alarm=risk * len(uncertain),
         must_confirm=must_confirm,
         threads=threads,
         progress=progress,
@@ -96,9 +102,18 @@ def judge(
 
 
 def would_pass(demand: Demand, sent: Transmission) -> bool:
-    """The verdict without sampling, which is quick enough for every design of a study."""
-    return all(finding.passed for finding in deterministic_findings(demand, sent)) and all(
-        demand.holds(link.loosened(demand.tolerance), sent.phases) for link in demand.links(sent)
+    """The verdict with no sampling but a little of arrays: quick enough for a study's designs."""
+    if demand.problem.power_dbm is not None:
+        demand = replace(demand, claimed=demand.rates(sent))
+    listeners = [one.loosened(demand.tolerance) for one in demand.listeners(sent)]
+    return (
+        all(finding.passed for finding in deterministic_findings(demand, sent))
+        and all(
+            demand.holds(one.loosened(demand.tolerance), sent.phases) for one in demand.links(sent)
+        )
+        and all(
+            finding.passed for finding in listener_findings(listeners, sent.phases, 50_000, 0, 1e-4)
+        )
     )
 
 

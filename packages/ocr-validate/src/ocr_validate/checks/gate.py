@@ -51,7 +51,7 @@ def _run_case(case: AnyCase, false_alarm: float) -> list[Finding]:
             designed[name] = sent
         if sent is not None and case.samples:
             own += check_design(
-                problem,
+                case.problem(fresh=True) if isinstance(case, GeneralCase) else problem,
                 result,
                 samples=case.samples,
                 seed=3 * case.seed + index,
@@ -82,7 +82,9 @@ def _reported(result: Result, findings: list[Finding]) -> Finding:
     errors = [0.0]
     for link in result.links:
         own = ours.get(f"{link.receiver}, stream {link.stream}") or ours.get(link.receiver, {})
-        if "exact" in own:
+        if link.samples:  # Its bound may be too low, but not by much.
+            errors.append(max(own.get("low", 0) / link.outage_bound - 1.25, 0))
+        elif "exact" in own:
             errors.append(abs(link.outage - own["exact"]) / max(own["exact"], 1e-3 * own["limit"]))
         if "worst_rate" in own:
             errors.append(abs(link.worst_rate - own["worst_rate"]))

@@ -12,6 +12,8 @@ _TWO_BOBS = {"antennas": 4, "bob_positions": ((3, 44, 0), (4, 56, 0))}
 _LOW_RATES = {"bob_rate": 2, "eve_rate": 0.5}
 _UNCERTAIN = {"bob_cascaded_error": 0.01, "bob_direct_error": 0.02, "bob_outage": 0.02}
 _WIDE = {"cascaded_error": 0.05, "direct_error": 0.05}
+_ARRAYS = {"antennas": 4, "eve_antennas": 2}
+_REGION = {"antennas": 4, "eves": 4000, "eve_region": ((6, 45, 0), (10, 55, 0))}
 _GAUSSIAN = ("bti", "exact")
 
 # The scenario, the requirements and the constraints of each kind.
@@ -32,6 +34,19 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
         _TWO_BOBS,
         {"streams": "interfering", "power_dbm": 30, "weights": (2, 1), **_UNCERTAIN},
         _GAUSSIAN,
+    ),
+    "known array": (
+        _ARRAYS,
+        {"cascaded_error": 0, "direct_error": 0, "eve_rate": 0.5},
+        ("bti", "worst-case"),
+    ),
+    "uncertain array": (_ARRAYS | {"eves": 1}, {"eve_rate": 0.5}, ("sampled",)),
+    "sampled errors": ({"eves": 1}, _UNCERTAIN | {"error_correlation": 0.5}, ("sampled",)),
+    "unknown Eve": (_REGION, {}, ("sampled",)),
+    "unknown Eve, budget": (
+        _REGION | _TWO_BOBS,
+        {"streams": "interfering", "power_dbm": 30},
+        ("sampled",),
     ),
     "lossy": ({}, {"min_amplitude": 0.2}, (*_GAUSSIAN, "worst-case")),
 }
@@ -55,6 +70,11 @@ class GeneralCase:
         constraints = KINDS[self.kind][2]
         return {f"joint-{c}".removesuffix("-bti"): ("joint", c) for c in constraints}
 
-    def problem(self) -> Problem:
+    def problem(self, fresh: bool = False) -> Problem:
+        """With `fresh`, an unknown Eve's samples are many, and not those that were designed for."""
         scenario, requirements, _ = KINDS[self.kind]
-        return Problem(Scenario(elements=self.elements, **scenario).draw(self.seed), **requirements)
+        renewed = fresh and "eve_region" in scenario
+        if renewed:
+            scenario = scenario | {"eves": min(self.samples, 100_000)}
+        drawn = Scenario(elements=self.elements, **scenario).draw(self.seed, eve_seed=int(renewed))
+        return Problem(drawn, **requirements)

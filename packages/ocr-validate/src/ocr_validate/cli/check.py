@@ -29,6 +29,7 @@ from ocr_validate.checks.demand import TOLERANCE, Demand
 from ocr_validate.checks.design import judge, power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.near_misses import near_misses
+from ocr_validate.cli.fresh_eves import with_fresh_eves
 from ocr_validate.report.output import FORMAT_VERSION
 from ocr_validate.sampling.intervals import UNDECIDED
 
@@ -44,6 +45,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--stored-requirements",
         action="store_true",
         help="use the requirements stored in our own design file, where none is given here",
+    )
+    parser.add_argument(
+        "--fresh-eves",
+        nargs="+",
+        metavar="FILE",
+        help="samples of the unknown Eve that the design never saw, read as the channel files are",
     )
     parser.add_argument("--samples", type=int, default=200_000, metavar="N", help="default 200000")
     parser.add_argument(
@@ -67,9 +74,10 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{options.design} stores no requirements; give them as options")
     problem, source = problem_from(options, stored if options.stored_requirements else None)
     _warn_of_differences(problem, stored)
+    problem, notes = with_fresh_eves(problem, options)
     file = design_file(options.design, options, problem)
     sent, tolerance = file.transmission(), options.tolerance
-    claimed = None
+    notes, claimed = notes + file.notes, None
     if problem.power_dbm is not None and "stream_rate" in stored:
         claimed = stored["stream_rate"], stored.get("stream_cap", ())
     demand = Demand(problem, _constraint(options, stored), tolerance, claimed)
@@ -87,7 +95,7 @@ def run(options: argparse.Namespace) -> int:
     hints = []
     if not passed and file.rank_ratio <= max(RANK_ONE, tolerance):
         hints = near_misses(demand, sent, file.angles)
-    verdict = _verdict(findings, options.samples)
+    verdict = _verdict(findings)
     if options.json:
         data = {
             "format_version": FORMAT_VERSION,
@@ -96,13 +104,13 @@ def run(options: argparse.Namespace) -> int:
             "verdict": verdict,
             "power_dbm": power_dbm(sent),
             "read": source._asdict(),
-            "notes": file.notes,
+            "notes": notes,
             "hints": hints,
         }
         budget = next((finding.values for finding in findings if finding.subject == "budget"), {})
         print(to_json(data | dict(budget)))
     else:
-        lines = [str(source)] * bool(source.files) + [f"Note: {note}" for note in file.notes]
+        lines = [str(source)] * bool(source.files) + [f"Note: {note}" for note in notes]
         lines.append(f"Power {power_dbm(sent):.3f} dBm")
         width = max(12, *(len(finding.subject) for finding in findings))
         lines += [
@@ -126,7 +134,8 @@ def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
     differences = [
         f"{flag_of(name)} {_shown(stored[name])} (here {_shown(getattr(problem, name))})"
         for name in REQUIREMENTS
-        if np.size(stored.get(name, ()))
+        if name != "confidence"
+        and np.size(stored.get(name, ()))
         and np.size(getattr(problem, name))
         and _shown(stored[name]) != _shown(getattr(problem, name))
     ]
@@ -144,7 +153,7 @@ def _shown(value: Any) -> str:
     return ",".join(values[:1] if len(set(values)) == 1 else values)
 
 
-def _verdict(findings: list[Finding], samples: int) -> str:
+def _verdict(findings: list[Finding]) -> str:
     """A bare PASS means that the samples confirmed every outage."""
     if not all(finding.passed for finding in findings):
         return "FAIL, against the requirements given here (the defaults, where none were)"
@@ -155,12 +164,13 @@ def _verdict(findings: list[Finding], samples: int) -> str:
         return "PASS"
     who = ", ".join(finding.subject for finding in undecided)
     worst = max(finding.values["high"] / finding.values["limit"] for finding in undecided)
+    integrated = all("exact" in finding.values for finding in undecided)
     if worst <= _NEAR:
+        rest = "the integral is within it" if integrated else "do not show it broken"
         return (
             f"PASS, at the limit: for {who} the samples bound the outage by {worst:.3f} of it, "
-            "and the integral is within it"
+            f"and {rest}"
         )
-    return (
-        f"UNDECIDED by sampling: {samples:,} samples say too little about {who}, and only the "
-        "integral is within the limit; raise --samples"
-    )
+    samples = min(finding.values["samples"] for finding in undecided)
+    rest = ", and only the integral is within the limit" * integrated
+    return f"UNDECIDED by sampling: {samples:,} samples say too little about {who}{rest}; use more"

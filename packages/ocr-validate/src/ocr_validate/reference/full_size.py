@@ -12,7 +12,7 @@ import numpy as np
 
 from ocr_core import Problem, Transmission
 from ocr_core.toolkit import Array, interruptible
-from ocr_validate.sampling.error_roots import as_matrix, error_roots
+from ocr_validate.sampling.error_roots import as_matrix, eve_roots
 
 
 class Eve(NamedTuple):
@@ -26,9 +26,7 @@ class Eve(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, eve: int, scale: float) -> Eve:
         direct, cascaded = problem.channels.eve_direct[eve], problem.channels.eve_cascaded[eve]
-        direct_roots, cascaded_roots = (
-            roots[problem.channels.bobs :] for roots in error_roots(problem)
-        )
+        direct_roots, cascaded_roots = eve_roots(problem)
         return cls(
             scale * direct,
             scale * cascaded,

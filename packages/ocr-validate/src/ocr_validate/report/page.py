@@ -50,7 +50,7 @@ def _outage(drawn: Figure, table: pd.DataFrame) -> None:
         against_limit.errorbar(
             rows.index, rows.sampled / rows.limit, errors / rows.limit.values, **look
         )
-        seen = rows.events > 0
+        seen = (rows.sampled > 0) & rows.exact.notna()
         against_exact.errorbar(rows.exact[seen], rows.sampled[seen], errors[:, seen], **look)
     against_limit.axhline(1, color="black", linewidth=0.8)
     against_limit.set(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -38,19 +39,22 @@ Root = tuple[float, Shaper]
 """Σ^½ as a scale and a shape. Receivers with the same shape share the `Shaper`."""
 
 
-def error_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
-    """Σ^½ of the direct and of the cascaded error, for each receiver, the Bobs first."""
-    channels, of_bobs, of_eves = (
-        problem.channels,
-        problem.bob_error_correlation,
-        problem.error_correlation,
-    )
+def bob_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
+    """Σ^½ of each Bob's direct error, and of his cascaded error."""
+    channels, correlation = problem.channels, problem.bob_error_correlation
     return (
-        _roots(channels.bob_direct, None, problem.bob_direct_error, of_bobs)
-        + _roots(channels.eve_direct, channels.direct_covariance, problem.direct_error, of_eves),
-        _roots(channels.bob_cascaded, None, problem.bob_cascaded_error, of_bobs)
-        + _roots(
-            channels.eve_cascaded, channels.cascaded_covariance, problem.cascaded_error, of_eves
+        _roots(channels.bob_direct, None, problem.bob_direct_error, correlation),
+        _roots(channels.bob_cascaded, None, problem.bob_cascaded_error, correlation),
+    )
+
+
+def eve_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
+    """Σ_he^½ and Σ_ge^½ for each Eve of the channels."""
+    channels, correlation = problem.channels, problem.error_correlation
+    return (
+        _roots(channels.eve_direct, channels.direct_covariance, problem.direct_error, correlation),
+        _roots(
+            channels.eve_cascaded, channels.cascaded_covariance, problem.cascaded_error, correlation
         ),
     )
 
@@ -66,12 +70,12 @@ def _roots(estimates: Array, given: Array | None, errors: Array, correlations: A
             values, vectors = np.linalg.eigh(covariance)
             shapers.append(Shaper(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
         return [(1.0, shapers[eve % len(shapers)]) for eve in range(len(estimates))]
+    side = math.prod(estimates.shape[1:])
+    scales = errors * np.linalg.norm(estimates.reshape(len(estimates), side), axis=1)
+    etas = np.broadcast_to(correlations, len(estimates)).tolist()
     return [
-        (
-            float(delta * np.linalg.norm(estimate)) * _normaliser(estimate.size, eta),
-            _exponential(float(eta)),
-        )
-        for estimate, delta, eta in zip(estimates, errors, correlations, strict=True)
+        (scale * _normaliser(side, eta), _exponential(eta))
+        for scale, eta in zip(scales.tolist(), etas, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ocr_core import Problem, Transmission
 from ocr_core.toolkit import Array
-from ocr_validate.sampling.error_roots import Root, error_roots
+from ocr_validate.sampling.error_roots import Root, bob_roots, eve_roots
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,40 +69,58 @@ def sendable_noise(sent: Transmission) -> Array:
     return vectors * np.sqrt(values.clip(0))
 
 
+def required_sinr(rates: Array, index: int) -> float:
+    """NaN under a power budget, which leaves the rates open."""
+    return math.expm1(rates[index] * math.log(2)) if rates.size else math.nan
+
+
+def eve_streams(problem: Problem, eve: int) -> list[tuple[str, int]]:
+    """The name of each of an Eve's links, and its stream."""
+    streams = 1 if problem.streams == "multicast" else problem.channels.bobs
+    if streams > 1 and (problem.streams == "interfering" or problem.eve_samples):
+        return [(f"Eve {eve + 1}, stream {stream + 1}", stream) for stream in range(streams)]
+    return [(f"Eve {eve + 1}", eve % streams)]
+
+
 def links(problem: Problem, sent: Transmission) -> list[Link]:
-    """The Bobs' links and then the Eves'. Under a power budget their `sinr` is NaN."""
+    """The Bobs' links, and then those of the Eves who have one antenna and an estimate."""
     channels, noise, beams = problem.channels, sendable_noise(sent), sent.beamformers
-    bobs, streams = channels.bobs, len(beams)
-    interfering = problem.streams == "interfering" and streams > 1
-    rows = np.concatenate(
-        [
-            channels.bob_direct.conj() + sent.phases @ channels.bob_cascaded,
-            channels.eve_direct.conj() + sent.phases @ channels.eve_cascaded,
-        ]
-    )
-    rates = np.concatenate([problem.bob_rate, problem.eve_rate])
-    outages = np.concatenate([problem.bob_outage, problem.outage])
+    amplitudes = np.sqrt(1e-3 * 10 ** (problem.noise_dbm / 10))
     found = []
-    for receiver, roots in enumerate(zip(*error_roots(problem), strict=True)):
-        is_bob, amplitude = (
-            receiver < bobs,
-            math.sqrt(1e-3 * 10 ** (problem.noise_dbm[receiver] / 10)),
+    for bob, roots in enumerate(zip(*bob_roots(problem), strict=True)):
+        stream = bob % len(beams)
+        others = np.delete(beams, stream, axis=0) if problem.streams == "interfering" else beams[:0]
+        link = Link(
+            name=f"Bob {bob + 1}",
+            receiver=bob,
+            stream=stream,
+            is_bob=True,
+            estimate=channels.bob_direct[bob].conj() + sent.phases @ channels.bob_cascaded[bob],
+            beam=beams[stream] / amplitudes[bob],
+            jamming=np.hstack([noise, others.T]) / amplitudes[bob],
+            sinr=required_sinr(problem.bob_rate, bob),
+            outage=float(problem.bob_outage[bob]),
+            roots=roots,
         )
-        number = receiver if is_bob else receiver - bobs
-        for stream in range(streams) if interfering and not is_bob else [number % streams]:
-            others = np.delete(beams, stream, axis=0) if interfering and is_bob else beams[:0]
-            name = f"{'Bob' if is_bob else 'Eve'} {number + 1}"
-            link = Link(
-                name=name + f", stream {stream + 1}" * (interfering and not is_bob),
-                receiver=receiver,
+        found.append(link)
+    if problem.eve_samples:
+        return found
+    direct_roots, cascaded_roots = eve_roots(problem)
+    for eve, (row, *more) in enumerate(problem.eve_members):
+        found += [
+            Link(
+                name=name,
+                receiver=channels.bobs + row,
                 stream=stream,
-                is_bob=is_bob,
-                estimate=rows[receiver],
-                beam=beams[stream] / amplitude,
-                jamming=np.hstack([noise, others.T]) / amplitude,
-                sinr=math.expm1(rates[receiver] * math.log(2)) if rates.size else math.nan,
-                outage=float(outages[receiver]),
-                roots=roots,
+                is_bob=False,
+                estimate=channels.eve_direct[row].conj() + sent.phases @ channels.eve_cascaded[row],
+                beam=beams[stream] / amplitudes[channels.bobs + row],
+                jamming=noise / amplitudes[channels.bobs + row],
+                sinr=required_sinr(problem.eve_rate, eve),
+                outage=float(problem.outage[eve]),
+                roots=(direct_roots[row], cascaded_roots[row]),
             )
-            found.append(link)
+            for name, stream in eve_streams(problem, eve)
+            if not more
+        ]
     return found

@@ -19,7 +19,7 @@ from ocr_core.toolkit import (
 
 PAPER = Path(__file__).with_name("paper")
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
-DESIGN_KEYS = ("constraint", "solver", "phase_bits", "start", "starts")
+DESIGN_KEYS = ("constraint", "solver", "phase_bits", "start", "starts", "samples")
 PARAMETERS = (*REQUIREMENTS, *SCENARIO_KEYS, *DESIGN_KEYS)
 PLOTS = ("power", "noise-share", "convergence", "per-draw")
 

@@ -34,11 +34,12 @@ def require_papers_problem(system: System, task: Task) -> None:
     if task.rule is not BTI:
         raise InputError(
             "the method ao is built on the Bernstein constraint and cannot take the exact one, "
-            "worst-case or any other; use the method joint"
+            "worst-case or sampled; use the method joint"
         )
     departures = {
         "a power budget": system.weights is not None,
         "interfering streams": system.links.interferes.any(),
+        "Eves with several antennas (eve_groups)": bool(system.ensembles),
         "multicast": system.streams < system.bobs,
         "errors on Bob's channel": not system.uncertainty.known[: system.bobs].all(),
         "lossy elements (min_amplitude)": not system.surface.lossless,

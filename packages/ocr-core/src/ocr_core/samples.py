@@ -1,0 +1,139 @@
+"""The samples of the sampled rule: some to fit on, and others that the search never sees."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.model.ensemble import Ensemble, combined_sinr
+from ocr_core.model.links import BOB
+from ocr_core.model.problem import Problem
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.model.uncertainty import sample_errors
+from ocr_core.numerics import Array, complex_normal, to_watts
+
+_BATCH_ENTRIES = 2**19
+# Fitting wants about this many samples in outage. More cost time and gain little.
+_TAIL_SAMPLES = 1000
+_DRAWN = (400_000, 4_000_000)
+
+
+def outage_bound(events: int, trials: int, risk: float) -> float:
+    """The Clopper–Pearson upper bound, which is too low with a chance of at most `risk`."""
+    from scipy.special import betaincinv
+
+    return 1.0 if events >= trials else float(betaincinv(events + 1, trials - events, 1 - risk))
+
+
+def most_events(trials: int, outage: float, risk: float) -> int:
+    """The most events whose bound is within `outage`; −1 where even none would not do."""
+    low, high = -1, trials
+    while low < high:
+        middle = (low + high + 1) // 2
+        low, high = (
+            (middle, high) if outage_bound(middle, trials, risk) <= outage else (low, middle - 1)
+        )
+    return low
+
+
+class Samples:
+    """For each receiver whose links are sampled, a fitting and a confirming set.
+
+    Args:
+        count: how many samples to use in all; by default enough, or all of an unknown Eve's.
+        fit: with False, all of them confirm.
+
+    Attributes:
+        system: with the fitting sets as its ensembles.
+        rows: the links that are sampled.
+        risk: the chance that one link's bound is wrong. The links share 1 − confidence.
+        confirming: the size of each link's confirming set, by its row.
+    """
+
+    def __init__(
+        self, problem: Problem, count: int | None, rng: np.random.Generator, fit: bool = True
+    ) -> None:
+        self._seed, self._fit = int(rng.integers(2**63)), fit
+        self._held_out: Ensemble | None = None
+        members = problem.eve_members
+        # Files come sorted by position, so the first samples are no fair picture of the rest.
+        order = rng.permutation(len(members))[:count] if problem.eve_samples else np.zeros(0, int)
+        system = System.of(
+            problem, shown=order[: max(len(order) // 2, 1)][:8] if order.size else None
+        )
+        links, ensembles = system.links, dict(system.ensembles)
+        unknown = (links.side != BOB) & problem.eve_samples
+        self.rows = np.flatnonzero(~system.known_links | unknown)
+        self.risk = (1 - problem.confidence) / max(len(self.rows), 1)
+        self.confirming: dict[int, int] = {}
+        self.fitting = 0
+        self._drawn: dict[int, Ensemble] = {}
+        for row in self.rows.tolist():
+            receiver, outage = int(links.receiver[row]), float(links.outage[row])
+            total = len(order) if unknown[row] else count or int(np.clip(2e4 / outage, *_DRAWN))
+            fitting = self._split(total, outage, bool(unknown[row]))
+            self.confirming[row], self.fitting = total - fitting, max(self.fitting, fitting)
+            if unknown[row] and self._held_out is None:
+                whole = _unknown_eve(problem, system, np.array(members)[order], rng)
+                ensembles[receiver] = whole.take(slice(fitting))
+                self._held_out = whole.take(slice(fitting, None))
+            elif not unknown[row] and receiver not in self._drawn:
+                self._drawn[receiver] = system.ensemble_of(row)
+                ensembles[receiver] = self._with_normals(receiver, fitting, rng)
+        self.system = replace(system, ensembles=ensembles)
+
+    def sinrs(self, row: int, sent: ScaledTransmission) -> Array:
+        """A link's SINR on each of its confirming samples, which are the same at every call."""
+        links = self.system.links.take(slice(row, row + 1))
+        beam, disturbance = sent.beams[links.stream], links.disturbances(sent.beams, sent.noise)
+        batches = self._confirming_batches(int(links.receiver[0]), self.confirming[row])
+        channels = (batch.channels_at(sent.phases[None])[0] for batch in batches)
+        return np.concatenate([combined_sinr(some, beam, disturbance)[0] for some in channels])
+
+    def _confirming_batches(self, receiver: int, count: int) -> Iterator[Ensemble]:
+        source = self._drawn.get(receiver) or self._held_out
+        assert source is not None
+        batch = max(_BATCH_ENTRIES // source.direct[0].size, 1)
+        rng = np.random.Generator(np.random.SFC64([self._seed, receiver]))
+        for first in range(0, count, batch):
+            if receiver in self._drawn:
+                yield self._with_normals(receiver, min(batch, count - first), rng)
+            else:
+                yield source.take(slice(first, first + batch))
+
+    def _with_normals(self, receiver: int, count: int, rng: np.random.Generator) -> Ensemble:
+        source = self._drawn[receiver]
+        return replace(source, normals=complex_normal(rng, count, *source.direct.shape[1:]))
+
+    def _split(self, total: int, outage: float, given: bool) -> int:
+        """How many to fit on. Confirming needs n with (1 − ρ)ⁿ ≤ risk even if none is in outage."""
+        if not self._fit:
+            return 0
+        fitting = min(total // 2, int(np.clip(_TAIL_SAMPLES / outage, 4000, 400_000)))
+        needed = 2 * math.ceil(math.log(self.risk) / math.log1p(-min(outage, 0.9)))
+        if total < needed:
+            how = "give more Eves' samples" if given else "raise samples (--samples)"
+            raise InputError(
+                f"confirming an outage of {outage:g} needs at least {needed:,} samples, and about "
+                f"{10 * needed:,} for a good design; there are {total:,}. To go on, {how}, or "
+                "raise the outage"
+            )
+        return fitting
+
+
+def _unknown_eve(
+    problem: Problem, system: System, members: Array, rng: np.random.Generator
+) -> Ensemble:
+    """The samples `members` (N, A) of the channels' Eves, each with one draw of its error."""
+    channels = problem.channels
+    gain = math.sqrt(system.watts / to_watts(problem.noise_dbm[-1]))
+    direct, cascade = gain * channels.eve_direct[members], channels.eve_cascaded.mT[members]
+    cascade = np.ascontiguousarray(cascade)
+    np.conjugate(cascade, out=cascade)
+    cascade *= gain
+    direct_error, errors, normals = sample_errors(problem, direct, cascade, gain, rng)
+    return Ensemble(direct + direct_error, cascade, errors, normals)
