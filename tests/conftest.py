@@ -1,4 +1,9 @@
 import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -38,3 +43,26 @@ def ocr(capsys):
 @pytest.fixture
 def ocr_validate(capsys):
     return _runner(validate_main, capsys)
+
+
+@pytest.fixture
+def octave(tmp_path):
+    """Run code in Octave, in the test's folder, and return what it prints. CI must have Octave."""
+    program = shutil.which("octave-cli") or shutil.which("octave")
+    if program is None and not os.environ.get("CI"):
+        pytest.skip("Octave is not installed")
+
+    def run(code, **environment):
+        (tmp_path / "example.m").write_text(code, encoding="utf-8")
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        done = subprocess.run(
+            [program, "--quiet", "--norc", "--no-history", "example.m"],
+            cwd=tmp_path,
+            env=os.environ | {"PATH": path} | environment,
+            capture_output=True,
+            text=True,
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    return run

@@ -52,7 +52,7 @@ def described(thing):
         "bases": {base.__name__: True for base in thing.__mro__},
         "arguments": arguments(thing) if "__init__" in vars(thing) else {},
         "members": {
-            name: arguments(member) if inspect.isroutine(member) else True
+            name: arguments(member) if inspect.isroutine(member) and callable(member) else True
             for name, member in members.items()
         },
     }

@@ -1,15 +1,18 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import contextlib
+import io
 import re
 import shlex
 import shutil
 
 import pytest
 
+from ocr_core.rules.registry import RULES
 from support import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-BLOCK = re.compile(r"^```(python|sh|toml)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+BLOCK = re.compile(r"^```(python|sh|toml|matlab|text)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
 def text_of(page):
@@ -19,19 +22,37 @@ def text_of(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name
 )
-def test_the_examples_run(page, ocr, ocr_validate, tmp_path, monkeypatch):
+def test_the_examples_run(page, ocr, ocr_validate, tmp_path, monkeypatch, request):
+    """A block that starts with a file's name is that file. A text block is what was printed."""
     monkeypatch.chdir(tmp_path)
+    before = set(RULES)  # An example may add a rule, which must not outlive it.
+    request.addfinalizer(lambda: [RULES.pop(name) for name in set(RULES) - before])
     shutil.copy(DATA / "octave-v7.mat", "workspace.mat")
+    printed = ""
     for language, code in BLOCK.findall(text_of(page)):
-        if language == "python":
-            exec(code, {})
-        elif language == "toml":  # The first line is a comment with the file's name.
-            (tmp_path / code.split()[1]).write_text(code, encoding="utf-8")
+        if named := re.match(r"# (\S+\.(toml|py))\n", code):
+            (tmp_path / named[1]).write_text(code, encoding="utf-8")
+        elif language == "text":
+            assert [line for line in outline(code) if line not in outline(printed)] == [], printed
+        elif language == "python":
+            with contextlib.redirect_stdout(io.StringIO()) as out:
+                exec(code, {})
+            printed = out.getvalue()
+        elif language == "matlab":
+            printed = request.getfixturevalue("octave")(code)
         else:
+            printed = ""
             for line in code.replace("\\\n", " ").splitlines():
                 command, *words = shlex.split(line, comments=True)
                 run = {"ocr": ocr, "ocr-validate": ocr_validate}[command](*words)
-                assert run.status == 0, f"{line}\n{run.out}{run.err}"
+                printed += run.out + run.err
+                assert run.status == ("# fails" in line), f"{line}\n{printed}"
+
+
+def outline(text):
+    """The lines with their numbers and spacing taken out, since times and last digits vary."""
+    lines = (re.sub(r"-?\d[\d,.]*(e[-+]\d+)?|\s+", "", line) for line in text.splitlines())
+    return [line for line in lines if line.strip(".")]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -8,7 +8,7 @@ import pytest
 
 from interface import interface
 from ocr_core import Scenario
-from ocr_validate.studies import runner
+from ocr_validate.studies import rows
 from support import DATA
 
 
@@ -67,8 +67,8 @@ def resume(ocr_validate, tmp_path, monkeypatch):
             shutil.copy(DATA / file, tmp_path)
         (tmp_path / name).mkdir()
         shutil.copy(DATA / f"{name}.sqlite", tmp_path / name / "results.sqlite")
-        calls, real = [], runner.design
-        monkeypatch.setattr(runner, "design", lambda *a, **k: calls.append(1) or real(*a, **k))
+        calls, real = [], rows.design
+        monkeypatch.setattr(rows, "design", lambda *a, **k: calls.append(1) or real(*a, **k))
         words = "--out", tmp_path, "--draws", draws, "--workers", 1
         assert ocr_validate("study", tmp_path / f"{name}.toml", *words).status == 0
         return len(calls), pd.read_csv(tmp_path / name / "results.csv")

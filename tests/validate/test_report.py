@@ -41,7 +41,7 @@ def test_a_sound_matrix_passes_with_the_same_numbers_twice(report, tmp_path):
     assert (tmp_path / "a" / "outage.csv").read_bytes().startswith(b"\xef\xbb\xbf")  # For Excel.
     assert "clarabel" in data["versions"]
     page = (tmp_path / "a" / "report.html").read_text(encoding="utf-8")
-    assert page.index("<h1>PASS") < page.index("data:image/png")
+    assert page.index(">PASS: ") < page.index("data:image/png")
     assert "no design (proved_infeasible)" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from ocr_core import ChannelFiles, InputError, Problem, design
 from ocr_core.numerics import complex_normal
-from ocr_validate.studies import runner
+from ocr_validate.studies import rows, runner
 from ocr_validate.studies.spec import load_study, shipped
 from ocr_validate.studies.store import claimed
 from ocr_validate.studies.summary import median_with_band
@@ -80,7 +80,7 @@ def test_a_killed_study_resumes_to_the_same_table(study, tmp_path):
 
 def test_finished_rows_are_not_computed_again(study, tmp_path, monkeypatch):
     first = table(study, tmp_path, 2, workers=1)
-    monkeypatch.setattr(runner, "design", None)
+    monkeypatch.setattr(rows, "design", None)
     assert table(study, tmp_path, 2, workers=1).equals(first)
 
 
@@ -106,14 +106,14 @@ def test_a_failed_solve_is_a_row(ocr_validate, study, tmp_path, monkeypatch):
     def flaky(problem, *, method, **options):
         return 1 / 0 if method == "joint" else design(problem, method=method, **options)
 
-    monkeypatch.setattr(runner, "design", flaky)
+    monkeypatch.setattr(rows, "design", flaky)
     run = ocr_validate("study", study, "--out", tmp_path, "--draws", 2, "--workers", 1)
     assert "ZeroDivisionError" in run.out
     summary = pd.read_csv(tmp_path / "s" / "summary.csv")
     assert (run.status, summary.errors.tolist()) == (1, [2, 2, 0, 0])
     assert summary.no_design_rate.isna().tolist() == [True, True, False, False]
 
-    monkeypatch.setattr(runner, "design", design)
+    monkeypatch.setattr(rows, "design", design)
     run = ocr_validate("study", study, "--out", tmp_path, "--draws", 1, "--workers", 1)
     assert (run.status, "8 designed" in run.out, "keep all 2 stored draws" in run.out) == (
         0,
@@ -124,7 +124,7 @@ def test_a_failed_solve_is_a_row(ocr_validate, study, tmp_path, monkeypatch):
 
 
 def test_a_study_of_nothing_but_errors_fails(ocr_validate, study, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "design", lambda *_, **__: np.empty(2**60, np.uint8))
+    monkeypatch.setattr(rows, "design", lambda *_, **__: np.empty(2**60, np.uint8))
     run = ocr_validate("study", study, "--out", tmp_path, "--draws", 1, "--workers", 1)
     assert (run.status, "out of memory" in run.out) == (1, True)
 
@@ -161,9 +161,9 @@ def test_a_bad_draw_is_a_row_that_names_it(ocr_validate, tmp_path, bad):
         'axes = {G_ar = "draws,M,Nt", h_r = "draws,users,M", h_d = ["draws", "users", "Nt"]}\n'
     )
     ocr_validate("study", tmp_path / "f.toml", "--out", tmp_path, "--workers", 1)
-    rows = pd.read_csv(tmp_path / "f" / "results.csv")
-    assert rows.status.value_counts().to_dict() == {"designed": 8, "error": 2}
-    assert rows.message.dropna().str.startswith(f"draw {bad}: Hr ").all()
+    found = pd.read_csv(tmp_path / "f" / "results.csv")
+    assert found.status.value_counts().to_dict() == {"designed": 8, "error": 2}
+    assert found.message.dropna().str.startswith(f"draw {bad}: Hr ").all()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -199,10 +199,9 @@ def test_mistakes_are_errors_before_any_work(ocr_validate, study, tmp_path, old,
 
 
 @pytest.mark.parametrize("name", shipped())
-def test_the_papers_studies_state_valid_problems(name):
-    points = load_study(name).points
-    problems = [runner._problem(runner._Job((0, 1), point, 0, None)) for point in points]
-    assert all(problem.outage.tolist() == [0.05] * problem.channels.eves for problem in problems)
+def test_the_shipped_studies_state_valid_problems(name):
+    problems = [rows.Job((0, 1), point, 0, None).problem() for point in load_study(name).points]
+    assert all(problem.outage.tolist() == [0.05] * problem.eve_count for problem in problems)
 
 
 @given(st.lists(st.floats(-50, 50), min_size=5, max_size=30), st.data())

@@ -50,6 +50,7 @@ def design(
     """Find the beams, artificial noise and phases of least power, or of most secrecy for a budget.
 
     Args:
+        problem: the channels and the requirements.
         method: "joint", "ao" (the paper's Algorithm 1), "random-irs", "mrt-random-irs",
             "mrt-optimized-irs" or "no-irs".
         constraint: "bti" (the paper's Bernstein-type inequality) or "exact" for Gaussian errors,
@@ -65,6 +66,9 @@ def design(
         starts: search from at least this many starts. By default the problem decides.
         samples: under "sampled", how many to fit and confirm on. By default enough for ρ, or all of
             an unknown Eve's.
+
+    Returns:
+        A `Result`, whose `transmission` holds w (streams, Nt), Z (Nt, Nt) and φ (M,).
 
     Raises:
         InputError: an option is invalid or does not apply to the method.

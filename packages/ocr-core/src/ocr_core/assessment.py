@@ -64,6 +64,8 @@ def assess(
     """Power, rates and outages for any w, Z and φ, feasible or not.
 
     Args:
+        problem: the channels and the requirements.
+        transmission: w (streams, Nt), Z (Nt, Nt) and φ (M,), or a `Result` that holds them.
         constraint: "worst-case" reads the errors as bounded, and "sampled" samples them. Under a
             power budget the rates are the best that this constraint allows.
         seed: of the samples.

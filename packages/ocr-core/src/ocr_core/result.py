@@ -142,7 +142,7 @@ class Certificate:
     scope: str = ""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Assessment):
     """A checked design and its assessment, or the reason that there is none.
 
@@ -168,6 +168,15 @@ class Result(Assessment):
     stop_reason: StopReason | None = None
     certificate: Certificate | None = None
     bound_scope: str = ""
+
+    def __repr__(self) -> str:
+        """The figures that matter; the rest are attributes."""
+        if self.transmission is None:
+            return f"Result({self.status})"
+        figures = [f"{self.power_dbm:.3f} dBm"]
+        figures += [f"secrecy_rate={self.secrecy_rate:.4f}"] * bool(self.stream_rate)
+        figures += [f"worst Eve's outage {max(self.eve_outage):.2g}" for _ in self.eve_outage[:1]]
+        return f"Result({self.status}, {', '.join(figures)}, {self.seconds:.2g} s)"
 
 
 class NoDesignError(RuntimeError):

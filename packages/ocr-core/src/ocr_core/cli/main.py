@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ocr_core.cli import design, inspect, runner, scenario
+from ocr_core.cli import design, inspect, matlab, runner, scenario
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     return runner.run(
         "ocr",
         "Outage-constrained robust secure transmission with an intelligent reflecting surface.",
-        {"design": design, "inspect": inspect, "scenario": scenario},
+        {"design": design, "inspect": inspect, "scenario": scenario, "matlab": matlab},
         arguments,
     )

@@ -12,6 +12,9 @@ from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.storage import FORMAT_VERSION, MARKED_VERSION, FilePath, write_variables
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
+from ocr_core.model.problem import Problem, requirements_of
+from ocr_core.model.requirements import NUMBERS
+from ocr_core.numerics import Array
 
 
 class ChannelFiles:
@@ -67,19 +70,46 @@ class ChannelFiles:
         self.warnings = tuple(doubts(workspace, self._reading))
 
     def draw(self, number: int | None = None) -> Channels:
-        """Realisation `number`, which may be left out where there is only one."""
+        """Realisation `number`, from 1. It may be left out where there is only one."""
         return self._reading.draw(number)
 
 
 def load_channels(paths: FilePath | Sequence[FilePath]) -> Channels:
-    """Channels stored under our own names. For other names or several draws use `ChannelFiles`."""
+    """Channels stored under our own names. For other names or several draws use `ChannelFiles`.
+
+    Args:
+        paths: one file or several, with h_ab (B, Nt), h_ae (K, Nt), and either G_cb (B, M, Nt) and
+            G_ce (K, M, Nt) or G_ar (M, Nt), h_rb (B, M) and h_re (K, M).
+    """
     return Reading(Workspace(paths), Recipe(one_draw=True)).draw(None)
 
 
 def save_channels(
     path: FilePath, channels: Channels, settings: Mapping[str, Any] | None = None
 ) -> None:
-    """Write .npz, .mat or .json with the cascades; `settings` records where they came from."""
+    """Write the channels with their cascades. A failed write leaves the old file.
+
+    Args:
+        path: a name that ends in .npz, .mat or .json.
+        channels: what to write.
+        settings: plain data that records where they came from.
+    """
+    write_channels(path, stored_arrays(channels), channels, settings or {})
+
+
+def save_problem(path: FilePath, problem: Problem, links: Mapping[str, Any] | None) -> None:
+    """The channels, any separate `links`, and a variable for each numeric requirement."""
+    requirements = requirements_of(problem)
+    numbers = {
+        name: np.array(requirements[name], float)
+        for name in NUMBERS
+        if requirements[name] is not None
+    }
+    arrays = stored_arrays(problem.channels) | (link_arrays(links) if links else {}) | numbers
+    write_channels(path, arrays, problem, requirements)
+
+
+def stored_arrays(channels: Channels) -> dict[str, Array]:
     arrays = {
         "h_ab": channels.bob_direct,
         "G_cb": channels.bob_cascaded,
@@ -88,10 +118,26 @@ def save_channels(
         "Sigma_he": channels.direct_covariance,
         "Sigma_ge": channels.cascaded_covariance,
     }
-    marks = {
-        "eve_groups": None if channels.eve_groups is None else channels.eve_groups + 1,
-        "eve_samples": np.array(1) if channels.eve_samples else None,
+    return {name: array for name, array in arrays.items() if array is not None}
+
+
+def link_arrays(links: Mapping[str, Any]) -> dict[str, Array]:
+    """The arguments of `Channels.from_links` under the files' names."""
+    names = {
+        "G_ar": "alice_to_surface",
+        "h_rb": "surface_to_bob",
+        "h_re": "surface_to_eve",
+        "h_ab": "bob_direct",
+        "h_ae": "eve_direct",
     }
-    stored = {name: array for name, array in (arrays | marks).items() if array is not None}
-    version = FORMAT_VERSION if stored.keys().isdisjoint(marks) else MARKED_VERSION
-    write_variables(path, stored, settings or {}, version)
+    return {role: links[name] for role, name in names.items()}
+
+
+def write_channels(
+    path: FilePath, arrays: dict[str, Array], eves: Channels | Problem, settings: Mapping[str, Any]
+) -> None:
+    """`eves` says whether the Eves are groups or samples."""
+    marks = {"eve_samples": np.array(1)} if eves.eve_samples else {}
+    if eves.eve_groups is not None:
+        marks["eve_groups"] = eves.eve_groups + 1
+    write_variables(path, arrays | marks, settings, MARKED_VERSION if marks else FORMAT_VERSION)

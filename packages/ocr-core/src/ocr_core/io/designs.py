@@ -13,7 +13,12 @@ from ocr_core.result import Result
 
 
 def save_design(path: FilePath, result: Result) -> None:
-    """Write .npz, .mat or .json, by the name's ending. A failed write leaves the old file."""
+    """Write w (streams, Nt), Z (Nt, Nt), phi (M,) and the settings, whole or not at all.
+
+    Args:
+        path: a name that ends in .npz, .mat or .json.
+        result: one that holds a design.
+    """
     sent = result.transmission
     if sent is None:
         raise InputError(f"there is no design to save: {result.message}")
@@ -31,6 +36,7 @@ def load_design(
     or in a struct.
 
     Args:
+        path: in any of the formats of channel files.
         names: "w", "Z" or "phi" → the file's name for it.
         problem: the one that the design is for; with it, [φ; 1] is read too.
     """

@@ -134,7 +134,9 @@ class Reading:
         if ours and not (self.foreign or self.labels or recipe.users):
             # Our own files keep every axis, so there is nothing to infer.
             whole = {
-                r: list(AXES[r]) for r, one in self.stored.items() if one.array.ndim == len(AXES[r])
+                r: [*AXES[r], "draws"][: one.array.ndim]
+                for r, one in self.stored.items()
+                if 0 <= one.array.ndim - len(AXES[r]) <= 1
             }
             self.labels = whole if len(whole) == len(self.stored) else {}
         as_users = {} if self.labels else layout.cells_of_users(self.stored)

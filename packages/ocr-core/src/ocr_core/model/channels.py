@@ -93,7 +93,13 @@ class Channels:
         eve_groups: ArrayLike | None = None,
         eve_samples: bool | None = None,
     ) -> Channels:
-        """Form the cascades G_c = diag(h_rᴴ)·G_ar from G_ar (M, Nt), h_rb (B, M), h_re (K, M)."""
+        """Form the cascades G_c = diag(h_rᴴ)·G_ar. The other arguments are those of `Channels`.
+
+        Args:
+            alice_to_surface: G_ar, (M, Nt).
+            surface_to_bob: h_rb, (B, M).
+            surface_to_eve: h_re, (K, M).
+        """
         g_ar = shaped("G_ar (alice_to_surface)", alice_to_surface, M=None, Nt=None)
         elements, antennas = g_ar.shape
         h_rb = shaped("h_rb (surface_to_bob)", surface_to_bob, B=None, M=elements)

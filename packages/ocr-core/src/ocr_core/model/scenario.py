@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,8 @@ class Scenario:
     An Eve with `eve_antennas` has them in a line along y, and they are one group of the channels'
     Eves. With `eve_region`, two opposite corners of a box, there is one Eve anywhere in it, and
     `eves` counts her samples: 20,000 unless given.
+
+    docs/model.md lists every parameter with its default.
     """
 
     antennas: int = 2
@@ -110,74 +113,83 @@ class Scenario:
         antennas, elements or Eves therefore extends a smaller one, which keeps sweeps smooth.
 
         Args:
+            seed: a whole number, or a generator from which one is taken.
             eve_seed: another value gives fresh Eves beside the same Bobs and surface.
+        """
+        return Channels.from_links(**self.links(seed, eve_seed=eve_seed))
+
+    def links(self, seed: int | np.random.Generator, *, eve_seed: int = 0) -> dict[str, Any]:
+        """The same realisation as `draw`, as the arguments of `Channels.from_links`.
+
+        They hold G_ar (M, Nt) as "alice_to_surface", h_rb (B, M) as "surface_to_bob" and h_re
+        (K, M) as "surface_to_eve".
         """
         if isinstance(seed, np.random.Generator):
             seed = int(seed.integers(2**63))
         root = require_integer("seed", seed, 0)
+        fresh = (eve_seed,) if require_integer("eve_seed", eve_seed, 0) else ()
 
         def stream(*key: int) -> np.random.Generator:
             return np.random.default_rng(np.random.SeedSequence(root, spawn_key=key))
 
-        fresh = (require_integer("eve_seed", eve_seed, 0),) if eve_seed else ()
-
-        def eve_stream(key: int, index: int = 0, antenna: int = 0) -> np.random.Generator:
-            keys = (
-                (key, index, antenna, *fresh) if antenna or fresh else (key, index) if key else (0,)
-            )
-            return stream(*keys)
-
-        def fading(key: int, count: int, length: int) -> Array:
-            rows = [complex_normal(stream(key, index), length) for index in range(count)]
+        def fading(key: int, count: int, length: int, *more: int) -> Array:
+            rows = [complex_normal(stream(key, index, *more), length) for index in range(count)]
             return np.reshape(rows, (count, length))
 
+        def eve_fading(key: int, length: int, antenna: int) -> Array:
+            more = (antenna, *fresh) if antenna or fresh else ()
+            if self.eve_region is None:
+                return fading(key, self.eves, length, *more)
+            return complex_normal(stream(key, 0, *more), self.eves, length)  # Far quicker.
+
         alice, surface = self._points("alice_position"), self._points("surface_position")
-        bobs = self._points("bob_positions")
-        if self.eve_region is not None:
-            first, last = self._points("eve_region")
-            eves = first + eve_stream(0).random((self.eves, 3)) * (last - first)
-        elif self.eve_positions is None:
-            first, last = self._points("eve_line")
-            eves = first + eve_stream(0).random((self.eves, 1)) * (last - first)
-        else:
-            eves = self._points("eve_positions")
-        array = np.outer(np.arange(self.antennas), (1, 0, 0))
-        row, column = np.divmod(np.arange(self.elements), self.elements // self.surface_rows)
-        panel = np.stack([0 * row, column, row], axis=1)
-
-        def link(key: int, name: str, layout: Array, offsets: Array) -> Array:
-            scatter = fading(key, len(offsets), len(layout))
-            return self._rician(name, offsets, _steering(layout, offsets), scatter)
-
-        def to_eves(key: int, name: str, layout: Array, offsets: Array) -> Array:
-            """(Eves·antennas, elements). A region's many samples share a stream per antenna."""
-            rows, shape = [], (len(offsets), len(layout))
-            for antenna in range(self.eve_antennas):
-                if self.eve_region is None:
-                    streams = (eve_stream(key, index, antenna) for index in range(len(offsets)))
-                    scatter = np.reshape(
-                        [complex_normal(one, len(layout)) for one in streams], shape
-                    )
-                else:
-                    scatter = complex_normal(eve_stream(key, 0, antenna), *shape)
-                sight = _steering(layout - (0, antenna, 0), offsets)
-                rows.append(self._rician(name, offsets, sight, scatter))
-            return np.stack(rows, axis=1).reshape(-1, len(layout))
-
+        array, panel = self._layouts()
         sight = _steering(panel, alice - surface).T * _steering(array, surface - alice).conj()
         scatter = fading(1, self.antennas, self.elements).T
-        direct_gain = 0.0 if self.direct_blocked else 1.0
-        return Channels.from_links(
-            alice_to_surface=self._rician("ar", surface - alice, sight, scatter),
-            surface_to_bob=link(2, "rb", panel, bobs - surface),
-            surface_to_eve=to_eves(3, "re", panel, eves - surface),
-            bob_direct=direct_gain * link(4, "ab", array, bobs - alice),
-            eve_direct=direct_gain * to_eves(5, "ae", array, eves - alice),
-            eve_groups=np.arange(self.eves).repeat(self.eve_antennas)
-            if self.eve_antennas > 1
-            else None,
-            eve_samples=self.eve_region is not None,
+        bobs, eves = self._points("bob_positions"), self._eve_places(stream(0, *fresh))
+        h_rb, h_ab = self._to(
+            "b", bobs, fading(2, len(bobs), self.elements), fading(4, len(bobs), self.antennas)
         )
+        per_antenna = [
+            self._to("e", eves, eve_fading(3, self.elements, a), eve_fading(5, self.antennas, a), a)
+            for a in range(self.eve_antennas)
+        ]
+        h_re, h_ae = (np.stack(rows, axis=1) for rows in zip(*per_antenna, strict=True))
+        groups = np.arange(self.eves).repeat(self.eve_antennas)
+        return {
+            "alice_to_surface": self._rician("ar", surface - alice, sight, scatter),
+            "surface_to_bob": h_rb,
+            "surface_to_eve": h_re.reshape(-1, self.elements),
+            "bob_direct": h_ab,
+            "eve_direct": h_ae.reshape(-1, self.antennas),
+            "eve_groups": groups if self.eve_antennas > 1 else None,
+            "eve_samples": self.eve_region is not None,
+        }
+
+    def _eve_places(self, rng: np.random.Generator) -> Array:
+        if self.eve_positions is not None:
+            return self._points("eve_positions")
+        first, last = self._points("eve_line" if self.eve_region is None else "eve_region")
+        return first + rng.random((self.eves, 1 if self.eve_region is None else 3)) * (last - first)
+
+    def _layouts(self) -> tuple[Array, Array]:
+        """Where Alice's antennas and the surface's elements are, in half wavelengths."""
+        row, column = np.divmod(np.arange(self.elements), self.elements // self.surface_rows)
+        return np.outer(np.arange(self.antennas), (1, 0, 0)), np.stack(
+            [0 * row, column, row], axis=1
+        )
+
+    def _to(
+        self, who: str, places: Array, reflected: Array, direct: Array, antenna: int = 0
+    ) -> tuple[Array, Array]:
+        """h_r and h_d to one antenna of each receiver, from their scattered parts."""
+        array, panel = (layout - (0, antenna, 0) for layout in self._layouts())
+        from_alice, from_surface = (
+            places - self._points(f"{n}_position") for n in ("alice", "surface")
+        )
+        h_r = self._rician(f"r{who}", from_surface, _steering(panel, from_surface), reflected)
+        h_d = self._rician(f"a{who}", from_alice, _steering(array, from_alice), direct)
+        return h_r, (0.0 if self.direct_blocked else 1.0) * h_d
 
     def _points(self, name: str, count: int | None = None) -> Array:
         points = getattr(self, name)
@@ -192,6 +204,14 @@ class Scenario:
         if factor == math.inf:
             return np.sqrt(gain) * sight
         return np.sqrt(gain / (1 + factor)) * (math.sqrt(factor) * sight + scatter)
+
+
+def listener_links(
+    scenario: Scenario, places: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """One draw of h_r (n, M) and h_d (n, Nt) for an Eve at each of `places` (n, 3)."""
+    scatter = (complex_normal(rng, len(places), n) for n in (scenario.elements, scenario.antennas))
+    return scenario._to("e", places, next(scatter), next(scatter))
 
 
 def _steering(layout: Array, offsets: Array) -> Array:

@@ -38,9 +38,11 @@ def check_design(
     for a design that sits at ρ, the validator's own integral decides, and must agree with them.
 
     Args:
-        transmission: w, Z and φ. A `Result` also brings its constraint, and under a power budget
-            the rates that it claims; otherwise the validator finds the rates itself.
+        problem: the channels and the requirements to judge by.
+        transmission: w (streams, Nt), Z (Nt, Nt) and φ (M,). A `Result` also brings its constraint,
+            and under a budget the rates that it claims; otherwise the validator finds the rates.
         samples: error draws per link.
+        seed: of those draws.
         false_alarm: the largest chance that sampling fails a sound design, or that any interval
             misses its outage.
         must_confirm: fail an outage that the samples alone cannot confirm.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Mapping
 from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from ocr_core.toolkit import (
     design_file,
     flag_of,
     problem_from,
+    scenario_from,
     stored_settings,
     to_json,
     warn,
@@ -65,10 +67,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         choices=CHOICES["constraint"],
         help="worst-case for bounded errors; with bti, require that bound too",
     )
+    parser.add_argument(
+        "--html", type=Path, metavar="FILE", help="also write a page that explains the design"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(options: argparse.Namespace) -> int:
+    if options.html is not None:
+        _require_page_name(options)
     stored = stored_settings(options.design)
     if options.stored_requirements and stored.keys().isdisjoint(REQUIREMENTS):
         raise InputError(f"{options.design} stores no requirements; give them as options")
@@ -96,6 +103,13 @@ def run(options: argparse.Namespace) -> int:
     if not passed and file.rank_ratio <= max(RANK_ONE, tolerance):
         hints = near_misses(demand, sent, file.angles)
     verdict = _verdict(findings)
+    if options.html is not None:
+        # Matplotlib takes a second to import, which a plain check need not pay.
+        from ocr_validate.report.explanation import Explanation
+
+        site = None if options.files else (scenario_from(options), options.seed)
+        said = [str(source)] * bool(source.files) + notes + hints
+        Explanation(demand, sent, findings, site).write(options.html, options.design, verdict, said)
     if options.json:
         data = {
             "format_version": FORMAT_VERSION,
@@ -118,6 +132,13 @@ def run(options: argparse.Namespace) -> int:
         ]
         print("\n".join([*lines, *(f"Hint: {hint}" for hint in hints), verdict]))
     return 0 if passed else 1
+
+
+def _require_page_name(options: argparse.Namespace) -> None:
+    """The ending keeps a slip from writing the page over a design or its channels."""
+    page = options.html
+    if page.suffix.lower() not in (".html", ".htm") or page.is_dir() or not page.parent.is_dir():
+        raise InputError(f"{page}: expected a name that ends in .html, in a folder that exists")
 
 
 def _constraint(options: argparse.Namespace, stored: Mapping[str, Any]) -> str | None:

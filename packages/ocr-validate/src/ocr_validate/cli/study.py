@@ -6,16 +6,11 @@ import argparse
 import sys
 from pathlib import Path
 
-import pandas as pd
-
 from ocr_core import InputError
-from ocr_core.toolkit import UnfinishedError
 from ocr_validate.parallel import require_workers
-from ocr_validate.report.output import write_table
-from ocr_validate.studies.runner import Run
-from ocr_validate.studies.spec import Study, load_study, shipped
-from ocr_validate.studies.store import claimed
-from ocr_validate.studies.summary import ERROR, summarise
+from ocr_validate.studies.runner import DEFAULT_FOLDER, Run
+from ocr_validate.studies.spec import load_study, shipped
+from ocr_validate.studies.summary import ERROR, VIOLATING
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,16 +19,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "studies",
         nargs="+",
         metavar="NAME|FILE.toml",
-        help=f"your file, 'all', or one of the paper's: {', '.join(shipped())}",
+        help=f"your file, 'all', or one of those shipped: {', '.join(shipped())}",
     )
     parser.add_argument("--full", action="store_true", help="use the study's full_draws")
     parser.add_argument("--draws", type=int, metavar="N", help="use this many draws")
+    parser.add_argument(
+        "--export",
+        action="store_true",
+        help="design nothing, and write each point's channels and requirements as .mat",
+    )
     parser.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parser.add_argument(
         "--out",
         type=Path,
-        default="reports/studies",
+        default=DEFAULT_FOLDER,
         metavar="FOLDER",
         help="each study gets a folder in here, and resumes from it (default %(default)s)",
     )
@@ -50,13 +50,11 @@ def run(options: argparse.Namespace) -> int:
         preset = (options.full and study.full_draws) or study.draws
         ready = Run(study, preset if options.draws is None else options.draws)
         folder = options.out / study.name
-        try:
-            with claimed(folder):
-                table = ready.table(folder, options.workers, options.scheduler)
-                _write(study, table, folder)
-        except (KeyboardInterrupt, MemoryError, UnfinishedError) as error:
-            error.add_note("Finished rows are kept: run the same command again to resume")
-            raise
+        if options.export:
+            count = ready.export(folder / "problems")
+            print(f"{study.name}: wrote {count} problems to {folder / 'problems'}")
+            continue
+        table = ready.finish(folder, options.workers, options.scheduler)
         counts = ", ".join(
             f"{count} {status}" for status, count in table.status.value_counts().items()
         )
@@ -69,24 +67,9 @@ def run(options: argparse.Namespace) -> int:
         messages = table.message[table.status == ERROR]
         for message in messages.unique()[:3]:
             print(f"  error: {message}")
+        for message in table.message[table.status == VIOLATING][:1]:
+            print(f"  violating, for example {message}")
         errors += len(messages)
     if errors:
         print(f"ocr-validate: {errors} rows are errors; a rerun tries them again", file=sys.stderr)
     return 1 if errors else 0
-
-
-def _write(study: Study, table: pd.DataFrame, folder: Path) -> None:
-    # Matplotlib takes a second to import, which the other commands need not pay.
-    from ocr_validate.studies.plots import write_plots
-
-    # Times differ from run to run, so they stay out of the table of results.
-    write_table(folder / "results.csv", table.drop(columns=["seconds", "history_dbm"]))
-    labels = table[["variant", "method", study.column, "draw"]]
-    write_table(folder / "timings.csv", labels.assign(seconds=table.seconds))
-    write_table(folder / "summary.csv", summarise(table, study.column))
-    if "convergence" in study.plots:
-        history = labels.assign(power_dbm=table.history_dbm).explode("power_dbm")
-        write_table(
-            folder / "history.csv", history.assign(iteration=history.groupby(level=0).cumcount())
-        )
-    write_plots(study, table, folder)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from collections.abc import Callable
 from pathlib import Path
 
@@ -17,6 +15,16 @@ from ocr_validate.report.output import FORMAT_VERSION, versions, write_text
 from ocr_validate.report.report import CHECKS, Report
 
 
+def render(template: str, **values: object) -> str:
+    """Whatever users wrote is escaped."""
+    pages = jinja2.Environment(
+        loader=jinja2.PackageLoader("ocr_validate.report", "."), autoescape=True
+    )
+    return pages.get_template(template).render(
+        versions=versions(), format_version=FORMAT_VERSION, **values
+    )
+
+
 def write_page(report: Report, path: Path) -> None:
     plots = {}
     for check, (draw, needs) in _PLOTS.items():
@@ -24,17 +32,12 @@ def write_page(report: Report, path: Path) -> None:
         if needs in table:
             with style.figure(9, 3.3) as drawn:
                 draw(drawn, table.dropna(subset=needs))
-                image = io.BytesIO()
-                drawn.savefig(image, format="png", dpi=130)
-            plots[check] = base64.b64encode(image.getvalue()).decode()
-    loader = jinja2.PackageLoader("ocr_validate.report", ".")
-    template = jinja2.Environment(loader=loader, autoescape=True).get_template("page.html")
-    page = template.render(
+                plots[check] = style.as_base64(drawn)
+    page = render(
+        "page.html",
         report=report,
         checks=CHECKS,
         plots=plots,
-        versions=versions(),
-        format_version=FORMAT_VERSION,
     )
     write_text(path, page)
 

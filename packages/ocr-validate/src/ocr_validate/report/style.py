@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import base64
+import io
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
 import matplotlib
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 
 from ocr_core.toolkit import replacing
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555", "#56B4E9", "#000000")
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#555555", "#000000", "#56B4E9")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
 
 MARKERS = "os^vDPX*"
@@ -19,19 +22,22 @@ DASHES = ("-", "--", ":", "-.")
 
 
 @contextmanager
-def figure(width: float, height: float) -> Iterator[Figure]:
-    """Draw and save inside the block."""
+def figure(width: float, height: float, compact: bool = False) -> Iterator[Figure]:
+    """Draw and save inside the block. `compact` is for print: Times-like type of 8 points."""
+    size = 8 if compact else 9
     with matplotlib.rc_context(
         {
             "axes.grid": True,
             "axes.spines.right": False,
             "axes.spines.top": False,
-            "axes.titlesize": 9,
-            "font.size": 9,
+            "axes.titlesize": size,
+            "font.size": size,
+            "font.family": ["STIXGeneral"] * compact + ["DejaVu Sans"],
+            "mathtext.fontset": "stix" if compact else "dejavusans",
             "grid.alpha": 0.25,
             "legend.frameon": False,
-            "lines.linewidth": 1.3,
-            "lines.markersize": 4,
+            "lines.linewidth": 1.0 if compact else 1.3,
+            "lines.markersize": 3 if compact else 4,
             "pdf.fonttype": 42,  # Publishers refuse Type 3 fonts.
         }
     ):
@@ -43,6 +49,32 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def save(drawn: Figure, path: Path) -> None:
+def legend(drawn: Figure, handles: Mapping[str, Artist], compact: bool) -> None:
+    """Beside the plot, or in print above it, where it hides no curve and costs no width."""
+    names = [literal(name) for name in handles]
+    if not compact:
+        drawn.legend(list(handles.values()), names, loc="outside right center", fontsize=8)
+        return
+    widest = max(map(len, names), default=0) + 7
+    columns = int(min(max(19 * drawn.get_figwidth() // widest, 1), max(len(names), 1)))
+    drawn.legend(
+        list(handles.values()),
+        names,
+        loc="outside upper center",
+        ncols=columns,
+        fontsize=7,
+        columnspacing=1,
+        borderpad=0,
+    )
+
+
+def as_base64(drawn: Figure) -> str:
+    """A PNG, for a page that holds its own pictures."""
+    image = io.BytesIO()
+    drawn.savefig(image, format="png", dpi=130)
+    return base64.b64encode(image.getvalue()).decode()
+
+
+def save(drawn: Figure, path: Path, dpi: int = 150) -> None:
     with replacing(path) as temporary:
-        drawn.savefig(temporary, dpi=150)
+        drawn.savefig(temporary, dpi=dpi)

@@ -50,8 +50,12 @@ class Link:
         return replace(self, sinr=self.sinr * (1 - tolerance if self.is_bob else 1 + tolerance))
 
     @property
+    def has_errors(self) -> bool:
+        return bool(self.roots[0][0] or self.roots[1][0])
+
+    @property
     def is_known(self) -> bool:
-        return not (self.roots[0][0] or self.roots[1][0])
+        return not self.has_errors
 
     @property
     def rate(self) -> float:

@@ -40,8 +40,12 @@ class Listener:
     is_bob = False
 
     @property
+    def has_errors(self) -> bool:
+        return any(scale for roots in self.roots for scale, _ in roots)
+
+    @property
     def is_known(self) -> bool:
-        return not self.is_unknown and not any(scale for roots in self.roots for scale, _ in roots)
+        return not (self.is_unknown or self.has_errors)
 
     def loosened(self, tolerance: float) -> Listener:
         return replace(self, sinr=self.sinr * (1 + tolerance))

@@ -1,44 +1,68 @@
-"""Design every point of a study on every draw."""
+"""Design every point of a study on every draw, and write its tables and plots."""
 
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Mapping, Sequence
+import os
+import re
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ocr_core import ChannelFiles, Channels, InputError, Problem, Scenario, __version__, design
+from ocr_core import ChannelFiles, Channels, InputError, Problem, save_design
 from ocr_core.toolkit import (
-    REQUIREMENTS,
     Options,
+    UnfinishedError,
     implausible_noise,
     prepare,
     require_choice,
     require_integer,
+    save_problem,
     warn,
 )
-from ocr_validate.parallel import as_finished
-from ocr_validate.studies.spec import DESIGN_KEYS, SCENARIO_KEYS, Point, Study
-from ocr_validate.studies.store import Key, open_store
-from ocr_validate.studies.summary import ERROR
+from ocr_validate.parallel import as_finished, require_workers
+from ocr_validate.report.output import make_folder, write_table
+from ocr_validate.studies.outside import Function, design_path, digest, is_outside, stored_design
+from ocr_validate.studies.rows import MEASURES, Job, Row, only, solve
+from ocr_validate.studies.spec import Point, Study, load_study
+from ocr_validate.studies.store import claimed, open_store
+from ocr_validate.studies.summary import ERROR, summarise
+from ocr_validate.studies.sweep import DESIGN_KEYS
 
 _DEFAULT_DRAWS = 20
-_MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_outage", "iterations", "seconds")
+DEFAULT_FOLDER = "reports/studies"
 
 
-class _Job(NamedTuple):
-    key: Key
-    point: Point
-    seed: int
-    channels: Channels | InputError | None
-    """A draw of the files, or what is wrong with it. With None the scenario is drawn."""
+def run_study(
+    study: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] = DEFAULT_FOLDER,
+    draws: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Run or resume a study, as `ocr-validate study` does, and return its rows.
+
+    Args:
+        study: a TOML file, or the name of a shipped study.
+        out: the study gets a folder of its name in here, for its store, tables and plots.
+        draws: in place of the study's own number.
+        workers: processes; by default one per core.
+        scheduler: the address of a Dask cluster to run on instead.
+
+    Returns:
+        One row per variant, method, swept value and draw, with the columns of results.csv and
+        `seconds`. A row that failed has the status "error" or "violating", and a `message`.
+    """
+    loaded = load_study(os.fspath(study))
+    run = Run(loaded, loaded.draws if draws is None else draws)
+    return run.finish(Path(out) / loaded.name, workers, scheduler).drop(columns="history_dbm")
 
 
 class Run:
-    """A study, checked and ready. Nothing is written until `table` is called.
+    """A study, checked and ready. Nothing is written until `finish` is called.
 
     A draw's channels and seed depend only on its number, so every method sees the same draws,
     and more draws can be added later.
@@ -52,119 +76,193 @@ class Run:
         if draws is None:
             draws = files.draws if files else _DEFAULT_DRAWS
         self.draws = require_integer("draws", draws, 1, files.draws if files else None)
-        sound = (n for n in range(1, draws + 1) if not isinstance(_drawn(files, n), InputError))
+        methods = {point.method for point in study.points if is_outside(point.method)}
+        self._functions = {m: Function.of(m, study.folder) for m in methods if not m.endswith("/")}
+        sound = (n for n in range(1, draws + 1) if not isinstance(self._drawn(n), InputError))
         first = next(sound, 1)
-        problems = [_require_valid(self._job(index, first)) for index in range(len(study.points))]
+        problems = [_require_valid(self._job(point, first)) for point in study.points]
         if files:
             scales = (warning for problem in problems for warning in implausible_noise(problem))
             for warning in dict.fromkeys([*files.warnings, *scales]):
                 warn(warning)
+
+    def finish(
+        self, folder: Path, workers: int | None = None, scheduler: str | None = None
+    ) -> pd.DataFrame:
+        require_workers(workers)
+        try:
+            with claimed(folder):
+                table = self.table(folder, workers, scheduler)
+                _write(self.study, table, folder)
+        except (KeyboardInterrupt, MemoryError, UnfinishedError) as error:
+            error.add_note("Finished rows are kept: run the same command again to resume")
+            raise
+        return table
+
+    def export(self, folder: Path) -> int:
+        """Write each point's channels and requirements for each draw; return how many."""
+        make_folder(folder)
+        jobs = {
+            self._stem(p, draw): (p, draw)
+            for p in self.study.points
+            for draw in range(1, self.draws + 1)
+        }
+        count = 0
+        for stem, (point, draw) in jobs.items():
+            job = self._job(point, draw)
+            if not isinstance(job.channels, InputError):
+                links = None if self._files else job.scenario().links(job.seed)
+                save_problem(folder / f"{stem}.mat", job.problem(), links)
+                count += 1
+        return count
 
     def table(
         self, folder: Path, workers: int | None = None, scheduler: str | None = None
     ) -> pd.DataFrame:
         """One row per point and draw, with every whole draw that `folder` already holds.
 
-        Stored rows are not computed again, but for errors. The caller has claimed the folder.
+        Stored rows are not computed again, but for errors and for users' methods that have changed.
         """
         study = self.study
-        identity = {
-            "settings": [study.points, study.seed],
-            "channels": [list(map(_digest, study.files)), study.file_options],
-        }
-        points = range(len(study.points))
-        with open_store(folder / "results.sqlite", identity) as store:
+        channels = [list(map(_file_digest, study.files)), study.file_options]
+        with open_store(folder / "results.sqlite", study.points, study.seed, channels) as store:
             done, draws = store.rows(), self.draws
-            while all((index, draws + 1) in done for index in points):
+            begun = set(store.numbers) & {number for number, _ in done}
+            while begun and all((number, draws + 1) in done for number in begun):
                 draws += 1
-            keys = [(index, draw) for draw in range(1, draws + 1) for index in points]
-            missing = [key for key in keys if key not in done or done[key]["status"] == ERROR]
-            jobs = (self._job(*key) for key in missing)
+            points = list(zip(store.numbers, study.points, strict=True))
+            wanted = {(n, draw): point for draw in range(1, draws + 1) for n, point in points}
+            prints = {key: self._fingerprint(point, key[1]) for key, point in wanted.items()}
+            missing = [
+                key
+                for key in wanted
+                if not self._is_current(done.get(key), prints[key], folder, wanted[key], key[1])
+            ]
+            jobs = (
+                self._with_method(self._job(wanted[key], key[1]))._replace(key=key)
+                for key in missing
+            )
             options: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-            finished = as_finished(_solve, jobs, total=len(missing), label=study.name, **options)
-            for key, row in finished if missing else ():
-                store.add(key, row)
+            finished = as_finished(solve, jobs, total=len(missing), label=study.name, **options)
+            for key, row, result in finished if missing else ():
+                if result is not None:
+                    path = self._kept_path(folder, wanted[key], key[1])
+                    make_folder(path.parent)
+                    save_design(path, result)
+                store.add(key, row | ({"fingerprint": prints[key]} if prints[key] else {}))
             done = store.rows()
-        rows = [_labels(study, *key) | done[key] for key in sorted(keys)]
-        return pd.DataFrame(rows).astype(dict.fromkeys(_MEASURES, float))
+        rows = [
+            _labels(study, point, draw) | done[number, draw]
+            for number, point in points
+            for draw in range(1, draws + 1)
+        ]
+        table = pd.DataFrame(rows).drop(columns="fingerprint", errors="ignore")
+        return table.astype(dict.fromkeys(MEASURES, float))
 
-    def _job(self, index: int, draw: int) -> _Job:
-        seed = self.study.seed * 2**32 + draw - 1
-        return _Job((index, draw), self.study.points[index], seed, _drawn(self._files, draw))
+    def _is_current(
+        self, row: Row | None, fingerprint: str, folder: Path, point: Point, draw: int
+    ) -> bool:
+        if row is None or row["status"] == ERROR or row.get("fingerprint", "") != fingerprint:
+            return False
+        unkept = self.study.keep_designs and not self._kept_path(folder, point, draw).exists()
+        return not (unkept and row["power_dbm"] is not None)
+
+    def _drawn(self, draw: int) -> Channels | InputError | None:
+        try:
+            return self._files.draw(draw) if self._files else None
+        except InputError as error:
+            return error
+
+    def _job(self, point: Point, draw: int) -> Job:
+        study = self.study
+        seed = study.seed * 2**32 + draw - 1
+        return Job(
+            (0, draw), point, seed, self._drawn(draw), None, study.tolerance, study.keep_designs
+        )
+
+    def _with_method(self, job: Job) -> Job:
+        method = job.point.method
+        if not method.endswith("/"):
+            return job._replace(outside=self._functions.get(method))
+        try:
+            stem = self._stem(job.point, job.key[1])
+            return job._replace(
+                outside=stored_design(self.study.folder / method, stem, job.problem())
+            )
+        except InputError as error:
+            return job._replace(outside=error)
+
+    def _fingerprint(self, point: Point, draw: int) -> str:
+        """What a user's row was computed from; empty for our own methods."""
+        if point.method in self._functions:
+            return f"{self._functions[point.method].fingerprint} {self.study.tolerance}"
+        if not is_outside(point.method):
+            return ""
+        path = design_path(self.study.folder / point.method, self._stem(point, draw))
+        return f"{digest(path.read_bytes()) if path else None} {self.study.tolerance}"
+
+    def _stem(self, point: Point, draw: int) -> str:
+        """The name of a point's files, such as Exact_bob_rate=3_draw=2."""
+        swept = "" if point.value is None else f"{self.study.column}={point.value}".replace(" ", "")
+        return "_".join(filter(None, [_safe(point.variant), _safe(swept), f"draw={draw}"]))
+
+    def _kept_path(self, folder: Path, point: Point, draw: int) -> Path:
+        return (
+            folder
+            / "designs"
+            / _safe(point.method.replace(":", ".").rstrip("/"))
+            / f"{self._stem(point, draw)}.mat"
+        )
 
 
-def _drawn(files: ChannelFiles | None, draw: int) -> Channels | InputError | None:
-    try:
-        return files.draw(draw) if files else None
-    except InputError as error:
-        return error
+def _safe(text: str) -> str:
+    """For a file's name. Text that had to change gains a tag, so that names stay distinct."""
+    plain = re.sub(r"[^\w=.,+-]", "-", text, flags=re.ASCII).strip(".")[:60]
+    return plain if plain == text else f"{plain}-{digest(text.encode())[:6]}"
 
 
-def _labels(study: Study, index: int, draw: int) -> dict[str, Any]:
-    variant, method, value, _ = study.points[index]
-    shown = value if isinstance(value, int | float) else "" if value is None else str(value)
-    return {"variant": variant, "method": method, study.column: shown, "draw": draw}
+def _labels(study: Study, point: Point, draw: int) -> dict[str, Any]:
+    def shown(value: Any) -> Any:
+        return value if isinstance(value, int | float) else "" if value is None else str(value)
+
+    sweep = study.sweep
+    step = next(step for step in sweep.steps if step[:1] in ((), (point.value,)))
+    others = (
+        {} if sweep.together else dict(zip(sweep.columns[1:], map(shown, step[1:]), strict=True))
+    )
+    labels = {"variant": point.variant, "method": point.method, study.column: shown(point.value)}
+    return labels | others | {"draw": draw}
 
 
-def _require_valid(job: _Job) -> Problem:
-    """A mistake in the file is an error before the run, not a table of failed rows."""
-    problem, options = _problem(job), _only(job.point.settings, DESIGN_KEYS)
-    start = options.pop("start", None)
-    if start is not None:
-        require_choice("start", start, ["exhaustive"])
-    # What only one method refuses becomes its rows, so that the others' are still computed.
+def _require_valid(job: Job) -> Problem:
+    """A mistake in the file is an error before the run, not a table of failed rows.
+
+    What only one method refuses becomes its rows, so that the others' are still computed.
+    """
+    problem, options = job.problem(), only(job.point.settings, DESIGN_KEYS)
+    if "start" in options:
+        require_choice("start", options.pop("start"), ["exhaustive"])
     prepare(problem, Options(**options), np.random.default_rng(job.seed))
     return problem
 
 
-def _problem(job: _Job) -> Problem:
-    if isinstance(job.channels, InputError):
-        raise job.channels
-    settings = job.point.settings
-    channels = job.channels or Scenario(**_only(settings, SCENARIO_KEYS)).draw(job.seed)
-    return Problem(channels, **_only(settings, REQUIREMENTS))
-
-
-def _solve(job: _Job) -> tuple[Key, dict[str, Any]]:
-    row: dict[str, Any] = {
-        "status": ERROR,
-        **dict.fromkeys(_MEASURES),
-        "message": "",
-        "history_dbm": [],
-        "ocr_version": __version__,
-    }
-    try:
-        problem, options = _problem(job), _only(job.point.settings, DESIGN_KEYS)
-        result = design(
-            problem, method=job.point.method, seed=job.seed, raise_on_failure=False, **options
-        )
-    except MemoryError:
-        return job.key, row | {"message": "out of memory; try fewer --workers or a smaller size"}
-    except Exception as error:  # One failed solve is a row, not the end of the run.
-        cause = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
-        return job.key, row | {"message": f"{cause}{error}"}
-    row |= {"status": str(result.status), "seconds": result.seconds}
-    if result.transmission is not None:
-        history = [step.power_dbm for step in result.iterations] or list(result.history_dbm)
-        row |= {
-            "power_dbm": result.power_dbm,
-            "noise_share": result.noise_share,
-            "worst_outage": max(result.eve_outage, default=0.0),
-            "secrecy_outage": result.secrecy_outage,
-            "iterations": len(history) - 1,
-            "history_dbm": history,
-        }
-        if problem.bob_cascaded_error.any() or problem.bob_direct_error.any():
-            row["bob_outage"] = max(result.bob_outage)
-    if problem.power_dbm is not None:
-        row["secrecy_rate"] = 0.0 if result.transmission is None else result.secrecy_rate
-    return job.key, row
-
-
-def _only(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
-    return {key: settings[key] for key in keys if key in settings}
-
-
-def _digest(path: Path) -> str:
+def _file_digest(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _write(study: Study, table: pd.DataFrame, folder: Path) -> None:
+    # Matplotlib takes a second to import, which the workers and other commands need not pay.
+    from ocr_validate.studies.plots import write_plots
+
+    # Times differ from run to run, so they stay out of the table of results.
+    write_table(folder / "results.csv", table.drop(columns=["seconds", "history_dbm"]))
+    labels = table[["variant", "method", study.column, "draw"]]
+    write_table(folder / "timings.csv", labels.assign(seconds=table.seconds))
+    write_table(folder / "summary.csv", summarise(table, study.column))
+    if "convergence" in study.plots:
+        history = labels.assign(power_dbm=table.history_dbm).explode("power_dbm")
+        write_table(
+            folder / "history.csv", history.assign(iteration=history.groupby(level=0).cumcount())
+        )
+    write_plots(study, table, folder)

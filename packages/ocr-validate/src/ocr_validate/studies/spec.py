@@ -3,25 +3,24 @@
 from __future__ import annotations
 
 import tomllib
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ocr_core import InputError, Scenario
+from ocr_core import InputError
 from ocr_core.toolkit import (
     CHOICES,
-    REQUIREMENTS,
     read_text,
     reading,
     require_choice,
     require_integer,
 )
+from ocr_validate.checks.demand import TOLERANCE
+from ocr_validate.studies.look import PLOTS, Look
+from ocr_validate.studies.outside import is_outside
+from ocr_validate.studies.sweep import PARAMETERS, SCENARIO_KEYS, Sweep, require_distinct
 
-PAPER = Path(__file__).with_name("paper")
-SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
-DESIGN_KEYS = ("constraint", "solver", "phase_bits", "start", "starts", "samples")
-PARAMETERS = (*REQUIREMENTS, *SCENARIO_KEYS, *DESIGN_KEYS)
-PLOTS = ("power", "noise-share", "convergence", "per-draw")
+SHIPPED = Path(__file__).with_name("shipped")
 
 _TYPES: dict[str, dict[str, type | tuple[type, ...]]] = {
     "": {
@@ -36,8 +35,11 @@ _TYPES: dict[str, dict[str, type | tuple[type, ...]]] = {
         "sweep": dict,
         "variants": dict,
         "channels": dict,
+        "figure": dict,
+        "keep_designs": bool,
+        "tolerance": (int, float),
     },
-    "sweep": {"parameter": (str, list), "values": list},
+    "sweep": {"parameter": (str, list), "values": (dict, list)},
     "channels": {
         "files": (str, list),
         "map": dict,
@@ -53,6 +55,7 @@ _TYPES: dict[str, dict[str, type | tuple[type, ...]]] = {
 }
 _TYPE_NAMES = {
     int: "a whole number",
+    float: "a number",
     str: "text",
     list: "a list",
     dict: "a table",
@@ -73,7 +76,7 @@ class Point(NamedTuple):
 class Study:
     name: str
     title: str
-    swept: tuple[str, ...]
+    sweep: Sweep
     points: tuple[Point, ...]
     plots: tuple[str, ...]
     seed: int
@@ -81,23 +84,27 @@ class Study:
     full_draws: int | None
     files: tuple[Path, ...]
     file_options: dict[str, Any]
+    folder: Path
+    look: Look
+    keep_designs: bool
+    tolerance: float
 
     @property
     def column(self) -> str:
         """The table's name for the swept value."""
-        return "_and_".join(self.swept) or "value"
+        return self.sweep.column
 
 
 def shipped() -> list[str]:
-    return sorted(path.stem for path in PAPER.glob("*.toml"))
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
 def load_study(name: str) -> Study:
-    """One of the paper's studies by name, or a TOML file."""
+    """A shipped study by name, or a TOML file."""
     path = Path(name)
     if not path.is_file() and not path.suffix:
         require_choice("study", name, shipped())
-        path = PAPER / f"{name}.toml"
+        path = SHIPPED / f"{name}.toml"
     with reading(path):
         try:
             return _study(path, tomllib.loads(read_text(path)))
@@ -117,37 +124,38 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
     sweep, channels = contents.get("sweep", {}), dict(contents.get("channels", {}))
     _require_types("sweep", sweep)
     _require_types("channels", channels)
-    swept, values = _listed(sweep.get("parameter", [])), sweep.get("values", [None])
-    if sweep and not (swept and sweep.get("values")):
-        raise InputError("[sweep] needs a parameter and a list of values")
-    _require_distinct("values", values)
+    moving = Sweep.of(sweep)
     files = _listed(channels.pop("files", []))
     if "channels" in contents and not (files and all(isinstance(file, str) for file in files)):
         raise InputError("[channels] needs files, a list of file names")
-    for parameter in swept:
-        require_choice("parameter", parameter, PARAMETERS)
 
     points = []
     for variant, table in (contents.get("variants") or {"": {}}).items():
         if not isinstance(table, dict):
             raise InputError(f"variants.{variant} must be a table of settings")
         methods = _listed(table.get("methods", contents.get("methods", ["joint"])))
-        _require_distinct("methods", methods)
+        require_distinct("methods", methods)
         for key in table:
             require_choice("key", key, (*PARAMETERS, "methods"))
         own = {key: value for key, value in table.items() if key != "methods"}
         for method in methods:
-            require_choice("method", method, CHOICES["method"])
-            for value in values:
-                settings = contents.get("settings", {}) | dict.fromkeys(swept, value) | own
-                points.append(Point(variant, method, value, settings))
+            if not is_outside(method):
+                require_choice("method", method, [*CHOICES["method"], "MODULE:FUNCTION", "FOLDER/"])
+            for step in moving.steps:
+                settings = moving.settings(contents.get("settings", {}), step, own)
+                points.append(Point(variant, method, step[0] if step else None, settings))
     for key in {key: None for point in points for key in point.settings}:
         require_choice("key", key, PARAMETERS)
         if files and key in SCENARIO_KEYS:
             raise InputError(f"{key} shapes the drawn scenario, so it cannot go with [channels]")
-    plots = contents.get("plots", ["power" if sweep else "per-draw"])
+    budget = all("power_dbm" in point.settings for point in points)
+    plots = contents.get("plots", ["secrecy-rate" if budget else "power" if sweep else "per-draw"])
     for plot in plots:
         require_choice("plot", plot, PLOTS)
+    if "secrecy-rate" in plots and not any("power_dbm" in point.settings for point in points):
+        raise InputError("the plot secrecy-rate needs a power budget: set or sweep power_dbm")
+    if not 0 <= contents.get("tolerance", 0) <= 0.1:
+        raise InputError(f"tolerance must be from 0 to 0.1; got {contents['tolerance']}")
     draws = {
         key: require_integer(key, contents[key], 1) if key in contents else None
         for key in ("draws", "full_draws")
@@ -155,12 +163,18 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
     return Study(
         name=path.stem,
         title=contents.get("title", path.stem),
-        swept=tuple(swept),
+        sweep=moving,
         points=tuple(points),
         plots=tuple(plots),
         seed=require_integer("seed", contents.get("seed", 0), 0),
         files=tuple(path.parent / file for file in files),
         file_options={"names": channels.pop("map", {}), **channels},
+        folder=path.parent,
+        look=Look.of(
+            contents.get("figure", {}), plots, {name for point in points for name in point[:2]}
+        ),
+        keep_designs=contents.get("keep_designs", False),
+        tolerance=contents.get("tolerance", TOLERANCE),
         **draws,
     )
 
@@ -180,11 +194,6 @@ def _require_types(table: str, contents: dict[str, Any]) -> None:
             isinstance(axes, str | list) for axes in contents[key].values()
         ):
             raise InputError('axes must give each role the names of its axes, such as "draws,M,Nt"')
-
-
-def _require_distinct(name: str, values: list[Any]) -> None:
-    if not values or any(value in values[:index] for index, value in enumerate(values)):
-        raise InputError(f"{name} must be a list with no repeats, and not empty; got {values}")
 
 
 def _listed(value: Any) -> list[Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
@@ -13,17 +13,20 @@ from filelock import FileLock, Timeout
 
 from ocr_core import InputError
 from ocr_validate.report.output import FORMAT_VERSION, make_folder
+from ocr_validate.studies.spec import Point
 
 Key = tuple[int, int]
-"""The index of the point, and the draw."""
+"""The store's number for the point, and the draw."""
 
 # A store of nothing but errors holds no results, so mended settings may take its place.
 _ANY_FINISHED = """SELECT 1 FROM results WHERE row NOT LIKE '{"status": "error"%'"""
 
 
 class Store:
-    def __init__(self, connection: sqlite3.Connection) -> None:
-        self._connection = connection
+    """`numbers` holds the store's own number for each of the study's points."""
+
+    def __init__(self, connection: sqlite3.Connection, numbers: list[int]) -> None:
+        self._connection, self.numbers = connection, numbers
 
     def rows(self) -> dict[Key, dict[str, Any]]:
         stored = self._connection.execute("SELECT point, draw, row FROM results")
@@ -54,9 +57,9 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def open_store(path: Path, settings: dict[str, Any]) -> Iterator[Store]:
-    """Open or make a store, unless it holds results of other settings."""
-    wanted = json.loads(json.dumps({"format_version": FORMAT_VERSION, **settings}))
+def open_store(path: Path, points: Sequence[Point], seed: int, channels: Any) -> Iterator[Store]:
+    """Open or make a store. It lists its points, and new ones are added at the end of that list."""
+    asked, seed, channels = json.loads(json.dumps([points, seed, channels]))
     try:
         with closing(sqlite3.connect(path)) as connection:
             with connection:
@@ -65,16 +68,53 @@ def open_store(path: Path, settings: dict[str, Any]) -> Iterator[Store]:
                     "CREATE TABLE IF NOT EXISTS results "
                     "(point, draw, row, PRIMARY KEY (point, draw))"
                 )
-                if not connection.execute(_ANY_FINISHED).fetchone():
+                known = []
+                if connection.execute(_ANY_FINISHED).fetchone():
+                    stored = json.loads(connection.execute("SELECT * FROM study").fetchone()[0])
+                    _require_same(path, stored, asked, seed, channels)
+                    known = stored["settings"][0]
+                else:
                     connection.execute("DELETE FROM results")
-                    connection.execute("DELETE FROM study")
-                    connection.execute("INSERT INTO study VALUES (?)", (json.dumps(wanted),))
-            stored = json.loads(connection.execute("SELECT settings FROM study").fetchone()[0])
-            if changed := [key for key in wanted if stored.get(key) != wanted[key]]:
-                raise InputError(
-                    f"{path} holds results with other {' and '.join(changed)}; "
-                    "choose another --out, or delete that folder"
-                )
-            yield Store(connection)
+                numbers = [_number(point, known) for point in asked]
+                study = {
+                    "format_version": FORMAT_VERSION,
+                    "settings": [known, seed],
+                    "channels": channels,
+                }
+                connection.execute("DELETE FROM study")
+                connection.execute("INSERT INTO study VALUES (?)", (json.dumps(study),))
+            yield Store(connection, numbers)
     except sqlite3.Error as error:
         raise InputError(f"{path}: cannot use this results store: {error}") from None
+
+
+def _require_same(
+    path: Path, stored: dict[str, Any], asked: list[Any], seed: int, channels: Any
+) -> None:
+    """A study may grow, but a stored variant, method and value must keep their settings."""
+    if stored.get("format_version") != FORMAT_VERSION:
+        raise InputError(f"{path} was written by a later release; upgrade ocr-validate")
+    known, stored_seed = stored["settings"]
+    changed = any(new[:3] == old[:3] and new != old for new in asked for old in known)
+    others = {
+        "settings": changed or seed != stored_seed,
+        "channels": channels != stored["channels"],
+    }
+    if any(others.values()):
+        raise InputError(
+            f"{path} holds results with other {' and '.join(k for k in others if others[k])}; "
+            "choose another --out, or delete that folder"
+        )
+
+
+def _number(point: list[Any], known: list[Any]) -> int:
+    """Its place in `known`, to which it is added if need be. A renamed variant keeps its rows."""
+    if point in known:
+        return known.index(point)
+    _, method, _, settings = point
+    if not method.endswith("/"):  # A folder's files are named after the variant.
+        for number, (_, other, _, others) in enumerate(known):
+            if (other, others) == (method, settings):
+                return number
+    known.append(point)
+    return len(known) - 1

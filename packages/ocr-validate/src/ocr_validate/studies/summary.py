@@ -1,6 +1,7 @@
-"""The averaging rule: medians over all draws, with a draw that has no design ranked worst.
+"""The averaging rules. Neither lets a method gain by failing on the hard draws.
 
-A mean over the draws that have a design would reward a method for failing on the hard ones.
+In a median, a draw with no design or a violating one ranks worst. A mean exists only where every
+draw has a sound design.
 """
 
 from __future__ import annotations
@@ -12,37 +13,70 @@ from numpy.typing import ArrayLike
 ERROR = "error"
 """The status of a row that could not be computed. It says nothing of whether a design exists."""
 
-RULE = (
-    "Medians over all {draws} draws; a draw with no design ranks worst. "
-    "Bands: 90% confidence, from order statistics."
-)
+VIOLATING = "violating"
+"""The status of a user's design that misses a requirement."""
+
+RULES = {
+    "median": "Medians over all {draws} draws; a draw with no sound design ranks worst.",
+    "mean": "Means over all {draws} draws, where each has a sound design.",
+}
+Band = tuple[float, float, float]
+"""An average, and the ends of its 90% confidence interval."""
 
 
-def median_with_band(values: ArrayLike) -> tuple[float, float, float]:
-    """The median, and an interval that holds the true one with at least 90% confidence.
+def median_with_band(values: ArrayLike) -> Band:
+    """From order statistics. NaN counts as infinite. An interval needs five values."""
+    from scipy.stats import binom  # Slow to import, and workers need only the statuses.
 
-    NaN counts as infinite. Fewer than five values allow no such interval.
-    """
     ordered = np.asarray(values, float)
     if not ordered.size:
         return np.nan, np.nan, np.nan
     ordered = np.sort(np.where(np.isnan(ordered), np.inf, ordered))
-    from scipy.stats import binom  # Slow to import, and workers need only ERROR.
-
     outside = int(np.sum(binom.cdf(np.arange(len(ordered)), len(ordered), 0.5) <= 0.05))
     low, high = (ordered[outside - 1], ordered[-outside]) if outside else (np.nan, np.nan)
     return float(np.median(ordered)), float(low), float(high)
 
 
+def mean_with_band(values: ArrayLike) -> Band:
+    """With Student's interval."""
+    from scipy.special import stdtrit
+
+    array = np.asarray(values, float)
+    if len(array) < 2:
+        return float(array[0]) if len(array) else np.nan, np.nan, np.nan
+    mean, error = float(array.mean()), float(array.std(ddof=1)) / len(array) ** 0.5
+    reach = error * float(stdtrit(len(array) - 1, 0.95))
+    return mean, mean - reach, mean + reach
+
+
+def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
+    """Over the rows that are no errors. Powers are averaged in watts, and given in dBm."""
+    rows = rows[rows.status != ERROR]
+    values = (
+        rows.get(measure, rows.seconds * np.nan).where(rows.status != VIOLATING).to_numpy(float)
+    )
+    if average == "mean" and measure == "power_dbm":
+        with np.errstate(divide="ignore"):
+            mean, low, high = 10 * np.log10(np.maximum(mean_with_band(10 ** (values / 10)), 0))
+        return mean, low, high
+    if average == "mean":
+        return mean_with_band(values)
+    if measure == "secrecy_rate":  # More is better, so the worst is the least.
+        median, high, low = median_with_band(-values)
+        return -median, -low, -high
+    return median_with_band(values)
+
+
 def summarise(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One row per point of each curve."""
+    """One row per point of each curve, with medians."""
     rows = []
     for key, every in table.groupby(["variant", "method", column], sort=False):
         row = dict(zip(("variant", "method", column), key, strict=True))
         group = every[every.status != ERROR]
-        row |= {"draws": len(group), "no_design_rate": group.power_dbm.isna().mean()}
-        for measure in ("power_dbm", "noise_share"):
+        violating = group.status == VIOLATING
+        row |= {"draws": len(group), "no_design_rate": (group.power_dbm.isna() & ~violating).mean()}
+        for measure in ("power_dbm", "noise_share", *["secrecy_rate"] * ("secrecy_rate" in table)):
             names = (measure, f"{measure}_low", f"{measure}_high")
-            row |= dict(zip(names, median_with_band(group[measure]), strict=True))
-        rows.append(row | {"errors": len(every) - len(group)})
+            row |= dict(zip(names, averaged(group, measure, "median"), strict=True))
+        rows.append(row | {"errors": len(every) - len(group), "violating_rate": violating.mean()})
     return pd.DataFrame(rows)

@@ -1,0 +1,129 @@
+function result = ocr_design(varargin)
+%OCR_DESIGN  A checked beamformer, artificial noise and surface phases, from the ocr command.
+%
+%   result = ocr_design(G, hrb, hre, hab, hae, name, value, ...)
+%   result = ocr_design(Gcb, Gce, hab, hae, name, value, ...)
+%
+%   A receiver sees (hd' + hr' * diag(phi) * G) * x, and each receiver is one column:
+%
+%     G    M x Nt         Alice to the surface
+%     hrb  M x B          the surface to the Bobs       hre  M x K        to the Eves
+%     hab  Nt x B         Alice to the Bobs             hae  Nt x K       to the Eves
+%     Gcb  M x Nt x B     the cascades diag(hr') * G    Gce  M x Nt x K   of the Eves
+%
+%   Pass [] for the Eves' arrays where there is no Eve. The names are the options of "ocr design",
+%   with underscores: 'bob_rate', 3, 'outage', [0.05 0.01], 'constraint', 'exact', 'certify', true.
+%   'phases' takes M values, and 'start' an earlier result. 'command' is the path of the ocr
+%   program; by default it is the environment variable OCR_COMMAND, or else ocr.
+%
+%   The result has w (Nt x streams, in sqrt(W)), Z (Nt x Nt, in W), phi (M x 1), and the fields of
+%   "ocr design --json", such as power_dbm and eve_outage. Errors have the identifiers
+%   ocr:badInput, ocr:noDesign and ocr:failed, and warnings ocr:doubt.
+%
+%   Tested under GNU Octave. MATLAB itself (R2016b or later) is untested.
+
+count = find([cellfun(@(x) ~isnumeric(x), varargin), true], 1) - 1;
+if count == 5
+  roles = {'G_ar', 'h_rb', 'h_re', 'h_ab', 'h_ae'};
+  layouts = {'M,Nt', 'M,B', 'M,K', 'Nt,B', 'Nt,K'};
+elseif count == 4
+  roles = {'G_cb', 'G_ce', 'h_ab', 'h_ae'};
+  layouts = {'M,Nt,B', 'M,Nt,K', 'Nt,B', 'Nt,K'};
+else
+  error('ocr:badInput', 'expected 5 arrays, or 4 with cascades; got %d', count);
+end
+if mod(numel(varargin) - count, 2) ~= 0
+  error('ocr:badInput', 'options come as pairs of a name and a value');
+end
+
+folder = tempname();
+mkdir(folder);
+cleanup = onCleanup(@() remove_folder(folder));
+file = @(name) fullfile(folder, name);
+
+arrays = cellfun(@(x) full(double(x)), varargin(1:count), 'UniformOutput', false);
+save_fields(file('channels.mat'), cell2struct(arrays, roles, 2));
+words = {'design', file('channels.mat'), '--json', '--out', file('design.mat')};
+for index = 1:count
+  words(end + 1) = {['--axes=' roles{index} '=' layouts{index}]};
+end
+
+command = getenv('OCR_COMMAND');
+for index = count + 1:2:numel(varargin)
+  name = varargin{index};
+  value = varargin{index + 1};
+  if ~is_text(name) || isempty(regexp(char(name), '^[A-Za-z][\w-]*$', 'once'))
+    error('ocr:badInput', 'argument %d must be the name of an option', index);
+  end
+  option = ['--' strrep(lower(char(name)), '_', '-')];
+  if strcmp(option, '--command')
+    command = char(value);
+  elseif strcmp(option, '--phases') && isnumeric(value)
+    save_fields(file('phases.mat'), struct('phi', value));
+    words(end + 1:end + 2) = {option, file('phases.mat')};
+  elseif strcmp(option, '--start') && isstruct(value)
+    save_fields(file('start.mat'), struct('w', value.w.', 'Z', value.Z, 'phi', value.phi));
+    words(end + 1:end + 2) = {option, file('start.mat')};
+  elseif islogical(value) && isscalar(value)
+    words = [words, repmat({option}, 1, value)];
+  elseif isnumeric(value) && isreal(value)
+    digits = sprintf('%.17g,', value);
+    words(end + 1) = {[option '=' digits(1:end - 1)]};
+  elseif is_text(value)
+    words(end + 1) = {[option '=' char(value)]};
+  else
+    error('ocr:badInput', '%s takes real numbers, text, true or false', char(name));
+  end
+end
+if isempty(command)
+  command = 'ocr';
+end
+
+quoted_words = cellfun(@quoted, [{command}, words], 'UniformOutput', false);
+line = [strjoin(quoted_words, ' ') ' >' quoted(file('out.txt')) ' 2>' quoted(file('err.txt'))];
+status = system(line);
+messages = strtrim(fileread(file('err.txt')));
+if status == 2
+  error('ocr:badInput', '%s', messages);
+elseif status == 3
+  error('ocr:noDesign', '%s', messages);
+elseif status ~= 0
+  error('ocr:failed', '%s ended with status %d. %s', command, status, ...
+        ['Is it installed? Give its path as ''command''. ' messages]);
+elseif ~isempty(messages)
+  warning('ocr:doubt', '%s', messages);
+end
+
+result = jsondecode(fileread(file('out.txt')));
+design = load(file('design.mat'));
+result.w = design.w.';
+result.Z = design.Z;
+result.phi = design.phi(:);
+end
+
+function answer = is_text(value)
+answer = ischar(value) || isa(value, 'string');
+end
+
+function save_fields(path, fields) %#ok<INUSD>
+save(path, '-v7', '-struct', 'fields');
+end
+
+function word = quoted(word)
+% One argument for the shell, whatever it holds.
+if ispc
+  if any(word == '"') || any(word == '%')
+    error('ocr:badInput', 'the Windows shell cannot be given " or %% safely: %s', word);
+  end
+  word = ['"' word '"'];
+else
+  word = ['''' strrep(word, '''', '''\''''') ''''];
+end
+end
+
+function remove_folder(folder)
+if exist('OCTAVE_VERSION', 'builtin')
+  confirm_recursive_rmdir(false, 'local');
+end
+rmdir(folder, 's');
+end

@@ -1,0 +1,129 @@
+"""A study's `[sweep]`: which settings move, through which values, and along what axis."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ocr_core import InputError, Scenario
+from ocr_core.toolkit import REQUIREMENTS, Array, require_choice
+
+SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
+DESIGN_KEYS = ("constraint", "solver", "phase_bits", "start", "starts", "samples")
+PARAMETERS = (*REQUIREMENTS, *SCENARIO_KEYS, *DESIGN_KEYS)
+_PLACES = tuple(key for key in SCENARIO_KEYS if re.search("position|line|region", key))
+_COORDINATE = re.compile(r"(\w+)(?:\.(\d+))?\.([xyz])")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One list of points.
+
+    Attributes:
+        parameters: settings, or coordinates such as "surface_position.y" and "bob_positions.2.x".
+        steps: for each point, a value per parameter. With no sweep, one step of none.
+        together: whether all the parameters take the same values.
+    """
+
+    parameters: tuple[str, ...] = ()
+    steps: tuple[tuple[Any, ...], ...] = ((),)
+    together: bool = True
+
+    @classmethod
+    def of(cls, table: dict[str, Any]) -> Sweep:
+        if not table:
+            return cls()
+        values, named = table.get("values"), table.get("parameter", [])
+        named = named if isinstance(named, list) else [named]
+        if isinstance(values, dict) and not named:
+            columns = _dotted(values)
+        elif named and isinstance(values, list):
+            columns = dict.fromkeys(map(str, named), values)
+        else:
+            raise InputError("[sweep] needs a parameter and a list of values, or a table of values")
+        for parameter, own in columns.items():
+            found = _COORDINATE.fullmatch(parameter)
+            require_choice(
+                "parameter", found[1] if found else parameter, _PLACES if found else PARAMETERS
+            )
+            if not isinstance(own, list) or len(own) != len(next(iter(columns.values()))):
+                raise InputError(f"the values of {parameter} must be a list as long as the others")
+        require_distinct("values", next(iter(columns.values()), []))
+        return cls(tuple(columns), tuple(zip(*columns.values(), strict=True)), bool(named))
+
+    @property
+    def column(self) -> str:
+        """The table's name for the value along the axis."""
+        return "_and_".join(self.columns if self.together else self.columns[:1]) or "value"
+
+    @property
+    def columns(self) -> list[str]:
+        """The table's name for each parameter. Its power_dbm is what a design sends."""
+        return ["budget_dbm" if name == "power_dbm" else name for name in self.parameters]
+
+    def settings(
+        self, base: dict[str, Any], step: tuple[Any, ...], own: dict[str, Any]
+    ) -> dict[str, Any]:
+        """A variant's `own` settings override the swept ones, but a coordinate moves in either."""
+        moved = dict(zip(self.parameters, step, strict=True))
+        settings = base | {k: v for k, v in moved.items() if "." not in k} | own
+        for parameter, value in moved.items():
+            if found := _COORDINATE.fullmatch(parameter):
+                key, number, axis = found.groups()
+                places = settings.get(key, getattr(Scenario, key))
+                settings[key] = _moved(parameter, places, number, "xyz".index(axis), value)
+        return settings
+
+    def axis(self) -> tuple[Array, str] | None:
+        """Each step's place on a true axis, and any coordinate that it is; None for words.
+
+        Positions are drawn at the coordinate that moves, or else at the distance along their path.
+        """
+        try:
+            values = np.array([step[0] for step in self.steps])
+        except (IndexError, ValueError):
+            return None
+        if values.dtype.kind not in "iuf":
+            return None
+        if values.ndim == 1:
+            return values, ""
+        flat = values.reshape(len(values), -1)
+        moving = np.flatnonzero(np.ptp(flat, axis=0))
+        if self.parameters[0] not in _PLACES:
+            return (flat[:, moving[0]], "") if len(moving) == 1 else None
+        if len(set(moving % 3)) == 1 and len(set(flat[:, moving[0]])) == len(flat):
+            return flat[:, moving[0]], "xyz"[moving[0] % 3]
+        legs = np.linalg.norm(np.diff(flat.reshape(len(flat), -1, 3), axis=0), axis=2).max(
+            1, initial=0
+        )
+        return np.append(0, np.cumsum(legs)), "distance moved"
+
+
+def require_distinct(name: str, values: list[Any]) -> None:
+    if not values or any(value in values[:index] for index, value in enumerate(values)):
+        raise InputError(f"{name} must be a list with no repeats, and not empty; got {values}")
+
+
+def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    """TOML reads surface_position.y as a table within a table."""
+    flat: dict[str, Any] = {}
+    for key, value in table.items():
+        flat |= (
+            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
+
+
+def _moved(parameter: str, places: Any, number: str | None, axis: int, value: Any) -> Any:
+    try:
+        array = np.array(places, float)
+        rows = array.reshape(-1, 3)
+        if number is not None and not 1 <= int(number) <= len(rows):
+            raise ValueError
+        rows[slice(None) if number is None else int(number) - 1, axis] = value
+    except (TypeError, ValueError):
+        raise InputError(f"{parameter} cannot be set to {value!r} in {places!r}") from None
+    return array.tolist()

@@ -1,0 +1,85 @@
+"""ocr_design.m, under Octave."""
+
+import json
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from ocr_core import Problem, Scenario, design
+
+SETUP = "[~, folder] = system('ocr matlab'); addpath(strtrim(folder)); load c.mat\n"
+SCENARIO = Scenario(elements=4, bob_positions=[(3, 40, 0), (3, 50, 0)])
+
+
+@pytest.fixture(autouse=True)
+def channels(tmp_path):
+    links, drawn = SCENARIO.links(0), SCENARIO.draw(0)
+    columns = {
+        "hrb": "surface_to_bob",
+        "hre": "surface_to_eve",
+        "hab": "bob_direct",
+        "hae": "eve_direct",
+    }
+    variables = {name: links[key].T for name, key in columns.items()}
+    cascades = {"Gcb": drawn.bob_cascaded, "Gce": drawn.eve_cascaded}
+    variables |= {name: np.moveaxis(array, 0, -1) for name, array in cascades.items()}
+    savemat(tmp_path / "c.mat", variables | {"G": links["alice_to_surface"]})
+
+
+def test_it_returns_the_design_that_python_does(octave):
+    printed = octave(
+        SETUP
+        + """
+        r = ocr_design(G, hrb, hre, hab, hae, 'bob_rate', 2, 'outage', [.1 .01], 'certify', false);
+        c = ocr_design(Gcb, Gce, hab, hae, 'bob_rate', 2, 'outage', [0.1 0.01], 'phases', r.phi);
+        s = ocr_design(G, hrb(:, 2), [], hab(:, 2), [], 'noise_dbm', -85, 'constraint', 'exact');
+        h = hab(:, 2)' + hrb(:, 2)' * diag(r.phi) * G;
+        rate = log2(1 + abs(h * r.w(:, 2))^2 / (10^-11.5 + real(h * r.Z * h')));
+        disp(jsonencode([r.power_dbm, c.power_dbm, rate, size(s.w), numel(s.eve_outage)]))
+        """
+    )
+    power = design(Problem(SCENARIO.draw(0), bob_rate=2, outage=[0.1, 0.01])).power_dbm
+    assert json.loads(printed) == pytest.approx([power, power, 2, 2, 1, 0], abs=1e-3)
+
+
+def test_errors_are_matlab_errors(octave):
+    calls = {
+        "hab, hae, 'outage', 2": "ocr:badInput outage must be",
+        "hab, hae, 'bob_rat', 2": "ocr:badInput Did you mean --bob-rate",
+        "hab, hae, 'outage'": "ocr:badInput pairs",
+        "0 * hab, hae, 'method', 'no-irs'": "ocr:noDesign no surface",
+        "hab, hae, 'command', 'no such program'": "ocr:failed Is it installed",
+    }
+    attempts = (
+        f"try, ocr_design(G, hrb, hre, {call}); disp('none');"
+ " catch e, disp([e.identifier e.message]); end\n"
+        for call in calls
+    )
+    lines = octave(SETUP + "".join(attempts)).splitlines()
+    for line, expected in zip(lines, calls.values(), strict=True):
+        assert all(part in line for part in expected.split(" ", 1)), line
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows allows no such names")
+def test_spaces_and_quotes_in_paths_and_values_stay_text(octave, tmp_path):
+    odd = tmp_path / 'it\'s a "$(touch ran)" `folder`'
+    odd.mkdir()
+    (odd / "ocr").symlink_to(shutil.which("ocr", path=Path(sys.executable).parent))
+    printed = octave(
+        SETUP
+        + """
+        r = ocr_design(G, hrb, hre, hab, hae); disp(r.status)
+        try, ocr_design(G, hrb, hre, hab, hae, 'method', "x'; touch ran; '");
+        catch e, disp(e.identifier); end
+        """,
+        TMPDIR=str(odd),
+        OCR_COMMAND=str(odd / "ocr"),
+    )
+    assert printed.split() == ["designed", "ocr:badInput"]
+    assert not (tmp_path / "ran").exists()
+    assert [path.name for path in odd.iterdir()] == ["ocr"]
