@@ -57,7 +57,7 @@ def test_errors_are_matlab_errors(octave):
     }
     attempts = (
         f"try, ocr_design(G, hrb, hre, {call}); disp('none');"
- " catch e, disp([e.identifier e.message]); end\n"
+        " catch e, disp([e.identifier e.message]); end\n"
         for call in calls
     )
     lines = octave(SETUP + "".join(attempts)).splitlines()

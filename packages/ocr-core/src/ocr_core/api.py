@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from ocr_core.assessment import TOLERANCE, measure, stream_rates
 from ocr_core.confirmation import fit_and_confirm
 from ocr_core.errors import InputError
+from ocr_core.kernel import chosen_search
 from ocr_core.methods.grid import snap
 from ocr_core.methods.registry import METHODS
 from ocr_core.methods.task import Outcome, Task
@@ -27,6 +28,7 @@ from ocr_core.options import Options
 from ocr_core.result import NoDesignError, Result, Status
 from ocr_core.rules.registry import RULES
 from ocr_core.samples import Samples
+from ocr_core.search.compiled import covers
 from ocr_core.verdicts import certificate, explained
 
 
@@ -46,6 +48,7 @@ def design(
     raise_on_failure: bool = True,
     starts: int | None = None,
     samples: int | None = None,
+    search: str = Options.search,
 ) -> Result:
     """Find the beams, artificial noise and phases of least power, or of most secrecy for a budget.
 
@@ -66,6 +69,8 @@ def design(
         starts: search from at least this many starts. By default the problem decides.
         samples: under "sampled", how many to fit and confirm on. By default enough for ρ, or all of
             an unknown Eve's.
+        search: "numpy" or "compiled" forces one. "auto" obeys the variable OCR_SEARCH, and else
+            takes the kernel where it is installed and covers the problem.
 
     Returns:
         A `Result`, whose `transmission` holds w (streams, Nt), Z (Nt, Nt) and φ (M,).
@@ -82,6 +87,7 @@ def design(
         phase_bits=phase_bits,
         starts=starts,
         samples=samples,
+        search=search,
         certify_seconds=certify_seconds,
     )
     if not isinstance(seed, np.random.Generator):
@@ -104,7 +110,12 @@ def design(
         "starts": options.starts,
         "samples": options.samples,
     }
-    none = Result(status=Status.NONE_FOUND, seconds=0.0, settings=settings)
+    none = Result(
+        status=Status.NONE_FOUND,
+        seconds=0.0,
+        settings=settings,
+        search="compiled" if task.compiled else "numpy",
+    )
     run, drawn = METHODS[method].run, None
     if task.rule.sampled:
         drawn = Samples(problem, options.samples, task.rng)
@@ -149,9 +160,21 @@ def prepare(
         start=_start(problem, system, options.method, start),
         exhaustive_start=isinstance(start, str),
         starts=options.starts,
+        compiled=_is_compiled(options, system),
     )
     METHODS[options.method].require(system, task)
     return options, system, task
+
+
+def _is_compiled(options: Options, system: System) -> bool:
+    covered = METHODS[options.method].compiled and covers(system, RULES[options.constraint])
+    if options.search == "compiled" and not covered:
+        methods = ", ".join(name for name, method in METHODS.items() if method.compiled)
+        raise InputError(
+            f"the compiled search covers the methods {methods}, under bti or exact, for Eves of "
+            "one antenna; use the search auto"
+        )
+    return chosen_search(options.search) != "numpy" and covered
 
 
 def _held_phases(problem: Problem, system: System, options: Options, phases: ArrayLike) -> Array:
@@ -207,7 +230,7 @@ def _run_and_check(
         if outcome.best is None or not math.isfinite(outcome.best.power):
             break
         sent = _sendable(system, task, outcome.best, samples)
-        got, holds, rounding = measure(problem, system, task.rule, sent, samples)
+        got, holds, rounding = measure(problem, system, task.rule, sent, samples, task.compiled)
         if holds and _is_physical(system, sent) and not got.secrecy_rate <= 0:
             history = [_dbm(system, cost) for cost in task.history if system.weights is None]
             return replace(

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ocr_core import kernel
 from ocr_core.errors import InputError
 from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.links import BOB, EVE
@@ -90,9 +91,18 @@ def assess(
 
 
 def measure(
-    problem: Problem, system: System, rule: Rule, sent: ScaledTransmission, samples: Samples | None
+    problem: Problem,
+    system: System,
+    rule: Rule,
+    sent: ScaledTransmission,
+    samples: Samples | None,
+    compiled: bool = False,
 ) -> Measurement:
-    """The check that every design passes before it is returned. NaN fails it."""
+    """The check that every design passes before it is returned. NaN fails it.
+
+    With `compiled`, Gaussian links are judged by kernel/check.cpp, which shares no code with the
+    kernel's search.
+    """
     further: dict[str, Any] = {"fitting_samples": samples.fitting} if samples else {}
     if system.weights is not None:
         rates, caps = stream_rates(system, rule, sent, samples)
@@ -114,7 +124,7 @@ def measure(
     elif samples:
         _judge_sampled(table, system, sent, samples)
     else:
-        _judge_gaussian(table, system, rule, sent, slack)
+        _judge_gaussian(table, system, rule, sent, slack, compiled)
     served = links.sinr > 0
     outage = table.outage * served
 
@@ -183,15 +193,28 @@ def _nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | N
 
 
 def _judge_gaussian(
-    table: _Table, system: System, rule: Rule, sent: ScaledTransmission, slack: Array
+    table: _Table,
+    system: System,
+    rule: Rule,
+    sent: ScaledTransmission,
+    slack: Array,
+    compiled: bool,
 ) -> None:
     """The exact outage must be within ρ, and any other rule's own level within its limit."""
     links, uncertain = system.links, ~system.known_links
     signals, disturbances, means, spread = system.heard(sent)
     forms, limits = links.forms(signals, disturbances, links.sinr), links.side * links.sinr
-    table.outage[uncertain] = exceedance(forms, means, spread, limits)[uncertain]
+    if module := compiled and kernel.baseline():
+        outage, bernstein = module.check_links(
+            forms, means, spread.covariance, limits, links.outage
+        )
+        if np.isnan(outage[uncertain]).any():  # Its shorter integral says where it is unsure.
+            outage = exceedance(forms, means, spread, limits)
+    else:
+        outage = exceedance(forms, means, spread, limits)
+        bernstein = bernstein_level(forms, means, spread, links.outage).value
+    table.outage[uncertain] = outage[uncertain]
     table.holds[:] = table.outage <= links.outage
-    bernstein = bernstein_level(forms, means, spread, links.outage).value
     table.bti_ratio[:] = np.where(
         links.width > 1, np.nan, bernstein / np.maximum(links.sinr, 1e-300)
     )

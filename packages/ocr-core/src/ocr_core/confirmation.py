@@ -21,7 +21,6 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.samples import Samples, most_events
 from ocr_core.search.descent import descend
-from ocr_core.search.landscape import Landscape
 
 # Targets for the fitted SINRs, in standard errors about their limits. Tightening the SINR, and not
 # the outage, keeps the fit away from the few extreme samples, which it would only learn by heart.
@@ -100,7 +99,7 @@ def _coarse(system: System) -> System:
 def _refit(
     system: System, task: Task, start: ScaledTransmission, free_phases: bool
 ) -> ScaledTransmission | None:
-    landscape = Landscape(system if free_phases else system.held_at(start.phases), task.rule)
+    landscape = task.landscape(system if free_phases else system.held_at(start.phases))
     moved = start if free_phases else start._replace(phases=np.empty(0))
     found = descend(landscape, landscape.points_of([moved])).best
     return found if found is None or free_phases else found._replace(phases=start.phases)

@@ -13,12 +13,18 @@ import numpy as np
 
 from ocr_core.conic.solvers import SOLVERS, require_solver
 from ocr_core.errors import InputError
+from ocr_core.kernel import SEARCHES
 from ocr_core.methods.registry import METHODS
 from ocr_core.model.problem import Problem
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.rules.registry import RULES
 
-CHOICES: dict[str, Collection[str]] = {"method": METHODS, "constraint": RULES, "solver": SOLVERS}
+CHOICES: dict[str, Collection[str]] = {
+    "method": METHODS,
+    "constraint": RULES,
+    "solver": SOLVERS,
+    "search": SEARCHES,
+}
 
 
 class _Unasked(str):
@@ -30,6 +36,7 @@ class Options:
     method: str = "joint"
     constraint: str = _Unasked("bti")
     solver: str = "clarabel"
+    search: str = "auto"
     phase_bits: int | None = None
     starts: int | None = None
     samples: int | None = None

@@ -156,6 +156,7 @@ class Result(Assessment):
         iterations, stop_reason: the record of `ao`; empty and None for other methods.
         certificate: with `certify=True`.
         bound_scope: the designs that a certificate, or the status of no design, speaks of.
+        search: which search ran, "compiled" or "numpy".
     """
 
     status: Status
@@ -168,6 +169,7 @@ class Result(Assessment):
     stop_reason: StopReason | None = None
     certificate: Certificate | None = None
     bound_scope: str = ""
+    search: str = "numpy"
 
     def __repr__(self) -> str:
         """The figures that matter; the rest are attributes."""

@@ -83,6 +83,7 @@ def run(options: argparse.Namespace) -> int:
             phase_bits=options.phase_bits,
             start=start,
             starts=options.starts,
+            search=options.search,
             samples=options.samples,
             certify=options.certify,
             certify_seconds=options.certify_seconds,

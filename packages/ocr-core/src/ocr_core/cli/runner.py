@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from types import ModuleType
 from typing import Any
 
-from ocr_core import __version__
+from ocr_core import __version__, kernel
 from ocr_core.cli.console import spell_out_symbols
 from ocr_core.cli.parsing import Parser, rejoined
 from ocr_core.errors import InputError, UnfinishedError
@@ -24,7 +24,9 @@ def run(
     """A command is a module with a one-line docstring, `configure(parser)` and `run(options)`."""
     spell_out_symbols()
     top = Parser(prog=name, description=description)
-    top.add_argument("--version", action="version", version=f"{name} {__version__}")
+    top.add_argument(
+        "--version", action="version", version=f"{name} {__version__} ({kernel.description()})"
+    )
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
     for word, module in commands.items():
         summary = module.__doc__

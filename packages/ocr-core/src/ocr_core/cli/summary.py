@@ -18,7 +18,7 @@ def as_text(problem: Problem, result: Result) -> str:
     lines = [
         f"Checked design for Nt={channels.antennas}, M={channels.elements}, K={problem.eve_count} "
         f"({settings['method']}, {settings['constraint']} constraint{bits}, "
-        f"{result.seconds:.2f} s)",
+        f"{result.search} search, {result.seconds:.{2 if result.seconds >= 0.1 else 3}f} s)",
         f"  Power        {result.power_dbm:.3f} dBm ({10 ** (result.power_dbm / 10):.5g} mW)",
         f"  Noise share  {result.noise_share:.1%}",
     ]

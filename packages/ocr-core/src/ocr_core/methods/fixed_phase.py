@@ -13,7 +13,6 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm
 from ocr_core.rules.registry import BTI
 from ocr_core.search.descent import descend
-from ocr_core.search.landscape import Landscape
 
 # Past this many antennas the SDP costs seconds, and the optimality conditions stand in for it.
 _SDP_ANTENNAS = {"clarabel": 8, "scs": 16, "mosek": 16}
@@ -70,7 +69,7 @@ def at_phases(system: System, task: Task, phases: Array) -> ScaledTransmission |
     warm = [] if safe is None else [safe]
     if (easier := moderated(system)) and (guide := at_phases(easier, task.continuous(), phases)):
         warm.append(intensified(system, guide))
-    landscape = Landscape(system.held_at(phases), task.rule)
+    landscape = task.landscape(system.held_at(phases))
     count = task.starts or (4 if system.has_exact_scaling else 12)
     points = landscape.starts(np.empty((count, 0)), task.rng)
     points = landscape.join(points, [sent._replace(phases=np.empty(0)) for sent in warm])

@@ -17,7 +17,7 @@ from ocr_core.numerics import Array
 from ocr_core.search.descent import Descent, descend
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
-from ocr_core.search.starts import favour_bob, random_angles
+from ocr_core.search.starts import random_angles
 
 _ROUNDS = 4
 
@@ -32,7 +32,7 @@ def joint(system: System, task: Task) -> Outcome:
         # The noise must follow Bob's null space so closely that the phases can hardly move.
         held = at_phases(system, task, guide.phases)
         if held is not None:
-            landscape = Landscape(system, task.rule)
+            landscape = task.landscape(system)
             moved = descend(landscape, landscape.points_of([held, *warm]), report=task.report)
             return Outcome(cheapest(held, moved.best))
     safe = None
@@ -51,23 +51,21 @@ def _discrete(system: System, task: Task, bits: int) -> ScaledTransmission | Non
     if guide is None:
         return safe
     rounded = at_phases(system, task, snap(system, guide.phases, bits))
-    found = search_grid(Landscape(system, task.rule), task, bits, guide, cheapest(rounded, safe))
+    found = search_grid(task.landscape(system), task, bits, guide, cheapest(rounded, safe))
     return None if found is None else cheapest(found, at_phases(system, task, found.phases))
 
 
 def _multistart(
     system: System, task: Task, warm: list[ScaledTransmission]
 ) -> ScaledTransmission | None:
-    landscape = Landscape(system, task.rule)
-    favoured = favour_bob(system, random_angles(task.rng, 8, system.elements), 8)
-    favoured = favoured[np.argsort(system.bob_only_power(system.surface.reflection(favoured)))]
+    landscape = task.landscape(system)
+    favoured, powers = landscape.favouring(random_angles(task.rng, 8, system.elements), 8)
+    favoured = favoured[powers.argsort()]
     if system.has_exact_scaling and task.starts is None:
         # Where maximum-ratio transmission at Bob's best phases is safe, nothing can cost less.
         bobs = system.channels_at(system.surface.reflection(favoured))[:, : system.bobs]
         plain = landscape.pack(favoured, bobs + 1e-30)
-        with np.errstate(all="ignore"):
-            unopposed = (landscape.evaluate(plain[:1]).values[:, 1:] < -0.01).all()
-        if unopposed:
+        if (landscape.values(plain[:1])[:, 1:] < -0.01).all():
             return descend(landscape, landscape.join(plain, warm), report=task.report).best
 
     # Further rounds of starts follow while the last one found nothing, or found a new best that
@@ -77,7 +75,7 @@ def _multistart(
     quorum, tried = 0.3 if small else 1.0, 0
     for attempt in range(max(_ROUNDS, (task.starts or 0) // 8 + 1)):
         count = 16 if attempt and small else 8  # Further starts are nearly free only when small.
-        angles = _angles(system, task, count, None if attempt else favoured)
+        angles = _angles(landscape, task, count, None if attempt else favoured)
         points = landscape.join(landscape.starts(angles, task.rng), [] if attempt else warm)
         rival = math.inf if result.best is None else result.best.cost - 1e-3
         found = descend(landscape, points, rival=rival, report=task.report)
@@ -96,18 +94,19 @@ def _multistart(
     return _settle(landscape, task, result)
 
 
-def _angles(system: System, task: Task, count: int, favoured: Array | None) -> Array:
+def _angles(landscape: Landscape, task: Task, count: int, favoured: Array | None) -> Array:
     """Four starts favour the Bobs, and the rest are random.
 
     Under a budget the best design may serve only some Bobs, so the rest favour random shares.
     """
+    system = landscape.system
     angles = random_angles(task.rng, count, system.elements)
-    angles[:4] = favour_bob(system, angles[:4], 1) if favoured is None else favoured[:4]
+    angles[:4] = landscape.favouring(angles[:4], 1)[0] if favoured is None else favoured[:4]
     if system.weights is not None and system.streams > 1:
         shares = system.weights * task.rng.dirichlet(np.full(system.bobs, 0.5), count - 2)
-        angles[2:] = favour_bob(
-            system, random_angles(task.rng, count - 2, system.elements), 3, shares
-        )
+        angles[2:] = landscape.favouring(
+            random_angles(task.rng, count - 2, system.elements), 3, shares
+        )[0]
     return angles
 
 

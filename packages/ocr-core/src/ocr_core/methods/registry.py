@@ -13,17 +13,21 @@ from ocr_core.model.system import System
 
 
 class Method(NamedTuple):
-    """`require` raises an `InputError` that names whatever the method cannot take."""
+    """`require` raises an `InputError` that names whatever the method cannot take.
+
+    `compiled` says whether its search can run in the kernel.
+    """
 
     run: Callable[[System, Task], Outcome]
     require: Callable[[System, Task], None] = lambda system, task: None
+    compiled: bool = False
 
 
 METHODS = {
-    "joint": Method(joint),
+    "joint": Method(joint, compiled=True),
     "ao": Method(alternate, require_papers_problem),
-    "random-irs": Method(baselines.random_irs),
+    "random-irs": Method(baselines.random_irs, compiled=True),
     "mrt-random-irs": Method(baselines.mrt_random_irs, baselines.require_mrt),
     "mrt-optimized-irs": Method(baselines.mrt_optimized_irs, baselines.require_mrt),
-    "no-irs": Method(baselines.no_irs),
+    "no-irs": Method(baselines.no_irs, compiled=True),
 }

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import ScaledTransmission
+from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.result import Iteration, StopReason
 from ocr_core.rules.level import Rule
+from ocr_core.search.compiled import CompiledLandscape, covers
+from ocr_core.search.landscape import Landscape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +28,13 @@ class Task:
     start: ScaledTransmission | None = None
     exhaustive_start: bool = False
     starts: int | None = None
+    compiled: bool = False
     progress: Callable[[float], None] = lambda cost: None
     history: list[float] = field(default_factory=list)
+
+    def landscape(self, system: System) -> Landscape:
+        compiled = self.compiled and covers(system, self.rule)
+        return (CompiledLandscape if compiled else Landscape)(system, self.rule)
 
     def continuous(self) -> Task:
         """The task without its phase grid. Its iterates are no designs, so it reports nothing."""

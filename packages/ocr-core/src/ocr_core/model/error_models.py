@@ -46,6 +46,7 @@ class Exponential:
     """
 
     def __init__(self, antennas: int, elements: int, correlation: float) -> None:
+        self.correlation = correlation
         scale = exponential_scale(antennas * elements, correlation)
         row_sum = min((1 + correlation) / (1 - correlation), antennas * elements)
         self.norm_bound = scale * row_sum**2
@@ -81,11 +82,11 @@ class Given:
         elements = len(covariance) // antennas
         self.norm_bound = float(np.linalg.norm(covariance))
         blocks = covariance.conj().reshape(antennas, elements, antennas, elements)
-        self._rows = blocks.transpose(0, 2, 1, 3).reshape(-1, elements)
+        self.rows = blocks.transpose(0, 2, 1, 3).reshape(-1, elements)
         self.basis: Array = np.eye(antennas**2).reshape(-1, antennas, antennas)
 
     def apply(self, phases: Array) -> Array:
-        return (phases @ self._rows.T).reshape(*phases.shape[:-1], len(self.basis), -1)
+        return (phases @ self.rows.T).reshape(*phases.shape[:-1], len(self.basis), -1)
 
 
 def exponential_scale(side: int, correlation: float) -> float:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.model.system import ScaledTransmission
-from ocr_core.numerics import Array, eigen
+from ocr_core.numerics import Array
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import minimise
 
@@ -47,7 +47,7 @@ def descend(
     positive definite but for Bob's rank-one term, and stationarity puts w in its null space.
     """
     found = minimise(landscape, points, rival=rival, report=report)
-    agreement = float(np.mean(np.abs(found.predicted - found.cost.min()) < 0.05))
+    agreement = np.count_nonzero(np.abs(found.predicted - found.cost.min()) < 0.05) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
     lowest = math.inf
     for repeat in range(2 + landscape.system.antennas.bit_length()):
@@ -57,10 +57,7 @@ def descend(
             break
         chosen = np.array([top]) if feasible else np.argsort(found.predicted)[:4]
         points = found.points[chosen]
-        there = landscape.evaluate(points)
-        power = np.exp(there.values[:, -there.by_noise.shape[1], None, None])
-        slope = power * landscape.lagrangian(found.multipliers[chosen], there.by_noise)
-        values, directions = eigen(slope)
+        power, values, directions = landscape.noise_slopes(points, found.multipliers[chosen])
         wanted = values < -_SLOPE_TOLERANCE
         if feasible:
             gain = lowest - found.cost[top]
@@ -70,8 +67,9 @@ def descend(
                 result = Descent(landscape.transmission(points[0], lowest), optimal, agreement)
             if result.optimal or found.dropped[top] or gain < 1e-5:
                 break
-        extra = (directions * wanted[:, None]).mT[:, : wanted.sum(1).max()]
-        vectors = np.concatenate([landscape.vectors(points), 0.1 * np.sqrt(power) * extra], axis=1)
+        extra = (directions * wanted[..., None])[:, : wanted.sum(1).max()]
+        extra *= 0.1 * np.sqrt(power)[:, None, None]
+        vectors = np.concatenate([landscape.vectors(points), extra], axis=1)
         points = landscape.pack(points[:, landscape.angles], vectors)
         found = minimise(landscape, points, rival=rival, report=report)
     return result

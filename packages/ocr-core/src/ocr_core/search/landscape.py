@@ -14,18 +14,19 @@ in `responses`.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ocr_core.model.links import Links
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array, psd_factor, squared_norm
+from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
 from ocr_core.rules.level import Rule, known_level
 from ocr_core.search.objectives import LeastPower, MostSecrecy, Objective
 from ocr_core.search.responses import LinkGroup, Response, RuledLinks, Signals
 from ocr_core.search.sampled_links import SampledLinks
-from ocr_core.search.starts import fresh_vectors
+from ocr_core.search.starts import chances, favour_bob, fresh_vectors
 
 
 class Gradients(NamedTuple):
@@ -89,22 +90,57 @@ class Landscape:
     """
 
     def __init__(self, system: System, rule: Rule) -> None:
-        self.system, self._scaled = system, system.has_exact_scaling
-        self._groups = link_groups(system, rule, system.bobs if self._scaled else 0)
-        columns = zip(system.links.take(slice(0)), *(g.links for g in self._groups), strict=True)
-        links = self.links = Links(*map(np.concatenate, columns))
-        self.objective: Objective = (
-            LeastPower(links) if system.weights is None else MostSecrecy(links, system.weights)
-        )
-        self.angles = slice(self.objective.extras, self.objective.extras + system.elements)
+        self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
+        extras = 0 if system.weights is None else self.objective.extras
+        self.angles = slice(extras, extras + system.elements)
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
-        self._identity = np.eye(system.antennas, dtype=complex)
-        # The power is a link that hears every stream as noise, and has none of its own.
-        self._own = np.vstack([np.zeros(system.streams), links.own])
-        self._interferes = np.vstack([np.ones(system.streams), links.interferes])
-        self._bob_cascade = system.cascade[: system.bobs].reshape(
-            system.bobs * system.antennas, system.elements
-        )
+
+    @cached_property
+    def _groups(self) -> list[LinkGroup]:
+        return link_groups(self.system, self._rule, self.system.bobs if self._scaled else 0)
+
+    @cached_property
+    def links(self) -> Links:
+        """Those that are constraints, in the order of SQP's functions."""
+        tables = [self.system.links.take(slice(0)), *(group.links for group in self._groups)]
+        return Links(*map(np.concatenate, zip(*tables, strict=True)))
+
+    @cached_property
+    def objective(self) -> Objective:
+        weights = self.system.weights
+        return LeastPower(self.links) if weights is None else MostSecrecy(self.links, weights)
+
+    @cached_property
+    def _own(self) -> Array:
+        """The power is a link that hears every stream as noise, and has none of its own."""
+        return np.vstack([np.zeros(self.system.streams), self.links.own])
+
+    @cached_property
+    def _interferes(self) -> Array:
+        return np.vstack([np.ones(self.system.streams), self.links.interferes])
+
+    @cached_property
+    def _identity(self) -> Array:
+        return np.eye(self.system.antennas, dtype=complex)
+
+    @np.errstate(all="ignore")
+    def values(self, points: Array) -> Array:
+        """SQP's functions alone, (S, functions)."""
+        return self.evaluate(points).values
+
+    def noise_slopes(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+        """The power (S,), and the eigenvalues and eigenvectors, as rows, of power·∂L/∂Z."""
+        there = self.evaluate(points)
+        power = np.exp(there.values[:, -len(self._own)])
+        values, vectors = eigen(power[:, None, None] * self.lagrangian(multipliers, there.by_noise))
+        return power, values, vectors.mT
+
+    def favouring(
+        self, angles: Array, rounds: int, shares: Array | None = None
+    ) -> tuple[Array, Array]:
+        """The angles of `favour_bob`, and the power that the Bobs alone would need at each."""
+        angles = favour_bob(self.system, angles, rounds, shares)
+        return angles, self.system.bob_only_power(self.system.surface.reflection(angles))
 
     def evaluate(self, points: Array) -> Evaluation:
         vectors = self.vectors(points)
@@ -155,17 +191,17 @@ class Landscape:
         """Points from θ (S, M) and vectors (S, count, Nt)."""
         rest = np.ascontiguousarray(vectors, complex).reshape(len(vectors), -1).view(float)
         points = np.concatenate([angles, rest], axis=1)
-        if not self.objective.extras:
+        if not self.angles.start:
             return points
-        phases = self.system.surface.reflection(angles)
-        with np.errstate(all="ignore"):
-            values = self._gradients(phases, self.system.channels_at(phases), vectors).values
-        return np.concatenate([self.objective.first_extras(values), points], axis=1)
+        return np.concatenate([self._first_extras(angles, vectors, points), points], axis=1)
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         """One fresh point for each row of `angles`."""
-        phases = self.system.surface.reflection(angles)
-        return self.pack(angles, fresh_vectors(self.system, phases, rng))
+        phases, random = (
+            self.system.surface.reflection(angles),
+            chances(self.system, len(angles), rng),
+        )
+        return self.pack(angles, fresh_vectors(self.system, phases, *random))
 
     def transmission(self, point: Array, cost: float) -> ScaledTransmission:
         system = self.system
@@ -194,6 +230,12 @@ class Landscape:
         parts = [points, self.points_of(designs)]
         width = max(part.shape[1] for part in parts)
         return np.vstack([np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in parts])
+
+    @np.errstate(all="ignore")
+    def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
+        phases = self.system.surface.reflection(angles)
+        values = self._gradients(phases, self.system.channels_at(phases), vectors).values
+        return self.objective.first_extras(values)
 
     def _gradients(self, phases: Array, channels: Array, vectors: Array) -> Gradients:
         beams, columns = vectors[:, : self.system.streams], vectors[:, self.system.streams :]
@@ -238,7 +280,10 @@ class Landscape:
         """The slope in θ is Re(by_phases·conj(dφ/dθ))."""
         by_phases = gradients.by_phases
         if gradients.by_bobs is not None:
-            flat = gradients.by_bobs.reshape(gradients.values.size, -1).conj() @ self._bob_cascade
+            flat = gradients.by_bobs.reshape(gradients.values.size, -1).conj()
+            flat = flat @ self.system.cascade[: self.system.bobs].reshape(
+                flat.shape[1], phases.shape[1]
+            )
             by_phases = by_phases + flat.reshape(by_phases.shape)
         turning = self.system.surface.slope(points[:, self.angles], phases)
         jacobian = np.concatenate([(by_phases * turning.conj()[:, None]).real, by_rest], axis=2)

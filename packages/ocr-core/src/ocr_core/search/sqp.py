@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from ocr_core.search.landscape import Evaluation, Landscape
 from ocr_core.search.memory import Memory
 from ocr_core.search.step import Step, propose
 
+ITERATIONS = 500
 _MEMORY = 30
 # Converged when the cost is expected to change by less than this: 1e-4 dB of power.
 _TOLERANCE = 2e-5
@@ -72,17 +74,18 @@ class _Batch:
         self.memory.keep(rows)
 
 
+@singledispatch
 @np.errstate(all="ignore")
 def minimise(
     landscape: Landscape,
     points: Array,
     *,
     free: Array | float = 1.0,
-    iterations: int = 500,
+    iterations: int = ITERATIONS,
     rival: float | None = math.inf,
     report: Callable[[float], None] = lambda cost: None,
 ) -> Found:
-    """Descend from each row of `points`.
+    """Descend from each row of `points`. The kernel does the same for a `CompiledLandscape`.
 
     Args:
         free: 1 for each angle that may move and 0 for the others; broadcasts to (S, M).

@@ -31,7 +31,15 @@ def favour_bob(system: System, angles: Array, rounds: int, shares: Array | None 
     return angles
 
 
-def fresh_vectors(system: System, phases: Array, rng: np.random.Generator) -> Array:
+def chances(system: System, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """What is random in `count` starts: for multicast an angle per Bob, and a mix of the Eves for
+    each column of the noise."""
+    turns = random_angles(rng, count, system.bobs * (system.streams < system.bobs))
+    rank = min(system.antennas - (system.bobs == 1), system.eves, 4)
+    return turns, complex_normal(rng, count, rank, system.eves)
+
+
+def fresh_vectors(system: System, phases: Array, turns: Array, mixes: Array) -> Array:
     """Beams and noise columns (S, streams + rank, Nt) for phases (S, M).
 
     The noise is weak, random, and spares the Bobs. It is not zero, because V = 0 is a saddle that
@@ -39,15 +47,14 @@ def fresh_vectors(system: System, phases: Array, rng: np.random.Generator) -> Ar
     """
     channels = system.channels_at(phases)
     bobs, eves = channels[:, : system.bobs], channels[:, system.bobs :]
-    beams = _directions(system, channels, rng)
+    beams = _directions(system, channels, turns)
     own = system.links.own[: system.bobs]
     needs = system.links.sinr[: system.bobs] / (np.abs(np.vecdot(bobs, own @ beams)) ** 2 + 1e-100)
     powers = (needs[:, :, None] * own).max(1)
     if system.weights is not None:
         powers = np.broadcast_to(system.weights + 1e-6, powers.shape)
 
-    rank = min(system.antennas - (system.bobs == 1), system.eves, 4)
-    columns = complex_normal(rng, len(phases), rank, system.eves) @ eves
+    columns = mixes @ eves
     columns /= np.sqrt(squared_norm(columns) + 1e-200)[..., None]
     columns -= (
         (columns @ bobs.conj().mT / (squared_norm(bobs) + 1e-100)[:, None]) @ bobs / system.bobs
@@ -64,7 +71,7 @@ def fresh_vectors(system: System, phases: Array, rng: np.random.Generator) -> Ar
     return vectors
 
 
-def _directions(system: System, channels: Array, rng: np.random.Generator) -> Array:
+def _directions(system: System, channels: Array, angles: Array) -> Array:
     """Unit beams (S, streams, Nt) ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target.
 
     The sum is over the receivers that a stream harms. Each start leans away from them by a
@@ -72,7 +79,7 @@ def _directions(system: System, channels: Array, rng: np.random.Generator) -> Ar
     """
     links, targets = system.links, channels[:, : system.bobs]
     if system.streams < system.bobs:  # One beam for all, with random phases between them.
-        turns = np.exp(1j * random_angles(rng, len(channels), system.bobs))
+        turns = np.exp(1j * angles)
         turns[::2] = np.exp(1j * np.angle(np.vecdot(targets[::2], targets[::2, :1])))
         mix = turns * np.sqrt(links.sinr[: system.bobs]) / (squared_norm(targets) + 1e-100)
         targets = mix[:, None] @ targets

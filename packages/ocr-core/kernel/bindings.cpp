@@ -1,0 +1,341 @@
+// The one file that knows Python. search/compiled.py is its other side.
+#include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
+#include <nanobind/stl/optional.h>
+#include <nanobind/stl/tuple.h>
+#include <nanobind/stl/vector.h>
+
+#include <chrono>
+#include <optional>
+
+#include "check.hpp"
+#include "sqp.hpp"
+#include "starts.hpp"
+
+#if defined(_MSC_VER) && defined(_M_X64)
+#include <intrin.h>
+#endif
+
+namespace nb = nanobind;
+
+namespace OCR_NAMESPACE {
+namespace {
+
+template <typename T, size_t Axes>
+using In = nb::ndarray<const T, nb::ndim<Axes>, nb::c_contig, nb::device::cpu>;
+template <typename T>
+using Out = nb::ndarray<nb::numpy, T>;
+
+// An error model's E_p, its correlation, and any given T_p stacked by rows.
+using Errors = std::tuple<In<Complex, 3>, double, std::optional<In<Complex, 2>>>;
+
+template <typename T>
+Out<T> zeros(std::initializer_list<size_t> shape) {
+  size_t size = 1;
+  for (const size_t length : shape) size *= length;
+  T* data = new T[size + 1]();
+  return Out<T>(data, shape,
+                nb::capsule(data, [](void* p) noexcept { delete[] static_cast<T*>(p); }));
+}
+
+template <typename Array>
+Index length(const Array& array, size_t axis = 0) {
+  return static_cast<Index>(array.shape(axis));
+}
+
+void require(bool condition) {
+  if (!condition) throw nb::value_error("the kernel was given arrays that do not go together");
+}
+
+// Matrix `index` of a stack that NumPy stores by rows.
+ComplexMatrix matrix_of(const In<Complex, 3>& stack, Index index, Index side) {
+  require(length(stack, 1) == side && length(stack, 2) == side);
+  return MatrixView(stack.data() + index * side * side, side, side).transpose();
+}
+
+class Kernel {
+ public:
+  Kernel(const In<Complex, 2>& direct, const In<Complex, 3>& cascade, Index bobs,
+         double min_amplitude, const std::optional<In<double, 1>>& weights, bool exact, bool scaled)
+      : cascade_(cascade) {
+    model_.antennas = length(direct, 1);
+    model_.elements = length(cascade, 2);
+    require(length(cascade) == length(direct) && length(cascade, 1) == model_.antennas);
+    require(bobs > 0 && bobs <= length(direct) && model_.antennas > 0);
+    model_.bobs = bobs;
+    model_.direct = MatrixView(direct.data(), model_.antennas, length(direct));
+    model_.cascades = cascade.data();
+    model_.surface.min_amplitude = min_amplitude;
+    if (weights)
+      model_.stream_weights = Eigen::Map<const Vector>(weights->data(), length(*weights));
+    model_.exact = exact;
+    model_.scaled = scaled;
+  }
+
+  void set_errors(const In<Complex, 3>& direct, const In<double, 1>& weights,
+                  const std::vector<Index>& numbers, const std::vector<Errors>& models) {
+    const Index receivers = model_.direct.cols();
+    require(length(direct) == receivers && length(weights) == receivers &&
+            static_cast<Index>(numbers.size()) == receivers);
+    for (const auto& [basis, correlation, given] : models) {
+      ErrorModel& errors = model_.error_models.emplace_back();
+      for (Index p = 0; p < length(basis); ++p)
+        errors.basis.push_back(matrix_of(basis, p, model_.antennas));
+      errors.correlation = correlation;
+      if (given) errors.given = MatrixView(given->data(), length(*given, 1), length(*given));
+      const Index terms = given ? length(*given) / length(*given, 1) : correlation > 0 ? 9 : 1;
+      require(length(basis) == terms && (!given || length(*given, 1) == model_.elements));
+    }
+    for (Index r = 0; r < receivers; ++r) {
+      Receiver& receiver = model_.receivers.emplace_back();
+      receiver.direct = matrix_of(direct, r, model_.antennas);
+      receiver.weight = weights(r);
+      receiver.model = numbers[r];
+      require(numbers[r] >= 0 && numbers[r] < static_cast<Index>(models.size()));
+    }
+  }
+
+  // After `set_errors`. Returns how many variables the objective has.
+  Index set_links(const In<int64_t, 1>& receiver, const In<int64_t, 1>& stream,
+                  const In<double, 1>& side, const In<double, 2>& interferes,
+                  const In<double, 1>& sinr, const In<double, 1>& outage) {
+    const Index count = length(receiver);
+    model_.streams = length(interferes, 1);
+    require(!model_.receivers.empty() && count >= model_.bobs && model_.streams <= model_.bobs);
+    for (const Index other :
+         {length(stream), length(side), length(interferes), length(sinr), length(outage)})
+      require(other == count);
+    for (Index row = 0; row < count; ++row) {
+      Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), {}, 0};
+      require(link.receiver >= 0 && link.receiver < model_.direct.cols() && link.stream >= 0 &&
+              link.stream < model_.streams);
+      for (Index other = 0; other < model_.streams; ++other) {
+        if (interferes(row, other) != 0) link.interferers.push_back(other);
+      }
+      model_.table.push_back(link);
+    }
+    require(!model_.has_budget() || model_.stream_weights.size() == model_.streams);
+    require(!model_.scaled || model_.streams == model_.bobs);
+    model_.finish();
+    return model_.extras();
+  }
+
+  auto favour_bob(const In<double, 2>& angles, int rounds,
+                  const std::optional<In<double, 2>>& shares) const {
+    require(length(angles, 1) == model_.elements);
+    require(!shares || (length(*shares) == length(angles) && length(*shares, 1) == model_.bobs));
+    auto result = zeros<double>({angles.shape(0), angles.shape(1)});
+    auto powers = zeros<double>({angles.shape(0)});
+    std::copy_n(angles.data(), angles.size(), result.data());
+    Starts starts(model_);
+    for (Index s = 0; s < length(angles); ++s) {
+      const double* own = shares ? shares->data() + s * model_.bobs : nullptr;
+      powers.data()[s] = starts.favour_bob(result.data() + s * model_.elements, rounds, own);
+    }
+    return std::make_tuple(result, powers);
+  }
+
+  Out<Complex> fresh_vectors(const In<double, 2>& angles, const In<double, 2>& turns,
+                             const In<Complex, 3>& normals) const {
+    const Index count = length(angles);
+    const Index columns = model_.streams + length(normals, 1);
+    require(length(angles, 1) == model_.elements && length(turns) == count &&
+            length(normals) == count);
+    require(length(normals, 2) == model_.direct.cols() - model_.bobs &&
+            (model_.streams == model_.bobs || length(turns, 1) == model_.bobs));
+    auto vectors = zeros<Complex>(
+        {angles.shape(0), static_cast<size_t>(columns), static_cast<size_t>(model_.antennas)});
+    Starts starts(model_);
+    for (Index s = 0; s < count; ++s) {
+      starts.fresh_vectors(
+          angles.data() + s * model_.elements, s, turns.data() + s * length(turns, 1),
+          normals.data() + s * length(normals, 1) * length(normals, 2),
+          {vectors.data() + s * columns * model_.antennas, model_.antennas, columns});
+    }
+    return vectors;
+  }
+
+  // SQP's values and Jacobian, and the least variables t that each point allows.
+  auto evaluate(const In<double, 2>& points) const {
+    const auto functions = static_cast<size_t>(model_.functions());
+    auto values = zeros<double>({points.shape(0), functions});
+    auto jacobian = zeros<double>({points.shape(0), functions, points.shape(1)});
+    auto terms = zeros<double>({points.shape(0), static_cast<size_t>(model_.extras())});
+    Landscape landscape(model_);
+    Evaluation at;
+    Vector least;
+    for (Index s = 0; s < length(points); ++s) {
+      landscape.evaluate(point_of(points, s), at);
+      if (model_.has_budget()) landscape.least_terms(at, least);
+      std::copy_n(at.values.data(), at.values.size(), values.data() + s * at.values.size());
+      std::copy_n(at.gradients.data(), at.gradients.size(),
+                  jacobian.data() + s * at.gradients.size());
+      std::copy_n(least.data(), least.size(), terms.data() + s * least.size());
+    }
+    return std::make_tuple(values, jacobian, terms);
+  }
+
+  // The power, and the spectrum of the Lagrangian's gradient in Z times it.
+  auto noise_slopes(const In<double, 2>& points, const In<double, 2>& multipliers) const {
+    require(length(multipliers) == length(points) && length(multipliers, 1) == model_.functions());
+    const Index side = model_.antennas;
+    const auto n = static_cast<size_t>(side);
+    auto powers = zeros<double>({points.shape(0)});
+    auto values = zeros<double>({points.shape(0), n});
+    auto directions = zeros<Complex>({points.shape(0), n, n});
+    Landscape landscape(model_);
+    Evaluation at;
+    Spectrum spectrum;
+    for (Index s = 0; s < length(points); ++s) {
+      landscape.evaluate(point_of(points, s), at);
+      const double power = powers.data()[s] = std::exp(at.responses[0].value);
+      ComplexMatrix slope = ComplexMatrix::Zero(side, side);
+      for (Index row = 0; row < model_.rows(); ++row) {
+        const double weight = multipliers(s, row + model_.functions() - model_.rows());
+        slope += power * weight * landscape.sign(row) * at.responses[row].by_noise;
+      }
+      spectrum.compute(slope);
+      std::copy_n(spectrum.values.data(), side, values.data() + s * side);
+      std::copy_n(spectrum.vectors.data(), side * side, directions.data() + s * side * side);
+    }
+    return std::make_tuple(powers, values, directions);
+  }
+
+  // The fields of `Found`. `free` is the share of the angles that may move: one number, or a mask.
+  auto minimise(const In<double, 2>& points, double all_free,
+                const std::optional<In<double, 2>>& mask, int iterations, double rival,
+                size_t threads, const nb::callable& report) const {
+    require(!mask || (length(*mask) == length(points) && length(*mask, 1) == model_.elements));
+    Searches searches;
+    for (Index s = 0; s < length(points); ++s) {
+      Vector free = Vector::Ones(model_.scalars());
+      for (Index m = 0; m < model_.elements; ++m)
+        free[model_.extras() + m] = mask ? (*mask)(s, m) : all_free;
+      searches.push_back(std::make_unique<Search>(model_, point_of(points, s), std::move(free)));
+    }
+    run(searches, iterations, rival, threads, report);
+
+    const size_t count = points.shape(0);
+    auto ends = zeros<double>({count, points.shape(1)});
+    auto multipliers = zeros<double>({count, static_cast<size_t>(model_.functions())});
+    auto costs = zeros<double>({count});
+    auto predicted = zeros<double>({count});
+    auto converged = zeros<bool>({count});
+    auto dropped = zeros<bool>({count});
+    for (Index s = 0; s < length(points); ++s) {
+      const Search& search = *searches[s];
+      std::copy_n(search.best_point.data(), length(points, 1), ends.data() + s * length(points, 1));
+      std::copy_n(search.multipliers.data(), model_.functions(),
+                  multipliers.data() + s * model_.functions());
+      costs.data()[s] = search.best_cost;
+      predicted.data()[s] = search.predicted;
+      converged.data()[s] = search.converged;
+      dropped.data()[s] = search.dropped;
+    }
+    return std::make_tuple(ends, costs, multipliers, converged, dropped, predicted);
+  }
+
+ private:
+  In<Complex, 3> cascade_;  // Keeps the array alive.
+  Model model_;
+
+  Vector point_of(const In<double, 2>& points, Index start) const {
+    const Index rest = length(points, 1) - model_.scalars();
+    require(!model_.table.empty() && rest % (2 * model_.antennas) == 0 &&
+            rest >= 2 * model_.antennas * model_.streams);
+    return Eigen::Map<const Vector>(points.data() + start * length(points, 1), length(points, 1));
+  }
+
+  // Search without the GIL. It is taken back now and then, to report progress and to heed Ctrl-C.
+  static void run(Searches& searches, int iterations, double rival, size_t threads,
+                  const nb::callable& report) {
+    using Clock = std::chrono::steady_clock;
+    std::vector<double> costs = {kInfinity};
+    size_t reported = 1;
+    const auto catch_up = [&] {
+      for (; reported < costs.size(); ++reported) report(costs[reported]);
+      if (PyErr_CheckSignals() != 0) throw nb::python_error();
+    };
+    {
+      const nb::gil_scoped_release released;
+      auto last = Clock::now();
+      OCR_NAMESPACE::minimise(searches, iterations, rival, threads, [&](double best) {
+        if (best < costs.back()) costs.push_back(best);
+        if (Clock::now() - last < std::chrono::milliseconds(50)) return;
+        const nb::gil_scoped_acquire acquired;
+        catch_up();
+        last = Clock::now();
+      });
+    }
+    catch_up();
+  }
+};
+
+#ifdef OCR_BASELINE
+
+// Each link's exact outage and Bernstein level.
+auto check_links(const In<Complex, 3>& forms, const In<Complex, 2>& means,
+                 const In<Complex, 3>& covariances, const In<double, 1>& limits,
+                 const In<double, 1>& outages) {
+  const Index count = length(means);
+  const Index side = length(means, 1);
+  for (const auto& stack : {forms, covariances})
+    require(length(stack) == count && length(stack, 1) == side && length(stack, 2) == side);
+  require(length(limits) == count && length(outages) == count && side > 0);
+  auto chances = zeros<double>({means.shape(0)});
+  auto levels = zeros<double>({means.shape(0)});
+  for (Index row = 0; row < count; ++row) {
+    const Index first = row * side * side;
+    const ocr_check::Verdict verdict =
+        ocr_check::judge(forms.data() + first, means.data() + row * side,
+                         covariances.data() + first, side, limits(row), outages(row));
+    chances.data()[row] = verdict.outage;
+    levels.data()[row] = verdict.bernstein;
+  }
+  return std::make_tuple(chances, levels);
+}
+
+// Whether this processor and its system run AVX2 and FMA.
+bool has_avx2() {
+#if defined(__x86_64__) && defined(__GNUC__)
+  return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#elif defined(_MSC_VER) && defined(_M_X64)
+  int basic[4], extended[4];
+  __cpuid(basic, 1);
+  __cpuidex(extended, 7, 0);
+  const int needed = 1 << 12 | 1 << 27 | 1 << 28;  // FMA, OSXSAVE and AVX.
+  return (basic[2] & needed) == needed && (_xgetbv(0) & 6) == 6 && (extended[1] & 1 << 5) != 0;
+#else
+  return false;
+#endif
+}
+
+#endif
+
+void bind(nb::module_& module) {
+  nb::class_<Kernel>(module, "Kernel")
+      .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, Index, double,
+                    const std::optional<In<double, 1>>&, bool, bool>(),
+           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
+      .def("set_errors", &Kernel::set_errors)
+      .def("set_links", &Kernel::set_links)
+      .def("favour_bob", &Kernel::favour_bob, nb::arg(), nb::arg(), nb::arg().none())
+      .def("fresh_vectors", &Kernel::fresh_vectors)
+      .def("evaluate", &Kernel::evaluate)
+      .def("noise_slopes", &Kernel::noise_slopes)
+      .def("minimise", &Kernel::minimise, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
+           nb::arg(), nb::arg(), nb::arg());
+#ifdef OCR_BASELINE
+  module.def("check_links", &check_links);
+  module.def("has_avx2", &has_avx2);
+#endif
+}
+
+}  // namespace
+}  // namespace OCR_NAMESPACE
+
+#ifdef OCR_BASELINE
+NB_MODULE(_kernel, module) { OCR_NAMESPACE::bind(module); }
+#else
+NB_MODULE(_kernel_avx2, module) { OCR_NAMESPACE::bind(module); }
+#endif

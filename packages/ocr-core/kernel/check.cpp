@@ -1,0 +1,96 @@
+#include "check.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <cmath>
+#include <limits>
+#include <vector>
+
+namespace ocr_check {
+namespace {
+
+using Complex = std::complex<double>;
+using Eigen::ArrayXd;
+using Eigen::MatrixXcd;
+
+// P(Σ a|v|² + 2Re(b*·v) > t) for a form of unit variance, as (1/π)·∫₀^∞ Re[exp(K(z) − z·t)/z] dω on
+// the line z = s + jω through the saddle, with K(z) = Σ z²|b|²/(1 − z·a) − ln(1 − z·a).
+double tail(const ArrayXd& a, const ArrayXd& b2, double t) {
+  if (t < -1e3) return 1;
+  const double top = std::max(a.maxCoeff(), 1e-14);
+  double low = -12;
+  double high = std::log((1 - 1e-9) / top);
+  for (int halving = 0; halving < 22; ++halving) {
+    const double middle = (low + high) / 2;
+    const double s = std::exp(middle);
+    const double slope = (a / (1 - s * a) + s * b2 * (2 - s * a) / (1 - s * a).square()).sum();
+    (slope - 1 / s < t ? low : high) = middle;
+  }
+  const double s = std::exp(low);
+  const ArrayXd gaps = 1 - s * a;
+  const double exponent = s * (s * (b2 / gaps).sum() - t);
+  const double height = exponent - gaps.log().sum();
+  if (height < -700) return 0;
+
+  // The trapezoidal rule, under a smooth window that is widened until the sum settles.
+  const double curvature = (a.square() / gaps.square() + 2 * b2 / gaps.cube()).sum() + 1 / (s * s);
+  const double step = 0.2 / std::sqrt(curvature);
+  std::vector<double> terms = {0.5 / s};
+  double previous = 0;
+  for (size_t count = 64; count <= 4096; count *= 2) {
+    while (terms.size() < count) {
+      const Complex z(s, step * static_cast<double>(terms.size()));
+      Complex shifts = 0;
+      Complex factor = std::conj(z) / std::norm(z);
+      for (Eigen::Index i = 0; i < a.size(); ++i) {
+        const Complex gap = 1.0 - z * a[i];
+        const Complex inverse =
+            std::conj(gap) / (gap.real() * gap.real() + gap.imag() * gap.imag());
+        shifts += b2[i] * inverse;
+        factor *= gaps[i] * inverse;
+      }
+      terms.push_back((factor * std::exp(z * (z * shifts - t) - exponent)).real());
+    }
+    double sum = 0;
+    for (size_t n = 0; n < count; ++n) {
+      double x = static_cast<double>(n) / static_cast<double>(count);
+      x *= x;
+      x *= x;
+      sum += terms[n] * std::exp(-30 * x * x * x * x);
+    }
+    if (std::abs(sum - previous) < 1e-8 * sum) {
+      return std::min(sum * step / 3.14159265358979323846 * std::exp(height), 1.0);
+    }
+    previous = sum;
+  }
+  return std::numeric_limits<double>::quiet_NaN();
+}
+
+}  // namespace
+
+Verdict judge(const Complex* form, const Complex* mean, const Complex* covariance,
+              std::ptrdiff_t side, double limit, double outage) {
+  const MatrixXcd q = Eigen::Map<const MatrixXcd>(form, side, side).transpose();
+  const MatrixXcd c = Eigen::Map<const MatrixXcd>(covariance, side, side).transpose();
+  const Eigen::Map<const Eigen::VectorXcd> mu(mean, side);
+  const Eigen::VectorXcd image = q.lazyProduct(mu);
+  const double centre = mu.dot(image).real();
+
+  // With C = LLᴴ, the spectrum a of LᴴQL, and b = LᴴQμ in its eigenvectors.
+  Eigen::SelfAdjointEigenSolver<MatrixXcd> solver(c);
+  const MatrixXcd root =
+      solver.eigenvectors() * solver.eigenvalues().cwiseMax(0).cwiseSqrt().asDiagonal();
+  const MatrixXcd half = q.lazyProduct(root);
+  solver.compute(MatrixXcd(root.adjoint().lazyProduct(half)));
+  const ArrayXd a = solver.eigenvalues();
+  const Eigen::VectorXcd whitened = root.adjoint().lazyProduct(image);
+  const ArrayXd b2 = solver.eigenvectors().adjoint().lazyProduct(whitened).cwiseAbs2();
+
+  const double deviation = std::sqrt(a.square().sum() + 2 * b2.sum());
+  const double rarity = -std::log(outage);
+  const double bound =
+      centre + a.sum() + std::sqrt(2 * rarity) * deviation + rarity * std::max(a.maxCoeff(), 0.0);
+  if (deviation == 0) return {centre > limit ? 1.0 : 0.0, bound};
+  return {tail(a / deviation, b2 / (deviation * deviation), (limit - centre) / deviation), bound};
+}
+
+}  // namespace ocr_check

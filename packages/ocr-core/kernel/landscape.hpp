@@ -1,0 +1,336 @@
+// SQP's functions and their gradients at one point: search/landscape.py, responses.py and
+// objectives.py, whose formulas and names these follow.
+#pragma once
+
+#include "level.hpp"
+
+namespace OCR_NAMESPACE {
+
+// Of ln power, or of one link's function.
+struct Response {
+  ComplexVector by_beam;
+  ComplexMatrix by_noise, moment;
+  double value = 0, beam_curvature = 0, noise_curvature = 0;
+  Vector by_log_scale;  // Twice the slope in ln scale of each scaled beam.
+};
+
+struct Evaluation {
+  Vector values;
+  Matrix gradients;  // A column per function.
+  double cost = kInfinity;
+  std::vector<Response> responses;
+  ComplexMatrix by_phases;     // A column per response.
+  ComplexMatrix floored_bobs;  // h_b/√floor, for each scaled beam.
+  Vector scales;
+};
+
+class Landscape {
+ public:
+  explicit Landscape(const Model& model)
+      : model_(model), spreads_(model.receivers.size()), applied_(model.error_models.size()) {}
+
+  // A point is the objective's variables, θ, and the real and imaginary parts of the vectors.
+  void evaluate(const Vector& point, Evaluation& result) {
+    const Index rows = model_.rows();
+    result.values.resize(model_.functions());
+    result.gradients.resize(point.size(), model_.functions());
+    result.responses.resize(rows);
+    result.by_phases.resize(model_.elements, rows);
+    send(point, result);
+    respond_with_power(result);
+    for (Index row = 1; row < rows; ++row) respond(model_.links[row - 1], row, result);
+    for (Index row = 0; row < rows; ++row) chain(row, result);
+    assemble(point, result);
+  }
+
+  // What row `row` of the responses is multiplied by among SQP's functions.
+  double sign(Index row) const {
+    return row > 0 && model_.has_budget() ? model_.links[row - 1].side : 1;
+  }
+
+  // Under a budget, the least variables t that the links allow.
+  void least_terms(const Evaluation& at, Vector& terms) const {
+    terms.setConstant(model_.extras(), -kInfinity);
+    for (Index row = 1; row < model_.rows(); ++row) {
+      double& term = terms[model_.links[row - 1].term];
+      const double bound = sign(row) * at.responses[row].value;
+      if (bound > term || std::isnan(bound)) term = bound;
+    }
+  }
+
+ private:
+  const Model& model_;
+  ComplexVector phases_, conjugates_, turning_, by_mean_, image_, noise_at_bob_, by_bob_;
+  ComplexMatrix channels_, directions_, vectors_, bob_phases_, by_covariance_, scratch_;
+  ComplexVector gains_;
+  Vector floors_, terms_;
+  std::vector<Spread> spreads_;
+  std::vector<ComplexMatrix> applied_;
+  std::vector<bool> is_applied_;
+  Level level_;
+
+  // θ → φ → the channels and their spreads, and u → w.
+  void send(const Vector& point, Evaluation& result) {
+    const Index side = model_.antennas;
+    phases_.resize(model_.elements);
+    turning_.resize(model_.elements);
+    for (Index m = 0; m < model_.elements; ++m) {
+      model_.surface.reflect(point[model_.extras() + m], phases_[m], turning_[m]);
+    }
+    conjugates_ = phases_.conjugate();
+    model_.channels_at(conjugates_, model_.direct.cols(), channels_);
+    const auto* first = reinterpret_cast<const Complex*>(point.data() + model_.scalars());
+    vectors_ = directions_ =
+        MatrixView(first, side, (point.size() - model_.scalars()) / (2 * side));
+    result.scales.setOnes(model_.streams);
+    if (model_.scaled) scale_beams(result);
+    is_applied_.assign(applied_.size(), false);
+    for (size_t r = 0; r < spreads_.size(); ++r) {
+      if (model_.receivers[r].varies) spread_at_phases(model_.receivers[r], spreads_[r]);
+    }
+  }
+
+  // w = √scale·u, with scale = γ·floor/|gain|², floor = 1 + hᴴZh and gain = hᴴu. Since
+  // d(ln scale) = 2Re((Zh/floor − u/gain)ᴴdh), its gradient in φ is the same for every function.
+  void scale_beams(Evaluation& result) {
+    const Index side = model_.antennas;
+    floors_.resize(model_.bobs);
+    gains_.resize(model_.bobs);
+    bob_phases_.resize(model_.elements, model_.bobs);
+    result.floored_bobs.resize(side, model_.bobs);
+    for (Index bob = 0; bob < model_.bobs; ++bob) {
+      const Complex* channel = &channels_(0, bob);
+      noise_at_bob_.setZero(side);
+      floors_[bob] = 1;
+      for (Index c = model_.streams; c < vectors_.cols(); ++c) {
+        const Complex heard = dot(&vectors_(0, c), channel, side);
+        floors_[bob] += power_of(heard);
+        add_scaled(noise_at_bob_.data(), heard, &vectors_(0, c), side);
+      }
+      gains_[bob] = dot(channel, &directions_(0, bob), side);
+      result.scales[bob] = model_.table[bob].sinr * floors_[bob] / power_of(gains_[bob]);
+      vectors_.col(bob) *= std::sqrt(result.scales[bob]);
+      result.floored_bobs.col(bob) = channels_.col(bob) / std::sqrt(floors_[bob]);
+      by_bob_ = noise_at_bob_ / floors_[bob] - directions_.col(bob) * inverse_of(gains_[bob]);
+      through_mean(bob, by_bob_, bob_phases_.data() + bob * model_.elements);
+    }
+  }
+
+  void spread_at_phases(const Receiver& receiver, Spread& spread) {
+    const ErrorModel& errors = model_.error_models[receiver.model];
+    ComplexMatrix& applied = applied_[receiver.model];
+    if (!is_applied_[receiver.model]) errors.apply(phases_, applied, scratch_);
+    is_applied_[receiver.model] = true;
+    spread.covariance = receiver.direct;
+    for (Index p = 0; p < applied.cols(); ++p) {
+      spread.covariance += receiver.weight * phases_.dot(applied.col(p)) * errors.basis[p];
+    }
+    spread.finish();
+  }
+
+  // μ = direct + cascade·φ*, so the gradient in φ is by_meanᴴ·cascade. `by_mean` is spent.
+  void through_mean(Index receiver, ComplexVector& by_mean, Complex* by_phases) const {
+    if (model_.elements == 0) return;
+    by_mean = by_mean.conjugate();
+    Eigen::Map<ComplexVector>(by_phases, model_.elements).noalias() =
+        model_.cascade(receiver) * by_mean;
+  }
+
+  // ln(Σ‖w‖² + tr Z), as a link that hears every stream as noise.
+  void respond_with_power(Evaluation& result) const {
+    const double power = vectors_.squaredNorm();
+    Response& response = result.responses[0];
+    response.value = std::log(power);
+    response.moment.setIdentity(model_.antennas, model_.antennas);
+    response.by_noise = response.moment /= power;
+    response.beam_curvature = response.noise_curvature = 2;
+    result.by_phases.col(0).setZero();
+  }
+
+  void respond(const Link& link, Index row, Evaluation& result) {
+    const Receiver& receiver = model_.receivers[link.receiver];
+    const Spread& spread = receiver.varies ? spreads_[link.receiver] : receiver.fixed;
+    const Index rank = vectors_.cols() - model_.streams;
+    const Complex* mean = &channels_(0, link.receiver);
+    ComplexMatrix& columns = level_.columns;
+    columns.resize(model_.antennas, 1 + rank + static_cast<Index>(link.interferers.size()));
+    columns.col(0) = vectors_.col(link.stream);
+    columns.middleCols(1, rank) = vectors_.rightCols(rank);
+    Index next = 1 + rank;
+    for (const Index stream : link.interferers) columns.col(next++) = vectors_.col(stream);
+    level_.prepare(mean, spread);
+
+    Response& response = result.responses[row];
+    response.moment = spread.covariance;
+    add_outer(response.moment, 1, mean, mean);
+    const Slopes slopes = model_.has_budget() ? rate(link, response) : constraint(link, response);
+
+    // Through Q = side·(wwᴴ − γN), and through tr(moment·W) and tr(moment·N).
+    const Index side = model_.antennas;
+    const double by_form = link.side * slopes.by_level;
+    response.by_beam.resize(side);
+    multiply(response.by_beam.data(), 2 * by_form, level_.by_form, columns.data());
+    response.by_noise =
+        slopes.by_masking * response.moment - slopes.sinr * by_form * level_.by_form;
+    if (slopes.by_signal != 0) {
+      multiply(image_.data(), 2 * slopes.by_signal, response.moment, columns.data());
+      response.by_beam += image_;
+    }
+    response.beam_curvature = 2 * std::abs(slopes.by_level);
+    response.noise_curvature = response.beam_curvature * std::abs(slopes.sinr);
+    by_mean_ = slopes.by_level * level_.by_mean;
+    for (Index c = 0; c < columns.cols(); ++c) {
+      const double weight = c == 0 ? slopes.by_signal : slopes.by_masking;
+      add_scaled(by_mean_.data(), 2 * weight * dot(&columns(0, c), mean, side), &columns(0, c),
+                 side);
+    }
+    through_mean(link.receiver, by_mean_, result.by_phases.data() + row * model_.elements);
+    if (receiver.varies) through_spread(receiver, slopes, row, result);
+  }
+
+  // A link's function in its level, in tr(moment·N) and in tr(moment·W), and the γ of its form.
+  struct Slopes {
+    double by_level, by_masking, by_signal, sinr;
+  };
+
+  // tr(matrix·W) and 1 + tr(matrix·N).
+  std::pair<double, double> heard_through(const ComplexMatrix& matrix) {
+    const ComplexMatrix& columns = level_.columns;
+    std::pair<double, double> heard(0, 1);
+    image_.resize(model_.antennas);
+    for (Index c = 0; c < columns.cols(); ++c) {
+      multiply(image_.data(), 1, matrix, &columns(0, c));
+      (c == 0 ? heard.first : heard.second) +=
+          dot(&columns(0, c), image_.data(), columns.rows()).real();
+    }
+    return heard;
+  }
+
+  void level_at(const Link& link, double sinr) {
+    level_.compute(link.side, sinr, link.outage, model_.exact,
+                   model_.receivers[link.receiver].varies);
+  }
+
+  // Eve: √(1 + excess/masking) − 1. Bob: 2·asinh(excess/(2√(masking·signal))).
+  Slopes constraint(const Link& link, Response& response) {
+    level_at(link, link.sinr);
+    const auto [signal, masking] = heard_through(response.moment);
+    const double excess = level_.value / link.sinr - link.side;
+    if (link.side > 0) {
+      constexpr double kStretch = 0.95;
+      const double ratio = std::max(excess / masking, -1.0);
+      const double root = std::sqrt(1 + kStretch * ratio);
+      const double by_excess = ratio > -1 ? 0.5 * kStretch / (root * masking) : 0;
+      response.value = root - 1;
+      return {by_excess / link.sinr, -by_excess * ratio, 0, link.sinr};
+    }
+    const double scale = 2 * std::sqrt(masking * signal / link.sinr);
+    const double by_excess = 2 / std::hypot(scale, excess);
+    const double by_log = -0.5 * by_excess * excess;
+    response.value = 2 * std::asinh(excess / scale);
+    return {by_excess / link.sinr, by_log / masking, by_log / signal, link.sinr};
+  }
+
+  // ln(1 + γ), for the γ that puts the level at its limit: rules/sinr.py.
+  Slopes rate(const Link& link, Response& response) {
+    const auto [signal, masking] = heard_through(response.moment);
+    double sinr = signal / masking;
+    double slope = kInfinity;
+    for (int iteration = 0; iteration < 40; ++iteration) {
+      level_at(link, sinr);
+      const double excess = level_.value - link.side * sinr;
+      slope = heard_through(level_.by_form).second;
+      if (level_.value == -kInfinity || (slope < 0.01 && excess > 0)) {
+        sinr = link.side > 0 && excess > 0 ? kInfinity : 0;
+        slope = kInfinity;
+        break;
+      }
+      slope = std::max(slope, 0.01);
+      const double step = link.side * excess / slope;
+      sinr = link.side > 0 ? std::max(sinr + step, 0.0) : sinr + step;
+      if (!(std::abs(step) > 1e-5 * (std::abs(sinr) + 1e-9))) break;
+    }
+    response.value = std::copysign(std::log1p(std::abs(sinr)), sinr);
+    return {link.side / (1 + std::abs(sinr)) / slope, 0, 0, sinr};
+  }
+
+  // ∂ tr(by_covariance·C)/∂φ* = weight·Σ_p tr(by_covariance·E_p)·T_pφ.
+  void through_spread(const Receiver& receiver, const Slopes& slopes, Index row,
+                      Evaluation& result) {
+    level_.by_covariance(by_covariance_);
+    by_covariance_ *= slopes.by_level;
+    for (Index c = 0; c < level_.columns.cols(); ++c) {
+      const Complex* column = &level_.columns(0, c);
+      add_outer(by_covariance_, c == 0 ? slopes.by_signal : slopes.by_masking, column, column);
+    }
+    const std::vector<ComplexMatrix>& basis = model_.error_models[receiver.model].basis;
+    for (size_t p = 0; p < basis.size(); ++p) {
+      const Complex trace = dot(by_covariance_.data(), basis[p].data(), basis[p].size());
+      result.by_phases.col(row) +=
+          2 * receiver.weight * trace * applied_[receiver.model].col(static_cast<Index>(p));
+    }
+  }
+
+  // From one response to its column of gradients: in the beams, through their scaling, in V and in
+  // θ.
+  void chain(Index row, Evaluation& result) {
+    const Index side = model_.antennas;
+    Response& response = result.responses[row];
+    double* gradient = &result.gradients(0, row + model_.functions() - model_.rows());
+    auto* by_vectors = reinterpret_cast<Complex*>(gradient + model_.scalars());
+    const auto as_noise = [&](Index c) {
+      multiply(by_vectors + c * side, 2, response.by_noise, &vectors_(0, c));
+    };
+    std::fill_n(by_vectors, model_.streams * side, 0);
+    if (row == 0) {
+      for (Index stream = 0; stream < model_.streams; ++stream) as_noise(stream);
+    } else {
+      const Link& link = model_.links[row - 1];
+      std::copy_n(response.by_beam.data(), side, by_vectors + link.stream * side);
+      for (const Index stream : link.interferers) as_noise(stream);
+    }
+    response.by_log_scale.setZero(model_.scaled ? model_.bobs : 0);
+    for (Index bob = 0; bob < response.by_log_scale.size(); ++bob) {
+      Eigen::Map<ComplexVector> by_beam(by_vectors + bob * side, side);
+      by_beam *= std::sqrt(result.scales[bob]);
+      const double by_log = response.by_log_scale[bob] =
+          dot(&directions_(0, bob), by_beam.data(), side).real();
+      if (by_log == 0) continue;
+      add_scaled(by_beam.data(), -by_log * inverse_of(std::conj(gains_[bob])), &channels_(0, bob),
+                 side);
+      add_outer(response.by_noise, by_log / 2, &result.floored_bobs(0, bob),
+                &result.floored_bobs(0, bob));
+      result.by_phases.col(row) += by_log * bob_phases_.col(bob);
+    }
+    for (Index c = model_.streams; c < vectors_.cols(); ++c) as_noise(c);
+    for (Index m = 0; m < model_.elements; ++m) {
+      gradient[model_.extras() + m] = (result.by_phases(m, row) * std::conj(turning_[m])).real();
+    }
+  }
+
+  // The least power subject to the links; or Σ weight·t, subject to the budget and side·rate ≤ t.
+  void assemble(const Vector& point, Evaluation& result) {
+    const Index rows = model_.rows();
+    const double log_power = result.responses[0].value;
+    if (!model_.has_budget()) {
+      for (Index row = 0; row < rows; ++row) result.values[row] = result.responses[row].value;
+      result.cost = (result.values.tail(rows - 1).array() <= 0).all() ? log_power : kInfinity;
+      return;
+    }
+    const Index extras = model_.extras();
+    result.gradients.topRows(extras).setZero();
+    result.gradients.col(0).setZero().head(extras) = model_.term_weights;
+    result.values[0] = point.head(extras).dot(model_.term_weights);
+    result.values[1] = log_power;
+    for (Index row = 1; row < rows; ++row) {
+      const Index term = model_.links[row - 1].term;
+      result.values[1 + row] = sign(row) * result.responses[row].value - point[term];
+      result.gradients.col(1 + row) *= sign(row);
+      result.gradients(term, 1 + row) = -1;
+    }
+    least_terms(result, terms_);
+    result.cost = log_power <= 0 ? terms_.dot(model_.term_weights) : kInfinity;
+  }
+};
+
+}  // namespace OCR_NAMESPACE

@@ -1,0 +1,186 @@
+// Sequential quadratic programming from a batch of starts: search/sqp.py, with its constants.
+//
+// The starts advance in step, and meet between iterations to drop those that are behind. So the
+// result is the same however many threads share them.
+#pragma once
+
+#include <atomic>
+#include <exception>
+#include <functional>
+#include <memory>
+#include <thread>
+
+#include "step.hpp"
+
+namespace OCR_NAMESPACE {
+
+// One start, and where it ended: a row of `Found`.
+class Search {
+ public:
+  Vector best_point, multipliers;
+  double best_cost = kInfinity, predicted = 0;
+  bool going = true, converged = false, dropped = false;
+
+  Search(const Model& model, Vector point, Vector free)
+      : best_point(point),
+        model_(model),
+        landscape_(model),
+        stepper_(model),
+        point_(std::move(point)),
+        free_(std::move(free)) {}
+
+  // Move if this is not the first iteration, and then propose the next step.
+  void iterate(bool first) {
+    if (first) {
+      landscape_.evaluate(point_, here_);
+      first_multipliers();
+    } else {
+      advance();
+    }
+    if (here_.cost < best_cost) {
+      best_cost = here_.cost;
+      best_point = point_;
+    }
+    stepper_.propose(landscape_, here_, multipliers, free_, step_);
+  }
+
+  // Stop if it has converged or is hopeless, or cannot get below `bar`.
+  void judge(bool last, double bar, bool drop_if_struggling) {
+    constexpr double kTolerance = 2e-5, kOptimism = 15;
+    constexpr double kStrugglingMultiplier = 1e3, kHopelessMultiplier = 1e7, kHopelessCost = 28;
+    const double objective = here_.values[0];
+    const double total = step_.multipliers.sum();
+    converged =
+        here_.cost < kInfinity && step_.decrement + std::abs(step_.restoration) < kTolerance;
+    dropped = objective + std::min(step_.restoration, 0.0) - kOptimism * step_.decrement > bar ||
+              (drop_if_struggling && total > kStrugglingMultiplier);
+    going = step_.decrement >= 0 && length_ > 1e-9 && total < kHopelessMultiplier &&
+            objective < kHopelessCost && !(last || converged || dropped);
+    predicted = objective + step_.restoration;
+    if (!going && best_cost == kInfinity) best_point = point_;
+  }
+
+ private:
+  const Model& model_;
+  Landscape landscape_;
+  Stepper stepper_;
+  Vector point_, free_, move_, trial_, change_;
+  Evaluation here_, there_;
+  Step step_;
+  double length_ = 1;
+
+  // As in search/objectives.py.
+  void first_multipliers() {
+    const auto is_bob = [](const Link& link) { return link.side < 0; };
+    const std::vector<Link>& links = model_.links;
+    multipliers.setZero(model_.functions());
+    auto of_links = multipliers.tail(model_.rows() - 1);
+    for (size_t row = 0; row < links.size(); ++row) {
+      const Link& link = links[row];
+      const auto shares_with = [&](const Link& other) {
+        return model_.has_budget() ? other.term == link.term : is_bob(other);
+      };
+      const auto sharing =
+          static_cast<double>(std::count_if(links.begin(), links.end(), shares_with));
+      if (model_.has_budget()) {
+        of_links[static_cast<Index>(row)] = model_.term_weights[link.term] / sharing;
+        if (is_bob(link)) multipliers[1] += model_.term_weights[link.term] / sharing / 2;
+      } else if (is_bob(link)) {
+        of_links[static_cast<Index>(row)] = 1 / sharing;
+      }
+    }
+    multipliers[0] = 1;
+  }
+
+  // Try one point, learn from it, and move there if it is better.
+  void advance() {
+    constexpr double kLongestStep = 2;
+    const double stride = std::min(length_, kLongestStep / step_.norm);
+    move_ = stride * step_.direction;
+    trial_ = point_ + move_;
+    landscape_.evaluate(trial_, there_);
+
+    // The merit is the Lagrangian, plus a penalty on any violation that the model did not foresee.
+    double rise = step_.multipliers.dot(there_.values - here_.values);
+    for (Index f = 1; f < here_.values.size(); ++f) {
+      const double foreseen = here_.gradients.col(f).dot(move_);
+      const double before = std::max(here_.values[f] + std::max(foreseen, 0.0), 0.0);
+      rise += 0.5 * step_.multipliers.sum() *
+              (square(std::max(there_.values[f], 0.0)) - square(before));
+    }
+    const bool accepted = rise <= 1e-13 - 1e-4 * stride * step_.decrement;
+
+    // Powell's damping keeps the model convex where the Lagrangian is not.
+    Stepper::combine(there_.gradients, step_.multipliers, change_);
+    change_ -= step_.gradient;
+    const double modelled = square(stride) * step_.decrement;
+    double curvature = move_.dot(change_);
+    if (curvature < 0.2 * modelled) {
+      const double share = 0.8 * modelled / (modelled - curvature);
+      change_ = share * change_ - (1 - share) * stride * step_.gradient;
+      curvature = 0.2 * modelled;
+    }
+    if (curvature > 1e-100 && curvature < kInfinity) stepper_.remember(move_, change_, curvature);
+
+    length_ = accepted ? std::min(3 * length_, 1.0) : 0.3 * stride;
+    if (accepted) {
+      point_.swap(trial_);
+      multipliers = step_.multipliers;
+      std::swap(here_, there_);
+    }
+  }
+};
+
+using Searches = std::vector<std::unique_ptr<Search>>;
+
+// One iteration of each of `running`, on this thread and `threads` − 1 others.
+inline void iterate_all(const std::vector<Search*>& running, bool first, size_t threads) {
+  std::atomic<size_t> next = 0;
+  std::vector<std::exception_ptr> failures(std::max<size_t>(std::min(threads, running.size()), 1));
+  const auto work = [&](size_t thread) {
+    try {
+      for (size_t i = next++; i < running.size(); i = next++) running[i]->iterate(first);
+    } catch (...) {
+      failures[thread] = std::current_exception();
+    }
+  };
+  std::vector<std::thread> helpers;
+  try {
+    for (size_t thread = 1; thread < failures.size(); ++thread) helpers.emplace_back(work, thread);
+  } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): fewer threads serve too.
+  }
+  work(0);
+  for (std::thread& helper : helpers) helper.join();
+  for (const std::exception_ptr& failure : failures) {
+    if (failure) std::rethrow_exception(failure);
+  }
+}
+
+// `rival` is a cost to beat, or NaN to run every start to its end. `between` is called after each
+// iteration with the lowest cost so far, and may throw.
+inline void minimise(Searches& searches, int iterations, double rival, size_t threads,
+                     const std::function<void(double)>& between) {
+  std::vector<Search*> running;
+  for (const auto& search : searches) running.push_back(search.get());
+  const Search* leader = nullptr;
+  double best = kInfinity;
+  for (int iteration = 0; !running.empty(); ++iteration) {
+    iterate_all(running, iteration == 0, threads);
+    for (const Search* search : running) {
+      if (search->best_cost < best) best = (leader = search)->best_cost;
+    }
+    const bool racing = !std::isnan(rival) && iteration >= 4;
+    const double lowest = std::min(best, rival);
+    for (Search* search : running) {
+      const double bar = search == leader ? rival : lowest - 1e-4;
+      search->judge(iteration >= iterations, racing ? bar : kInfinity,
+                    racing && search != leader && lowest < kInfinity);
+    }
+    running.erase(
+        std::remove_if(running.begin(), running.end(), [](Search* s) { return !s->going; }),
+        running.end());
+    between(best);
+  }
+}
+
+}  // namespace OCR_NAMESPACE

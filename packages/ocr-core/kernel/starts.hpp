@@ -1,0 +1,150 @@
+// Starting points: search/starts.py. Python draws the random numbers.
+#pragma once
+
+#include <array>
+
+#include "model.hpp"
+
+namespace OCR_NAMESPACE {
+
+class Starts {
+ public:
+  explicit Starts(const Model& model) : model_(model) {}
+
+  // Raise the Bobs' gains, by aligning each element with their beams. `shares` may be null.
+  // Returns the power that the Bobs would then need alone.
+  double favour_bob(double* angles, int rounds, const double* shares) {
+    reflect(angles);
+    for (int round = 0; round < rounds; ++round) {
+      model_.channels_at(conjugates_, model_.bobs, channels_);
+      for (Index bob = 0; bob < model_.bobs && model_.bobs > 1; ++bob) {
+        const double gain = channels_.col(bob).squaredNorm() + 1e-50;
+        channels_.col(bob) *=
+            (shares != nullptr ? shares[bob] : model_.table[bob].sinr / gain) / gain;
+      }
+      weights_ = channels_.reshaped().conjugate();
+      gradient_.noalias() = model_.cascade(0, model_.bobs) * weights_;
+      align(angles, round == rounds - 1);
+    }
+    model_.channels_at(conjugates_, model_.bobs, channels_);
+    double needed = 0;
+    for (Index bob = 0; bob < model_.bobs; ++bob) {
+      const double own =
+          model_.table[bob].sinr / std::max(channels_.col(bob).squaredNorm(), 1e-100);
+      needed = model_.streams == model_.bobs ? needed + own : std::max(needed, own);
+    }
+    return needed;
+  }
+
+  // The beams and `rank` columns of V for start number `start`. `turns` holds an angle per Bob, for
+  // multicast, and `normals` a mix of the Eves per column.
+  void fresh_vectors(const double* angles, Index start, const double* turns, const Complex* normals,
+                     Eigen::Map<ComplexMatrix> vectors) {
+    const Index bobs = model_.bobs;
+    const Index eves = model_.direct.cols() - bobs;
+    reflect(angles);
+    model_.channels_at(conjugates_, bobs + eves, channels_);
+    Vector powers = Vector::Zero(model_.streams);
+    for (Index stream = 0; stream < model_.streams; ++stream)
+      vectors.col(stream) = direction(stream, start, turns);
+    for (Index bob = 0; bob < bobs; ++bob) {
+      const Link& link = model_.table[bob];
+      const double gain = power_of(channels_.col(bob).dot(vectors.col(link.stream))) + 1e-100;
+      powers[link.stream] = std::max(powers[link.stream], link.sinr / gain);
+    }
+    if (model_.has_budget()) powers = model_.stream_weights.array() + 1e-6;
+
+    // The noise is weak and random, and spares the Bobs.
+    auto noise = vectors.rightCols(vectors.cols() - model_.streams);
+    for (Index c = 0; c < noise.cols(); ++c) {
+      weights_ = channels_.rightCols(eves).lazyProduct(VectorView(normals + c * eves, eves));
+      noise.col(c) = weights_ /= std::sqrt(weights_.squaredNorm() + 1e-200);
+      for (Index bob = 0; bob < bobs; ++bob) {
+        const auto channel = channels_.col(bob);
+        noise.col(c) -= channel.dot(weights_) /
+                        ((channel.squaredNorm() + 1e-100) * static_cast<double>(bobs)) * channel;
+      }
+    }
+    noise *= 0.3 * std::sqrt(powers.sum());
+    if (model_.scaled) return;
+    double loudest = 1;
+    for (Index bob = 0; bob < bobs && bobs > 1; ++bob) {
+      loudest = std::max(loudest, noise.adjoint().lazyProduct(channels_.col(bob)).squaredNorm());
+    }
+    noise /= std::sqrt(loudest);
+    for (Index stream = 0; stream < model_.streams; ++stream)
+      vectors.col(stream) *= std::sqrt(powers[stream]);
+    if (model_.has_budget()) vectors *= std::sqrt(0.99 / vectors.squaredNorm());
+  }
+
+ private:
+  const Model& model_;
+  ComplexVector conjugates_, gradient_, weights_;
+  ComplexMatrix channels_, leaks_;
+
+  void reflect(const double* angles) {
+    Complex slope;
+    conjugates_.resize(model_.elements);
+    for (Index m = 0; m < model_.elements; ++m)
+      model_.surface.reflect(angles[m], conjugates_[m], slope);
+    conjugates_ = conjugates_.conjugate();
+  }
+
+  // Each φ that maximises Re(gradient·φ*). An ideal element's angle is needed only at the `last`.
+  void align(double* angles, bool last) {
+    if (model_.surface.lossless()) {
+      for (Index m = 0; m < model_.elements; ++m) {
+        const double modulus = std::sqrt(power_of(gradient_[m]));
+        conjugates_[m] = modulus > 0 ? std::conj(gradient_[m]) / modulus : 1;
+        if (last) angles[m] = std::arg(gradient_[m]);
+      }
+      return;
+    }
+    Vector highest = Vector::Constant(model_.elements, -kInfinity);
+    for (int tried = -16; tried < 16; ++tried) {
+      Complex reflection;
+      Complex slope;
+      model_.surface.reflect(tried * kPi / 16, reflection, slope);
+      for (Index m = 0; m < model_.elements; ++m) {
+        const double gain = (gradient_[m] * std::conj(reflection)).real();
+        if (!(gain > highest[m])) continue;
+        highest[m] = gain;
+        angles[m] = tried * kPi / 16;
+        conjugates_[m] = std::conj(reflection);
+      }
+    }
+  }
+
+  // A unit beam ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target, over the receivers that the stream harms.
+  ComplexVector direction(Index stream, Index start, const double* turns) {
+    constexpr std::array<double, 6> kAvoidance = {1, 10, 100, 0, 3, 30};
+    ComplexVector target = channels_.col(stream);
+    double gain = target.squaredNorm() + 1e-100;
+    if (model_.streams < model_.bobs) {
+      target.setZero();
+      for (Index bob = 0; bob < model_.bobs; ++bob) {
+        const auto channel = channels_.col(bob);
+        const double turn = start % 2 == 0 ? std::arg(channel.dot(channels_.col(0))) : turns[bob];
+        target +=
+            std::polar(std::sqrt(model_.table[bob].sinr) / (channel.squaredNorm() + 1e-100), turn) *
+            channel;
+      }
+      gain =
+          channels_.leftCols(model_.bobs).squaredNorm() / static_cast<double>(model_.bobs) + 1e-100;
+    }
+    leaks_.setZero(model_.antennas, model_.antennas);
+    for (const Link& link : model_.table) {
+      const bool hears = std::count(link.interferers.begin(), link.interferers.end(), stream) > 0;
+      const Complex* channel = &channels_(0, link.receiver);
+      if (hears || (link.side > 0 && link.stream == stream)) add_outer(leaks_, 1, channel, channel);
+    }
+    leaks_ *= kAvoidance[start % 6] / (gain + 1e-9 * leaks_.trace().real());
+    leaks_.diagonal().array() += 1;
+    factorise(leaks_);
+    solve_lower(leaks_, target.data());
+    solve_upper(leaks_, target.data());
+    return target / std::sqrt(target.squaredNorm() + 1e-200);
+  }
+};
+
+}  // namespace OCR_NAMESPACE

@@ -1,0 +1,110 @@
+"""The landscape whose starts and search run in the C++ kernel, for Gaussian links.
+
+Python still draws every random number, so both searches begin from the same points.
+"""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Callable
+
+import numpy as np
+
+from ocr_core import kernel
+from ocr_core.model.error_models import Exponential, Given
+from ocr_core.model.surface import LossySurface
+from ocr_core.model.system import System
+from ocr_core.model.uncertainty import Gaussian
+from ocr_core.numerics import Array
+from ocr_core.rules.level import Rule
+from ocr_core.rules.registry import BTI, EXACT
+from ocr_core.search.landscape import Landscape
+from ocr_core.search.sqp import ITERATIONS, Found, minimise
+from ocr_core.search.starts import chances
+
+# Below this many numbers in the cascades, an iteration is shorter than starting a thread.
+_THREADED_SIZE = 20_000
+
+
+def covers(system: System, rule: Rule) -> bool:
+    gaussian = isinstance(system.uncertainty, Gaussian) and (rule is BTI or rule is EXACT)
+    return gaussian and not system.ensembles
+
+
+class CompiledLandscape(Landscape):
+    """`evaluate` is still NumPy's, for the methods that look inside an evaluation."""
+
+    def __init__(self, system: System, rule: Rule) -> None:
+        super().__init__(system, rule)
+        module, errors, links = kernel.fastest(), system.gaussian, system.links
+        assert module
+        self.kernel = module.Kernel(
+            system.direct,
+            system.cascade,
+            system.bobs,
+            system.surface.min_amplitude if isinstance(system.surface, LossySurface) else 1.0,
+            system.weights,
+            rule is EXACT,
+            system.has_exact_scaling,
+        )
+        models = list(dict.fromkeys(errors.models))
+        described = [
+            (
+                model.basis.astype(complex),
+                model.correlation if isinstance(model, Exponential) else 0.0,
+                model.rows if isinstance(model, Given) else None,
+            )
+            if system.elements
+            else (np.zeros((1, system.antennas, system.antennas), complex), 0.0, None)
+            for model in models
+        ]
+        numbers = [models.index(model) for model in errors.models]
+        self.kernel.set_errors(errors.direct, errors.weights, numbers, described)
+        self.kernel.set_links(
+            links.receiver, links.stream, links.side, links.interferes, links.sinr, links.outage
+        )
+        self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
+
+    def values(self, points: Array) -> Array:
+        return self.kernel.evaluate(points)[0]
+
+    def noise_slopes(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+        return self.kernel.noise_slopes(points, multipliers)
+
+    def favouring(
+        self, angles: Array, rounds: int, shares: Array | None = None
+    ) -> tuple[Array, Array]:
+        return self.kernel.favour_bob(angles, rounds, shares)
+
+    def starts(self, angles: Array, rng: np.random.Generator) -> Array:
+        random = chances(self.system, len(angles), rng)
+        return self.pack(angles, self.kernel.fresh_vectors(angles, *random))
+
+    def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
+        return self.kernel.evaluate(np.pad(points, ((0, 0), (self.angles.start, 0))))[2]
+
+
+@minimise.register(CompiledLandscape)
+def _(
+    landscape: CompiledLandscape,
+    points: Array,
+    *,
+    free: Array | float = 1.0,
+    iterations: int = ITERATIONS,
+    rival: float | None = math.inf,
+    report: Callable[[float], None] = lambda cost: None,
+) -> Found:
+    movable = (1.0, free.astype(float)) if isinstance(free, np.ndarray) else (free, None)
+    rival = math.nan if rival is None else rival
+    return Found(
+        *landscape.kernel.minimise(points, *movable, iterations, rival, landscape.threads, report)
+    )
+
+
+def _threads() -> int:
+    """OMP_NUM_THREADS, which pools of workers set, or else the processors that we may use."""
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
