@@ -47,6 +47,10 @@ void require(bool condition) {
   if (!condition) throw nb::value_error("the kernel was given arrays that do not go together");
 }
 
+void require_all(Index wanted, std::initializer_list<Index> lengths) {
+  for (const Index given : lengths) require(given == wanted);
+}
+
 // Matrix `index` of a stack that NumPy stores by rows.
 ComplexMatrix matrix_of(const In<Complex, 3>& stack, Index index, Index side) {
   require(length(stack, 1) == side && length(stack, 2) == side);
@@ -175,6 +179,31 @@ class Kernel {
     return std::make_tuple(values, jacobian, terms);
   }
 
+  // The beams, Z and φ of one point.
+  auto design_at(const In<double, 2>& points) const {
+    require(length(points) == 1);
+    Landscape landscape(model_);
+    Evaluation at;
+    landscape.send(point_of(points, 0), at);
+    const Index side = model_.antennas;
+    const auto n = static_cast<size_t>(side);
+    auto beams = zeros<Complex>({static_cast<size_t>(model_.streams), n});
+    auto noise = zeros<Complex>({n, n});
+    auto phases = zeros<Complex>({static_cast<size_t>(model_.elements)});
+    const ComplexMatrix& vectors = landscape.vectors();
+    std::copy_n(vectors.data(), beams.size(), beams.data());
+    std::copy_n(landscape.phases().data(), phases.size(), phases.data());
+    const auto columns = vectors.rightCols(vectors.cols() - model_.streams);
+    for (Index i = 0; i < side; ++i) {
+      for (Index j = 0; j <= i; ++j) {
+        const Complex entry = columns.row(j).dot(columns.row(i));
+        noise.data()[j * side + i] = std::conj(entry);
+        noise.data()[i * side + j] = i == j ? entry.real() : entry;
+      }
+    }
+    return std::make_tuple(beams, noise, phases);
+  }
+
   // The power, and the spectrum of the Lagrangian's gradient in Z times it.
   auto noise_slopes(const In<double, 2>& points, const In<double, 2>& multipliers) const {
     require(length(multipliers) == length(points) && length(multipliers, 1) == model_.functions());
@@ -273,26 +302,40 @@ class Kernel {
 
 #ifdef OCR_BASELINE
 
-// Each link's exact outage and Bernstein level.
-auto check_links(const In<Complex, 3>& forms, const In<Complex, 2>& means,
-                 const In<Complex, 3>& covariances, const In<double, 1>& limits,
-                 const In<double, 1>& outages) {
-  const Index count = length(means);
-  const Index side = length(means, 1);
-  for (const auto& stack : {forms, covariances})
-    require(length(stack) == count && length(stack, 1) == side && length(stack, 2) == side);
-  require(length(limits) == count && length(outages) == count && side > 0);
-  auto chances = zeros<double>({means.shape(0)});
-  auto levels = zeros<double>({means.shape(0)});
-  for (Index row = 0; row < count; ++row) {
-    const Index first = row * side * side;
-    const ocr_check::Verdict verdict =
-        ocr_check::judge(forms.data() + first, means.data() + row * side,
-                         covariances.data() + first, side, limits(row), outages(row));
-    chances.data()[row] = verdict.outage;
-    levels.data()[row] = verdict.bernstein;
+// The fields of each link's `Verdict`. The last six arguments are the columns of `Links`.
+auto check_links(const In<Complex, 2>& beams, const In<Complex, 2>& noise,
+                 const In<Complex, 1>& phases, const In<Complex, 2>& direct,
+                 const In<Complex, 3>& cascade, const In<Complex, 3>& covariances,
+                 const In<double, 1>& weights, const In<int64_t, 1>& receiver,
+                 const In<int64_t, 1>& stream, const In<double, 1>& side,
+                 const In<double, 2>& interferes, const In<double, 1>& sinr,
+                 const In<double, 1>& outage) {
+  const Index n = length(beams, 1);
+  const Index elements = length(phases);
+  require_all(n, {length(noise), length(noise, 1), length(direct, 1), length(cascade, 1),
+                  length(covariances, 1), length(covariances, 2)});
+  require_all(length(direct), {length(cascade), length(covariances), length(weights)});
+  require_all(length(receiver),
+              {length(stream), length(side), length(interferes), length(sinr), length(outage)});
+  require(n > 0 && length(cascade, 2) == elements && length(interferes, 1) == length(beams));
+  const ocr_check::Design design{
+      n, elements, length(beams), beams.data(), noise.data(), phases.data()};
+  std::vector<std::tuple<double, double, double, double, double>> verdicts;
+  for (Index row = 0; row < length(receiver); ++row) {
+    const Index r = receiver(row);
+    require(r >= 0 && r < length(direct) && stream(row) >= 0 && stream(row) < design.streams);
+    const ocr_check::Verdict got = ocr_check::judge(
+        design, {direct.data() + r * n, cascade.data() + r * n * elements,
+                 covariances.data() + r * n * n, interferes.data() + row * design.streams,
+                 stream(row), weights(r), side(row), sinr(row), outage(row)});
+    verdicts.emplace_back(got.nominal, got.masking, got.rounding, got.outage, got.bernstein);
   }
-  return std::make_tuple(chances, levels);
+  return verdicts;
+}
+
+double least_noise(const In<Complex, 2>& noise) {
+  require(length(noise) > 0 && length(noise) == length(noise, 1));
+  return ocr_check::least_noise(noise.data(), length(noise));
 }
 
 // Whether this processor and its system run AVX2 and FMA.
@@ -322,11 +365,13 @@ void bind(nb::module_& module) {
       .def("favour_bob", &Kernel::favour_bob, nb::arg(), nb::arg(), nb::arg().none())
       .def("fresh_vectors", &Kernel::fresh_vectors)
       .def("evaluate", &Kernel::evaluate)
+      .def("design_at", &Kernel::design_at)
       .def("noise_slopes", &Kernel::noise_slopes)
       .def("minimise", &Kernel::minimise, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
            nb::arg(), nb::arg(), nb::arg());
 #ifdef OCR_BASELINE
   module.def("check_links", &check_links);
+  module.def("least_noise", &least_noise);
   module.def("has_avx2", &has_avx2);
 #endif
 }

@@ -8,14 +8,16 @@
 namespace ocr_check {
 namespace {
 
-using Complex = std::complex<double>;
 using Eigen::ArrayXd;
 using Eigen::MatrixXcd;
+using Eigen::VectorXcd;
+using Columns = Eigen::Map<const MatrixXcd>;
 
 // P(Σ a|v|² + 2Re(b*·v) > t) for a form of unit variance, as (1/π)·∫₀^∞ Re[exp(K(z) − z·t)/z] dω on
 // the line z = s + jω through the saddle, with K(z) = Σ z²|b|²/(1 − z·a) − ln(1 − z·a).
 double tail(const ArrayXd& a, const ArrayXd& b2, double t) {
   if (t < -1e3) return 1;
+  if (!std::isfinite(t)) return std::numeric_limits<double>::quiet_NaN();
   const double top = std::max(a.maxCoeff(), 1e-14);
   double low = -12;
   double high = std::log((1 - 1e-9) / top);
@@ -67,11 +69,29 @@ double tail(const ArrayXd& a, const ArrayXd& b2, double t) {
 
 }  // namespace
 
-Verdict judge(const Complex* form, const Complex* mean, const Complex* covariance,
-              std::ptrdiff_t side, double limit, double outage) {
-  const MatrixXcd q = Eigen::Map<const MatrixXcd>(form, side, side).transpose();
-  const MatrixXcd c = Eigen::Map<const MatrixXcd>(covariance, side, side).transpose();
-  const Eigen::Map<const Eigen::VectorXcd> mu(mean, side);
+Verdict judge(const Design& design, const Link& link) {
+  const std::ptrdiff_t side = design.antennas;
+  const Columns beams(design.beams, side, design.streams);
+  const Columns phases(design.phases, design.elements, 1);
+  const VectorXcd mu =
+      Columns(link.direct, side, 1) +
+      Columns(link.cascade, design.elements, side).transpose().lazyProduct(phases.conjugate());
+  MatrixXcd c = Columns(link.covariance, side, side).transpose();
+  c.diagonal().array() += link.weight * phases.squaredNorm();
+
+  // N = Z + Σ W_j, and Q = side·(wwᴴ − γN).
+  MatrixXcd n = Columns(design.noise, side, side).transpose();
+  for (std::ptrdiff_t j = 0; j < design.streams; ++j) {
+    if (link.interferes[j] != 0) n += beams.col(j).lazyProduct(beams.col(j).adjoint());
+  }
+  const auto beam = beams.col(link.stream);
+  const MatrixXcd q = link.side * (beam.lazyProduct(beam.adjoint()) - link.sinr * n);
+  Verdict verdict{};
+  verdict.masking = 1 + std::max(mu.dot(n.lazyProduct(mu)).real(), 0.0);
+  verdict.nominal = std::norm(mu.dot(beam)) / verdict.masking;
+  const double largest = beam.squaredNorm() / std::max(link.sinr, 1e-300) + n.trace().real();
+  verdict.rounding =
+      2 * std::numeric_limits<double>::epsilon() * mu.squaredNorm() * largest / verdict.masking;
   const Eigen::VectorXcd image = q.lazyProduct(mu);
   const double centre = mu.dot(image).real();
 
@@ -86,11 +106,19 @@ Verdict judge(const Complex* form, const Complex* mean, const Complex* covarianc
   const ArrayXd b2 = solver.eigenvectors().adjoint().lazyProduct(whitened).cwiseAbs2();
 
   const double deviation = std::sqrt(a.square().sum() + 2 * b2.sum());
-  const double rarity = -std::log(outage);
-  const double bound =
+  const double rarity = -std::log(link.outage);
+  const double gap = link.side * link.sinr - centre;
+  verdict.bernstein =
       centre + a.sum() + std::sqrt(2 * rarity) * deviation + rarity * std::max(a.maxCoeff(), 0.0);
-  if (deviation == 0) return {centre > limit ? 1.0 : 0.0, bound};
-  return {tail(a / deviation, b2 / (deviation * deviation), (limit - centre) / deviation), bound};
+  verdict.outage = deviation == 0
+                       ? static_cast<double>(!(gap >= 0))
+                       : tail(a / deviation, b2 / (deviation * deviation), gap / deviation);
+  return verdict;
+}
+
+double least_noise(const Complex* noise, std::ptrdiff_t antennas) {
+  const MatrixXcd z = Columns(noise, antennas, antennas);
+  return Eigen::SelfAdjointEigenSolver<MatrixXcd>(z).eigenvalues()[0] - (z - z.adjoint()).norm();
 }
 
 }  // namespace ocr_check

@@ -6,14 +6,33 @@
 
 namespace ocr_check {
 
+using Complex = std::complex<double>;
+
+// Matrices are stored by rows, as NumPy stores them.
+struct Design {
+  std::ptrdiff_t antennas, elements, streams;
+  const Complex *beams, *noise, *phases;
+};
+
+// Its channel is CN(direct + cascade·φ*, covariance + weight·‖φ‖²·I).
+struct Link {
+  const Complex *direct, *cascade, *covariance;
+  const double* interferes;
+  std::ptrdiff_t stream;
+  double weight, side, sinr, outage;
+};
+
 struct Verdict {
-  double outage;     // P(hᴴQh > limit), or NaN where the sum did not settle.
+  double nominal;    // The SINR with no error.
+  double masking;    // 1 + μᴴNμ.
+  double rounding;   // The fraction of an SINR that double precision leaves in doubt.
+  double outage;     // P(hᴴQh > side·γ), or NaN where the sum did not settle.
   double bernstein;  // The Bernstein level of hᴴQh.
 };
 
-// For h ~ CN(mean, covariance). The matrices are Hermitian, of this side, and stored by rows.
-Verdict judge(const std::complex<double>* form, const std::complex<double>* mean,
-              const std::complex<double>* covariance, std::ptrdiff_t side, double limit,
-              double outage);
+Verdict judge(const Design& design, const Link& link);
+
+// The least eigenvalue of Z, less its distance from a Hermitian matrix.
+double least_noise(const Complex* noise, std::ptrdiff_t antennas);
 
 }  // namespace ocr_check

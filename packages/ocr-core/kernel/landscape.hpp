@@ -58,17 +58,6 @@ class Landscape {
     }
   }
 
- private:
-  const Model& model_;
-  ComplexVector phases_, conjugates_, turning_, by_mean_, image_, noise_at_bob_, by_bob_;
-  ComplexMatrix channels_, directions_, vectors_, bob_phases_, by_covariance_, scratch_;
-  ComplexVector gains_;
-  Vector floors_, terms_;
-  std::vector<Spread> spreads_;
-  std::vector<ComplexMatrix> applied_;
-  std::vector<bool> is_applied_;
-  Level level_;
-
   // θ → φ → the channels and their spreads, and u → w.
   void send(const Vector& point, Evaluation& result) {
     const Index side = model_.antennas;
@@ -89,6 +78,21 @@ class Landscape {
       if (model_.receivers[r].varies) spread_at_phases(model_.receivers[r], spreads_[r]);
     }
   }
+
+  // After `send`: φ, and the beams and then the columns of V.
+  const ComplexVector& phases() const { return phases_; }
+  const ComplexMatrix& vectors() const { return vectors_; }
+
+ private:
+  const Model& model_;
+  ComplexVector phases_, conjugates_, turning_, by_mean_, image_, noise_at_bob_, by_bob_;
+  ComplexMatrix channels_, directions_, vectors_, bob_phases_, by_covariance_, scratch_;
+  ComplexVector gains_;
+  Vector floors_, terms_;
+  std::vector<Spread> spreads_;
+  std::vector<ComplexMatrix> applied_;
+  std::vector<bool> is_applied_;
+  Level level_;
 
   // w = √scale·u, with scale = γ·floor/|gain|², floor = 1 + hᴴZh and gain = hᴴu. Since
   // d(ln scale) = 2Re((Zh/floor − u/gain)ᴴdh), its gradient in φ is the same for every function.

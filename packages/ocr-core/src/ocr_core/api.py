@@ -12,9 +12,10 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocr_core.assessment import TOLERANCE, measure, stream_rates
+from ocr_core.assessment import measure, stream_rates
 from ocr_core.confirmation import fit_and_confirm
 from ocr_core.errors import InputError
+from ocr_core.judges import TOLERANCE, is_physical
 from ocr_core.kernel import chosen_search
 from ocr_core.methods.grid import snap
 from ocr_core.methods.registry import METHODS
@@ -231,7 +232,7 @@ def _run_and_check(
             break
         sent = _sendable(system, task, outcome.best, samples)
         got, holds, rounding = measure(problem, system, task.rule, sent, samples, task.compiled)
-        if holds and _is_physical(system, sent) and not got.secrecy_rate <= 0:
+        if holds and is_physical(system, sent, task.compiled) and not got.secrecy_rate <= 0:
             history = [_dbm(system, cost) for cost in task.history if system.weights is None]
             return replace(
                 none,
@@ -262,17 +263,6 @@ def _sendable(
         return sent
     rates, caps = stream_rates(system, task.rule, sent, samples)
     return sent._replace(beams=sent.beams * (system.weights * (rates - caps) > 1e-6)[:, None])
-
-
-def _is_physical(system: System, sent: ScaledTransmission) -> bool:
-    """Whether Z is a covariance, and φ is what the surface can do or is absent."""
-    noise, phases, slack = sent.noise, sent.phases, 1e-12 * sent.power
-    moduli = np.abs(system.surface.reflection(np.angle(phases)))
-    return bool(
-        (np.abs(np.abs(phases) - moduli).max() < 1e-9 or not phases.any())
-        and np.abs(noise - adjoint(noise)).max() <= slack
-        and np.linalg.eigvalsh(noise)[0] >= -slack
-    )
 
 
 def _dbm(system: System, log_power: float) -> float:

@@ -3,32 +3,25 @@
 from __future__ import annotations
 
 import math
-from functools import partial
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocr_core import kernel
 from ocr_core.errors import InputError
-from ocr_core.model.ensemble import combined_sinr
+from ocr_core.judges import TOLERANCE, Judgement, judge, judge_compiled, nominal_sinr, rounding_of
 from ocr_core.model.links import BOB, EVE
 from ocr_core.model.problem import Problem
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.transmission import Transmission, require_fit
 from ocr_core.model.validation import require_integer
-from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm, to_dbm, trace_product
+from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm, to_dbm
 from ocr_core.options import Options
 from ocr_core.result import Assessment, LinkResult, Result, transmission_of
-from ocr_core.rules.bernstein import bernstein_level
-from ocr_core.rules.exact import exceedance
 from ocr_core.rules.level import Rule
-from ocr_core.rules.registry import BTI, EXACT, RULES
+from ocr_core.rules.registry import RULES
 from ocr_core.rules.sinr import claimed_sinr
-from ocr_core.rules.worst_case import worst_level
-from ocr_core.samples import Samples, most_events, outage_bound
-
-TOLERANCE = 1e-7
-"""The fraction by which a returned design's SINR may miss."""
+from ocr_core.samples import Samples, most_events
 
 _LEAST_RATE = 1e-6
 
@@ -43,16 +36,6 @@ class Measurement(NamedTuple):
     assessment: Assessment
     holds: bool
     rounding: float
-
-
-class _Table(NamedTuple):
-    """One entry per link, filled in by the rule's judge."""
-
-    holds: Array
-    outage: Array
-    bti_ratio: Array
-    worst_sinr: Array
-    counts: dict[int, dict[str, Any]]
 
 
 def assess(
@@ -98,11 +81,7 @@ def measure(
     samples: Samples | None,
     compiled: bool = False,
 ) -> Measurement:
-    """The check that every design passes before it is returned. NaN fails it.
-
-    With `compiled`, Gaussian links are judged by kernel/check.cpp, which shares no code with the
-    kernel's search.
-    """
+    """The check that every design passes before it is returned. NaN fails it."""
     further: dict[str, Any] = {"fitting_samples": samples.fitting} if samples else {}
     if system.weights is not None:
         rates, caps = stream_rates(system, rule, sent, samples)
@@ -114,41 +93,31 @@ def measure(
             "stream_rate": tuple(rates.tolist()),
             "stream_cap": tuple(caps.tolist()),
         }
-    links, bobs, rounding = system.links, system.bobs, _rounding(system, sent)
-    nominal, slack = _nominal_sinr(system, sent, samples), TOLERANCE - rounding
-    # Every link is first judged as if it were known, and then by its rule if it is not.
-    holds = links.side * (nominal - links.sinr) <= slack * links.sinr
-    table = _Table(holds, 1.0 - holds, np.full(links.size, np.nan), np.full(links.size, np.nan), {})
-    if rule.bounded:
-        _judge_bounded(table, system, sent, nominal, slack)
-    elif samples:
-        _judge_sampled(table, system, sent, samples)
-    else:
-        _judge_gaussian(table, system, rule, sent, slack, compiled)
-    served = links.sinr > 0
-    outage = table.outage * served
+    judged = judge_compiled(system, rule, sent) if compiled else judge(system, rule, sent, samples)
+    bobs, eves, power = system.bobs, problem.eve_count, sent.power
+    results = _link_results(system, judged)
+    outages = [link.outage for link in results]
 
-    def per_eve(values: Array, reduce: np.ufunc = np.maximum) -> Array:
-        eves = problem.eve_count
-        return reduce.reduce(values[bobs:].reshape(eves, -1 if eves else 1), axis=1)
+    def per_eve(values: list[float], reduce: Callable[[list[float]], float]) -> tuple[float, ...]:
+        each = (len(values) - bobs) // max(eves, 1)
+        return tuple(reduce(values[bobs + eve * each :][:each]) for eve in range(eves))
 
-    with np.errstate(divide="ignore"):
-        secrecy_outage = abs(math.expm1(np.log1p(-per_eve(outage, np.add).clip(max=1)).sum()))
+    safe = sum(math.log1p(-p) if p < 1 else -math.inf for p in per_eve(outages, sum))
+    ratios = [one.bti_ratio for one in judged]
     assessment = Assessment(
-        power_dbm=to_dbm(sent.power * system.watts),
-        noise_share=float(np.trace(sent.noise).real) / (sent.power or 1.0),
-        bob_rate=tuple(_bits(nominal[:bobs]).tolist()),
-        eve_outage=tuple(per_eve(outage).tolist()),
-        secrecy_outage=secrecy_outage,
-        bti_ratio=() if rule.bounded or samples else tuple(per_eve(table.bti_ratio).tolist()),
-        bob_outage=tuple(outage[:bobs].tolist()),
-        links=_link_results(system, nominal, outage, table),
+        power_dbm=to_dbm(power * system.watts),
+        noise_share=sum(sent.noise.diagonal().tolist()).real / (power or 1.0),
+        bob_rate=tuple(link.rate for link in results[:bobs]),
+        eve_outage=per_eve(outages, max),
+        secrecy_outage=abs(math.expm1(safe)),
+        bti_ratio=() if rule.bounded or samples else per_eve(ratios, max),
+        bob_outage=tuple(outages[:bobs]),
+        links=results,
         **further,
     )
-    within_budget = system.weights is None or sent.power <= 1 + 1e-9
-    return Measurement(
-        assessment, bool(table.holds[served].all() and within_budget), float(rounding.max())
-    )
+    holds = all(one.holds or link.limit == 0 for one, link in zip(judged, results, strict=True))
+    within_budget = system.weights is None or power <= 1 + 1e-9
+    return Measurement(assessment, holds and within_budget, max(one.rounding for one in judged))
 
 
 def stream_rates(
@@ -161,13 +130,13 @@ def stream_rates(
     """
     links = system.links
     sinr = claimed_sinr(rule.level, links, *system.heard(sent), tolerance=1e-8).sinr
-    sinr = np.where(links.width > 1, _nominal_sinr(system, sent, None), sinr)
+    sinr = np.where(links.width > 1, nominal_sinr(system, sent, None), sinr)
     for row, count in samples.confirming.items() if samples else ():
         assert samples
         allowed = min(max(most_events(count, links.outage[row], samples.risk), 0), count - 1)
         ordered = np.partition(-links.side[row] * samples.sinrs(row, sent), allowed)
         sinr[row] = -links.side[row] * ordered[allowed]
-    margin = 2 * TOLERANCE + 2 * _rounding(system.asking(np.maximum(sinr, 1e-9)), sent)
+    margin = 2 * TOLERANCE + 2 * rounding_of(system.asking(np.maximum(sinr, 1e-9)), sent)
     rates = _bits(np.maximum(sinr * (1 + links.side * margin), 0))
     rates = np.where(links.side == EVE, np.maximum(rates, _LEAST_RATE), rates)
     of_bobs, of_eves = (links.own.T * (links.side == side) > 0 for side in (BOB, EVE))
@@ -178,106 +147,28 @@ def stream_rates(
     )
 
 
-def _nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | None) -> Array:
-    """With no error. An array combines its antennas, and an unknown Eve gives her median."""
-    links, sinr = system.links, system.sinr(sent)
-    for row in np.flatnonzero(links.width > 1).tolist():
-        channels = system.channels_at(sent.phases)[None, None, system.antennas_of[row]]
-        sinr[row] = combined_sinr(channels, sent.beams[None, links.stream[row]], sent.noise[None])[
-            0, 0
-        ]
-    for row in samples.confirming if samples else ():
-        if samples and system.known_links[row]:
-            sinr[row] = np.median(samples.sinrs(row, sent))
-    return sinr
-
-
-def _judge_gaussian(
-    table: _Table,
-    system: System,
-    rule: Rule,
-    sent: ScaledTransmission,
-    slack: Array,
-    compiled: bool,
-) -> None:
-    """The exact outage must be within ρ, and any other rule's own level within its limit."""
-    links, uncertain = system.links, ~system.known_links
-    signals, disturbances, means, spread = system.heard(sent)
-    forms, limits = links.forms(signals, disturbances, links.sinr), links.side * links.sinr
-    if module := compiled and kernel.baseline():
-        outage, bernstein = module.check_links(
-            forms, means, spread.covariance, limits, links.outage
-        )
-        if np.isnan(outage[uncertain]).any():  # Its shorter integral says where it is unsure.
-            outage = exceedance(forms, means, spread, limits)
-    else:
-        outage = exceedance(forms, means, spread, limits)
-        bernstein = bernstein_level(forms, means, spread, links.outage).value
-    table.outage[uncertain] = outage[uncertain]
-    table.holds[:] = table.outage <= links.outage
-    table.bti_ratio[:] = np.where(
-        links.width > 1, np.nan, bernstein / np.maximum(links.sinr, 1e-300)
-    )
-    if rule is not EXACT:
-        own = bernstein if rule is BTI else rule.level(forms, means, spread, links.outage).value
-        masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
-        table.holds[own - limits > slack * links.sinr * masking] = False
-
-
-def _judge_bounded(
-    table: _Table, system: System, sent: ScaledTransmission, nominal: Array, slack: Array
-) -> None:
-    links, level_of = system.links, partial(worst_level, rounding=1e-12)
-    worst = claimed_sinr(level_of, links, *system.heard(sent), tolerance=1e-8).sinr
-    table.worst_sinr[:] = np.where(system.known_links, nominal, np.maximum(worst, 0))
-    table.holds[:] = links.side * (table.worst_sinr - links.sinr) <= slack * links.sinr
-    table.outage[:] = ~table.holds
-
-
-def _judge_sampled(
-    table: _Table, system: System, sent: ScaledTransmission, samples: Samples
-) -> None:
-    links = system.links
-    for row, count in samples.confirming.items():
-        excess = links.side[row] * (samples.sinrs(row, sent) - links.sinr[row])
-        events = int(np.count_nonzero(~(excess <= 0)))
-        bound = outage_bound(events, count, samples.risk)
-        table.counts[row] = {"events": events, "samples": count, "outage_bound": bound}
-        table.outage[row], table.holds[row] = events / count, bound <= links.outage[row]
-
-
-def _rounding(system: System, sent: ScaledTransmission) -> Array:
-    """hᴴQh sums terms as large as ‖h‖²·(tr W + γ·tr N), and must be right to γ·(1 + hᴴNh)."""
-    links = system.links
-    means, powers = system.channels_at(sent.phases)[links.receiver], squared_norm(sent.beams)
-    disturbances = links.disturbances(sent.beams, sent.noise)
-    masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
-    largest = powers[links.stream] / np.maximum(links.sinr, 1e-300)
-    largest += trace_product(disturbances, np.eye(system.antennas))
-    return 2 * np.finfo(float).eps * squared_norm(means) * largest / masking
-
-
 def _bits(sinr: Array) -> Array:
     return np.log1p(sinr) / math.log(2)
 
 
-def _link_results(
-    system: System, nominal: Array, outage: Array, table: _Table
-) -> tuple[LinkResult, ...]:
+def _link_results(system: System, judged: list[Judgement]) -> tuple[LinkResult, ...]:
+    """A stream that is not sent has γ = 0, and no outage."""
     links, bobs = system.links, system.bobs
-    numbers = {first: number for number, first in enumerate(dict.fromkeys(links.receiver.tolist()))}
-    limits, rates, worst = (
-        _bits(sinr).tolist() for sinr in (links.sinr, nominal, table.worst_sinr)
-    )
+    firsts = links.receiver.tolist()
+    numbers = {first: number for number, first in enumerate(dict.fromkeys(firsts))}
     return tuple(
         LinkResult(
             receiver=f"Bob {first + 1}" if first < bobs else f"Eve {numbers[first] - bobs + 1}",
-            stream=int(links.stream[row]) + 1,
-            limit=limits[row],
-            rate=rates[row],
-            outage=float(outage[row]),
-            worst_rate=math.nan if math.isnan(worst[row]) else worst[row],
-            **table.counts.get(row, {}),
+            stream=stream + 1,
+            limit=math.log1p(sinr) / math.log(2),
+            rate=math.log1p(one.nominal) / math.log(2),
+            outage=one.outage * (sinr > 0),
+            worst_rate=math.nan
+            if math.isnan(one.worst_sinr)
+            else math.log1p(one.worst_sinr) / math.log(2),
+            **one.counts,
         )
-        for row, first in enumerate(links.receiver.tolist())
+        for one, first, stream, sinr in zip(
+            judged, firsts, links.stream.tolist(), links.sinr.tolist(), strict=True
+        )
     )

@@ -63,9 +63,8 @@ def _multistart(
     favoured = favoured[powers.argsort()]
     if system.has_exact_scaling and task.starts is None:
         # Where maximum-ratio transmission at Bob's best phases is safe, nothing can cost less.
-        bobs = system.channels_at(system.surface.reflection(favoured))[:, : system.bobs]
-        plain = landscape.pack(favoured, bobs + 1e-30)
-        if (landscape.values(plain[:1])[:, 1:] < -0.01).all():
+        plain = landscape.unopposed(favoured)
+        if all(value < -0.01 for value in landscape.values(plain[:1])[0, 1:].tolist()):
             return descend(landscape, landscape.join(plain, warm), report=task.report).best
 
     # Further rounds of starts follow while the last one found nothing, or found a new best that

@@ -12,7 +12,8 @@ The kinds of problem differ only in these rows.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,25 +48,31 @@ class Links(NamedTuple):
     def of(cls, problem: Problem) -> Links:
         """An Eve is taken to cancel the other streams, which is the usual worst case."""
         bobs, eves, streams = problem.channels.bobs, problem.eve_count, problem.stream_count
-        if problem.hears_every_stream:
-            eve, overheard = np.divmod(np.arange(eves * streams), streams)
-        else:
-            eve, overheard = np.arange(eves), np.arange(eves) % streams
-        interferes = np.zeros((bobs + len(eve), streams))
+        heard = [
+            (eve, stream)
+            for eve in range(eves)
+            for stream in (range(streams) if problem.hears_every_stream else [eve % streams])
+        ]
+        widths = [len(members) for members in problem.eve_members[:eves]]
+        firsts = list(accumulate(widths, initial=bobs))
+        interferes = np.zeros((bobs + len(heard), streams))
         if problem.streams == "interfering":
             interferes[:bobs] = 1 - np.eye(bobs)
-        rates = np.ones(len(interferes))
+
+        def column(of_bobs: list[Any], of_eves: list[Any]) -> list[Any]:
+            return of_bobs + [of_eves[eve] for eve, _ in heard]
+
+        rates = [1.0] * len(interferes)
         if problem.power_dbm is None:
-            rates = np.concatenate([problem.bob_rate, problem.eve_rate[eve]])
-        widths = np.array([len(members) for members in problem.eve_members[:eves]], int)
+            rates = column(problem.bob_rate.tolist(), problem.eve_rate.tolist())
         return cls(
-            receiver=np.concatenate([np.arange(bobs), bobs + (np.cumsum(widths) - widths)[eve]]),
-            width=np.concatenate([np.ones(bobs, int), widths[eve]]),
-            stream=np.concatenate([np.arange(bobs) % streams, overheard]),
-            side=np.repeat([BOB, EVE], [bobs, len(eve)]),
+            receiver=np.array(column(list(range(bobs)), firsts)),
+            width=np.array(column([1] * bobs, widths)),
+            stream=np.array([bob % streams for bob in range(bobs)] + [one for _, one in heard]),
+            side=np.array([BOB] * bobs + [EVE] * len(heard)),
             interferes=interferes,
-            sinr=np.expm1(rates * math.log(2)),
-            outage=np.concatenate([problem.bob_outage, problem.outage[eve]]),
+            sinr=np.array([math.expm1(rate * math.log(2)) for rate in rates]),
+            outage=np.array(column(problem.bob_outage.tolist(), problem.outage.tolist())),
         )
 
     @property

@@ -40,7 +40,9 @@ class ScaledTransmission(NamedTuple):
 
     @property
     def power(self) -> float:
-        return float(squared_norm(self.beams).sum() + np.trace(self.noise).real)
+        return (
+            float(np.vdot(self.beams, self.beams).real) + sum(self.noise.diagonal().tolist()).real
+        )
 
     @property
     def cost(self) -> float:
@@ -84,18 +86,22 @@ class System:
         cascade = np.concatenate([channels.bob_cascaded, channels.eve_cascaded])
         noise = to_watts(problem.noise_dbm)
         with np.errstate(all="ignore"):
-            amplitude = np.sqrt(squared_norm(direct)) + np.sqrt(squared_norm(cascade)).sum(axis=1)
-            snr = amplitude**2 / noise
-        if not ((amplitude == 0) | ((snr > 1e-100) & (snr < 1e100))).all():
+            amplitudes = np.sqrt(squared_norm(direct)) + np.sqrt(squared_norm(cascade)).sum(1)
+            snrs = (amplitudes * amplitudes / noise).tolist()
+        if not all(
+            size == 0 or 1e-100 < snr < 1e100
+            for size, snr in zip(amplitudes.tolist(), snrs, strict=True)
+        ):
             raise InputError("a channel gain is over 1,000 dB away from the noise; check the units")
-        reached = snr[:bobs] > 0
-        watts = float((links.sinr[:bobs][reached] / snr[:bobs][reached]).sum()) or 1.0
+        needs = zip(links.sinr.tolist(), snrs[:bobs], strict=False)
+        watts = sum(sinr / snr for sinr, snr in needs if snr > 0) or 1.0
         if problem.power_dbm is not None:
             watts = float(to_watts(np.array(problem.power_dbm)))
         gains = watts / noise
+        roots = np.sqrt(gains, dtype=complex)[:, None]
         system = cls(
-            direct=direct * np.sqrt(gains)[:, None],
-            cascade=np.ascontiguousarray(cascade.conj().mT) * np.sqrt(gains)[:, None, None],
+            direct=direct * roots,
+            cascade=np.conjugate(cascade.mT, order="C") * roots[:, None],
             bobs=bobs,
             links=links,
             uncertainty=Bounded.of(problem, gains) if bounded else Gaussian.of(problem, gains),
@@ -163,8 +169,10 @@ class System:
 
         Scaling each beam then gives its Bob exactly his rate, whatever the others do.
         """
-        alone = self.streams == self.bobs and not self.links.interferes.any()
-        return bool(alone and self.weights is None and self.uncertainty.known[: self.bobs].all())
+        alone = self.streams == self.bobs and not np.count_nonzero(self.links.interferes)
+        return bool(
+            alone and self.weights is None and all(self.uncertainty.known.tolist()[: self.bobs])
+        )
 
     @property
     def paths(self) -> Array:

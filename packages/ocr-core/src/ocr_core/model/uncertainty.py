@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -80,21 +80,22 @@ class Uncertainty(Protocol):
         """With C(φ) built in, for a system with no elements."""
 
 
-def _both(problem: Problem, name: str) -> Array:
-    return np.concatenate([getattr(problem, f"bob_{name}"), getattr(problem, name)])
+def _both(problem: Problem, name: str) -> list[float]:
+    return getattr(problem, f"bob_{name}").tolist() + getattr(problem, name).tolist()
 
 
 def _sizes(problem: Problem) -> tuple[Array, Array]:
     """δ_h²‖h_d‖² and δ_g²‖G_c‖_F² of every receiver."""
-    channels = problem.channels
-    direct = squared_norm(np.concatenate([channels.bob_direct, channels.eve_direct]))
-    cascades = [
-        squared_norm(part).sum(1) for part in (channels.bob_cascaded, channels.eve_cascaded)
-    ]
-    return (
-        _both(problem, "direct_error") ** 2 * direct,
-        _both(problem, "cascaded_error") ** 2 * np.concatenate(cascades),
-    )
+
+    def sizes(kind: str) -> Array:
+        parts = [
+            *getattr(problem.channels, f"bob_{kind}"),
+            *getattr(problem.channels, f"eve_{kind}"),
+        ]
+        pairs = zip(_both(problem, f"{kind}_error"), parts, strict=True)
+        return np.array([error and error**2 * np.vdot(part, part).real for error, part in pairs])
+
+    return sizes("direct"), sizes("cascaded")
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,15 +112,17 @@ class Gaussian:
         channels = problem.channels
         bobs, elements, antennas = channels.bob_cascaded.shape
 
-        @cache
         def correlated(correlation: float) -> tuple[Array, ErrorModel]:
-            shape = exponential_covariance(antennas, correlation)
             if correlation == 0:
-                return shape, Uncorrelated(antennas)
+                model = Uncorrelated(antennas)
+                return model.basis[0], model
+            shape = exponential_covariance(antennas, correlation)
             return shape, Exponential(antennas, elements, correlation)
 
         variances, weights = _sizes(problem)
-        kinds = [correlated(eta) for eta in _both(problem, "error_correlation").tolist()]
+        correlations = _both(problem, "error_correlation")
+        shared = {eta: correlated(eta) for eta in set(correlations)}
+        kinds = [shared[eta] for eta in correlations]
         direct = variances[:, None, None] * np.array([shape for shape, _ in kinds], complex)
         models = [model for _, model in kinds]
         if channels.direct_covariance is not None:
@@ -132,11 +135,20 @@ class Gaussian:
 
     @cached_property
     def known(self) -> Array:
-        return (self.weights == 0) & ~self.direct.any(axis=(1, 2))
+        return np.array(
+            [
+                not (weight or np.count_nonzero(direct))
+                for weight, direct in zip(self.weights.tolist(), self.direct, strict=True)
+            ],
+            bool,
+        )
 
     @cached_property
     def varies(self) -> bool:
-        return any(not isinstance(model, Uncorrelated) for model, _ in self._groups)
+        return any(
+            not isinstance(model, Uncorrelated) and weight > 0
+            for model, weight in zip(self.models, self.weights.tolist(), strict=True)
+        )
 
     def at(self, phases: Array) -> tuple[Spread, tuple[Array, list[Array]]]:
         """C = direct + weight·Σ_p (φᴴT_pφ)·E_p."""
@@ -219,7 +231,7 @@ class Bounded:
     def of(cls, problem: Problem, gains: Array) -> Bounded:
         channels = problem.channels
         given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
-        if given or _both(problem, "error_correlation").any():
+        if given or any(_both(problem, "error_correlation")):
             raise InputError(
                 "the constraint worst-case bounds the errors by their norms, so it takes no "
                 "error_correlation, Sigma_he or Sigma_ge; use the constraint bti or exact"

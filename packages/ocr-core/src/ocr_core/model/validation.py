@@ -113,9 +113,9 @@ def complex_array(name: str, value: ArrayLike) -> Array:
         raise InputError(f"{name} must be a rectangular array of numbers") from error
     if array.dtype.kind not in "iufc":
         raise InputError(f"{name} must hold numbers; got values of type {array.dtype}")
-    bad = ~np.isfinite(array)
-    if bad.any():
-        index = tuple(int(i) for i in np.argwhere(np.atleast_1d(bad))[0])
+    finite = np.isfinite(array)
+    if np.count_nonzero(finite) < array.size:
+        index = tuple(int(i) for i in np.argwhere(np.atleast_1d(~finite))[0])
         raise InputError(f"{name} holds NaN or infinity at index {index}; expected finite numbers")
     return frozen(array.astype(complex, order="C"))
 

@@ -14,7 +14,7 @@ import numpy as np
 from ocr_core import kernel
 from ocr_core.model.error_models import Exponential, Given
 from ocr_core.model.surface import LossySurface
-from ocr_core.model.system import System
+from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array
 from ocr_core.rules.level import Rule
@@ -80,6 +80,12 @@ class CompiledLandscape(Landscape):
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         random = chances(self.system, len(angles), rng)
         return self.pack(angles, self.kernel.fresh_vectors(angles, *random))
+
+    def transmission(self, point: Array, cost: float) -> ScaledTransmission:
+        beams, noise, phases = self.kernel.design_at(point[None])
+        return ScaledTransmission(
+            beams, noise, phases, None if self.system.weights is None else -cost
+        )
 
     def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
         return self.kernel.evaluate(np.pad(points, ((0, 0), (self.angles.start, 0))))[2]

@@ -47,7 +47,8 @@ def descend(
     positive definite but for Bob's rank-one term, and stationarity puts w in its null space.
     """
     found = minimise(landscape, points, rival=rival, report=report)
-    agreement = np.count_nonzero(np.abs(found.predicted - found.cost.min()) < 0.05) / len(points)
+    least = min(found.cost.tolist())
+    agreement = sum(abs(cost - least) < 0.05 for cost in found.predicted.tolist()) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
     lowest = math.inf
     for repeat in range(2 + landscape.system.antennas.bit_length()):
@@ -55,7 +56,7 @@ def descend(
         feasible = found.cost[top] < math.inf
         if not feasible and (repeat or rival < math.inf):
             break
-        chosen = np.array([top]) if feasible else np.argsort(found.predicted)[:4]
+        chosen = slice(top, top + 1) if feasible else np.argsort(found.predicted)[:4]
         points = found.points[chosen]
         power, values, directions = landscape.noise_slopes(points, found.multipliers[chosen])
         wanted = values < -_SLOPE_TOLERANCE
@@ -63,7 +64,7 @@ def descend(
             gain = lowest - found.cost[top]
             if gain > 0:
                 lowest = found.cost[top]
-                optimal = bool(found.converged[top] and not wanted.any())
+                optimal = bool(found.converged[top] and not np.count_nonzero(wanted))
                 result = Descent(landscape.transmission(points[0], lowest), optimal, agreement)
             if result.optimal or found.dropped[top] or gain < 1e-5:
                 break

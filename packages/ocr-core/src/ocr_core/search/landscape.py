@@ -203,6 +203,11 @@ class Landscape:
         )
         return self.pack(angles, fresh_vectors(self.system, phases, *random))
 
+    def unopposed(self, angles: Array) -> Array:
+        """Points with maximum-ratio beams and no noise, where each stream has one Bob."""
+        channels = self.system.channels_at(self.system.surface.reflection(angles))
+        return self.pack(angles, channels[:, : self.system.bobs] + 1e-30)
+
     def transmission(self, point: Array, cost: float) -> ScaledTransmission:
         system = self.system
         vectors = self.vectors(point[None])[0]

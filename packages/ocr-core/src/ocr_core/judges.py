@@ -1,0 +1,166 @@
+"""The verdict on each link of a transmission, under each kind of rule. NaN fails."""
+
+from __future__ import annotations
+
+import math
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocr_core import kernel
+from ocr_core.model.ensemble import combined_sinr
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array, adjoint, squared_norm, trace_product
+from ocr_core.rules.bernstein import bernstein_level
+from ocr_core.rules.exact import exceedance
+from ocr_core.rules.level import Rule
+from ocr_core.rules.registry import BTI, EXACT
+from ocr_core.rules.sinr import claimed_sinr
+from ocr_core.rules.worst_case import worst_level
+from ocr_core.samples import Samples, outage_bound
+
+TOLERANCE = 1e-7
+"""The fraction by which a returned design's SINR may miss."""
+
+
+class Judgement(NamedTuple):
+    """Of one link. `nominal` is its SINR with no error, and `counts` are a sampled link's."""
+
+    nominal: float
+    rounding: float
+    holds: bool
+    outage: float
+    bti_ratio: float
+    worst_sinr: float
+    counts: dict[str, Any]
+
+
+class _Table(NamedTuple):
+    """One entry per link, filled in by the rule's judge."""
+
+    holds: Array
+    outage: Array
+    bti_ratio: Array
+    worst_sinr: Array
+    counts: dict[int, dict[str, Any]]
+
+
+def judge(
+    system: System, rule: Rule, sent: ScaledTransmission, samples: Samples | None
+) -> list[Judgement]:
+    links, rounding = system.links, rounding_of(system, sent)
+    nominal, slack = nominal_sinr(system, sent, samples), TOLERANCE - rounding
+    # Every link is first judged as if it were known, and then by its rule if it is not.
+    holds = links.side * (nominal - links.sinr) <= slack * links.sinr
+    table = _Table(holds, 1.0 - holds, np.full(links.size, np.nan), np.full(links.size, np.nan), {})
+    if rule.bounded:
+        _judge_bounded(table, system, sent, nominal, slack)
+    elif samples:
+        _judge_sampled(table, system, sent, samples)
+    else:
+        _judge_gaussian(table, system, rule, sent, slack)
+    columns = [column.tolist() for column in (nominal, rounding, *table[:-1])]
+    counts = [table.counts.get(row, {}) for row in range(links.size)]
+    return list(map(Judgement, *columns, counts))
+
+
+def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list[Judgement]:
+    """`judge` for Gaussian links, by kernel/check.cpp, which shares no code with the search."""
+    module, errors, links = kernel.baseline(), system.gaussian, system.links
+    assert module
+    errors = errors.held_at(sent.phases) if errors.varies else errors
+    channels = system.direct, system.cascade, errors.direct, errors.weights
+    rows = module.check_links(*sent[:3], *channels, links.receiver, *links[2:])
+    known, judgements = errors.known.tolist(), []
+    columns = [column.tolist() for column in (links.receiver, links.side, links.sinr, links.outage)]
+    for got, receiver, side, sinr, allowed in zip(rows, *columns, strict=True):
+        nominal, masking, rounding, outage, bernstein = got
+        slack = (TOLERANCE - rounding) * sinr
+        if known[receiver]:
+            outage = float(not side * (nominal - sinr) <= slack)
+        if math.isnan(outage):  # Its shorter integral says where it is unsure.
+            return judge(system, rule, sent, None)
+        holds = outage <= allowed and (rule is EXACT or bernstein - side * sinr <= slack * masking)
+        ratio = bernstein / max(sinr, 1e-300)
+        judgements.append(Judgement(nominal, rounding, holds, outage, ratio, math.nan, {}))
+    return judgements
+
+
+def is_physical(system: System, sent: ScaledTransmission, compiled: bool) -> bool:
+    """Whether Z is a covariance, and φ is what the surface can do or is absent."""
+    noise, phases = sent.noise, sent.phases
+    if compiled and (module := kernel.baseline()):
+        least = module.least_noise(noise)
+    else:
+        least = np.linalg.eigvalsh(noise)[0] - np.abs(noise - adjoint(noise)).max()
+    surface = system.surface
+    moduli = 1 if surface.lossless else np.abs(surface.reflection(np.angle(phases)))
+    possible = np.count_nonzero(np.abs(np.abs(phases) - moduli) < 1e-9) == len(phases)
+    return bool((possible or not phases.any()) and least >= -1e-12 * sent.power)
+
+
+def nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | None) -> Array:
+    """With no error. An array combines its antennas, and an unknown Eve gives her median."""
+    links, sinr = system.links, system.sinr(sent)
+    for row in np.flatnonzero(links.width > 1).tolist():
+        channels = system.channels_at(sent.phases)[None, None, system.antennas_of[row]]
+        sinr[row] = combined_sinr(channels, sent.beams[None, links.stream[row]], sent.noise[None])[
+            0, 0
+        ]
+    for row in samples.confirming if samples else ():
+        if samples and system.known_links[row]:
+            sinr[row] = np.median(samples.sinrs(row, sent))
+    return sinr
+
+
+def _judge_gaussian(
+    table: _Table, system: System, rule: Rule, sent: ScaledTransmission, slack: Array
+) -> None:
+    """The exact outage must be within ρ, and any other rule's own level within its limit."""
+    links, uncertain = system.links, ~system.known_links
+    signals, disturbances, means, spread = system.heard(sent)
+    forms, limits = links.forms(signals, disturbances, links.sinr), links.side * links.sinr
+    table.outage[uncertain] = exceedance(forms, means, spread, limits)[uncertain]
+    bernstein = bernstein_level(forms, means, spread, links.outage).value
+    table.holds[:] = table.outage <= links.outage
+    table.bti_ratio[:] = np.where(
+        links.width > 1, np.nan, bernstein / np.maximum(links.sinr, 1e-300)
+    )
+    if rule is not EXACT:
+        own = bernstein if rule is BTI else rule.level(forms, means, spread, links.outage).value
+        masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
+        table.holds[own - limits > slack * links.sinr * masking] = False
+
+
+def _judge_bounded(
+    table: _Table, system: System, sent: ScaledTransmission, nominal: Array, slack: Array
+) -> None:
+    links, level_of = system.links, partial(worst_level, rounding=1e-12)
+    worst = claimed_sinr(level_of, links, *system.heard(sent), tolerance=1e-8).sinr
+    table.worst_sinr[:] = np.where(system.known_links, nominal, np.maximum(worst, 0))
+    table.holds[:] = links.side * (table.worst_sinr - links.sinr) <= slack * links.sinr
+    table.outage[:] = ~table.holds
+
+
+def _judge_sampled(
+    table: _Table, system: System, sent: ScaledTransmission, samples: Samples
+) -> None:
+    links = system.links
+    for row, count in samples.confirming.items():
+        excess = links.side[row] * (samples.sinrs(row, sent) - links.sinr[row])
+        events = int(np.count_nonzero(~(excess <= 0)))
+        bound = outage_bound(events, count, samples.risk)
+        table.counts[row] = {"events": events, "samples": count, "outage_bound": bound}
+        table.outage[row], table.holds[row] = events / count, bound <= links.outage[row]
+
+
+def rounding_of(system: System, sent: ScaledTransmission) -> Array:
+    """hᴴQh sums terms as large as ‖h‖²·(tr W + γ·tr N), and must be right to γ·(1 + hᴴNh)."""
+    links = system.links
+    means, powers = system.channels_at(sent.phases)[links.receiver], squared_norm(sent.beams)
+    disturbances = links.disturbances(sent.beams, sent.noise)
+    masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
+    largest = powers[links.stream] / np.maximum(links.sinr, 1e-300)
+    largest += trace_product(disturbances, np.eye(system.antennas))
+    return 2 * np.finfo(float).eps * squared_norm(means) * largest / masking
