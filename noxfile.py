@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import hashlib
+import shutil
+import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -14,15 +17,34 @@ nox.options.sessions = ["lint", "types", "tests", "validate"]
 
 ROOT = Path(__file__).parent.resolve()
 CORE, VALIDATE = "./packages/ocr-core", "./packages/ocr-validate"
+KERNEL = sorted((ROOT / CORE / "kernel").iterdir())
+NO_BUILD = {"SKBUILD_WHEEL_CMAKE": "false"}
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
 def _group(name: str) -> list[str]:
     return list(nox.project.dependency_groups(nox.project.load_toml("pyproject.toml"), name))
 
 
+def _share_kernel(session: nox.Session) -> None:
+    """Build the kernel once for its sources, and put it where every editable install finds it."""
+    sources = b"".join(path.read_bytes() for path in [*KERNEL, ROOT / CORE / "CMakeLists.txt"])
+    name = f"{sysconfig.get_config_var('SOABI')}-{hashlib.sha256(sources).hexdigest()[:12]}"
+    built, package = ROOT / ".nox" / "kernel" / name, ROOT / CORE / "src" / "ocr_core"
+    if not any(
+        built.glob("ocr_core/_kernel.*")
+    ):  # With no compiler this is quick, and builds none.
+        session.install("--target", str(built), "--upgrade", "--no-deps", "--no-cache-dir", CORE)
+    for stale in package.glob(f"_kernel*{sysconfig.get_config_var('EXT_SUFFIX')}"):
+        stale.unlink()
+    for module in built.glob("ocr_core/_kernel*"):
+        shutil.copy(module, package)
+
+
 def _install_both(session: nox.Session, *others: str, extras: str = "") -> None:
     """In one command: otherwise pip would look for ocr-core on the index, where it is not ours."""
-    session.install("-e", CORE, "-e", VALIDATE + extras, *others)
+    _share_kernel(session)
+    session.install("-e", CORE, "-e", VALIDATE + extras, *others, env=NO_BUILD)
 
 
 def _run_for_user(session: nox.Session, *command: str) -> None:
@@ -34,7 +56,8 @@ def _run_for_user(session: nox.Session, *command: str) -> None:
 @nox.session
 def design(session: nox.Session) -> None:
     """Run `ocr design`; arguments go after --."""
-    session.install("-e", CORE)
+    _share_kernel(session)
+    session.install("-e", CORE, env=NO_BUILD)
     _run_for_user(session, "ocr", "design")
 
 
@@ -63,7 +86,7 @@ def bench(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run the tests."""
     _install_both(session, *_group("tests"), extras="[bench,dask]")
-    session.run("pytest", "-n", "auto", *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"})
+    session.run("pytest", "-n", "auto", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session
@@ -74,15 +97,52 @@ def lowest(session: nox.Session) -> None:
     declared += [name for extra in projects[1]["optional-dependencies"].values() for name in extra]
     pins = [name.replace(">=", "==") for name in declared if ">=" in name]
     _install_both(session, *pins, *_group("tests"))
-    session.run("pytest", "-n", "auto", *session.posargs, env={"OPENBLAS_NUM_THREADS": "1"})
+    session.run("pytest", "-n", "auto", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session
 def lint(session: nox.Session) -> None:
-    """Check style and formatting with ruff."""
+    """Check style and formatting with ruff and clang-format."""
     session.install(*_group("lint"))
     session.run("ruff", "check", ".")
     session.run("ruff", "format", "--check", ".")
+    session.run("clang-format", "--dry-run", "--Werror", *KERNEL)
+
+
+@nox.session
+def tidy(session: nox.Session) -> None:
+    """Lint the kernel with clang-tidy."""
+    session.install(*_group("tidy"))
+    headers = [sysconfig.get_path("include")]
+    for marker in ("nanobind/nanobind.h", "Eigen/Core"):
+        headers.append(str(next(Path(session.virtualenv.location).rglob(marker)).parents[1]))
+    flags = ["-std=c++17", "-DOCR_BASELINE", "-DOCR_NAMESPACE=ocr_baseline"]
+    flags += [f"-isystem{folder}" for folder in headers]
+    sources = [path for path in KERNEL if path.suffix == ".cpp"]
+    session.run("clang-tidy", "--quiet", *sources, "--", *flags)
+
+
+@nox.session(reuse_venv=False)
+def sanitise(session: nox.Session) -> None:
+    """Run the kernel's tests under the address and undefined-behaviour sanitisers (Linux, GCC)."""
+    build = {"SKBUILD_CMAKE_DEFINE": "OCR_SANITISE=ON"}
+    session.install("-e", CORE, "-e", VALIDATE, *_group("tests"), env=NO_BUILD)
+    session.install("--no-deps", "--no-cache-dir", "--force-reinstall", CORE, env=build)
+    libraries = [
+        str(session.run("c++", f"-print-file-name={name}", external=True, silent=True)).strip()
+        for name in ("libasan.so", "libstdc++.so")
+    ]
+    # Python itself leaves memory unfreed at exit.
+    watched = {"LD_PRELOAD": " ".join(libraries), "ASAN_OPTIONS": "detect_leaks=0"}
+    environment = watched | ONE_THREAD | {"OCR_SEARCH": "compiled"}
+    session.run("pytest", "-n", "auto", "tests/core/test_kernel.py", env=environment)
+
+
+@nox.session
+def sweep(session: nox.Session) -> None:
+    """Design and check seeded, varied problems; `-- 500` for more than 200."""
+    _install_both(session)
+    session.run("python", "-m", "ocr_validate.checks.sweep", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session
@@ -95,7 +155,7 @@ def types(session: nox.Session) -> None:
 
 @nox.session(venv_backend="venv", reuse_venv=False)
 def install(session: nox.Session) -> None:
-    """Install from wheels, then from a git URL (of HEAD), and run from outside the checkout."""
+    """Install compiled wheels, then a git URL (of HEAD) with no compiler, and run from elsewhere."""
     unwanted = (
         "from importlib.util import find_spec;"
         "assert not any(map(find_spec, ['ocr_validate', 'pandas', 'mosek']))"
@@ -106,18 +166,22 @@ def install(session: nox.Session) -> None:
         core, validator = (str(wheel) for wheel in sorted(Path().glob("*.whl")))
         session.install(core)
         session.run("python", "-c", unwanted)
-        session.run("ocr", "design", "--out", "core-alone.mat")
+        session.run("ocr", "design", "--search", "compiled", "--out", "core-alone.mat")
+        session.run("ocr", "matlab")
         session.install(core, validator)
         _main_jobs(session, "wheels")
         session.run("pip", "uninstall", "--yes", "ocr-core", "ocr-validate", silent=True)
         url = f"git+{ROOT.as_uri()}#subdirectory=packages"
-        session.install(f"{url}/ocr-core", f"{url}/ocr-validate")
+        no_compiler = {"CXX": str(Path(scratch, "missing"))}
+        session.install(f"{url}/ocr-core", f"{url}/ocr-validate", env=no_compiler)
+        if "no compiled kernel" not in str(session.run("ocr", "--version", silent=True)):
+            session.error("the install with no compiler has a kernel")
         _main_jobs(session, "git")
 
 
 def _main_jobs(session: nox.Session, name: str) -> None:
     session.run("ocr", "design", "--out", f"{name}.npz")
-    session.run("ocr-validate", "check", f"{name}.npz")
+    session.run("ocr-validate", "check", f"{name}.npz", "--html", f"{name}.html")
     session.run("ocr-validate", "study", "initialisation", "--draws", "1", "--out", name)
     template = (
         "from importlib.resources import files;"

@@ -26,3 +26,20 @@ jobs:
         with:
           name: validation-report
           path: reports/validate
+
+  versions:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { python: "3.11", session: lowest }
+          - { python: "3.x", session: tests }
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends octave
+      - run: pip install nox && nox -s ${{ matrix.session }}

@@ -33,9 +33,12 @@ template <typename T>
 Out<T> zeros(std::initializer_list<size_t> shape) {
   size_t size = 1;
   for (const size_t length : shape) size *= length;
-  T* data = new T[size + 1]();
-  return Out<T>(data, shape,
-                nb::capsule(data, [](void* p) noexcept { delete[] static_cast<T*>(p); }));
+  // Eigen rounds differently at different alignments, and a seed must give the same bits.
+  using Storage = Eigen::Matrix<T, Eigen::Dynamic, 1>;
+  auto* storage = new Storage(static_cast<Index>(size) + 1);
+  std::fill_n(storage->data(), size, T());
+  const nb::capsule owner(storage, [](void* p) noexcept { delete static_cast<Storage*>(p); });
+  return Out<T>(storage->data(), shape, owner);
 }
 
 template <typename Array>

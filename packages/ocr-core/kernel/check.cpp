@@ -118,7 +118,8 @@ Verdict judge(const Design& design, const Link& link) {
 
 double least_noise(const Complex* noise, std::ptrdiff_t antennas) {
   const MatrixXcd z = Columns(noise, antennas, antennas);
-  return Eigen::SelfAdjointEigenSolver<MatrixXcd>(z).eigenvalues()[0] - (z - z.adjoint()).norm();
+  const double least = Eigen::SelfAdjointEigenSolver<MatrixXcd>(z).eigenvalues()[0];
+  return std::min(least, 0.0) - (z - z.adjoint()).norm();
 }
 
 }  // namespace ocr_check

@@ -32,7 +32,7 @@ struct Verdict {
 
 Verdict judge(const Design& design, const Link& link);
 
-// The least eigenvalue of Z, less its distance from a Hermitian matrix.
+// 0 for a covariance; otherwise its negative eigenvalue, less its distance from a Hermitian matrix.
 double least_noise(const Complex* noise, std::ptrdiff_t antennas);
 
 }  // namespace ocr_check

@@ -11,7 +11,7 @@ import numpy as np
 from ocr_core import kernel
 from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array, adjoint, squared_norm, trace_product
+from ocr_core.numerics import Array, adjoint, eigen, squared_norm, trace_product
 from ocr_core.rules.bernstein import bernstein_level
 from ocr_core.rules.exact import exceedance
 from ocr_core.rules.level import Rule
@@ -93,7 +93,7 @@ def is_physical(system: System, sent: ScaledTransmission, compiled: bool) -> boo
     if compiled and (module := kernel.baseline()):
         least = module.least_noise(noise)
     else:
-        least = np.linalg.eigvalsh(noise)[0] - np.abs(noise - adjoint(noise)).max()
+        least = np.minimum(eigen(noise)[0][0], 0) - np.abs(noise - adjoint(noise)).max()
     surface = system.surface
     moduli = 1 if surface.lossless else np.abs(surface.reflection(np.angle(phases)))
     possible = np.count_nonzero(np.abs(np.abs(phases) - moduli) < 1e-9) == len(phases)

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocr_core.conic.beamforming import best_beams
+from ocr_core.methods.edge import search_edge
 from ocr_core.methods.fixed_phase import at_phases, has_sdp, moderated
 from ocr_core.methods.grid import search_grid, snap
 from ocr_core.methods.task import Outcome, Task, cheapest
@@ -83,6 +84,7 @@ def _multistart(
         settled = result.best is not None and (not improved or found.agreement >= quorum)
         if settled and tried >= (task.starts or 0):
             break
+    result = search_edge(landscape, task, result, powers.min())
     one_bob = system.has_exact_scaling and system.bobs == 1 and system.antennas > 1
     if one_bob and (result.best is None or (landscape.is_smooth and not result.optimal)):
         # Near the edge of feasibility the noise has full rank, which this far smaller search

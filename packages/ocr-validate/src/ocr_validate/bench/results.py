@@ -64,6 +64,20 @@ def targets(table: pd.DataFrame) -> list[Target]:
     return [target for target in found if math.isfinite(target.ratio)]
 
 
+def speed_ups(table: pd.DataFrame) -> list[str]:
+    """Each other way's time over that of `joint`, draw by draw."""
+    times = table[table.group == "design"].pivot(index="draw", columns="case", values="seconds")
+    lines = []
+    for case in ("joint NumPy", "ao", "plain CVXPY"):
+        if {case, "joint"} <= set(times.columns):
+            ratios = (times[case] / times["joint"]).dropna()
+            lines.append(
+                f"      {case} time over joint: median {ratios.median():,.0f}, "
+                f"from {ratios.min():,.0f} to {ratios.max():,.0f} on {len(ratios)} draws"
+            )
+    return lines
+
+
 def as_text(table: pd.DataFrame) -> str:
     formats = {
         "size": "g",
@@ -80,6 +94,7 @@ def as_text(table: pd.DataFrame) -> str:
             spec = formats.get(column, ".4g")
             shown[column] = ["" if pd.isna(cell) else format(cell, spec) for cell in shown[column]]
         blocks.append(f"{group}\n{shown.to_string(index=False)}\n")
+    blocks += speed_ups(table)
     blocks += [
         f"{'met ' if met else 'MISS'}  {name}: {ratio:.4g} (goal {goal})"
         for name, ratio, goal, met in targets(table)

@@ -12,6 +12,7 @@ import pytest
 
 from ocr_core import Problem, Scenario, Transmission, assess, design
 from ocr_core.toolkit import CHOICES, PaperSteps
+from ocr_validate.checks.general import KINDS, GeneralCase
 from ocr_validate.checks.relaxation import usable_solvers
 from ocr_validate.reference.full_size import solve_full_size
 from ocr_validate.reference.plain_cvxpy import algorithm_one
@@ -20,7 +21,7 @@ from ocr_validate.sampling.monte_carlo import count_outages, generator
 
 Returned = TypeVar("Returned")
 
-DRAWS = range(4)
+DRAWS = range(12)
 SCALING = [
     *(("elements", size, eta) for eta in (0.0, 0.9) for size in (16, 164, 1638, 16384)),
     *(("antennas", size, eta) for eta in (0.0, 0.9) for size in (2, 8, 24, 64)),
@@ -70,12 +71,13 @@ def test_sdp(benchmark: Any, form: str, solver: str) -> None:
 
 
 @pytest.mark.parametrize("draw", DRAWS)
-@pytest.mark.parametrize("case", ["joint", "joint exact", "ao", "plain CVXPY"])
+@pytest.mark.parametrize("case", ["joint", "joint exact", "joint NumPy", "ao", "plain CVXPY"])
 def test_design(benchmark: Any, case: str, draw: int) -> None:
     problem = Problem(Scenario().draw(draw))
     rounds, work = {
         "joint": (20, lambda: design(problem).transmission),
         "joint exact": (5, lambda: design(problem, constraint="exact").transmission),
+        "joint NumPy": (5, lambda: design(problem, search="numpy").transmission),
         "ao": (1, lambda: design(problem, method="ao").transmission),
         "plain CVXPY": (1, lambda: algorithm_one(problem, seed=0)),
     }[case]
@@ -83,10 +85,37 @@ def test_design(benchmark: Any, case: str, draw: int) -> None:
     _judge(benchmark, problem, sent, exact=case == "joint exact")
 
 
-def test_typical_design(benchmark: Any) -> None:
+@pytest.mark.parametrize("search", ["auto", "numpy"])
+@pytest.mark.parametrize(
+    ("kind", "rule"), [(kind, rule) for kind, row in KINDS.items() for rule in row[2]]
+)
+def test_kinds(benchmark: Any, kind: str, rule: str, search: str) -> None:
+    """The gate's problem of each kind, on each search that covers it."""
+    problem = GeneralCase(kind=kind, seed=0, samples=0).problem()
+    if search == "auto" and design(problem, constraint=rule).search == "numpy":
+        pytest.skip("the kernel does not cover it")
+    result = _timed(
+        benchmark,
+        lambda: design(problem, constraint=rule, search=search),
+        3,
+        group="kinds",
+        case=f"{kind}, {rule}",
+    )
+    benchmark.extra_info.update(power_dbm=result.power_dbm, note=result.search)
+
+
+@pytest.mark.parametrize("search", ["auto", "numpy"])
+def test_typical_design(benchmark: Any, search: str) -> None:
     """The median over many draws, one round each, which the slow baseline cannot afford."""
     problems = iter([Problem(Scenario().draw(draw)) for draw in range(101)])
-    _timed(benchmark, lambda: design(next(problems)), 100, group="typical", case="joint, 100 draws")
+    result = _timed(
+        benchmark,
+        lambda: design(next(problems), search=search),
+        100,
+        group="typical",
+        case="joint, 100 draws",
+    )
+    benchmark.extra_info["note"] = result.search
 
 
 @pytest.mark.parametrize(("axis", "size", "correlation"), SCALING)
@@ -102,8 +131,8 @@ def test_scaling(benchmark: Any, axis: str, size: int, correlation: float) -> No
     case = "correlated" if correlation else "uncorrelated"
     result = _timed(benchmark, lambda: design(problem), 1, group=axis, case=case, size=size)
     _judge(benchmark, problem, result.transmission)
-    tracemalloc.start()  # A separate run, since tracing slows every allocation.
-    design(problem)
+    tracemalloc.start()  # It slows every allocation, and does not see the kernel's.
+    design(problem, search="numpy")
     benchmark.extra_info["peak_mb"] = tracemalloc.get_traced_memory()[1] / 1e6
     tracemalloc.stop()
 

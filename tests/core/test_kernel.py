@@ -1,0 +1,174 @@
+"""The compiled search against the NumPy search, which is its reference."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ocr_core import InputError, Problem, Scenario, design, kernel
+from ocr_core.judges import is_physical, judge, judge_compiled
+from ocr_core.model.system import System
+from ocr_core.rules.registry import RULES
+from ocr_core.search import compiled
+from ocr_core.search.compiled import CompiledLandscape
+from ocr_core.search.landscape import Landscape
+from ocr_core.search.sqp import minimise
+from ocr_core.search.starts import random_angles
+from ocr_validate.checks import general
+from ocr_validate.checks.general import GeneralCase
+from support import KINDS, paper_problem, random_transmission, small_problem
+
+pytestmark = pytest.mark.skipif(
+    kernel.baseline() is None and os.environ.get("OCR_SEARCH") != "compiled",
+    reason="this install has no kernel",
+)
+rules = pytest.mark.parametrize("rule", ["bti", "exact"])
+GENERAL = [
+    kind
+    for kind, (_, _, allowed) in general.KINDS.items()
+    if "bti" in allowed
+    and compiled.covers(
+        System.of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"]
+    )
+]
+
+
+def problem_of(kind, seed=0):
+    if kind in KINDS:
+        return small_problem(kind, seed, antennas=1 + seed % 6 + ("given" in kind), error=0.1)
+    return GeneralCase(kind=kind, seed=seed, samples=0).problem()
+
+
+def assert_same_landscape(system, rule, seed):
+    ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
+    angles = random_angles(np.random.default_rng(seed), 4, system.elements)
+    points, expected = (one.starts(angles, np.random.default_rng(1)) for one in (ours, reference))
+    assert points == pytest.approx(expected, rel=1e-4, abs=1e-5)
+    points += 0.05 * np.random.default_rng(seed).standard_normal(points.shape)
+    values, jacobian, _ = ours.kernel.evaluate(points)
+    here = reference.evaluate(points)
+    assert values == pytest.approx(here.values, rel=1e-4, abs=1e-5)
+    assert jacobian == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)
+
+
+@rules
+@given(st.sampled_from([*KINDS, *GENERAL]), st.integers(0, 1000), st.sampled_from([1, 0.3]))
+def test_starts_values_and_gradients_are_numpys(rule, kind, seed, lossy):
+    system = System.of(replace(problem_of(kind, seed), min_amplitude=lossy))
+    assert_same_landscape(system, rule, seed)
+    assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+
+
+def test_the_build_for_any_processor_agrees_too(monkeypatch):
+    monkeypatch.setattr(kernel, "fastest", kernel.baseline)
+    assert_same_landscape(System.of(problem_of("full-correlated-2", 2)), "exact", 0)
+    assert design(paper_problem()).power_dbm == pytest.approx(
+        design(paper_problem(), search="numpy").power_dbm, abs=0.01
+    )
+
+
+@rules
+@pytest.mark.parametrize("kind", [*KINDS, *GENERAL])
+def test_both_searches_find_the_same_design(kind, rule):
+    problem = small_problem(kind) if kind in KINDS else problem_of(kind)
+    ours, reference = (design(problem, constraint=rule, search=s) for s in ("compiled", "numpy"))
+    assert (ours.search, reference.search) == ("compiled", "numpy")
+    measure = "power_dbm" if problem.power_dbm is None else "secrecy_rate"
+    assert getattr(ours, measure) == pytest.approx(getattr(reference, measure), abs=0.01)
+
+
+@rules
+@given(st.sampled_from([*KINDS, *GENERAL]), st.integers(0, 1000))
+def test_the_compiled_check_is_numpys_on_designs_that_fail_and_that_hold(rule, kind, seed):
+    problem = problem_of(kind, seed)
+    system = System.of(problem)
+    sent = system.scaled(random_transmission(problem, np.random.default_rng(seed)))
+    system = system.asking(system.sinr(sent) * np.resize([0.9, 1.3, 3], system.links.size))
+    expected = judge(system, RULES[rule], sent, None)
+    for ours, theirs in zip(judge_compiled(system, RULES[rule], sent), expected, strict=True):
+        assert ours[:5] == pytest.approx(theirs[:5], rel=1e-5, abs=1e-12)
+
+
+@pytest.mark.parametrize("in_kernel", [True, False])
+def test_unphysical_designs_are_refused(in_kernel):
+    system = System.of(paper_problem())
+    sent = system.scaled(design(paper_problem()).transmission)
+    assert is_physical(system, sent, in_kernel)
+    for noise in (-np.eye(2), np.triu(np.ones((2, 2))), np.full((2, 2), np.nan)):
+        assert not is_physical(system, sent._replace(noise=noise + 0j), in_kernel)
+    assert not is_physical(system, sent._replace(phases=1.01 * sent.phases), in_kernel)
+
+
+def test_any_number_of_threads_gives_the_same_bits(monkeypatch):
+    monkeypatch.setattr(compiled, "_THREADED_SIZE", 0)
+    problem, designs = Problem(Scenario(antennas=4, elements=40, eves=3).draw(0), bob_rate=6), set()
+    for threads in "125":
+        monkeypatch.setenv("OMP_NUM_THREADS", threads)
+        designs.add(design(problem).transmission.phases.tobytes())
+    assert len(designs) == 1
+
+
+def test_progress_falls_and_its_exception_ends_the_search():
+    seen = []
+    result = design(paper_problem(), progress=seen.append)
+    assert seen == sorted(seen, reverse=True)
+    assert seen[-1] == pytest.approx(result.power_dbm)
+    with pytest.raises(ZeroDivisionError):
+        design(paper_problem(), progress=lambda dbm: 1 / 0)
+
+
+def test_the_kernel_releases_the_gil_and_obeys_ctrl_c():
+    """The signal comes from another Python thread, while this one is in the kernel."""
+    problem = Problem(Scenario(antennas=8, elements=256, eves=8).draw(0), bob_rate=6, eve_rate=0.2)
+    landscape, rng = CompiledLandscape(System.of(problem), RULES["bti"]), np.random.default_rng(0)
+    points = landscape.starts(random_angles(rng, 24, 256), rng)
+    points = minimise(landscape, points, iterations=0).points
+    costs, whole = [], []
+    sender = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            sender.start()
+            minimise(landscape, points, rival=None, iterations=100, report=costs.append)
+    finally:
+        sender.join()
+        signal.signal(signal.SIGINT, handler)
+    minimise(landscape, points, rival=None, iterations=100, report=whole.append)
+    assert len(costs) < len(whole)
+
+
+def test_arrays_that_do_not_fit_are_an_error_and_no_crash():
+    landscape = CompiledLandscape(System.of(paper_problem()), RULES["bti"])
+    for width in (0, 3, 16):
+        with pytest.raises(ValueError, match="do not go together"):
+            landscape.values(np.zeros((1, width)))
+    assert minimise(landscape, np.full((2, 23), np.nan)).cost.tolist() == [np.inf, np.inf]
+
+
+def test_what_the_kernel_does_not_cover_goes_to_numpy(monkeypatch):
+    assert design(paper_problem(), constraint="worst-case").search == "numpy"
+    with pytest.raises(InputError, match="compiled search covers"):
+        design(paper_problem(), method="ao", search="compiled")
+    monkeypatch.setenv("OCR_SEARCH", "numpy")
+    assert design(paper_problem()).search == "numpy"
+    monkeypatch.setenv("OCR_SEARCH", "fast")
+    with pytest.raises(InputError, match="OCR_SEARCH must be"):
+        design(paper_problem())
+
+
+def test_an_install_with_no_kernel_designs_and_says_so(monkeypatch):
+    command = [sys.executable, "-m", "ocr_core", "--version"]
+    assert "compiled search" in subprocess.check_output(command, text=True)
+    monkeypatch.delenv("OCR_SEARCH", raising=False)
+    monkeypatch.setattr(kernel, "baseline", lambda: None)
+    assert design(paper_problem()).search == "numpy"
+    assert "no compiled kernel" in kernel.description()
+    with pytest.raises(InputError, match="not installed"):
+        design(paper_problem(), search="compiled")
