@@ -155,7 +155,7 @@ def types(session: nox.Session) -> None:
 
 @nox.session(venv_backend="venv", reuse_venv=False)
 def install(session: nox.Session) -> None:
-    """Install compiled wheels, then a git URL (of HEAD) with no compiler, and run from elsewhere."""
+    """Install compiled wheels, then a git URL (of HEAD) with no compiler; run them elsewhere."""
     unwanted = (
         "from importlib.util import find_spec;"
         "assert not any(map(find_spec, ['ocr_validate', 'pandas', 'mosek']))"

@@ -12,8 +12,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ocr_core import kernel
-from ocr_core.model.error_models import Exponential, Given
-from ocr_core.model.surface import LossySurface
+from ocr_core.model.error_models import Exponential, Given, Uncorrelated
+from ocr_core.model.surface import LossySurface, Surface
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array
@@ -28,8 +28,11 @@ _THREADED_SIZE = 20_000
 
 
 def covers(system: System, rule: Rule) -> bool:
-    gaussian = isinstance(system.uncertainty, Gaussian) and (rule is BTI or rule is EXACT)
-    return gaussian and not system.ensembles
+    errors = system.uncertainty
+    if not isinstance(errors, Gaussian) or system.ensembles or not (rule is BTI or rule is EXACT):
+        return False
+    known_models = all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
+    return known_models and type(system.surface) in (Surface, LossySurface)
 
 
 class CompiledLandscape(Landscape):
