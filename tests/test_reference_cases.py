@@ -18,11 +18,12 @@ if not FOLDER.is_dir():
     pytest.skip("the reference cases are absent; set OCR_CASES", allow_module_level=True)
 CASES = json.loads((FOLDER / "cases.json").read_text())
 GENERAL = json.loads((FOLDER / "general" / "cases.json").read_text())
+EDGE = json.loads((FOLDER / "edge" / "cases.json").read_text())
 
 
-def problem_of(case):
+def problem_of(case, folder=FOLDER):
     options = {name.replace("-", "_"): value for name, value in case["options"].items()}
-    return Problem(load_channels(FOLDER / case["file"]), **options)
+    return Problem(load_channels(folder / case["file"]), **options)
 
 
 @pytest.mark.parametrize("constraint", ["bti", "exact"])
@@ -34,6 +35,18 @@ def test_the_best_known_power_is_reached(name, constraint):
     assert all(
         finding.passed for finding in check_design(problem, result.transmission, samples=5000)
     )
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if CASES[name]["elements"] <= 256])
+def test_both_searches_reach_the_same_power(name):
+    ours, reference = (design(problem_of(CASES[name]), search=s) for s in ("auto", "numpy"))
+    assert ours.power_dbm == pytest.approx(reference.power_dbm, abs=0.02)
+
+
+@pytest.mark.parametrize("name", EDGE)
+def test_designs_at_the_edge_of_feasibility_are_found(name):
+    result = design(problem_of(EDGE[name], FOLDER / "edge"))
+    assert result.power_dbm <= EDGE[name]["best_known_bti_dbm"] + 0.1
 
 
 @pytest.mark.parametrize("name", GENERAL)

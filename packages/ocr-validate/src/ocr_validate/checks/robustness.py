@@ -14,7 +14,7 @@ from ocr_validate.sampling.links import Link, bits
 from ocr_validate.sampling.listeners import Listener
 from ocr_validate.sampling.monte_carlo import generator
 
-FACTORS = np.geomspace(0.25, 8, 21)
+FACTORS = 2 ** (np.arange(-8, 13) / 4)  # From 0.25 to 8, through exactly 1.
 _SAMPLES = 20_000
 
 
