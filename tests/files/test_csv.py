@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from ocr_core import InputError
+from ocr_core.io.formats.common import decode
 from support import variable
 
 CLEAN = "1.5+2i,-3e-05-0.25i\n4,0.5i\n"
@@ -78,3 +79,8 @@ def test_whatever_numpy_writes_reads_back(tmp_path_factory, matrix, delimiter):
     path = tmp_path_factory.mktemp("csv") / "m.csv"
     np.savetxt(path, matrix, delimiter=delimiter)
     assert np.array_equal(variable(path, "m"), matrix)
+
+
+def test_one_stray_byte_does_not_garble_the_rest_of_a_text():
+    assert decode("Größe ".encode() + "é".encode("cp1252")) == "Größe é"
+    assert decode("Größe é".encode("cp1252")) == "Größe é"

@@ -24,30 +24,10 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
 from ocr_core.rules.level import Rule, known_level
 from ocr_core.search.objectives import LeastPower, MostSecrecy, Objective
-from ocr_core.search.responses import LinkGroup, Response, RuledLinks, Signals
+from ocr_core.search.responses import Gradients, LinkGroup, Response, RuledLinks, Signals
 from ocr_core.search.sampled_links import SampledLinks
+from ocr_core.search.scaling import scaling_of, through_scaling
 from ocr_core.search.starts import chances, favour_bob, fresh_vectors
-
-
-class Gradients(NamedTuple):
-    """Of ln power and then of each link's function, J in all.
-
-    Attributes:
-        by_phases: (S, J, M).
-        by_beams: in each stream's vector u, (S, J, streams, Nt).
-        by_noise: in Z, (S, J, Nt, Nt).
-        by_bobs: in the Bobs' channels through the scaling of their beams, (S, J, B, Nt) or None.
-        moments, curvatures, scaling_hessian: see `Evaluation`.
-    """
-
-    values: Array
-    by_phases: Array
-    by_beams: Array
-    by_noise: Array
-    by_bobs: Array | None
-    moments: Array
-    curvatures: Array
-    scaling_hessian: Array
 
 
 class Evaluation(NamedTuple):
@@ -70,16 +50,6 @@ class Evaluation(NamedTuple):
     moments: Array
     curvatures: Array
     scaling_hessian: Array
-
-
-class Scaling(NamedTuple):
-    """w_b = √scale·u_b, with scale = γ·floor/|gain|², floor = 1 + h_bᴴZh_b and gain = h_bᴴu_b."""
-
-    scale: Array
-    floor: Array
-    gain: Array
-    jamming: Array
-    """Z·h_b."""
 
 
 class Landscape:
@@ -248,10 +218,10 @@ class Landscape:
         if not self._scaled:
             return self._in_beams(Signals(phases, channels, beams, noise), columns)
         bobs = channels[:, : self.system.bobs]
-        scaling = _scaling(bobs, beams, noise, self.system.links.sinr[: self.system.bobs])
+        scaling = scaling_of(bobs, beams, noise, self.system.links.sinr[: self.system.bobs])
         scaled = beams * np.sqrt(scaling.scale)[..., None]
         gradients = self._in_beams(Signals(phases, channels, scaled, noise), columns)
-        return _through_scaling(gradients, scaling, bobs, beams)
+        return through_scaling(gradients, scaling, bobs, beams)
 
     def _in_beams(self, signals: Signals, columns: Array) -> Gradients:
         """A stream is a link's own, or adds wwᴴ to its N: by_w is by_beam, or 2·by_noise·w."""
@@ -323,31 +293,3 @@ def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
 def _through_factor(by_noise: Array, columns: Array) -> Array:
     """Z = VVᴴ, so the gradient in a column v is 2·by_noise·v."""
     return 2 * (columns[:, None] @ by_noise.mT)
-
-
-def _scaling(bobs: Array, directions: Array, noise: Array, sinr: Array) -> Scaling:
-    jamming = bobs @ noise.mT
-    floor, gain = 1 + np.vecdot(bobs, jamming).real, np.vecdot(bobs, directions)
-    return Scaling(sinr * floor / np.abs(gain) ** 2, floor, gain, jamming)
-
-
-def _through_scaling(
-    gradients: Gradients, scaling: Scaling, bobs: Array, directions: Array
-) -> Gradients:
-    """With w = √scale·u, df = √scale·Re(by_wᴴdu) + by_log·d(ln scale), where
-
-    by_log = Re(wᴴby_w)/2,    d(ln scale) = d(hᴴZh)/floor − 2Re(d(hᴴu)/gain).
-    """
-    scale, floor, gain, jamming = scaling
-    by_beams = gradients.by_beams * np.sqrt(scale)[:, None, :, None]
-    twice_by_log = np.vecdot(directions[:, None], by_beams).real[..., None]
-    by_beams -= twice_by_log * (bobs / gain.conj()[..., None])[:, None]
-    hessian = (twice_by_log * (bobs / floor[..., None])[:, None]).mT @ bobs.conj()[:, None]
-    by_bobs = twice_by_log * (jamming / floor[..., None] - directions / gain[..., None])[:, None]
-    gradients.curvatures[..., :-1] *= scale[:, None]
-    return gradients._replace(
-        by_beams=by_beams,
-        by_noise=gradients.by_noise + hessian / 2,
-        by_bobs=by_bobs,
-        scaling_hessian=hessian,
-    )

@@ -51,6 +51,27 @@ class Response(NamedTuple):
     curvatures: Array
 
 
+class Gradients(NamedTuple):
+    """Of ln power and then of each link's function, J in all.
+
+    Attributes:
+        by_phases: (S, J, M).
+        by_beams: in each stream's vector u, (S, J, streams, Nt).
+        by_noise: in Z, (S, J, Nt, Nt).
+        by_bobs: in the Bobs' channels through the scaling of their beams, (S, J, B, Nt) or None.
+        moments, curvatures, scaling_hessian: see `landscape.Evaluation`.
+    """
+
+    values: Array
+    by_phases: Array
+    by_beams: Array
+    by_noise: Array
+    by_bobs: Array | None
+    moments: Array
+    curvatures: Array
+    scaling_hessian: Array
+
+
 class LinkGroup(Protocol):
     """Links that are evaluated together."""
 

@@ -22,7 +22,7 @@ def require_room(size: int, limit: int | None = None) -> None:
 def decode(data: bytes) -> str:
     """Text with Unix line ends, from UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
 
-    Anything else is read as Windows-1252, which can only misread titles and comments.
+    A byte that is not UTF-8 is read as Windows-1252, which can only misread titles and comments.
     """
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -37,5 +37,6 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise InputError(f"it is truncated, or is not the {encoding} text it seems") from None
-        text = data.decode("cp1252", errors="replace")
+        stray = {0xDC00 + b: bytes([b]).decode("cp1252", errors="replace") for b in range(128, 256)}
+        text = data.decode("utf-8", errors="surrogateescape").translate(stray)
     return text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0")
