@@ -47,16 +47,18 @@ def test_scs_does_not_swallow_ctrl_c(capsys):
     cone = Cone("semidefinite", rng.normal(size=(900, 300)), np.eye(30).ravel())
 
     def press():
-        if not done.wait(1):
+        while not done.wait(0.3):  # A press before SCS has begun goes to the idle handler.
             os.kill(os.getpid(), signal.SIGINT)
 
-    threading.Thread(target=press).start()
     before = signal.signal(signal.SIGINT, lambda *_: None)  # So only SCS can have raised it.
+    presser = threading.Thread(target=press)
+    presser.start()
     try:
         with pytest.raises(KeyboardInterrupt):
             solvers.solve(rng.normal(size=300), [cone], "scs", tolerance=1e-300)
     finally:
         done.set()
+        presser.join()
         signal.signal(signal.SIGINT, before)
     assert capsys.readouterr().out == ""
 

@@ -77,6 +77,11 @@ FAULTS = {
         changed_links(lambda links: links._replace(interferes=0.5 * links.interferes)),
         "design",
     ),
+    "earlier streams do not interfere": (
+        general("interfering"),
+        changed_links(lambda links: links._replace(interferes=np.triu(links.interferes))),
+        "design",
+    ),
     "an Eve hears one stream": (
         general("interfering"),
         changed_links(lambda links: links._replace(stream=links.stream * (links.side < 0))),

@@ -31,6 +31,9 @@ def covers(system: System, rule: Rule) -> bool:
     errors = system.uncertainty
     if not isinstance(errors, Gaussian) or system.ensembles or not (rule is BTI or rule is EXACT):
         return False
+    interferes = system.links.interferes
+    if np.count_nonzero(interferes) != np.count_nonzero(interferes == 1):
+        return False  # The kernel hears a stream wholly or not at all.
     known_models = all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
     return known_models and type(system.surface) in (Surface, LossySurface)
 
