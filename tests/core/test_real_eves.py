@@ -100,6 +100,18 @@ def test_true_outages_of_region_designs_keep_the_limit():
     assert np.median(outages) > 0.015
 
 
+@pytest.mark.parametrize(
+    ("samples", "outage", "method"), [(300, 0.05, "joint"), (1500, 0.01, "no-irs")]
+)
+@pytest.mark.parametrize("seed", [0, 1])
+def test_an_eve_who_can_be_jammed_has_a_design_from_few_samples(samples, outage, method, seed):
+    sizes = {"antennas": 6, "eve_region": ((0, 20, 0), (4, 28, 2))}
+    asked = {"bob_rate": 1, "eve_rate": 0.1, "outage": outage} | KNOWN
+    result = design(Problem(region(samples, **sizes).draw(seed), **asked), method=method)
+    fresh = Problem(region(20_000, **sizes).draw(seed, eve_seed=1), **asked)
+    assert check_design(fresh, result)[-1].values["sampled"] <= outage
+
+
 def test_sorted_samples_are_shuffled():
     channels = region().draw(0)
     order = np.argsort(np.linalg.norm(channels.eve_direct, axis=1))

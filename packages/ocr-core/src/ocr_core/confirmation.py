@@ -17,16 +17,23 @@ import numpy as np
 
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.model.ensemble import combined_sinr
+from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.samples import Samples, most_events
 from ocr_core.search.descent import descend
+from ocr_core.search.landscape import Landscape
 
 # Targets for the fitted SINRs, in standard errors about their limits. Tightening the SINR, and not
 # the outage, keeps the fit away from the few extreme samples, which it would only learn by heart.
 _TIGHTER, _LOOSER = (-0.7, -1.4, -2.2, -3.2, -4.5, -6.5, -10, -16), (0.7, 1.4, 2.2, 3.2)
 # Many starts are run on this many samples in outage, and only the best on all the fitting set.
 _COARSE_TAIL = 80
+# With few samples, the fit takes a milder quantile that has this many beyond it, and leaves the
+# rest to the targets. A quantile of fewer is too kinked to search.
+_FEWEST_IN_TAIL, _MILDEST_OUTAGE = 20, 0.25
+_LARGEST_ERROR = 0.3
+_NO_CAP = 1e12
 
 
 def fit_and_confirm(
@@ -43,12 +50,16 @@ def fit_and_confirm(
     }
     for row, count in samples.confirming.items():
         outages[row] = max(allowed[row], 0.5) / count  # The largest that could pass.
-    system = replace(system, links=links._replace(outage=outages))
-    coarse = run(_coarse(system), replace(task, history=[], progress=lambda cost: None)).best
+    strict = replace(system, links=links._replace(outage=outages))
+    system, quiet = _milder(strict), replace(task, history=[], progress=lambda cost: None)
+    coarse = run(_coarse(system), quiet).best
+    if coarse is None and system.weights is None and _can_jam(system):
+        unopposed = system.asking(np.where(links.side == EVE, _NO_CAP, links.sinr))
+        coarse = run(_coarse(unopposed), quiet).best
     middle = None if coarse is None else _refit(system, task, coarse, free_phases)
     if middle is None or system.weights is not None or not allowed:
         return Outcome(middle)
-    errors = _standard_errors(system, middle, list(allowed))
+    errors = _standard_errors(strict, middle, list(allowed))
 
     def chain(targets: tuple[float, ...]) -> Iterator[ScaledTransmission]:
         sent = middle
@@ -73,7 +84,10 @@ def fit_and_confirm(
 
 
 def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) -> Array:
-    """Of each sampled link's fitted ln SINR: the slope of that in ln outage, over √(N·outage)."""
+    """Of each sampled link's fitted ln SINR: the slope of that in ln outage, over √(N·outage).
+
+    It is at least 1/(N·outage), since a fit flattens a tail of few samples and hides its slope.
+    """
     links, errors = system.links, np.zeros(system.links.size)
     for row in rows:
         own, ensemble = links.take(slice(row, row + 1)), system.ensembles[links.receiver[row]]
@@ -84,8 +98,19 @@ def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) 
         tail = max(ensemble.size * links.outage[row], 1)
         ranks = np.minimum([tail / 2, 2 * tail + 2], ensemble.size - 1).astype(int)
         logs = np.sort(-links.side[row] * np.log(sinrs[0] + 1e-300))[ranks]
-        errors[row] = min((logs[1] - logs[0]) / math.log(4) / math.sqrt(tail), 0.3)
+        slope = (logs[1] - logs[0]) / math.log(4)
+        errors[row] = min(max(slope / math.sqrt(tail), 1 / tail), _LARGEST_ERROR)
     return errors
+
+
+def _milder(system: System) -> System:
+    outages = system.links.outage.copy()
+    for receiver, ensemble in system.ensembles.items():
+        if ensemble.size > 1:
+            rows = system.links.receiver == receiver
+            least = min(_FEWEST_IN_TAIL / ensemble.size, _MILDEST_OUTAGE)
+            outages[rows] = np.maximum(outages[rows], least)
+    return replace(system, links=system.links._replace(outage=outages))
 
 
 def _coarse(system: System) -> System:
@@ -102,4 +127,28 @@ def _refit(
     landscape = task.landscape(system if free_phases else system.held_at(start.phases))
     moved = start if free_phases else start._replace(phases=np.empty(0))
     found = descend(landscape, landscape.points_of([moved])).best
+    if found is None and (jammed := _jammed(landscape, moved)):
+        found = descend(landscape, landscape.points_of([jammed])).best
     return found if found is None or free_phases else found._replace(phases=start.phases)
+
+
+def _can_jam(system: System) -> bool:
+    return system.eves > 0 and system.antennas > system.bobs
+
+
+@np.errstate(all="ignore")
+def _jammed(landscape: Landscape, sent: ScaledTransmission) -> ScaledTransmission | None:
+    """A feasible start: Z + t·(I − BB⁺), for the Bobs' channels B and about the least t that does.
+
+    The search keeps a feasible point well, but on a kinked quantile it may never reach one.
+    """
+    system = landscape.system
+    if not _can_jam(system):
+        return None
+    bobs = system.channels_at(sent.phases)[: system.bobs].T
+    spared = np.eye(system.antennas) - bobs @ np.linalg.pinv(bobs)
+    for amount in sent.power * 2.0 ** np.arange(-8, 20):
+        jammed = sent._replace(noise=sent.noise + amount * spared)
+        if landscape.evaluate(landscape.points_of([jammed])).cost[0] < math.inf:
+            return jammed
+    return None
