@@ -19,7 +19,7 @@ from ocr_core.search.starts import random_angles
 
 # The signs: how many times more the best design so far costs than the Bobs would alone.
 _NEAR, _AT = 10, 50
-_STARTS_NEAR, _STARTS_AT = 20, 48
+_STARTS_NEAR, _STARTS_AT, _FEWEST = 20, 48, 4
 # Large problems get fewer starts: this many numbers of cascades in all.
 _WORK = 200_000
 _LOUDNESS = [10, 30, 3, 10]
@@ -32,15 +32,18 @@ def search_edge(landscape: Landscape, task: Task, result: Descent, bob_only: flo
     if price < _NEAR or system.weights is not None or not (system.eves and landscape.is_smooth):
         return result
     wanted = _STARTS_NEAR if price < _AT else _STARTS_AT
-    count = min(wanted, max(_WORK // system.cascade.size, 4))
+    affordable = _WORK // system.cascade.size
+    count = min(wanted, max(affordable, _FEWEST))
+    # The best start's multipliers are so large that a race would drop it as struggling. But to run
+    # them all to the end is dear, so a very large problem that has a design keeps the race.
+    to_the_end = price >= _AT and (affordable >= _FEWEST or result.best is None)
     for _ in range(2):
         angles = random_angles(task.rng, count, system.elements)
         vectors = landscape.vectors(landscape.starts(angles, task.rng))
         vectors[:, system.streams :] *= np.resize(_LOUDNESS, count)[:, None, None]
         points = landscape.pack(angles, vectors)
         rival = math.inf if result.best is None else result.best.cost - 1e-3
-        if price >= _AT:
-            # The best start's multipliers are so large that a race would drop it as struggling.
+        if to_the_end:
             ends = minimise(landscape, points, rival=None)
             points = ends.points[np.lexsort([ends.predicted, ends.cost])[:4]]
         found = descend(landscape, points, rival=rival, report=task.report)
