@@ -80,11 +80,11 @@ def test_running_out_of_memory_is_one_line(ocr, monkeypatch):
     assert (run.status, run.err.count("\n"), "out of memory" in run.err) == (4, 1, True)
 
 
-def finished(work, **options):
+def finished(work, jobs=range(4), **options):
     """The results that arrive, and then the error."""
     results = []
     with pytest.raises(UnfinishedError) as raised:
-        results.extend(parallel.as_finished(work, range(4), total=4, label="", **options))
+        results.extend(parallel.as_finished(work, jobs, total=4, label="", **options))
     return results, str(raised.value)
 
 
@@ -130,5 +130,12 @@ def test_a_scheduler_that_dies():
     )
     with subprocess.Popen([sys.executable, "-c", code], stdout=subprocess.PIPE, text=True) as host:
         address = host.stdout.readline().strip()
-        threading.Timer(1.5, host.kill).start()
-        assert "lost the Dask scheduler" in finished(abs, scheduler=address)[1]
+
+        def jobs():  # They are asked for once the client has connected.
+            threading.Timer(0.5, host.kill).start()
+            yield from range(4)
+
+        try:
+            assert "lost the Dask scheduler" in finished(abs, jobs(), scheduler=address)[1]
+        finally:
+            host.kill()
