@@ -1,4 +1,4 @@
-"""Reference cases, read from the folder in OCR_CASES (default: ../shared/cases)."""
+"""Reference cases, read from the folder in OCR_CASES."""
 
 import json
 import os
@@ -11,11 +11,10 @@ from ocr_core import Problem, design, load_channels
 from ocr_core.model.uncertainty import Spread
 from ocr_core.rules.exact import exceedance
 from ocr_validate import check_design
-from support import ROOT
 
-FOLDER = Path(os.environ.get("OCR_CASES", ROOT.parent / "shared" / "cases"))
-if not FOLDER.is_dir():
+if "OCR_CASES" not in os.environ:
     pytest.skip("the reference cases are absent; set OCR_CASES", allow_module_level=True)
+FOLDER = Path(os.environ["OCR_CASES"])
 CASES = json.loads((FOLDER / "cases.json").read_text())
 GENERAL = json.loads((FOLDER / "general" / "cases.json").read_text())
 EDGE = json.loads((FOLDER / "edge" / "cases.json").read_text())
