@@ -53,7 +53,7 @@ def fit_and_confirm(
     strict = replace(system, links=links._replace(outage=outages))
     system, quiet = _milder(strict), replace(task, history=[], progress=lambda cost: None)
     coarse = run(_coarse(system), quiet).best
-    if coarse is None and system.weights is None and _can_jam(system):
+    if coarse is None and _can_jam(system):
         unopposed = system.asking(np.where(links.side == EVE, _NO_CAP, links.sinr))
         coarse = run(_coarse(unopposed), quiet).best
     middle = None if coarse is None else _refit(system, task, coarse, free_phases)
@@ -106,10 +106,9 @@ def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) 
 def _milder(system: System) -> System:
     outages = system.links.outage.copy()
     for receiver, ensemble in system.ensembles.items():
-        if ensemble.size > 1:
-            rows = system.links.receiver == receiver
-            least = min(_FEWEST_IN_TAIL / ensemble.size, _MILDEST_OUTAGE)
-            outages[rows] = np.maximum(outages[rows], least)
+        rows = system.links.receiver == receiver
+        least = min(_FEWEST_IN_TAIL / ensemble.size, _MILDEST_OUTAGE)
+        outages[rows] = np.maximum(outages[rows], least)
     return replace(system, links=system.links._replace(outage=outages))
 
 
@@ -133,7 +132,8 @@ def _refit(
 
 
 def _can_jam(system: System) -> bool:
-    return system.eves > 0 and system.antennas > system.bobs
+    """Whether more noise can mend a design. Under a budget it would only overspend."""
+    return system.weights is None and system.eves > 0 and system.antennas > system.bobs
 
 
 @np.errstate(all="ignore")
@@ -145,8 +145,7 @@ def _jammed(landscape: Landscape, sent: ScaledTransmission) -> ScaledTransmissio
     system = landscape.system
     if not _can_jam(system):
         return None
-    bobs = system.channels_at(sent.phases)[: system.bobs].T
-    spared = np.eye(system.antennas) - bobs @ np.linalg.pinv(bobs)
+    spared = system.sparing_bobs(sent.phases)
     for amount in sent.power * 2.0 ** np.arange(-8, 20):
         jammed = sent._replace(noise=sent.noise + amount * spared)
         if landscape.evaluate(landscape.points_of([jammed])).cost[0] < math.inf:

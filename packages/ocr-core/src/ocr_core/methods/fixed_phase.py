@@ -48,9 +48,7 @@ def moderated(system: System) -> System | None:
 
 def intensified(system: System, sent: ScaledTransmission) -> ScaledTransmission:
     """`sent` at the system's rates, with its noise projected off the Bobs' channels."""
-    bobs = system.channels_at(sent.phases)[: system.bobs].T
-    projector = np.eye(system.antennas) - bobs @ np.linalg.pinv(bobs)
-    factor = projector @ psd_factor(sent.noise)
+    factor = system.sparing_bobs(sent.phases) @ psd_factor(sent.noise)
     served = system.serve_bobs(sent._replace(noise=0 * sent.noise))
     growth = squared_norm(served.beams).sum() / squared_norm(sent.beams).sum()
     return served._replace(noise=1.01 * growth * factor @ adjoint(factor))

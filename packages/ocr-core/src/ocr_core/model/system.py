@@ -222,6 +222,11 @@ class System:
         scales = self.links.sinr[: self.bobs] / self.sinr(sent)[: self.bobs]
         return sent._replace(beams=sent.beams * np.sqrt(scales)[:, None])
 
+    def sparing_bobs(self, phases: Array) -> Array:
+        """I − BB⁺, which projects off the Bobs' channels B: noise in its range reaches no Bob."""
+        bobs = self.channels_at(phases)[: self.bobs].T
+        return np.eye(self.antennas) - bobs @ np.linalg.pinv(bobs)
+
     def bob_only_power(self, phases: Array) -> Array:
         """The power that the Bobs would need with no Eves, errors or interference, for (..., M)."""
         gains = squared_norm(self.channels_at(phases)[..., : self.bobs, :])
