@@ -8,6 +8,7 @@ from ocr_core import Channels, Problem, Scenario, Transmission
 from ocr_core.io.workspace import Workspace
 from ocr_core.numerics import complex_normal
 from ocr_validate.checks.matrix import Case
+from ocr_validate.checks.varied import varied_channels
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
@@ -32,6 +33,23 @@ def small_problem(kind="full-uncorrelated-1", seed=0, **changes):
 
 def paper_problem(seed=0, elements=15, **requirements):
     return Problem(Scenario(elements=elements).draw(seed), **requirements)
+
+
+def rayleigh(seed, antennas, elements, bobs, eves):
+    return varied_channels(np.random.default_rng(seed), "rayleigh", antennas, elements, bobs, eves)
+
+
+# Problems at a high SINR: their Bobs, their Eves and their requirements.
+STRONG = {
+    "one Bob": (1, 2, {"bob_rate": 16}),
+    "interfering": (3, 1, {"bob_rate": 12, "streams": "interfering"}),
+    "budget": (2, 1, {"power_dbm": 45, "streams": "interfering"}),
+}
+
+
+def strong_problem(kind, seed=0):
+    bobs, eves, asked = STRONG[kind]
+    return Problem(rayleigh(seed, 5, 8, bobs, eves), cascaded_error=1e-4, direct_error=0, **asked)
 
 
 def changed(channels, **parts):

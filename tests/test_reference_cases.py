@@ -18,6 +18,7 @@ FOLDER = Path(os.environ["OCR_CASES"])
 CASES = json.loads((FOLDER / "cases.json").read_text())
 GENERAL = json.loads((FOLDER / "general" / "cases.json").read_text())
 EDGE = json.loads((FOLDER / "edge" / "cases.json").read_text())
+STRONG = json.loads((FOLDER / "strong" / "cases.json").read_text())
 
 
 def problem_of(case, folder=FOLDER):
@@ -42,10 +43,24 @@ def test_both_searches_reach_the_same_power(name):
     assert ours.power_dbm == pytest.approx(reference.power_dbm, abs=0.02)
 
 
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("name", EDGE)
-def test_designs_at_the_edge_of_feasibility_are_found(name):
-    result = design(problem_of(EDGE[name], FOLDER / "edge"))
+def test_designs_at_the_edge_of_feasibility_are_found(name, seed):
+    result = design(problem_of(EDGE[name], FOLDER / "edge"), seed=seed)
     assert result.power_dbm <= EDGE[name]["best_known_bti_dbm"] + 0.1
+
+
+@pytest.mark.parametrize("search", ["auto", "numpy"])
+@pytest.mark.parametrize("name", STRONG)
+def test_designs_at_a_high_sinr_reach_the_best_known_value(name, search):
+    case = STRONG[name]
+    problem = problem_of(case, FOLDER / "strong")
+    result = design(problem, search=search)
+    if problem.power_dbm is None:
+        assert result.power_dbm <= case["best_known_dbm"] + 0.1
+    else:
+        assert result.secrecy_rate >= 0.995 * case["best_known_objective"]
+    assert all(finding.passed for finding in check_design(problem, result, samples=5000))
 
 
 @pytest.mark.parametrize("name", GENERAL)

@@ -1,8 +1,13 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from ocr_core import InputError, Problem, Transmission, assess, design
-from support import changed, paper_problem, small_problem
+from ocr_core.methods import joint
+from ocr_core.methods.multistart import Searched
+from ocr_validate import check_design
+from support import changed, paper_problem, rayleigh, small_problem
 
 
 @pytest.mark.parametrize("constraint", ["bti", "exact"])
@@ -42,3 +47,76 @@ def test_no_irs_equals_the_problem_without_cascades():
     result = design(Problem(channels), method="no-irs")
     assert not result.transmission.phases.any()
     assert result.power_dbm == pytest.approx(design(Problem(bare)).power_dbm, abs=0.002)
+
+
+def heard_rows(problem, phases):
+    channels = problem.channels
+    direct = np.vstack([channels.bob_direct, channels.eve_direct])
+    cascaded = np.vstack([channels.bob_cascaded, channels.eve_cascaded])
+    return (direct.conj() + phases @ cascaded) / np.sqrt(10**-11.5)
+
+
+@given(st.integers(0, 1000), st.integers(1, 3), st.integers(0, 2), st.sampled_from([1, 14]))
+def test_zero_forcing_on_known_channels_has_the_textbooks_power(seed, bobs, eves, rate):
+    problem = Problem(
+        rayleigh(seed, 5, 4, bobs, eves),
+        streams="interfering",
+        bob_rate=rate,
+        eve_rate=0.5,
+        cascaded_error=0,
+        direct_error=0,
+    )
+    sent = design(problem, method="zero-forcing", seed=seed).transmission
+    rows = heard_rows(problem, sent.phases)
+    watts = (2**rate - 1) * np.linalg.inv(rows @ rows.conj().T).diagonal()[:bobs].sum().real
+    assert sent.power == pytest.approx(watts, rel=3e-4)
+
+
+@pytest.mark.parametrize("constraint", ["bti", "exact", "worst-case", "sampled"])
+@pytest.mark.parametrize("goal", [{"bob_rate": 12}, {"power_dbm": 45}])
+def test_zero_forcing_nulls_everyone_and_jams_evenly_where_no_bob_hears(goal, constraint):
+    problem = Problem(rayleigh(0, 5, 4, 2, 2), streams="interfering", cascaded_error=0.05, **goal)
+    phases, samples = np.exp(1j * np.arange(4)), 4000 if constraint == "sampled" else None
+    result = design(
+        problem, method="zero-forcing", phases=phases, constraint=constraint, samples=samples
+    )
+    sent, rows = result.transmission, heard_rows(problem, phases)
+    heard = np.abs(rows @ sent.beamformers.T)
+    assert heard * (1 - np.eye(4, 2)) == pytest.approx(0, abs=1e-9 * heard.max())
+    spared = np.eye(5) - np.linalg.pinv(rows[:2]) @ rows[:2]
+    assert result.noise_share > 1e-3
+    assert sent.noise_covariance == pytest.approx(sent.noise_power / 3 * spared, abs=1e-9)
+    assert all(finding.passed for finding in check_design(problem, result, samples=2000))
+
+
+def test_zero_forcing_under_a_budget_fills_water():
+    problem = Problem(rayleigh(0, 4, 4, 4, 0), streams="interfering", power_dbm=-5)
+    result = design(problem, method="zero-forcing")
+    rows = heard_rows(problem, result.transmission.phases)
+    floors = np.sort(np.linalg.inv(rows @ rows.conj().T).diagonal().real)
+    level = min((10**-3.5 + floors[:n].sum()) / n for n in range(1, 5))
+    assert level < floors[-1]
+    assert result.secrecy_rate == pytest.approx(np.log2(level / floors).clip(0).sum(), abs=1e-3)
+
+
+def test_zero_forcing_says_how_many_antennas_it_needs():
+    with pytest.raises(
+        InputError, match=r"zero-forcing needs .* Nt of at least 3, and there are 2"
+    ):
+        design(paper_problem(), method="zero-forcing")
+
+
+@pytest.mark.parametrize("goal", [{"bob_rate": 6}, {"power_dbm": 25}])
+@pytest.mark.parametrize("bobs", [1, 2])
+def test_joint_loses_to_no_baseline_even_where_its_own_starts_fail(monkeypatch, bobs, goal):
+    def cost(**options):
+        result = design(problem, seed=3, **options)
+        return result.power_dbm if problem.power_dbm is None else -result.secrecy_rate
+
+    problem = Problem(rayleigh(0, 4, 8, bobs, 2), streams="interfering", **goal)
+    methods = ["random-irs", "zero-forcing"]
+    methods += ["mrt-random-irs", "mrt-optimized-irs"] * (bobs == 1 and "bob_rate" in goal)
+    monkeypatch.setattr(joint, "_continuous", lambda system, task: Searched(None))
+    assert cost() <= min(cost(method=method) for method in methods) + 1e-3
+    phases = design(problem, seed=3).transmission.phases
+    assert cost() <= cost(method="zero-forcing", phases=phases) + 1e-3

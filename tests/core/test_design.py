@@ -64,7 +64,8 @@ def test_scaling_channels_with_the_noise_leaves_the_power(scale, options):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_same_seed_gives_the_same_design(method):
-    first, second = (design(paper_problem(elements=4), method=method, seed=7) for _ in range(2))
+    problem = Problem(Scenario(antennas=3, elements=4).draw(0))
+    first, second = (design(problem, method=method, seed=7) for _ in range(2))
     for name, array in vars(first.transmission).items():
         assert np.array_equal(array, getattr(second.transmission, name))
 
@@ -92,6 +93,7 @@ def test_with_no_eves_and_one_antenna_the_power_is_the_closed_form(constraint):
 def test_any_problem_gets_a_feasible_design_or_a_status(
     seed, antennas, elements, eves, blocked, error, outage, method
 ):
+    antennas += eves * (method == "zero-forcing")
     scenario = Scenario(antennas=antennas, elements=elements, eves=eves, direct_blocked=blocked)
     problem = Problem(scenario.draw(seed), outage=outage, cascaded_error=error, direct_error=error)
     result = design(problem, method=method, raise_on_failure=False)

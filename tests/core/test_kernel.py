@@ -17,13 +17,13 @@ from ocr_core.judges import is_physical, judge, judge_compiled
 from ocr_core.model.system import System
 from ocr_core.rules.registry import RULES
 from ocr_core.search import compiled
-from ocr_core.search.compiled import CompiledLandscape
+from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import minimise
 from ocr_core.search.starts import random_angles
 from ocr_validate.checks import general
 from ocr_validate.checks.general import GeneralCase
-from support import KINDS, paper_problem, random_transmission, small_problem
+from support import KINDS, STRONG, paper_problem, random_transmission, small_problem, strong_problem
 
 pytestmark = pytest.mark.skipif(
     kernel.baseline() is None and os.environ.get("OCR_SEARCH") != "compiled",
@@ -64,6 +64,32 @@ def test_starts_values_and_gradients_are_numpys(rule, kind, seed, lossy):
     system = System.of(replace(problem_of(kind, seed), min_amplitude=lossy))
     assert_same_landscape(system, rule, seed)
     assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+
+
+@rules
+@pytest.mark.parametrize("kind", STRONG)
+def test_both_searches_take_the_same_steps_where_the_vectors_follow(kind, rule):
+    system = System.of(strong_problem(kind))
+    assert_same_landscape(system, rule, 0)
+    ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
+    rng = np.random.default_rng(0)
+    points = minimise(ours, ours.starts(random_angles(rng, 4, 8), rng), iterations=8).points
+    here = reference.evaluate(points)
+    assert here.stiffness.any()
+    assert ours.kernel.evaluate(points)[1] == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)
+    ends = [minimise(one, points, iterations=2, rival=None).points for one in (ours, reference)]
+    assert ends[0] == pytest.approx(ends[1], rel=1e-2, abs=1e-2)
+
+
+@rules
+@given(st.sampled_from([kind for kind in KINDS if kind.endswith("1")]), st.integers(0, 1000))
+def test_the_maximum_ratio_scheme_is_numpys(rule, kind, seed):
+    system, rng = System.of(problem_of(kind, seed)), np.random.default_rng(seed)
+    ours = CompiledIsotropic(system, RULES[rule])
+    points = ours.starts(random_angles(rng, 4, system.elements), rng)
+    (values, jacobian, _), here = ours.kernel.evaluate(points), ours.evaluate(points)
+    assert values == pytest.approx(here.values, rel=1e-4, abs=1e-5)
+    assert jacobian == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)
 
 
 def test_the_build_for_any_processor_agrees_too(monkeypatch):

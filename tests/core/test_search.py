@@ -1,23 +1,28 @@
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import optimize
 
 from ocr_core import design
 from ocr_core.model.system import System
+from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.samples import Samples
 from ocr_core.search.descent import descend
+from ocr_core.search.frame import carrying
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.memory import Memory
+from ocr_core.search.objectives import least_cost
 from ocr_core.search.sqp import minimise
 from ocr_core.search.starts import random_angles
 from ocr_validate.checks import general
 from ocr_validate.checks.general import GeneralCase
-from support import KINDS, paper_problem, small_problem
+from support import KINDS, STRONG, paper_problem, small_problem, strong_problem
 
 
 def assert_taylor(landscape):
@@ -26,7 +31,9 @@ def assert_taylor(landscape):
     points += 0.05 * rng.standard_normal(points.shape)
     direction = rng.standard_normal(points.shape)
     here = landscape.evaluate(points)
-    ahead, behind = (landscape.evaluate(points + h * direction).values for h in (1e-6, -1e-6))
+    ahead, behind = (
+        landscape.values(landscape.moved(points, h * direction, here)[0]) for h in (1e-6, -1e-6)
+    )
     slopes = np.matvec(here.jacobian, direction)
     assert np.abs(slopes).max(0).min() > 1e-3
     assert (ahead - behind) / 2e-6 == pytest.approx(slopes, rel=1e-3, abs=1e-4)
@@ -52,6 +59,52 @@ def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy)
     if RULES[rule].sampled:
         system = Samples(problem, 600, np.random.default_rng(0)).system
     assert_taylor(Landscape(system, RULES[rule]))
+
+
+@pytest.mark.parametrize("rule", ["bti", "exact", "worst-case"])
+@pytest.mark.parametrize("kind", STRONG)
+def test_gradients_match_differences_where_the_vectors_follow_the_channels(kind, rule):
+    landscape = Landscape(System.of(strong_problem(kind), RULES[rule].bounded), RULES[rule])
+    rng = np.random.default_rng(0)
+    points = minimise(
+        landscape, landscape.starts(random_angles(rng, 3, 8), rng), iterations=8
+    ).points
+    here, direction = landscape.evaluate(points), rng.standard_normal(points.shape)
+    assert here.stiffness.any()
+    ahead, behind = (
+        landscape.values(landscape.moved(points, h * direction, here)[0]) for h in (1e-7, -1e-7)
+    )
+    slopes = np.matvec(here.jacobian, direction)
+    assert (ahead - behind) / 2e-7 == pytest.approx(slopes, rel=5e-3, abs=5e-3)
+
+
+@given(st.integers(0, 1000), st.integers(1, 3))
+def test_a_carried_vector_is_heard_as_before_and_else_stays(seed, spared):
+    rng = np.random.default_rng(seed)
+    before, vector = complex_normal(rng, 1, 3, 4), complex_normal(rng, 4)
+    after = before + 0.2 * complex_normal(rng, 1, 3, 4)
+    stiffness = 1e9 * (np.arange(3) < spared)[None, None]
+    moved = carrying(stiffness, before, after)[0, 0] @ vector
+    heard = after[0, :spared].conj()
+    assert heard @ moved == pytest.approx(before[0, :spared].conj() @ vector, abs=1e-5)
+    assert np.linalg.pinv(heard) @ heard @ (moved - vector) == pytest.approx(
+        moved - vector, abs=1e-5
+    )
+
+
+@given(st.integers(0, 1000), st.integers(1, 5))
+def test_no_split_of_a_budget_beats_water_filling_and_the_best_meets_it(seed, streams):
+    rng = np.random.default_rng(seed)
+    gains, weights = 10 ** rng.uniform(-1, 3, streams), rng.uniform(0.1, 1, streams)
+    system = SimpleNamespace(weights=weights, streams=streams)
+    split = optimize.minimize(
+        lambda shares: -weights @ np.log1p(gains * shares),
+        np.full(streams, 1 / streams),
+        bounds=[(0, 1)] * streams,
+        constraints={"type": "eq", "fun": lambda shares: shares.sum() - 1},
+        tol=1e-10,
+    )
+    assert least_cost(system, gains) == pytest.approx(split.fun, abs=1e-5)
 
 
 @given(st.integers(0, 1000), st.integers(1, 9))

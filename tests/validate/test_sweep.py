@@ -1,26 +1,62 @@
 from dataclasses import replace
 
-from ocr_core import Transmission, design
-from ocr_core.methods import joint
+import numpy as np
+
+from ocr_core import Status, Transmission, design
+from ocr_core.methods import multistart
 from ocr_validate.checks import sweep
+from ocr_validate.checks.varied import KINDS, near_the_edge, varied
+
+
+def plant(monkeypatch, fault):
+    """`fault` replaces what the default method returns from its default starts."""
+
+    def faulty(problem, **options):
+        result = design(problem, **options)
+        return result if {"method", "starts"} & set(options) else fault(result)
+
+    monkeypatch.setattr(sweep, "design", faulty)
+
+
+def nothing(result):
+    return replace(result, transmission=None, status=Status.NONE_FOUND)
 
 
 def test_the_sweep_passes_and_fails_on_an_unsafe_design_or_a_crash(monkeypatch, capsys):
-    def too_loud(problem, **options):
-        result = design(problem, **options)
+    def too_loud(result):
         w, z, phi = vars(result.transmission).values()
         return replace(result, transmission=Transmission(100 * w, 0 * z, phi))
 
-    assert sweep.main(2) == 0
-    monkeypatch.setattr(sweep, "design", too_loud)
-    assert sweep.outcome(0) == "unsafe"
-    monkeypatch.setattr(sweep, "design", lambda *given, **options: 1 / 0)
-    assert sweep.main(1) == 1
+    assert sweep.main(1, workers=1) == 0
+    plant(monkeypatch, too_loud)
+    assert sweep.outcome(0).startswith("unsafe: joint fails on Eve")
+    plant(monkeypatch, lambda result: 1 / 0)
+    assert sweep.main(1, workers=1) == 1
     assert "seed 0: crash" in capsys.readouterr().out
 
 
+def test_the_sweep_fails_on_a_loss_and_on_a_miss(monkeypatch):
+    plant(monkeypatch, lambda result: replace(result, power_dbm=result.power_dbm + 30))
+    assert sweep.outcome(0).startswith("loss: random-irs")
+    plant(monkeypatch, nothing)
+    assert sweep.outcome(0).startswith("loss: random-irs")
+    assert sweep.outcome(76).startswith("miss")  # Only the surface can null this Eve.
+    assert sweep.main(2, first=76, workers=1) == 1
+
+
+def test_the_sweep_draws_every_kind_from_0_to_50_db():
+    cases = [varied(seed) for seed in range(200)]
+    problems = [case.problem for case in cases]
+    sinrs = [10 * np.log10(2 ** p.bob_rate[0] - 1) for p in problems if p.power_dbm is None]
+    assert {case.kind for case in cases} == set(KINDS)
+    assert min(sinrs) < 2 and 48 < max(sinrs) < 50
+    assert any(p.channels.bobs == p.channels.antennas > 3 for p in problems)
+    assert {bool(p.direct_error.any()) for p in problems if p.channels.eves} == {True, False}
+    assert any(p.eve_samples for p in problems)
+
+
 def test_loud_starts_find_a_better_basin_near_the_edge(monkeypatch):
-    problem = sweep.varied_problem(235)
+    problem = near_the_edge(235)
     power = design(problem).power_dbm
-    monkeypatch.setattr(joint, "search_edge", lambda landscape, task, result, bob_only: result)
+    monkeypatch.setattr(multistart, "search_edge", lambda landscape, task, best, bob_only: best)
     assert power < design(problem).power_dbm - 0.2

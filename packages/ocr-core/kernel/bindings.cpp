@@ -63,7 +63,8 @@ ComplexMatrix matrix_of(const In<Complex, 3>& stack, Index index, Index side) {
 class Kernel {
  public:
   Kernel(const In<Complex, 2>& direct, const In<Complex, 3>& cascade, Index bobs,
-         double min_amplitude, const std::optional<In<double, 1>>& weights, bool exact, bool scaled)
+         double min_amplitude, const std::optional<In<double, 1>>& weights, bool exact, bool scaled,
+         bool isotropic)
       : cascade_(cascade) {
     model_.antennas = length(direct, 1);
     model_.elements = length(cascade, 2);
@@ -77,6 +78,8 @@ class Kernel {
       model_.stream_weights = Eigen::Map<const Vector>(weights->data(), length(*weights));
     model_.exact = exact;
     model_.scaled = scaled;
+    model_.isotropic = isotropic;
+    require(!isotropic || (scaled && bobs == 1 && !weights));
   }
 
   void set_errors(const In<Complex, 3>& direct, const In<double, 1>& weights,
@@ -274,7 +277,7 @@ class Kernel {
   Vector point_of(const In<double, 2>& points, Index start) const {
     const Index rest = length(points, 1) - model_.scalars();
     require(!model_.table.empty() && rest % (2 * model_.antennas) == 0 &&
-            rest >= 2 * model_.antennas * model_.streams);
+            (model_.isotropic ? rest == 0 : rest >= 2 * model_.antennas * model_.streams));
     return Eigen::Map<const Vector>(points.data() + start * length(points, 1), length(points, 1));
   }
 
@@ -361,8 +364,9 @@ bool has_avx2() {
 void bind(nb::module_& module) {
   nb::class_<Kernel>(module, "Kernel")
       .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, Index, double,
-                    const std::optional<In<double, 1>>&, bool, bool>(),
-           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg())
+                    const std::optional<In<double, 1>>&, bool, bool, bool>(),
+           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(),
+           nb::arg())
       .def("set_errors", &Kernel::set_errors)
       .def("set_links", &Kernel::set_links)
       .def("favour_bob", &Kernel::favour_bob, nb::arg(), nb::arg(), nb::arg().none())

@@ -2,6 +2,7 @@
 // objectives.py, whose formulas and names these follow.
 #pragma once
 
+#include "frame.hpp"
 #include "level.hpp"
 
 namespace OCR_NAMESPACE {
@@ -22,6 +23,8 @@ struct Evaluation {
   ComplexMatrix by_phases;     // A column per response.
   ComplexMatrix floored_bobs;  // h_b/√floor, for each scaled beam.
   Vector scales;
+  Frame frame;
+  ComplexMatrix projector;  // Off Bob's channel, for the isotropic scheme.
 };
 
 class Landscape {
@@ -31,16 +34,20 @@ class Landscape {
 
   // A point is the objective's variables, θ, and the real and imaginary parts of the vectors.
   void evaluate(const Vector& point, Evaluation& result) {
-    const Index rows = model_.rows();
-    result.values.resize(model_.functions());
-    result.gradients.resize(point.size(), model_.functions());
-    result.responses.resize(rows);
-    result.by_phases.resize(model_.elements, rows);
     send(point, result);
-    respond_with_power(result);
-    for (Index row = 1; row < rows; ++row) respond(model_.links[row - 1], row, result);
-    for (Index row = 0; row < rows; ++row) chain(row, result);
-    assemble(point, result);
+    respond_to_all(point, result);
+  }
+
+  // Carry the vectors of `point` from the channels of `frame` to its own, and evaluate it there.
+  void follow(const Frame& frame, Vector& point, Carrier& carrier, Evaluation& result) {
+    reflect(point);
+    if (frame.follows) {
+      arrival_.arrive(frame, channels_);
+      carrier.between(frame, arrival_);
+      carrier.apply(point, point.size() - model_.scalars(), false);
+    }
+    read_vectors(point, result);
+    respond_to_all(point, result);
   }
 
   // What row `row` of the responses is multiplied by among SQP's functions.
@@ -58,25 +65,9 @@ class Landscape {
     }
   }
 
-  // θ → φ → the channels and their spreads, and u → w.
   void send(const Vector& point, Evaluation& result) {
-    const Index side = model_.antennas;
-    phases_.resize(model_.elements);
-    turning_.resize(model_.elements);
-    for (Index m = 0; m < model_.elements; ++m) {
-      model_.surface.reflect(point[model_.extras() + m], phases_[m], turning_[m]);
-    }
-    conjugates_ = phases_.conjugate();
-    model_.channels_at(conjugates_, model_.direct.cols(), channels_);
-    const auto* first = reinterpret_cast<const Complex*>(point.data() + model_.scalars());
-    vectors_ = directions_ =
-        MatrixView(first, side, (point.size() - model_.scalars()) / (2 * side));
-    result.scales.setOnes(model_.streams);
-    if (model_.scaled) scale_beams(result);
-    is_applied_.assign(applied_.size(), false);
-    for (size_t r = 0; r < spreads_.size(); ++r) {
-      if (model_.receivers[r].varies) spread_at_phases(model_.receivers[r], spreads_[r]);
-    }
+    reflect(point);
+    read_vectors(point, result);
   }
 
   // After `send`: φ, and the beams and then the columns of V.
@@ -86,13 +77,159 @@ class Landscape {
  private:
   const Model& model_;
   ComplexVector phases_, conjugates_, turning_, by_mean_, image_, noise_at_bob_, by_bob_;
-  ComplexMatrix channels_, directions_, vectors_, bob_phases_, by_covariance_, scratch_;
+  ComplexMatrix channels_, directions_, vectors_, bob_phases_, by_covariance_, scratch_,
+      by_vectors_;
   ComplexVector gains_;
   Vector floors_, terms_;
   std::vector<Spread> spreads_;
   std::vector<ComplexMatrix> applied_;
   std::vector<bool> is_applied_;
   Level level_;
+  Frame arrival_;
+  Vector evenness_;
+  ComplexVector heard_;
+
+  // θ → φ → the channels and their spreads.
+  void reflect(const Vector& point) {
+    phases_.resize(model_.elements);
+    turning_.resize(model_.elements);
+    for (Index m = 0; m < model_.elements; ++m) {
+      model_.surface.reflect(point[model_.extras() + m], phases_[m], turning_[m]);
+    }
+    conjugates_ = phases_.conjugate();
+    model_.channels_at(conjugates_, model_.direct.cols(), channels_);
+    is_applied_.assign(applied_.size(), false);
+    for (size_t r = 0; r < spreads_.size(); ++r) {
+      if (model_.receivers[r].varies) spread_at_phases(model_.receivers[r], spreads_[r]);
+    }
+  }
+
+  // u → w, and V.
+  void read_vectors(const Vector& point, Evaluation& result) {
+    const Index side = model_.antennas;
+    const auto* first = reinterpret_cast<const Complex*>(point.data() + model_.scalars());
+    directions_ = MatrixView(first, side, (point.size() - model_.scalars()) / (2 * side));
+    if (model_.isotropic) isotropic_vectors(point[model_.elements], result);
+    vectors_ = directions_;
+    result.scales.setOnes(model_.streams);
+    if (model_.scaled) scale_beams(result);
+  }
+
+  void respond_to_all(const Vector& point, Evaluation& result) {
+    const Index rows = model_.rows();
+    result.values.resize(model_.functions());
+    result.gradients.resize(point.size(), model_.functions());
+    result.responses.resize(rows);
+    result.by_phases.resize(model_.elements, rows);
+    respond_with_power(result);
+    for (Index row = 1; row < rows; ++row) respond(model_.links[row - 1], row, result);
+    for (Index row = 0; row < rows; ++row) {
+      if (model_.isotropic) {
+        through_isotropic(point[model_.elements], row, result);
+      } else {
+        chain(row, by_vectors_of(row, result), result);
+      }
+    }
+    if (model_.elements > 0 && !model_.isotropic) make_frame(result);
+    if (result.frame.follows) through_frame(result);
+    for (Index row = 0; row < rows; ++row) {
+      double* by_angles = gradient_of(row, result) + model_.extras();
+      for (Index m = 0; m < model_.elements; ++m)
+        by_angles[m] = (result.by_phases(m, row) * std::conj(turning_[m])).real();
+    }
+    assemble(point, result);
+  }
+
+  double* gradient_of(Index row, Evaluation& result) const {
+    return &result.gradients(0, row + model_.functions() - model_.rows());
+  }
+
+  Complex* by_vectors_of(Index row, Evaluation& result) const {
+    return reinterpret_cast<Complex*>(gradient_of(row, result) + model_.scalars());
+  }
+
+  // u = h_b and V = t·P, where P projects off h_b.
+  void isotropic_vectors(double level, Evaluation& result) {
+    const Index side = model_.antennas;
+    const Complex* bob = channels_.data();
+    result.projector.setIdentity(side, side);
+    add_outer(result.projector, -1 / channels_.col(0).squaredNorm(), bob, bob);
+    directions_.resize(side, 1 + side);
+    directions_.col(0) = channels_.col(0);
+    directions_.rightCols(side) = level * result.projector;
+  }
+
+  // With Y the gradient in Z: ∂/∂t = 2t·tr(PY), and P adds −2t²·P·Y·h/‖h‖² to that in h.
+  void through_isotropic(double level, Index row, Evaluation& result) {
+    const Index side = model_.antennas;
+    by_vectors_.resize(side, 1 + side);
+    chain(row, by_vectors_.data(), result);
+    const ComplexMatrix& by_noise = result.responses[row].by_noise;
+    gradient_of(row, result)[model_.elements] =
+        2 * level * dot(result.projector.data(), by_noise.data(), side * side).real();
+    image_.resize(side);
+    by_mean_.resize(side);
+    heard_.resize(model_.elements);
+    multiply(image_.data(), 1 / channels_.col(0).squaredNorm(), by_noise, channels_.data());
+    multiply(by_mean_.data(), -2 * square(level), result.projector, image_.data());
+    by_mean_ += by_vectors_.col(0);
+    through_mean(0, by_mean_, heard_.data());
+    result.by_phases.col(row) += heard_;
+  }
+
+  const Spread& spread_of(Index receiver) const {
+    return model_.receivers[receiver].varies ? spreads_[receiver]
+                                             : model_.receivers[receiver].fixed;
+  }
+
+  // k is the curvature in a vector along the channel of a receiver whom it harms, over the
+  // curvature that is even in all directions.
+  void make_frame(Evaluation& result) {
+    const Response& power = result.responses[0];
+    Matrix& stiffness = result.frame.stiffness;
+    stiffness.setZero(channels_.cols(), model_.streams + 1);
+    evenness_.setConstant(model_.streams + 1, 2 * power.moment(0, 0).real());
+    for (Index bob = 0; bob < power.by_log_scale.size(); ++bob)
+      stiffness(bob, model_.streams) = power.by_log_scale[bob] / floors_[bob];
+    for (Index row = 1; row < model_.rows(); ++row) {
+      const Link& link = model_.links[row - 1];
+      const Response& response = result.responses[row];
+      const double variance =
+          spread_of(link.receiver).covariance.trace().real() / static_cast<double>(model_.antennas);
+      const auto harms = [&](Index block, double curvature) {
+        stiffness(link.receiver, block) += curvature;
+        evenness_[block] += curvature * variance;
+      };
+      if (link.side > 0) {
+        harms(link.stream, response.beam_curvature);
+        continue;
+      }
+      harms(model_.streams, response.noise_curvature);
+      for (const Index stream : link.interferers) harms(stream, response.noise_curvature);
+    }
+    for (Index block = 0; block < stiffness.cols(); ++block)
+      stiffness.col(block) /= evenness_[block];
+    result.frame.channels = channels_;
+    result.frame.finish();
+  }
+
+  // dv = −Σ p_r·dμ_rᴴv, so the gradient in μ_r gains −(by_vᴴp_r)·v.
+  void through_frame(Evaluation& result) {
+    const Index side = model_.antennas;
+    heard_.resize(model_.elements);
+    for (Index c = 0; c < directions_.cols(); ++c) {
+      for (Index r = 0; r < channels_.cols(); ++r) {
+        const Complex* inverse = result.frame.pseudo_inverse(c, r);
+        if (inverse == nullptr) continue;
+        by_mean_ = directions_.col(c);
+        through_mean(r, by_mean_, heard_.data());
+        for (Index row = 0; row < model_.rows(); ++row) {
+          const Complex along = dot(inverse, by_vectors_of(row, result) + c * side, side);
+          if (along != 0.0) result.by_phases.col(row) -= along * heard_;
+        }
+      }
+    }
+  }
 
   // w = √scale·u, with scale = γ·floor/|gain|², floor = 1 + hᴴZh and gain = hᴴu. Since
   // d(ln scale) = 2Re((Zh/floor − u/gain)ᴴdh), its gradient in φ is the same for every function.
@@ -153,7 +290,7 @@ class Landscape {
 
   void respond(const Link& link, Index row, Evaluation& result) {
     const Receiver& receiver = model_.receivers[link.receiver];
-    const Spread& spread = receiver.varies ? spreads_[link.receiver] : receiver.fixed;
+    const Spread& spread = spread_of(link.receiver);
     const Index rank = vectors_.cols() - model_.streams;
     const Complex* mean = &channels_(0, link.receiver);
     ComplexMatrix& columns = level_.columns;
@@ -275,13 +412,10 @@ class Landscape {
     }
   }
 
-  // From one response to its column of gradients: in the beams, through their scaling, in V and in
-  // θ.
-  void chain(Index row, Evaluation& result) {
+  // From one response to its gradients in the beams, through their scaling, and in V.
+  void chain(Index row, Complex* by_vectors, Evaluation& result) {
     const Index side = model_.antennas;
     Response& response = result.responses[row];
-    double* gradient = &result.gradients(0, row + model_.functions() - model_.rows());
-    auto* by_vectors = reinterpret_cast<Complex*>(gradient + model_.scalars());
     const auto as_noise = [&](Index c) {
       multiply(by_vectors + c * side, 2, response.by_noise, &vectors_(0, c));
     };
@@ -307,9 +441,6 @@ class Landscape {
       result.by_phases.col(row) += by_log * bob_phases_.col(bob);
     }
     for (Index c = model_.streams; c < vectors_.cols(); ++c) as_noise(c);
-    for (Index m = 0; m < model_.elements; ++m) {
-      gradient[model_.extras() + m] = (result.by_phases(m, row) * std::conj(turning_[m])).real();
-    }
   }
 
   // The least power subject to the links; or Σ weight·t, subject to the budget and side·rate ≤ t.

@@ -105,12 +105,13 @@ struct Model {
   std::vector<Link> links;  // Those that the search sees, in the order of the NumPy search.
   bool exact = false;       // The rule: the exact quantile, or the Bernstein bound.
   bool scaled = false;      // Whether each beam is scaled to give its Bob his rate.
+  bool isotropic = false;   // Whether a point is (θ, t), as in search/isotropic.py.
   Vector stream_weights;    // Empty unless the power is a budget.
   Vector term_weights;
 
   bool has_budget() const { return stream_weights.size() > 0; }
   Index extras() const { return term_weights.size(); }
-  Index scalars() const { return extras() + elements; }
+  Index scalars() const { return extras() + elements + (isotropic ? 1 : 0); }
   Index rows() const { return 1 + static_cast<Index>(links.size()); }  // ln power, and the links.
   Index functions() const { return rows() + (has_budget() ? 1 : 0); }
 

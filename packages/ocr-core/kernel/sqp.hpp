@@ -67,6 +67,7 @@ class Search {
   Vector point_, free_, move_, trial_, change_;
   Evaluation here_, there_;
   Step step_;
+  Carrier onward_, back_;
   double length_ = 1;
 
   // As in search/objectives.py.
@@ -98,7 +99,8 @@ class Search {
     const double stride = std::min(length_, kLongestStep / step_.norm);
     move_ = stride * step_.direction;
     trial_ = point_ + move_;
-    landscape_.evaluate(trial_, there_);
+    landscape_.follow(here_.frame, trial_, onward_, there_);
+    const Index carried = here_.frame.follows ? point_.size() - model_.scalars() : 0;
 
     // The merit is the Lagrangian, plus a penalty on any violation that the model did not foresee.
     double rise = step_.multipliers.dot(there_.values - here_.values);
@@ -112,6 +114,7 @@ class Search {
 
     // Powell's damping keeps the model convex where the Lagrangian is not.
     Stepper::combine(there_.gradients, step_.multipliers, change_);
+    if (carried > 0) onward_.apply(change_, carried, true);
     change_ -= step_.gradient;
     const double modelled = square(stride) * step_.decrement;
     double curvature = move_.dot(change_);
@@ -124,6 +127,10 @@ class Search {
 
     length_ = accepted ? std::min(3 * length_, 1.0) : 0.3 * stride;
     if (accepted) {
+      if (carried > 0) {
+        back_.between(there_.frame, here_.frame);
+        stepper_.carry(onward_, back_, carried);
+      }
       point_.swap(trial_);
       multipliers = step_.multipliers;
       std::swap(here_, there_);

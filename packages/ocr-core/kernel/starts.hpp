@@ -138,7 +138,10 @@ class Starts {
       const Complex* channel = &channels_(0, link.receiver);
       if (hears || (link.side > 0 && link.stream == stream)) add_outer(leaks_, 1, channel, channel);
     }
-    leaks_ *= kAvoidance[start % 6] / (gain + 1e-9 * leaks_.trace().real());
+    const double sinr = model_.has_budget() ? gain / static_cast<double>(model_.streams)
+                                            : model_.table[stream].sinr;
+    const double deepening = start % 3 > 0 ? std::clamp(sinr / 10, 1.0, 1e6) : 1;
+    leaks_ *= deepening * kAvoidance[start % 6] / (gain + 1e-9 * leaks_.trace().real());
     leaks_.diagonal().array() += 1;
     factorise(leaks_);
     solve_lower(leaks_, target.data());

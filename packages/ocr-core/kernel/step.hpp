@@ -29,10 +29,15 @@ class FirstHessian {
       by_phases_ += weights[row] * landscape.sign(row) * at.by_phases.col(row);
       add_blocks(at, row, weight);
     }
-    for (ComplexMatrix& block : factors_) factorise(block);
     diagonal_.resize(model_.scalars());
+    if (model_.isotropic) {  // A little of the trace keeps it positive at Nt = 1, where P = 0.
+      const ComplexMatrix& block = factors_.back();
+      diagonal_[model_.elements] =
+          (dot(at.projector.data(), block.data(), block.size()) + 1e-9 * block.trace()).real();
+    }
+    for (ComplexMatrix& block : factors_) factorise(block);
     diagonal_.head(model_.extras()).setConstant(0.02);
-    auto angles = diagonal_.tail(model_.elements);
+    auto angles = diagonal_.segment(model_.extras(), model_.elements);
     angles = by_phases_.cwiseAbs2().cwiseSqrt();
     angles.array() +=
         angles.sum() * 0.2 / static_cast<double>(std::max<Index>(model_.elements, 1)) + 1e-12;
@@ -101,6 +106,14 @@ class Stepper {
     pair.step = step;
     pair.change = change;
     pair.curvature = curvature;
+  }
+
+  // Take what is stored to the next frame. Steps move as vectors do, and gradients contrariwise.
+  void carry(Carrier& onward, Carrier& back, Index size) {
+    for (Pair& pair : pairs_) {
+      onward.apply(pair.step, size, false);
+      back.apply(pair.change, size, true);
+    }
   }
 
   // Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ).

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,8 +55,8 @@ def design(
 
     Args:
         problem: the channels and the requirements.
-        method: "joint", "ao" (the paper's Algorithm 1), "random-irs", "mrt-random-irs",
-            "mrt-optimized-irs" or "no-irs".
+        method: "joint", "ao" (the paper's Algorithm 1), "random-irs", "zero-forcing",
+            "mrt-random-irs", "mrt-optimized-irs" or "no-irs".
         constraint: "bti" (the paper's Bernstein-type inequality) or "exact" for Gaussian errors,
             "worst-case" for bounded ones, or "sampled", which an unknown Eve implies.
         solver: "clarabel", "scs" or "mosek", for the cone programmes.
@@ -111,29 +111,28 @@ def design(
         "starts": options.starts,
         "samples": options.samples,
     }
-    none = Result(
-        status=Status.NONE_FOUND,
-        seconds=0.0,
-        settings=settings,
-        search="compiled" if task.compiled else "numpy",
-    )
     run, drawn = METHODS[method].run, None
     if task.rule.sampled:
         drawn = Samples(problem, options.samples, task.rng)
         free = method == "joint" and phases is None and phase_bits is None
-        system, run = drawn.system, partial(fit_and_confirm, drawn, run, free)
-    result = _run_and_check(problem, system, task, run, drawn, none)
-    result = replace(result, seconds=time.perf_counter() - began)
+        system, run = drawn.system, partial(fit_and_confirm, drawn, METHODS[method], free)
+    found = _run_and_check(problem, system, task, run, drawn)
+    result = Result(
+        **found,
+        status=Status.DESIGNED if found else Status.NONE_FOUND,
+        seconds=time.perf_counter() - began,
+        settings=settings,
+        search="compiled" if task.compiled else "numpy",
+    )
 
-    proof = None
+    proof, held = None, np.zeros(system.elements) if method == "no-irs" else task.phases
     if certify or (result.transmission is None and system.weights is None):
-        held = np.zeros(system.elements) if method == "no-irs" else task.phases
         # A failure gets a proof unasked only where that is quick, and so is repeatable.
         quick = held is not None and system.antennas <= 8
         proof = certificate(system, task.rule, held, result, certify_seconds * (certify or quick))
         result = replace(result, certificate=proof if certify else None, bound_scope=proof.scope)
     if result.transmission is None:
-        result = explained(result, proof)
+        result = explained(system, task.rule, held, result, proof)
         if raise_on_failure:
             raise NoDesignError(result)
     return result
@@ -219,13 +218,12 @@ def _run_and_check(
     task: Task,
     run: Callable[[System, Task], Outcome],
     samples: Samples | None,
-    none: Result,
-) -> Result:
-    """The method's design as a result if it passes the check, and otherwise `none`.
+) -> dict[str, Any]:
+    """The method's design as fields of a `Result` if it passes the check, and otherwise none.
 
     Where rounding alone fails it, the method runs again with every link tightened by that much.
     """
-    asked, margin, state = system, 0.0, task.rng.bit_generator.state
+    asked, margin, rewind = system, 0.0, task.bookmark()
     for _ in range(3):
         outcome = run(asked, task)
         if outcome.best is None or not math.isfinite(outcome.best.power):
@@ -234,25 +232,20 @@ def _run_and_check(
         got, holds, rounding = measure(problem, system, task.rule, sent, samples, task.compiled)
         if holds and is_physical(system, sent, task.compiled) and not got.secrecy_rate <= 0:
             history = [_dbm(system, cost) for cost in task.history if system.weights is None]
-            return replace(
-                none,
-                **vars(got),
-                status=Status.DESIGNED,
-                transmission=system.to_transmission(sent),
-                history_dbm=(
-                    *(dbm for dbm in history if dbm > got.power_dbm + 1e-9),
-                    got.power_dbm,
-                ),
-                iterations=outcome.iterations,
-                stop_reason=outcome.stop_reason,
-            )
+            falling = [dbm for dbm in history if dbm > got.power_dbm + 1e-9]
+            return vars(got) | {
+                "transmission": system.to_transmission(sent),
+                "history_dbm": (*falling, got.power_dbm),
+                "iterations": outcome.iterations,
+                "stop_reason": outcome.stop_reason,
+            }
         margin = max(3 * rounding, 3 * margin)
         if holds or not TOLERANCE < margin < 0.5:
             break
-        task.rng.bit_generator.state = state  # The same starts, and the same random phases.
+        rewind()  # The same starts, and the same random phases.
         task.history.clear()
         asked = system.asking(system.links.sinr * (1 - system.links.side * margin))
-    return none
+    return {}
 
 
 def _sendable(

@@ -10,11 +10,12 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
+from ocr_core.methods.registry import Method
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.links import EVE
@@ -38,12 +39,18 @@ _NO_CAP = 1e12
 
 def fit_and_confirm(
     samples: Samples,
-    run: Callable[[System, Task], Outcome],
+    method: Method,
     free_phases: bool,
     system: System,
     task: Task,
 ) -> Outcome:
-    """The method `run` under this rule. With `free_phases`, refits may move the phases it chose."""
+    """The method under this rule. With `free_phases`, refits may move the phases it chose."""
+
+    def refit(asked: System, start: ScaledTransmission) -> ScaledTransmission | None:
+        if method.shaped:
+            return method.run(asked, replace(quiet, phases=start.phases)).best
+        return _refit(asked, task, start, free_phases)
+
     links, outages = system.links, system.links.outage.copy()
     allowed = {
         row: most_events(n, outages[row], samples.risk) for row, n in samples.confirming.items()
@@ -51,12 +58,12 @@ def fit_and_confirm(
     for row, count in samples.confirming.items():
         outages[row] = max(allowed[row], 0.5) / count  # The largest that could pass.
     strict = replace(system, links=links._replace(outage=outages))
-    system, quiet = _milder(strict), replace(task, history=[], progress=lambda cost: None)
-    coarse = run(_coarse(system), quiet).best
+    system, quiet = _milder(strict), task.quiet()
+    coarse = method.run(_coarse(system), quiet).best
     if coarse is None and _can_jam(system):
         unopposed = system.asking(np.where(links.side == EVE, _NO_CAP, links.sinr))
-        coarse = run(_coarse(unopposed), quiet).best
-    middle = None if coarse is None else _refit(system, task, coarse, free_phases)
+        coarse = method.run(_coarse(unopposed), quiet).best
+    middle = None if coarse is None else refit(system, coarse)
     if middle is None or system.weights is not None or not allowed:
         return Outcome(middle)
     errors = _standard_errors(strict, middle, list(allowed))
@@ -65,7 +72,7 @@ def fit_and_confirm(
         sent = middle
         for target in targets:
             asked = system.asking(links.sinr * np.exp(links.side * target * errors))
-            if found := _refit(asked, task, sent, free_phases):
+            if found := refit(asked, sent):
                 yield (sent := found)
 
     def is_confirmed(sent: ScaledTransmission) -> bool:

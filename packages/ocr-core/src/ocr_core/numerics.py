@@ -50,6 +50,14 @@ def eigen(matrix: Array) -> tuple[Array, Array]:
         return np.where(finite, values, np.nan), vectors
 
 
+def solve(matrices: Array, right: Array) -> Array:
+    """By a pseudo-inverse where a matrix is singular: one diverged start must not end a batch."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(np.nan_to_num(matrices, posinf=0, neginf=0)) @ right
+
+
 def psd_factor(matrix: Array) -> Array:
     """An L with LLᴴ = matrix, which may be singular. Negative rounding errors count as zero."""
     values, vectors = eigen(matrix)

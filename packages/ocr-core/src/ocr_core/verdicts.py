@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
+
+import numpy as np
 
 from ocr_core.bounds.branching import lower_bound
+from ocr_core.model.links import EVE
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, to_dbm
 from ocr_core.result import Certificate, Result, Status
@@ -23,35 +28,30 @@ def certificate(
     power = None if result.transmission is None else result.transmission.power / system.watts
     bound = lower_bound(asked, rule, power, seconds)
     lower_bound_dbm = to_dbm(bound.power * system.watts)
-    limits = []
+    # Only the Bobs' own bound covers every φ, the zero of `no-irs` too, and every rule.
+    general, limits = bound.name == "bob-only", []
+    if rule is BTI and not general:
+        limits.append("meet the Bernstein bound")
+    if held is None and not general:
+        limits.append("use the surface")
+    scope = "designs" if limits else "all designs"
     if held is not None:
-        limits.append("with the given phases" if held.any() else "with no surface")
-    if rule is BTI and bound.name != "bob-only":
-        limits.append("that meet the Bernstein bound")
+        scope = "designs with the given phases" if held.any() else "designs with no surface"
+    scope += f" that {' and '.join(limits)}" * bool(limits)
     return Certificate(
         lower_bound_dbm=lower_bound_dbm,
         gap_db=result.power_dbm - lower_bound_dbm,
         bound=bound.name,
         nodes=bound.nodes,
         seconds=time.perf_counter() - began,
-        scope=" ".join(["designs", *limits]) if limits else "all designs",
+        scope=scope,
     )
 
 
-def explained(result: Result, proof: Certificate | None) -> Result:
+def explained(
+    system: System, rule: Rule, held: Array | None, result: Result, proof: Certificate | None
+) -> Result:
     """A result with no design, with why and what to try. A budget has no `proof`."""
-    settings = result.settings
-    remedies = {
-        "free the phases": settings["phases_held"] or settings["phase_bits"],
-        "use the method joint": settings["method"] != "joint",
-        "use the constraint exact": settings["constraint"] == "bti" and not settings["eve_groups"],
-        "give more samples, or lower the confidence": settings["constraint"] == "sampled",
-        "lower bob_rate": proof,
-        "raise eve_rate or outage" if proof else "raise the outage or the power": True,
-        "reduce the CSI errors": True,
-        "add antennas": True,
-        "ask for the most secrecy that a power allows, with power_dbm (--power-dbm)": proof,
-    }
     status, verdict = Status.NONE_FOUND, "no design was found with a positive secrecy rate"
     if proof and proof.lower_bound_dbm == math.inf:
         status = Status.PROVED_INFEASIBLE
@@ -61,5 +61,42 @@ def explained(result: Result, proof: Certificate | None) -> Result:
             "no design was found, which does not prove that none exists; "
             f"{proof.scope} need at least {proof.lower_bound_dbm:.1f} dBm"
         )
-    advice = "; ".join(remedy for remedy, applies in remedies.items() if applies)
+    remedies = _remedies(system, rule, held, result.settings, status is Status.PROVED_INFEASIBLE)
+    advice = "; ".join(remedy for remedy, helps in remedies.items() if helps)
     return replace(result, status=status, message=f"{verdict}. What to try: {advice}.")
+
+
+def _remedies(
+    system: System, rule: Rule, held: Array | None, settings: Mapping[str, Any], proved: bool
+) -> dict[str, Any]:
+    """Each piece of advice, and whether it can help this problem."""
+    budget, method, links = system.weights is not None, settings["method"], system.links
+    unheard = np.any if not budget or system.streams == 1 else np.all
+    if unheard(~system.paths[: system.bobs].any((1, 2))):
+        return {"check the channels, since nothing reaches a Bob": True}
+    # Other phases are open to another method unless the user holds them, or all are ruled out.
+    other_phases = not settings["phases_held"] and (method == "no-irs" or not proved)
+    wider = {
+        "free the phases": settings["phases_held"] or (settings["phase_bits"] and not proved),
+        "use the method joint": method != "joint"
+        and (other_phases or (method != "random-irs" and not proved)),
+    }
+    if held is not None and unheard(~system.channels_at(held)[: system.bobs].any(1)):
+        return wider
+    uncertain, of_eves = ~system.known_links, links.side == EVE
+    unsure_eve = (uncertain & of_eves).any() or settings["eve_samples"]
+    steers = system.antennas > 1 or not system.eves
+    return wider | {
+        "search from more starts (--starts)": method == "joint" and held is None and not proved,
+        "use the constraint exact": rule is BTI and uncertain.any(),
+        "give more samples, or lower the confidence": rule.sampled
+        and (unsure_eve or uncertain.any()),
+        "lower bob_rate": not budget,
+        "raise eve_rate": not budget and system.eves,
+        "raise the power": budget and steers,
+        "raise the outage": unsure_eve and not rule.bounded,
+        "raise bob_outage": (uncertain & ~of_eves).any() and not rule.bounded,
+        "reduce the CSI errors": uncertain.any(),
+        "add antennas": True,
+        "ask for the most secrecy that a power allows, with power_dbm (--power-dbm)": not budget,
+    }

@@ -1,9 +1,4 @@
-"""Further starts for problems near the edge of feasibility.
-
-There most of the power is noise, and the best phases hide the Bobs' beams rather than strengthen
-them. Starts that favour the Bobs end in a poor basin or in none. These have random phases and
-loud noise.
-"""
+"""Further starts for problems near the edge of feasibility, where the first ones find little."""
 
 from __future__ import annotations
 
@@ -11,43 +6,113 @@ import math
 
 import numpy as np
 
-from ocr_core.methods.task import Task
-from ocr_core.search.descent import Descent, descend
+from ocr_core.methods.task import Task, cheapest
+from ocr_core.model.links import BOB
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array, squared_norm
+from ocr_core.search.descent import descend
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import minimise
 from ocr_core.search.starts import random_angles
 
-# The signs: how many times more the best design so far costs than the Bobs would alone.
+# The prices that are signs of the edge of feasibility.
 _NEAR, _AT = 10, 50
 _STARTS_NEAR, _STARTS_AT, _FEWEST = 20, 48, 4
-# Large problems get fewer starts: this many numbers of cascades in all.
+# Large problems get fewer starts there: this many numbers of cascades in all.
 _WORK = 200_000
-_LOUDNESS = [10, 30, 3, 10]
+_LOUDNESS, _WIDEST = [10, 30, 3, 10], 16
+# The Bobs' SINRs rise by this factor a stage, and a stage has this many iterations.
+_RISE, _STAGE_ITERATIONS = 5, 60
 
 
-def search_edge(landscape: Landscape, task: Task, result: Descent, bob_only: float) -> Descent:
-    """`result`, or a better one. An easy problem returns at once."""
+def search_edge(
+    landscape: Landscape, task: Task, best: ScaledTransmission | None, bob_only: float
+) -> ScaledTransmission | None:
+    """`best`, or a better design. An easy problem returns at once."""
     system = landscape.system
-    price = math.inf if result.best is None else result.best.power / bob_only
-    if price < _NEAR or system.weights is not None or not (system.eves and landscape.is_smooth):
-        return result
-    wanted = _STARTS_NEAR if price < _AT else _STARTS_AT
+    if system.weights is not None or not landscape.is_smooth:
+        return best
+    crowded = system.links.interferes.any() and system.antennas < len(system.direct)
+    if best is None or crowded:
+        best = cheapest(best, _by_degrees(landscape, task))
+    price = math.inf if best is None else _price(system, best, bob_only)
+    return (
+        _with_loud_noise(landscape, task, best, price) if price >= _NEAR and system.eves else best
+    )
+
+
+def _price(system: System, sent: ScaledTransmission, bob_only: float) -> float:
+    """The power over what the Bobs would need alone. Where they interfere, that is the beams'."""
+    return sent.power / (
+        squared_norm(sent.beams).sum() if system.links.interferes.any() else bob_only
+    )
+
+
+def _by_degrees(landscape: Landscape, task: Task) -> ScaledTransmission | None:
+    """A design from raising the Bobs' SINRs in stages, from 1.
+
+    With too few antennas to null everyone, the surface must make the nulls. At a high SINR every
+    start is then so far from feasible that its slopes show no way there.
+    """
+    system, of_bobs = landscape.system, landscape.system.links.side == BOB
+    wanted = system.links.sinr
+    stages = math.ceil(math.log(wanted[of_bobs].max(), _RISE))
+    if stages < 1:
+        return None
+    sinrs = [
+        np.where(of_bobs, np.minimum(wanted ** (n / stages), wanted), wanted) for n in range(stages)
+    ]
+    angles = random_angles(task.rng, _FEWEST, system.elements)
+    stage = task.landscape(system.asking(sinrs[0]))
+    points = stage.starts(angles, task.rng)
+    for sinr, higher in zip(sinrs, [*sinrs[1:], wanted], strict=True):
+        ends = minimise(stage, points, iterations=_STAGE_ITERATIONS, rival=None)
+        if not (stage.values(ends.points)[:, 1:].max(1) < 0.5).any():  # All miss a link by far.
+            return None
+        vectors = stage.vectors(ends.points).copy()
+        vectors[:, : system.streams] *= np.sqrt(higher / sinr)[: system.streams, None]
+        stage = task.landscape(system.asking(higher))
+        points = stage.pack(ends.points[:, stage.angles], vectors)
+    return descend(landscape, points, report=task.report).best
+
+
+def _with_loud_noise(
+    landscape: Landscape, task: Task, best: ScaledTransmission | None, price: float
+) -> ScaledTransmission | None:
+    """`best`, or a better design from starts with random phases and loud, even noise.
+
+    Near the edge of feasibility most of the power is noise, and the best phases hide the Bobs'
+    beams rather than strengthen them. Starts that favour the Bobs end in a poor basin or in none.
+    """
+    system = landscape.system
     affordable = _WORK // system.cascade.size
-    count = min(wanted, max(affordable, _FEWEST))
+    count = min(_STARTS_NEAR if price < _AT else _STARTS_AT, max(affordable, _FEWEST))
     # The best start's multipliers are so large that a race would drop it as struggling. But to run
     # them all to the end is dear, so a very large problem that has a design keeps the race.
-    to_the_end = price >= _AT and (affordable >= _FEWEST or result.best is None)
-    for _ in range(2):
-        angles = random_angles(task.rng, count, system.elements)
-        vectors = landscape.vectors(landscape.starts(angles, task.rng))
-        vectors[:, system.streams :] *= np.resize(_LOUDNESS, count)[:, None, None]
-        points = landscape.pack(angles, vectors)
-        rival = math.inf if result.best is None else result.best.cost - 1e-3
+    to_the_end = price >= _AT and (affordable >= _FEWEST or best is None)
+    for attempt in range(2 + (task.starts or 0) // _STARTS_AT):
+        points = _loud_starts(landscape, task, count)
+        rival = math.inf if best is None else best.cost - 1e-3
         if to_the_end:
             ends = minimise(landscape, points, rival=None)
             points = ends.points[np.lexsort([ends.predicted, ends.cost])[:4]]
-        found = descend(landscape, points, rival=rival, report=task.report)
-        if found.best is None or found.best.cost >= rival:
+        found = descend(landscape, points, rival=rival, report=task.report).best
+        if found is not None and found.cost < rival:
+            best = found
+        elif (attempt + 1) * count >= (task.starts or 0):
             break
-        result = found
-    return result
+    return best
+
+
+def _loud_starts(landscape: Landscape, task: Task, count: int) -> Array:
+    """At the edge the noise fills the Bobs' null space, so that no error lets an Eve escape it."""
+    system = landscape.system
+    angles = random_angles(task.rng, count, system.elements)
+    vectors = landscape.vectors(landscape.starts(angles, task.rng))
+    beams, columns = vectors[:, : system.streams], vectors[:, system.streams :]
+    if system.antennas > system.bobs:
+        channels = system.channels_at(system.surface.reflection(angles))
+        spared = np.linalg.qr(channels.mT, "complete")[0].mT[:, system.bobs :][:, :_WIDEST]
+        columns = spared * np.sqrt(squared_norm(columns).sum(1) / spared.shape[1])[:, None, None]
+    loud = columns * np.resize(_LOUDNESS, count)[:, None, None]
+    return landscape.pack(angles, np.concatenate([beams, loud], axis=1))

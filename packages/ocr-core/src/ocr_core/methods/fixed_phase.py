@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from ocr_core.conic.beamforming import best_beams
+from ocr_core.methods.mrt import mrt_at
+from ocr_core.methods.streams import best_streams
 from ocr_core.methods.task import Task, cheapest
-from ocr_core.model.links import BOB
+from ocr_core.methods.zero_forcing import forced_at
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm
+from ocr_core.numerics import Array
 from ocr_core.rules.registry import BTI
 from ocr_core.search.descent import descend
 
@@ -31,32 +34,12 @@ def is_well_conditioned(system: System) -> bool:
     return bool(sinr.max() <= _CONDITION * min(sinr.min(), 1))
 
 
-def moderated(system: System) -> System | None:
-    """Where the Bobs' rates are very high, the same problem with their SINRs scaled down.
-
-    As they rise, the best design settles into one shape, with the noise orthogonal to the Bobs.
-    So the moderate problem's design, through `intensified`, starts a search close to its end.
-    """
-    links = system.links
-    excess = links.sinr[: system.bobs].max() / (
-        _CONDITION * max(links.sinr[system.bobs :].max(initial=1), 1)
-    )
-    if excess <= 1.001 or not (system.has_exact_scaling and system.eves):
-        return None
-    return system.asking(np.where(links.side == BOB, links.sinr / excess, links.sinr))
-
-
-def intensified(system: System, sent: ScaledTransmission) -> ScaledTransmission:
-    """`sent` at the system's rates, with its noise projected off the Bobs' channels."""
-    factor = system.sparing_bobs(sent.phases) @ psd_factor(sent.noise)
-    served = system.serve_bobs(sent._replace(noise=0 * sent.noise))
-    growth = squared_norm(served.beams).sum() / squared_norm(sent.beams).sum()
-    return served._replace(noise=1.01 * growth * factor @ adjoint(factor))
-
-
 def at_phases(system: System, task: Task, phases: Array) -> ScaledTransmission | None:
     """By the SDP where that can be trusted. Otherwise by SQP, whose factors of W and Z have only
-    the square root of the SDP's condition number, with the SDP's design as one start."""
+    the square root of the SDP's condition number, with the SDP's design as one start.
+
+    Where SQP's end is not known to be the optimum, the simple schemes get their turn.
+    """
     safe = None
     if task.rule.safer is not None:
         safe = at_phases(system, replace(task, rule=task.rule.safer), phases)
@@ -64,12 +47,19 @@ def at_phases(system: System, task: Task, phases: Array) -> ScaledTransmission |
         safe = solved[0]
         if is_well_conditioned(system):
             return safe
-    warm = [] if safe is None else [safe]
-    if (easier := moderated(system)) and (guide := at_phases(easier, task.continuous(), phases)):
-        warm.append(intensified(system, guide))
-    landscape = task.landscape(system.held_at(phases))
+    held, none = system.held_at(phases), np.empty(0)
+    safe = None if safe is None else safe._replace(phases=none)
+    landscape = task.landscape(held)
     count = task.starts or (4 if system.has_exact_scaling else 12)
-    points = landscape.starts(np.empty((count, 0)), task.rng)
-    points = landscape.join(points, [sent._replace(phases=np.empty(0)) for sent in warm])
-    found = descend(landscape, points, report=task.report).best
-    return cheapest(safe, None if found is None else found._replace(phases=phases))
+    points = landscape.join(
+        landscape.starts(np.empty((count, 0)), task.rng), [safe] if safe else []
+    )
+    found = descend(landscape, points, report=task.report)
+    best = best_streams(held, task, cheapest(safe, found.best))
+    if not (found.optimal and system.has_exact_scaling):
+        rival = math.inf if best is None else best.cost
+        simple = cheapest(forced_at(held, task, none, rival), mrt_at(held, task, none))
+        if simple is not None and simple.cost < rival:
+            refined = descend(landscape, landscape.points_of([simple]), report=task.report)
+            best = cheapest(simple, refined.best)
+    return None if best is None else best._replace(phases=phases)

@@ -9,8 +9,9 @@ import numpy as np
 
 from ocr_core.methods.task import Task
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array
+from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.landscape import Landscape
+from ocr_core.search.objectives import least_cost
 from ocr_core.search.sqp import minimise
 from ocr_core.search.starts import random_angles
 
@@ -71,7 +72,8 @@ class _GridSearch:
 
     def least_cost(self, angles: Array) -> Array:
         system = self.landscape.system
-        return self.landscape.objective.least_cost(system, system.surface.reflection(angles))
+        bobs = system.channels_at(system.surface.reflection(angles))[:, : system.bobs]
+        return least_cost(system, squared_norm(bobs))
 
     def offer(self, angles: Array) -> bool:
         """Solve at each row of `angles`; say whether the best design improved."""

@@ -12,7 +12,8 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.result import Iteration, StopReason
 from ocr_core.rules.level import Rule
-from ocr_core.search.compiled import CompiledLandscape, covers
+from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, covers
+from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 
 
@@ -36,9 +37,18 @@ class Task:
         compiled = self.compiled and covers(system, self.rule)
         return (CompiledLandscape if compiled else Landscape)(system, self.rule)
 
-    def continuous(self) -> Task:
-        """The task without its phase grid. Its iterates are no designs, so it reports nothing."""
-        return replace(self, phase_bits=None, history=[], progress=lambda cost: None)
+    def isotropic_landscape(self, system: System) -> Landscape:
+        compiled = self.compiled and covers(system, self.rule)
+        return (CompiledIsotropic if compiled else IsotropicLandscape)(system, self.rule)
+
+    def quiet(self) -> Task:
+        """For a search whose iterates are no designs of this problem, so that it reports none."""
+        return replace(self, history=[], progress=lambda cost: None)
+
+    def bookmark(self) -> Callable[[], None]:
+        """A function that takes `rng` back to where it is now."""
+        bits, state = self.rng.bit_generator, self.rng.bit_generator.state
+        return lambda: setattr(bits, "state", state)
 
     def report(self, cost: float) -> None:
         """Note the cost of a feasible iterate."""
@@ -54,4 +64,5 @@ class Outcome(NamedTuple):
 
 
 def cheapest(*designs: ScaledTransmission | None) -> ScaledTransmission | None:
-    return min((one for one in designs if one is not None), key=lambda one: one.cost, default=None)
+    found = [one for one in designs if one is not None]
+    return found[0] if len(found) == 1 else min(found, key=lambda one: one.cost, default=None)

@@ -199,6 +199,29 @@ class System:
         """The same problem with another γ on each link."""
         return replace(self, links=self.links._replace(sinr=sinr))
 
+    def serving(self, streams: list[int]) -> System:
+        """The same problem under a budget, with these streams and their Bobs alone."""
+        assert self.weights is not None
+        links = self.links.take(np.isin(self.links.stream, streams))
+        bobs = links.receiver[links.side != EVE]
+        kept = np.concatenate([bobs, np.arange(self.bobs, len(self.direct))])
+        numbers = {receiver: number for number, receiver in enumerate(kept.tolist())}
+        heard = set(links.receiver.tolist())
+        return replace(
+            self,
+            direct=self.direct[kept],
+            cascade=self.cascade[kept],
+            bobs=len(bobs),
+            links=links._replace(
+                receiver=np.searchsorted(kept, links.receiver),
+                stream=np.searchsorted(streams, links.stream),
+                interferes=np.ascontiguousarray(links.interferes[:, streams]),
+            ),
+            uncertainty=self.uncertainty.take(kept),
+            weights=self.weights[streams],
+            ensembles={numbers[r]: one for r, one in self.ensembles.items() if r in heard},
+        )
+
     def heard(self, sent: ScaledTransmission) -> tuple[Array, Array, Array, Spread]:
         """Each link's W, N, μ and C."""
         links, beams = self.links, sent.beams[self.links.stream]
@@ -229,7 +252,10 @@ class System:
 
     def bob_only_power(self, phases: Array) -> Array:
         """The power that the Bobs would need with no Eves, errors or interference, for (..., M)."""
-        gains = squared_norm(self.channels_at(phases)[..., : self.bobs, :])
+        return self.power_for(squared_norm(self.channels_at(phases)[..., : self.bobs, :]))
+
+    def power_for(self, gains: Array) -> Array:
+        """The same, from the Bobs' gains (..., B)."""
         needs = self.links.sinr[: self.bobs] / np.maximum(gains, 1e-100)
         return needs.sum(-1) if self.streams == self.bobs else needs.max(-1)
 

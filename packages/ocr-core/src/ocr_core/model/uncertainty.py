@@ -33,6 +33,11 @@ class Spread:
     def factor(self) -> Array:
         return psd_factor(self.covariance)
 
+    @cached_property
+    def variance(self) -> Array:
+        """tr C/Nt, (..., R)."""
+        return np.einsum("...ii", self.covariance).real / self.covariance.shape[-1]
+
     def whiten(self, form: Array) -> Array:
         """LᴴQL."""
         return adjoint(self.factor) @ form @ self.factor

@@ -19,6 +19,7 @@ from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array
 from ocr_core.rules.level import Rule
 from ocr_core.rules.registry import BTI, EXACT
+from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import ITERATIONS, Found, minimise
 from ocr_core.search.starts import chances
@@ -38,7 +39,7 @@ def covers(system: System, rule: Rule) -> bool:
     return known_models and type(system.surface) in (Surface, LossySurface)
 
 
-class CompiledLandscape(Landscape):
+class _InKernel(Landscape):
     """`evaluate` is still NumPy's, for the methods that look inside an evaluation."""
 
     def __init__(self, system: System, rule: Rule) -> None:
@@ -53,6 +54,7 @@ class CompiledLandscape(Landscape):
             system.weights,
             rule is EXACT,
             system.has_exact_scaling,
+            isinstance(self, IsotropicLandscape),
         )
         models = list(dict.fromkeys(errors.models))
         described = [
@@ -72,16 +74,24 @@ class CompiledLandscape(Landscape):
         )
         self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
 
+    def favouring(
+        self, angles: Array, rounds: int, shares: Array | None = None
+    ) -> tuple[Array, Array]:
+        return self.kernel.favour_bob(angles, rounds, shares)
+
+
+class CompiledIsotropic(_InKernel, IsotropicLandscape):
+    """The maximum-ratio scheme, searched in the kernel."""
+
+
+class CompiledLandscape(_InKernel):
+    """Any beams and noise, with the starts and the designs made in the kernel too."""
+
     def values(self, points: Array) -> Array:
         return self.kernel.evaluate(points)[0]
 
     def noise_slopes(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
         return self.kernel.noise_slopes(points, multipliers)
-
-    def favouring(
-        self, angles: Array, rounds: int, shares: Array | None = None
-    ) -> tuple[Array, Array]:
-        return self.kernel.favour_bob(angles, rounds, shares)
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         random = chances(self.system, len(angles), rng)
@@ -97,9 +107,9 @@ class CompiledLandscape(Landscape):
         return self.kernel.evaluate(np.pad(points, ((0, 0), (self.angles.start, 0))))[2]
 
 
-@minimise.register(CompiledLandscape)
+@minimise.register(_InKernel)
 def _(
-    landscape: CompiledLandscape,
+    landscape: _InKernel,
     points: Array,
     *,
     free: Array | float = 1.0,

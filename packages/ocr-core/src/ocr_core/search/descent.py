@@ -32,6 +32,21 @@ class Descent(NamedTuple):
     agreement: float
 
 
+def best_end(
+    landscape: Landscape,
+    points: Array,
+    *,
+    rival: float = math.inf,
+    report: Callable[[float], None] = lambda cost: None,
+) -> ScaledTransmission | None:
+    """The best design that `minimise` reaches, for a scheme whose noise has a fixed shape."""
+    found = minimise(landscape, points, rival=rival, report=report)
+    top = found.cost.argmin()
+    if found.cost[top] == math.inf:
+        return None
+    return landscape.transmission(found.points[top], found.cost[top])
+
+
 @np.errstate(all="ignore")
 def descend(
     landscape: Landscape,

@@ -2,28 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array, outer, squared_norm, trace_product
 from ocr_core.search.landscape import Evaluation, Landscape
-from ocr_core.search.sqp import minimise
 
 
 class IsotropicLandscape(Landscape):
     """w ∝ h_b and Z = t²·P for one known Bob, where P projects off h_b. A point is (θ, t)."""
-
-    def best(
-        self, angles: Array, rng: np.random.Generator, free: float, report: Callable[[float], None]
-    ) -> ScaledTransmission | None:
-        """The best design from each row of `angles`, which move if `free` is 1 and stay if 0."""
-        found = minimise(self, self.starts(angles, rng), free=free, report=report)
-        top = found.cost.argmin()
-        if found.cost[top] == np.inf:
-            return None
-        return self.transmission(found.points[top], found.cost[top])
 
     def evaluate(self, points: Array) -> Evaluation:
         """With Y the gradient in Z: ∂/∂t = 2t·tr(PY), and P adds −2t²·P·Y·h/‖h‖² to that in h."""
@@ -43,13 +32,14 @@ class IsotropicLandscape(Landscape):
         )
         curvature = trace_product(projector + 1e-9 * self._identity, hessians)[..., None]
         gradients = gradients._replace(
-            by_bobs=by_bob,
             moments=curvature[..., None],
             curvatures=np.ones_like(curvature),
             scaling_hessian=0 * curvature[..., None],
         )
         by_level = 2 * level * trace_product(projector, gradients.by_noise)
-        return self._assemble(points, phases, gradients, by_level[..., None])
+        return self._assemble(
+            points, phases, channels, gradients, by_bob[:, :, None], by_level[..., None]
+        )
 
     def blockwise(self, blocks: Array, rows: Array) -> Array:
         return blocks[:, 0] * rows

@@ -8,7 +8,7 @@ imaginary parts of a vector u per stream and of the columns of V. Rows are indep
     V → Z = VVᴴ ──────┘
 
 `evaluate` goes along that chain and then back, one short function per arrow. Gradients are defined
-in `responses`.
+in `responses`. Those in θ are taken with the vectors following the channels, as `frame` says.
 """
 
 from __future__ import annotations
@@ -19,15 +19,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.links import Links
+from ocr_core.model.links import BOB, Links
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
 from ocr_core.rules.level import Rule, known_level
+from ocr_core.search.frame import SHALLOW, carrying, stiffness_of, through_frame
 from ocr_core.search.objectives import LeastPower, MostSecrecy, Objective
 from ocr_core.search.responses import Gradients, LinkGroup, Response, RuledLinks, Signals
 from ocr_core.search.sampled_links import SampledLinks
 from ocr_core.search.scaling import scaling_of, through_scaling
 from ocr_core.search.starts import chances, favour_bob, fresh_vectors
+
+_QUIETER = 16
 
 
 class Evaluation(NamedTuple):
@@ -40,6 +43,7 @@ class Evaluation(NamedTuple):
         moments, curvatures: function j's Hessian in stream s's vector, or last in a column of V,
             is about curvatures[:, j, s]·moments[:, j].
         scaling_hessian: what the scaling of the beams adds to that in a column of V.
+        channels, stiffness: the frame, μ (S, R, Nt) and k (S, streams + 1, R).
     """
 
     values: Array
@@ -50,6 +54,8 @@ class Evaluation(NamedTuple):
     moments: Array
     curvatures: Array
     scaling_hessian: Array
+    channels: Array
+    stiffness: Array
 
 
 class Landscape:
@@ -90,6 +96,20 @@ class Landscape:
         return np.vstack([np.ones(self.system.streams), self.links.interferes])
 
     @cached_property
+    def _harms(self) -> Array:
+        """Whether each stream, and last the noise, counts against each function, (J, blocks)."""
+        of_bobs = np.append(True, self.links.side == BOB)[:, None]
+        return np.hstack([np.where(of_bobs, self._interferes, self._own), of_bobs])
+
+    @cached_property
+    def _listens(self) -> Array:
+        """1 for each function's antennas, (J, R)."""
+        offsets = np.arange(len(self.system.direct)) - self.links.receiver[:, None]
+        return np.pad(
+            1.0 * ((offsets >= 0) & (offsets < self.links.width[:, None])), ((1, 0), (0, 0))
+        )
+
+    @cached_property
     def _identity(self) -> Array:
         return np.eye(self.system.antennas, dtype=complex)
 
@@ -113,13 +133,33 @@ class Landscape:
         return angles, self.system.bob_only_power(self.system.surface.reflection(angles))
 
     def evaluate(self, points: Array) -> Evaluation:
-        vectors = self.vectors(points)
-        phases = self.system.surface.reflection(points[:, self.angles])
-        gradients = self._gradients(phases, self.system.channels_at(phases), vectors)
-        by_columns = _through_factor(gradients.by_noise, vectors[:, self.system.streams :])
+        system, vectors = self.system, self.vectors(points)
+        phases = system.surface.reflection(points[:, self.angles])
+        channels = system.channels_at(phases)
+        gradients = self._gradients(phases, channels, vectors)
+        by_columns = _through_factor(gradients.by_noise, vectors[:, system.streams :])
         by_vectors = np.concatenate([gradients.by_beams, by_columns], axis=2)
+        by_channels, stiffness = gradients.by_bobs, self._stiffness(channels, gradients)
+        if stiffness is not None:
+            by_channels = through_frame(stiffness, channels, vectors, by_vectors)
+            if gradients.by_bobs is not None:
+                by_channels[:, :, : system.bobs] += gradients.by_bobs
         by_rest = by_vectors.reshape(*gradients.values.shape, -1).view(float)
-        return self._assemble(points, phases, gradients, by_rest)
+        return self._assemble(points, phases, channels, gradients, by_channels, by_rest, stiffness)
+
+    def moved(self, points: Array, move: Array, here: Evaluation) -> tuple[Array, Array | None]:
+        """The points after `move`, and the blocks that took their vectors along, if any did."""
+        trial = points + move
+        if not here.stiffness.any():
+            return trial, None
+        channels = self.system.channels_at(self.system.surface.reflection(trial[:, self.angles]))
+        onward = carrying(here.stiffness, here.channels, channels)
+        self.carry(onward, trial[:, None])
+        return trial, onward
+
+    def carry(self, blocks: Array, rows: Array) -> None:
+        """Apply the blocks to the vectors of `rows` (S, J, n), in place."""
+        rows[..., self.angles.stop :] = self.blockwise(blocks, rows[..., self.angles.stop :])
 
     def hessian(self, here: Evaluation, multipliers: Array) -> tuple[Array, Array]:
         """An estimate of the Lagrangian's: a diagonal for the extras and θ, and a block per vector.
@@ -150,7 +190,8 @@ class Landscape:
         """Blocks laid out as in `hessian`, times rows (S, J, ·) of vectors' coordinates."""
         vectors = rows.view(complex).reshape(*rows.shape[:2], -1, self.system.antennas)
         own = blocks[:, np.minimum(np.arange(vectors.shape[2]), self.system.streams)]
-        return np.matvec(own[:, None], vectors).reshape(*rows.shape[:2], -1).view(float)
+        products = (vectors.swapaxes(1, 2) @ own.mT).swapaxes(1, 2)
+        return np.ascontiguousarray(products).reshape(*rows.shape[:2], -1).view(float)
 
     def vectors(self, points: Array) -> Array:
         """The streams' vectors and then the columns of V, (S, streams + rank, Nt)."""
@@ -158,12 +199,21 @@ class Landscape:
         return rest.view(complex).reshape(len(points), -1, self.system.antennas)
 
     def pack(self, angles: Array, vectors: Array) -> Array:
-        """Points from θ (S, M) and vectors (S, count, Nt)."""
-        rest = np.ascontiguousarray(vectors, complex).reshape(len(vectors), -1).view(float)
-        points = np.concatenate([angles, rest], axis=1)
-        if not self.angles.start:
-            return points
-        return np.concatenate([self._first_extras(angles, vectors, points), points], axis=1)
+        """Points from θ (S, M) and vectors (S, count, Nt).
+
+        Under a budget, the Bernstein bound gives an Eve no cap at all if she may fail to hear loud
+        noise. A search cannot leave such a point, so its noise is turned down until she has one.
+        """
+        rest = np.array(vectors, complex, order="C")
+        for _ in range(_QUIETER if self.angles.start else 0):
+            points = np.concatenate([angles, rest.reshape(len(rest), -1).view(float)], axis=1)
+            extras = self._first_extras(angles, rest, points)
+            uncapped = np.isposinf(extras).any(1)
+            if not uncapped.any():
+                break
+            rest[uncapped, self.system.streams :] *= 0.3
+        parts = [angles, rest.reshape(len(rest), -1).view(float)]
+        return np.concatenate([extras, *parts] if self.angles.start else parts, axis=1)
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         """One fresh point for each row of `angles`."""
@@ -227,7 +277,7 @@ class Landscape:
         """A stream is a link's own, or adds wwᴴ to its N: by_w is by_beam, or 2·by_noise·w."""
         responses = [self._power(signals, columns)]
         responses += [self.objective.respond(group, signals) for group in self._groups]
-        values, by_beam, by_noise, by_phases, moments, curvatures = (
+        values, by_beam, by_noise, by_phases, moments, curvatures, variances = (
             np.concatenate(parts, axis=1) for parts in zip(*responses, strict=True)
         )
         by_beams = self._own[:, :, None] * by_beam[:, :, None]
@@ -235,7 +285,15 @@ class Landscape:
         in_beams = self._own * curvatures[..., :1] + self._interferes * curvatures[..., 1:]
         curvatures = np.concatenate([in_beams, curvatures[..., 1:]], axis=2)
         return Gradients(
-            values, by_phases, by_beams, by_noise, None, moments, curvatures, values[:, :0]
+            values,
+            by_phases,
+            by_beams,
+            by_noise,
+            None,
+            moments,
+            curvatures,
+            values[:, :0],
+            variances,
         )
 
     def _power(self, signals: Signals, columns: Array) -> Response:
@@ -245,21 +303,51 @@ class Landscape:
         by_noise = self._identity / power[..., None, None]
         by_phases = np.zeros((count, 1, self.system.elements))
         no_beam = np.zeros((count, 1, self.system.antennas), complex)
+        curvatures = np.full((count, 1, 2), 2.0)
         return Response(
-            np.log(power), no_beam, by_noise, by_phases, by_noise, np.full((count, 1, 2), 2.0)
+            np.log(power), no_beam, by_noise, by_phases, by_noise, curvatures, 1 / power
         )
 
+    def _stiffness(self, channels: Array, gradients: Gradients) -> Array | None:
+        """k is a vector's curvature along the channel of a receiver whom it harms, over the
+        curvature that is even in all directions. None where every null is shallow."""
+        if not self.system.elements:
+            return None
+        curvatures, gains = (gradients.curvatures * self._harms).mT, squared_norm(channels)
+        if self.system.ensembles:  # Their moments are those after the combiner, which noise dulls.
+            of_means = np.einsum("sjii->sj", gradients.moments).real
+            of_means -= self.system.antennas * gradients.variances
+            along = (curvatures * (of_means / (gains @ self._listens.T + 1e-100))[:, None])[..., 1:]
+        else:
+            along = curvatures[..., 1:]
+        along = along @ self._listens[1:]
+        if gradients.heard_noise is not None:
+            along[:, -1, : self.system.bobs] += gradients.heard_noise
+        depths = along * gains[:, None] / (curvatures @ gradients.variances[..., None])
+        return stiffness_of(depths, channels) if (depths > SHALLOW).any() else None
+
     def _assemble(
-        self, points: Array, phases: Array, gradients: Gradients, by_rest: Array
+        self,
+        points: Array,
+        phases: Array,
+        channels: Array,
+        gradients: Gradients,
+        by_channels: Array | None,
+        by_rest: Array,
+        stiffness: Array | None = None,
     ) -> Evaluation:
-        """The slope in θ is Re(by_phases·conj(dφ/dθ))."""
+        """`by_channels` is a further gradient in the first receivers' μ, (S, J, ·, Nt).
+
+        The slope in θ is Re(by_phases·conj(dφ/dθ)).
+        """
         by_phases = gradients.by_phases
-        if gradients.by_bobs is not None:
-            flat = gradients.by_bobs.reshape(gradients.values.size, -1).conj()
-            flat = flat @ self.system.cascade[: self.system.bobs].reshape(
-                flat.shape[1], phases.shape[1]
-            )
+        if by_channels is not None:
+            flat = by_channels.reshape(gradients.values.size, -1).conj()
+            cascade = self.system.cascade[: by_channels.shape[2]]
+            flat = flat @ cascade.reshape(flat.shape[1], phases.shape[1])
             by_phases = by_phases + flat.reshape(by_phases.shape)
+        if stiffness is None:
+            stiffness = np.zeros((len(points), self.system.streams + 1, channels.shape[1]))
         turning = self.system.surface.slope(points[:, self.angles], phases)
         jacobian = np.concatenate([(by_phases * turning.conj()[:, None]).real, by_rest], axis=2)
         extras = points[:, : self.objective.extras]
@@ -270,6 +358,8 @@ class Landscape:
             gradients.moments,
             gradients.curvatures,
             gradients.scaling_hessian,
+            channels,
+            stiffness,
         )
 
 

@@ -45,6 +45,11 @@ class Memory:
         column[:, slot] = -1
         self._inverse[:, :used, slot] = column / -curvature[:, None]
 
+    @property
+    def pairs(self) -> tuple[Array, Array]:
+        """Views of the steps and the changes, (S, stored, n)."""
+        return self._steps[:, : self._stored], self._changes[:, : self._stored]
+
     def keep(self, searches: Array) -> None:
         self._steps, self._changes = self._steps[searches], self._changes[searches]
         self._curvatures, self._inverse = self._curvatures[searches], self._inverse[searches]

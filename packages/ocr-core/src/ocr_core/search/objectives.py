@@ -11,7 +11,8 @@ import numpy as np
 
 from ocr_core.model.links import BOB, Links
 from ocr_core.model.system import System
-from ocr_core.numerics import Array, squared_norm
+from ocr_core.numerics import Array
+from ocr_core.rules.level import Rule
 from ocr_core.search.responses import LinkGroup, Response, Signals
 
 
@@ -35,9 +36,6 @@ class Objective(Protocol):
 
     def first_multipliers(self, values: Array) -> Array: ...
 
-    def least_cost(self, system: System, phases: Array) -> Array:
-        """What the Bobs alone would allow, for phases (..., M): quick, to screen phases with."""
-
 
 class LeastPower:
     """Minimise ln power, subject to every link."""
@@ -60,9 +58,6 @@ class LeastPower:
     def first_multipliers(self, values: Array) -> Array:
         """With no Eves, ln power rises one for one with the Bobs' ln γ."""
         return np.tile([1, *self._of_bobs / max(self._of_bobs.sum(), 1)], (len(values), 1))
-
-    def least_cost(self, system: System, phases: Array) -> Array:
-        return np.log(system.bob_only_power(phases))
 
 
 class MostSecrecy:
@@ -103,7 +98,27 @@ class MostSecrecy:
         bobs = shares[self.signs[1:] == BOB].sum()
         return np.tile([1, bobs / 2, *shares], (len(values), 1))
 
-    def least_cost(self, system: System, phases: Array) -> Array:
-        gains = squared_norm(system.channels_at(phases)[..., : system.bobs, :])
-        rates = np.log1p(gains if system.streams > 1 else gains.min(-1, keepdims=True))
-        return -rates @ system.weights
+
+def least_cost(system: System, gains: Array) -> Array:
+    """What known Bobs would allow with no Eves or interference, from their gains (..., B).
+
+    Under a budget that is water-filling: Σ weight·max(ln(weight·gain/ν), 0), where ν is the
+    largest Σ weight/(1 + Σ 1/gain) of any number of the strongest streams.
+    """
+    gains = np.maximum(gains, 1e-100)
+    if system.weights is None:
+        return np.log(system.power_for(gains))
+    gains = gains if system.streams > 1 else gains.min(-1, keepdims=True)
+    order = np.argsort(-system.weights * gains)
+    floors = np.take_along_axis(1 / gains, order, -1).cumsum(-1)
+    level = (system.weights[order].cumsum(-1) / (1 + floors)).max(-1, keepdims=True)
+    return -np.log(np.maximum(system.weights * gains / level, 1)) @ system.weights
+
+
+def may_beat(system: System, rule: Rule, gains: Array, rival: float) -> bool:
+    """False only if no design can cost less than `rival` when the Bobs' estimates have these gains.
+
+    A Gaussian error can add to a gain, so it leaves the question open.
+    """
+    capped = rule.bounded or system.uncertainty.known[: system.bobs].all()
+    return not capped or bool(least_cost(system, gains) < rival)

@@ -41,6 +41,7 @@ class Response(NamedTuple):
         moment: E[hhᴴ], (S, L, Nt, Nt).
         curvatures: the multiples of `moment` that estimate f's Hessian in the beam and in a
             factor of N, (S, L, 2).
+        variance: the mean eigenvalue of the part of `moment` that errors make, (S, L).
     """
 
     values: Array
@@ -49,6 +50,7 @@ class Response(NamedTuple):
     by_phases: Array
     moment: Array
     curvatures: Array
+    variance: Array
 
 
 class Gradients(NamedTuple):
@@ -60,6 +62,9 @@ class Gradients(NamedTuple):
         by_noise: in Z, (S, J, Nt, Nt).
         by_bobs: in the Bobs' channels through the scaling of their beams, (S, J, B, Nt) or None.
         moments, curvatures, scaling_hessian: see `landscape.Evaluation`.
+        variances: as in `Response`.
+        heard_noise: the curvature of ln power in a column of V along each Bob's channel, through
+            the scaling of his beam, (S, B) or None.
     """
 
     values: Array
@@ -70,6 +75,8 @@ class Gradients(NamedTuple):
     moments: Array
     curvatures: Array
     scaling_hessian: Array
+    variances: Array
+    heard_noise: Array | None = None
 
 
 class LinkGroup(Protocol):
@@ -167,7 +174,8 @@ class RuledLinks:
             by_covariance = by_level[..., None, None] * level.by_covariance() + by_moment
             by_phases += 2 * self._uncertainty.gradient(work, by_covariance)
         curvatures = by_level[..., None] * self._curvatures
-        return Response(shaped.values, by_beam, by_noise, by_phases, moment, curvatures)
+        variance = np.full(excess.shape, spread.variance)
+        return Response(shaped.values, by_beam, by_noise, by_phases, moment, curvatures, variance)
 
     def rates(self, signals: Signals) -> Response:
         """From the γ that puts each level at its limit, so that dγ = side·d(level)/slope."""
@@ -185,7 +193,8 @@ class RuledLinks:
             by_phases += 2 * self._uncertainty.gradient(work, by_covariance)
         curvatures = 2 * np.abs(np.stack([by_level, by_level * sinr], axis=-1))
         moment = spread.covariance + outer(means, means)
-        return Response(values, by_beam, by_noise, by_phases, moment, curvatures)
+        variance = np.full(values.shape, spread.variance)
+        return Response(values, by_beam, by_noise, by_phases, moment, curvatures, variance)
 
     def _heard(self, signals: Signals) -> tuple[Array, Array, Array, Spread, object]:
         """Each link's w, N, μ and C, and the work for C's gradient where it has one."""

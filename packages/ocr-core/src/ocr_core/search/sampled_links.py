@@ -8,7 +8,7 @@ import numpy as np
 
 from ocr_core.model.ensemble import Ensemble, combined_sinr
 from ocr_core.model.links import EVE, Links
-from ocr_core.numerics import Array, adjoint
+from ocr_core.numerics import Array, adjoint, solve
 from ocr_core.search.responses import Response, Signals, eve_constraint, rate_of
 
 # The quantile at rank r is averaged over min(0.8·r, 5√r) ranks on either side, and a few at least.
@@ -58,6 +58,8 @@ class SampledLinks:
             by_beam, by_noise, by_channels, moment = _slopes(near, self._weights, beam, disturbance)
             by_phases = self._ensemble.gradient(work, samples, by_channels)
             curvatures = 2 * np.abs(slope)[:, None] * np.column_stack([quantile**0, quantile])
+            scatter = near.var(1).sum((1, 2)) / ((np.abs(near) ** 2).mean(1).sum((1, 2)) + 1e-300)
+            variance = scatter * np.einsum("sii->s", moment).real / moment.shape[-1]
             slope = slope[:, None]
             responses.append(
                 (
@@ -67,6 +69,7 @@ class SampledLinks:
                     slope * by_phases,
                     moment,
                     curvatures,
+                    variance,
                 )
             )
         return Response(*(np.stack(parts, axis=1) for parts in zip(*responses, strict=True)))
@@ -104,7 +107,7 @@ def _slopes(
     count, _, antennas, side = channels.shape
     rows = channels.conj()
     covariance = np.eye(antennas) + rows @ disturbance[:, None] @ channels.mT
-    whitened = rows / covariance if antennas == 1 else _solve(covariance, rows)
+    whitened = rows / covariance if antennas == 1 else solve(covariance, rows)
     combiner = np.matvec(whitened, beam[:, None])
     combined = np.matvec(channels.mT, combiner)
     weighted = weights[:, None] * combined
@@ -113,11 +116,3 @@ def _slopes(
     stacked = (weights[:, None, None] * rows).reshape(count, -1, side)
     moment = adjoint(stacked) @ whitened.reshape(count, -1, side)
     return 2 * weighted.sum(1), -weighted.mT @ combined.conj(), by_channels, moment
-
-
-def _solve(matrices: Array, right: Array) -> Array:
-    """One diverged start must not end the batch."""
-    try:
-        return np.linalg.solve(matrices, right)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(np.nan_to_num(matrices, posinf=0, neginf=0)) @ right

@@ -45,4 +45,5 @@ def through_scaling(
         by_noise=gradients.by_noise + hessian / 2,
         by_bobs=by_bobs,
         scaling_hessian=hessian,
+        heard_noise=twice_by_log[:, 0, :, 0] / floor,
     )

@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.numerics import Array
+from ocr_core.numerics import Array, adjoint
+from ocr_core.search.frame import carrying
 from ocr_core.search.landscape import Evaluation, Landscape
 from ocr_core.search.memory import Memory
 from ocr_core.search.step import Step, propose
@@ -164,7 +165,7 @@ def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
     here = batch.here
     stride = np.minimum(batch.length, _LONGEST_STEP / step.norm)
     move = stride[:, None] * step.direction
-    trial = batch.points + move
+    trial, onward = landscape.moved(batch.points, move, here)
     there = landscape.evaluate(trial)
 
     # The merit is the Lagrangian, plus a penalty on any violation that the model did not foresee.
@@ -176,7 +177,10 @@ def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
     accepted = rise <= 1e-13 - 1e-4 * stride * step.decrement
 
     # Powell's damping keeps the model convex where the Lagrangian is not.
-    change = np.vecmat(step.multipliers, there.jacobian) - step.gradient
+    change = np.vecmat(step.multipliers, there.jacobian)
+    if onward is not None:
+        landscape.carry(adjoint(onward), change[:, None])
+    change -= step.gradient
     modelled = stride**2 * step.decrement
     curvature = np.vecdot(move, change)
     weak = curvature < 0.2 * modelled
@@ -188,6 +192,11 @@ def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
     if useless.any():
         change[useless], move[useless], curvature[useless] = 0, 0, np.inf
     batch.memory.add(move, change, curvature)
+    if onward is not None:  # To the next frame: steps move as vectors do, gradients contrariwise.
+        back = adjoint(carrying(here.stiffness, there.channels, here.channels))
+        for blocks, rows in zip((onward, back), batch.memory.pairs, strict=True):
+            blocks[~accepted] = np.eye(blocks.shape[-1])
+            landscape.carry(blocks, rows)
 
     batch.length = np.where(accepted, np.minimum(3 * batch.length, 1), 0.3 * stride)
     if not accepted.all():

@@ -75,7 +75,8 @@ def _directions(system: System, channels: Array, angles: Array) -> Array:
     """Unit beams (S, streams, Nt) ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target.
 
     The sum is over the receivers that a stream harms. Each start leans away from them by a
-    different amount, from maximum-ratio transmission to near zero forcing.
+    different amount, from maximum-ratio transmission to near zero forcing. The nulls that a design
+    needs deepen with the SINR, and so does that of two starts in three.
     """
     links, targets = system.links, channels[:, : system.bobs]
     if system.streams < system.bobs:  # One beam for all, with random phases between them.
@@ -88,7 +89,10 @@ def _directions(system: System, channels: Array, angles: Array) -> Array:
         gains = squared_norm(targets) + 1e-100
     harmed = system.antennas_of.T @ (links.interferes + links.own * (links.side == EVE)[:, None])
     leaks = np.einsum("rb,srij->sbij", harmed, outer(channels, channels))
+    sinr = links.sinr[: system.streams] if system.weights is None else gains / system.streams
+    deepens = np.arange(len(channels))[:, None] % 3 > 0
     avoidance = np.resize([1, 10, 100, 0, 3, 30], len(channels))[:, None]
+    avoidance = avoidance * np.where(deepens, np.clip(sinr / 10, 1, 1e6), 1)
     leaks *= (avoidance / (gains + 1e-9 * np.einsum("sbii->sb", leaks).real))[..., None, None]
     beams = np.linalg.solve(np.eye(system.antennas) + leaks, targets[..., None])[..., 0]
     return beams / np.sqrt(squared_norm(beams) + 1e-200)[..., None]

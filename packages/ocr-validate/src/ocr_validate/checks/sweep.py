@@ -1,85 +1,87 @@
-"""Varied problems, many near the edge of feasibility: none may crash, and no design may be unsafe.
+"""Varied problems of every kind: none may crash, no design may be unsafe, `joint` may lose to no
+baseline, and it may seldom miss a design that many more starts find.
 
-Run it as `python -m ocr_validate.checks.sweep [COUNT]`.
+Run it as `python -m ocr_validate.checks.sweep [COUNT [FIRST_SEED]]`.
 """
 
 from __future__ import annotations
 
+import math
 import sys
 from collections import Counter
+from typing import Any
 
-import numpy as np
-
-from ocr_core import Channels, Problem, design
-from ocr_core.toolkit import Array
+from ocr_core import InputError, Result, design
 from ocr_validate.checks.design import check_design
+from ocr_validate.checks.varied import Varied, varied
+from ocr_validate.parallel import as_finished
 
-FAMILIES = ("rayleigh", "rician", "sparse", "near")
-
-
-def varied_problem(seed: int) -> Problem:
-    """The family is seed mod 4. In "near", each Eve's channels are mostly Bob's."""
-    rng, family = np.random.default_rng(seed), FAMILIES[seed % len(FAMILIES)]
-    antennas, elements = rng.choice([1, 2, 3, 4, 8]), rng.choice([4, 15, 32, 64, 100])
-    receivers = 1 + rng.choice([1, 2, 3, 6])
-
-    def scattered(rows: int, columns: int) -> Array:
-        return rng.standard_normal((rows, columns, 2)) @ np.array([1, 1j]) / np.sqrt(2)
-
-    def steering(count: int, length: int) -> Array:
-        return np.exp(1j * np.pi * rng.uniform(-1, 1, (count, 1)) * np.arange(length))
-
-    def link(rows: int, columns: int, shared: bool = False) -> Array:
-        def ray() -> Array:
-            if shared:
-                return steering(1, rows).T * steering(1, columns)
-            return steering(rows, columns) * scattered(rows, 1)
-
-        if family == "rician":
-            return 0.95 * ray() + 0.3 * scattered(rows, columns)
-        if family == "sparse":
-            return (ray() + ray()) / np.sqrt(2)
-        drawn = scattered(rows, columns)
-        return drawn[:1] + 0.3 * drawn if family == "near" and not shared else drawn
-
-    direct, reflected = 1e-4 * link(receivers, antennas), 1e-2 * link(receivers, elements)
-    channels = Channels.from_links(
-        alice_to_surface=1e-3 * link(elements, antennas, shared=True),
-        surface_to_bob=reflected[:1],
-        surface_to_eve=reflected[1:],
-        bob_direct=direct[:1],
-        eve_direct=direct[1:],
-    )
-    error = 10 ** rng.uniform(-2.7, -1.3)
-    return Problem(
-        channels,
-        bob_rate=rng.choice([2, 3, 4, 6]),
-        eve_rate=rng.choice([0.1, 0.3, 1]),
-        outage=rng.choice([1e-4, 0.01, 0.05]),
-        cascaded_error=error,
-        direct_error=error,
-    )
+BASELINES = ("random-irs", "zero-forcing", "mrt-random-irs", "mrt-optimized-irs")
+MANY_STARTS = 256
+MISSES_PER_THOUSAND = 2
+# In dB, or in bit/s/Hz under a budget. A sampled design's last step is set by its confirming
+# samples, which moves every method's figure by chance.
+_TIE, _SAMPLED_TIE = 0.01, 0.3
+_SOUND = ("designed", "no design")
 
 
 def outcome(seed: int) -> str:
-    problem, constraint = varied_problem(seed), "exact" if seed // 4 % 2 else "bti"
+    """One of `_SOUND`, or a fault: its kind, a colon and the details."""
     try:
-        result = design(problem, constraint=constraint, seed=seed, raise_on_failure=False)
-        if result.transmission is None:
-            return "no design"
-        findings = check_design(problem, result, samples=4000, false_alarm=1e-6)
-        return "designed" if all(finding.passed for finding in findings) else "unsafe"
+        return _outcome(varied(seed))
     except Exception as error:
         return f"crash: {error!r}"
 
 
-def main(count: int = 200) -> int:
-    outcomes = [outcome(seed) for seed in range(count)]
-    faults = [
-        (seed, one) for seed, one in enumerate(outcomes) if one not in ("designed", "no design")
-    ]
-    print(dict(Counter(outcomes)), *(f"seed {seed}: {one}" for seed, one in faults), sep="\n")
-    return int(bool(faults) or "designed" not in outcomes)
+def _outcome(case: Varied) -> str:
+    def run(**options: Any) -> Result:
+        return design(case.problem, raise_on_failure=False, **case.options | options)
+
+    ours = run()
+    rivals: dict[str, dict[str, Any]] = {method: {"method": method} for method in BASELINES}
+    if ours.transmission is not None:
+        phases = ours.transmission.phases
+        rivals["zero-forcing at its phases"] = {"method": "zero-forcing", "phases": phases}
+    results = {"joint": ours}
+    for name, options in rivals.items():
+        try:
+            results[name] = run(**options)
+        except InputError:  # A baseline that refuses this kind of problem.
+            continue
+    tie = _SAMPLED_TIE if case.options["constraint"] == "sampled" else _TIE
+    for name, result in results.items():
+        if result.transmission is not None:
+            findings = check_design(case.problem, result, samples=2000, false_alarm=1e-7)
+            if failed := [finding.subject for finding in findings if not finding.passed]:
+                return f"unsafe: {name} fails on {', '.join(failed)}"
+        if _cost(result) < _cost(ours) - tie:
+            return f"loss: {name} has {result!r}, and joint {ours!r}"
+    if ours.transmission is not None:
+        return "designed"
+    if ours.status == "proved_infeasible":
+        return "no design"
+    patient = run(starts=MANY_STARTS, seed=case.options["seed"] + 1)
+    return "no design" if patient.transmission is None else f"miss: more starts give {patient!r}"
+
+
+def _cost(result: Result) -> float:
+    if result.transmission is None:
+        return math.inf
+    return -result.secrecy_rate if result.stream_rate else result.power_dbm
+
+
+def _numbered(seed: int) -> tuple[int, str]:
+    return seed, outcome(seed)
+
+
+def main(count: int = 200, first: int = 0, workers: int | None = None) -> int:
+    seeds = range(first, first + count)
+    outcomes = sorted(as_finished(_numbered, seeds, total=count, label="sweep", workers=workers))
+    counts = Counter(one.partition(":")[0] for _, one in outcomes)
+    print(dict(counts), *(f"seed {n}: {one}" for n, one in outcomes if one not in _SOUND), sep="\n")
+    misses = counts.pop("miss", 0)
+    sound = set(counts) <= set(_SOUND) and "designed" in counts
+    return int(not sound or misses > MISSES_PER_THOUSAND * count / 1000)
 
 
 if __name__ == "__main__":

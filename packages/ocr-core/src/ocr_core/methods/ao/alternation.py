@@ -110,7 +110,7 @@ def _take(system: System, task: Task, current: Solved, proposed: Array) -> tuple
 
 def _solve(system: System, task: Task, phases: Array) -> Solved | None:
     if not is_well_conditioned(system):
-        refined = at_phases(system, task.continuous(), phases)
+        refined = at_phases(system, task.quiet(), phases)
         return None if refined is None else (refined, math.nan)
     solved = best_beams(system, phases, task.solver)
     return None if solved is None else (solved[0], solved[1].rank_ratio)

@@ -1,0 +1,79 @@
+"""The promise that `joint` never loses to a baseline. It runs each one that might win."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ocr_core.methods.baselines import drawn_phases, random_irs
+from ocr_core.methods.fixed_phase import at_phases
+from ocr_core.methods.mrt import best_mrt, takes_mrt
+from ocr_core.methods.task import Task, cheapest
+from ocr_core.methods.zero_forcing import forced_at
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array, squared_norm
+from ocr_core.search.descent import descend
+from ocr_core.search.objectives import may_beat
+from ocr_core.search.sqp import minimise
+
+# Differences in the cost: 0.0004 dB, and 1 dB.
+_TIE, _NEAR = 1e-4, 0.23
+
+
+def outdo_baselines(
+    system: System, task: Task, rewind: Callable[[], None], best: ScaledTransmission | None
+) -> ScaledTransmission | None:
+    """`best`, or what the search makes of a baseline's design that beats it.
+
+    `rewind` takes `task.rng` back to its seed, so each baseline runs as it would if asked for.
+    `random-irs` stands for `zero-forcing` and `mrt-random-irs` too, since it tries both.
+    """
+    quiet = replace(task.quiet(), start=None)
+
+    def cost() -> float:
+        return math.inf if best is None else best.cost - _TIE
+
+    def won(other: ScaledTransmission | None) -> bool:
+        nonlocal best
+        if other is None or other.cost >= cost():
+            return False
+        task.report(other.cost)
+        best = cheapest(other, _refined(system, task, other))
+        return True
+
+    rewind()
+    phases = drawn_phases(system, task)
+    if _worth_trying(system, quiet, phases, cost()):
+        rewind()
+        won(random_irs(system, quiet).best)
+    if takes_mrt(system, task):
+        rewind()
+        won(best_mrt(system, quiet, cost()))
+    while best is not None and won(forced_at(system, quiet, best.phases, cost())):
+        pass
+    return best
+
+
+def _worth_trying(system: System, task: Task, phases: Array, rival: float) -> bool:
+    """Whether the best design at these phases might cost less than `rival`.
+
+    The paper's problem has no poor local optima at fixed phases, so a short search tells.
+    """
+    gains = squared_norm(system.channels_at(phases)[: system.bobs])
+    if not may_beat(system, task.rule, gains, rival):
+        return False
+    if rival == math.inf or not system.has_exact_scaling:
+        return True
+    landscape, near = task.landscape(system), rival + _NEAR
+    points = landscape.starts(np.tile(np.angle(phases), (2, 1)), task.rng)
+    return bool(minimise(landscape, points, free=0.0, rival=near).cost.min() < near)
+
+
+def _refined(system: System, task: Task, sent: ScaledTransmission) -> ScaledTransmission | None:
+    if task.phase_bits is not None:
+        return at_phases(system, task, sent.phases)
+    landscape = task.landscape(system)
+    return descend(landscape, landscape.points_of([sent]), report=task.report).best

@@ -1,0 +1,58 @@
+"""The paper's simple scheme: a maximum-ratio beam, and isotropic noise in Bob's null space."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.methods.grid import search_grid, snap
+from ocr_core.methods.task import Task
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array
+from ocr_core.search.descent import best_end
+from ocr_core.search.starts import random_angles
+
+
+def takes_mrt(system: System, task: Task) -> bool:
+    return system.bobs == 1 and system.has_exact_scaling and not task.rule.sampled
+
+
+def require_mrt(system: System, task: Task) -> None:
+    if system.bobs > 1:
+        raise InputError(
+            f"the maximum-ratio baselines are defined for one Bob, and there are {system.bobs}; "
+            "use the method joint, random-irs or no-irs"
+        )
+    if not takes_mrt(system, task):
+        what = "errors on Bob's channel" if system.weights is None else "a power budget"
+        what = "the constraint sampled" if task.rule.sampled else what
+        raise InputError(
+            f"the maximum-ratio baselines (mrt-random-irs, mrt-optimized-irs) cannot take {what}; "
+            "use the method joint, random-irs or no-irs"
+        )
+
+
+def mrt_at(system: System, task: Task, phases: Array) -> ScaledTransmission | None:
+    """The best two powers at these phases. None where the scheme does not apply."""
+    if not takes_mrt(system, task):
+        return None
+    landscape = task.isotropic_landscape(system.held_at(phases))
+    found = best_end(landscape, landscape.starts(np.empty((4, 0)), task.rng), report=task.report)
+    return None if found is None else found._replace(phases=phases)
+
+
+def best_mrt(system: System, task: Task, rival: float = math.inf) -> ScaledTransmission | None:
+    """With the phases optimised too. Starts that cannot beat `rival` are dropped."""
+    landscape, bits = task.isotropic_landscape(system), task.phase_bits
+    angles = random_angles(task.rng, max(task.starts or 0, 16), system.elements)
+    angles[-4:] = landscape.favouring(angles[-4:], 8)[0]
+    report = (task if bits is None else task.quiet()).report
+    guide = best_end(landscape, landscape.starts(angles, task.rng), rival=rival, report=report)
+    if bits is None or guide is None:
+        return guide
+    if guide.cost >= rival:
+        return None
+    rounded = mrt_at(system, task, snap(system, guide.phases, bits))
+    return search_grid(landscape, task, bits, guide, rounded)

@@ -1,0 +1,69 @@
+"""Rounds of starts, for as long as a better basin may have been missed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from ocr_core.methods.edge import search_edge
+from ocr_core.methods.task import Task
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array
+from ocr_core.search.descent import Descent, descend
+from ocr_core.search.landscape import Landscape
+from ocr_core.search.starts import random_angles
+
+_ROUNDS = 4
+
+
+class Searched(NamedTuple):
+    """The best design, and whether the problem was easy.
+
+    An easy one is of the paper's kind, with antennas to steer, and one peak in Bob's gain. Many of
+    the first starts ended at a point where no further noise would help, and no later one beat it.
+    """
+
+    best: ScaledTransmission | None
+    easy: bool = False
+
+
+def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = ()) -> Searched:
+    """The designs `warm` join the first round."""
+    landscape = task.landscape(system)
+    favoured, powers = landscape.favouring(random_angles(task.rng, 8, system.elements), 8)
+    favoured = favoured[powers.argsort()]
+    plain_kind = system.has_exact_scaling and system.antennas > 1
+    one_peak = plain_kind and powers.max() < 1.02 * powers.min()
+    if system.has_exact_scaling and task.starts is None:
+        # Where maximum-ratio transmission at Bob's best phases is safe, nothing can cost less.
+        plain = landscape.unopposed(favoured)
+        if all(value < -0.01 for value in landscape.values(plain[:1])[0, 1:].tolist()):
+            found = descend(landscape, landscape.join(plain, warm), report=task.report)
+            return Searched(found.best, one_peak and found.optimal)
+
+    # Further rounds of starts follow while the last one found nothing, or found a new best that
+    # few starts reached: where one basin is small, a better one may have been missed.
+    result = Descent(None, optimal=False, agreement=0.0)
+    small = system.elements < 64
+    quorum, tried = 0.3 if small else 1.0, 0
+    for attempt in range(max(_ROUNDS, (task.starts or 0) // 8 + 1)):
+        count = 16 if attempt and small else 8  # Further starts are nearly free only when small.
+        angles = _angles(landscape, task, count, None if attempt else favoured)
+        points = landscape.join(landscape.starts(angles, task.rng), [] if attempt else warm)
+        rival = math.inf if result.best is None else result.best.cost - 1e-3
+        found = descend(landscape, points, rival=rival, report=task.report)
+        improved = found.best is not None and found.best.cost < rival
+        result, tried = found if improved else result, tried + count
+        settled = result.best is not None and (not improved or found.agreement >= quorum)
+        if settled and tried >= (task.starts or 0):
+            break
+    best = search_edge(landscape, task, result.best, powers.min())
+    return Searched(best, one_peak and result.optimal and not attempt and best is result.best)
+
+
+def _angles(landscape: Landscape, task: Task, count: int, favoured: Array | None) -> Array:
+    """Four starts favour the Bobs, and the rest are random."""
+    angles = random_angles(task.rng, count, landscape.system.elements)
+    angles[:4] = landscape.favouring(angles[:4], 1)[0] if favoured is None else favoured[:4]
+    return angles

@@ -1,0 +1,126 @@
+"""Under a budget: which streams to send, and some secrecy wherever there is any.
+
+A silent stream is a stationary point of the secrecy rate. So a descent never revives one, and
+seldom silences one that still carries a little. The local optima differ in the set that is sent.
+"""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ocr_core.methods.multistart import multistart
+from ocr_core.methods.task import Task, cheapest
+from ocr_core.model.links import BOB
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array, squared_norm
+from ocr_core.search.descent import descend
+from ocr_core.search.objectives import least_cost
+from ocr_core.search.starts import favour_bob, random_angles
+
+# In nats: less is no secrecy, and no gain.
+_LEAST_SECRECY, _LEAST_GAIN = 1e-5, 1e-3
+_STARTS, _MOST_MOVES = 6, 4
+_SILENT = 1e-6
+
+Streams = frozenset[int]
+
+
+def best_streams(
+    system: System, task: Task, best: ScaledTransmission | None
+) -> ScaledTransmission | None:
+    """`best`, or a better design from dropping, adding and swapping streams while that helps."""
+    if system.weights is None:
+        return best
+    wanted = frozenset(np.flatnonzero(system.weights).tolist())
+    gains, tried = _gains_alone(system), {frozenset(range(system.streams))}
+    while sets := [one for one in _neighbours(system, best, wanted, gains) if one not in tried]:
+        tried.update(sets)
+        for streams in sets:
+            rival = min(best.cost - _LEAST_GAIN, 0) if best else 0
+            if least_cost(system, gains * np.isin(range(system.bobs), list(streams))) < rival:
+                best = cheapest(best, _sending(system, task, streams, best, rival))
+    if not _has_secrecy(best):
+        best = cheapest(best, *(_faintly(system, task, stream, gains) for stream in wanted))
+    return best
+
+
+def _has_secrecy(sent: ScaledTransmission | None) -> bool:
+    return sent is not None and sent.cost < -_LEAST_SECRECY
+
+
+def _gains_alone(system: System) -> Array:
+    """Each Bob's ‖μ‖² at the phases that favour him alone."""
+    bobs = np.arange(system.bobs)
+    angles = favour_bob(system, np.zeros((system.bobs, system.elements)), 8, np.eye(system.bobs))
+    return squared_norm(system.channels_at(system.surface.reflection(angles))[bobs, bobs])
+
+
+def _neighbours(
+    system: System, best: ScaledTransmission | None, wanted: Streams, gains: Array
+) -> list[Streams]:
+    """The set that is sent; without its weakest; with the strongest others; and those alone."""
+    assert system.weights is not None
+    promise = system.weights * np.log1p(gains[: system.streams])
+    strongest = sorted(wanted, key=lambda stream: -promise[stream])
+    if best is None or not _has_secrecy(best):
+        return [frozenset([stream]) for stream in strongest]
+    sent = wanted & frozenset(np.flatnonzero(squared_norm(best.beams) > _SILENT).tolist())
+    secrecy = -system.weights * (
+        (system.links.side * np.log1p(system.sinr(best))) @ system.links.own
+    )
+    dropped = sorted(sent, key=lambda stream: secrecy[stream])[:_MOST_MOVES]
+    added = [stream for stream in strongest if stream not in sent][:_MOST_MOVES]
+    sets = [sent, *(sent ^ {stream} for stream in dropped + added)]
+    sets += [sent ^ set(pair) for pair in itertools.product(dropped[:2], added)]
+    sets += [frozenset([stream]) for stream in strongest[:_MOST_MOVES]]
+    return [streams for streams in dict.fromkeys(sets) if streams]
+
+
+def _sending(
+    system: System, task: Task, streams: Streams, best: ScaledTransmission | None, rival: float
+) -> ScaledTransmission | None:
+    """A design with these streams alone, from the phases of `best` and from fresh ones."""
+    chosen = sorted(streams)
+    landscape = task.landscape(system.serving(chosen))
+    angles = random_angles(task.rng, _STARTS, system.elements)
+    if system.elements:
+        angles[:4] = landscape.favouring(angles[:4], 3)[0]
+    if best is not None:
+        angles[0] = np.angle(best.phases)
+    found = descend(landscape, landscape.starts(angles, task.rng), rival=rival).best
+    return None if found is None or found.cost >= rival else _among_all(system, chosen, found)
+
+
+def _faintly(system: System, task: Task, stream: int, gains: Array) -> ScaledTransmission | None:
+    """A design for a stream whose starts all had negative secrecy, and so fell silent.
+
+    There is secrecy if Bob's SINR can exceed the Eves'. Their ratio does not depend on the beam's
+    power, so the least power for a ratio just above 1 finds it, and cannot fall silent.
+    """
+    alone = system.serving([stream])
+    sinr = 0.1 * (gains[stream] if system.streams > 1 else gains.min())
+    if not sinr > _LEAST_SECRECY:
+        return None
+    asked = replace(alone, weights=None).asking(np.where(alone.links.side == BOB, 1, 0.99) * sinr)
+    quiet = task.quiet()
+    if system.elements:
+        faint = multistart(asked, quiet).best
+    else:
+        landscape = task.landscape(asked)
+        faint = descend(landscape, landscape.starts(np.empty((12, 0)), task.rng)).best
+    room = 0.0 if faint is None else 0.999 - np.trace(faint.noise).real
+    if faint is None or room <= 0:
+        return None
+    faint = faint._replace(beams=faint.beams * np.sqrt(room / squared_norm(faint.beams).sum()))
+    landscape = task.landscape(alone)
+    found = descend(landscape, landscape.points_of([faint])).best
+    return None if found is None else _among_all(system, [stream], found)
+
+
+def _among_all(system: System, chosen: list[int], sent: ScaledTransmission) -> ScaledTransmission:
+    beams = np.zeros((system.streams, system.antennas), complex)
+    beams[chosen] = sent.beams
+    return sent._replace(beams=beams)

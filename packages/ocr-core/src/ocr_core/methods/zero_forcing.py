@@ -1,0 +1,67 @@
+"""Zero forcing: beams that null the other Bobs and the Eves' estimates, and isotropic noise in the
+Bobs' null space. Only the powers are optimised."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.methods.task import Task
+from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.numerics import Array, squared_norm
+from ocr_core.search.descent import best_end
+from ocr_core.search.objectives import may_beat
+from ocr_core.search.powers import PowerLandscape
+
+
+def require_antennas(system: System, task: Task) -> None:
+    needed = _nulled(system)
+    if system.antennas < needed:
+        raise InputError(
+            f"the method zero-forcing needs an antenna for each Bob and for each antenna of an "
+            f"estimated Eve: Nt of at least {needed}, and there are {system.antennas}; use the "
+            "method joint or random-irs"
+        )
+
+
+def forced_at(
+    system: System, task: Task, phases: Array, rival: float = math.inf
+) -> ScaledTransmission | None:
+    """None where the nulls cannot be made, or a bound shows that they cannot beat `rival`."""
+    if system.antennas < _nulled(system):
+        return None
+    channels = system.channels_at(phases)
+    beams = _beams(system, channels[: _nulled(system)])
+    if beams is None:
+        return None
+    bobs = channels[: system.bobs]
+    gains = np.abs(np.vecdot(bobs, system.links.own[: system.bobs] @ beams)) ** 2
+    if not may_beat(system, task.rule, gains, rival):
+        return None
+    columns = np.linalg.svd(bobs)[2][system.bobs :] if system.eves else beams[:0]
+    landscape = PowerLandscape(system.held_at(phases), task.rule, beams, columns)
+    found = best_end(landscape, landscape.starts(np.empty((4, 0)), task.rng), report=task.report)
+    return None if found is None else found._replace(phases=phases)
+
+
+def _nulled(system: System) -> int:
+    """The Bobs and the Eves' antennas. An unknown Eve has no estimate to null."""
+    unknown = any(len(ensemble.direct) > 1 for ensemble in system.ensembles.values())
+    return system.bobs if unknown else len(system.direct)
+
+
+def _beams(system: System, channels: Array) -> Array | None:
+    """Unit beams from the columns of H⁺, for H's rows hᴴ: column b reaches Bob b and no one else.
+
+    Multicast adds them, so that each Bob gets the amplitude √γ.
+    """
+    lengths = np.sqrt(squared_norm(channels))
+    rows = channels.conj() / np.where(lengths > 0, lengths, 1)[:, None]
+    columns = np.linalg.pinv(rows, rtol=1e-12)[:, : system.bobs]
+    if np.abs(rows @ columns - np.eye(len(rows), system.bobs)).max() > 1e-3:
+        return None  # A Bob's channel is in the span of the others'.
+    amplitudes = np.sqrt(system.links.sinr[: system.bobs]) / lengths[: system.bobs]
+    beams = ((columns * amplitudes) @ system.links.own[: system.bobs]).T
+    return beams / np.sqrt(squared_norm(beams))[:, None]

@@ -1,0 +1,63 @@
+"""The landscape of a scheme whose directions are fixed, so that only its powers are chosen."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ocr_core.model.system import System
+from ocr_core.numerics import Array, squared_norm
+from ocr_core.rules.level import Rule
+from ocr_core.search.landscape import Evaluation, Landscape
+
+
+class PowerLandscape(Landscape):
+    """w_s = a_s·beams[s] and Z = t²·Σ vvᴴ over `columns`, for a system with no elements.
+
+    A point is the objective's own variables, the amplitudes a, and t.
+    """
+
+    def __init__(self, system: System, rule: Rule, beams: Array, columns: Array) -> None:
+        super().__init__(system, rule)
+        self._directions = np.vstack([beams, columns])
+        self._blocks = np.minimum(np.arange(len(self._directions)), system.streams)
+        self._members = np.eye(system.streams + 1)[self._blocks]
+
+    def evaluate(self, points: Array) -> Evaluation:
+        """The slope in an amplitude is Re(directionᴴ·by_vector), summed over its vectors."""
+        here, first = super().evaluate(points), self.angles.stop
+        by_vectors = np.ascontiguousarray(here.jacobian[..., first:]).view(complex)
+        by_vectors = by_vectors.reshape(*here.values.shape, *self._directions.shape)
+        slopes = np.vecdot(self._directions, by_vectors).real @ self._members
+        return here._replace(jacobian=np.concatenate([here.jacobian[..., :first], slopes], axis=2))
+
+    def hessian(self, here: Evaluation, multipliers: Array) -> tuple[Array, Array]:
+        diagonal, blocks = super().hessian(here, multipliers)
+        along = np.vecdot(self._directions, np.matvec(blocks[:, self._blocks], self._directions))
+        return diagonal, (along.real @ self._members + 1e-100)[..., None, None]
+
+    def blockwise(self, blocks: Array, rows: Array) -> Array:
+        return blocks[:, None, :, 0, 0] * rows
+
+    def vectors(self, points: Array) -> Array:
+        return points[:, self.angles.stop + self._blocks, None] * self._directions
+
+    def pack(self, angles: Array, vectors: Array) -> Array:
+        """Points from vectors that are multiples of the directions."""
+        whole = super().pack(angles, vectors)
+        powers = squared_norm(super().vectors(whole)) @ self._members
+        amplitudes = np.sqrt(powers / (squared_norm(self._directions) @ self._members + 1e-300))
+        return np.hstack([whole[:, : self.angles.stop], amplitudes])
+
+    def starts(self, angles: Array, rng: np.random.Generator) -> Array:
+        """Each Bob just gets his rate, or an equal share of a budget; the noise is ever louder."""
+        system, beams = self.system, self._directions[: self.system.streams]
+        own = system.links.own[: system.bobs]
+        gains = np.abs(np.vecdot(system.direct[: system.bobs], own @ beams)) ** 2
+        powers = ((system.links.sinr[: system.bobs] / gains)[:, None] * own).max(0)
+        powers = powers if system.weights is None else system.weights + 1e-6
+        noise = np.resize([1e-4, 0.03, 1, 30], len(angles)) * powers.sum()
+        shares = np.column_stack([np.tile(powers, (len(angles), 1)), noise])
+        if system.weights is not None:
+            shares *= 0.99 / shares.sum(1, keepdims=True)
+        shares /= squared_norm(self._directions) @ self._members + 1e-300
+        return self.pack(angles, np.sqrt(shares)[:, self._blocks, None] * self._directions)
