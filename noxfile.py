@@ -140,7 +140,7 @@ def sanitise(session: nox.Session) -> None:
 
 @nox.session
 def sweep(session: nox.Session) -> None:
-    """Design and check seeded, varied problems; `-- 500` for more than 200."""
+    """Design varied problems, check them, and compare with the baselines; `-- 1000` for more."""
     _install_both(session)
     session.run("python", "-m", "ocr_validate.checks.sweep", *session.posargs, env=ONE_THREAD)
 
