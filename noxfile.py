@@ -92,9 +92,12 @@ def tests(session: nox.Session) -> None:
 @nox.session
 def lowest(session: nox.Session) -> None:
     """Run the tests with the lowest version of everything that the packages declare."""
-    projects = [nox.project.load_toml(f"{p}/pyproject.toml")["project"] for p in (CORE, VALIDATE)]
-    declared = [name for project in projects for name in project["dependencies"]]
-    declared += [name for extra in projects[1]["optional-dependencies"].values() for name in extra]
+    core, validator = (nox.project.load_toml(f"{p}/pyproject.toml") for p in (CORE, VALIDATE))
+    declared = core["project"]["dependencies"]
+    declared += validator["tool"]["hatch"]["metadata"]["hooks"]["custom"]["dependencies"]
+    declared += [
+        n for extra in validator["project"]["optional-dependencies"].values() for n in extra
+    ]
     pins = [name.replace(">=", "==") for name in declared if ">=" in name]
     _install_both(session, *pins, *_group("tests"))
     session.run("pytest", "-n", "auto", *session.posargs, env=ONE_THREAD)

@@ -1,15 +1,19 @@
-"""What release 0.1.0 offered and stored still works."""
+"""What each release offered and stored still works."""
 
 import json
+import runpy
 import shutil
+from importlib import metadata
 
 import pandas as pd
 import pytest
 
 from interface import interface
-from ocr_core import Scenario
+from ocr_core import Problem, Scenario, __version__, load_channels
 from ocr_validate.studies import rows
 from support import DATA
+
+releases = pytest.mark.parametrize("release", ["97ab86e", "d0d00c7"])
 
 
 def losses(old, new, path=""):
@@ -29,8 +33,9 @@ def losses(old, new, path=""):
     ]
 
 
-def test_names_arguments_flags_and_json_keys_are_kept():
-    released = json.loads((DATA / "release-0.1.0-interface.json").read_text(encoding="utf-8"))
+@releases
+def test_names_arguments_flags_and_json_keys_are_kept(release):
+    released = json.loads((DATA / f"release-{release}-interface.json").read_text(encoding="utf-8"))
     assert losses(released, json.loads(json.dumps(interface()))) == []
 
 
@@ -39,6 +44,27 @@ def test_names_arguments_flags_and_json_keys_are_kept():
 )
 def test_a_break_would_be_seen(new):
     assert losses({"a": {"default": 1}}, new)
+
+
+@releases
+def test_a_program_of_that_release_runs(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert runpy.run_path(DATA / f"release-{release}-program.py")["result"].status == "designed"
+
+
+def test_both_packages_have_the_one_version_and_it_is_new_to_pip():
+    assert metadata.version("ocr-core") == metadata.version("ocr-validate") == __version__
+    assert f"ocr-core=={__version__}" in metadata.requires("ocr-validate")
+    assert __version__ != "0.1.0"  # That of both releases.
+
+
+def test_files_with_groups_samples_and_rates_open(ocr_validate):
+    samples, groups = (load_channels(DATA / f"format-2-{n}") for n in ("samples.mat", "groups.npz"))
+    assert (len(Problem(samples).eve_members), groups.eve_groups.tolist()) == (200, [0, 0])
+    words = DATA / "format-2-design.mat", DATA / "format-2-groups.npz", "--stored-requirements"
+    run = ocr_validate("check", *words, "--json")
+    assert (run.status, run.err) == (0, "")
+    assert {"phase grid", "amplitudes", "budget"} <= {f["subject"] for f in run.json["findings"]}
 
 
 def test_a_seed_draws_the_same_channels():
@@ -63,7 +89,7 @@ def resume(ocr_validate, tmp_path, monkeypatch):
     """Run a stored study, and count the designs that it computes."""
 
     def run(name, draws):
-        for file in (f"{name}.toml", "format-1-channels.npz"):
+        for file in (f"{name}.toml", "format-1-channels.npz", "format_2_method.py"):
             shutil.copy(DATA / file, tmp_path)
         (tmp_path / name).mkdir()
         shutil.copy(DATA / f"{name}.sqlite", tmp_path / name / "results.sqlite")
@@ -86,3 +112,12 @@ def test_a_stored_study_resumes(resume):
 def test_a_stored_study_of_files_resumes(resume):
     computed, table = resume("format-1-file-study", 1)
     assert (computed, table.status.tolist()) == (0, ["designed"])
+
+
+def test_a_stored_study_keeps_the_rows_that_score_the_same_and_redoes_the_rest(resume):
+    computed, table = resume("format-2-study", 2)
+    grid, budget = (table[table.variant == name] for name in ("Grid", "Budget"))
+    assert computed == 2  # Our rows under the budget.
+    assert grid.ocr_version.tolist() == ["0.1.0"] * 2 + [__version__] * 2
+    assert grid.status.tolist() == ["designed"] * 2 + ["violating"] * 2
+    assert budget.secrecy_rate[:2].tolist() == pytest.approx(budget.secrecy_rate[2:], abs=1e-3)

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ocr_core import InputError, Problem, Scenario, design, kernel
-from ocr_core.judges import is_physical, judge, judge_compiled
+from ocr_core.check.judges import is_physical, judge, judge_compiled
 from ocr_core.model.system import System
 from ocr_core.rules.registry import RULES
 from ocr_core.search import compiled

@@ -5,7 +5,7 @@ import pytest
 
 from ocr_core import design
 from ocr_core.methods import grid
-from ocr_core.model.system import System
+from ocr_core.model.reflection import Surface
 from support import paper_problem, small_problem
 
 
@@ -21,7 +21,7 @@ def test_the_grid_design_lies_between_continuous_and_rounding(seed, elements, bi
     problem = paper_problem(seed, elements)
     continuous, result = design(problem), design(problem, phase_bits=bits)
     assert result.transmission.phases ** (2**bits) == pytest.approx(1, abs=1e-12)
-    rounded = power_at(problem, grid.snap(System.of(problem), continuous.transmission.phases, bits))
+    rounded = power_at(problem, Surface(bits=bits).nearest(continuous.transmission.phases))
     assert continuous.power_dbm - 1e-3 <= result.power_dbm <= rounded + 1e-6
     assert min(result.history_dbm) == result.power_dbm
 

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ocr_core import InputError, Problem, Scenario, assess, design, load_channels, save_channels
+from ocr_core.check.samples import most_events, outage_bound
 from ocr_core.model.ensemble import combined_sinr
 from ocr_core.numerics import complex_normal
-from ocr_core.samples import most_events, outage_bound
 from ocr_validate import check_design
-from support import changed, paper_problem, same_channels
+from support import changed, paper_problem, rayleigh, same_channels
 
 KNOWN = {"cascaded_error": 0, "direct_error": 0}
 YARD = ((6, 45, 0), (10, 55, 0))
@@ -138,9 +138,25 @@ def test_the_unknown_eve_goes_with_everything_else(sizes, requirements, options)
     result = design(Problem(region(1000, **sizes).draw(0), **requirements), **options)
     assert result.settings["constraint"] == "sampled"
     assert len(result.eve_outage) == 1
-    assert passes(Problem(region(10_000, **sizes).draw(0, eve_seed=1), **requirements), result)
+    assert passes(Problem(region(50_000, **sizes).draw(0, eve_seed=1), **requirements), result)
     if "phase_bits" in options:
         assert result.transmission.phases**2 == pytest.approx(1)
+
+
+@pytest.mark.parametrize("goal", [{"bob_rate": 6}, {"power_dbm": 25}])
+def test_with_few_samples_joint_still_loses_to_no_baseline(goal):
+    """Its own fit learns their accidents, and zero forcing's even noise has none to learn."""
+
+    def cost(**options):
+        result = design(problem, raise_on_failure=False, **options)
+        figure = result.power_dbm if problem.power_dbm is None else -result.secrecy_rate
+        return np.nan_to_num(figure, nan=np.inf), result.transmission
+
+    problem = Problem(rayleigh(6, 4, 8, 1, 300), eve_samples=True, **goal)
+    ours, sent = cost()
+    for rival in ({"method": "random-irs"}, {"method": "zero-forcing"}):
+        assert ours <= cost(**rival)[0] + 1e-3
+    assert ours <= cost(method="zero-forcing", phases=sent.phases)[0] + 1e-3 < np.inf
 
 
 @pytest.mark.parametrize(
@@ -165,7 +181,7 @@ def test_the_commands_draw_a_region_and_take_fresh_samples(ocr, ocr_validate, tm
     scene = ["--antennas", 4, "--elements", 6, "--eve-region", "6,45,0,10,55,0", "--eves", 2000]
     run = ocr("design", *scene, "--out", tmp_path / "d.npz")
     assert ("sampled outage" in run.out, "exact" in run.out.split("Assumed")[0]) == (True, False)
-    assert "2,000 fresh samples" in ocr_validate("check", tmp_path / "d.npz", *scene).out
+    assert "100,000 fresh samples" in ocr_validate("check", tmp_path / "d.npz", *scene).out
     ocr("scenario", *scene, "--out", tmp_path / "own.npz")
     for corners, status in ((YARD, 0), (((3, 49, 0), (3.5, 51, 0)), 1)):
         save_channels(tmp_path / "new.mat", region(5000, eve_region=corners).draw(0, eve_seed=5))

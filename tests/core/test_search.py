@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from ocr_core import design
+from ocr_core.check.samples import Samples
 from ocr_core.model.system import System
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
-from ocr_core.samples import Samples
 from ocr_core.search.descent import descend
 from ocr_core.search.frame import carrying
 from ocr_core.search.isotropic import IsotropicLandscape

@@ -4,8 +4,8 @@ import pytest
 
 from ocr_core import InputError
 from ocr_core.cli import design as design_command
-from ocr_core.cli.options import problem_from
 from ocr_core.cli.parsing import Parser
+from ocr_core.cli.stated import Stated
 
 
 @pytest.fixture
@@ -33,7 +33,7 @@ def channels_read():
         parser = Parser()
         design_command.configure(parser)
         try:
-            return problem_from(parser.parse(words[1:]))[0].channels
+            return Stated(parser.parse(words[1:])).problem.channels
         except InputError:
             return None
 

@@ -5,20 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ocr_core import design, samples
+from ocr_core import design
+from ocr_core.check import samples, verdicts
 from ocr_core.model import system
 from ocr_core.model.links import Links
-from ocr_core.model.surface import LossySurface
+from ocr_core.model.reflection import LossySurface, Surface
 from ocr_core.model.uncertainty import Bounded, Gaussian
 from ocr_validate import check_design
 from ocr_validate.checks import gate, worst_case
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.general import GeneralCase
 from ocr_validate.checks.matrix import Case
+from ocr_validate.checks.probes import Probe
 
 
 def general(kind):
-    return GeneralCase(kind=kind, seed=200, samples=20_000, elements=5)
+    samples = 200_000 if kind == "uncertain array" else 20_000  # Only samples can confirm her.
+    return GeneralCase(kind=kind, seed=200, samples=samples, elements=5)
 
 
 def scaled_errors(kind, factor, receivers=slice(None)):
@@ -63,6 +66,11 @@ def one_corner(patch):
         )
 
     patch.setattr(samples, "_unknown_eve", weakest)
+
+
+def raised_bounds(patch):
+    real = verdicts.lower_bound
+    patch.setattr(verdicts, "lower_bound", lambda *a: (b := real(*a))._replace(power=2 * b.power))
 
 
 FAULTS = {
@@ -115,9 +123,33 @@ FAULTS = {
         one_corner,
         "outage",
     ),
+    "the unknown Eve's errors are dropped": (
+        general("unknown Eve with errors"),
+        lambda patch: patch.setattr(samples, "sample_errors", lambda *_: (0, None, None)),
+        "outage",
+    ),
+    "it confirms on its fitting samples": (
+        Probe(topic="samples", seed=400),
+        lambda patch: patch.setattr(
+            samples.Samples,
+            "_confirming_batches",
+            lambda self, receiver, count: [self.system.ensembles[receiver]],
+        ),
+        "options",
+    ),
+    "the grid is ignored": (
+        general("phase grid"),
+        lambda patch: patch.setattr(system, "surface_of", lambda _: Surface()),
+        "design",
+    ),
+    "every lower bound is 3 dB too high": (
+        Probe(topic="certificates", seed=400),
+        raised_bounds,
+        "options",
+    ),
     "the loss is understated": (
         general("lossy"),
-        lambda patch: patch.setattr(system, "surface_of", lambda a: LossySurface(a + 0.01)),
+        lambda patch: patch.setattr(system, "surface_of", lambda _: LossySurface(0.21)),
         "design",
     ),
 }
@@ -129,22 +161,11 @@ def test_the_gate_fails_a_planted_designer_and_passes_the_sound_one(fault, monke
 
     def failures():
         found = gate.run_gate([case], workers=1)
-        return {f.check for f in found if not f.passed and "reported" not in f.subject}
+        return {f.check for f in found if not f.passed}
 
     assert failures() == set()
     plant(monkeypatch)
     assert check in failures()
-
-
-def test_a_designer_that_misreports_its_outage_fails(monkeypatch):
-    def boastful(*arguments, **options):
-        result = design(*arguments, **options)
-        links = tuple(replace(link, outage=0.9 * link.outage) for link in result.links)
-        return replace(result, links=links)
-
-    monkeypatch.setattr(gate, "design", boastful)
-    found = gate.run_gate([general("uncertain Bob")], workers=1)
-    assert {f.subject.split(": ")[1] for f in found if not f.passed} == {"reported figures"}
 
 
 @pytest.mark.parametrize("blind", ["attack", "proof"])

@@ -10,6 +10,7 @@ from ocr_validate import Finding
 from ocr_validate.checks import gate, matrix
 from ocr_validate.checks.general import GeneralCase
 from ocr_validate.checks.matrix import Case
+from ocr_validate.checks.probes import Probe
 from ocr_validate.report.page import write_page
 from ocr_validate.report.report import CHECKS, Report
 
@@ -17,6 +18,7 @@ SOUND = [
     Case(seed=1, elements=3, samples=20_000, compare_solvers=True),
     Case(seed=2, elements=3),
     GeneralCase(kind="bounded", seed=0, samples=100),
+    Probe(topic="weights", seed=0),
 ]
 HOPELESS = Case(seed=3, antennas=1, elements=2, eves=1, hopeless=True, samples=100)
 SETTINGS = {"false_alarm": 1e-3, "cases": [], "solvers": []}
@@ -71,7 +73,7 @@ def test_a_crash_is_a_failed_finding(monkeypatch):
 def test_the_matrix_covers_every_kind_under_distinct_names():
     cases = matrix.matrix(full=False, seed=0)
     assert (
-        len({(c.errors, c.covariance, c.bobs) for c in cases if c.samples and isinstance(c, Case)})
+        len({(c.errors, c.covariance, c.bobs) for c in cases if isinstance(c, Case) and c.samples})
         == 12
     )
     assert len({case.name for case in cases}) == len(cases) < len(matrix.matrix(full=True, seed=0))

@@ -5,7 +5,7 @@
 
 namespace OCR_NAMESPACE {
 
-// φ = a(θ)·exp(jθ), as in model/surface.py.
+// φ = a(θ)·exp(jθ), as in model/reflection.py.
 struct Surface {
   double min_amplitude = 1;
 

@@ -4,13 +4,14 @@ The names in `__all__` are the public interface. Submodules are not.
 """
 
 from ocr_core.api import design
-from ocr_core.assessment import assess
+from ocr_core.check.assessment import assess
 from ocr_core.errors import InputError
 from ocr_core.io.channels import ChannelFiles, load_channels, save_channels
 from ocr_core.io.designs import load_design, save_design
 from ocr_core.model.channels import Channels
 from ocr_core.model.problem import Problem
 from ocr_core.model.scenario import Scenario
+from ocr_core.model.surface import PassiveSurface
 from ocr_core.model.transmission import Transmission
 from ocr_core.result import (
     Assessment,
@@ -24,7 +25,8 @@ from ocr_core.result import (
     StopReason,
 )
 
-__version__ = "0.1.0"
+# Of both packages, whose builds read it here. pip upgrades from git only if it has changed.
+__version__ = "0.2.0"
 
 __all__ = [
     "Assessment",
@@ -35,6 +37,7 @@ __all__ = [
     "Iteration",
     "LinkResult",
     "NoDesignError",
+    "PassiveSurface",
     "Problem",
     "Result",
     "Scenario",

@@ -12,12 +12,13 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocr_core.assessment import measure, stream_rates
-from ocr_core.confirmation import fit_and_confirm
+from ocr_core.check.assessment import measure, stream_rates
+from ocr_core.check.confirmation import fit_and_confirm
+from ocr_core.check.judges import TOLERANCE, is_physical
+from ocr_core.check.samples import Samples
+from ocr_core.check.verdicts import certificate, explained
 from ocr_core.errors import InputError
-from ocr_core.judges import TOLERANCE, is_physical
 from ocr_core.kernel import chosen_search
-from ocr_core.methods.grid import snap
 from ocr_core.methods.registry import METHODS
 from ocr_core.methods.task import Outcome, Task
 from ocr_core.model.problem import Problem, requirements_of
@@ -28,9 +29,7 @@ from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
 from ocr_core.options import Options
 from ocr_core.result import NoDesignError, Result, Status
 from ocr_core.rules.registry import RULES
-from ocr_core.samples import Samples
 from ocr_core.search.compiled import covers
-from ocr_core.verdicts import certificate, explained
 
 
 def design(
@@ -62,7 +61,7 @@ def design(
         solver: "clarabel", "scs" or "mosek", for the cone programmes.
         seed: the source of all randomness.
         phases: hold φ at these (M,) unit-modulus values.
-        phase_bits: restrict φ to exp(2πj·i/2^phase_bits).
+        phase_bits: short for a problem whose surface has these `phase_bits`.
         start: a point for "joint" or "ao" to start from, or "exhaustive" for the paper's AO-EXH.
         certify: also prove a lower bound on the power, in about `certify_seconds` at most.
         progress: called with the power in dBm whenever a better feasible point is met.
@@ -85,7 +84,6 @@ def design(
         method=method,
         constraint=constraint,
         solver=solver,
-        phase_bits=phase_bits,
         starts=starts,
         samples=samples,
         search=search,
@@ -93,6 +91,9 @@ def design(
     )
     if not isinstance(seed, np.random.Generator):
         seed = require_integer("seed", seed, 0)
+    if not isinstance(problem, Problem):
+        raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
+    problem = problem if phase_bits is None else _on_grid(problem, phase_bits)
     options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
     if certify and system.weights is not None:
         raise InputError(
@@ -105,7 +106,6 @@ def design(
         "constraint": options.constraint,
         "solver": solver,
         "seed": seed if isinstance(seed, int) else None,
-        "phase_bits": options.phase_bits,
         "phases_held": phases is not None,
         "start": "given" if isinstance(start, Transmission) else start,
         "starts": options.starts,
@@ -114,8 +114,7 @@ def design(
     run, drawn = METHODS[method].run, None
     if task.rule.sampled:
         drawn = Samples(problem, options.samples, task.rng)
-        free = method == "joint" and phases is None and phase_bits is None
-        system, run = drawn.system, partial(fit_and_confirm, drawn, METHODS[method], free)
+        system, run = drawn.system, partial(fit_and_confirm, drawn, method)
     found = _run_and_check(problem, system, task, run, drawn)
     result = Result(
         **found,
@@ -138,6 +137,21 @@ def design(
     return result
 
 
+def require_valid(problem: Problem, **options: Any) -> None:
+    """Raise what `design` would for these `Options`, but for what only one method refuses."""
+    prepare(problem, Options(**options), np.random.default_rng(0))
+
+
+def _on_grid(problem: Problem, bits: int) -> Problem:
+    surface = replace(problem.surface, phase_bits=bits)
+    if problem.surface.phase_bits not in (None, surface.phase_bits):
+        raise InputError(
+            f"phase_bits is {bits}, and the problem's surface has {problem.surface.phase_bits}; "
+            "give it once"
+        )
+    return replace(problem, surface=surface)
+
+
 def prepare(
     problem: Problem,
     options: Options,
@@ -146,8 +160,6 @@ def prepare(
     start: object = None,
 ) -> tuple[Options, System, Task]:
     """Refuse whatever does not go together, before any search."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
     options = options.fitted_to(problem)
     rule = RULES[options.constraint]
     system = System.of(problem, rule.bounded)
@@ -156,7 +168,6 @@ def prepare(
         solver=options.solver,
         rng=rng,
         phases=None if phases is None else _held_phases(problem, system, options, phases),
-        phase_bits=options.phase_bits,
         start=_start(problem, system, options.method, start),
         exhaustive_start=isinstance(start, str),
         starts=options.starts,
@@ -180,10 +191,10 @@ def _is_compiled(options: Options, system: System) -> bool:
 def _held_phases(problem: Problem, system: System, options: Options, phases: ArrayLike) -> Array:
     if options.method == "no-irs":
         raise InputError("the method no-irs has no surface, so it cannot take phases")
-    held, bits = reflection_of(phases, problem), options.phase_bits
-    if np.abs(snap(system, held, bits) - held).max() > 1e-3:
+    held, bits = reflection_of(phases, problem), system.surface.bits
+    if np.abs(system.surface.nearest(held) - held).max() > 1e-3:
         raise InputError(f"phi (phases) is not on the {bits}-bit grid; drop one of the two options")
-    return snap(system, held, bits)
+    return system.surface.nearest(held)
 
 
 def _start(

@@ -9,3 +9,7 @@ class InputError(ValueError):
 
 class UnfinishedError(RuntimeError):
     """A run was cut short by its machine or its cluster, and not by its input."""
+
+
+class DoubtWarning(UserWarning):
+    """The input is used, but may not be what the user meant."""

@@ -37,7 +37,6 @@ class Options:
     constraint: str = _Unasked("bti")
     solver: str = "clarabel"
     search: str = "auto"
-    phase_bits: int | None = None
     starts: int | None = None
     samples: int | None = None
     certify_seconds: float = 45.0
@@ -46,7 +45,7 @@ class Options:
         for name, choices in CHOICES.items():
             require_choice(name, getattr(self, name), choices)
         require_solver(self.solver)
-        for name, most in (("phase_bits", 16), ("starts", 10_000), ("samples", 10**9)):
+        for name, most in (("starts", 10_000), ("samples", 10**9)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, require_integer(name, getattr(self, name), 1, most))
         if not 0 <= self.certify_seconds < math.inf:

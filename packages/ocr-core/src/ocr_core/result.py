@@ -9,7 +9,8 @@ from enum import StrEnum
 from typing import Any
 
 from ocr_core.errors import InputError
-from ocr_core.model.transmission import Transmission
+from ocr_core.model.problem import Problem
+from ocr_core.model.transmission import Transmission, require_fit
 
 
 class Status(StrEnum):
@@ -192,11 +193,12 @@ class NoDesignError(RuntimeError):
         return self.result.message
 
 
-def transmission_of(given: Transmission | Result) -> Transmission:
-    if isinstance(given, Result):
-        if given.transmission is None:
-            raise InputError(f"this result holds no design: {given.message}")
-        return given.transmission
-    if not isinstance(given, Transmission):
+def transmission_of(given: Transmission | Result, problem: Problem) -> Transmission:
+    """Refuses what holds no design, or one of other dimensions."""
+    if isinstance(given, Result) and given.transmission is None:
+        raise InputError(f"this result holds no design: {given.message}")
+    sent = given.transmission if isinstance(given, Result) else given
+    if not isinstance(sent, Transmission):
         raise InputError(f"expected a Transmission or a Result; got {type(given).__name__}")
-    return given
+    require_fit(sent, problem)
+    return sent

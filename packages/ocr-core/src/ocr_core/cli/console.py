@@ -6,6 +6,12 @@ import codecs
 import io
 import sys
 import unicodedata
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ocr_core.errors import DoubtWarning
 
 _PLAIN = {
     "≤": "<=",
@@ -35,6 +41,23 @@ def spell_out_symbols() -> None:
 
 def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def printing_doubts() -> Iterator[None]:
+    """Show each `DoubtWarning` once, as a command's other warnings are shown."""
+    usual, said = warnings.showwarning, set()
+
+    def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
+        if category is not DoubtWarning:
+            usual(message, category, *where)
+        elif str(message) not in said:
+            said.add(str(message))
+            warn(str(message))
+
+    with warnings.catch_warnings(action="always", category=DoubtWarning):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 def _spelt_out(error: UnicodeError) -> tuple[str, int]:

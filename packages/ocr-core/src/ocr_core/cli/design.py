@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 
 from ocr_core.api import design
-from ocr_core.cli.file_options import design_file
-from ocr_core.cli.options import add_problem_options, problem_from
+from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
+from ocr_core.cli.stated import Stated
 from ocr_core.cli.summary import as_data, as_text
 from ocr_core.errors import InputError
 from ocr_core.io.designs import save_design
@@ -36,7 +36,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="to fit and confirm on, under the constraint sampled",
     )
     group.add_argument("--phases", metavar="FILE", help="hold the phases at this file's phi")
-    group.add_argument("--phase-bits", type=int, metavar="N", help="restrict phases to 2^N values")
     group.add_argument(
         "--start", metavar="FILE", help="a design to start from, or 'exhaustive' for AO-EXH"
     )
@@ -54,7 +53,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> int:
-    problem, source = problem_from(options)
+    stated = Stated(options)
+    problem, source = stated.problem, stated.source
     if options.out:
         require_writable(options.out)
         if Path(options.out).exists() and any(map(Path(options.out).samefile, options.files)):
@@ -63,11 +63,11 @@ def run(options: argparse.Namespace) -> int:
             )
     phases, start = None, options.start
     if options.phases is not None:
-        file = design_file(options.phases, options, problem)
+        file = stated.design_file(options.phases)
         phases = file.phases()
         _say_how(options.phases, file.notes)
     if start not in (None, "exhaustive"):
-        file = design_file(start, options, problem)
+        file = stated.design_file(start)
         start = file.transmission()
         _say_how(options.start, file.notes)
     if source.files and not options.json:
@@ -80,7 +80,6 @@ def run(options: argparse.Namespace) -> int:
             solver=options.solver,
             seed=options.seed,
             phases=phases,
-            phase_bits=options.phase_bits,
             start=start,
             starts=options.starts,
             search=options.search,

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from ocr_core.cli.console import warn
 from ocr_core.cli.parsing import indices, pairs
 from ocr_core.io.doubts import doubts
-from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.layout import CONVENTIONS, ORIENTATIONS
 from ocr_core.io.reading import ROLES, Reading, Recipe
 from ocr_core.io.workspace import Workspace, split_list
-from ocr_core.model.problem import Problem
 
 _PASSED_ON = ("users", "convention", "subcarrier", "bob_users", "eve_users")
 FILE_OPTIONS = ("map", "axes", "draw", "no_eves", *_PASSED_ON)
@@ -55,7 +53,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
 
 def read_channels(options: argparse.Namespace) -> Reading:
     recipe = Recipe(
-        names=_names("--map", options.map),
+        names=role_names("--map", options.map),
         axes=pairs("--axes", options.axes),
         direct_blocked=options.direct_blocked,
         no_eves=bool(options.no_eves),
@@ -69,9 +67,5 @@ def read_channels(options: argparse.Namespace) -> Reading:
     return reading
 
 
-def design_file(path: str, options: argparse.Namespace, problem: Problem) -> DesignFile:
-    return DesignFile(path, _names("--design-map", options.design_map), problem)
-
-
-def _names(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
+def role_names(flag: str, texts: Sequence[str] | None) -> dict[str, str]:
     return pairs(flag, [pair for text in texts or () for pair in split_list(text)])

@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from ocr_core import __version__, kernel
-from ocr_core.cli.console import spell_out_symbols
+from ocr_core.cli.console import printing_doubts, spell_out_symbols
 from ocr_core.cli.parsing import Parser, rejoined
 from ocr_core.errors import InputError, UnfinishedError
 
@@ -38,7 +38,8 @@ def run(
         if not words or words[0] not in commands:
             top.parse_args(words)
         options = subparsers.choices[words[0]].parse(words[1:])
-        status = int(commands[words[0]].run(options))
+        with printing_doubts():
+            status = int(commands[words[0]].run(options))
         sys.stdout.flush()
         return status
     except BrokenPipeError:  # As under `| head`. The exit's own flush must not raise again.

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from ocr_core.assumptions import assumptions
+from ocr_core.check.assumptions import assumptions
 from ocr_core.io.storage import FORMAT_VERSION
 from ocr_core.model.problem import Problem
 from ocr_core.result import LinkResult, Result, Step

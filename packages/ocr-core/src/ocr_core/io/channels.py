@@ -13,7 +13,7 @@ from ocr_core.io.storage import FORMAT_VERSION, MARKED_VERSION, FilePath, write_
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
 from ocr_core.model.problem import Problem, requirements_of
-from ocr_core.model.requirements import NUMBERS
+from ocr_core.model.requirements import NUMBERS, SURFACE
 from ocr_core.numerics import Array
 
 
@@ -102,7 +102,7 @@ def save_problem(path: FilePath, problem: Problem, links: Mapping[str, Any] | No
     requirements = requirements_of(problem)
     numbers = {
         name: np.array(requirements[name], float)
-        for name in NUMBERS
+        for name in dict.fromkeys([*NUMBERS, *SURFACE])
         if requirements[name] is not None
     }
     arrays = stored_arrays(problem.channels) | (link_arrays(links) if links else {}) | numbers

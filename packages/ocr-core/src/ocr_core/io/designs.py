@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 from ocr_core.errors import InputError
-from ocr_core.io.foreign_designs import RANK_ONE, DesignFile
+from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.storage import FilePath, write_variables
 from ocr_core.model.problem import Problem
 from ocr_core.model.transmission import Transmission
@@ -42,7 +42,7 @@ def load_design(
     """
     file = DesignFile(path, names, problem)
     transmission = file.transmission()
-    if file.rank_ratio > RANK_ONE:
+    if not file.has_rank_one():
         raise InputError(
             f"{path}: W is not rank one (λ₂/λ₁ = {file.rank_ratio:.1e}), so no beam w gives it"
         )

@@ -74,6 +74,10 @@ class DesignFile:
             beams = self._beams(stored, noise)
             return Transmission(beams, self._noise(noise, beams.shape[-1]), self._phases())
 
+    def has_rank_one(self, tolerance: float = 0.0) -> bool:
+        """Whether a beam gives the matrix W that `transmission` read, if it read one."""
+        return self.rank_ratio <= max(RANK_ONE, tolerance)
+
     def phases(self) -> Array:
         """The file's phases, or its only variable."""
         with reading(self._path):

@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 
 from ocr_core.methods.fixed_phase import at_phases
-from ocr_core.methods.grid import snap
 from ocr_core.methods.mrt import best_mrt, mrt_at
 from ocr_core.methods.task import Outcome, Task
 from ocr_core.methods.zero_forcing import forced_at
@@ -45,5 +44,4 @@ def drawn_phases(system: System, task: Task) -> Array:
     """The first draw from the seed, so that all the baselines share it; or the phases given."""
     if task.phases is not None:
         return task.phases
-    phases = system.surface.reflection(random_angles(task.rng, system.elements))
-    return snap(system, phases, task.phase_bits)
+    return system.surface.nearest(np.exp(1j * random_angles(task.rng, system.elements)))

@@ -73,7 +73,7 @@ def _worth_trying(system: System, task: Task, phases: Array, rival: float) -> bo
 
 
 def _refined(system: System, task: Task, sent: ScaledTransmission) -> ScaledTransmission | None:
-    if task.phase_bits is not None:
+    if system.surface.bits is not None:
         return at_phases(system, task, sent.phases)
     landscape = task.landscape(system)
     return descend(landscape, landscape.points_of([sent]), report=task.report).best

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ocr_core.methods.task import Task
-from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.objectives import least_cost
@@ -21,19 +21,9 @@ _ROUNDS = 40
 _PATIENCE = 3
 
 
-def snap(system: System, phases: Array, bits: int | None) -> Array:
-    """The nearest setting with the angles 2π·i/2^bits; unchanged where there is no grid."""
-    if bits is None:
-        return phases
-    levels = 2**bits
-    steps = np.round(np.angle(phases) * levels / (2 * np.pi)) % levels
-    return system.surface.reflection(2 * np.pi * steps / levels)
-
-
 def search_grid(
     landscape: Landscape,
     task: Task,
-    bits: int,
     guide: ScaledTransmission,
     incumbent: ScaledTransmission | None,
 ) -> ScaledTransmission | None:
@@ -42,8 +32,9 @@ def search_grid(
     `guide` is a design with continuous phases. Small grids are enumerated. Otherwise the guide is
     fixed to the grid by degrees, and then neighbouring grid points are tried.
     """
+    bits, elements = landscape.system.surface.bits, landscape.system.elements
+    assert bits is not None
     search = _GridSearch(landscape, task, bits, incumbent)
-    elements = landscape.system.elements
     if bits * elements <= _ENUMERATED_BITS:
         grid = np.array(list(itertools.product(range(2**bits), repeat=elements)))
         everything = search.spacing * grid
@@ -143,7 +134,7 @@ class _GridSearch:
         if not found.cost[top] < rival:
             return False
         sent = self.landscape.transmission(found.points[top], found.cost[top])
-        self.best = sent._replace(phases=snap(self.landscape.system, sent.phases, self.bits))
+        self.best = sent._replace(phases=self.landscape.system.surface.nearest(sent.phases))
         self.multipliers = found.multipliers[top, None]
         self.task.report(sent.cost)
         return True

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from ocr_core.methods.dominance import outdo_baselines
 from ocr_core.methods.fixed_phase import at_phases
-from ocr_core.methods.grid import search_grid, snap
+from ocr_core.methods.grid import search_grid
 from ocr_core.methods.multistart import Searched, multistart
 from ocr_core.methods.streams import best_streams
 from ocr_core.methods.task import Outcome, Task, cheapest
@@ -22,10 +22,10 @@ def joint(system: System, task: Task) -> Outcome:
     if task.phases is not None:
         return Outcome(at_phases(system, task, task.phases))
     rewind = task.bookmark()
-    if task.phase_bits is None:
+    if system.surface.bits is None:
         best, easy = _continuous(system, task)
     else:
-        best, easy = _discrete(system, task, task.phase_bits), False
+        best, easy = _discrete(system, task), False
     return Outcome(best if easy else outdo_baselines(system, task, rewind, best))
 
 
@@ -38,13 +38,13 @@ def _continuous(system: System, task: Task) -> Searched:
     return found._replace(best=best_streams(system, task, cheapest(safe, found.best)))
 
 
-def _discrete(system: System, task: Task, bits: int) -> ScaledTransmission | None:
+def _discrete(system: System, task: Task) -> ScaledTransmission | None:
     safe = None
     if task.rule.safer is not None:
-        safe = _discrete(system, replace(task, rule=task.rule.safer, rng=deepcopy(task.rng)), bits)
+        safe = _discrete(system, replace(task, rule=task.rule.safer, rng=deepcopy(task.rng)))
     guide = _continuous(system, task.quiet()).best
     if guide is None:
         return safe
-    rounded = at_phases(system, task, snap(system, guide.phases, bits))
-    found = search_grid(task.landscape(system), task, bits, guide, cheapest(rounded, safe))
+    rounded = at_phases(system, task, system.surface.nearest(guide.phases))
+    found = search_grid(task.landscape(system), task, guide, cheapest(rounded, safe))
     return None if found is None else cheapest(found, at_phases(system, task, found.phases))

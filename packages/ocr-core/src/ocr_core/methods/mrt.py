@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.methods.grid import search_grid, snap
+from ocr_core.methods.grid import search_grid
 from ocr_core.methods.task import Task
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
@@ -45,7 +45,7 @@ def mrt_at(system: System, task: Task, phases: Array) -> ScaledTransmission | No
 
 def best_mrt(system: System, task: Task, rival: float = math.inf) -> ScaledTransmission | None:
     """With the phases optimised too. Starts that cannot beat `rival` are dropped."""
-    landscape, bits = task.isotropic_landscape(system), task.phase_bits
+    landscape, bits = task.isotropic_landscape(system), system.surface.bits
     angles = random_angles(task.rng, max(task.starts or 0, 16), system.elements)
     angles[-4:] = landscape.favouring(angles[-4:], 8)[0]
     report = (task if bits is None else task.quiet()).report
@@ -54,5 +54,5 @@ def best_mrt(system: System, task: Task, rival: float = math.inf) -> ScaledTrans
         return guide
     if guide.cost >= rival:
         return None
-    rounded = mrt_at(system, task, snap(system, guide.phases, bits))
-    return search_grid(landscape, task, bits, guide, rounded)
+    rounded = mrt_at(system, task, system.surface.nearest(guide.phases))
+    return search_grid(landscape, task, guide, rounded)

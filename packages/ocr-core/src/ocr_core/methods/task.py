@@ -25,7 +25,6 @@ class Task:
     solver: str
     rng: np.random.Generator
     phases: Array | None = None
-    phase_bits: int | None = None
     start: ScaledTransmission | None = None
     exhaustive_start: bool = False
     starts: int | None = None

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocr_core.errors import InputError
+from ocr_core.errors import DoubtWarning, InputError
 from ocr_core.model.channels import Channels
-from ocr_core.model.requirements import NUMBERS, REQUIREMENTS, STREAMS, Unasked, flag_of
+from ocr_core.model.repeats import distinct_samples
+from ocr_core.model.requirements import NUMBERS, REQUIREMENTS, STREAMS, SURFACE, Unasked, flag_of
+from ocr_core.model.surface import PassiveSurface
 from ocr_core.model.validation import (
     MAX_SAMPLES,
     frozen,
@@ -25,6 +29,7 @@ from ocr_core.model.validation import (
 from ocr_core.numerics import Array
 
 _DEFAULT: dict[str, Any] = {name: number.default for name, number in NUMBERS.items()}
+_IDEAL = PassiveSurface()
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -50,14 +55,14 @@ class Problem:
         bob_cascaded_error, bob_direct_error, bob_error_correlation: the same for Bob, (B,). His
             correlation is by default that of the Eves.
         bob_outage: the largest allowed probability that Bob misses his rate, (B,).
-        min_amplitude: a_min of elements whose amplitude depends on their phase; 1 is ideal.
+        surface: what its elements can do. The argument `min_amplitude` replaces the surface's.
         power_dbm: the budget, or None for the least power.
         weights: of each stream's secrecy rate under a budget, (streams,).
         eve_groups: a label per Eve of the channels, (K,). Those with one label are the antennas of
             one Eve, who combines them; `eve_rate` and `outage` are then one per group. Stored as
             numbers from 0, or None.
         eve_samples: the Eves (or groups) are independent samples of one unknown Eve, who takes one
-            value of each requirement.
+            value of each requirement. A repeated sample counts once, with a warning.
         confidence: that all the outages are within their limits, under the constraint "sampled".
     """
 
@@ -74,7 +79,7 @@ class Problem:
     bob_direct_error: Array
     bob_outage: Array
     bob_error_correlation: Array
-    min_amplitude: float
+    surface: PassiveSurface
     power_dbm: float | None
     weights: Array
     eve_groups: Array | None
@@ -97,6 +102,7 @@ class Problem:
         bob_direct_error: ArrayLike = _DEFAULT["bob_direct_error"],
         bob_outage: ArrayLike = _DEFAULT["bob_outage"],
         bob_error_correlation: ArrayLike | None = None,
+        surface: PassiveSurface = _IDEAL,
         min_amplitude: float = _DEFAULT["min_amplitude"],
         power_dbm: float | None = None,
         weights: ArrayLike = _DEFAULT["weights"],
@@ -108,7 +114,11 @@ class Problem:
         if not isinstance(channels, Channels):
             raise InputError(f"channels must be a Channels; got {type(channels).__name__}")
         require_choice("streams", streams, STREAMS)
-        vars(self).update(channels=channels, streams=streams, power_dbm=None)
+        if not isinstance(surface, PassiveSurface):
+            raise InputError(f"surface must be a PassiveSurface; got {surface!r:.60}")
+        if not isinstance(given.pop("min_amplitude"), Unasked):
+            surface = replace(surface, min_amplitude=min_amplitude)
+        vars(self).update(channels=channels, streams=streams, surface=surface, power_dbm=None)
         self._store_eves(eve_groups, eve_samples)
         self._require_receivers()
         if power_dbm is None:
@@ -122,6 +132,11 @@ class Problem:
             bob_error_correlation = self._shared_correlation(error_correlation)
         self._store("bob_error_correlation", bob_error_correlation)
         self._require_sense()
+
+    @property
+    def min_amplitude(self) -> float:
+        """The surface's."""
+        return self.surface.min_amplitude
 
     @property
     def overheard(self) -> Array:
@@ -140,11 +155,18 @@ class Problem:
 
     @cached_property
     def eve_members(self) -> list[Array]:
-        """The channels' Eves that make up each Eve, or each sample of the unknown one."""
-        if self.eve_groups is None:
-            return list(np.arange(self.channels.eves)[:, None])
-        ends = np.cumsum(np.bincount(self.eve_groups))
-        return np.split(np.argsort(self.eve_groups, kind="stable"), ends)[:-1]
+        """The channels' Eves that make up each Eve, or each distinct sample of the unknown one."""
+        channels = self.channels
+        members = list(np.arange(channels.eves)[:, None])
+        if self.eve_groups is not None:
+            ends = np.cumsum(np.bincount(self.eve_groups))
+            members = np.split(np.argsort(self.eve_groups, kind="stable"), ends)[:-1]
+        if not self.eve_samples:
+            return members
+        require_integer("the number of Eve's samples", len(members), 1, MAX_SAMPLES)
+        if len(set(map(len, members))) > 1:
+            raise InputError("with eve_samples, every group needs the same number of antennas")
+        return distinct_samples(channels, members)
 
     @property
     def eve_count(self) -> int:
@@ -168,9 +190,8 @@ class Problem:
         )
         if not self.eve_samples:
             return
-        require_integer("the number of Eve's samples", len(self.eve_members), 1, MAX_SAMPLES)
-        if len(set(map(len, self.eve_members))) > 1:
-            raise InputError("with eve_samples, every group needs the same number of antennas")
+        if said := repeats_of(self):
+            warnings.warn(said, DoubtWarning, stacklevel=3)
         given = channels.direct_covariance, channels.cascaded_covariance
         if any(matrices is not None and len(matrices) > 1 for matrices in given):
             raise InputError("with eve_samples, Sigma_he and Sigma_ge are one matrix for all")
@@ -252,8 +273,25 @@ class Problem:
 
 
 def requirements_of(problem: Problem) -> dict[str, Any]:
-    """As plain data, from which `Problem` makes the same problem again."""
-    values = {name: getattr(problem, name) for name in REQUIREMENTS}
+    """As flat, plain data, from which `problem_of` makes the same problem again."""
+    values = {n: getattr(problem.surface if n in SURFACE else problem, n) for n in REQUIREMENTS}
     if problem.eve_samples:  # A label for every sample belongs with the channels.
         values["eve_groups"] = None
     return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+
+
+def problem_of(channels: Channels, settings: Mapping[str, Any]) -> Problem:
+    """From the flat requirements among `settings`."""
+    surface = PassiveSurface(**{name: settings[name] for name in SURFACE if name in settings})
+    others = {name: settings[name] for name in REQUIREMENTS if name in settings.keys() - SURFACE}
+    return Problem(channels, surface=surface, **others)
+
+
+def repeats_of(problem: Problem) -> str:
+    """A sentence on the repeats among an unknown Eve's samples; empty where there are none."""
+    distinct = len(problem.eve_members)
+    given = problem.channels.eves // len(problem.eve_members[0]) if problem.eve_samples else 0
+    return (
+        f"{given - distinct:,} of Eve's {given:,} samples are repeats, which are not independent; "
+        f"only the {distinct:,} distinct ones count"
+    ) * (given > distinct)

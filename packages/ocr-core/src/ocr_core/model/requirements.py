@@ -73,7 +73,9 @@ NUMBERS = {
     "bob_error_correlation": Number(
         None, "Bob", _FRACTION, "correlation of Bob's errors (default: that of the Eves')"
     ),
-    "min_amplitude": Number(1.0, "problem", _AMPLITUDE, "the least amplitude of a lossy element"),
+    "min_amplitude": Number(
+        Unasked(1.0), "problem", _AMPLITUDE, "the least amplitude of a lossy element"
+    ),
     "power_dbm": Number(
         None, "problem", _DBM, "a power budget: find the most secrecy, and choose the rates"
     ),
@@ -82,7 +84,9 @@ NUMBERS = {
         0.99, "problem", _BELOW_ONE, "that sampled outages are within their limits"
     ),
 }
-REQUIREMENTS = (*NUMBERS, "streams", "eve_groups", "eve_samples")
+SURFACE = ("min_amplitude", "phase_bits")
+REQUIREMENTS = (*NUMBERS, "streams", "eve_groups", "eve_samples", "phase_bits")
+"""The flat names that flags, studies and files use. In Python, those of `SURFACE` are its own."""
 
 
 def flag_of(name: str) -> str:

@@ -34,8 +34,8 @@ class Scenario:
     `direct_blocked` removes the direct links.
 
     An Eve with `eve_antennas` has them in a line along y, and they are one group of the channels'
-    Eves. With `eve_region`, two opposite corners of a box, there is one Eve anywhere in it, and
-    `eves` counts her samples: 20,000 unless given.
+    Eves. With `eve_region`, two opposite corners of a box, there is one Eve, placed in it uniformly
+    at random, and `eves` counts her samples: 20,000 unless given.
 
     docs/model.md lists every parameter with its default.
     """

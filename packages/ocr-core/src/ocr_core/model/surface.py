@@ -1,62 +1,29 @@
-"""How an element reflects: φ_m = a(θ_m)·exp(jθ_m) for the angle θ_m that it is set to."""
+"""The surfaces that a `Problem` can have, as users state them. `reflection` has their formulas."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ocr_core.numerics import Array
-
-_OFFSET, _STEEPNESS = 0.43 * np.pi, 1.6
-_TRIED_ANGLES = np.linspace(-np.pi, np.pi, 32, endpoint=False)
+from ocr_core.model.requirements import NUMBERS
+from ocr_core.model.validation import per_receiver, require_integer
 
 
-class Surface:
-    """Ideal elements: a = 1."""
+@dataclass(frozen=True, kw_only=True)
+class PassiveSurface:
+    """Element m reflects with φ_m = a(θ_m)·exp(jθ_m), for the angle θ_m that it is set to.
 
-    lossless = True
-
-    def reflection(self, angles: Array) -> Array:
-        return np.exp(1j * angles)
-
-    def slope(self, angles: Array, reflection: Array) -> Array:
-        """dφ/dθ."""
-        return 1j * reflection
-
-    def best_angles(self, gradient: Array) -> Array:
-        """For each element, the θ that maximises Re(gradient·φ*)."""
-        return np.angle(gradient)
-
-
-@dataclass(frozen=True)
-class LossySurface(Surface):
-    """a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min.
-
-    The model is that of Abeywickrama, Zhang, Wu and Yuen.
+    Attributes:
+        min_amplitude: a_min in a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min. With 1,
+            the elements are ideal.
+        phase_bits: the angles are 2π·i/2^phase_bits. With None, any angle.
     """
 
-    min_amplitude: float
-    lossless = False
+    min_amplitude: float = 1.0
+    phase_bits: int | None = None
 
-    def reflection(self, angles: Array) -> Array:
-        rise = (np.sin(angles - _OFFSET) + 1) / 2
-        amplitude = (1 - self.min_amplitude) * rise**_STEEPNESS + self.min_amplitude
-        return amplitude * np.exp(1j * angles)
-
-    def slope(self, angles: Array, reflection: Array) -> Array:
-        """dφ/dθ = a′(θ)·exp(jθ) + jφ."""
-        rise = (np.sin(angles - _OFFSET) + 1) / 2
-        by_rise = (1 - self.min_amplitude) * _STEEPNESS * rise ** (_STEEPNESS - 1)
-        return by_rise * np.cos(angles - _OFFSET) / 2 * np.exp(1j * angles) + 1j * reflection
-
-    def best_angles(self, gradient: Array) -> Array:
-        best, highest = np.zeros(gradient.shape), np.full(gradient.shape, -np.inf)
-        for angle, reflection in zip(_TRIED_ANGLES, self.reflection(_TRIED_ANGLES), strict=True):
-            gain = (gradient * reflection.conjugate()).real
-            best, highest = np.where(gain > highest, angle, best), np.maximum(gain, highest)
-        return best
-
-
-def surface_of(min_amplitude: float) -> Surface:
-    return Surface() if min_amplitude == 1 else LossySurface(min_amplitude)
+    def __post_init__(self) -> None:
+        name, allowed = "min_amplitude (--min-amplitude)", NUMBERS["min_amplitude"].range
+        least = per_receiver(name, self.min_amplitude, 1, "problem", *allowed)
+        vars(self)["min_amplitude"] = float(least[0])
+        if self.phase_bits is not None:
+            vars(self)["phase_bits"] = require_integer("phase_bits", self.phase_bits, 1, 16)

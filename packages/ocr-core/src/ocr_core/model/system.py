@@ -19,8 +19,8 @@ from ocr_core.errors import InputError
 from ocr_core.model.channels import Channels
 from ocr_core.model.ensemble import Ensemble
 from ocr_core.model.links import EVE, Links
-from ocr_core.model.problem import Problem, requirements_of
-from ocr_core.model.surface import Surface, surface_of
+from ocr_core.model.problem import Problem, problem_of, requirements_of
+from ocr_core.model.reflection import Surface, surface_of
 from ocr_core.model.transmission import Transmission
 from ocr_core.model.uncertainty import Bounded, Gaussian, Spread, Uncertainty
 from ocr_core.model.validation import MAX_RECEIVERS
@@ -105,7 +105,7 @@ class System:
             bobs=bobs,
             links=links,
             uncertainty=Bounded.of(problem, gains) if bounded else Gaussian.of(problem, gains),
-            surface=surface_of(problem.min_amplitude),
+            surface=surface_of(problem.surface),
             weights=None if problem.power_dbm is None else problem.weights / problem.weights.max(),
             watts=watts,
         )
@@ -286,4 +286,4 @@ def _with_samples_as_eves(problem: Problem, shown: Array) -> Problem:
     }
     if problem.streams == "paired":
         changes["streams"] = "interfering"
-    return Problem(few, **requirements_of(problem) | changes)
+    return problem_of(few, requirements_of(problem) | changes)

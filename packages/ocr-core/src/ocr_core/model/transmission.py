@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ocr_core.errors import InputError
 from ocr_core.model.channels import Channels
 from ocr_core.model.problem import Problem
-from ocr_core.model.surface import surface_of
+from ocr_core.model.reflection import surface_of
 from ocr_core.model.validation import complex_array, shaped
 from ocr_core.numerics import Array, squared_norm
 
@@ -69,7 +69,7 @@ def reflection_of(phases: ArrayLike, problem: Problem) -> Array:
     """
     vector = phase_vector(phases)
     _require_length(vector, problem.channels)
-    reflection = surface_of(problem.min_amplitude).reflection(np.angle(vector))
+    reflection = surface_of(problem.surface).reflection(np.angle(vector))
     errors = min(np.abs(np.abs(vector) - 1), np.abs(vector - reflection), key=np.max)
     if errors.max() > 1e-3:
         worst = int(errors.argmax())

@@ -13,7 +13,7 @@ import numpy as np
 
 from ocr_core import kernel
 from ocr_core.model.error_models import Exponential, Given, Uncorrelated
-from ocr_core.model.surface import LossySurface, Surface
+from ocr_core.model.reflection import LossySurface, Surface
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array

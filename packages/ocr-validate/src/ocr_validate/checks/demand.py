@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence, Sized
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
 from ocr_core import InputError, Problem, Transmission
-from ocr_core.toolkit import CHOICES, Array, require_choice
+from ocr_core.toolkit import CHOICES, Array, require_choice, require_integer
 from ocr_validate.sampling.excess import Excess
-from ocr_validate.sampling.links import Link, bits, links
+from ocr_validate.sampling.intervals import most_events
+from ocr_validate.sampling.links import Link, bits, eve_streams, links
 from ocr_validate.sampling.listeners import Listener, listeners
 from ocr_validate.sampling.monte_carlo import generator
 
 TOLERANCE = 1e-6
 # The integral's own error, and what a design that meets its threshold to 1e-6 can exceed ρ by.
 OUTAGE_TOLERANCE = 1e-4
+_MOST_BITS = 400
 
 Either = TypeVar("Either", Link, Listener)
 Rates = tuple[Sequence[float], Sequence[float]]
@@ -29,6 +31,20 @@ def within_limit(outage: float, limit: float) -> bool:
     return outage <= limit * (1 + OUTAGE_TOLERANCE)
 
 
+def claimed_rates(problem: Problem, rates: object, caps: object) -> Rates:
+    """A designer's `stream_rate` and `stream_cap`, checked."""
+    for name, values in (("stream_rate", rates), ("stream_cap", caps)):
+        numbers = isinstance(values, list | tuple) and all(
+            isinstance(one, int | float) and 0 <= one <= _MOST_BITS for one in values
+        )
+        if not (numbers and len(cast(Sized, values)) == problem.stream_count):
+            raise InputError(
+                f"the design's {name} must be a rate from 0 to {_MOST_BITS} bit/s/Hz for each of "
+                f"its {problem.stream_count} streams; got {values!r:.80}"
+            )
+    return cast(Rates, (rates, caps))
+
+
 @dataclass(frozen=True)
 class Demand:
     """A problem, and how it is to be judged.
@@ -37,25 +53,34 @@ class Demand:
         constraint: "worst-case" for bounded errors. With "bti" that bound must hold too.
         tolerance: the fraction by which an SINR or a modulus may miss.
         claimed: under a power budget, the rates that the designer claims, if any.
+        samples, seed: of the draws of each link's errors.
+        false_alarm: the largest chance that any interval misses its outage.
+        listener_alarm: the same for arrays and an unknown Eve, where it is another.
     """
 
     problem: Problem
     constraint: str | None = None
     tolerance: float = TOLERANCE
     claimed: Rates | None = None
+    samples: int = 50_000
+    seed: int = 0
+    false_alarm: float = 1e-3
+    listener_alarm: float | None = None
 
     def __post_init__(self) -> None:
         if self.constraint is not None:
             require_choice("constraint", self.constraint, CHOICES["constraint"])
         if not 0 <= self.tolerance <= 0.1:
             raise InputError(f"tolerance must be from 0 to 0.1; got {self.tolerance}")
+        require_integer("samples", self.samples, 1)
+        require_integer("seed", self.seed, 0)
+        if not 0 < self.false_alarm < 1:
+            raise InputError(f"false_alarm must be in (0, 1); got {self.false_alarm}")
         problem, channels = self.problem, self.problem.channels
         given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
         correlated = problem.error_correlation.any() or problem.bob_error_correlation.any()
         if self.bounded and (given or correlated):
             raise InputError("the constraint worst-case takes no error_correlation or covariance")
-        if self.claimed and {len(part) for part in self.claimed} != {problem.stream_count}:
-            raise InputError("the design must claim a rate and a cap for each of its streams")
 
     @property
     def bounded(self) -> bool:
@@ -73,6 +98,31 @@ class Demand:
                 "several antennas; use the constraint sampled"
             )
         return found
+
+    def risk(self, sent: Transmission) -> float:
+        """Each sampled link's share of the false alarms."""
+        uncertain = sum(not (link.is_bob and link.is_known) for link in links(self.problem, sent))
+        return self.false_alarm / max(uncertain + self._listener_count, 1)
+
+    def listener_risk(self, sent: Transmission) -> float:
+        if self.listener_alarm is None:
+            return self.risk(sent)
+        return self.listener_alarm / max(self._listener_count, 1)
+
+    @property
+    def _listener_count(self) -> int:
+        problem = self.problem
+        arrays = 1 if problem.eve_samples else sum(len(rows) > 1 for rows in problem.eve_members)
+        return arrays * len(eve_streams(problem, 0))
+
+    def sampled_sinrs(self, listener: Listener, phases: Array) -> Iterator[Array]:
+        """In batches, which are the same at every call."""
+        rng = generator(self.seed, 2**61 + listener.number)
+        return listener.sampled_sinrs(phases, self.samples, rng)
+
+    def with_rates(self, sent: Transmission) -> Demand:
+        """Under a budget, with the rates found once."""
+        return self if self.problem.power_dbm is None else replace(self, claimed=self.rates(sent))
 
     def _asked(self, found: list[Either], sent: Transmission) -> list[Either]:
         if self.problem.power_dbm is None:
@@ -96,12 +146,22 @@ class Demand:
             else:
                 caps[link.stream] = max(caps[link.stream], best)
         for one in listeners(self.problem, sent):
-            sinrs = np.concatenate(
-                list(one.sampled_sinrs(sent.phases, 100_000, generator(0, 2**60)))
-            )
-            quantile = float(np.quantile(sinrs, 1 - one.outage, method="higher"))
-            caps[one.stream] = max(caps[one.stream], bits(quantile))
+            caps[one.stream] = max(caps[one.stream], bits(self._confirmed_cap(one, sent)))
         return rates, caps
+
+    def _confirmed_cap(self, listener: Listener, sent: Transmission) -> float:
+        """The least SINR that so few samples exceed that they confirm her outage; else infinity."""
+        batches = self.sampled_sinrs(listener, sent.phases)
+        if listener.is_known or not listener.beam.any():
+            return float(next(batches)[0])
+        trials = len(listener.estimates) if listener.is_unknown else self.samples
+        allowed = most_events(trials, listener.outage, self.listener_risk(sent))
+        if not 0 <= allowed < trials:
+            return math.inf if allowed < 0 else 0.0
+        highest = np.empty(0)
+        for sinrs in batches:
+            highest = np.sort(np.append(highest, sinrs), kind="stable")[-allowed - 1 :]
+        return float(highest[0])
 
     def holds(self, link: Link, phases: Array) -> bool:
         if link.is_known:

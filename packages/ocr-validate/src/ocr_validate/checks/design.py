@@ -5,17 +5,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ocr_core import InputError, Problem, Result, Transmission
-from ocr_core.toolkit import require_fit, require_integer, transmission_of
-from ocr_validate.checks.demand import TOLERANCE, Demand
+from ocr_core import Problem, Result, Transmission
+from ocr_core.toolkit import require_integer, transmission_of
+from ocr_validate.checks.demand import TOLERANCE, Demand, claimed_rates
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.listening import listener_findings
 from ocr_validate.checks.outage import outage_findings
 from ocr_validate.checks.worst_case import worst_case_findings
 from ocr_validate.sampling.excess import Excess
+from ocr_validate.sampling.intervals import UNDECIDED
 from ocr_validate.sampling.links import Link, bits, sendable_noise
 
 
@@ -32,10 +34,11 @@ def check_design(
     tolerance: float = TOLERANCE,
     constraint: str | None = None,
 ) -> list[Finding]:
-    """Check Z, the phases, any budget and every link. The design passes if all findings do.
+    """Check Z, the surface, any budget and every link. The design passes if all findings do.
 
     An outage passes where the samples confirm that it is at most ρ. Where they cannot decide, as
     for a design that sits at ρ, the validator's own integral decides, and must agree with them.
+    No integral covers arrays or an unknown Eve: what their samples cannot confirm does not pass.
 
     Args:
         problem: the channels and the requirements to judge by.
@@ -45,57 +48,46 @@ def check_design(
         seed: of those draws.
         false_alarm: the largest chance that sampling fails a sound design, or that any interval
             misses its outage.
-        must_confirm: fail an outage that the samples alone cannot confirm.
+        must_confirm: ask that of every outage, even one that the integral covers.
         threads: for sampling; the findings do not depend on it.
         progress: called with the number of samples just finished.
         tolerance: the fraction by which an SINR or a modulus may miss.
         constraint: "worst-case" attacks bounded errors, and "bti" requires that bound too.
     """
-    sent, claimed = transmission_of(transmission), None
+    sent, claimed = transmission_of(transmission, problem), None
     if isinstance(transmission, Result):
         if constraint is None and transmission.settings.get("constraint") == "worst-case":
             constraint = "worst-case"
         if transmission.stream_rate and problem.power_dbm is not None:
-            claimed = transmission.stream_rate, transmission.stream_cap
-    demand = Demand(problem, constraint, tolerance, claimed)
-    return judge(demand, sent, samples, seed, false_alarm, must_confirm, threads, progress)
+            claimed = claimed_rates(problem, transmission.stream_rate, transmission.stream_cap)
+    demand = Demand(problem, constraint, tolerance, claimed, samples, seed, false_alarm)
+    return judge(demand, sent, must_confirm, threads, progress)
 
 
 def judge(
     demand: Demand,
     sent: Transmission,
-    samples: int,
-    seed: int,
-    false_alarm: float = 1e-3,
     must_confirm: bool = False,
     threads: int = 1,
     progress: Callable[[int], object] = lambda done: None,
 ) -> list[Finding]:
-    require_fit(sent, demand.problem)
-    require_integer("samples", samples, 1)
-    require_integer("seed", seed, 0)
     require_integer("threads", threads, 1)
-    if not 0 < false_alarm < 1:
-        raise InputError(f"false_alarm must be in (0, 1); got {false_alarm}")
-    if demand.problem.power_dbm is not None:
-        demand = replace(demand, claimed=demand.rates(sent))
+    demand = demand.with_rates(transmission_of(sent, demand.problem))
     findings = deterministic_findings(demand, sent)
     uncertain = [link for link in demand.links(sent) if not (link.is_bob and link.is_known)]
-    listeners = [one.loosened(demand.tolerance) for one in demand.listeners(sent)]
     if not findings[0].passed:
         return findings
-    risk = false_alarm / max(len(uncertain) + len(listeners), 1)
-    findings += listener_findings(listeners, sent.phases, samples, seed, risk)
+    findings += listener_findings(demand, sent)
     if not uncertain:
         return findings
     if demand.bounded:
-        return findings + worst_case_findings(demand, uncertain, sent.phases, seed)
+        return findings + worst_case_findings(demand, uncertain, sent.phases, demand.seed)
     findings += outage_findings(
         [link.loosened(demand.tolerance) for link in uncertain],
         sent.phases,
-        samples=samples,
-        seed=seed,
-        false_alarm=risk * len(uncertain),
+        samples=demand.samples,
+        seed=demand.seed,
+        false_alarm=demand.risk(sent) * len(uncertain),
         must_confirm=must_confirm,
         threads=threads,
         progress=progress,
@@ -105,17 +97,13 @@ def judge(
 
 def would_pass(demand: Demand, sent: Transmission) -> bool:
     """The verdict with no sampling but a little of arrays: quick enough for a study's designs."""
-    if demand.problem.power_dbm is not None:
-        demand = replace(demand, claimed=demand.rates(sent))
-    listeners = [one.loosened(demand.tolerance) for one in demand.listeners(sent)]
+    demand = replace(demand, samples=min(demand.samples, 200_000)).with_rates(sent)
     return (
         all(finding.passed for finding in deterministic_findings(demand, sent))
         and all(
             demand.holds(one.loosened(demand.tolerance), sent.phases) for one in demand.links(sent)
         )
-        and all(
-            finding.passed for finding in listener_findings(listeners, sent.phases, 50_000, 0, 1e-4)
-        )
+        and all(finding.passed for finding in listener_findings(demand, sent))
     )
 
 
@@ -126,9 +114,9 @@ def power_dbm(sent: Transmission) -> float:
 
 
 def deterministic_findings(demand: Demand, sent: Transmission) -> list[Finding]:
-    """Z ⪰ 0, the moduli, each known Bob's rate, and any budget."""
+    """Z ⪰ 0, the moduli, any grid, each known Bob's rate, and any budget."""
     everyone = demand.links(sent)
-    findings = [_covariance(demand, sent, everyone), _moduli(demand, sent)]
+    findings = [_covariance(demand, sent, everyone), _moduli(demand, sent), *_grid(demand, sent)]
     for bob in (link for link in everyone if link.is_bob and link.is_known):
         detail = f"rate {bob.rate:.8g} bit/s/Hz, needs {bits(bob.sinr):g}"
         passed = not bob.loosened(demand.tolerance).fails(bob.estimate)
@@ -157,14 +145,20 @@ def _budget(demand: Demand, sent: Transmission) -> Finding:
     detail = (
         f"{power:.4f} of {problem.power_dbm:g} dBm, for a secrecy rate of {secrecy:.4f} bit/s/Hz"
     )
-    values = {"secrecy_rate": secrecy, "stream_rate": list(rates), "stream_cap": list(caps)}
+    values: dict[str, Any] = {
+        "secrecy_rate": secrecy,
+        "stream_rate": list(rates),
+        "stream_cap": list(caps),
+    }
     passed = power <= problem.power_dbm + 10 * math.log10(1 + demand.tolerance)
+    if passed and math.inf in caps:  # Too few samples to bound any cap.
+        values["verdict"] = UNDECIDED
     return Finding("design", "budget", passed and secrecy > 0, detail, values)
 
 
 def _moduli(demand: Demand, sent: Transmission) -> Finding:
     """|φ| = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min, which is 1 for ideal elements."""
-    least, absent = demand.problem.min_amplitude, not sent.phases.any()
+    least, absent = demand.problem.surface.min_amplitude, not sent.phases.any()
     rise = (np.sin(np.angle(sent.phases) - 0.43 * np.pi) + 1) / 2
     off = float(np.abs(np.abs(sent.phases) - (1 - least) * rise**1.6 - least).max())
     return Finding(
@@ -174,6 +168,18 @@ def _moduli(demand: Demand, sent: Transmission) -> Finding:
         "phi is zero: judged with no surface" if absent else f"largest deviation {off:.2g}",
         {"modulus_error": off},
     )
+
+
+def _grid(demand: Demand, sent: Transmission) -> list[Finding]:
+    """Every angle is a multiple of 2π/2^bits. An element that reflects nothing has no angle."""
+    bits = demand.problem.surface.phase_bits
+    if bits is None:
+        return []
+    step = 2 * np.pi / 2**bits
+    turns = np.abs((np.angle(sent.phases) + step / 2) % step - step / 2)
+    off = float((turns * np.abs(sent.phases)).max())
+    detail = f"an element is up to {off:.2g} from the {bits}-bit grid"
+    return [Finding("design", "phase grid", off <= demand.tolerance, detail, {"grid_error": off})]
 
 
 def _covariance(demand: Demand, sent: Transmission, everyone: list[Link]) -> Finding:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from ocr_core import Problem, Scenario
+from ocr_core import PassiveSurface, Problem, Scenario
 
 _THREE_BOBS = {"antennas": 4, "bob_positions": ((3, 42, 0), (4, 50, 0), (3, 58, 0))}
 _TWO_BOBS = {"antennas": 4, "bob_positions": ((3, 44, 0), (4, 56, 0))}
@@ -14,6 +14,10 @@ _UNCERTAIN = {"bob_cascaded_error": 0.01, "bob_direct_error": 0.02, "bob_outage"
 _WIDE = {"cascaded_error": 0.05, "direct_error": 0.05}
 _ARRAYS = {"antennas": 4, "eve_antennas": 2}
 _REGION = {"antennas": 4, "eves": 4000, "eve_region": ((6, 45, 0), (10, 55, 0))}
+# With little fading, her errors are most of what varies.
+_SPOT = _REGION | {"eve_region": ((6, 45, 0), (6, 45.1, 0)), "rician_ae": 1e4, "rician_re": 1e4}
+# A design at the default confidence may be too near ρ for the gate's samples to confirm.
+_SURE = {"confidence": 0.9999}
 _GAUSSIAN = ("bti", "exact")
 
 # The scenario, the requirements and the constraints of each kind.
@@ -42,13 +46,15 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
     ),
     "uncertain array": (_ARRAYS | {"eves": 1}, {"eve_rate": 0.5}, ("sampled",)),
     "sampled errors": ({"eves": 1}, _UNCERTAIN | {"error_correlation": 0.5}, ("sampled",)),
-    "unknown Eve": (_REGION, {}, ("sampled",)),
+    "unknown Eve": (_REGION, _SURE, ("sampled",)),
+    "unknown Eve with errors": (_SPOT, _SURE | _WIDE, ("sampled",)),
     "unknown Eve, budget": (
         _REGION | _TWO_BOBS,
-        {"streams": "interfering", "power_dbm": 30},
+        {"streams": "interfering", "power_dbm": 30, **_SURE},
         ("sampled",),
     ),
-    "lossy": ({}, {"min_amplitude": 0.2}, (*_GAUSSIAN, "worst-case")),
+    "lossy": ({}, {"surface": PassiveSurface(min_amplitude=0.2)}, (*_GAUSSIAN, "worst-case")),
+    "phase grid": ({}, {"surface": PassiveSurface(phase_bits=2)}, _GAUSSIAN),
 }
 
 

@@ -38,7 +38,9 @@ def outage_findings(
 ) -> list[Finding]:
     """One finding per link, and one for any Eve. Nothing is redrawn, so the risks simply add."""
     counts = count_outages(links, phases, samples, seed, threads, progress)
-    risk = (1 - _AGREEMENT_SHARE) * false_alarm / len(links)
+    eves = [link.receiver for link in links if not link.is_bob]
+    any_eve = 1 < len(set(eves)) == len(eves)  # One Eve's links are dependent.
+    risk = (1 - _AGREEMENT_SHARE) * false_alarm / (len(links) + any_eve)
     doubt = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
     findings = []
     for index, (link, events) in enumerate(zip(links, counts.outages.tolist(), strict=True)):
@@ -46,34 +48,19 @@ def outage_findings(
         tallies = [Tally(events, samples)]
         if _FEWEST_TILTED <= samples < _ENOUGH_EVENTS / link.outage:
             tallies.append(tilted_tally(link, excess, samples, generator(seed, 2**62 + index)))
-        interval = tallies[-1].interval(risk)
+        exact = excess.probability()
         findings.append(
-            _finding(
-                link.name,
-                link.outage,
-                excess.probability(),
-                tallies,
-                interval,
-                (risk, doubt),
-                must_confirm,
-            )
+            _finding(link.name, link.outage, exact, tallies, (risk, doubt), must_confirm)
         )
-    eves = {
-        link.receiver: one for link, one in zip(links, findings, strict=True) if not link.is_bob
-    }
-    if 1 < len(eves) == sum(not link.is_bob for link in links):  # One Eve's links are dependent.
-        low, high, exact, limit = (
-            _any([finding.values[key] for finding in eves.values()])
-            for key in ("low", "high", "exact", "limit")
-        )
+    if any_eve:
+        of_eves = [one.values for link, one in zip(links, findings, strict=True) if not link.is_bob]
+        limit, exact = (any_of([values[key] for values in of_eves]) for key in ("limit", "exact"))
         joint = Tally(counts.joint_outages, counts.joint_trials)
-        findings.append(
-            _finding("any Eve", limit, exact, [joint], (low, high), (risk, doubt), False)
-        )
+        findings.append(_finding("any Eve", limit, exact, [joint], (risk, doubt), False))
     return findings
 
 
-def _any(probabilities: list[float]) -> float:
+def any_of(probabilities: list[float]) -> float:
     """1 − Π(1 − p), as the Eves' errors are independent."""
     with np.errstate(divide="ignore"):
         return abs(math.expm1(np.log1p(-np.array(probabilities)).sum()))
@@ -84,12 +71,12 @@ def _finding(
     limit: float,
     exact: float,
     tallies: list[Tally],
-    interval: tuple[float, float],
     risks: tuple[float, float],
     must_confirm: bool,
 ) -> Finding:
     """`tallies` holds the plain count, and then the tilted one if that gave the interval."""
-    (low, high), (risk, doubt) = interval, risks
+    risk, doubt = risks
+    low, high = tallies[-1].interval(risk)
     plain, tilted = tallies[0], len(tallies) > 1
     verdict = intervals.verdict(low, high, limit)
     slack = OUTAGE_TOLERANCE * (exact + limit)
@@ -101,9 +88,9 @@ def _finding(
         f"{' by importance sampling' * tilted}, exact {exact:.4g}, limit {limit:.4g}"
     )
     needed = None
-    if verdict == intervals.UNDECIDED:
+    if verdict == intervals.UNDECIDED and within:
         scale = tallies[-1].scale
-        needed = intervals.samples_to_confirm(exact / scale, limit / scale, risk)
+        needed = intervals.samples_to_decide(exact / scale, limit / scale, risk)
         detail += f", and about {needed:,} samples would confirm it" if needed else ""
     if verdict == intervals.UNDECIDED or (verdict == intervals.CONFIRMED and not within):
         detail += f"; the exact outage is {'within' if within else 'above'} the limit"

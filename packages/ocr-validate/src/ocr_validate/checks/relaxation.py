@@ -7,8 +7,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ocr_core import InputError, Problem
-from ocr_core.toolkit import CHOICES, Array, Options, PaperSteps
+from ocr_core import InputError, Problem, Scenario
+from ocr_core.toolkit import CHOICES, Array, PaperSteps, require_valid
 from ocr_validate.checks.finding import Finding
 from ocr_validate.reference.full_size import solve_full_size
 
@@ -17,10 +17,10 @@ _AGREEMENT_DB = 0.002
 
 
 def usable_solvers() -> list[str]:
-    usable = []
+    usable, problem = [], Problem(Scenario().draw(0))
     for solver in CHOICES["solver"]:
         try:
-            Options(solver=solver)
+            require_valid(problem, solver=solver)
         except InputError:
             continue
         usable.append(solver)

@@ -13,7 +13,9 @@ from typing import Any
 
 from ocr_core import InputError, Result, design
 from ocr_validate.checks.design import check_design
+from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.varied import Varied, varied
+from ocr_validate.checks.verdict import Outcome, outcome_of
 from ocr_validate.parallel import as_finished
 
 BASELINES = ("random-irs", "zero-forcing", "mrt-random-irs", "mrt-optimized-irs")
@@ -52,7 +54,7 @@ def _outcome(case: Varied) -> str:
     for name, result in results.items():
         if result.transmission is not None:
             findings = check_design(case.problem, result, samples=2000, false_alarm=1e-7)
-            if failed := [finding.subject for finding in findings if not finding.passed]:
+            if failed := [finding.subject for finding in findings if _fails(finding)]:
                 return f"unsafe: {name} fails on {', '.join(failed)}"
         if _cost(result) < _cost(ours) - tie:
             return f"loss: {name} has {result!r}, and joint {ours!r}"
@@ -62,6 +64,11 @@ def _outcome(case: Varied) -> str:
         return "no design"
     patient = run(starts=MANY_STARTS, seed=case.options["seed"] + 1)
     return "no design" if patient.transmission is None else f"miss: more starts give {patient!r}"
+
+
+def _fails(finding: Finding) -> bool:
+    """The sweep's few samples leave some outages undecided, which is no fault of the design."""
+    return outcome_of(finding) is Outcome.FAIL
 
 
 def _cost(result: Result) -> float:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocr_core import Channels, Problem
+from ocr_core import Channels, PassiveSurface, Problem
 from ocr_core.toolkit import Array
 
 FAMILIES = ("rayleigh", "rician", "sparse", "near")
@@ -59,9 +59,9 @@ def varied(seed: int) -> Varied:
     }
     rows = eves
     if kind == "lossy":
-        asked["min_amplitude"] = rng.choice([0.2, 0.5, 0.8])
+        asked["surface"] = PassiveSurface(min_amplitude=rng.choice([0.2, 0.5, 0.8]))
     elif kind == "phase bits":
-        options["phase_bits"] = int(rng.integers(1, 4))
+        asked["surface"] = PassiveSurface(phase_bits=int(rng.integers(1, 4)))
     elif kind == "worst-case":
         options["constraint"], asked["error_correlation"] = kind, 0
     elif kind == "known array":

@@ -8,7 +8,6 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
@@ -16,31 +15,34 @@ from tqdm import tqdm
 from ocr_core import InputError, Problem
 from ocr_core.toolkit import (
     CHOICES,
-    RANK_ONE,
     REQUIREMENTS,
+    Stated,
     add_problem_options,
-    design_file,
     flag_of,
-    problem_from,
-    scenario_from,
+    requirements_of,
     stored_settings,
     to_json,
+    transmission_of,
     warn,
 )
-from ocr_validate.checks.demand import TOLERANCE, Demand
+from ocr_validate.checks.demand import TOLERANCE, Demand, claimed_rates
 from ocr_validate.checks.design import judge, power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.near_misses import near_misses
+from ocr_validate.checks.region import worst_place
+from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
 from ocr_validate.cli.fresh_eves import with_fresh_eves
 from ocr_validate.report.output import FORMAT_VERSION
-from ocr_validate.sampling.intervals import UNDECIDED
 
-# An interval that ends further above ρ than this says too little to call a design "at its limit".
-_NEAR = 1.25
+_RATES = ("stream_rate", "stream_cap")
+_MARKS = {Outcome.PASS: "pass", Outcome.FAIL: "FAIL", Outcome.UNDECIDED: "open"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = "Exit status: 0 where the design passes, 1 where it fails, 2 for bad input."
+    parser.epilog = (
+        "Exit status: 0 where the design passes, 1 where it fails, 2 for bad input, and 5 where "
+        "only samples can judge it and they cannot decide."
+    )
     parser.add_argument("design", metavar="DESIGN", help="a file with w, Z and phi")
     add_problem_options(parser)
     parser.add_argument(
@@ -79,59 +81,60 @@ def run(options: argparse.Namespace) -> int:
     stored = stored_settings(options.design)
     if options.stored_requirements and stored.keys().isdisjoint(REQUIREMENTS):
         raise InputError(f"{options.design} stores no requirements; give them as options")
-    problem, source = problem_from(options, stored if options.stored_requirements else None)
-    _warn_of_differences(problem, stored)
-    problem, notes = with_fresh_eves(problem, options)
-    file = design_file(options.design, options, problem)
-    sent, tolerance = file.transmission(), options.tolerance
-    notes, claimed = notes + file.notes, None
-    if problem.power_dbm is not None and "stream_rate" in stored:
-        claimed = stored["stream_rate"], stored.get("stream_cap", ())
-    demand = Demand(problem, _constraint(options, stored), tolerance, claimed)
+    stated = Stated(options, stored if options.stored_requirements else None)
+    _warn_of_differences(stated.problem, stored)
+    (problem, notes), source = with_fresh_eves(stated, options), stated.source
+    file = stated.design_file(options.design)
+    sent, claimed = transmission_of(file.transmission(), problem), None
+    notes += file.notes
+    if problem.power_dbm is not None and not stored.keys().isdisjoint(_RATES):
+        claimed = claimed_rates(problem, *map(stored.get, _RATES))
+        notes.append("the rates that are judged are those stored in the design file")
+    constraint, tolerance = _constraint(options, stored), options.tolerance
+    demand = Demand(problem, constraint, tolerance, claimed, options.samples, options.seed)
     bar = tqdm(
         total=options.samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1
     )
     with bar, threadpool_limits(1):
-        findings = judge(
-            demand, sent, options.samples, options.seed, threads=cpu_count(), progress=bar.update
-        )
-    if file.rank_ratio > max(RANK_ONE, tolerance):
+        rated, place = demand.with_rates(sent), None
+        findings = judge(rated, sent, threads=cpu_count(), progress=bar.update)
+        if stated.scenario and stated.scenario.eve_region and problem.eve_samples:
+            place = worst_place(rated, sent, stated.scenario, options.seed)
+            notes.append(str(place))
+    if not file.has_rank_one(tolerance):
         detail = f"W is not rank one (λ₂/λ₁ = {file.rank_ratio:.1e}), so no beam w gives it"
         findings.append(Finding("design", "rank of W", False, detail))
-    passed = all(finding.passed for finding in findings)
-    hints = []
-    if not passed and file.rank_ratio <= max(RANK_ONE, tolerance):
+    verdict, hints = verdict_on(findings), []
+    if verdict.outcome is Outcome.FAIL and file.has_rank_one(tolerance):
         hints = near_misses(demand, sent, file.angles)
-    verdict = _verdict(findings)
     if options.html is not None:
         # Matplotlib takes a second to import, which a plain check need not pay.
         from ocr_validate.report.explanation import Explanation
 
-        site = None if options.files else (scenario_from(options), options.seed)
+        site = (stated.scenario, options.seed) if stated.scenario else None
         said = [str(source)] * bool(source.files) + notes + hints
-        Explanation(demand, sent, findings, site).write(options.html, options.design, verdict, said)
+        Explanation(rated, sent, findings, site).write(options.html, options.design, verdict, said)
     if options.json:
         data = {
             "format_version": FORMAT_VERSION,
-            "passed": passed,
+            "passed": verdict.outcome is Outcome.PASS,
             "findings": [asdict(finding) for finding in findings],
-            "verdict": verdict,
+            "verdict": verdict.line,
             "power_dbm": power_dbm(sent),
             "read": source._asdict(),
             "notes": notes,
             "hints": hints,
+            "worst_place": place and place._asdict(),
         }
         budget = next((finding.values for finding in findings if finding.subject == "budget"), {})
-        print(to_json(data | dict(budget)))
+        print(to_json(dict(budget) | data))
     else:
         lines = [str(source)] * bool(source.files) + [f"Note: {note}" for note in notes]
         lines.append(f"Power {power_dbm(sent):.3f} dBm")
         width = max(12, *(len(finding.subject) for finding in findings))
-        lines += [
-            f"{'pass' if f.passed else 'FAIL'}  {f.subject:<{width}} {f.detail}" for f in findings
-        ]
-        print("\n".join([*lines, *(f"Hint: {hint}" for hint in hints), verdict]))
-    return 0 if passed else 1
+        lines += [f"{_MARKS[outcome_of(f)]}  {f.subject:<{width}} {f.detail}" for f in findings]
+        print("\n".join([*lines, *(f"Hint: {hint}" for hint in hints), verdict.line]))
+    return verdict.outcome
 
 
 def _require_page_name(options: argparse.Namespace) -> None:
@@ -152,13 +155,14 @@ def _constraint(options: argparse.Namespace, stored: Mapping[str, Any]) -> str |
 
 
 def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
+    here = requirements_of(problem)
     differences = [
-        f"{flag_of(name)} {_shown(stored[name])} (here {_shown(getattr(problem, name))})"
+        f"{flag_of(name)} {_shown(stored[name])} (here {_shown(here[name])})"
         for name in REQUIREMENTS
         if name != "confidence"
-        and np.size(stored.get(name, ()))
-        and np.size(getattr(problem, name))
-        and _shown(stored[name]) != _shown(getattr(problem, name))
+        and name in stored
+        and "" not in (_shown(stored[name]), _shown(here[name]))
+        and _shown(stored[name]) != _shown(here[name])
     ]
     if differences:
         warn(
@@ -168,30 +172,6 @@ def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
 
 
 def _shown(value: Any) -> str:
-    values = [
-        f"{one:.10g}" if isinstance(one, float) else str(one) for one in np.ravel(value).tolist()
-    ]
+    listed = value if isinstance(value, list | tuple) else [value]
+    values = [f"{one:.10g}" if isinstance(one, float) else str(one) for one in listed]
     return ",".join(values[:1] if len(set(values)) == 1 else values)
-
-
-def _verdict(findings: list[Finding]) -> str:
-    """A bare PASS means that the samples confirmed every outage."""
-    if not all(finding.passed for finding in findings):
-        return "FAIL, against the requirements given here (the defaults, where none were)"
-    undecided = [
-        f for f in findings if f.values.get("verdict") == UNDECIDED and f.subject != "any Eve"
-    ]
-    if not undecided:
-        return "PASS"
-    who = ", ".join(finding.subject for finding in undecided)
-    worst = max(finding.values["high"] / finding.values["limit"] for finding in undecided)
-    integrated = all("exact" in finding.values for finding in undecided)
-    if worst <= _NEAR:
-        rest = "the integral is within it" if integrated else "do not show it broken"
-        return (
-            f"PASS, at the limit: for {who} the samples bound the outage by {worst:.3f} of it, "
-            f"and {rest}"
-        )
-    samples = min(finding.values["samples"] for finding in undecided)
-    rest = ", and only the integral is within the limit" * integrated
-    return f"UNDECIDED by sampling: {samples:,} samples say too little about {who}{rest}; use more"

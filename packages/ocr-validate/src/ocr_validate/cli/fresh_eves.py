@@ -8,17 +8,22 @@ from typing import Any
 import numpy as np
 
 from ocr_core import Channels, InputError, Problem
-from ocr_core.toolkit import fresh_channels, requirements_of, warn
+from ocr_core.toolkit import Stated, problem_of, requirements_of, warn
+from ocr_validate.checks.region import fresh_draw
 
 
-def with_fresh_eves(problem: Problem, options: argparse.Namespace) -> tuple[Problem, list[str]]:
+def with_fresh_eves(stated: Stated, options: argparse.Namespace) -> tuple[Problem, list[str]]:
     """The problem to judge, and a note on where its samples are from."""
+    problem, own = stated.problem, stated.problem.channels
     if not problem.eve_samples:
         if options.fresh_eves:
             raise InputError("--fresh-eves applies only with --eve-samples")
         return problem, []
-    own, fresh = problem.channels, fresh_channels(options, options.fresh_eves)
-    if fresh is None:
+    if options.fresh_eves:
+        fresh = stated.other_channels(options.fresh_eves)
+    elif stated.scenario and stated.scenario.eve_region:
+        fresh = fresh_draw(stated.scenario, options.seed, options.samples)
+    else:
         return problem, [
             "Eve is judged on the samples in the channel files; if the design was fitted on "
             "them, give others with --fresh-eves"
@@ -36,5 +41,10 @@ def with_fresh_eves(problem: Problem, options: argparse.Namespace) -> tuple[Prob
         "eve_cascaded": fresh.eve_cascaded,
         "eve_groups": groups,
     }
-    renewed = Problem(Channels(**vars(own) | eves), **requirements_of(problem))
+    renewed = problem_of(Channels(**vars(own) | eves), requirements_of(problem))
+    if options.fresh_eves and (seen := stated.samples_among(renewed)):
+        raise InputError(
+            f"{seen:,} of the {len(renewed.eve_members):,} samples of --fresh-eves are among the "
+            "problem's own, which the design has seen; give samples that it never saw"
+        )
     return renewed, [f"Eve is judged on {len(renewed.eve_members):,} fresh samples"]

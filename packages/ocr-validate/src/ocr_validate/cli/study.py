@@ -10,7 +10,7 @@ from ocr_core import InputError
 from ocr_validate.parallel import require_workers
 from ocr_validate.studies.runner import DEFAULT_FOLDER, Run
 from ocr_validate.studies.spec import load_study, shipped
-from ocr_validate.studies.summary import ERROR, VIOLATING
+from ocr_validate.studies.summary import ERROR, UNDECIDED, VIOLATING
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--full", action="store_true", help="use the study's full_draws")
     parser.add_argument("--draws", type=int, metavar="N", help="use this many draws")
+    parser.add_argument("--recompute", action="store_true", help="compute the stored rows again")
     parser.add_argument(
         "--export",
         action="store_true",
@@ -48,7 +49,7 @@ def run(options: argparse.Namespace) -> int:
     errors = 0
     for study in studies:
         preset = (options.full and study.full_draws) or study.draws
-        ready = Run(study, preset if options.draws is None else options.draws)
+        ready = Run(study, preset if options.draws is None else options.draws, options.recompute)
         folder = options.out / study.name
         if options.export:
             count = ready.export(folder / "problems")
@@ -59,6 +60,8 @@ def run(options: argparse.Namespace) -> int:
             f"{count} {status}" for status, count in table.status.value_counts().items()
         )
         print(f"{study.name}: {counts}; see {folder}", flush=True)
+        if ready.reused:
+            print(f"  reused {ready.reused} of {len(table)} rows; --recompute computes them again")
         if table.draw.max() > ready.draws:
             print(
                 f"  the tables keep all {table.draw.max()} stored draws; "
@@ -67,8 +70,16 @@ def run(options: argparse.Namespace) -> int:
         messages = table.message[table.status == ERROR]
         for message in messages.unique()[:3]:
             print(f"  error: {message}")
-        for message in table.message[table.status == VIOLATING][:1]:
-            print(f"  violating, for example {message}")
+        for status in (VIOLATING, UNDECIDED):
+            for message in table.message[table.status == status][:1]:
+                print(f"  {status}, for example {message}")
+        if missing := int(table.misses_bti.sum()):
+            print(f"  {missing} safe designs miss the Bernstein bound; see the column misses_bti")
+        if ready.is_unlike(table):
+            print(
+                "  the study states no constraint, so only our methods keep to the Bernstein "
+                'bound; the like-for-like rival is constraint = "exact"'
+            )
         errors += len(messages)
     if errors:
         print(f"ocr-validate: {errors} rows are errors; a rerun tries them again", file=sys.stderr)

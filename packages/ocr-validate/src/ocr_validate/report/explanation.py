@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,6 +16,7 @@ from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.robustness import FACTORS, breaking_factor, figure_at, sampled_rates
+from ocr_validate.checks.verdict import Verdict, outcome_of
 from ocr_validate.report import style
 from ocr_validate.report.output import write_text
 from ocr_validate.report.page import render
@@ -34,7 +34,7 @@ class Section(NamedTuple):
 
 
 class Explanation:
-    """`site` is the scenario and its seed, where the channels were drawn from one."""
+    """`demand` has its rates. `site` is the scenario and its seed, if the channels were drawn."""
 
     def __init__(
         self,
@@ -43,12 +43,10 @@ class Explanation:
         findings: Sequence[Finding],
         site: tuple[Scenario, int] | None,
     ) -> None:
-        if demand.problem.power_dbm is not None:
-            demand = replace(demand, claimed=demand.rates(sent))
         self._demand, self._sent, self._findings, self._site = demand, sent, findings, site
         self._links: list[Link | Listener] = [*demand.links(sent), *demand.listeners(sent)]
 
-    def write(self, path: Path, name: str, verdict: str, notes: list[str]) -> None:
+    def write(self, path: Path, name: str, verdict: Verdict, notes: list[str]) -> None:
         problem, sent = self._demand.problem, self._sent
         constraint = self._demand.constraint or ("sampled" if problem.eve_samples else "exact")
         channels = problem.channels
@@ -68,7 +66,7 @@ class Explanation:
             f"{channels.elements} elements, B = {channels.bobs} and K = {problem.eve_count}.",
             assumptions=assumptions(problem, constraint),
             asked=list(self._asked()),
-            findings=self._findings,
+            findings=[(outcome_of(finding).name, finding) for finding in self._findings],
             receivers=[self._receiver(link) for link in self._links],
             sections=[*self._eve_rates(), self._robustness(), self._phases(), *self._map()],
         )

@@ -16,7 +16,9 @@ from ocr_validate.report.output import FORMAT_VERSION, versions, write_table, wr
 
 CHECKS = {
     "existence": "A design is found wherever one is expected",
-    "design": "Known Bobs' rates, moduli, budgets, Z ⪰ 0 and reported figures",
+    "design": "Known Bobs' rates, moduli, grids, budgets and Z ⪰ 0",
+    "claims": "Each figure of a result is what the validator finds",
+    "options": "Each option does what it asks, and no certified bound is above a design",
     "outage": "Sampled outage against ρ and the exact outage",
     "worst-case": "No bounded error breaks a link: an attack, and a proof",
     "conservativeness": "The Bernstein bound is safe; what it wastes",
@@ -71,6 +73,9 @@ class Report:
             case "existence" | "outage":
                 counts = column("status" if check == "existence" else "verdict").value_counts()
                 return ", ".join(f"{count} {name}" for name, count in counts.items())
+            case "claims" | "options":
+                subjects = column("subject").astype(str).str.rpartition(": ")
+                return f"{subjects[2].nunique() if len(table) else 0} kinds"
             case "design":
                 return f"largest modulus error {column('modulus_error').max():.0e}"
             case "worst-case":

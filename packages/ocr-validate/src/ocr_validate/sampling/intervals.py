@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from typing import NamedTuple
 
 CONFIRMED = "confirmed ≤ ρ"
@@ -41,15 +42,28 @@ def verdict(low: float, high: float, limit: float) -> str:
     return CONFIRMED if high <= limit else VIOLATED if low > limit else UNDECIDED
 
 
-def samples_to_confirm(outage: float, limit: float, risk: float) -> int | None:
-    """About how many samples confirm a true `outage`; None where it is too near the limit."""
-    if not outage < 0.999 * limit:
+def most_events(trials: int, limit: float, risk: float) -> int:
+    """The most events whose interval is within `limit`; −1 where even none would not do."""
+    return (
+        bisect_left(
+            range(trials + 1),
+            True,
+            key=lambda events: clopper_pearson(events, trials, risk)[1] > limit,
+        )
+        - 1
+    )
+
+
+def samples_to_decide(outage: float, limit: float, risk: float) -> int | None:
+    """About how many samples confirm, or refute, a true `outage`; None too near the limit."""
+    if abs(outage - limit) <= 1e-3 * limit:
         return None
-    samples = 10.0
+    samples, towards = 10.0, math.copysign(2, limit - outage)
     while samples < 1e15:
         expected = outage * samples
-        unlucky = min(math.floor(expected + 2 * math.sqrt(expected) + 0.5), int(samples))
-        if clopper_pearson(unlucky, int(samples), risk)[1] <= limit:
+        unlucky = min(max(round(expected + towards * math.sqrt(expected)), 0), int(samples))
+        low, high = clopper_pearson(unlucky, int(samples), risk)
+        if high <= limit if outage < limit else low > limit:
             return int(samples)
         samples = float(f"{1.2 * samples:.2g}")
     return None

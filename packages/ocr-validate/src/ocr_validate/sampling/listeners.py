@@ -21,6 +21,7 @@ class Listener:
     """One such Eve listening to one stream.
 
     Attributes:
+        number: which of the problem's listeners she is, for her random stream.
         estimates: the rows hᴴ of her A antennas, (n, A, Nt). There is one set, or one per sample.
         roots: Σ^½ of the direct and of the cascaded error, for each of those n·A rows.
         amplitudes: of each antenna's noise, (A,).
@@ -28,6 +29,7 @@ class Listener:
     """
 
     name: str
+    number: int
     stream: int
     estimates: Array
     roots: tuple[list[Root], list[Root]]
@@ -91,7 +93,8 @@ def listeners(problem: Problem, sent: Transmission) -> list[Listener]:
         return []
     rows = channels.eve_direct.conj() + sent.phases @ channels.eve_cascaded
     noise = np.broadcast_to(problem.noise_dbm[channels.bobs :], channels.eves)
-    roots, found = eve_roots(problem), []
+    roots = eve_roots(problem)
+    found: list[Listener] = []
     for eve, own in enumerate(
         [np.array(members)] if problem.eve_samples else [m[None] for m in members]
     ):
@@ -99,6 +102,7 @@ def listeners(problem: Problem, sent: Transmission) -> list[Listener]:
             found += [
                 Listener(
                     name=name,
+                    number=len(found) + index,
                     stream=stream,
                     estimates=rows[own],
                     roots=(
@@ -112,6 +116,6 @@ def listeners(problem: Problem, sent: Transmission) -> list[Listener]:
                     outage=float(problem.outage[eve]),
                     is_unknown=problem.eve_samples,
                 )
-                for name, stream in eve_streams(problem, eve)
+                for index, (name, stream) in enumerate(eve_streams(problem, eve))
             ]
     return found

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import hashlib
 import importlib
-import importlib.util
 import re
 import sys
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
@@ -16,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocr_core import InputError, Problem, Transmission, load_design
+from ocr_validate.studies.imports import forget, local_imports, look_in
 
 _FUNCTION = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
 _ENDINGS = (".mat", ".npz", ".json")
@@ -33,14 +32,16 @@ class Function(NamedTuple):
     """`solve(problem, rng)`. A file beside the study travels as text, so workers need no copy.
 
     Attributes:
-        fingerprint: of its module's file. Rows from another version are computed again.
+        helpers: the name and file of each local module that it imports.
+        fingerprint: of its file and theirs. Rows from another version are computed again.
     """
 
     module: str
     name: str
     path: str
     source: bytes | None
-    fingerprint: str
+    helpers: tuple[tuple[str, str], ...] = ()
+    fingerprint: str = ""
 
     @classmethod
     def of(cls, method: str, folder: Path) -> Function:
@@ -48,8 +49,13 @@ class Function(NamedTuple):
         module, name = method.split(":")
         path = (folder / f"{module.replace('.', '/')}.py").resolve()
         try:
-            source = path.read_bytes() if path.is_file() else None
-            loaded = _module(module, str(path), source)
+            found = cls(module, name, str(path), path.read_bytes() if path.is_file() else None)
+            look_in(str(path.parent))
+            # Nothing local stays loaded, so that all that it imports is seen, in any order of runs.
+            known = found._with_helpers(path, [module] * (found.source is None)).helpers
+            forget([*known, *(helper for one, _ in _LOADED.values() for helper in one.helpers)])
+            before = set(sys.modules)
+            loaded = _load(module, found.path, found.source)
         except (Exception, SystemExit) as error:
             missing = isinstance(error, ModuleNotFoundError) and module.startswith(error.name or "")
             cause = (
@@ -62,21 +68,41 @@ class Function(NamedTuple):
         if not callable(getattr(loaded, name, None)):
             raise InputError(f"the method {method}: {module} has no function {name}")
         file = Path(getattr(loaded, "__file__", None) or path)
-        return cls(
-            module, name, str(path), source, digest(file.read_bytes() if file.is_file() else b"")
-        )
+        found = found._with_helpers(path, sys.modules.keys() - before, file)
+        _LOADED[found.path] = found, loaded
+        return found
 
     def __call__(self, problem: Problem, rng: np.random.Generator) -> Any:
-        solve: Callable[..., Any] = getattr(_module(self.module, self.path, self.source), self.name)
+        look_in(str(Path(self.path).parent))
+        solve: Callable[..., Any] = getattr(self._module(), self.name)
         return solve(problem, rng)
 
+    def _with_helpers(
+        self, path: Path, loaded: Iterable[str], file: Path | None = None
+    ) -> Function:
+        helpers = local_imports(self.module, path, loaded)
+        texts = [
+            one.read_bytes() if one.is_file() else b"" for one in (file or path, *helpers.values())
+        ]
+        return self._replace(
+            helpers=tuple((name, str(one)) for name, one in helpers.items()),
+            fingerprint=digest(" ".join(map(digest, texts)).encode()),
+        )
 
-@cache
-def _module(name: str, path: str, source: bytes | None) -> ModuleType:
+    def _module(self) -> ModuleType:
+        """Loaded once for each version of its files, in every process that runs it."""
+        if self.path not in _LOADED or _LOADED[self.path][0].fingerprint != self.fingerprint:
+            forget(self.helpers)
+            _LOADED[self.path] = self, _load(self.module, self.path, self.source)
+        return _LOADED[self.path][1]
+
+
+_LOADED: dict[str, tuple[Function, ModuleType]] = {}
+
+
+def _load(name: str, path: str, source: bytes | None) -> ModuleType:
     if source is None:
         return importlib.import_module(name)
-    if (folder := str(Path(path).parent)) not in sys.path:  # For the helpers that it imports.
-        sys.path.append(folder)
     module = ModuleType(name if name not in sys.modules else f"{name}_{digest(source)[:8]}")
     module.__file__ = path
     sys.modules[module.__name__] = module

@@ -19,18 +19,16 @@ from ocr_core import (
     __version__,
     design,
 )
-from ocr_core.toolkit import REQUIREMENTS, requirements_of
-from ocr_validate.checks.demand import Demand
-from ocr_validate.checks.design import judge, power_dbm
+from ocr_core.toolkit import problem_of, requirements_of
+from ocr_validate.checks.region import fresh_draw
 from ocr_validate.studies.outside import Function
+from ocr_validate.studies.scoring import SAMPLES, score
 from ocr_validate.studies.spec import Point
 from ocr_validate.studies.store import Key
-from ocr_validate.studies.summary import ERROR, VIOLATING
+from ocr_validate.studies.summary import ERROR
 from ocr_validate.studies.sweep import DESIGN_KEYS, SCENARIO_KEYS
 
 MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_outage", "iterations", "seconds")
-# So that a table of thousands of rows marks no sound design as violating.
-_FALSE_ALARM = 1e-9
 
 Row = dict[str, Any]
 
@@ -55,11 +53,17 @@ class Job(NamedTuple):
     def scenario(self) -> Scenario:
         return Scenario(**only(self.point.settings, SCENARIO_KEYS))
 
-    def problem(self, eve_seed: int = 0) -> Problem:
+    def problem(self, fresh: bool = False) -> Problem:
+        """With `fresh`, a scenario's unknown Eve has samples that no method saw."""
         if isinstance(self.channels, InputError):
             raise self.channels
-        channels = self.channels or self.scenario().draw(self.seed, eve_seed=eve_seed)
-        return Problem(channels, **only(self.point.settings, REQUIREMENTS))
+        channels = self.channels
+        if channels is None:
+            scenario, renewed = self.scenario(), fresh and "eve_region" in self.point.settings
+            channels = (
+                fresh_draw(scenario, self.seed, SAMPLES) if renewed else scenario.draw(self.seed)
+            )
+        return problem_of(channels, self.point.settings)
 
 
 def only(settings: Mapping[str, Any], keys: Sequence[str]) -> dict[str, Any]:
@@ -77,6 +81,10 @@ def solve(job: Job) -> tuple[Key, Row, Result | None]:
     try:
         problem = job.problem()
         figures, result = _ours(job, problem) if job.outside is None else _theirs(job, problem)
+        if result.transmission is not None:
+            # The problem is made again, since a user's method may have changed its own.
+            asked, stated = job.problem(fresh=True), job.point.settings.get("constraint")
+            figures |= score(asked, result.transmission, stated, job.tolerance, job.seed)
     except MemoryError:
         return (
             job.key,
@@ -86,37 +94,27 @@ def solve(job: Job) -> tuple[Key, Row, Result | None]:
     except (Exception, SystemExit) as error:  # One failed solve is a row, not the end of the run.
         cause = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
         return job.key, row | {"message": f"{cause}{error}"}, None
-    # These columns are there only where the problem has them.
-    if problem.power_dbm is not None and figures["status"] != VIOLATING:
-        figures.setdefault("secrecy_rate", 0.0)
-    return job.key, row | figures, result if job.keep else None
+    figures = {"status": str(result.status)} | figures
+    if figures.get("power_dbm") is not None:
+        figures.setdefault("history_dbm", [figures["power_dbm"]])
+    if problem.power_dbm is not None and result.transmission is None:
+        figures["secrecy_rate"] = 0.0
+    return job.key, row | figures, result if job.keep and result.transmission else None
 
 
-def _ours(job: Job, problem: Problem) -> tuple[Row, Result | None]:
+def _ours(job: Job, problem: Problem) -> tuple[Row, Result]:
     options = only(job.point.settings, DESIGN_KEYS)
     result = design(
         problem, method=job.point.method, seed=job.seed, raise_on_failure=False, **options
     )
-    row: Row = {"status": str(result.status), "seconds": result.seconds}
-    if result.transmission is None:
-        return row, None
     history = [step.power_dbm for step in result.iterations] or list(result.history_dbm)
-    row |= {
-        "power_dbm": result.power_dbm,
-        "noise_share": result.noise_share,
-        "worst_outage": max(result.eve_outage, default=0.0),
-        "secrecy_outage": result.secrecy_outage,
-        "iterations": len(history) - 1,
-        "history_dbm": history,
-    }
-    if problem.bob_cascaded_error.any() or problem.bob_direct_error.any():
-        row["worst_bob_outage"] = max(result.bob_outage)
-    return row | ({"secrecy_rate": result.secrecy_rate} if result.stream_rate else {}), result
+    course = {"iterations": len(history) - 1, "history_dbm": history} if history else {}
+    return {"seconds": result.seconds} | course, result
 
 
-def _theirs(job: Job, problem: Problem) -> tuple[Row, Result | None]:
-    """Nothing that the method says of its design is believed. Its figures are the validator's."""
-    sent, seconds = job.outside, None
+def _theirs(job: Job, problem: Problem) -> tuple[Row, Result]:
+    """Nothing that the method says of its design is kept."""
+    sent, seconds, settings = job.outside, None, requirements_of(problem)
     if isinstance(sent, InputError):
         raise sent
     if isinstance(sent, Function):
@@ -124,45 +122,10 @@ def _theirs(job: Job, problem: Problem) -> tuple[Row, Result | None]:
         sent = sent(problem, np.random.default_rng(job.seed))
         seconds = time.perf_counter() - began
     sent = sent.transmission if isinstance(sent, Result) else sent
-    if sent is None:
-        return {"status": str(Status.NONE_FOUND), "seconds": seconds}, None
-    if not isinstance(sent, Transmission):
+    if not isinstance(sent, Transmission | None):
         raise InputError(
             f"{job.point.method} returned a {type(sent).__name__}; expected a Transmission or None"
         )
-
-    # The problem is made again: the method may have changed it, or fitted an unknown Eve's samples.
-    asked = job.problem(eve_seed=int(problem.eve_samples))
-    bounded = job.point.settings.get("constraint") == "worst-case"
-    demand = Demand(asked, "worst-case" if bounded else None, job.tolerance)
-    samples = 2000 if asked.eve_groups is None else 100_000  # Only arrays have no integral.
-    findings = judge(demand, sent, samples, job.seed, _FALSE_ALARM)
-    power = power_dbm(sent)
-    kept = Result(
-        status=Status.DESIGNED, transmission=sent, seconds=0.0, settings=requirements_of(asked)
-    )
-    if failed := [f"{one.subject}: {one.detail}" for one in findings if not one.passed]:
-        return {
-            "status": VIOLATING,
-            "seconds": seconds,
-            "message": f"at {power:.3f} dBm, {failed[0]}",
-        }, kept
-    outages = {
-        one.subject: one.values.get("exact", one.values["sampled"])
-        for one in findings
-        if one.check == "outage"
-    }
-    worst = max((p for who, p in outages.items() if who.startswith("Eve")), default=0.0)
-    row: Row = {
-        "status": str(Status.DESIGNED),
-        "seconds": seconds,
-        "power_dbm": power,
-        "noise_share": sent.noise_power / sent.power,
-        "worst_outage": worst,
-        "secrecy_outage": outages.get("any Eve", worst if asked.eve_count < 2 else None),
-        "history_dbm": [power],
-    }
-    if bobs := [p for who, p in outages.items() if who.startswith("Bob")]:
-        row["worst_bob_outage"] = max(bobs)
-    budget = next((one.values for one in findings if one.subject == "budget"), {})
-    return row | only(budget, ["secrecy_rate"]), kept
+    status = Status.NONE_FOUND if sent is None else Status.DESIGNED
+    result = Result(status=status, transmission=sent, seconds=0.0, settings=settings)
+    return {"seconds": seconds}, result

@@ -8,17 +8,15 @@ import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ocr_core import ChannelFiles, Channels, InputError, Problem, save_design
 from ocr_core.toolkit import (
-    Options,
     UnfinishedError,
     implausible_noise,
-    prepare,
     require_choice,
     require_integer,
+    require_valid,
     save_problem,
     warn,
 )
@@ -26,6 +24,7 @@ from ocr_validate.parallel import as_finished, require_workers
 from ocr_validate.report.output import make_folder, write_table
 from ocr_validate.studies.outside import Function, design_path, digest, is_outside, stored_design
 from ocr_validate.studies.rows import MEASURES, Job, Row, only, solve
+from ocr_validate.studies.scoring import SCORING, is_scored_as_before
 from ocr_validate.studies.spec import Point, Study, load_study
 from ocr_validate.studies.store import claimed, open_store
 from ocr_validate.studies.summary import ERROR, summarise
@@ -42,6 +41,7 @@ def run_study(
     draws: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    recompute: bool = False,
 ) -> pd.DataFrame:
     """Run or resume a study, as `ocr-validate study` does, and return its rows.
 
@@ -51,13 +51,15 @@ def run_study(
         draws: in place of the study's own number.
         workers: processes; by default one per core.
         scheduler: the address of a Dask cluster to run on instead.
+        recompute: compute the stored rows again too.
 
     Returns:
         One row per variant, method, swept value and draw, with the columns of results.csv and
-        `seconds`. A row that failed has the status "error" or "violating", and a `message`.
+        `seconds`. A row that failed has the status "error", "violating" or "undecided", and a
+        `message`.
     """
     loaded = load_study(os.fspath(study))
-    run = Run(loaded, loaded.draws if draws is None else draws)
+    run = Run(loaded, loaded.draws if draws is None else draws, recompute)
     return run.finish(Path(out) / loaded.name, workers, scheduler).drop(columns="history_dbm")
 
 
@@ -66,10 +68,13 @@ class Run:
 
     A draw's channels and seed depend only on its number, so every method sees the same draws,
     and more draws can be added later.
+
+    Attributes:
+        reused: after `finish`, how many rows came from the store.
     """
 
-    def __init__(self, study: Study, draws: int | None) -> None:
-        self.study = study
+    def __init__(self, study: Study, draws: int | None, recompute: bool = False) -> None:
+        self.study, self._recompute, self.reused = study, recompute, 0
         files = self._files = (
             ChannelFiles(study.files, **study.file_options) if study.files else None
         )
@@ -81,6 +86,17 @@ class Run:
         sound = (n for n in range(1, draws + 1) if not isinstance(self._drawn(n), InputError))
         first = next(sound, 1)
         problems = [_require_valid(self._job(point, first)) for point in study.points]
+        pairs = list(zip(study.points, problems, strict=True))
+        self._as_before = [
+            point for point, one in pairs if is_scored_as_before(point.settings, one)
+        ]
+        self._unbounded = [
+            point
+            for point, one in pairs
+            if "constraint" not in point.settings and not one.eve_samples
+        ]
+        if files and any(problem.eve_samples for problem in problems):
+            warn("the unknown Eve is judged on the files' samples, which the methods also see")
         if files:
             scales = (warning for problem in problems for warning in implausible_noise(problem))
             for warning in dict.fromkeys([*files.warnings, *scales]):
@@ -98,6 +114,12 @@ class Run:
             error.add_note("Finished rows are kept: run the same command again to resume")
             raise
         return table
+
+    def is_unlike(self, table: pd.DataFrame) -> bool:
+        """Whether our methods kept to the Bernstein bound beside users' methods that need not."""
+        theirs = [point for point in self._unbounded if is_outside(point.method)]
+        budget = any("power_dbm" in point.settings for point in theirs)
+        return 0 < len(theirs) < len(self._unbounded) and (budget or bool(table.misses_bti.any()))
 
     def export(self, folder: Path) -> int:
         """Write each point's channels and requirements for each draw; return how many."""
@@ -121,7 +143,8 @@ class Run:
     ) -> pd.DataFrame:
         """One row per point and draw, with every whole draw that `folder` already holds.
 
-        Stored rows are not computed again, but for errors and for users' methods that have changed.
+        Stored rows are not computed again, but for errors, for users' methods that have changed,
+        and for rows that were scored in another way.
         """
         study = self.study
         channels = [list(map(_file_digest, study.files)), study.file_options]
@@ -138,6 +161,7 @@ class Run:
                 for key in wanted
                 if not self._is_current(done.get(key), prints[key], folder, wanted[key], key[1])
             ]
+            self.reused = len(wanted) - len(missing)
             jobs = (
                 self._with_method(self._job(wanted[key], key[1]))._replace(key=key)
                 for key in missing
@@ -157,12 +181,15 @@ class Run:
             for draw in range(1, draws + 1)
         ]
         table = pd.DataFrame(rows).drop(columns="fingerprint", errors="ignore")
+        table["misses_bti"] = [row.get("misses_bti", False) for row in rows]
         return table.astype(dict.fromkeys(MEASURES, float))
 
     def _is_current(
         self, row: Row | None, fingerprint: str, folder: Path, point: Point, draw: int
     ) -> bool:
-        if row is None or row["status"] == ERROR or row.get("fingerprint", "") != fingerprint:
+        if self._recompute or row is None:
+            return False
+        if row["status"] == ERROR or row.get("fingerprint", "") != fingerprint:
             return False
         unkept = self.study.keep_designs and not self._kept_path(folder, point, draw).exists()
         return not (unkept and row["power_dbm"] is not None)
@@ -193,13 +220,14 @@ class Run:
             return job._replace(outside=error)
 
     def _fingerprint(self, point: Point, draw: int) -> str:
-        """What a user's row was computed from; empty for our own methods."""
+        """What a row was computed from and how it was scored, where either can change."""
+        scoring = f"{self.study.tolerance} {SCORING}"
         if point.method in self._functions:
-            return f"{self._functions[point.method].fingerprint} {self.study.tolerance}"
+            return f"{self._functions[point.method].fingerprint} {scoring}"
         if not is_outside(point.method):
-            return ""
+            return "" if point in self._as_before else scoring
         path = design_path(self.study.folder / point.method, self._stem(point, draw))
-        return f"{digest(path.read_bytes()) if path else None} {self.study.tolerance}"
+        return f"{digest(path.read_bytes()) if path else None} {scoring}"
 
     def _stem(self, point: Point, draw: int) -> str:
         """The name of a point's files, such as Exact_bob_rate=3_draw=2."""
@@ -242,7 +270,7 @@ def _require_valid(job: Job) -> Problem:
     problem, options = job.problem(), only(job.point.settings, DESIGN_KEYS)
     if "start" in options:
         require_choice("start", options.pop("start"), ["exhaustive"])
-    prepare(problem, Options(**options), np.random.default_rng(job.seed))
+    require_valid(problem, **options)
     return problem
 
 

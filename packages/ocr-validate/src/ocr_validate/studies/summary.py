@@ -1,7 +1,7 @@
 """The averaging rules. Neither lets a method gain by failing on the hard draws.
 
-In a median, a draw with no design or a violating one ranks worst. A mean exists only where every
-draw has a sound design.
+In a median, a draw with no design, or a violating or undecided one, ranks worst. A mean exists only
+where every draw has a sound design.
 """
 
 from __future__ import annotations
@@ -14,7 +14,10 @@ ERROR = "error"
 """The status of a row that could not be computed. It says nothing of whether a design exists."""
 
 VIOLATING = "violating"
-"""The status of a user's design that misses a requirement."""
+"""The status of a design that misses a requirement."""
+
+UNDECIDED = "undecided"
+"""The status of a design that only samples can judge, and that they cannot confirm."""
 
 RULES = {
     "median": "Medians over all {draws} draws; a draw with no sound design ranks worst.",
@@ -52,9 +55,8 @@ def mean_with_band(values: ArrayLike) -> Band:
 def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
     """Over the rows that are no errors. Powers are averaged in watts, and given in dBm."""
     rows = rows[rows.status != ERROR]
-    values = (
-        rows.get(measure, rows.seconds * np.nan).where(rows.status != VIOLATING).to_numpy(float)
-    )
+    sound = ~rows.status.isin([VIOLATING, UNDECIDED])
+    values = rows.get(measure, rows.seconds * np.nan).where(sound).to_numpy(float)
     if average == "mean" and measure == "power_dbm":
         with np.errstate(divide="ignore"):
             mean, low, high = 10 * np.log10(np.maximum(mean_with_band(10 ** (values / 10)), 0))
@@ -73,10 +75,13 @@ def summarise(table: pd.DataFrame, column: str) -> pd.DataFrame:
     for key, every in table.groupby(["variant", "method", column], sort=False):
         row = dict(zip(("variant", "method", column), key, strict=True))
         group = every[every.status != ERROR]
-        violating = group.status == VIOLATING
-        row |= {"draws": len(group), "no_design_rate": (group.power_dbm.isna() & ~violating).mean()}
+        violating, undecided = group.status == VIOLATING, group.status == UNDECIDED
+        none = group.power_dbm.isna() & ~violating & ~undecided
+        row |= {"draws": len(group), "no_design_rate": none.mean()}
         for measure in ("power_dbm", "noise_share", *["secrecy_rate"] * ("secrecy_rate" in table)):
             names = (measure, f"{measure}_low", f"{measure}_high")
             row |= dict(zip(names, averaged(group, measure, "median"), strict=True))
-        rows.append(row | {"errors": len(every) - len(group), "violating_rate": violating.mean()})
+        row |= {"errors": len(every) - len(group), "violating_rate": violating.mean()}
+        row["undecided_rate"] = undecided.mean()
+        rows.append(row | {"misses_bti_rate": group.misses_bti.mean()})
     return pd.DataFrame(rows)

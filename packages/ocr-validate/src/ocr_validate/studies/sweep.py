@@ -12,7 +12,7 @@ from ocr_core import InputError, Scenario
 from ocr_core.toolkit import REQUIREMENTS, Array, require_choice
 
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
-DESIGN_KEYS = ("constraint", "solver", "phase_bits", "start", "starts", "samples")
+DESIGN_KEYS = ("constraint", "solver", "start", "starts", "samples")
 PARAMETERS = (*REQUIREMENTS, *SCENARIO_KEYS, *DESIGN_KEYS)
 _PLACES = tuple(key for key in SCENARIO_KEYS if re.search("position|line|region", key))
 _COORDINATE = re.compile(r"(\w+)(?:\.(\d+))?\.([xyz])")

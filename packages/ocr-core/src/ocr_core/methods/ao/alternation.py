@@ -10,7 +10,6 @@ from ocr_core.conic.beamforming import bernstein_ratios, best_beams
 from ocr_core.errors import InputError
 from ocr_core.methods.ao.ccp import PhaseProblem, Proposal
 from ocr_core.methods.fixed_phase import at_phases, is_well_conditioned
-from ocr_core.methods.grid import snap
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, complex_normal, squared_norm, to_dbm
@@ -99,7 +98,7 @@ def _take(system: System, task: Task, current: Solved, proposed: Array) -> tuple
     turn = np.angle(proposed / sent.phases)
     for length in STEP_LENGTHS:
         solved = _solve(
-            system, task, snap(system, sent.phases * np.exp(1j * length * turn), task.phase_bits)
+            system, task, system.surface.nearest(sent.phases * np.exp(1j * length * turn))
         )
         if solved is not None and solved[0].power < sent.power:
             return solved, Step.FULL if length == 1 else Step.SHORTENED
@@ -121,16 +120,14 @@ def _first(system: System, task: Task) -> Solved | None:
         return _solve(system, task, task.phases)
     if task.start is not None:
         sent = system.serve_bobs(
-            task.start._replace(phases=snap(system, task.start.phases, task.phase_bits))
+            task.start._replace(phases=system.surface.nearest(task.start.phases))
         )
         if (bernstein_ratios(system, sent) <= 1).all():
             return sent, math.nan
         if solved := _solve(system, task, sent.phases):
             return solved
     for _ in range(_FIRST_PHASES):
-        phases = snap(
-            system, np.exp(1j * random_angles(task.rng, system.elements)), task.phase_bits
-        )
+        phases = system.surface.nearest(np.exp(1j * random_angles(task.rng, system.elements)))
         if solved := _solve(system, task, phases):
             if not task.exhaustive_start:
                 return solved

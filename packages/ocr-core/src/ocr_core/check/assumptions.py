@@ -32,7 +32,9 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
     lines.append(f"Bob's channel is {states[bool(uncertain_bob)]}{eve}")
     if uncertain_bob or (uncertain_eve and channels.eves) or problem.eve_samples:
         lines.append(RULES[constraint].meaning)
-    if len(problem.eve_members) < channels.eves:
+    if problem.eve_samples:
+        lines.append("Eve's outage is the chance over all her samples; in some places it is higher")
+    if any(len(rows) > 1 for rows in problem.eve_members):
         lines.append("The antennas of one Eve are combined in the best way")
     if problem.eve_count > 1:
         lines.append("Separate Eves do not pool their signals")

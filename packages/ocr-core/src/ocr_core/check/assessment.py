@@ -8,12 +8,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ocr_core.check.judges import (
+    TOLERANCE,
+    Judgement,
+    judge,
+    judge_compiled,
+    nominal_sinr,
+    rounding_of,
+)
+from ocr_core.check.samples import Samples
 from ocr_core.errors import InputError
-from ocr_core.judges import TOLERANCE, Judgement, judge, judge_compiled, nominal_sinr, rounding_of
 from ocr_core.model.links import BOB, EVE
 from ocr_core.model.problem import Problem
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.transmission import Transmission, require_fit
+from ocr_core.model.transmission import Transmission
 from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm, to_dbm
 from ocr_core.options import Options
@@ -21,7 +29,6 @@ from ocr_core.result import Assessment, LinkResult, Result, transmission_of
 from ocr_core.rules.level import Rule
 from ocr_core.rules.registry import RULES
 from ocr_core.rules.sinr import claimed_sinr
-from ocr_core.samples import Samples, most_events
 
 _LEAST_RATE = 1e-6
 
@@ -55,8 +62,7 @@ def assess(
         seed: of the samples.
     """
     rule = RULES[Options(constraint=constraint).fitted_to(problem).constraint]
-    transmission = transmission_of(transmission)
-    require_fit(transmission, problem)
+    transmission = transmission_of(transmission, problem)
     noise, slack = transmission.noise_covariance, 1e-6 * abs(transmission.power)
     if np.abs(noise - adjoint(noise)).max() > slack or np.linalg.eigvalsh(noise)[0] < -slack:
         raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")
@@ -133,7 +139,7 @@ def stream_rates(
     sinr = np.where(links.width > 1, nominal_sinr(system, sent, None), sinr)
     for row, count in samples.confirming.items() if samples else ():
         assert samples
-        allowed = min(max(most_events(count, links.outage[row], samples.risk), 0), count - 1)
+        allowed = min(max(samples.allowed[row], 0), count - 1)
         ordered = np.partition(-links.side[row] * samples.sinrs(row, sent), allowed)
         sinr[row] = -links.side[row] * ordered[allowed]
     margin = 2 * TOLERANCE + 2 * rounding_of(system.asking(np.maximum(sinr, 1e-9)), sent)

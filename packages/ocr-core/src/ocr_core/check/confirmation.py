@@ -15,19 +15,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocr_core.methods.registry import Method
+from ocr_core.check.assessment import stream_rates
+from ocr_core.check.samples import Samples
+from ocr_core.methods.baselines import drawn_phases
+from ocr_core.methods.registry import METHODS, Method
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array
-from ocr_core.samples import Samples, most_events
+from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
 from ocr_core.search.landscape import Landscape
+from ocr_core.search.objectives import may_beat
 
 # Targets for the fitted SINRs, in standard errors about their limits. Tightening the SINR, and not
 # the outage, keeps the fit away from the few extreme samples, which it would only learn by heart.
 _TIGHTER, _LOOSER = (-0.7, -1.4, -2.2, -3.2, -4.5, -6.5, -10, -16), (0.7, 1.4, 2.2, 3.2)
+# With few samples a standard error is large. Targets within this many of them are then put closer,
+# towards this step in ln SINR, since the design is on average half a step too cautious.
+_CLOSE_WITHIN, _FINE_STEP, _MOST_PARTS = 6.5, 0.025, 3
 # Many starts are run on this many samples in outage, and only the best on all the fitting set.
 _COARSE_TAIL = 80
 # With few samples, the fit takes a milder quantile that has this many beyond it, and leaves the
@@ -37,24 +43,41 @@ _LARGEST_ERROR = 0.3
 _NO_CAP = 1e12
 
 
-def fit_and_confirm(
-    samples: Samples,
-    method: Method,
-    free_phases: bool,
-    system: System,
-    task: Task,
-) -> Outcome:
-    """The method under this rule. With `free_phases`, refits may move the phases it chose."""
+def fit_and_confirm(samples: Samples, method: str, system: System, task: Task) -> Outcome:
+    """The method under this rule. With few samples, `joint` is the best of four contenders."""
+    rewind = task.bookmark()
+    free = method == "joint" and task.phases is None and system.surface.bits is None
+    best, fitted = _confirmed(samples, METHODS[method], free, system, task)
+    if method != "joint" or not samples.contested:
+        return Outcome(best)
+    rivals = [("random-irs", None), ("zero-forcing", None)] * (task.phases is None)
+    own = task.phases if fitted is None else fitted.phases
+    for name, phases in rivals + [("zero-forcing", own)] * (own is not None):
+        rewind()
+        rival = replace(task, phases=phases, start=None)
+        bobs = system.channels_at(drawn_phases(system, rival))[: system.bobs]
+        if may_beat(system, task.rule, squared_norm(bobs), best.cost if best else math.inf):
+            rewind()
+            best = cheapest(best, _confirmed(samples, METHODS[name], False, system, rival)[0])
+    return Outcome(best)
 
-    def refit(asked: System, start: ScaledTransmission) -> ScaledTransmission | None:
+
+def _confirmed(
+    samples: Samples, method: Method, free_phases: bool, system: System, task: Task
+) -> tuple[ScaledTransmission | None, ScaledTransmission | None]:
+    """The last design to pass, and the fit that its sequence grew from.
+
+    With `free_phases`, refits may move the phases. A contest holds those of the first fit, so that
+    no contender depends on the confirming samples.
+    """
+
+    def refit(asked: System, start: ScaledTransmission, free: bool) -> ScaledTransmission | None:
         if method.shaped:
             return method.run(asked, replace(quiet, phases=start.phases)).best
-        return _refit(asked, task, start, free_phases)
+        return _refit(asked, task, start, free)
 
     links, outages = system.links, system.links.outage.copy()
-    allowed = {
-        row: most_events(n, outages[row], samples.risk) for row, n in samples.confirming.items()
-    }
+    allowed = samples.allowed
     for row, count in samples.confirming.items():
         outages[row] = max(allowed[row], 0.5) / count  # The largest that could pass.
     strict = replace(system, links=links._replace(outage=outages))
@@ -63,17 +86,18 @@ def fit_and_confirm(
     if coarse is None and _can_jam(system):
         unopposed = system.asking(np.where(links.side == EVE, _NO_CAP, links.sinr))
         coarse = method.run(_coarse(unopposed), quiet).best
-    middle = None if coarse is None else refit(system, coarse)
-    if middle is None or system.weights is not None or not allowed:
-        return Outcome(middle)
+    middle = None if coarse is None else refit(system, coarse, free_phases)
+    if middle is None or not allowed:
+        return middle, middle
+    if system.weights is not None:
+        rates, caps = stream_rates(samples.system, task.rule, middle, samples)
+        secrecy = float(system.weights @ np.maximum(rates - caps, 0)) * math.log(2)
+        return middle._replace(secrecy=secrecy), middle
     errors = _standard_errors(strict, middle, list(allowed))
 
-    def chain(targets: tuple[float, ...]) -> Iterator[ScaledTransmission]:
-        sent = middle
-        for target in targets:
-            asked = system.asking(links.sinr * np.exp(links.side * target * errors))
-            if found := refit(asked, sent):
-                yield (sent := found)
+    def at(target: float, start: ScaledTransmission) -> ScaledTransmission | None:
+        asked = system.asking(links.sinr * np.exp(links.side * target * errors))
+        return refit(asked, start, free_phases and not samples.contested)
 
     def is_confirmed(sent: ScaledTransmission) -> bool:
         excesses = (
@@ -81,13 +105,30 @@ def fit_and_confirm(
         )
         return all(np.count_nonzero(~(excess <= 0)) <= allowed[row] for row, excess in excesses)
 
-    best = None
-    for sent in itertools.chain(list(chain(_TIGHTER))[::-1], [middle], chain(_LOOSER)):
+    # The tighter designs grow from the fit. The rest each grow from the one before, when reached.
+    designs = {0.0: middle}
+    for target in _TIGHTER:
+        if found := at(target, designs[min(designs)]):
+            designs[target] = found
+    best, last = None, None
+    for target in _closer([*_TIGHTER[::-1], 0.0, *_LOOSER], errors.max()):
+        sent = designs.get(target) or (last and at(target, last))
+        if sent is None:
+            continue
         if not is_confirmed(sent):
             break
         task.report(sent.cost)
-        best = cheapest(best, sent)
-    return Outcome(best)
+        best, last = cheapest(best, sent), sent
+    return best, middle
+
+
+def _closer(targets: list[float], error: float) -> Iterator[float]:
+    """The targets, with more between those that are near the limit."""
+    for target, following in itertools.pairwise(targets):
+        wanted = math.ceil((following - target) * error / _FINE_STEP)
+        parts = min(max(wanted, 1), _MOST_PARTS) if abs(target) <= _CLOSE_WITHIN else 1
+        yield from np.linspace(target, following, parts, endpoint=False).tolist()
+    yield targets[-1]
 
 
 def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) -> Array:

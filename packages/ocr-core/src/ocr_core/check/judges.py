@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocr_core import kernel
+from ocr_core.check.samples import Samples, outage_bound
 from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, eigen, squared_norm, trace_product
@@ -18,7 +19,6 @@ from ocr_core.rules.level import Rule
 from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.rules.sinr import claimed_sinr
 from ocr_core.rules.worst_case import worst_level
-from ocr_core.samples import Samples, outage_bound
 
 TOLERANCE = 1e-7
 """The fraction by which a returned design's SINR may miss."""
@@ -94,9 +94,7 @@ def is_physical(system: System, sent: ScaledTransmission, compiled: bool) -> boo
         least = module.least_noise(noise)
     else:
         least = np.minimum(eigen(noise)[0][0], 0) - np.abs(noise - adjoint(noise)).max()
-    surface = system.surface
-    moduli = 1 if surface.lossless else np.abs(surface.reflection(np.angle(phases)))
-    possible = np.count_nonzero(np.abs(np.abs(phases) - moduli) < 1e-9) == len(phases)
+    possible = np.abs(phases - system.surface.nearest(phases)).max() < 1e-9
     return bool((possible or not phases.any()) and least >= -1e-12 * sent.power)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.model.ensemble import Ensemble, combined_sinr
 from ocr_core.model.links import BOB
-from ocr_core.model.problem import Problem
+from ocr_core.model.problem import Problem, repeats_of
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import sample_errors
 from ocr_core.numerics import Array, complex_normal, to_watts
@@ -20,6 +20,12 @@ _BATCH_ENTRIES = 2**19
 # Fitting wants about this many samples in outage. More cost time and gain little.
 _TAIL_SAMPLES = 1000
 _DRAWN = (400_000, 4_000_000)
+# No integral covers an array, so others must confirm her outage by samples too. So many of ours
+# would leave it too near ρ for that; it is kept to this share, at a cost of hundredths of a dB.
+_ARRAYS_SHARE = 0.94
+# With fewer fitting samples in outage than this, a fit learns their accidents, and a simpler scheme
+# can win on the confirming ones. Then this many contenders are confirmed, and share the risk.
+_TRUSTED_TAIL, _CONTENDERS = 400, 4
 
 
 def outage_bound(events: int, trials: int, risk: float) -> float:
@@ -50,8 +56,11 @@ class Samples:
     Attributes:
         system: with the fitting sets as its ensembles.
         rows: the links that are sampled.
-        risk: the chance that one link's bound is wrong. The links share 1 − confidence.
+        risk: the chance that one link's bound is wrong. The links share 1 − confidence, and
+            so do any contenders.
+        contested: whether the samples are so few that `joint` must confirm the baselines too.
         confirming: the size of each link's confirming set, by its row.
+        allowed: the most of that set that may be in outage, by its row.
     """
 
     def __init__(
@@ -75,7 +84,7 @@ class Samples:
         for row in self.rows.tolist():
             receiver, outage = int(links.receiver[row]), float(links.outage[row])
             total = len(order) if unknown[row] else count or int(np.clip(2e4 / outage, *_DRAWN))
-            fitting = self._split(total, outage, bool(unknown[row]))
+            fitting = self._split(total, outage, problem if unknown[row] else None)
             self.confirming[row], self.fitting = total - fitting, max(self.fitting, fitting)
             if unknown[row] and self._held_out is None:
                 whole = _unknown_eve(problem, system, np.array(members)[order], rng)
@@ -85,6 +94,23 @@ class Samples:
                 self._drawn[receiver] = system.ensemble_of(row)
                 ensembles[receiver] = self._with_normals(receiver, fitting, rng)
         self.system = replace(system, ensembles=ensembles)
+        outages = {row: float(links.outage[row]) for row in self.confirming}
+        few = any(self.fitting * outage < _TRUSTED_TAIL for outage in outages.values())
+        # Every method takes the smaller risk, so that a baseline's design is the one `joint` tried.
+        self.contested = (
+            fit
+            and few
+            and all(
+                outage_bound(0, self.confirming[row], self.risk / _CONTENDERS) <= outage
+                for row, outage in outages.items()
+            )
+        )
+        self.risk /= _CONTENDERS if self.contested else 1
+        self.allowed: dict[int, int] = {}
+        for row, outage in outages.items():
+            roomy = count is None and links.width[row] > 1 and not unknown[row] and outage < 1
+            limit = _ARRAYS_SHARE * outage if roomy else outage
+            self.allowed[row] = most_events(self.confirming[row], limit, self.risk)
 
     def sinrs(self, row: int, sent: ScaledTransmission) -> Array:
         """A link's SINR on each of its confirming samples, which are the same at every call."""
@@ -109,7 +135,7 @@ class Samples:
         source = self._drawn[receiver]
         return replace(source, normals=complex_normal(rng, count, *source.direct.shape[1:]))
 
-    def _split(self, total: int, outage: float, given: bool) -> int:
+    def _split(self, total: int, outage: float, given: Problem | None) -> int:
         """How many to fit on. Confirming needs n with (1 − ρ)ⁿ ≤ risk even if none is in outage."""
         if not self._fit:
             return 0
@@ -117,10 +143,11 @@ class Samples:
         needed = 2 * math.ceil(math.log(self.risk) / math.log1p(-min(outage, 0.9)))
         if total < needed:
             how = "give more Eves' samples" if given else "raise samples (--samples)"
+            repeats = f" ({said})" if given and (said := repeats_of(given)) else ""
             raise InputError(
                 f"confirming an outage of {outage:g} needs at least {needed:,} samples, and about "
-                f"{10 * needed:,} for a good design; there are {total:,}. To go on, {how}, or "
-                "raise the outage"
+                f"{10 * needed:,} for a good design; there are {total:,}{repeats}. To go on, "
+                f"{how}, or raise the outage"
             )
         return fitting
 

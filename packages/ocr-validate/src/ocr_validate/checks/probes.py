@@ -1,0 +1,195 @@
+"""Whether `design` does what each of its options asks, on problems where that can be seen."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ocr_core import Channels, Problem, Result, Scenario, Transmission, design
+from ocr_core.toolkit import Array, transmission_of
+from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.design import power_dbm, would_pass
+from ocr_validate.checks.finding import Finding
+
+Answers = Iterator[tuple[str, bool, str]]
+"""What was asked, whether it was done, and what that means."""
+
+_TWO_BOBS = ((3, 44, 0), (4, 56, 0))
+_FEW = 120
+
+
+@dataclass(frozen=True, kw_only=True)
+class Probe:
+    topic: str
+    seed: int
+
+    @property
+    def name(self) -> str:
+        return f"options: {self.topic} seed={self.seed}"
+
+    def findings(self) -> list[Finding]:
+        return [
+            Finding("options", subject, bool(done), f"{'' if done else 'not so: '}{meaning}")
+            for subject, done, meaning in TOPICS[self.topic](self.seed)
+        ]
+
+
+def _sent(problem: Problem, **options: Any) -> Transmission:
+    return transmission_of(design(problem, **options), problem)
+
+
+def _rows(problem: Problem, phases: Array) -> Array:
+    """Each receiver's hᴴ at unit length, the Bobs first."""
+    channels = problem.channels
+    direct = np.vstack([channels.bob_direct, channels.eve_direct])
+    rows = direct.conj() + phases @ np.vstack([channels.bob_cascaded, channels.eve_cascaded])
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def _methods(seed: int) -> Answers:
+    problem = Problem(Scenario(antennas=4, elements=8).draw(seed), bob_rate=5, cascaded_error=0.03)
+    drawn = ("random-irs", "zero-forcing", "mrt-random-irs")
+    sent = {
+        method: _sent(problem, method=method, seed=seed)
+        for method in ("joint", "no-irs", "mrt-optimized-irs", *drawn)
+    }
+    ours = power_dbm(sent["joint"])
+    for method, one in sent.items():
+        yield method, would_pass(Demand(problem, "bti"), one), "its design is safe"
+        if method not in ("joint", "no-irs"):
+            yield method, ours <= power_dbm(one) + 1e-3, "joint costs no more"
+    yield "no-irs", not sent["no-irs"].phases.any(), "φ is zero"
+    for method in ("zero-forcing", "mrt-random-irs", "mrt-optimized-irs"):
+        one = sent[method]
+        rows, beam = _rows(problem, one.phases), one.beamformers[0]
+        heard = np.abs(rows @ beam) / np.linalg.norm(beam)
+        even = one.noise_power / 3 * (np.eye(4) - np.outer(rows[0].conj(), rows[0]))
+        shaped = heard[1:].max() < 1e-6 if method == "zero-forcing" else heard[0] > 1 - 1e-9
+        shaped &= np.abs(one.noise_covariance - even).max() < 1e-9 * one.power
+        yield method, shaped, "its beam and its noise have the scheme's shape"
+    shared = all(np.allclose(sent[method].phases, sent["random-irs"].phases) for method in drawn)
+    other = _sent(problem, method="random-irs", seed=seed + 1).phases
+    yield "seed", shared, "the baselines share a seed's phases"
+    yield "seed", not np.allclose(other, sent["random-irs"].phases), "another seed draws others"
+
+
+def _given_points(seed: int) -> Answers:
+    problem = Problem(Scenario(antennas=3, elements=4).draw(seed))
+    phases = np.exp(2j * np.pi * np.random.default_rng(seed + 1).random(4))
+    held = _sent(problem, phases=phases)
+    yield "phases", np.allclose(held.phases, phases), "they are held"
+    first = design(problem, method="ao", start=held).iterations[:1]
+    begun = [np.allclose(iteration.transmission.phases, phases) for iteration in first]
+    yield "start", begun == [True], "ao begins there"
+    turns = _sent(problem, phase_bits=2).phases ** 4
+    yield "phase_bits", np.allclose(turns, 1), "every angle is a multiple of 90°"
+    yield "search", design(problem, search="numpy").search == "numpy", "the one asked for runs"
+
+
+def _weights(seed: int) -> Answers:
+    channels = Scenario(antennas=4, elements=8, eves=0, bob_positions=_TWO_BOBS).draw(seed)
+    rates = []
+    for weights in ((2, 1), (1, 2)):
+        problem = Problem(channels, streams="interfering", power_dbm=30, weights=weights)
+        rates.append(Demand(problem).rates(_sent(problem))[0])
+    moved = rates[0][0] > rates[1][0] + 0.1 and rates[1][1] > rates[0][1] + 0.1
+    yield "weights", moved, "a stream's rate rises with its weight"
+
+
+def _certificates(seed: int) -> Answers:
+    """Each kind of bound on a problem where it is tight, so that one too high shows."""
+    alone = Problem(Scenario(antennas=1, elements=6, eves=0).draw(seed))
+    small = Problem(Scenario(elements=2, eves=1).draw(seed), eve_rate=2)
+    cases: list[tuple[Problem, dict[str, Any], str]] = [
+        (alone, {}, "all designs"),
+        (small, {}, ""),
+        (small, {"phases": np.ones(2)}, ""),
+        (small, {"method": "no-irs"}, "designs with no surface"),
+        (_betrayed(), {"constraint": "exact"}, "designs that use the surface"),
+    ]
+    for problem, options, scope in cases:
+        result = design(problem, certify=True, certify_seconds=5, raise_on_failure=False, **options)
+        yield "certify", result.certificate is not None, "there is a certificate"
+        if result.certificate is not None:
+            yield from _certified(problem, result, options, scope)
+
+
+def _certified(problem: Problem, result: Result, options: dict[str, Any], scope: str) -> Answers:
+    """A design that the validator passes is a witness: no true bound is above its power."""
+    proof, demand = result.certificate, Demand(problem, options.get("constraint", "bti"))
+    assert proof is not None
+    witnesses = [result]
+    if proof.scope == "all designs":
+        witnesses += [
+            design(problem, raise_on_failure=False, method=m) for m in ("joint", "no-irs")
+        ]
+    sound = [one.transmission for one in witnesses if one.transmission]
+    least = min((power_dbm(one) for one in sound if would_pass(demand, one)), default=math.inf)
+    meaning = f"{proof.lower_bound_dbm:.3f} dBm is below the {least:.3f} of one of {proof.scope}"
+    yield "lower_bound_dbm", proof.lower_bound_dbm <= least + 1e-5, meaning
+    if result.transmission is not None:
+        gap = power_dbm(result.transmission) - proof.lower_bound_dbm
+        yield "gap_db", abs(proof.gap_db - gap) <= 1e-6, f"the gap is {gap:.3f} dB"
+    yield "scope", proof.scope.startswith(scope), f"it bounds {scope or 'some designs'}"
+    yield "bound_scope", result.bound_scope == proof.scope, "it is the certificate's"
+
+
+def _betrayed() -> Problem:
+    """The surface reflects mostly to Eve, so only a design without it is safe."""
+    channels = Channels(
+        bob_direct=[[1e-4]], bob_cascaded=[[[1e-6]]], eve_direct=[[1e-6]], eve_cascaded=[[[1e-3]]]
+    )
+    return Problem(channels, cascaded_error=0, direct_error=0)
+
+
+def _statuses(seed: int) -> Answers:
+    """One random phase seldom hides Bob's beam from this Eve, but the best one does."""
+    channels = Channels(
+        bob_direct=[[1e-5]], bob_cascaded=[[[1e-7]]], eve_direct=[[1e-3]], eve_cascaded=[[[1e-3]]]
+    )
+    problem = Problem(channels, cascaded_error=0, direct_error=0)
+    witness = Transmission([[1.0]], [[0]], [-1])
+    result = design(problem, method="random-irs", seed=seed, raise_on_failure=False)
+    honest = result.status == ("none_found" if result.transmission is None else "designed")
+    yield "status", honest and would_pass(Demand(problem), witness), "nothing feasible is disproved"
+
+
+def _samples(seed: int) -> Answers:
+    """With more elements than samples, a fit learns them by heart. Only others can show that.
+
+    So the sound answer is no design, and a designer that confirms on its fitting samples
+    returns one whose true outage is far above ρ.
+    """
+    rng, elements, outage = np.random.default_rng(seed), 128, 0.5
+    cascades = 5e-7 * rng.standard_normal((_FEW + 2000, elements, 2)).view(complex)
+
+    def against(eves: Array) -> Problem:
+        channels = Channels(
+            bob_direct=[[1e-5]],
+            bob_cascaded=np.zeros((1, elements, 1)),
+            eve_direct=np.zeros((len(eves), 1)),
+            eve_cascaded=eves,
+        )
+        return Problem(channels, outage=outage, cascaded_error=0, direct_error=0, eve_samples=True)
+
+    unknown, truth = map(against, np.split(cascades, [_FEW]))
+    result = design(unknown, seed=seed, raise_on_failure=False)
+    safe = result.transmission is None or would_pass(Demand(truth), result.transmission)
+    yield "held-out samples", safe, "it confirms on samples that the fit never saw"
+    result = design(Problem(Scenario(eves=1).draw(seed)), constraint="sampled", samples=3000)
+    used = result.fitting_samples + (result.links[-1].samples or 0)
+    yield "samples", used == 3000, "it uses as many as were asked"
+
+
+TOPICS: dict[str, Callable[[int], Answers]] = {
+    "methods": _methods,
+    "given points": _given_points,
+    "weights": _weights,
+    "certificates": _certificates,
+    "statuses": _statuses,
+    "samples": _samples,
+}

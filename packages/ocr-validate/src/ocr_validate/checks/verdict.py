@@ -1,0 +1,84 @@
+"""One verdict on a design, from its findings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from ocr_validate.checks.finding import Finding
+from ocr_validate.sampling import intervals
+
+# An interval that ends further above ρ than this says too little to call a design "at its limit".
+_NEAR = 1.25
+
+
+class Outcome(IntEnum):
+    """The values are the exit statuses of `check`."""
+
+    PASS = 0
+    FAIL = 1
+    UNDECIDED = 5
+
+
+class Verdict(NamedTuple):
+    """`line` ends the command's output, and `plain` heads the page."""
+
+    outcome: Outcome
+    line: str
+    plain: str
+
+
+def outcome_of(finding: Finding) -> Outcome:
+    """Undecided is for what only samples can judge, where they neither confirm nor refute it."""
+    if finding.passed:
+        return Outcome.PASS
+    unsure = finding.values.get("verdict") == intervals.UNDECIDED and "exact" not in finding.values
+    return Outcome.UNDECIDED if unsure else Outcome.FAIL
+
+
+def verdict_on(findings: Sequence[Finding]) -> Verdict:
+    """A bare PASS means that the samples confirmed every outage."""
+    if failed := [one for one in findings if outcome_of(one) is Outcome.FAIL]:
+        return Verdict(
+            Outcome.FAIL,
+            "FAIL, against the requirements given here (the defaults, where none were)",
+            f"Failed. The design misses the requirements below, on: {_subjects(failed)}.",
+        )
+    if unsure := [one for one in findings if not one.passed and one.check == "outage"]:
+        have = min(one.values["samples"] for one in unsure)
+        needed = [one.values["samples_needed"] for one in unsure]
+        more = f"About {max(needed):,} would decide it" if all(needed) else "It is too near to tell"
+        doubt = f"{have:,} samples neither confirm nor refute the outage of {_subjects(unsure)}"
+        return Verdict(
+            Outcome.UNDECIDED,
+            f"UNDECIDED by sampling, and so not passed: {doubt}. {more}",
+            f"Not shown to be safe. Only samples can judge this design, and {doubt}. {more}.",
+        )
+    near = [
+        one
+        for one in findings
+        if one.values.get("verdict") == intervals.UNDECIDED and one.subject != "any Eve"
+    ]
+    if not near:
+        return Verdict(Outcome.PASS, "PASS", "Passed. The design meets every requirement below.")
+    who, worst = _subjects(near), max(one.values["high"] / one.values["limit"] for one in near)
+    if worst <= _NEAR:
+        return Verdict(
+            Outcome.PASS,
+            f"PASS, at the limit: for {who} the samples bound the outage by {worst:.3f} of it, "
+            "and the integral is within it",
+            f"Passed, at the limit. The exact outage of {who} is within its limit, and too close "
+            "to it for these samples to confirm.",
+        )
+    samples = min(one.values["samples"] for one in near)
+    return Verdict(
+        Outcome.PASS,
+        f"UNDECIDED by sampling: {samples:,} samples say too little about {who}. It passes, since "
+        "the integral is within the limit",
+        f"Passed on the exact outage alone. {samples:,} samples cannot confirm it for {who}.",
+    )
+
+
+def _subjects(findings: Sequence[Finding]) -> str:
+    return "; ".join(finding.subject for finding in findings)
