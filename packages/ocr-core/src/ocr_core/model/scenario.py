@@ -207,11 +207,11 @@ class Scenario:
 
 
 def listener_links(
-    scenario: Scenario, places: Array, rng: np.random.Generator
+    scenario: Scenario, places: Array, rng: np.random.Generator, antenna: int = 0
 ) -> tuple[Array, Array]:
-    """One draw of h_r (n, M) and h_d (n, Nt) for an Eve at each of `places` (n, 3)."""
+    """One draw of h_r (n, M) and h_d (n, Nt) for an Eve's antenna at each of `places` (n, 3)."""
     scatter = (complex_normal(rng, len(places), n) for n in (scenario.elements, scenario.antennas))
-    return scenario._to("e", places, next(scatter), next(scatter))
+    return scenario._to("e", places, next(scatter), next(scatter), antenna)
 
 
 def _steering(layout: Array, offsets: Array) -> Array:

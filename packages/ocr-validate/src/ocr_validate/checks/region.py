@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-import itertools
 import warnings
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ocr_core import Channels, Scenario, Transmission
-from ocr_core.toolkit import Array, problem_of, requirements_of
+from ocr_core.toolkit import Array, listener_links, problem_of, requirements_of
 from ocr_validate.checks.demand import Demand
 from ocr_validate.sampling.intervals import clopper_pearson
+from ocr_validate.sampling.listeners import listeners
+from ocr_validate.sampling.monte_carlo import generator
 
-# About this many places are tried, and as many again around the worst of them.
-_PLACES, _SAMPLES, _FINAL_SAMPLES = 64, 400, 10_000
+# How many places each round tries, and on how many samples each. Large surfaces get fewer places.
+_ROUNDS = ((4096, 6), (256, 64), (16, 1000))
+_FINAL_SAMPLES, _FULL_SIZE = 10_000, 256
 _ENTRIES = 2**22
 _MOST_FRESH, _FRESH_ENTRIES = 100_000, 2**24
 
@@ -44,41 +47,65 @@ def fresh_draw(scenario: Scenario, seed: int, samples: int) -> Channels:
 
 
 def worst_place(demand: Demand, sent: Transmission, scenario: Scenario, seed: int) -> WorstPlace:
-    """A coarse grid, then a fine one. The winner is sampled anew, since it won partly by chance.
+    """Ever fewer places get ever more samples. The winner, partly by luck, is sampled anew.
 
-    Places are ranked by the SINR that ρ of the samples exceed, which tells safe ones apart too.
+    The first places are random, or lie on the lines through a Bob from the surface and from Alice,
+    where the beams' narrow main lobes are.
     """
     assert scenario.eve_region
-    draws = itertools.count(2)  # The design has the Eves of 0, and the check those of 1.
-    most = max(_ENTRIES // (scenario.elements * scenario.antennas * scenario.eve_antennas), 20)
-    settings = requirements_of(demand.problem)
-
-    def excesses(place: Array, count: int) -> Array:
-        """Her SINR over her cap, (streams, count)."""
-        spot = replace(scenario, eve_region=(place.tolist(),) * 2, eves=min(count, most))
-        channels = spot.draw(seed, eve_seed=(draw := next(draws)))
-        with warnings.catch_warnings(action="ignore"):  # With no fading, all her samples are one.
-            there = replace(demand, problem=problem_of(channels, settings), seed=draw)
-        return np.array(
-            [
-                np.concatenate(list(there.sampled_sinrs(one, sent.phases))) / max(one.sinr, 1e-300)
-                for one in there.listeners(sent)
-            ]
-        )
-
-    def danger(place: Array) -> tuple[float, float]:
-        heard = excesses(place, _SAMPLES)
-        return (heard > 1).mean(1).max(), np.quantile(heard, 1 - demand.problem.outage[0], 1).max()
-
-    low, high = np.sort(scenario.eve_region, axis=0)
-    side = round(_PLACES ** (1 / max(int(np.count_nonzero(high > low)), 1)))
-    first, last = low, high
-    for _ in range(2):
-        grid = itertools.product(*map(np.unique, np.linspace(first, last, side).T))
-        worst = max(map(np.array, grid), key=danger)
-        step = (last - first) / (side - 1)
-        first, last = np.maximum(worst - step, low), np.minimum(worst + step, high)
-    heard = excesses(worst, _FINAL_SAMPLES)
+    rng, (low, high) = generator(seed, 2**59), np.sort(scenario.eve_region, axis=0)
+    excesses = partial(_excesses, demand, sent, scenario, scenario.links(seed), rng)
+    share = min(_FULL_SIZE / (scenario.elements * scenario.antennas * scenario.eve_antennas), 1)
+    sources = np.array([scenario.surface_position, scenario.alice_position], float)[:, None, None]
+    reach = np.linspace(0.05, 1, 40)[:, None] * np.linalg.norm(
+        np.abs(sources - low) + high - low, axis=-1, keepdims=True
+    )
+    towards = np.reshape(scenario.bob_positions, (-1, 1, 3)) - sources
+    lines = sources + reach * towards / np.linalg.norm(towards, axis=-1, keepdims=True)
+    scattered = low + (high - low) * rng.uniform(
+        -0.05, 1.05, (max(int(share * _ROUNDS[0][0]), 64), 3)
+    )
+    places = np.unique(np.vstack([scattered, lines.reshape(-1, 3)]).clip(low, high), axis=0)
+    for number, (count, samples) in enumerate(_ROUNDS):
+        if number:  # Half are the best so far, and half their neighbours.
+            best = places[: max(int(share * count) // 2, 4)]
+            near = best + 0.01 / number * (high - low) * rng.standard_normal(best.shape)
+            places = np.vstack([best, near.clip(low, high)])
+        heard = excesses(places, samples)
+        # The second term tells apart places where no sample is in outage.
+        danger = ((heard > 1) + np.minimum(heard, 1) / samples**0.5).mean(-1).max(0)
+        places = places[np.argsort(-danger)]
+    heard = excesses(places[:1], max(int(share * _FINAL_SAMPLES), 1000))[:, 0]
     events, trials = int((heard > 1).sum(1).max()), heard.shape[1]
     interval = clopper_pearson(events, trials, demand.false_alarm / len(heard))
-    return WorstPlace(worst.tolist(), events / trials, *interval)
+    return WorstPlace(places[0].tolist(), events / trials, *interval)
+
+
+def _excesses(
+    demand: Demand,
+    sent: Transmission,
+    scenario: Scenario,
+    site: dict[str, Any],
+    rng: np.random.Generator,
+    places: Array,
+    samples: int,
+) -> Array:
+    """Her SINR over her cap, (streams, places, samples), for the `site`'s Bobs and surface."""
+    every, antennas = places.repeat(samples, axis=0), scenario.eve_antennas
+    size = scenario.elements * scenario.antennas * antennas
+    rates = demand.rates(sent)[1] if demand.claimed else demand.problem.eve_rate
+    caps, parts = np.maximum(np.expm1(np.multiply(rates, np.log(2))), 1e-300), []
+    for some in np.array_split(every, min(1 + len(every) * size // _ENTRIES, len(every))):
+        drawn = [listener_links(scenario, some, rng, antenna) for antenna in range(antennas)]
+        h_r, h_d = (
+            np.hstack(rows).reshape(len(some) * antennas, -1) for rows in zip(*drawn, strict=True)
+        )
+        groups = np.arange(len(some)).repeat(antennas) if antennas > 1 else None
+        eves: dict[str, Any] = {"surface_to_eve": h_r, "eve_direct": h_d, "eve_groups": groups}
+        with warnings.catch_warnings(action="ignore"):  # With no fading, a place's samples repeat.
+            there = problem_of(Channels.from_links(**site | eves), requirements_of(demand.problem))
+        heard = (
+            one.sampled_sinrs(sent.phases, 1, rng) for one in listeners(there, sent, every=True)
+        )
+        parts.append([np.concatenate(list(batches)) for batches in heard])
+    return (np.hstack(parts) / caps[:, None]).reshape(-1, len(places), samples)

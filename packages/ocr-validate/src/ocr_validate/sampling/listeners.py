@@ -87,8 +87,11 @@ class Listener:
             yield self.sinrs(rows)
 
 
-def listeners(problem: Problem, sent: Transmission) -> list[Listener]:
+def listeners(problem: Problem, sent: Transmission, every: bool = False) -> list[Listener]:
+    """With `every`, an unknown Eve's samples are consecutive rows, and repeats are kept."""
     channels, members = problem.channels, problem.eve_members
+    if every:
+        members = list(np.arange(channels.eves).reshape(-1, len(members[0])))
     if not problem.eve_samples and len(members) == channels.eves:
         return []
     rows = channels.eve_direct.conj() + sent.phases @ channels.eve_cascaded
