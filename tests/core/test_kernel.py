@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -189,12 +190,19 @@ def test_what_the_kernel_does_not_cover_goes_to_numpy(monkeypatch):
         design(paper_problem())
 
 
-def test_an_install_with_no_kernel_designs_and_says_so(monkeypatch):
+def test_an_install_with_no_kernel_designs_and_says_so_once(monkeypatch, tmp_path):
     command = [sys.executable, "-m", "ocr_core", "--version"]
     assert "compiled search" in subprocess.check_output(command, text=True)
     monkeypatch.delenv("OCR_SEARCH", raising=False)
     monkeypatch.setattr(kernel, "baseline", lambda: None)
-    assert design(paper_problem()).search == "numpy"
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    for expected in (1, 0):  # As in two processes, one after the other.
+        kernel._say_once_that_it_is_slow.cache_clear()
+        with warnings.catch_warnings(record=True, action="always") as said:
+            design(paper_problem(elements=2), search="numpy")
+            assert not said
+            assert {design(paper_problem(elements=2)).search for _ in range(2)} == {"numpy"}
+        assert ["no C++17 compiler" in str(one.message) for one in said] == [True] * expected
     assert "no compiled kernel" in kernel.description()
     with pytest.raises(InputError, match="not installed"):
         design(paper_problem(), search="compiled")

@@ -47,6 +47,32 @@ def test_it_returns_the_design_that_python_does(octave):
     assert json.loads(printed) == pytest.approx([power, power, 2, 2, 1, 0], abs=1e-3)
 
 
+def test_draws_on_a_last_axis_are_one_call(octave):
+    printed = octave(
+        SETUP
+        + """
+        scales = reshape([1 2 NaN 3 4], 1, 1, []);
+        Gs = G .* scales;  hb = hrb(:, 1) .* ones(1, 1, 5);
+        warning('off', 'backtrace');  lastwarn('');
+        r = ocr_design(Gs, hb, hre, hab(:, 1), hae, 'bob_rate', 2);  [said, id] = lastwarn();
+        one = ocr_design(Gs(:, :, 4), hrb(:, 1), hre, hab(:, 1), hae, 'bob_rate', 2);
+        held = ocr_design(Gs, hb, hre, hab(:, 1), hae, 'bob_rate', 2, 'phases', r.phi);
+        again = ocr_design(Gs, hb, hre, hab(:, 1), hae, 'bob_rate', 2, 'start', r);
+        c = ocr_design(cat(4, Gcb, 2 * Gcb, Gcb), Gce, hab, hae, 'bob_rate', 2);
+        try, ocr_design(Gs, squeeze(hb), hre, hab(:, 1), hae); catch e, refusal = e.message; end
+        same = isequal(r.w(:, :, 4), one.w) && isequal(r.phi(:, 4), one.phi);
+        gaps = [held.power_dbm; again.power_dbm] - r.power_dbm;
+        disp(jsonencode({same, r.status, id, said, refusal, max(abs(gaps(:))), ...
+                         [size(r.w), size(r.Z), size(r.phi), size(r.eve_outage), size(c.w)]}))
+        """
+    )
+    same, statuses, kind, said, refusal, gap, sizes = json.loads(printed)
+    assert (same, statuses[1:3], kind) == (True, ["designed", "bad_input"], "ocr:noDesign")
+    assert ("Draw 3" in said, "h_rb could hold 5 receivers or 5 draws" in refusal) == (True, True)
+    assert gap < 0.01
+    assert sizes == [2, 1, 5, 2, 2, 5, 4, 5, 2, 5, 2, 2, 3]
+
+
 def test_errors_are_matlab_errors(octave):
     calls = {
         "hab, hae, 'outage', 2": "ocr:badInput outage must be",

@@ -114,6 +114,7 @@ NEEDS_NONE = {
     "seconds": "a time, which no second run can confirm",
     "stop_reason": "a label on `iterations`, which promises nothing of the design",
     "certificate.bound": "the name of an argument; the number that it gave is judged",
+    "certificate.note": "words on why the bound is no stronger",
     "certificate.nodes": "a count of work",
     "certificate.seconds": "a time",
     "option solver": "all solvers must give the same design, which the check `solvers` asks",

@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. Submodules are not.
 """
 
 from ocr_core.api import design
+from ocr_core.batch import design_all
 from ocr_core.check.assessment import assess
 from ocr_core.errors import InputError
 from ocr_core.io.channels import ChannelFiles, load_channels, save_channels
@@ -47,6 +48,7 @@ __all__ = [
     "Transmission",
     "assess",
     "design",
+    "design_all",
     "load_channels",
     "load_design",
     "save_channels",

@@ -57,7 +57,8 @@ def design(
         method: "joint", "ao" (the paper's Algorithm 1), "random-irs", "zero-forcing",
             "mrt-random-irs", "mrt-optimized-irs" or "no-irs".
         constraint: "bti" (the paper's Bernstein-type inequality) or "exact" for Gaussian errors,
-            "worst-case" for bounded ones, or "sampled", which an unknown Eve implies.
+            "worst-case" for bounded ones, or "sampled". An unknown Eve, or errors on an array,
+            imply that one.
         solver: "clarabel", "scs" or "mosek", for the cone programmes.
         seed: the source of all randomness.
         phases: hold φ at these (M,) unit-modulus values.
@@ -185,7 +186,7 @@ def _is_compiled(options: Options, system: System) -> bool:
             f"the compiled search covers the methods {methods}, under bti or exact, for Eves of "
             "one antenna; use the search auto"
         )
-    return chosen_search(options.search) != "numpy" and covered
+    return chosen_search(options.search, covered) != "numpy" and covered
 
 
 def _held_phases(problem: Problem, system: System, options: Options, phases: ArrayLike) -> Array:

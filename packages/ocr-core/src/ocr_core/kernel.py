@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
+import warnings
+import zlib
 from functools import cache
 from importlib import import_module
+from pathlib import Path
 from types import ModuleType
 
-from ocr_core.errors import InputError
+from ocr_core.errors import DoubtWarning, InputError
 
 SEARCHES = ("auto", "compiled", "numpy")
+_FAILURES: dict[str, str] = {}
 
 
 @cache
@@ -26,8 +31,11 @@ def fastest() -> ModuleType | None:
     )
 
 
-def chosen_search(search: str) -> str:
-    """`search`, or for "auto" what OCR_SEARCH says; "numpy" where nothing else is installed."""
+def chosen_search(search: str, wanted: bool) -> str:
+    """`search`, or for "auto" what OCR_SEARCH says; "numpy" where nothing else is installed.
+
+    `wanted` is whether the kernel covers the problem.
+    """
     if search == "auto":
         search = os.environ.get("OCR_SEARCH") or search
         if search not in SEARCHES:
@@ -37,7 +45,11 @@ def chosen_search(search: str) -> str:
             "the compiled search is not installed; install ocr-core again where there is a C++ "
             "compiler, or use the search numpy"
         )
-    return search if baseline() else "numpy"
+    if search == "auto" and baseline() is None:
+        if wanted:
+            _say_once_that_it_is_slow()
+        return "numpy"
+    return search
 
 
 def description() -> str:
@@ -49,8 +61,32 @@ def description() -> str:
     return "compiled search" + ", AVX2" * (fastest() is not baseline())
 
 
+@cache
+def _say_once_that_it_is_slow() -> None:
+    """Once for each install, by a mark in the user's cache; or failing that, for each process."""
+    install = f"{__file__} {Path(__file__).stat().st_mtime_ns}".encode(errors="replace")
+    with contextlib.suppress(OSError, RuntimeError):
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "ocr")
+        mark = folder / f"slow-search-{zlib.crc32(install):08x}"
+        if mark.exists():
+            return
+        folder.mkdir(parents=True, exist_ok=True)
+        mark.touch()
+    why = _FAILURES.get("ocr_core._kernel") or (
+        "the kernel was not built: the install found no C++17 compiler, or the compile failed"
+    )
+    warnings.warn(
+        f"this is the NumPy search, about 15 times slower than the compiled one, because {why}. "
+        "Installing ocr-core again with pip's -v shows the build. This is said once",
+        DoubtWarning,
+        stacklevel=6,
+    )
+
+
 def _optional(name: str) -> ModuleType | None:
     try:
         return import_module(name)
-    except ImportError:
+    except ImportError as error:
+        if not isinstance(error, ModuleNotFoundError):
+            _FAILURES[name] = f"the kernel does not load ({error})"
         return None

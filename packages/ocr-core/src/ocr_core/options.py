@@ -28,7 +28,7 @@ CHOICES: dict[str, Collection[str]] = {
 
 
 class _Unasked(str):
-    """The default constraint, which `eve_samples` may replace."""
+    """The default constraint, which "sampled" replaces where it alone can serve."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,13 +55,14 @@ class Options:
 
     def fitted_to(self, problem: Problem) -> Options:
         """With the constraint that the problem implies, or an error that names the one it needs."""
-        implied = problem.eve_samples and isinstance(self.constraint, _Unasked)
+        needs_samples = problem.eve_samples or _has_uncertain_array(problem)
+        implied = needs_samples and isinstance(self.constraint, _Unasked)
         constraint = "sampled" if implied else str.__str__(self.constraint)
         if RULES[constraint].sampled:
             return replace(self, constraint=constraint)
         if self.samples is not None:
             raise InputError("samples (--samples) applies only with the constraint sampled")
-        if problem.eve_samples or _has_uncertain_array(problem):
+        if needs_samples:
             what = (
                 "samples of an unknown Eve"
                 if problem.eve_samples

@@ -16,12 +16,14 @@ from ocr_core.model.transmission import Transmission, require_fit
 class Status(StrEnum):
     """DESIGNED has passed its checks. NONE_FOUND is not a proof that no design exists.
 
-    PROVED_INFEASIBLE is a proof about the designs in `Result.bound_scope`.
+    PROVED_INFEASIBLE is a proof about the designs in `Result.bound_scope`. BAD_INPUT is for
+    `design_all`, where one refused problem must not end the run.
     """
 
     DESIGNED = "designed"
     NONE_FOUND = "none_found"
     PROVED_INFEASIBLE = "proved_infeasible"
+    BAD_INPUT = "bad_input"
 
 
 class StopReason(StrEnum):
@@ -133,6 +135,7 @@ class Certificate:
         bound: which argument gave it: "bob-only", "lifted", "fixed-phase" or "shadowing".
         nodes: relaxations solved.
         scope: the designs that it bounds, such as "designs with no surface". Others may cost less.
+        note: where the bound is only "bob-only", why.
     """
 
     lower_bound_dbm: float
@@ -141,6 +144,7 @@ class Certificate:
     nodes: int
     seconds: float
     scope: str = ""
+    note: str = ""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -9,12 +9,12 @@ from ocr_core.cli.console import warn
 from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.runner import run as run_command
 from ocr_core.cli.runner import to_json
-from ocr_core.cli.stated import Stated
+from ocr_core.cli.stated import Stated, numbered
 from ocr_core.conic.solvers import interruptible
 from ocr_core.errors import UnfinishedError
 from ocr_core.io.channels import save_problem
 from ocr_core.io.doubts import implausible_noise
-from ocr_core.io.foreign_designs import stored_settings
+from ocr_core.io.foreign_designs import DesignFile, stored_settings
 from ocr_core.io.storage import read_text, reading, replacing
 from ocr_core.methods.ao.terms import PaperSteps
 from ocr_core.model.problem import problem_of, requirements_of
@@ -43,10 +43,12 @@ __all__ = [  # noqa: RUF022
     "add_problem_options",
     "flag_of",
     "interruptible",
+    "numbered",
     "run_command",
     "to_json",
     "warn",
     # Files
+    "DesignFile",
     "implausible_noise",
     "read_text",
     "reading",

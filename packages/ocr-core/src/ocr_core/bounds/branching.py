@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ocr_core.bounds.bob_only import bob_only_bound
 from ocr_core.bounds.isolation import last_yielded
-from ocr_core.bounds.lifted import Lifting, Node, is_liftable, is_tiny
+from ocr_core.bounds.lifted import Lifting, Node, is_tiny, obstacle
 from ocr_core.bounds.shadowing import has_shadowed_bob
 from ocr_core.model.system import System
 from ocr_core.rules.level import Rule
@@ -29,6 +29,7 @@ class Bound(NamedTuple):
     power: float
     name: str
     nodes: int
+    note: str = ""
 
 
 def lower_bound(system: System, rule: Rule, incumbent: float | None, seconds: float) -> Bound:
@@ -38,12 +39,19 @@ def lower_bound(system: System, rule: Rule, incumbent: float | None, seconds: fl
     if incumbent is None and cheap.power < math.inf and has_shadowed_bob(system, rule):
         return Bound(math.inf, "shadowing", 0)
     goal = math.inf if incumbent is None else incumbent * _CLOSE_ENOUGH
-    if cheap.power >= goal or not is_liftable(system, rule) or seconds <= 0:
-        return cheap
+    if cheap.power >= goal:
+        return cheap._replace(note="it is already tight")
+    if why := obstacle(system, rule) or "was given no time" * (seconds <= 0):
+        return cheap._replace(note=f"the stronger, lifted bound {why}")
     arguments = system, rule is BTI, incumbent or cheap.power, cheap, goal, deadline
     if is_tiny(system):
-        return deque(_branch(*arguments), maxlen=1).pop()
-    return last_yielded(_branch, arguments, deadline - time.time() + _GRACE_SECONDS) or cheap
+        found = deque(_branch(*arguments), maxlen=1).pop()
+    else:
+        found = last_yielded(_branch, arguments, deadline - time.time() + _GRACE_SECONDS) or cheap
+    if found.name != cheap.name:
+        return found
+    why = "proved no more here" if found.nodes else "ran out of time or memory"
+    return found._replace(note=f"the lifted bound {why}")
 
 
 def _branch(

@@ -28,17 +28,19 @@ from ocr_core.rules.registry import BTI, EXACT
 _MEAN_IS_NECESSARY = (2 * math.sqrt(3) - 3) / 9
 
 
-def is_liftable(system: System, rule: Rule) -> bool:
-    """Whether the relaxation is valid, and small enough for seconds and a gigabyte or two.
-
-    It needs known Bobs, Gaussian errors and |φ_m| = 1.
-    """
-    valid = (rule is BTI or rule is EXACT) and system.surface.lossless
+def obstacle(system: System, rule: Rule) -> str:
+    """Why the relaxation is not valid, or too large for seconds and a gigabyte or two; else ""."""
     side = (system.elements + 1) * system.antennas
     variables = (system.streams + 1) * side**2
     entries = (system.links.size - system.bobs) * variables * system.antennas**2
-    small = side <= 48 and variables <= 7000 and entries <= 2**25
-    return valid and small and bool(system.uncertainty.known[: system.bobs].all())
+    obstacles = {
+        "needs the constraint bti or exact": not (rule is BTI or rule is EXACT),
+        "needs ideal elements": not system.surface.lossless,
+        "needs Bob's channel to be known": not system.uncertainty.known[: system.bobs].all(),
+        f"needs (M + 1)·Nt of at most 48, and here it is {side}": side > 48,
+        "is too large with so many streams and Eves": variables > 7000 or entries > 2**25,
+    }
+    return next((why for why, present in obstacles.items() if present), "")
 
 
 def is_tiny(system: System) -> bool:

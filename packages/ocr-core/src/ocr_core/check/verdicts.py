@@ -45,6 +45,7 @@ def certificate(
         nodes=bound.nodes,
         seconds=time.perf_counter() - began,
         scope=scope,
+        note=bound.note,
     )
 
 

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ocr_core.api import design
+from ocr_core.cli import all_draws
 from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
@@ -22,6 +25,7 @@ NO_DESIGN = 3
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "Exit status: 0 for a design, 2 for bad input, 3 where none was found."
+    parser.epilog += " With --draw all, 0 where any draw has a design."
     add_problem_options(parser)
     group = parser.add_argument_group("method")
     for name, choices in CHOICES.items():
@@ -47,6 +51,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="time for the proof (default %(default)g)",
     )
+    group.add_argument(
+        "--workers", type=int, metavar="N", help="processes for --draw all (default: all cores)"
+    )
     group = parser.add_argument_group("output")
     group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
     group.add_argument("--json", action="store_true", help="print one JSON object, not the summary")
@@ -61,37 +68,23 @@ def run(options: argparse.Namespace) -> int:
             raise InputError(
                 f"--out {options.out} would overwrite the channels; choose another name"
             )
-    phases, start = None, options.start
-    if options.phases is not None:
-        file = stated.design_file(options.phases)
-        phases = file.phases()
-        _say_how(options.phases, file.notes)
-    if start not in (None, "exhaustive"):
-        file = stated.design_file(start)
-        start = file.transmission()
-        _say_how(options.start, file.notes)
+    if options.workers is not None and not stated.all_draws:
+        raise InputError("--workers applies only with --draw all")
+    asked = _Asked(options, stated)
     if source.files and not options.json:
         print(source, flush=True)
-    with ticker() as progress:
+    if stated.all_draws:
+        return 0 if all_draws.run(options, stated, asked) else NO_DESIGN
+    with ticker("no feasible design yet") as show:
         result = design(
             problem,
-            method=options.method,
-            constraint=options.constraint,
-            solver=options.solver,
-            seed=options.seed,
-            phases=phases,
-            start=start,
-            starts=options.starts,
-            search=options.search,
-            samples=options.samples,
-            certify=options.certify,
-            certify_seconds=options.certify_seconds,
-            progress=progress,
+            progress=lambda dbm: show(f"best so far {dbm:.3f} dBm"),
             raise_on_failure=False,
+            **asked(None),
         )
     found = result.transmission is not None
     if found and options.out:
-        save_design(options.out, result)
+        save_design(options.out, replace(result, settings={**result.settings, **stated.origin}))
     if options.json:
         print(to_json(as_data(problem, result) | {"read": source._asdict()}))
     elif found:
@@ -101,6 +94,27 @@ def run(options: argparse.Namespace) -> int:
     return 0 if found else NO_DESIGN
 
 
-def _say_how(path: str, notes: list[str]) -> None:
-    for note in notes:
-        print(f"note: {path}: {note}", file=sys.stderr)
+class _Asked:
+    """The options of `design`, with the phases and the start that their files hold for a draw."""
+
+    def __init__(self, options: argparse.Namespace, stated: Stated) -> None:
+        names = (*CHOICES, "starts", "samples", "certify", "certify_seconds", "start")
+        self._plain = {name: getattr(options, name) for name in names} | {"seed": stated.seed}
+        paths = {name: getattr(options, name) for name in ("phases", "start")}
+        self._files = {
+            name: (path, stated.design_file(path))
+            for name, path in paths.items()
+            if path is not None and (name, path) != ("start", "exhaustive")
+        }
+        self._said: set[str] = set()
+
+    def __call__(self, draw: int | None) -> dict[str, Any]:
+        asked = dict(self._plain)
+        for name, (path, whole) in self._files.items():
+            file = whole if draw is None else whole.at(draw if whole.draws > 1 else 1)
+            asked[name] = file.phases() if name == "phases" else file.transmission()
+            for note in (f"note: {path}: {note}" for note in file.notes):
+                if note not in self._said:
+                    self._said.add(note)
+                    print(note, file=sys.stderr)
+        return asked

@@ -36,7 +36,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         choices=CONVENTIONS,
         help="hermitian is h_d^H + h_r^H*Theta*G; plain is H_d + H_r*Theta*G",
     )
-    group.add_argument("--draw", type=int, metavar="N", help="which draw, from 1")
+    group.add_argument("--draw", type=draw_or_all, metavar="N", help="which draw, from 1; or all")
     group.add_argument("--subcarrier", type=int, metavar="N", help="which subcarrier, from 1")
     group.add_argument("--bob-users", type=indices, metavar="I,J", help="the Bobs, from 1")
     group.add_argument(
@@ -49,6 +49,10 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         metavar="ROLE=NAME",
         help="a design file's name for w, Z or phi",
     )
+
+
+def draw_or_all(text: str) -> int | str:
+    return text.lower() if text.lower() == "all" else int(text)
 
 
 def read_channels(options: argparse.Namespace) -> Reading:

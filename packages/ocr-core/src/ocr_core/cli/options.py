@@ -17,6 +17,10 @@ from ocr_core.model.validation import require_choice
 SIZES = ("antennas", "elements", "eves", "eve_antennas")
 
 
+class UnaskedSeed(int):
+    """The default seed, which a stored scenario's may replace."""
+
+
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="channel files; without any, the paper's scenario"
@@ -46,7 +50,9 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, default=0, help="of all randomness (default 0)")
+    parser.add_argument(
+        "--seed", type=int, default=UnaskedSeed(0), help="of all randomness (default 0)"
+    )
     parser.add_argument("--direct-blocked", action="store_true", help="remove the direct links")
     group = parser.add_argument_group("the paper's scenario")
     for name in SIZES:
@@ -69,6 +75,11 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
 
 
 def scenario_from(options: argparse.Namespace) -> Scenario:
+    return Scenario(**scenario_settings(options))
+
+
+def scenario_settings(options: argparse.Namespace) -> dict[str, Any]:
+    """The parameters that were given."""
     given: dict[str, Any] = {
         n: getattr(options, n) for n in SIZES if getattr(options, n) is not None
     }
@@ -82,4 +93,4 @@ def scenario_from(options: argparse.Namespace) -> Scenario:
             given[key] = literal(text)
         except tomllib.TOMLDecodeError:
             raise InputError(f"{key}={text}: expected a number, true, false or [a, list]") from None
-    return Scenario(**{"direct_blocked": options.direct_blocked, **given})
+    return {"direct_blocked": True} | given if options.direct_blocked else given

@@ -10,14 +10,13 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def ticker() -> Iterator[Callable[[float], None]]:
-    """Yield a callback for the best power in dBm. Nothing shows off a terminal or in short runs."""
-    state = "no feasible design yet"
+def ticker(state: str) -> Iterator[Callable[[str], None]]:
+    """Yield a callback that sets the `state`. Nothing shows off a terminal or in short runs."""
     began, finished = time.monotonic(), threading.Event()
 
-    def note(power_dbm: float) -> None:
+    def note(text: str) -> None:
         nonlocal state
-        state = f"best so far {power_dbm:.3f} dBm"
+        state = text
 
     def show() -> None:
         line = ""

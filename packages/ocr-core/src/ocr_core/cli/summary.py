@@ -48,6 +48,7 @@ def as_text(problem: Problem, result: Result) -> str:
             f"  Lower bound  {proof.lower_bound_dbm:.3f} dBm, so at most {proof.gap_db:.3f} dB "
             f"above the best of {proof.scope} ({proof.bound} bound, {proof.seconds:.1f} s)"
         )
+        lines += [f"  {'':<12} That bound ignores the Eves; {proof.note}"] * bool(proof.note)
     heads = ["Assumed", *[""] * 9]
     lines += [
         f"  {head:<12} {line}"
@@ -102,6 +103,7 @@ def as_data(problem: Problem, result: Result) -> dict[str, Any]:
             "lower_bound_dbm": proof.lower_bound_dbm,
             "gap_db": proof.gap_db,
             "bound": proof.bound,
+            "bound_note": proof.note,
             "bound_nodes": proof.nodes,
             "bound_seconds": proof.seconds,
         }

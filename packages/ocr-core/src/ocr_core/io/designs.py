@@ -9,6 +9,7 @@ from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.storage import FilePath, write_variables
 from ocr_core.model.problem import Problem
 from ocr_core.model.transmission import Transmission
+from ocr_core.model.validation import require_integer
 from ocr_core.result import Result
 
 
@@ -28,7 +29,11 @@ def save_design(path: FilePath, result: Result) -> None:
 
 
 def load_design(
-    path: FilePath, *, names: Mapping[str, str] | None = None, problem: Problem | None = None
+    path: FilePath,
+    *,
+    names: Mapping[str, str] | None = None,
+    problem: Problem | None = None,
+    draw: int | None = None,
 ) -> Transmission:
     """Read a design from our file or another tool's.
 
@@ -39,11 +44,8 @@ def load_design(
         path: in any of the formats of channel files.
         names: "w", "Z" or "phi" → the file's name for it.
         problem: the one that the design is for; with it, [φ; 1] is read too.
+        draw: which design, from 1, of a file with many. Another tool's needs `problem` too.
     """
     file = DesignFile(path, names, problem)
-    transmission = file.transmission()
-    if not file.has_rank_one():
-        raise InputError(
-            f"{path}: W is not rank one (λ₂/λ₁ = {file.rank_ratio:.1e}), so no beam w gives it"
-        )
-    return transmission
+    one = file if draw is None else file.at(require_integer("draw", draw, 1))
+    return one.exact_transmission()

@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import contextlib
+import copy
 import json
 import math
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.io.formats.tree import opened
-from ocr_core.io.storage import FilePath, read_variables, reading
+from ocr_core.io.storage import DRAWS_VERSION, FilePath, read_variables, reading
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.problem import Problem
@@ -50,6 +52,8 @@ class DesignFile:
         notes: how it was read, where that is not plain.
         rank_ratio: the largest λ₂/λ₁ of a matrix W that stood for w; 0 where there was none.
         angles: the angles that the phases were read from, if any.
+
+    Where it holds several `draws`, `at` gives each as a file of its own.
     """
 
     def __init__(
@@ -65,14 +69,102 @@ class DesignFile:
         self.notes: list[str] = []
         self.rank_ratio = 0.0
         self.angles: Array | None = None
+        self._whole: dict[str, Stored] = {}
+        self._draw: int | None = None
+
+    @property
+    def draws(self) -> int:
+        return self._draw_axis[1]
+
+    def at(self, draw: int) -> DesignFile:
+        """The design of one draw, from 1."""
+        if not 1 <= draw <= self.draws:
+            raise InputError(
+                f"{self._path}: it holds {self.draws} designs, and none for draw {draw}"
+            )
+        one = copy.copy(self)
+        one.notes, one._draw = [], draw
+        return one
+
+    def is_missing(self) -> bool:
+        """Whether this is a draw that has no design, which is marked by NaN."""
+        with reading(self._path):
+            parts = [self._variable(role) for role in ("w", "phi")] if self._draw else []
+        return any(np.isnan(part.array).all() for part in parts if part is not None)
+
+    def stored_rates(self) -> dict[str, Any]:
+        """The rates that this draw claims, in a file of ours with many."""
+        names = [n for n in ("stream_rate", "stream_cap") if self.ours and n in self._workspace]
+        with reading(self._path):
+            return {name: self._of_draw(name).array.ravel().tolist() for name in names}
+
+    @cached_property
+    def _draw_axis(self) -> tuple[int | None, int]:
+        """The axis of the draws, last or first, and their number. φ shows it, and w must agree."""
+        with reading(self._path), contextlib.suppress(InputError):
+            if self.ours:
+                several = self._workspace.stored("format_version").array.item() >= DRAWS_VERSION
+                return (-1, self._workspace.stored("status").array.size) if several else (None, 1)
+            alone = copy.copy(self)
+            alone.names, alone.notes = dict(self.names), []
+            beams, phases = alone._variable("w"), alone._variable("phi")
+            if phases is None or self._problem is None:
+                return None, 1
+            elements = self._problem.channels.elements
+            for axis in (-1, 0):
+                count = phases.array.shape[axis] if phases.array.ndim else 1
+                fits = count > 1 and phases.array.size / count in (
+                    elements,
+                    elements + 1,
+                    elements**2,
+                )
+                agrees = beams is None or (
+                    beams.array.ndim > 1 and beams.array.shape[axis] == count
+                )
+                if fits and agrees and not _is_diagonal(phases.array):
+                    return axis, count
+        return None, 1
+
+    def _of_draw(self, name: str) -> Stored:
+        """One draw of a variable. A Z, or zero, that has no axis of draws serves them all."""
+        if name not in self._whole:
+            self._whole[name] = self._workspace.stored(name)
+        whole, (axis, count) = self._whole[name], self._draw_axis if self._draw else (None, 1)
+        if axis is None or self._draw is None or whole.array.size <= 1 < count:
+            return whole
+        side = self._problem.channels.antennas if self._problem else 0
+        if name == self.names.get("Z") and not self.ours and whole.array.shape == (side, side):
+            return whole
+        if whole.array.shape[axis] != count:
+            raise InputError(
+                f"{name} has shape {whole.array.shape}; expected {count} draws, as φ has"
+            )
+        return Stored(name, np.moveaxis(whole.array, axis, 0)[self._draw - 1, ...])
+
+    def _require_one_design(self) -> None:
+        if self._draw is None and self._draw_axis[0] is not None:
+            raise InputError(f"it holds the designs of {self.draws} draws; pick one with --draw")
+        if self.is_missing():
+            raise InputError(f"draw {self._draw} has no design")
 
     def transmission(self) -> Transmission:
         with reading(self._path):
+            self._require_one_design()
             stored, noise = self._variable("w"), self._variable("Z")
             if stored is None:
                 raise self._missing("w")
             beams = self._beams(stored, noise)
             return Transmission(beams, self._noise(noise, beams.shape[-1]), self._phases())
+
+    def exact_transmission(self) -> Transmission:
+        """The same, but a matrix W that no beam gives is refused."""
+        transmission = self.transmission()
+        if not self.has_rank_one():
+            raise InputError(
+                f"{self._path}: W is not rank one (λ₂/λ₁ = {self.rank_ratio:.1e}), so no beam w "
+                "gives it"
+            )
+        return transmission
 
     def has_rank_one(self, tolerance: float = 0.0) -> bool:
         """Whether a beam gives the matrix W that `transmission` read, if it read one."""
@@ -81,6 +173,7 @@ class DesignFile:
     def phases(self) -> Array:
         """The file's phases, or its only variable."""
         with reading(self._path):
+            self._require_one_design()
             if "phi" not in self.names and not self._found("phi"):
                 leaves = self._workspace.leaves()
                 self.names |= {"phi": leaves[0].path} if len(leaves) == 1 else {}
@@ -111,11 +204,11 @@ class DesignFile:
             if len(found) > 1 and not found[0].endswith(role):
                 self._require_same_phases(found)
         name = self.names[role]
-        if name != role:
-            self.notes.append(f"{role} is read from {name}")
+        if name != role and (note := f"{role} is read from {name}") not in self.notes:
+            self.notes.append(note)
         if name == "0":
             return Stored(name, np.zeros(()))
-        return self._workspace.stored(name)
+        return self._of_draw(name)
 
     def _require_same_phases(self, names: list[str]) -> None:
         versions = []
@@ -205,7 +298,7 @@ class DesignFile:
         if stored.name == "0":
             return np.zeros(elements or 1)
         if array.ndim == 2 and len(array) == array.shape[1]:
-            if np.abs(array - np.diag(array.diagonal())).max() > 1e-9 * np.abs(array).max():
+            if not _is_diagonal(array):
                 raise InputError(
                     f"{stored.name} is a matrix that is not diagonal; expected diag(φ)"
                 )
@@ -228,6 +321,11 @@ class DesignFile:
             self.notes.append(f"{stored.name} is read as [φ; 1], and its trailing 1 is dropped")
             phases = phases[:-1] / phases[-1]
         return phases
+
+
+def _is_diagonal(array: Array) -> bool:
+    square = array.ndim == 2 and len(array) == array.shape[1]
+    return square and np.abs(array - np.diag(array.diagonal())).max() <= 1e-9 * np.abs(array).max()
 
 
 def _is_hermitian(matrices: Array) -> bool:

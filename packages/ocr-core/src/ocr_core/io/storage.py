@@ -22,6 +22,8 @@ FORMAT_VERSION = 1
 """Of design and channel files."""
 MARKED_VERSION = 2
 """Of channel files with `eve_groups` or `eve_samples`, which a reader of version 1 would miss."""
+DRAWS_VERSION = 3
+"""Of design files that hold many draws."""
 
 FilePath = str | os.PathLike[str]
 _WRITABLE = (".npz", ".mat", ".json")
@@ -64,9 +66,9 @@ def _require_version(stored: Node) -> None:
         )
     if not isinstance(version, int | float) or version < 1 or version % 1:
         raise InputError(f"its format_version must be a whole number, such as {FORMAT_VERSION}")
-    if version > MARKED_VERSION:
+    if version > DRAWS_VERSION:
         raise InputError(
-            f"it has format version {version:g}, and this release reads up to {MARKED_VERSION}; "
+            f"it has format version {version:g}, and this release reads up to {DRAWS_VERSION}; "
             "upgrade ocr-core"
         )
 
@@ -149,21 +151,34 @@ def write_variables(
     with replacing(path) as temporary, temporary.open("wb") as stream:
         contents: dict[str, Any] = {"format_version": version, **arrays}
         # JSON has no infinity, which a Rician factor may be.
-        settings = {k: "inf" if v == math.inf else v for k, v in settings.items()}
+        settings = _spelt(settings)
         contents["settings"] = json.dumps(settings)
         if suffix == ".npz":
             np.savez(stream, **contents)
         elif suffix == ".mat":
             from scipy.io import savemat
 
-            savemat(stream, contents, oned_as="column")
+            savemat(stream, contents, oned_as="row" if version == DRAWS_VERSION else "column")
         else:
             for name, array in arrays.items():
-                parts = {"real": array.real.tolist(), "imag": array.imag.tolist()}
-                contents[name] = parts if np.iscomplexobj(array) else array.tolist()
+                parts = {"real": _listed(array.real), "imag": _listed(array.imag)}
+                contents[name] = parts if np.iscomplexobj(array) else parts["real"]
             stream.write(json.dumps(contents | {"settings": settings}).encode() + b"\n")
             if stream.tell() > common.MAX_TEXT_BYTES:
                 raise InputError(
                     f"{path}: as JSON it takes {stream.tell() / 2**20:,.0f} MiB, more than can be "
                     "read back; write .npz or .mat"
                 )
+
+
+def _spelt(settings: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: _spelt(value) if isinstance(value, Mapping) else "inf" if value == math.inf else value
+        for key, value in settings.items()
+    }
+
+
+def _listed(array: Array) -> Any:
+    """JSON has no NaN either, so a draw with no design holds null."""
+    finite = np.isfinite(array)
+    return (array if finite.all() else np.where(finite, array, np.array(None))).tolist()

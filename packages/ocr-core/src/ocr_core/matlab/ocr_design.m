@@ -20,6 +20,12 @@ function result = ocr_design(varargin)
 %   "ocr design --json", such as power_dbm and eve_outage. Errors have the identifiers
 %   ocr:badInput, ocr:noDesign and ocr:failed, and warnings ocr:doubt.
 %
+%   For many draws in one call, put them on a further, last axis: G is M x Nt x D, hrb is M x B x D
+%   even for one Bob, and Gcb is M x Nt x B x D. An array without that axis serves every draw. Then
+%   w is Nt x streams x D, Z is Nt x Nt x D, phi is M x D, each figure has a column per draw, and
+%   status is a cell per draw. A draw with no design holds NaN, and is named in a warning
+%   ocr:noDesign. 'phases' may then be M x D, and 'workers' limits the processes.
+%
 %   Tested under GNU Octave. MATLAB itself (R2016b or later) is untested.
 
 count = find([cellfun(@(x) ~isnumeric(x), varargin), true], 1) - 1;
@@ -44,9 +50,19 @@ file = @(name) fullfile(folder, name);
 arrays = cellfun(@(x) full(double(x)), varargin(1:count), 'UniformOutput', false);
 save_fields(file('channels.mat'), cell2struct(arrays, roles, 2));
 words = {'design', file('channels.mat'), '--json', '--out', file('design.mat')};
+own_axes = cellfun(@(layout) 1 + sum(layout == ','), layouts);
+lengths = arrayfun(@(n) size(arrays{n}, own_axes(n) + 1), 1:count);
+draws = max(lengths);
 for index = 1:count
-  words(end + 1) = {['--axes=' roles{index} '=' layouts{index}]};
+  per_receiver = ~strcmp(roles{index}, 'G_ar') && lengths(index) == 1;
+  if draws > 1 && per_receiver && size(arrays{index}, own_axes(index)) == draws
+    error('ocr:badInput', ['%s could hold %d receivers or %d draws; give it the axes %s,draws, ' ...
+          'with reshape or repmat'], roles{index}, draws, draws, layouts{index});
+  end
+  layout = [layouts{index} repmat(',draws', 1, lengths(index) > 1)];
+  words(end + 1) = {['--axes=' roles{index} '=' layout]};
 end
+words = [words, repmat({'--draw=all'}, 1, draws > 1)];
 
 command = getenv('OCR_COMMAND');
 for index = count + 1:2:numel(varargin)
@@ -62,7 +78,8 @@ for index = count + 1:2:numel(varargin)
     save_fields(file('phases.mat'), struct('phi', value));
     words(end + 1:end + 2) = {option, file('phases.mat')};
   elseif strcmp(option, '--start') && isstruct(value)
-    save_fields(file('start.mat'), struct('w', value.w.', 'Z', value.Z, 'phi', value.phi));
+    save_fields(file('start.mat'), ...
+                struct('w', permute(value.w, [2 1 3]), 'Z', value.Z, 'phi', value.phi));
     words(end + 1:end + 2) = {option, file('start.mat')};
   elseif islogical(value) && isscalar(value)
     words = [words, repmat({option}, 1, value)];
@@ -96,9 +113,21 @@ end
 
 result = jsondecode(fileread(file('out.txt')));
 design = load(file('design.mat'));
-result.w = design.w.';
+result.w = permute(design.w, [2 1 3]);
 result.Z = design.Z;
-result.phi = design.phi(:);
+result.phi = reshape(design.phi, [], size(design.w, 3));
+if iscell(result.status)
+  result.status = result.status(:).';
+  for name = setdiff(intersect(fieldnames(design), fieldnames(result)), ...
+                     {'w', 'Z', 'phi', 'status', 'settings'}).'
+    result.(name{1}) = design.(name{1});
+  end
+  missing = find(~strcmp(result.status, 'designed'));
+  if ~isempty(missing)
+    warning('ocr:noDesign', 'no design for the draws %s. Draw %d: %s', mat2str(missing), ...
+            missing(1), result.messages(1).message);
+  end
+end
 end
 
 function answer = is_text(value)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -43,6 +43,14 @@ def claimed_rates(problem: Problem, rates: object, caps: object) -> Rates:
                 f"its {problem.stream_count} streams; got {values!r:.80}"
             )
     return cast(Rates, (rates, caps))
+
+
+def stored_claim(problem: Problem, stored: Mapping[str, Any]) -> Rates | None:
+    """Under a budget, the rates among a design file's settings, if it has any."""
+    names = ("stream_rate", "stream_cap")
+    if problem.power_dbm is None or stored.keys().isdisjoint(names):
+        return None
+    return claimed_rates(problem, *map(stored.get, names))
 
 
 @dataclass(frozen=True)

@@ -136,6 +136,12 @@ def bernstein_findings(demand: Demand, sent: Transmission) -> list[Finding]:
     return findings
 
 
+def rank_findings(ratio: float, is_rank_one: bool) -> list[Finding]:
+    """Of a matrix W that a file held in place of a beam."""
+    detail = f"W is not rank one (λ₂/λ₁ = {ratio:.1e}), so no beam w gives it"
+    return [] if is_rank_one else [Finding("design", "rank of W", False, detail)]
+
+
 def _budget(demand: Demand, sent: Transmission) -> Finding:
     """A stream that leaks more than it carries counts as 0, since it need not be sent."""
     problem, (rates, caps) = demand.problem, demand.rates(sent)

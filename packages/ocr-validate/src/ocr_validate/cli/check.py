@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -25,16 +25,15 @@ from ocr_core.toolkit import (
     transmission_of,
     warn,
 )
-from ocr_validate.checks.demand import TOLERANCE, Demand, claimed_rates
-from ocr_validate.checks.design import judge, power_dbm
-from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.demand import TOLERANCE, Demand, stored_claim
+from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.near_misses import near_misses
 from ocr_validate.checks.region import worst_place
 from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
+from ocr_validate.cli import check_all
 from ocr_validate.cli.fresh_eves import with_fresh_eves
 from ocr_validate.report.output import FORMAT_VERSION
 
-_RATES = ("stream_rate", "stream_cap")
 _MARKS = {Outcome.PASS: "pass", Outcome.FAIL: "FAIL", Outcome.UNDECIDED: "open"}
 
 
@@ -48,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stored-requirements",
         action="store_true",
-        help="use the requirements stored in our own design file, where none is given here",
+        help="use the requirements and scenario in our own design file, where none is given here",
     )
     parser.add_argument(
         "--fresh-eves",
@@ -72,6 +71,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--html", type=Path, metavar="FILE", help="also write a page that explains the design"
     )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="processes for --draw all (default: all cores)"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
@@ -83,15 +85,22 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{options.design} stores no requirements; give them as options")
     stated = Stated(options, stored if options.stored_requirements else None)
     _warn_of_differences(stated.problem, stored)
+    constraint, tolerance = _constraint(options, stored), options.tolerance
+    demand = Demand(stated.problem, constraint, tolerance, None, options.samples, stated.seed)
+    if stated.all_draws:
+        return check_all.run(options, stated, demand)
+    if options.workers is not None:
+        raise InputError("--workers applies only with --draw all")
     (problem, notes), source = with_fresh_eves(stated, options), stated.source
     file = stated.design_file(options.design)
-    sent, claimed = transmission_of(file.transmission(), problem), None
-    notes += file.notes
-    if problem.power_dbm is not None and not stored.keys().isdisjoint(_RATES):
-        claimed = claimed_rates(problem, *map(stored.get, _RATES))
-        notes.append("the rates that are judged are those stored in the design file")
-    constraint, tolerance = _constraint(options, stored), options.tolerance
-    demand = Demand(problem, constraint, tolerance, claimed, options.samples, options.seed)
+    sent, rates = transmission_of(file.transmission(), problem), stored | file.stored_rates()
+    demand, notes = (
+        replace(demand, problem=problem, claimed=stored_claim(problem, rates)),
+        notes + file.notes,
+    )
+    notes += ["the rates that are judged are those stored in the design file"] * bool(
+        demand.claimed
+    )
     bar = tqdm(
         total=options.samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1
     )
@@ -99,11 +108,9 @@ def run(options: argparse.Namespace) -> int:
         rated, place = demand.with_rates(sent), None
         findings = judge(rated, sent, threads=cpu_count(), progress=bar.update)
         if stated.scenario and stated.scenario.eve_region and problem.eve_samples:
-            place = worst_place(rated, sent, stated.scenario, options.seed)
+            place = worst_place(rated, sent, stated.scenario, stated.seed)
             notes.append(str(place))
-    if not file.has_rank_one(tolerance):
-        detail = f"W is not rank one (λ₂/λ₁ = {file.rank_ratio:.1e}), so no beam w gives it"
-        findings.append(Finding("design", "rank of W", False, detail))
+    findings += rank_findings(file.rank_ratio, file.has_rank_one(tolerance))
     verdict, hints = verdict_on(findings), []
     if verdict.outcome is Outcome.FAIL and file.has_rank_one(tolerance):
         hints = near_misses(demand, sent, file.angles)
@@ -111,7 +118,7 @@ def run(options: argparse.Namespace) -> int:
         # Matplotlib takes a second to import, which a plain check need not pay.
         from ocr_validate.report.explanation import Explanation
 
-        site = (stated.scenario, options.seed) if stated.scenario else None
+        site = (stated.scenario, stated.seed) if stated.scenario else None
         said = [str(source)] * bool(source.files) + notes + hints
         Explanation(rated, sent, findings, site).write(options.html, options.design, verdict, said)
     if options.json:

@@ -22,7 +22,7 @@ def with_fresh_eves(stated: Stated, options: argparse.Namespace) -> tuple[Proble
     if options.fresh_eves:
         fresh = stated.other_channels(options.fresh_eves)
     elif stated.scenario and stated.scenario.eve_region:
-        fresh = fresh_draw(stated.scenario, options.seed, options.samples)
+        fresh = fresh_draw(stated.scenario, stated.seed, options.samples)
     else:
         return problem, [
             "Eve is judged on the samples in the channel files; if the design was fitted on "

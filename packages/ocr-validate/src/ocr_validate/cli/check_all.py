@@ -1,0 +1,93 @@
+"""`ocr-validate check --draw all`: each draw's design, at one false-alarm rate for them all."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import asdict, replace
+from typing import Any
+
+from ocr_core import InputError, Transmission
+from ocr_core.toolkit import Stated, numbered, to_json, transmission_of
+from ocr_validate.checks.demand import Demand, stored_claim
+from ocr_validate.checks.design import judge, power_dbm, rank_findings
+from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.verdict import Outcome, verdict_on
+from ocr_validate.parallel import as_finished
+from ocr_validate.report.output import FORMAT_VERSION
+
+Job = tuple[int, tuple[Demand, Transmission] | None, list[Finding]]
+"""A draw, its design if that can be judged, and what reading it found."""
+
+
+def run(options: argparse.Namespace, stated: Stated, demand: Demand) -> int:
+    for flag, value in (("--html", options.html), ("--fresh-eves", options.fresh_eves)):
+        if value is not None:
+            raise InputError(f"{flag} is for one draw; pick it with --draw N")
+    file, draws = stated.design_file(options.design), stated.source.draws
+    if file.draws != draws:
+        raise InputError(f"{options.design} holds one design, and --draw all needs one per draw")
+    present = [draw for draw in range(1, draws + 1) if not file.at(draw).is_missing()]
+    if not present:
+        raise InputError(f"{options.design} holds no design for any draw")
+    first = file.at(present[0])  # What is wrong with every draw's shape or names is an error.
+    transmission_of(first.transmission(), demand.problem)
+    shared = replace(demand, false_alarm=demand.false_alarm / len(present))
+
+    def jobs() -> Iterator[Job]:
+        for draw in present:
+            one = file.at(draw)
+            try:
+                problem, sent = stated.problem_at(draw), one.transmission()
+                claimed = stored_claim(problem, one.stored_rates())
+            except InputError as error:
+                yield draw, None, [Finding("design", "input", False, str(error))]
+                continue
+            own = replace(shared, problem=problem, claimed=claimed, seed=demand.seed + draw - 1)
+            yield draw, (own, sent), rank_findings(one.rank_ratio, one.has_rank_one(own.tolerance))
+
+    finished = as_finished(
+        _judged, jobs(), total=len(present), label="check", workers=options.workers
+    )
+    rows = sorted(finished, key=lambda row: row["draw"])
+    by_outcome = {one: [row for row in rows if row["outcome"] == one.name] for one in Outcome}
+    outcome = next(
+        (one for one in (Outcome.FAIL, Outcome.UNDECIDED) if by_outcome[one]), Outcome.PASS
+    )
+    missing = sorted(set(range(1, draws + 1)) - set(present))
+    verdict = (
+        f"{outcome.name}: {len(by_outcome[Outcome.PASS]):,} of {len(rows):,} designs pass, at a "
+        f"false-alarm rate of {demand.false_alarm:g} for them all"
+    )
+    if options.json:
+        data: dict[str, Any] = {"format_version": FORMAT_VERSION, "passed": outcome is Outcome.PASS}
+        data |= {"verdict": verdict, "draws": rows, "no_design": missing, "notes": first.notes}
+        print(to_json(data | {"read": stated.source._asdict()}))
+        return outcome
+    lines = [str(stated.source), *(f"Note: {note}" for note in first.notes)]
+    lines += [f"No design   {numbered(missing)}"] if missing else []
+    for one in (Outcome.UNDECIDED, Outcome.FAIL):
+        if some := by_outcome[one]:
+            lines.append(f"{one.name:<11} {numbered([row['draw'] for row in some])}")
+            lines += [
+                f"{'':<11} draw {row['draw']}, {finding['subject']}: {finding['detail']}"
+                for row in some[:3]
+                for finding in row["findings"][:1]
+            ]
+    print(*lines, verdict, sep="\n")
+    return outcome
+
+
+def _judged(job: Job) -> dict[str, Any]:
+    """Only the findings that did not pass are kept, so that many draws take little memory."""
+    draw, design, findings = job
+    findings = (judge(*design) if design else []) + findings
+    verdict = verdict_on(findings)
+    return {
+        "draw": draw,
+        "outcome": verdict.outcome.name,
+        "passed": verdict.outcome is Outcome.PASS,
+        "verdict": verdict.line,
+        "power_dbm": design and power_dbm(design[1]),
+        "findings": [asdict(finding) for finding in findings if not finding.passed],
+    }
