@@ -21,14 +21,15 @@ from ocr_core.toolkit import (
     warn,
 )
 from ocr_validate.parallel import as_finished, require_workers
-from ocr_validate.report.output import make_folder, write_table
+from ocr_validate.report.output import make_folder
 from ocr_validate.studies.outside import Function, design_path, digest, is_outside, stored_design
 from ocr_validate.studies.rows import MEASURES, Job, Row, only, solve
 from ocr_validate.studies.scoring import SCORING, is_scored_as_before
-from ocr_validate.studies.spec import Point, Study, load_study
+from ocr_validate.studies.spec import Point, Study, load_study, shown
 from ocr_validate.studies.store import claimed, open_store
-from ocr_validate.studies.summary import ERROR, summarise
+from ocr_validate.studies.summary import ERROR
 from ocr_validate.studies.sweep import DESIGN_KEYS
+from ocr_validate.studies.tables import write_tables
 
 _DEFAULT_DRAWS = 20
 DEFAULT_FOLDER = "reports/studies"
@@ -250,9 +251,6 @@ def _safe(text: str) -> str:
 
 
 def _labels(study: Study, point: Point, draw: int) -> dict[str, Any]:
-    def shown(value: Any) -> Any:
-        return value if isinstance(value, int | float) else "" if value is None else str(value)
-
     sweep = study.sweep
     step = next(step for step in sweep.steps if step[:1] in ((), (point.value,)))
     others = (
@@ -283,14 +281,5 @@ def _write(study: Study, table: pd.DataFrame, folder: Path) -> None:
     # Matplotlib takes a second to import, which the workers and other commands need not pay.
     from ocr_validate.studies.plots import write_plots
 
-    # Times differ from run to run, so they stay out of the table of results.
-    write_table(folder / "results.csv", table.drop(columns=["seconds", "history_dbm"]))
-    labels = table[["variant", "method", study.column, "draw"]]
-    write_table(folder / "timings.csv", labels.assign(seconds=table.seconds))
-    write_table(folder / "summary.csv", summarise(table, study.column))
-    if "convergence" in study.plots:
-        history = labels.assign(power_dbm=table.history_dbm).explode("power_dbm")
-        write_table(
-            folder / "history.csv", history.assign(iteration=history.groupby(level=0).cumcount())
-        )
+    write_tables(study, table, folder)
     write_plots(study, table, folder)

@@ -94,6 +94,16 @@ class Study:
         """The table's name for the swept value."""
         return self.sweep.column
 
+    @property
+    def values(self) -> list[Any]:
+        """What that column holds for each step of the sweep."""
+        return [shown(step[0] if step else None) for step in self.sweep.steps]
+
+
+def shown(value: Any) -> Any:
+    """A swept value as a table holds it: a number, or else text."""
+    return value if isinstance(value, int | float) else "" if value is None else str(value)
+
 
 def shipped() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))

@@ -69,8 +69,13 @@ def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
     return median_with_band(values)
 
 
-def summarise(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    """One row per point of each curve, with medians."""
+def summarise(table: pd.DataFrame, column: str, average: str, timed: bool) -> pd.DataFrame:
+    """One row per point of each curve, with the averages that the plots show."""
+
+    def banded(group: pd.DataFrame, measure: str) -> dict[str, float]:
+        names = (measure, f"{measure}_low", f"{measure}_high")
+        return dict(zip(names, averaged(group, measure, average), strict=True))
+
     rows = []
     for key, every in table.groupby(["variant", "method", column], sort=False):
         row = dict(zip(("variant", "method", column), key, strict=True))
@@ -79,9 +84,10 @@ def summarise(table: pd.DataFrame, column: str) -> pd.DataFrame:
         none = group.power_dbm.isna() & ~violating & ~undecided
         row |= {"draws": len(group), "no_design_rate": none.mean()}
         for measure in ("power_dbm", "noise_share", *["secrecy_rate"] * ("secrecy_rate" in table)):
-            names = (measure, f"{measure}_low", f"{measure}_high")
-            row |= dict(zip(names, averaged(group, measure, "median"), strict=True))
+            row |= banded(group, measure)
         row |= {"errors": len(every) - len(group), "violating_rate": violating.mean()}
-        row["undecided_rate"] = undecided.mean()
-        rows.append(row | {"misses_bti_rate": group.misses_bti.mean()})
+        row |= {"undecided_rate": undecided.mean(), "misses_bti_rate": group.misses_bti.mean()}
+        for measure in ("worst_outage", *["seconds"] * timed):
+            row |= banded(group, measure)
+        rows.append(row | {"average": average})
     return pd.DataFrame(rows)
