@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
-from typing import Any
+import inspect
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
-from ocr_core.toolkit import CHOICES
+from ocr_core import Problem
+from ocr_core.toolkit import Array
 from ocr_validate.report import style
-from ocr_validate.studies.spec import Study
+from ocr_validate.studies import scales
+from ocr_validate.studies.legend import Entry
+from ocr_validate.studies.lines import line_of, method_name, method_pen, numbered_pen, varied
+from ocr_validate.studies.look import LOGARITHMIC, Limits
+from ocr_validate.studies.spec import Study, shown
 from ocr_validate.studies.summary import ERROR, averaged
 
 POWER = "Transmit power (dBm)"
@@ -24,122 +30,131 @@ MEASURES = {
     "secrecy-rate": ("secrecy_rate", 1, "Secrecy rate (bit/s/Hz)"),
     "time": ("seconds", 1, "Design time (s)"),
 }
-_LABELS = {
-    "bob_rate": "Bob's rate log₂γ (bit/s/Hz)",
-    "eve_rate": "Eve's cap log₂β (bit/s/Hz)",
-    "outage": "Outage limit ρ",
-    "bob_outage": "Bob's outage limit",
-    "noise_dbm": "Noise power (dBm)",
-    "budget_dbm": "Power budget (dBm)",
-    "cascaded_error": "Cascaded CSI error δ",
-    "direct_error": "Direct CSI error δ",
-    "cascaded_error_and_direct_error": "Normalised CSI error δ",
-    "bob_cascaded_error_and_bob_direct_error": "Bob's normalised CSI error δ",
-    "error_correlation": "Error correlation η",
-    "min_amplitude": "Least amplitude of an element",
-    "antennas": "Antennas Nt",
-    "elements": "Surface elements M",
-    "eves": "Eves K",
-    "eve_antennas": "Eve's antennas",
-    "phase_bits": "Phase resolution (bits)",
-    "value": "",
-}
+_NEGLIGIBLE = 1e-6  # An outage, or a time in seconds, that a logarithmic axis need not reach.
+_DEFAULT_OUTAGE = inspect.signature(Problem).parameters["outage"].default
 
 
-def panel_count(study: Study, table: pd.DataFrame) -> int:
-    return int(table.variant.nunique()) if study.look.variants == "panels" else 1
+class _Curve(NamedTuple):
+    """Each array has an entry for every swept value, which is NaN where there are no rows."""
+
+    variant: str
+    method: str
+    middle: Array
+    band: Array
+    failed: Array
 
 
-def draw_curves(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> None:
+def panel_count(study: Study) -> int:
+    return len(_variants(study)) if study.look.variants == "panels" else 1
+
+
+def draw_curves(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> list[Entry]:
     """The share of draws with no sound design is drawn beneath, where there are any."""
-    look, (measure, factor, label) = study.look, MEASURES[kind]
-    table = table.assign(
-        failed=100.0 * table.power_dbm.isna().where(table.status != ERROR).astype(float)
-    )
-    rows = 1 + bool(table.failed.any())
+    look, variants, panels = study.look, _variants(study), panel_count(study)
+    places = dict(sorted(scales.places_of(study).items(), key=lambda place: place[1]))
+    x, curves = np.array(list(places.values())), list(_curves(study, table, kind, list(places)))
+    rhos = _outage_limits(study, list(places)) if kind == "outage" else {}
+    rows = 1 + any((curve.failed > 0).any() for curve in curves)
     grid = drawn.subplots(
-        rows,
-        panel_count(study, table),
-        sharex=True,
-        sharey="row",
-        squeeze=False,
-        height_ratios=(4, 1)[:rows],
+        rows, panels, sharex=True, sharey="row", squeeze=False, height_ratios=(4, 1)[:rows]
     )
-    places, handles, bands = _places(study, table), {}, []
-    for number, (variant, panel) in enumerate(table.groupby("variant", sort=False)):
-        top, *beneath = grid[:, number % grid.shape[1]]
-        for method, curve in panel.groupby("method", sort=False):
-            points = sorted(
-                curve.groupby(study.column, sort=False), key=lambda point: places[point[0]]
-            )
-            x = [places[value] for value, _ in points]
-            middle, low, high = (
-                factor * np.array([averaged(own, measure, look.average) for _, own in points]).T
-            )
-            name, line = _line(study, table, method, variant)
-            (handles[name],) = top.plot(x, np.where(np.isfinite(middle), middle, np.nan), **line)
-            for axes in beneath:
-                axes.plot(x, [own.failed.mean() for _, own in points], clip_on=False, **line)
-            bands += [(top, x, low, high, line["color"])] * look.bands
-        if look.variants == "panels":
-            top.set_title(style.literal(look.legend.get(variant, variant)))
-    if kind in ("outage", "time") and (table[measure] > 0).any():
-        grid[0, 0].set_yscale("log")
+    columns = {variant: grid[:, number % panels] for number, variant in enumerate(variants)}
     # The averages set the scale. A band with no end runs to the edge of its panel.
-    grid[0, 0].margins(y=0.12)
-    floor, ceiling = (-2, 102) if kind == "noise-share" else grid[0, 0].get_ylim()
-    floor = max(floor, ceiling * 1e-8) if kind == "outage" else floor
-    for axes, x, low, high, colour in bands:
-        ends = np.clip([low, high], floor, ceiling)
-        axes.fill_between(x, *ends, color=colour, alpha=0.12, linewidth=0)
-    grid[0, 0].set(ylabel=style.literal(look.ylabel.get(kind, label)), ylim=(floor, ceiling))
+    middles = np.ravel([curve.middle for curve in curves])
+    log = kind in LOGARITHMIC
+    natural = _range(kind, middles, np.ravel(list(rhos.values())))
+    limits = scales.limited(look.ylim.get(kind), natural, log)
+    floor = limits[0] if log else -np.inf
+    shade = min(0.1, 0.3 * panels / len(curves))  # Many bands together must stay pale.
+    entries: dict[tuple[str, str], Entry] = {}
+    for curve in curves:
+        top, *beneath = columns[curve.variant]
+        name, line = _line(study, curve.method, curve.variant)
+        # Markers on the edge of a panel are drawn whole, unless limits were set to cut curves off.
+        cut = kind in look.xlim
+        y = np.maximum(curve.middle, floor)
+        (handle,) = top.plot(x, y, label=name, clip_on=cut or kind in look.ylim, zorder=3, **line)
+        entries.setdefault((curve.method, name + str(line)), (name, handle))
+        for axes in beneath:
+            axes.plot(x, curve.failed, clip_on=cut, zorder=3, **line)
+        if look.bands:
+            _draw_band(top, x, np.clip(curve.band, *limits), line["color"], shade)
+    for variant, rho in rhos.items():
+        entries["", ""] = "Limit ρ", _draw_limit(columns[variant][0], x, rho)
+    if log:
+        floored = bool((middles < floor).any())
+        scales.set_log_axis(grid[0, 0], limits, floored)
+        if floored:  # Lift those points clear of the x axis.
+            limits = floor * (floor / limits[1]) ** 0.05, limits[1]
+    scales.set_y_axis(grid[0, 0], look, kind, MEASURES[kind][2], limits)
+    scales.mark_if_empty(grid[0, 0], middles)
     if rows > 1:
-        grid[1, 0].set(ylabel="Failed (%)", ylim=(0, 100))
+        grid[1, 0].set(ylabel="Failed\n(%)" if look.size else "Failed (%)", ylim=(0, 100))
+    inches = (drawn.get_figwidth() - (0.6 if look.size else 2.7)) / panels
     for axes in grid[-1]:
-        _label_x(axes, study, places)
-    style.legend(drawn, handles, compact=look.size is not None)
+        scales.set_sweep_axis(axes, study, kind, inches)
+    for variant in variants if look.variants == "panels" else ():
+        columns[variant][0].set_title(style.wrapped(look.legend.get(variant, variant), inches))
+    for line in (line for axes in grid.flat for line in axes.lines):
+        line.set_in_layout(False)
+    return list(entries.values())
 
 
-def _places(study: Study, table: pd.DataFrame) -> dict[Any, float]:
-    values, axis = table[study.column].unique().tolist(), study.sweep.axis()
-    return dict(zip(values, range(len(values)) if axis is None else axis[0].tolist(), strict=True))
+def _variants(study: Study) -> list[str]:
+    return list(dict.fromkeys(point.variant for point in study.points))
 
 
-def _label_x(axes: Axes, study: Study, places: dict[Any, float]) -> None:
-    look, axis = study.look, study.sweep.axis()
-    name, _, coordinate = study.column.partition(".")
-    coordinate = coordinate or (axis[1] if axis else "")
-    label = _LABELS.get(study.column, name.replace("_", " ").capitalize())
-    label += f", {coordinate} (m)" * bool(coordinate)
-    axes.set_xlabel(style.literal(label if look.xlabel is None else look.xlabel))
-    if axis is None:
-        axes.set_xticks(list(places.values()), [style.literal(str(value)) for value in places])
-        return
-    x = axis[0]
-    wide = x.min() > 0 and x.max() > 50 * x.min() and not coordinate
-    if look.xscale == "log" or (look.xscale == "auto" and wide):
-        axes.set_xscale("log")
-    elif x.dtype.kind in "iu":
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+def _curves(study: Study, table: pd.DataFrame, kind: str, values: list[Any]) -> Iterator[_Curve]:
+    measure, factor, _ = MEASURES[kind]
+    table = table[table.status != ERROR]
+    for variant, method in dict.fromkeys(point[:2] for point in study.points):
+        rows = table[(table.variant == variant) & (table.method == method)]
+        points = [rows[rows[study.column] == value] for value in values]
+        bands = factor * np.array([averaged(own, measure, study.look.average) for own in points]).T
+        failed = 100 * np.array([own.power_dbm.isna().mean() for own in points], float)
+        middle = np.where(np.isfinite(bands[0]), bands[0], np.nan)
+        yield _Curve(variant, method, middle, np.where(np.isnan(middle), np.nan, bands[1:]), failed)
 
 
-def _line(
-    study: Study, table: pd.DataFrame, method: str, variant: str
-) -> tuple[str, dict[str, Any]]:
-    """A method keeps its colour in every study. Overlaid variants differ in their dashes."""
-    legend, variants, methods = (
-        study.look.legend,
-        list(table.variant.unique()),
-        table.method.unique(),
-    )
-    index = list(dict.fromkeys([*CHOICES["method"], *methods])).index(method)
-    names, dashes = [legend.get(method, method)], 0
-    if study.look.variants == "overlaid" and len(variants) > 1:
-        dashes = variants.index(variant)
-        index = index if len(methods) > 1 else dashes
-        names = [*names[: len(methods) - 1], legend.get(variant, variant)]
-    return ", ".join(names), {
-        "color": style.COLOURS[index % len(style.COLOURS)],
-        "marker": style.MARKERS[index % len(style.MARKERS)],
-        "linestyle": style.DASHES[dashes % len(style.DASHES)],
-    }
+def _outage_limits(study: Study, values: list[Any]) -> dict[str, Array]:
+    """For each variant, the largest ρ of any Eve at each value. Bounded errors have none."""
+    limits: dict[str, Array] = {}
+    for point in study.points:
+        if point.settings.get("constraint") != "worst-case":
+            own = limits.setdefault(point.variant, np.full(len(values), np.nan))
+            rho = point.settings.get("outage", _DEFAULT_OUTAGE)
+            own[values.index(shown(point.value))] = np.max(rho)
+    return limits
+
+
+def _range(kind: str, middles: Array, rhos: Array) -> Limits:
+    if kind == "noise-share":
+        return -2, 102
+    if kind not in LOGARITHMIC:
+        return scales.linear_range(middles)
+    least = np.nanmin([_NEGLIGIBLE, *rhos / 100])
+    low, high = scales.log_range(np.append(middles, rhos), least)
+    return (low, 1) if kind == "outage" else (low, high)
+
+
+def _draw_band(axes: Axes, x: Array, ends: Array, colour: str, shade: float) -> None:
+    if len(x) == 1:
+        axes.vlines(x, ends[0], ends[1], color=colour, alpha=2 * shade, linewidth=5)
+    else:
+        axes.fill_between(x, ends[0], ends[1], color=colour, alpha=shade, linewidth=0)
+
+
+def _draw_limit(axes: Axes, x: Array, rho: Array) -> Any:
+    line: dict[str, Any] = {"color": "black", "linewidth": 0.7, "label": "Limit ρ"}
+    return axes.axhline(rho[0], **line) if np.ptp(rho) == 0 else axes.plot(x, rho, **line)[0]
+
+
+def _line(study: Study, method: str, variant: str) -> tuple[str, dict[str, Any]]:
+    """Overlaid variants of one method share its colour, unless it is the only method."""
+    look, variants = study.look, _variants(study)
+    names, pen = [method_name(study, method)], method_pen(study, method)
+    if look.variants == "overlaid" and len(variants) > 1:
+        alone, index = len({point.method for point in study.points}) == 1, variants.index(variant)
+        pen = numbered_pen(index) if alone else varied(pen, index)
+        names = [*names * (not alone), look.legend.get(variant, variant)]
+    return ", ".join(names), line_of(look, pen, method, variant)

@@ -51,9 +51,7 @@ def _read(study: Study, path: Path, *needed: str) -> pd.DataFrame:
     columns = _labels(study)[:3]
     try:
         texts = dict.fromkeys(columns, str)
-        table = pd.read_csv(
-            path, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
+        table = pd.read_csv(path, dtype=texts, keep_default_na=False, na_values=[""])
         table[[*_labels(study), *needed]]
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is not this study's table ({error}); run it again") from None

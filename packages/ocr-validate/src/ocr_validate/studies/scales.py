@@ -1,0 +1,154 @@
+"""A plot's axes: their labels, scales, limits and ticks."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from ocr_core.toolkit import Array
+from ocr_validate.report import style
+from ocr_validate.studies.look import Limits, Look
+from ocr_validate.studies.spec import Study
+
+_LABELS = {
+    "bob_rate": "Bob's rate log₂γ (bit/s/Hz)",
+    "eve_rate": "Eve's cap log₂β (bit/s/Hz)",
+    "outage": "Outage limit ρ",
+    "bob_outage": "Bob's outage limit",
+    "noise_dbm": "Noise power (dBm)",
+    "budget_dbm": "Power budget (dBm)",
+    "cascaded_error": "Cascaded CSI error δ",
+    "direct_error": "Direct CSI error δ",
+    "cascaded_error_and_direct_error": "Normalised CSI error δ",
+    "bob_cascaded_error_and_bob_direct_error": "Bob's normalised CSI error δ",
+    "error_correlation": "Error correlation η",
+    "min_amplitude": "Least amplitude of an element",
+    "antennas": "Antennas Nt",
+    "elements": "Surface elements M",
+    "eves": "Eves K",
+    "eve_antennas": "Eve's antennas",
+    "phase_bits": "Phase resolution (bits)",
+    "value": "",
+}
+_MOST_TICKS = 12
+_LEAST_SPAN = 0.5  # Of a linear axis, in dB or bit/s/Hz. A smaller one would magnify rounding.
+_UNSET = (-math.inf, math.inf)
+
+
+def swept_name(study: Study) -> str:
+    return _LABELS.get(study.column, study.column.partition(".")[0].replace("_", " ").capitalize())
+
+
+def places_of(study: Study) -> dict[Any, float]:
+    """Where each swept value lies along the x axis."""
+    axis = study.sweep.axis()
+    places = range(len(study.values)) if axis is None else axis[0].tolist()
+    return dict(zip(study.values, places, strict=True))
+
+
+def set_sweep_axis(axes: Axes, study: Study, kind: str, inches: float) -> None:
+    """Ticks are at the swept values, if those are few. `inches` is about the panel's width."""
+    look, axis = study.look, study.sweep.axis()
+    coordinate = study.column.partition(".")[2] or (axis[1] if axis else "")
+    label = swept_name(study) + f", {coordinate} (m)" * bool(coordinate)
+    axes.set_xlabel(style.wrapped(label if look.xlabel is None else look.xlabel, inches))
+    if axis is None:
+        each = inches / len(study.values)
+        names = [style.wrapped(str(value), each, split=False) for value in study.values]
+        axes.set_xticks(range(len(names)), names)
+        axes.set_xlim(limited(look.xlim.get(kind), (-0.4, len(names) - 0.6)))
+        return
+    x, asked = np.unique(axis[0]), look.xlim.get(kind, _UNSET)
+    suits = not coordinate and _suits_log(x) and not any(-math.inf < end <= 0 for end in asked)
+    log = x[-1] > 0 and (look.xscale == "log" or (look.xscale == "auto" and suits))
+    if log:
+        axes.set_xscale("log")
+        x = x[x > 0]
+    along = np.log10(x) if log else x
+    margin = 0.05 * np.ptp(along) or 0.5 * abs(along[0]) or 1
+    ends = np.array([along[0] - margin, along[-1] + margin])
+    if len(x) <= _MOST_TICKS:
+        ticks = x[_spaced(x, along * inches / np.ptp(ends))]
+        axes.set_xticks(ticks, [_number(tick) for tick in ticks])
+        axes.xaxis.set_minor_locator(NullLocator())
+    elif x.dtype.kind in "iu" and not log:
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    low, high = 10**ends if log else ends
+    axes.set_xlim(limited(asked, (low, high), log))
+
+
+def _number(value: float) -> str:
+    return f"{value:g}".replace("-", "−")
+
+
+def _suits_log(x: Array) -> bool:
+    """Whether the values span a wide range, or grow by a constant factor."""
+    if x[0] <= 0:
+        return False
+    factors = x[1:] / x[:-1]
+    steady = len(x) > 2 and factors[0] >= 1.5 and np.allclose(factors, factors[0])
+    return bool(steady or x[-1] > 50 * x[0])
+
+
+def _spaced(x: Array, inches: Array) -> list[int]:
+    """The indices of the ticks whose labels have room."""
+    kept = [0]
+    for index in range(1, len(x)):
+        needed = style.width_of(f"{_number(x[kept[-1]])}  {_number(x[index])}") / 2
+        if inches[index] - inches[kept[-1]] >= needed:
+            kept.append(index)
+    return kept
+
+
+def limited(asked: Limits | None, natural: Limits, log: bool = False) -> Limits:
+    """The limits that were asked for, with the natural ones in place of any that is infinite."""
+    low, high = asked or _UNSET
+    span = natural[1] / natural[0] if log else natural[1] - natural[0]
+    if math.isinf(low):
+        low = natural[0] if natural[0] < high else high / span if log else high - span
+    if math.isinf(high):
+        high = natural[1] if natural[1] > low else low * span if log else low + span
+    return low, high
+
+
+def linear_range(values: Array) -> Limits:
+    finite = values[np.isfinite(values)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
+    margin = max(0.12 * (high - low), (_LEAST_SPAN - (high - low)) / 2)
+    return low - margin, high + margin
+
+
+def log_range(values: Array, least: float) -> Limits:
+    """Whole decades. Values under `least` get one decade of their own, below all the others."""
+    finite = values[np.isfinite(values)]
+    shown = np.log10(finite[finite >= least])
+    low, high = (shown.min(), shown.max()) if shown.size else (0, 0)
+    return 10.0 ** (math.ceil(low) - 1 - (shown.size < finite.size)), 10.0 ** (math.floor(high) + 1)
+
+
+def set_log_axis(axes: Axes, limits: Limits, floored: bool) -> None:
+    """With `floored`, the lowest tick says that smaller values are drawn on it."""
+    low, high = np.log10(limits)
+    decades = np.arange(math.floor(high), low, -math.ceil((high - low) / 6))
+    powers = [low, *(one for one in decades[::-1] if one > low + 0.08 * (high - low))]
+    powers += [high] * (len(powers) == 1)
+    names = [
+        f"$10^{{{power:.0f}}}$" if power % 1 == 0 and power else f"{10**power:.3g}"
+        for power in np.round(powers, 9)
+    ]
+    axes.set_yscale("log")
+    axes.set_yticks(10.0 ** np.array(powers), ["≤ " * floored + names[0], *names[1:]])
+
+
+def set_y_axis(axes: Axes, look: Look, kind: str, label: str, limits: Limits) -> None:
+    inches = 0.75 * (look.size[1] if look.size else style.HEIGHT)
+    axes.set(ylabel=style.wrapped(look.ylabel.get(kind, label), inches), ylim=limits)
+
+
+def mark_if_empty(axes: Axes, values: Array) -> None:
+    if not np.isfinite(values).any():
+        axes.text(0.5, 0.5, "No point to show", transform=axes.transAxes, ha="center", va="center")
