@@ -8,23 +8,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocr_core import Scenario, Transmission
-from ocr_core.toolkit import Array, assumptions, flag_of, requirements_of
+from ocr_core.toolkit import Array, assumptions
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.robustness import FACTORS, breaking_factor, figure_at, sampled_rates
-from ocr_validate.checks.verdict import Verdict, outcome_of
+from ocr_validate.checks.verdict import Outcome, Verdict, outcome_of
 from ocr_validate.report import style
+from ocr_validate.report.asked import requirement_rows, source_rows
 from ocr_validate.report.output import write_text
 from ocr_validate.report.page import render
 from ocr_validate.report.site_map import draw_map
 from ocr_validate.sampling.links import Link, bits
 from ocr_validate.sampling.listeners import Listener
 
-_MOST_CURVES = 8
+_MOST_PANELS = 12
+_NO_CAP = "none confirmed"
 
 
 class Section(NamedTuple):
@@ -55,6 +58,7 @@ class Explanation:
             if problem.power_dbm is None
             else "the most secrecy for a power budget"
         )
+        secrecy, streams = self._secrecy(verdict)
         page = render(
             "explanation.html",
             name=name,
@@ -63,33 +67,34 @@ class Explanation:
             power_dbm=power_dbm(sent),
             noise_share=sent.noise_power / (sent.power or 1),
             goal=f"The problem is {goal}, with Nt = {channels.antennas} antennas, M = "
-            f"{channels.elements} elements, B = {channels.bobs} and K = {problem.eve_count}.",
+            f"{channels.elements} elements, {_count(channels.bobs, 'Bob')} and "
+            f"{_count(problem.eve_count, 'Eve')}.",
             assumptions=assumptions(problem, constraint),
-            asked=list(self._asked()),
+            asked=[*requirement_rows(problem, constraint), *source_rows(self._demand, self._site)],
+            secrecy=secrecy,
+            streams=streams,
             findings=[(outcome_of(finding).name, finding) for finding in self._findings],
             receivers=[self._receiver(link) for link in self._links],
             sections=[*self._eve_rates(), self._robustness(), self._phases(), *self._map()],
         )
         write_text(path, page)
 
-    def _asked(self) -> Iterator[tuple[str, str]]:
-        """The requirements that have an effect."""
-        problem = self._demand.problem
-        sure_bob = not (problem.bob_cascaded_error.any() or problem.bob_direct_error.any())
-        for name, value in requirements_of(problem).items():
-            idle = (
-                (name.startswith("bob_") and name != "bob_rate" and sure_bob)
-                or (name == "weights" and (problem.power_dbm is None or problem.stream_count == 1))
-                or (name == "streams" and problem.channels.bobs == 1)
-                or (name == "min_amplitude" and value == 1)
-                or name == "confidence"
-            )
-            if not idle and value not in (None, (), False):
-                values = [
-                    f"{one:g}" if isinstance(one, float) else str(one)
-                    for one in np.ravel(value).tolist()
-                ]
-                yield flag_of(name), ", ".join(values[:1] if len(set(values)) == 1 else values)
+    def _secrecy(self, verdict: Verdict) -> tuple[str, list[list[str]]]:
+        """Under a budget: a sentence on the secrecy rate, and a row for each stream."""
+        budget = next((one.values for one in self._findings if one.subject == "budget"), None)
+        if budget is None:
+            return "", []
+        rates, caps = budget["stream_rate"], budget["stream_cap"]
+        text = f"Its secrecy rate is {budget['secrecy_rate']:.3f} bit/s/Hz"
+        text += ", the weighted sum over its streams." if len(rates) > 1 else "."
+        if verdict.outcome is not Outcome.PASS:
+            text += " The design has not passed, so that is no promise."
+        if math.inf in caps:
+            text += " A stream counts as 0 where there are too few samples to confirm any cap."
+        return text, [
+            [str(number), _rate(rate), _rate(cap), _rate(max(rate - cap, 0))]
+            for number, (rate, cap) in enumerate(zip(rates, caps, strict=True), 1)
+        ]
 
     def _receiver(self, link: Link | Listener) -> list[str]:
         problem, side = self._demand.problem, self._demand.problem.channels.antennas
@@ -107,6 +112,7 @@ class Explanation:
 
         heard = link.beam[:, None], link.jamming[:, side:], link.jamming[:, :side]
         limit = f"{'at least' if link.is_bob else 'at most'} {bits(link.sinr):.4g}"
+        limit = _NO_CAP if link.sinr == math.inf else limit
         return [link.name, *map(dbm, heard), f"{thermal:.1f}", f"{bits(sinr):.3f}", limit]
 
     def _eve_rates(self) -> Iterator[Section]:
@@ -115,25 +121,18 @@ class Explanation:
             link: sampled_rates(demand, link, phases) for link in self._links if not link.is_bob
         }
         closest = sorted(eves, key=lambda link: bits(link.sinr) - np.quantile(eves[link], 0.99))
-        shown = [link for link in eves if link in closest[:_MOST_CURVES]]
+        shown = [link for link in eves if link in closest[:_MOST_PANELS]]
 
-        def draw(drawn: Figure) -> None:
-            axes = drawn.subplots()
-            for colour, link in zip(style.COLOURS, shown, strict=False):
-                rates = np.sort(eves[link])
-                exceeded = np.arange(len(rates), 0, -1) / len(rates)
-                axes.step(
-                    [rates[0], *rates, rates[-1]],
-                    [1, *exceeded, 1e-9],
-                    color=colour,
-                    label=link.name,
-                )
-                axes.axvline(bits(link.sinr), color=colour, linestyle=":")
+        def draw(axes: Axes, link: Link | Listener) -> None:
+            rates, cap = np.sort(eves[link]), bits(link.sinr)
+            exceeded = np.arange(len(rates), 0, -1) / len(rates)
+            axes.step([rates[0], *rates, rates[-1]], [1, *exceeded, 1e-12], color=style.COLOURS[0])
+            if cap < math.inf:
+                axes.axvline(cap, color="black", linestyle=":")
                 if not demand.bounded:
-                    axes.plot(bits(link.sinr), link.outage, "D", color=colour, markersize=6)
-            axes.set(xlabel="Eve's rate (bit/s/Hz)", ylabel="Chance of a higher rate", yscale="log")
-            axes.set_ylim(min(1e-4, *(link.outage / 3 for link in shown)), 1.5)
-            drawn.legend(loc="outside right center")
+                    axes.plot(cap, link.outage, "D", color="black", fillstyle="none", markersize=6)
+            axes.set(yscale="log", ylim=(min(1e-4, *(one.outage / 3 for one in shown)), 1.5))
+            axes.locator_params(axis="x", nbins=5)
 
         text = (
             "The dotted line is her cap. "
@@ -144,19 +143,23 @@ class Explanation:
                 "For errors drawn on the edge of their bounds. "
                 "Her curve must end left of her cap, the dotted line."
             )
+        if any(link.sinr == math.inf for link in shown):
+            text += " A panel has no such line where no cap could be confirmed."
+        if len(shown) < len(eves):
+            text += f" Of {len(eves)} links, the {len(shown)} nearest their caps are shown."
         if shown:
-            more = f" The {len(shown)} links nearest their caps are shown." * (
-                len(shown) < len(eves)
-            )
-            yield Section("Each Eve's rate against her cap", text + more, _picture(draw))
+            image = _panels(shown, draw, "Eve's rate (bit/s/Hz)", "Chance of a higher rate")
+            yield Section("Each Eve's rate against her cap", text, image)
 
     def _robustness(self) -> Section:
         demand, phases, title = self._demand, self._sent.phases, "How far the errors can grow"
-        uncertain = [link for link in self._links if link.has_errors and link.sinr > 0]
+        uncertain = [link for link in self._links if link.has_errors and 0 < link.sinr < math.inf]
         if not uncertain:
+            if any(link.has_errors for link in self._links):
+                return Section(title, "No link that has an error has a limit that it could break.")
             return Section(title, "No channel is taken to have an error, so there is none to grow.")
         factors = {link: breaking_factor(demand, link, phases) for link in uncertain}
-        shown = sorted(factors, key=factors.__getitem__)[:_MOST_CURVES]
+        shown = sorted(factors, key=factors.__getitem__)[:_MOST_PANELS]
         first, factor = shown[0], factors[shown[0]]
         text = (
             f"Every limit holds up to {factor:.3g} times the stated errors; "
@@ -167,29 +170,28 @@ class Explanation:
         elif factor == math.inf:
             text = f"Every limit holds at {FACTORS[-1]:g} times the stated errors."
 
-        def draw(drawn: Figure) -> None:
-            axes = drawn.subplots()
-            for colour, link in zip(
-                style.COLOURS, sorted(shown, key=lambda one: one.name), strict=False
-            ):
-                curve = [figure_at(demand, link, phases, one) for one in FACTORS]
-                axes.semilogx(FACTORS, curve, color=colour, label=link.name)
-                axes.axhline(
-                    bits(link.sinr) if demand.bounded else link.outage, color=colour, linestyle=":"
-                )
+        def draw(axes: Axes, link: Link | Listener) -> None:
+            curve = np.array([figure_at(demand, link, phases, one) for one in FACTORS])
+            limit, least = bits(link.sinr), min(one.outage for one in shown) / 300
+            if not demand.bounded:
+                curve, limit = np.maximum(curve, least / 1e3), link.outage
+                axes.set(yscale="log", ylim=(least, 1.5))
+            axes.semilogx(FACTORS, curve, color=style.COLOURS[0])
+            axes.axhline(limit, color="black", linestyle=":")
             axes.axvline(1, color="black", linewidth=0.8)
             axes.set_xticks([0.25, 0.5, 1, 2, 4, 8], ["0.25", "0.5", "1", "2", "4", "8"])
             axes.minorticks_off()
-            axes.set(xlabel="Errors, as a multiple of those stated", ylabel="Worst rate (bit/s/Hz)")
-            if not demand.bounded:
-                axes.set(
-                    ylabel="Outage",
-                    yscale="log",
-                    ylim=(min(link.outage for link in shown) / 300, 1.5),
-                )
-            drawn.legend(loc="outside right center")
 
-        return Section(title, f"{text} Dotted lines are the limits.", _picture(draw))
+        text += " Dotted lines are the limits."
+        if len(shown) < len(uncertain):
+            text += f" Of {len(uncertain)} links, the {len(shown)} that break first are shown."
+        image = _panels(
+            [link for link in uncertain if link in shown],
+            draw,
+            "Errors, as a multiple of those stated",
+            "Worst rate (bit/s/Hz)" if demand.bounded else "Outage",
+        )
+        return Section(title, text, image)
 
     def _phases(self) -> Section:
         phases = self._sent.phases
@@ -216,18 +218,47 @@ class Explanation:
     def _map(self) -> Iterator[Section]:
         if self._site is not None:
             site, problem = self._site, self._demand.problem
-            cap = min(
-                (bits(link.sinr) for link in self._links if not link.is_bob and link.sinr),
-                default=0,
-            )
+            sinrs = {link.sinr for link in self._links if not link.is_bob} - {0, math.inf}
+            cap = bits(min(sinrs, default=0))
+            which = "the lowest of the Eves' caps" if len(sinrs) > 1 else "the Eves' cap"
+            line = f"The white line is {which}, {cap:.4g} bit/s/Hz. " * bool(sinrs)
             yield Section(
                 "What a listener would get",
                 "The median over fading of the rate that one antenna would get on its best stream, "
-                "at Bob's height. The white line is the Eves' cap. The design knows the fading "
+                f"at Bob's height. {line}The design knows the fading "
                 "only of the receivers that it was made for, so a listener in their place gets "
                 "another rate.",
                 _picture(lambda drawn: draw_map(drawn, *site, problem, self._sent, cap), 3.4),
             )
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number or 'no'} {noun}{'s' * (number > 1)}"
+
+
+def _rate(value: float) -> str:
+    return f"{value:.3f}" if math.isfinite(value) else _NO_CAP
+
+
+def _panels(
+    links: Sequence[Link | Listener],
+    draw: Callable[[Axes, Link | Listener], None],
+    xlabel: str,
+    ylabel: str,
+) -> str:
+    """A panel for each link, since a design often gives several Eves the very same curve."""
+    rows = math.ceil(len(links) / 4)
+    columns = math.ceil(len(links) / rows)
+
+    def fill(drawn: Figure) -> None:
+        for number, link in enumerate(links, 1):
+            axes = drawn.add_subplot(rows, columns, number)
+            draw(axes, link)
+            axes.set_title(link.name)
+        drawn.supxlabel(xlabel, fontsize="medium")
+        drawn.supylabel(ylabel, fontsize="medium")
+
+    return _picture(fill, 1.1 + 1.6 * rows)
 
 
 def _picture(draw: Callable[[Figure], None], height: float = 3.0) -> str:

@@ -2,31 +2,70 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+from scipy.special import ndtri
+from scipy.stats import qmc
 
 from ocr_core import Problem, Scenario, Transmission
 from ocr_core.toolkit import Array, listener_links
 from ocr_validate.sampling.links import sendable_noise
 from ocr_validate.sampling.monte_carlo import generator
 
-_ENTRIES = 2**22
+_ENTRIES = 2**19
+_FADES = 256
+_MIDDLE = slice(104, 152)  # Of the sorted draws. Their mean is a median without its kinks.
 
 
 def listener_rates(
     scenario: Scenario, seed: int, sent: Transmission, noise_dbm: float, places: Array
 ) -> Array:
-    """The median over fading of a one-antenna Eve's rate on her best stream, at places (n, 3)."""
+    """The median over fading of a one-antenna Eve's rate on her best stream, at places (n, 3).
+
+    Every place has the same draws of the fading, so the rate varies smoothly between them.
+    """
     reflected = sent.phases[:, None] * scenario.links(seed)["alice_to_surface"]
-    rng, jamming, rates = generator(seed, 0), sendable_noise(sent), []
-    for _ in range(int(np.clip(_ENTRIES // (len(places) * scenario.elements), 1, 25))):
-        parts = np.array_split(places, 1 + len(places) * scenario.elements // _ENTRIES)
-        links = (listener_links(scenario, part, rng) for part in parts)
-        rows = np.concatenate([h_d.conj() + h_r.conj() @ reflected for h_r, h_d in links])
-        floor = 1e-3 * 10 ** (noise_dbm / 10) + np.linalg.norm(rows @ jamming, axis=1) ** 2
-        rates.append(np.log2(1 + (np.abs(rows @ sent.beamformers.T) ** 2).max(1) / floor))
-    return np.median(rates, axis=0)
+    rng, jamming = generator(seed, 0), sendable_noise(sent)
+    # Evenly spread draws, of only as many numbers as the surface's Nt columns can tell apart.
+    root = np.linalg.qr(reflected).R
+    even = qmc.Sobol(2 * sum(root.shape), seed=rng).random(_FADES).clip(1e-9)
+    normals = ndtri(even).view(complex) * math.sqrt(0.5)
+    fades = np.stack([normals[:, : len(root)] @ root, normals[:, len(root) :]])
+    in_sight = replace(scenario, rician_re=math.inf, rician_ae=math.inf)
+    shares = 1 / (1 + np.array([scenario.rician_re, scenario.rician_ae]))  # That are scattered.
+    rates, count = [], 1 + len(places) * max(scenario.elements, _FADES) // _ENTRIES
+    for part in np.array_split(places, count):
+        h_r, h_d = listener_links(in_sight, part, rng)
+        steady = np.sqrt(1 - shares[0]) * h_r.conj() @ reflected
+        steady += np.sqrt(1 - shares[1]) * h_d.conj()
+        spreads = np.sqrt(shares) * np.abs(np.stack([h_r[:, 0], h_d[:, 0]], axis=1))
+        heard = partial(_heard, steady, spreads, fades)
+        signal = np.max([heard(beam[:, None]) for beam in sent.beamformers], axis=0)
+        sinrs = signal / (1e-3 * 10 ** (noise_dbm / 10) + heard(jamming))
+        rates.append(np.log2(1 + np.sort(sinrs, axis=1)[:, _MIDDLE].mean(1)))
+    return np.concatenate(rates)
+
+
+def _heard(steady: Array, spreads: Array, fades: Array, columns: Array) -> Array:
+    """‖hᴴ·columns‖² (n, draws), where hᴴ = steady (n, Nt) + spreads (n, 2) · fades (2, draws, Nt).
+
+    The square is multiplied out, so that no array has an entry for each place, draw and column.
+    """
+    steady, fades = steady @ columns, fades @ columns
+    power = np.sum(np.abs(steady) ** 2, axis=1, keepdims=True)
+    for spread, fade in zip(spreads.T, fades, strict=True):
+        power = power + 2 * spread[:, None] * (steady @ fade.conj().T).real
+    pairs = np.einsum("ni,nj->nij", spreads, spreads).reshape(-1, 4)
+    products = np.einsum("idc,jdc->ijd", fades, fades.conj()).real.reshape(4, -1)
+    return np.maximum(power + pairs @ products, 0)
 
 
 def draw_map(
@@ -42,7 +81,7 @@ def draw_map(
         half = 0.62 * max(span[1], 1.5 * span[0], 6)
         y, x = (
             c + r * np.linspace(-1, 1, n)
-            for c, r, n in ((centre[1], half, 90), (centre[0], half / 1.5, 60))
+            for c, r, n in ((centre[1], half, 180), (centre[0], half / 1.5, 120))
         )
         places = np.stack(np.broadcast_arrays(x[:, None], y, bobs[0, 2] + 1e-3), axis=-1)
         rates = listener_rates(scenario, seed, sent, problem.noise_dbm[-1], places.reshape(-1, 3))
@@ -53,7 +92,7 @@ def draw_map(
         panels, ("The site", "Around the surface"), views, strict=True
     ):
         image = axes.pcolormesh(
-            y, x, rates, vmin=0, vmax=max(top, 1.2 * cap), cmap="viridis", rasterized=True
+            y, x, rates, vmin=0, vmax=max(top, 1.2 * cap) or 1, cmap="viridis", rasterized=True
         )
         if rates.min() < cap < rates.max():
             axes.contour(y, x, rates, [cap], colors="white", linewidths=0.7)
@@ -61,6 +100,11 @@ def draw_map(
         axes.plot(*scenario.alice_position[1::-1], "^", color="white", label="Alice", **look)
         axes.plot(*scenario.surface_position[1::-1], "s", color="#E69F00", label="Surface", **look)
         axes.plot(bobs[:, 1], bobs[:, 0], "o", color="#56B4E9", label="Bob", **look)
+        # An edge of white keeps red apart from the map, in grey too.
+        red: dict[str, Any] = {
+            "color": "#d7191c",
+            "path_effects": [withStroke(linewidth=3, foreground="white")],
+        }
         if scenario.eve_region:
             sides = (eves[1] - eves[0])[1::-1]
             axes.add_patch(
@@ -68,15 +112,16 @@ def draw_map(
                     (eves[0, 1], eves[0, 0]),
                     *sides,
                     fill=False,
-                    color="#ff4d4d",
                     lw=1.5,
                     label="Eve's region",
+                    zorder=3,
+                    **red,
                 )
             )
         elif scenario.eve_positions:
-            axes.plot(eves[:, 1], eves[:, 0], "X", color="#ff4d4d", label="Eve", **look)
+            axes.plot(eves[:, 1], eves[:, 0], "x", ms=7, mew=1.5, label="Eve", **red)
         elif scenario.eves:
-            axes.plot(eves[:, 1], eves[:, 0], color="#ff4d4d", linewidth=2, label="The Eves' line")
+            axes.plot(eves[:, 1], eves[:, 0], linewidth=1.5, label="The Eves' line", **red)
         axes.set(
             title=title,
             xlabel="y (m)",
@@ -88,3 +133,25 @@ def draw_map(
         axes.grid(False)
     drawn.colorbar(image, ax=panels, label="A listener's rate (bit/s/Hz)", shrink=0.8, extend="max")
     drawn.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+    for who, places in (("Bob", bobs), ("Eve", eves if scenario.eve_positions else eves[:0])):
+        _name(panels[1], who, places, reach=0.1 * np.ptp(views[1][0]))
+
+
+def _name(axes: Axes, who: str, places: Array, reach: float) -> None:
+    """Receivers that are within `reach` on the map share a label, so that none goes unseen."""
+    groups: dict[int, list[int]] = {}
+    for index, place in enumerate(places[:, :2] if len(places) > 1 else ()):
+        near = (first for first in groups if np.linalg.norm(places[first, :2] - place) < reach)
+        groups.setdefault(next(near, index), []).append(index + 1)
+    for first, numbers in groups.items():
+        listed = f"{who}{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+        axes.annotate(
+            listed if len(numbers) <= 4 else f"{len(numbers)} {who}s",
+            (places[first, 1], places[first, 0]),
+            xytext=(0, 11 if who == "Bob" else -11),
+            textcoords="offset points",
+            ha="center",
+            va="center",
+            fontsize=7,
+            bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
+        ).set_in_layout(False)
