@@ -84,6 +84,11 @@ class Links(NamedTuple):
         """1 for each link's own stream, (L, streams)."""
         return np.eye(self.interferes.shape[1])[self.stream]
 
+    def antennas(self, channels: int) -> Array:
+        """Whether each of that many channels is one of each link's antennas, (L, channels)."""
+        offsets = np.arange(channels) - self.receiver[:, None]
+        return (offsets >= 0) & (offsets < self.width[:, None])
+
     def take(self, rows: Array | slice) -> Links:
         return Links(*(column[rows] for column in self))
 

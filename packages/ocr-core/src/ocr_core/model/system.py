@@ -133,8 +133,7 @@ class System:
     @cached_property
     def antennas_of(self) -> Array:
         """Whether each channel is one of each link's antennas, (L, B + K)."""
-        offsets = np.arange(len(self.direct)) - self.links.receiver[:, None]
-        return (offsets >= 0) & (offsets < self.links.width[:, None])
+        return self.links.antennas(len(self.direct))
 
     @cached_property
     def known_links(self) -> Array:

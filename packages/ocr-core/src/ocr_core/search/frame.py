@@ -18,17 +18,46 @@ from __future__ import annotations
 
 import numpy as np
 
+from ocr_core.model.links import BOB, Links
+from ocr_core.model.system import System
 from ocr_core.numerics import Array, solve, squared_norm
+from ocr_core.search.responses import Gradients
 
 # The depth of a null is k·‖μ‖². The search holds a shallow one well enough alone, and following it
 # costs time. Past the deepest, T loses its I to rounding.
-SHALLOW, _DEEPEST = 100.0, 1e12
+_SHALLOW, _DEEPEST = 100.0, 1e12
 
 
-def stiffness_of(depths: Array, channels: Array) -> Array:
-    """k from depths (S, blocks, R). It fades in, so that the frame is smooth in the point."""
-    faded = np.minimum(np.minimum(depths, (depths / SHALLOW - 1) ** 2), _DEEPEST)
-    return np.where(depths > SHALLOW, faded / squared_norm(channels)[:, None], 0)
+class Nulls:
+    """Finds the nulls that each stream, and last the noise, must hold for a table of links."""
+
+    def __init__(self, system: System, links: Links) -> None:
+        self._system, self._antennas = system, 1.0 * links.antennas(len(system.direct))
+        of_bobs = links.side[:, None] == BOB
+        harms = np.hstack([np.where(of_bobs, links.interferes, links.own), of_bobs])
+        self._harms = np.vstack([np.ones(system.streams + 1), harms])  # All count in the power.
+
+    def stiffness(self, channels: Array, gradients: Gradients) -> Array | None:
+        """k (S, blocks, R): a vector's curvature along the channel of a receiver whom it harms,
+        over the curvature that is even in all directions. None where every null is shallow."""
+        system = self._system
+        if not system.elements:
+            return None
+        curvatures, gains = (gradients.curvatures * self._harms).mT, squared_norm(channels)
+        along = curvatures[..., 1:]
+        if system.ensembles:  # Their moments are those after the combiner, which noise dulls.
+            traces = np.einsum("sjii->sj", gradients.moments)
+            of_means = (traces.real - system.antennas * gradients.variances)[:, 1:]
+            along = along * (of_means / (gains @ self._antennas.T + 1e-100))[:, None]
+        along = along @ self._antennas
+        if gradients.heard_noise is not None:
+            along[:, -1, : system.bobs] += gradients.heard_noise
+        depths = along * gains[:, None] / (curvatures @ gradients.variances[..., None])
+        if not (deep := depths > _SHALLOW).any():
+            return None
+        # It fades in, so that the frame is smooth in the point.
+        faded = np.minimum(np.minimum(depths, (depths / _SHALLOW - 1) ** 2), _DEEPEST)
+        return np.divide(faded, gains[:, None], out=np.zeros_like(faded), where=deep)
 
 
 def carrying(stiffness: Array, before: Array, after: Array) -> Array:

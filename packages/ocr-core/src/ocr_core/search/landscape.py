@@ -19,11 +19,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.links import BOB, Links
+from ocr_core.model.links import Links
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
 from ocr_core.rules.level import Rule, known_level
-from ocr_core.search.frame import SHALLOW, carrying, stiffness_of, through_frame
+from ocr_core.search.frame import Nulls, carrying, through_frame
 from ocr_core.search.objectives import LeastPower, MostSecrecy, Objective
 from ocr_core.search.responses import Gradients, LinkGroup, Response, RuledLinks, Signals
 from ocr_core.search.sampled_links import SampledLinks
@@ -96,18 +96,8 @@ class Landscape:
         return np.vstack([np.ones(self.system.streams), self.links.interferes])
 
     @cached_property
-    def _harms(self) -> Array:
-        """Whether each stream, and last the noise, counts against each function, (J, blocks)."""
-        of_bobs = np.append(True, self.links.side == BOB)[:, None]
-        return np.hstack([np.where(of_bobs, self._interferes, self._own), of_bobs])
-
-    @cached_property
-    def _listens(self) -> Array:
-        """1 for each function's antennas, (J, R)."""
-        offsets = np.arange(len(self.system.direct)) - self.links.receiver[:, None]
-        return np.pad(
-            1.0 * ((offsets >= 0) & (offsets < self.links.width[:, None])), ((1, 0), (0, 0))
-        )
+    def _nulls(self) -> Nulls:
+        return Nulls(self.system, self.links)
 
     @cached_property
     def _identity(self) -> Array:
@@ -139,7 +129,7 @@ class Landscape:
         gradients = self._gradients(phases, channels, vectors)
         by_columns = _through_factor(gradients.by_noise, vectors[:, system.streams :])
         by_vectors = np.concatenate([gradients.by_beams, by_columns], axis=2)
-        by_channels, stiffness = gradients.by_bobs, self._stiffness(channels, gradients)
+        by_channels, stiffness = gradients.by_bobs, self._nulls.stiffness(channels, gradients)
         if stiffness is not None:
             by_channels = through_frame(stiffness, channels, vectors, by_vectors)
             if gradients.by_bobs is not None:
@@ -307,24 +297,6 @@ class Landscape:
         return Response(
             np.log(power), no_beam, by_noise, by_phases, by_noise, curvatures, 1 / power
         )
-
-    def _stiffness(self, channels: Array, gradients: Gradients) -> Array | None:
-        """k is a vector's curvature along the channel of a receiver whom it harms, over the
-        curvature that is even in all directions. None where every null is shallow."""
-        if not self.system.elements:
-            return None
-        curvatures, gains = (gradients.curvatures * self._harms).mT, squared_norm(channels)
-        if self.system.ensembles:  # Their moments are those after the combiner, which noise dulls.
-            of_means = np.einsum("sjii->sj", gradients.moments).real
-            of_means -= self.system.antennas * gradients.variances
-            along = (curvatures * (of_means / (gains @ self._listens.T + 1e-100))[:, None])[..., 1:]
-        else:
-            along = curvatures[..., 1:]
-        along = along @ self._listens[1:]
-        if gradients.heard_noise is not None:
-            along[:, -1, : self.system.bobs] += gradients.heard_noise
-        depths = along * gains[:, None] / (curvatures @ gradients.variances[..., None])
-        return stiffness_of(depths, channels) if (depths > SHALLOW).any() else None
 
     def _assemble(
         self,
