@@ -123,3 +123,23 @@ def test_a_design_that_the_samples_cannot_confirm_is_no_point(ocr_validate, tmp_
     assert ("1 undecided" in run.out, "which the methods also see" in run.err) == (True, True)
     summary = pd.read_csv(tmp_path / "s" / "summary.csv").iloc[0]
     assert (summary.undecided_rate, summary.no_design_rate, summary.power_dbm > 1e9) == (1, 0, True)
+
+
+@pytest.mark.parametrize(("method", "path"), [("d.mat", "d.mat"), ("net/", "net/bob_rate=3.npz")])
+def test_a_file_with_a_design_per_draw_is_a_method(ocr, ocr_validate, tmp_path, method, path):
+    def rows(*words):
+        ocr("design", tmp_path / "c.npz", "--draw", "all", "--out", tmp_path / path, *words)
+        ocr_validate("study", tmp_path / "s.toml", "--out", tmp_path, "--workers", 1)
+        table = pd.read_csv(tmp_path / "s" / "results.csv")
+        return table[table.method == "joint"], table[table.method == method]
+
+    (tmp_path / "net").mkdir()
+    ocr("scenario", "--elements", 4, "--draws", 3, "--out", tmp_path / "c.npz")
+    (tmp_path / "s.toml").write_text(
+        f'methods = ["joint", "{method}"]\nplots = []\n[channels]\nfiles = "c.npz"\n'
+        '[sweep]\nparameter = "bob_rate"\nvalues = [3]'
+    )
+    ours, theirs = rows()
+    assert theirs.power_dbm.tolist() == pytest.approx(ours.power_dbm.tolist(), abs=0.01)
+    assert set(rows("--bob-rate", 2)[1].status) == {"violating"}
+    assert set(rows("--cascaded-error", 0.9, "--direct-error", 0.9)[1].status) == {"none_found"}

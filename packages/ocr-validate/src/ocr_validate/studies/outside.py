@@ -1,4 +1,4 @@
-"""Users' own methods in a study: a Python function, or a folder of designs made elsewhere."""
+"""Users' own methods in a study: which names are theirs, and their Python functions."""
 
 from __future__ import annotations
 
@@ -13,15 +13,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocr_core import InputError, Problem, Transmission, load_design
+from ocr_core import InputError, Problem
 from ocr_validate.studies.imports import forget, local_imports, look_in
 
 _FUNCTION = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
-_ENDINGS = (".mat", ".npz", ".json")
+ENDINGS = (".mat", ".npz", ".json")
 
 
 def is_outside(method: object) -> bool:
-    return isinstance(method, str) and (method.endswith("/") or bool(_FUNCTION.fullmatch(method)))
+    return isinstance(method, str) and (is_stored(method) or bool(_FUNCTION.fullmatch(method)))
+
+
+def is_stored(method: str) -> bool:
+    """Whether it names a folder of designs, or a file of them."""
+    return method.lower().endswith(("/", *ENDINGS))
 
 
 def digest(data: bytes) -> str:
@@ -112,14 +117,3 @@ def _load(name: str, path: str, source: bytes | None) -> ModuleType:
         del sys.modules[module.__name__]
         raise
     return module
-
-
-def design_path(folder: Path, stem: str) -> Path | None:
-    return next((path for end in _ENDINGS if (path := folder / f"{stem}{end}").is_file()), None)
-
-
-def stored_design(folder: Path, stem: str, problem: Problem) -> Transmission:
-    path = design_path(folder, stem)
-    if path is None:
-        raise InputError(f"{folder.name}/ has no design {stem}.mat, .npz or .json")
-    return load_design(path, problem=problem)

@@ -46,7 +46,7 @@ class Job(NamedTuple):
     point: Point
     seed: int
     channels: Channels | InputError | None
-    outside: Function | Transmission | InputError | None = None
+    outside: Function | Transmission | Result | InputError | None = None
     tolerance: float = 1e-6
     keep: bool = False
 

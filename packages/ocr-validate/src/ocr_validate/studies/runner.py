@@ -22,11 +22,12 @@ from ocr_core.toolkit import (
 )
 from ocr_validate.parallel import as_finished, require_workers
 from ocr_validate.report.output import make_folder
-from ocr_validate.studies.outside import Function, design_path, digest, is_outside, stored_design
+from ocr_validate.studies.outside import Function, digest, is_outside, is_stored
 from ocr_validate.studies.rows import MEASURES, Job, Row, only, solve
 from ocr_validate.studies.scoring import SCORING, is_scored_as_before
 from ocr_validate.studies.spec import Point, Study, load_study, shown
 from ocr_validate.studies.store import claimed, open_store
+from ocr_validate.studies.stored_designs import StoredDesigns, with_draw
 from ocr_validate.studies.summary import ERROR
 from ocr_validate.studies.sweep import DESIGN_KEYS
 from ocr_validate.studies.tables import write_tables
@@ -83,7 +84,8 @@ class Run:
             draws = files.draws if files else _DEFAULT_DRAWS
         self.draws = require_integer("draws", draws, 1, files.draws if files else None)
         methods = {point.method for point in study.points if is_outside(point.method)}
-        self._functions = {m: Function.of(m, study.folder) for m in methods if not m.endswith("/")}
+        self._functions = {m: Function.of(m, study.folder) for m in methods if not is_stored(m)}
+        self._stored = StoredDesigns(study.folder)
         sound = (n for n in range(1, draws + 1) if not isinstance(self._drawn(n), InputError))
         first = next(sound, 1)
         problems = [_require_valid(self._job(point, first)) for point in study.points]
@@ -126,7 +128,7 @@ class Run:
         """Write each point's channels and requirements for each draw; return how many."""
         make_folder(folder)
         jobs = {
-            self._stem(p, draw): (p, draw)
+            with_draw(self._stem(p), draw): (p, draw)
             for p in self.study.points
             for draw in range(1, self.draws + 1)
         }
@@ -210,13 +212,11 @@ class Run:
 
     def _with_method(self, job: Job) -> Job:
         method = job.point.method
-        if not method.endswith("/"):
+        if not is_stored(method):
             return job._replace(outside=self._functions.get(method))
         try:
-            stem = self._stem(job.point, job.key[1])
-            return job._replace(
-                outside=stored_design(self.study.folder / method, stem, job.problem())
-            )
+            found = self._stored.design(method, self._stem(job.point), job.key[1], job.problem())
+            return job._replace(outside=found)
         except InputError as error:
             return job._replace(outside=error)
 
@@ -227,20 +227,19 @@ class Run:
             return f"{self._functions[point.method].fingerprint} {scoring}"
         if not is_outside(point.method):
             return "" if point in self._as_before else scoring
-        path = design_path(self.study.folder / point.method, self._stem(point, draw))
-        return f"{digest(path.read_bytes()) if path else None} {scoring}"
+        return f"{self._stored.fingerprint(point.method, self._stem(point), draw)} {scoring}"
 
-    def _stem(self, point: Point, draw: int) -> str:
-        """The name of a point's files, such as Exact_bob_rate=3_draw=2."""
+    def _stem(self, point: Point) -> str:
+        """How the names of a point's files begin, such as Exact_bob_rate=3."""
         swept = "" if point.value is None else f"{self.study.column}={point.value}".replace(" ", "")
-        return "_".join(filter(None, [_safe(point.variant), _safe(swept), f"draw={draw}"]))
+        return "_".join(filter(None, [_safe(point.variant), _safe(swept)]))
 
     def _kept_path(self, folder: Path, point: Point, draw: int) -> Path:
         return (
             folder
             / "designs"
             / _safe(point.method.replace(":", ".").rstrip("/"))
-            / f"{self._stem(point, draw)}.mat"
+            / f"{with_draw(self._stem(point), draw)}.mat"
         )
 
 

@@ -150,7 +150,8 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
         own = {key: value for key, value in table.items() if key != "methods"}
         for method in methods:
             if not is_outside(method):
-                require_choice("method", method, [*CHOICES["method"], "MODULE:FUNCTION", "FOLDER/"])
+                forms = ["MODULE:FUNCTION", "FOLDER/", "FILE.mat"]
+                require_choice("method", method, [*CHOICES["method"], *forms])
             for step in moving.steps:
                 settings = moving.settings(contents.get("settings", {}), step, own)
                 points.append(Point(variant, method, step[0] if step else None, settings))
