@@ -132,7 +132,7 @@ class Explanation:
                 if not demand.bounded:
                     axes.plot(cap, link.outage, "D", color="black", fillstyle="none", markersize=6)
             axes.set(yscale="log", ylim=(min(1e-4, *(one.outage / 3 for one in shown)), 1.5))
-            axes.locator_params(axis="x", nbins=5)
+            axes.locator_params(axis="x", steps=[1, 2, 5, 10])
 
         text = (
             "The dotted line is her cap. "
@@ -176,6 +176,8 @@ class Explanation:
             if not demand.bounded:
                 curve, limit = np.maximum(curve, least / 1e3), link.outage
                 axes.set(yscale="log", ylim=(least, 1.5))
+                if curve.max() < least:
+                    axes.text(1.1, 1.5 * least, "Lower than\nthis throughout", fontsize=8)
             axes.semilogx(FACTORS, curve, color=style.COLOURS[0])
             axes.axhline(limit, color="black", linestyle=":")
             axes.axvline(1, color="black", linewidth=0.8)

@@ -96,7 +96,7 @@ def draw_map(
         )
         if rates.min() < cap < rates.max():
             axes.contour(y, x, rates, [cap], colors="white", linewidths=0.7)
-        look = {"markeredgecolor": "black", "linestyle": "none", "markersize": 8}
+        look = {"markeredgecolor": "black", "linestyle": "none", "markersize": 8, "zorder": 4}
         axes.plot(*scenario.alice_position[1::-1], "^", color="white", label="Alice", **look)
         axes.plot(*scenario.surface_position[1::-1], "s", color="#E69F00", label="Surface", **look)
         axes.plot(bobs[:, 1], bobs[:, 0], "o", color="#56B4E9", label="Bob", **look)
@@ -119,7 +119,7 @@ def draw_map(
                 )
             )
         elif scenario.eve_positions:
-            axes.plot(eves[:, 1], eves[:, 0], "x", ms=7, mew=1.5, label="Eve", **red)
+            axes.plot(eves[:, 1], eves[:, 0], "x", ms=7, mew=1.5, label="Eve", zorder=5, **red)
         elif scenario.eves:
             axes.plot(eves[:, 1], eves[:, 0], linewidth=1.5, label="The Eves' line", **red)
         axes.set(
@@ -153,5 +153,6 @@ def _name(axes: Axes, who: str, places: Array, reach: float) -> None:
             ha="center",
             va="center",
             fontsize=7,
+            zorder=6,
             bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
         ).set_in_layout(False)
