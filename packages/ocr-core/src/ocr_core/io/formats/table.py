@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import csv
 import re
 
@@ -19,15 +20,19 @@ _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
 def read_table(text: str) -> Array:
-    """Skip titles above the numbers, comments and blank rows; refuse whatever else is no number."""
+    """Skip titles, comments, blank rows and the labels of rows and columns.
+
+    Refuse whatever else is no number.
+    """
     declared = re.match(r'\s*"?sep=(.)"?\n', text)
     lines = [
         (number, line)
         for number, line in enumerate(text.replace("−", "-").split("\n"), 1)
         if line.strip(' \t\xa0,;|"') and not _COMMENT.match(line)
     ]
+    title = ""
     while lines and _is_title(lines[0][1]):
-        del lines[0]
+        title = lines.pop(0)[1]
     if not lines:
         raise InputError("it holds no numbers")
     separator = declared[1] if declared else _separator([line for _, line in lines])
@@ -35,6 +40,21 @@ def read_table(text: str) -> Array:
     width = max(index + 1 for row in rows for index, cell in enumerate(row) if cell)
     first = min(index for row in rows for index, cell in enumerate(row) if cell)
     rows = [[*row, *[""] * width][first:width] for row in rows]
+    names = _cells(title, separator)[first:width]
+    top, left = _labels(rows, names)
+    if not left and len(names) == len(rows[0]) and names.count("") == 1 and len(rows) > 2:
+        column = names.index("")
+        if _counts([row[column] for row in rows]):
+            raise InputError(
+                f"column {first + column + 1} has no name and looks like row numbers; "
+                "delete it, or write 1.0 for 1 if it is data"
+            )
+    if not (left or rows[0][0]) and len(rows) > 2 and _counts([row[0] for row in rows[1:]]):
+        raise InputError(
+            f"line {lines[0][0]} looks like a header above an index, but its cells are neither "
+            "names nor 0, 1, 2, ...; delete that line and the index"
+        )
+    lines, rows, first = lines[top:], [row[left:] for row in rows[top:]], first + left
     cells = [cell for row in rows for cell in row]
     with_commas = [cell for cell in cells if "," in cell]
     if with_commas and (
@@ -45,12 +65,7 @@ def read_table(text: str) -> Array:
             f"the comma in {with_commas[0]!r} may mark decimals or thousands; "
             "use one decimal mark and no thousands separator"
         )
-    counting = [[str(i + base) for i in range(width - first)] for base in (0, 1)]
-    if (
-        rows[0] in counting
-        and len(rows[0]) > 1
-        and not all(cell.lstrip("-").isdigit() for cell in cells)
-    ):
+    if _counts(rows[0]) and len(rows[0]) > 1 and not _are_whole(cells):
         raise InputError(
             f"line {lines[0][0]} looks like column numbers; "
             "delete it, or write 1.0 for 1 if it is data"
@@ -61,6 +76,63 @@ def read_table(text: str) -> Array:
             for (number, _), row in zip(lines, rows, strict=True)
         ]
     )
+
+
+def _labels(rows: list[list[str]], title: list[str]) -> tuple[int, int]:
+    """How many rows above and columns to the left are labels, as pandas and R write them."""
+    if len(rows[0]) > 1:
+        for top, head in ((1, rows[0]), (0, title)):
+            if len(head) == len(rows[0]) and rows[top:] and _has_index(head, rows[top:]):
+                return top, 1
+    # Python writes a j in every complex number, so bare counting numbers beside them are labels.
+    if _counts(rows[0]) and _are_pythons([cell for row in rows[1:] for cell in row]):
+        return 1, 0
+    if _counts([row[0] for row in rows]) and _are_pythons([c for row in rows for c in row[1:]]):
+        return 0, 1
+    return 0, 0
+
+
+def _has_index(head: list[str], rows: list[list[str]]) -> bool:
+    """A corner that is empty, or names a column that counts, and labels beside and below it."""
+    corner, *names = head
+    index, body = [row[0] for row in rows], [cell for row in rows for cell in row[1:]]
+    if not corner and len(names) > 1:  # A spreadsheet formats the labels as it does the numbers.
+        names = list(map(_as_whole, names))
+        index = list(map(_as_whole, index)) if _counts(names) else index
+    numbered, whole = _counts(names), _are_whole(body)
+    if not (numbered or _are_words(names)):
+        return False
+    if corner:
+        complex_only = all(_plain(cell)[-1:] in ("i", "j") for cell in body)
+        named = _are_words([corner]) and (numbered or complex_only)
+        return named and len(index) > 1 and _counts(index) and not whole
+    if _counts(index) or _are_words(index):
+        return True
+    # Any other index could be data, under a title or below a missing cell.
+    return not whole and (_are_whole(index) or (numbered and len(names) > 1) or _are_pythons(body))
+
+
+def _as_whole(cell: str) -> str:
+    """2.00 and 2E+00 as 2."""
+    with contextlib.suppress(ValueError):
+        return f"{float(cell.replace(',', '.')):.15g}"
+    return cell
+
+
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
+
+
+def _are_whole(cells: list[str]) -> bool:
+    return all(cell.lstrip("-").isdigit() for cell in cells)
+
+
+def _are_words(cells: list[str]) -> bool:
+    return all(cell[:1].isalpha() and not _NUMBER.fullmatch(_plain(cell)) for cell in cells)
+
+
+def _are_pythons(cells: list[str]) -> bool:
+    return any(c.endswith("j)") for c in cells) and all(c.endswith(("j", "j)")) for c in cells)
 
 
 def _is_title(line: str) -> bool:
