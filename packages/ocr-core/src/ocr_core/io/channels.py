@@ -32,6 +32,7 @@ class ChannelFiles:
         direct_blocked: take the direct links as zero; the files need not hold them.
         no_eves: read no Eves; the files need not hold any.
         axes: role → the names of its axes, such as {"h_r": "draws,users,M"}, for other layouts.
+            An axis named "paths" is summed.
         subcarrier: which to take, where `axes` names the subcarriers.
 
     Attributes:
@@ -70,7 +71,10 @@ class ChannelFiles:
         self.warnings = tuple(doubts(workspace, self._reading))
 
     def draw(self, number: int | None = None) -> Channels:
-        """Realisation `number`, from 1. It may be left out where there is only one."""
+        """Realisation `number`, from 1. It may be left out where there is only one.
+
+        A draw that is not finite, or in which a Bob's channel is zero, raises `InputError`.
+        """
         return self._reading.draw(number)
 
 

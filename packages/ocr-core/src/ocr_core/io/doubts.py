@@ -11,7 +11,8 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io import spelling
 from ocr_core.io.axes import AXES, CASCADES
-from ocr_core.io.named_axes import STACKED, labelled
+from ocr_core.io.delays import delays_of
+from ocr_core.io.named_axes import PATHS, STACKED, labelled, path_axes
 from ocr_core.io.reading import Reading
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace
@@ -23,6 +24,13 @@ _PLAUSIBLE_DBM = (-65, 75)
 
 
 def doubts(workspace: Workspace, reading: Reading) -> Iterator[str]:
+    yield from misreadings(workspace, reading)
+    yield from _zero_eves(reading)
+
+
+def misreadings(workspace: Workspace, reading: Reading) -> Iterator[str]:
+    """The doubts that another recipe might lift."""
+    yield from _misread_paths(workspace, reading)
     yield from _discarded_parts(reading)
     yield from _wrong_names(reading)
     yield from _users_as_draws(reading)
@@ -63,6 +71,52 @@ def last_row_stands_out(cascade: Array) -> bool:
     """For a cascade (users, M, Nt, draws)."""
     rows = np.mean(np.abs(cascade[..., :8]) ** 2, axis=(0, 2, 3))
     return len(rows) > 2 and not rows[:-1].min() / 3 <= rows[-1] <= 3 * rows[:-1].max()
+
+
+def _misread_paths(workspace: Workspace, reading: Reading) -> Iterator[str]:
+    normalised = []
+    for role, one in reading.stored.items():
+        delays = delays_of(workspace, one)
+        if delays is None:
+            continue
+        if delays.axes and path_axes(one, reading.labels.get(role, ())).isdisjoint(delays.axes):
+            axis = delays.axes[-1]
+            yield (
+                f"axis {axis + 1} of {one.name} is not summed, though {delays.name} shows that it "
+                f"holds {one.array.shape[axis]} paths. If it does, name it {PATHS} with --axes: "
+                "see 'ocr inspect'"
+            )
+        # Sionna gives a delay of -1 to a path that does not exist.
+        if delays.tool == "Sionna RT" and (delays.values == 0).any():
+            normalised.append(delays.name)
+    if normalised:
+        yield (
+            f"the delays in {', '.join(normalised)} start at 0, so the phase between the direct "
+            "and the reflected link may be lost. If they are from Sionna RT, save them again with "
+            "normalize_delays=False"
+        )
+
+
+def _zero_eves(reading: Reading) -> Iterator[str]:
+    """One sentence, however many Eves, samples and draws there are."""
+    if not reading.eves:
+        return
+    zero = ~(reading.reached()[reading.who[1]] if reading.who else reading.reached("K"))
+    eves, draws = np.flatnonzero(zero.any(axis=1)), np.flatnonzero(zero.any(axis=0))
+    if eves.size:
+        which = _some("user", np.take(reading.who[1], eves)) if reading.who else _some("Eve", eves)
+        where = f", in {_some('draw', draws)}" * (reading.draws > 1)
+        whose = "an Eve's channel is" if eves.size == 1 else f"{eves.size} Eves' channels are"
+        yield (
+            f"{whose} zero ({which}{where}). If a ray tracer found no path, the design is not "
+            "guarded against what it missed"
+        )
+
+
+def _some(noun: str, indices: Array) -> str:
+    shown = ", ".join(str(index + 1) for index in indices[:5])
+    more = f" and {len(indices) - 5} more" * (len(indices) > 5)
+    return f"{noun}{'s' * (len(indices) > 1)} {shown}{more}"
 
 
 def _discarded_parts(reading: Reading) -> Iterator[str]:
@@ -141,7 +195,7 @@ def _unread_eves(workspace: Workspace, reading: Reading) -> Iterator[str]:
             same_as_surface = "G_ar" in reading.stored and np.array_equal(
                 array, reading.stored["G_ar"].array
             )
-            if np.iscomplexobj(array) and not same_as_surface:
+            if array.size and np.iscomplexobj(array) and not same_as_surface:
                 unread.append(name)
     if unread:
         yield f"not read, though named like an Eve's channel or in her file: {', '.join(unread)}"

@@ -15,6 +15,8 @@ from ocr_core.numerics import Array
 
 STACKED = "M+1"
 """A cascade's M axis, with the direct link hᴴ as its last row."""
+PATHS = "paths"
+"""An axis that is summed, which gives the narrowband channel at the carrier."""
 
 
 def parse_labels(role: str, labels: str | Sequence[str | int]) -> list[str]:
@@ -24,7 +26,7 @@ def parse_labels(role: str, labels: str | Sequence[str | int]) -> list[str]:
         str(word).strip() for word in (labels.split(",") if isinstance(labels, str) else labels)
     ]
     words = [own[0] if word in USER_AXES and own[0] in USER_AXES else word for word in words]
-    choices = [*own, *[STACKED] * (role in CASCADES), "draws", "parts", "subcarriers"]
+    choices = [*own, *[STACKED] * (role in CASCADES), "draws", "parts", "subcarriers", PATHS]
     for word in words:
         if not word.isdecimal():
             require_choice(f"axis of {role}", word, [*choices, "an index from 1"])
@@ -48,9 +50,24 @@ def labelled(stored: Stored, labels: Sequence[str]) -> Array:
     )
 
 
+def path_axes(stored: Stored, labels: Sequence[str]) -> set[int]:
+    """The axes of `stored.array`, longer than 1, that the labels sum."""
+    if PATHS not in labels:
+        return set()
+    lengths = labelled(stored, labels).shape
+    long = [label for label, length in zip(labels, lengths, strict=True) if length != 1]
+    axes = [axis for axis, length in enumerate(stored.array.shape) if length != 1]
+    return {axis for axis, label in zip(axes, long, strict=False) if label == PATHS}
+
+
 def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | None) -> Array:
     """The role's own axes and then the draws. Axes with one name merge, the first slowest."""
     array, kept = labelled(stored, labels), list(labels)
+    if uneven := stored.padded - path_axes(stored, labels):
+        raise InputError(
+            f"the elements of {stored.name} differ in length on axis {min(uneven) + 1}; "
+            f"only their numbers of {PATHS} may differ"
+        )
     for axis, label in reversed(list(enumerate(labels))):
         length = array.shape[axis]
         if label == "parts":
@@ -64,6 +81,8 @@ def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | 
                 )
             number = 1 if subcarrier is None else subcarrier
             array = array.take(require_integer("subcarrier", number, 1, length) - 1, axis)
+        elif label == PATHS:
+            array = array.sum(axis, dtype=np.result_type(array, np.float64))
         elif label.isdecimal():
             name = f"the index on axis {axis + 1} of {stored.name}"
             array = array.take(require_integer(name, int(label), 1, length) - 1, axis)

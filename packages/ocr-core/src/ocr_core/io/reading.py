@@ -15,7 +15,7 @@ from ocr_core.errors import InputError
 from ocr_core.io import layout
 from ocr_core.io.axes import AXES, CASCADES
 from ocr_core.io.layout import SPLITS
-from ocr_core.io.named_axes import STACKED, arrange, parse_labels
+from ocr_core.io.named_axes import PATHS, STACKED, arrange, parse_labels
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
 from ocr_core.model.validation import require_choice, require_integer, require_size
@@ -50,6 +50,8 @@ class Reading:
         labels: role → its axes, where they were named or are cells of users.
         arrays: role → the array with the axes of `AXES` and then the draws, not yet conjugated.
         sizes: the length of each of those axes.
+        orientation: whether users are "rows" or "columns", in the roles with no labels.
+        who: the zero-based Bobs and Eves among unmarked users; empty where the files mark them.
         foreign: whether the users' channels are under other names, so of unknown convention.
     """
 
@@ -65,32 +67,38 @@ class Reading:
         self._conjugate = layout.is_plain(self.arrays, recipe.convention, self.foreign)
         self._unstack_direct_links()
         eve_users = [] if recipe.no_eves and "users" in self.sizes else recipe.eve_users
-        self._who = layout.who_is_who(self.sizes.get("users"), recipe.bob_users, eve_users)
+        self.who = layout.who_is_who(self.sizes.get("users"), recipe.bob_users, eve_users)
         marked = self.sizes.get("B", 0), self.sizes.get("K", 0)
-        self.bobs, self.eves = map(len, self._who) if self._who else marked
+        self.bobs, self.eves = map(len, self.who) if self.who else marked
         require_size(self.sizes["Nt"], self.sizes["M"], self.bobs, self.eves, samples=True)
         self.draws = self.sizes["draws"]
 
     def draw(self, number: int | None) -> Channels:
+        """An `InputError` where this draw is not finite, or nothing reaches one of its Bobs."""
         if number is None and self.draws > 1:
             raise InputError(f"the files hold {self.draws} draws; pick one with --draw (from 1)")
         index = 0 if number is None else require_integer("draw", number, 1, self.draws) - 1
-        antennas, elements = self.sizes["Nt"], self.sizes["M"]
-        parts = {"h_re": np.zeros((0, elements)), "G_ce": np.zeros((0, elements, antennas))}
-        parts |= self._finite_parts(index)
-        bobs, eves = (parts[r] for r in (("h_rb", "h_re") if "G_ar" in parts else SPLITS["G_c"]))
-        shared: dict[str, Any] = {
-            "bob_direct": parts.get("h_ab", np.zeros((len(bobs), antennas))),
-            "eve_direct": parts.get("h_ae", np.zeros((len(eves), antennas))),
-            "direct_covariance": self._covariance("Sigma_he", antennas),
-            "cascaded_covariance": self._covariance("Sigma_ge", antennas * elements),
-            **self._marks,
-        }
-        if "G_ar" not in parts:
-            return Channels(bob_cascaded=bobs, eve_cascaded=eves, **shared)
-        return Channels.from_links(
-            alice_to_surface=parts["G_ar"], surface_to_bob=bobs, surface_to_eve=eves, **shared
-        )
+        channels = self._channels(index)
+        reached = channels.bob_direct.any(axis=1) | channels.bob_cascaded.any(axis=(1, 2))
+        if not reached.all():
+            bob = int(reached.argmin())
+            name = f"user {self.who[0][bob] + 1}" if self.who else f"Bob {bob + 1}"
+            advice = "; pick another with --bob-users" if self.who else ""
+            raise InputError(
+                f"{self._where(index)}Bob's channel is zero: no path reaches {name}, directly or "
+                f"through the surface{advice}"
+            )
+        return channels
+
+    def reached(self, axis: str = "users") -> Array:
+        """(receivers, draws): whether each of the "users", "B" or "K" has a channel."""
+        reached = np.zeros((self.sizes[axis], self.draws), bool)
+        for role, array in self.arrays.items():
+            if AXES[role] == (axis, "M"):
+                reached |= ((array != 0) & self.arrays["G_ar"].any(axis=1)).any(axis=1)
+            elif AXES[role][0] == axis:
+                reached |= array.any(axis=tuple(range(1, array.ndim - 1)))
+        return reached
 
     def __str__(self) -> str:
         return f"{self.receivers()}, {counted(self.draws, 'draw')}"
@@ -103,7 +111,10 @@ class Reading:
         stacked = any(STACKED in labels for labels in self.labels.values())
         direct = not (recipe.direct_blocked or stacked)
         roles = layout.needed_roles(workspace, recipe.names, direct, not recipe.no_eves)
-        self.stored = {role: workspace.stored(recipe.names.get(role, role)) for role in roles}
+        self.stored = {
+            role: workspace.stored(recipe.names.get(role, role), PATHS in self.labels.get(role, ()))
+            for role in roles
+        }
         if unused := [role for role in self.labels if role not in roles and direct]:
             raise InputError(f"--axes names {unused[0]}, and the roles read are {', '.join(roles)}")
         if not any(one.array.size for role, one in self.stored.items() if "K" in AXES[role]):
@@ -156,7 +167,9 @@ class Reading:
         }
         rest = {role: one.merged for role, one in self.stored.items() if role not in named}
         given = layout.common_sizes(named, self._names)
-        inferred, self.sizes, self._users = layout.oriented(rest, recipe.users, self.foreign, given)
+        inferred, self.sizes, self.orientation = layout.oriented(
+            rest, recipe.users, self.foreign, given
+        )
         self.arrays = {role: (named | inferred)[role] for role in self.stored}
 
     def _unstack_direct_links(self) -> None:
@@ -173,31 +186,53 @@ class Reading:
                 self.arrays[direct] = whole[:, -1] if self._conjugate else whole[:, -1].conj()
                 self._names[direct] = self._names[role]
 
+    def _channels(self, index: int) -> Channels:
+        antennas, elements = self.sizes["Nt"], self.sizes["M"]
+        parts = {"h_re": np.zeros((0, elements)), "G_ce": np.zeros((0, elements, antennas))}
+        parts |= self._finite_parts(index)
+        bobs, eves = (parts[r] for r in (("h_rb", "h_re") if "G_ar" in parts else SPLITS["G_c"]))
+        shared: dict[str, Any] = {
+            "bob_direct": parts.get("h_ab", np.zeros((len(bobs), antennas))),
+            "eve_direct": parts.get("h_ae", np.zeros((len(eves), antennas))),
+            "direct_covariance": self._covariance("Sigma_he", antennas),
+            "cascaded_covariance": self._covariance("Sigma_ge", antennas * elements),
+            **self._marks,
+        }
+        if "G_ar" not in parts:
+            return Channels(bob_cascaded=bobs, eve_cascaded=eves, **shared)
+        return Channels.from_links(
+            alice_to_surface=parts["G_ar"], surface_to_bob=bobs, surface_to_eve=eves, **shared
+        )
+
     def _finite_parts(self, index: int) -> dict[str, Array]:
         """One draw under the marked roles, with only the users who were picked."""
         parts: dict[str, Array] = {}
         bad = {}
         for role, array in self.arrays.items():
             one = array[..., index if array.shape[-1] > 1 else 0]
-            one = one.conj() if self._conjugate and role.startswith("h") else one
             new = {role: one}
             if role in SPLITS:
-                new = {part: one[who] for part, who in zip(SPLITS[role], self._who, strict=True)}
+                new = {part: one[who] for part, who in zip(SPLITS[role], self.who, strict=True)}
+            if self._conjugate and role.startswith("h"):
+                new = {name: part.conj() for name, part in new.items()}
             if not all(np.isfinite(part).all() for part in new.values()):
                 bad[self._names[role]] = role
             parts |= new
         if bad:
-            where = f"draw {index + 1}: " * (self.draws > 1)
+            where = self._where(index)
             which = " and ".join(n if n == role else f"{n} ({role})" for n, role in bad.items())
             verb = "holds" if len(bad) == 1 else "hold"
             raise InputError(f"{where}{which} {verb} NaN or infinity; expected finite numbers")
         return parts
 
+    def _where(self, index: int) -> str:
+        return f"draw {index + 1}: " * (self.draws > 1)
+
     def _covariance(self, role: str, side: int) -> Array | None:
         matrix = self._covariances.get(role)
         if matrix is not None and side == 1:
             return matrix.reshape(-1, 1, 1)
-        if matrix is not None and matrix.ndim == 3 and self._users == "columns":
+        if matrix is not None and matrix.ndim == 3 and self.orientation == "columns":
             return np.moveaxis(matrix, -1, 0)
         return matrix
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ocr_core.errors import InputError
+from ocr_core.io.formats.common import require_room
 from ocr_core.io.formats.tree import Cells, Node, Unread, opened
 from ocr_core.numerics import Array
 
@@ -14,17 +15,22 @@ from ocr_core.numerics import Array
 class Stored:
     """What the user's `name` stands for. Cells must have elements of one shape.
 
+    With `pad`, shorter elements are filled with zeros, as receivers with fewer paths may be.
+
     Attributes:
         array: the elements' axes, and then each axis of the cells that is longer than 1.
         cell_axes: how many of its last axes are the cells'.
         merged: the form that is read where no axes are named. Each level of cells is one last
             axis, or none where its elements are all equal.
+        padded: the axes on which elements were filled.
     """
 
-    def __init__(self, name: str, node: Node) -> None:
-        self.name = name
+    def __init__(self, name: str, node: Node, pad: bool = False) -> None:
+        self.name, self._pad = name, pad
+        self.padded: set[int] = set()
         self.array, self.cell_axes = self._stack(node)
-        self.merged = _merge(node) if self.cell_axes and self.array.size else self.array
+        merges = self.cell_axes and self.array.size and not self.padded
+        self.merged = _merge(node) if merges else self.array
 
     @property
     def element_shape(self) -> tuple[int, ...]:
@@ -37,6 +43,8 @@ class Stored:
         if not node.items:
             return np.zeros((0, 0)), 0
         parts = [self._stack(item) for item in node.items]
+        if self._pad and not any(inner for _, inner in parts):
+            parts = [(part, 0) for part in self._filled([part for part, _ in parts])]
         first, inner = parts[0]
         if any(part.shape != first.shape for part, _ in parts):
             raise InputError(
@@ -46,6 +54,19 @@ class Stored:
         shape = [length for length in node.shape if length != 1]
         stacked = np.stack([part for part, _ in parts], axis=-1)
         return stacked.reshape((*first.shape, *shape), order="F"), inner + len(shape)
+
+    def _filled(self, parts: list[Array]) -> list[Array]:
+        """Elements that differ on one axis, at their greatest length. Others are left alone."""
+        count = max(part.ndim for part in parts)
+        full = [part.reshape(part.shape + (1,) * (count - part.ndim)) for part in parts]
+        shapes = np.array([part.shape for part in full], int)
+        axes = np.flatnonzero(np.ptp(shapes, axis=0)).tolist()
+        if len(axes) != 1:
+            return parts
+        self.padded.update(axes)
+        most = shapes.max(axis=0)
+        require_room(16 * len(parts) * int(most.prod()))
+        return [np.pad(part, [(0, gap) for gap in most - part.shape]) for part in full]
 
 
 def _merge(node: Node) -> Array:

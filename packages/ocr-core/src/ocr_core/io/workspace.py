@@ -55,8 +55,8 @@ class Workspace:
     def __contains__(self, name: str) -> bool:
         return bool(self._matches(name))
 
-    def stored(self, name: str) -> Stored:
-        return Stored(name, self.find(name))
+    def stored(self, name: str, pad: bool = False) -> Stored:
+        return Stored(name, self.find(name), pad)
 
     def find(self, name: str) -> Node:
         matches = self._matches(name)
