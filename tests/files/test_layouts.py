@@ -145,7 +145,7 @@ def test_every_form_gives_the_same_power(ocr, tmp_path, save):
 )
 def test_the_command_that_inspect_suggests_runs(ocr, tmp_path, save, convention):
     options, files = save(tmp_path), sorted(tmp_path.iterdir())
-    (line,) = (line for line in ocr("inspect", *files).out.splitlines() if "ocr design" in line)
+    line = next(line for line in ocr("inspect", *files).out.splitlines() if "ocr design" in line)
     words = shlex.split(
         line.replace("HERMITIAN_OR_PLAIN", convention).replace("--draw 1", "--draw 2")
     )

@@ -8,11 +8,14 @@ import shlex
 
 import numpy as np
 
+from ocr_core.errors import InputError
+from ocr_core.io.delays import delays_of, is_coefficient
 from ocr_core.io.doubts import doubts
 from ocr_core.io.foreign_designs import holds_design
 from ocr_core.io.guess.suggestions import Suggestion, suggestions
 from ocr_core.io.reading import Reading
 from ocr_core.io.workspace import Workspace, summary
+from ocr_core.model.requirements import flag_of
 
 _ADVICE = {
     "--map": "The mapping is a guess from names, shapes and scales: check it.",
@@ -20,6 +23,12 @@ _ADVICE = {
     "HERMITIAN_OR_PLAIN": "No file shows its convention: write hermitian for "
     "h_d^H + h_r^H*Theta*G, or plain for H_d + H_r*Theta*G.",
     "--bob-users": "Users other than --bob-users are Eves, unless you give --eve-users.",
+    "--eve-users": "The other users cannot all be Eves, so these are examples: name yours.",
+    "--eve-samples": "There are too many Eves to guard one by one, so they are taken as samples of "
+    "one Eve.",
+    "--streams": "The Bobs and Eves do not pair off. For one shared stream, write multicast.",
+    "plain": "Ray tracers write the plain convention. Paths are summed as they are, so each must "
+    "hold its phase at the carrier: from Sionna RT, save cir(normalize_delays=False).",
 }
 
 
@@ -33,8 +42,12 @@ def run(options: argparse.Namespace) -> int:
     width = max(map(len, listed), default=0)
     for name, what in listed.items():
         print(f"  {name:<{width}}  {what}")
-    found = suggestions(workspace)
-    commands = [_command(options.files, one) for one in found]
+    try:
+        found = suggestions(workspace)
+    except InputError as error:
+        print(f"\nThese hold channels, but 'ocr design' would refuse them: {error}.")
+        return 0
+    commands = [_command(options.files, workspace, one) for one in found]
     for rank, (one, command) in enumerate(zip(found, commands, strict=True)):
         lead = "Or as" if rank else "These read as" if len(found) == 1 else "These read best as"
         print(f"\n{lead} {'; or '.join(map(_meaning, one.readings))}", end="")
@@ -68,9 +81,17 @@ def _has_no_path_loss(reading: Reading) -> bool:
     return all(np.nanmax(np.abs(array), initial=0) > 0.1 for array in reading.arrays.values())
 
 
-def _command(files: list[str], suggestion: Suggestion) -> list[str]:
-    recipe, reading = suggestion.recipe, suggestion.readings[0]
-    words = ["ocr", "design", *files]
+def _is_traced(workspace: Workspace, reading: Reading) -> bool:
+    """Whether the users' channels are a simulator's own coefficients, beside their delays."""
+    users = [one for role, one in reading.stored.items() if role != "G_ar"]
+    named = all(is_coefficient(one.name) for one in users)
+    return named and any(delays_of(workspace, one) for one in users)
+
+
+def _command(files: list[str], workspace: Workspace, suggestion: Suggestion) -> list[str]:
+    reading, draw, requirements = suggestion.commands[0]
+    recipe = reading.recipe
+    words = ["ocr", "design", *(f"./{file}" if file.startswith("-") else file for file in files)]
     for role, name in recipe.names.items():
         words += ["--map", f"{role}={name}"] * (role != name)
     for role, labels in recipe.axes.items():
@@ -78,11 +99,17 @@ def _command(files: list[str], suggestion: Suggestion) -> list[str]:
     if recipe.users:
         words += ["--users", recipe.users if len(suggestion.readings) == 1 else "ROWS_OR_COLUMNS"]
     words += ["--subcarrier", "1"] * (recipe.subcarrier is not None)
-    words += ["--draw", "1"] * any(one.draws > 1 for one in suggestion.readings)
-    words += ["--bob-users", "1"] * (recipe.bob_users is not None)
+    words += ["--draw", str(draw)] * any(one.draws > 1 for one in suggestion.readings)
+    for flag, users in (("--bob-users", recipe.bob_users), ("--eve-users", recipe.eve_users)):
+        words += [flag, ",".join(map(str, users))] if users else []
+    for name, value in requirements.items():
+        words += [flag_of(name)] if value is True else [flag_of(name), value]
     words += ["--direct-blocked"] * recipe.direct_blocked + ["--no-eves"] * recipe.no_eves
     if reading.foreign and any(role.startswith("h") for role in reading.stored):
-        words += ["--convention", "HERMITIAN_OR_PLAIN"]
+        words += [
+            "--convention",
+            "plain" if _is_traced(workspace, reading) else "HERMITIAN_OR_PLAIN",
+        ]
     return words
 
 

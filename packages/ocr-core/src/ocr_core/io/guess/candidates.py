@@ -12,6 +12,7 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.io import spelling
+from ocr_core.io.delays import Delays, delays_of, is_delay
 from ocr_core.io.formats.tree import Cells, Deferred, Node, opened
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Leaf, Workspace, walk
@@ -27,16 +28,23 @@ class Candidate:
         spelt: the name to judge it by, with its file where there are several.
         sources: the variables that it accounts for.
         element: for one element of cells, its number and how many there are.
+        delays: those of its paths, where they are stored beside it.
     """
 
     stored: Stored
     spelt: str
     sources: frozenset[str]
     element: tuple[int, int] | None = None
+    delays: Delays | None = None
 
     @property
     def name(self) -> str:
         return self.stored.name
+
+    @property
+    def path_axes(self) -> tuple[int, ...]:
+        """Those that its delays show."""
+        return self.delays.axes if self.delays else ()
 
     @cached_property
     def parent(self) -> str:
@@ -70,7 +78,14 @@ class Candidate:
 def candidates(workspace: Workspace) -> list[Candidate]:
     found = _with_parts_joined(workspace, list(_variables(workspace)))
     found = [one for one in found if not spelling.is_result(one.spelt)]
-    return found + list(_families(workspace, found))
+    found = [one for one in found if one.is_complex or not is_delay(one.name)]
+    found = [_with_delays(workspace, one) for one in found]
+    found += [_with_delays(workspace, one) for one in _families(workspace, found)]
+    return [one for one in found if one.stored.padded <= set(one.path_axes)]
+
+
+def _with_delays(workspace: Workspace, one: Candidate) -> Candidate:
+    return replace(one, delays=delays_of(workspace, one.stored))
 
 
 def _variables(workspace: Workspace) -> Iterator[Candidate]:
@@ -127,7 +142,7 @@ def _candidate(workspace: Workspace, leaf: Leaf) -> Candidate | None:
         return None
     name = workspace.name_of(leaf)
     try:
-        stored = Stored(name, leaf.node)
+        stored = Stored(name, leaf.node, pad=True)
     except InputError:
         return None
     spelt = f"{leaf.file}:{leaf.path}" if len(workspace.files) > 1 else leaf.path
@@ -136,7 +151,7 @@ def _candidate(workspace: Workspace, leaf: Leaf) -> Candidate | None:
 
 def _with_parts_joined(workspace: Workspace, found: list[Candidate]) -> list[Candidate]:
     """A real and an imaginary part become one candidate, and neither is offered alone."""
-    real = {one.spelt: one for one in found if not one.is_complex}
+    real = {one.spelt: one for one in found if not (one.is_complex or one.stored.padded)}
     # A file of one variable gives it its name, so both change from part to part.
     real |= {
         spelt.partition(":")[2]: real.pop(spelt)
@@ -158,9 +173,10 @@ def _families(workspace: Workspace, found: list[Candidate]) -> Iterator[Candidat
     """One receiver per variable or per file: `h_eve1` and `h_eve2`, or `rx1:G` and `rx2:G`."""
     families: dict[tuple[object, ...], list[Candidate]] = {}
     for one in found:
-        if one.element is None:
+        if one.element is None and not one.stored.padded:
             unnumbered = re.sub(r"\d+", "", one.spelt.rpartition(":")[2])
-            key = (unnumbered, one.owner == "eve", one.stored.array.shape)
+            shape = [n for i, n in enumerate(one.stored.array.shape) if i not in one.path_axes[-1:]]
+            key = (unnumbered, one.owner == "eve", *shape)
             families.setdefault(key, []).append(one)
     for family in families.values():
         if len(family) > 1:
@@ -168,6 +184,6 @@ def _families(workspace: Workspace, found: list[Candidate]) -> Iterator[Candidat
                 key=lambda one: (one.owner != "bob", *map(int, re.findall(r"\d+", one.name)))
             )
             with contextlib.suppress(InputError):
-                stored = workspace.stored(f"{{{','.join(one.name for one in family)}}}")
+                stored = workspace.stored(f"{{{','.join(one.name for one in family)}}}", pad=True)
                 sources = frozenset().union(*(one.sources for one in family))
                 yield Candidate(stored, family[0].spelt, sources)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ocr_core.io.axes import AXES, Shape, Sizes
 from ocr_core.io.guess.candidates import Candidate
+from ocr_core.io.named_axes import PATHS
 
 # Frequency responses by their number of axes, from each tool's documentation. A receiver's
 # antennas, a transmitter and a time step are picked by an index.
@@ -18,6 +19,14 @@ _RESPONSES = {
     6: ("receivers", "rx_antennas", "1", "tx_antennas", "1", "subcarriers"),  # Sionna RT
     7: ("draws", "receivers", "rx_antennas", "1", "tx_antennas", "1", "subcarriers"),  # Sionna PHY
 }
+# Impulse responses likewise. QuaDRiGa's is a plain matrix, then paths and draws.
+_IMPULSES = {
+    "DeepMIMO": ("receivers", "rx_antennas", "tx_antennas", PATHS),
+    "Sionna RT": ("receivers", "rx_antennas", "1", "tx_antennas", PATHS, "1"),
+    "Sionna PHY": ("draws", "receivers", "rx_antennas", "1", "tx_antennas", PATHS, "1"),
+}
+_PATHS_WITHOUT_DELAYS = 1.0
+_DELAYS_WITHOUT_PATHS = 2.5
 
 
 class Form(NamedTuple):
@@ -37,9 +46,9 @@ class Form(NamedTuple):
 def forms(candidate: Candidate, role: str) -> list[Form]:
     stored = candidate.stored
     cells = stored.array.shape[len(stored.element_shape) :]
-    found = list(_with_parts(candidate, role, stored.element_shape, cells))
+    found = list(_with_paths(candidate, role, cells))
     if cells and stored.merged.shape == stored.element_shape:  # The same in every cell.
-        alone = list(_with_parts(candidate, role, stored.element_shape, ()))
+        alone = list(_with_paths(candidate, role, ()))
         found = alone if role == "G_ar" else found + [_dearer(form, 1) for form in alone]
     cheapest = {form.labels: form for form in sorted(found, key=lambda form: -form.cost)}
     return list(cheapest.values())
@@ -47,6 +56,35 @@ def forms(candidate: Candidate, role: str) -> list[Form]:
 
 def _dearer(form: Form, cost: float) -> Form:
     return form._replace(cost=form.cost + cost)
+
+
+def _with_paths(candidate: Candidate, role: str, cells: Shape) -> Iterator[Form]:
+    """Delays show the axis of paths. With none, it may be one that is left over."""
+    shape, shown = candidate.stored.element_shape, candidate.path_axes
+    last = len(shape) - 1
+    guessed = {0, 2, last} if len(shape) > 2 and not candidate.delays else set()
+    found = list(_with_parts(candidate, role, shape, cells))
+    tool = candidate.delays.tool if candidate.delays else ""
+    if not cells and (tool or len(shape) > 3) and len(AXES[role]) == 2:
+        found += _impulses(role, shape, tool)
+    for axis in shown or sorted(axis for axis in guessed if shape[axis] > 1):
+        for form in _with_parts(candidate, role, shape[:axis] + shape[axis + 1 :], cells):
+            if form.habits.get("draws") != "response":
+                labels = (*form.labels[:axis], PATHS, *form.labels[axis:])
+                habits = form.habits | {PATHS: "later" if axis else "first"}
+                cost = form.cost + 0.3 * (axis not in (2, last))
+                found.append(Form(labels, form.sizes, habits, cost))
+    for form in found:
+        summed = {axis for axis, label in enumerate(form.labels) if label == PATHS}
+        if not candidate.stored.padded <= summed or (candidate.delays and summed - set(shown)):
+            continue
+        if shown:
+            yield _dearer(form, _DELAYS_WITHOUT_PATHS * (not summed))
+        else:
+            # A data set's links have the same axes beside their own.
+            spare = [word for word in (PATHS, "subcarriers", "draws") if word in form.labels]
+            habits = form.habits | ({"spare": spare[0]} if spare else {})
+            yield _dearer(form, _PATHS_WITHOUT_DELAYS * bool(summed))._replace(habits=habits)
 
 
 def _with_parts(candidate: Candidate, role: str, element: Shape, cells: Shape) -> Iterator[Form]:
@@ -77,7 +115,7 @@ def _with_cells(role: str, element: Shape, cells: Shape) -> Iterator[Form]:
             sizes = form.sizes | dict(zip(labels, cells, strict=True))
             yield Form(form.labels + labels, sizes, form.habits | habits, form.cost + cost)
     if not cells and len(element) in _RESPONSES and len(AXES[role]) == 2:
-        yield from _response(role, element)
+        yield _response(role, element, _RESPONSES[len(element)])
 
 
 def _plain(role: str, shape: Shape, outer: list[str]) -> Iterator[Form]:
@@ -120,12 +158,24 @@ def _explains(shape: Shape, order: tuple[str, ...], sizes: Sizes) -> bool:
     return shape in (full, full[: len(shape)]) and math.prod(shape) == math.prod(full)
 
 
-def _response(role: str, shape: Shape) -> Iterator[Form]:
+def _impulses(role: str, shape: Shape, tool: str) -> Iterator[Form]:
+    """In the layout of the tool, or of any where the delays show none. MATLAB drops last axes."""
+    for name, axes in _IMPULSES.items():
+        if tool in (name, "") and axes.index(PATHS) <= len(shape) <= len(axes):
+            yield _response(role, shape, axes[: len(shape)])
+
+
+def _response(role: str, shape: Shape, axes: tuple[str, ...]) -> Form:
     first, second = AXES[role]
     meaning = {"receivers": first, "rx_antennas": "1", "tx_antennas": second}
     if role == "G_ar":
         meaning |= {"receivers": "1", "rx_antennas": "M"}
-    labels = tuple(meaning.get(axis, axis) for axis in _RESPONSES[len(shape)])
-    sizes = {label: length for label, length in zip(labels, shape, strict=True) if label != "1"}
-    picked = sum(label == "1" and length > 1 for label, length in zip(labels, shape, strict=True))
-    yield Form(labels, sizes, {"draws": "response"}, picked * (len(shape) < 6))
+    named = [(meaning.get(axis, axis), length) for axis, length in zip(axes, shape, strict=True)]
+    sizes = {label: length for label, length in named if label not in ("1", PATHS)}
+    picked = sum(label == "1" and length > 1 for label, length in named)
+    cost = picked * (axes not in (_RESPONSES[6], _RESPONSES[7]))
+    # Many times at one frequency are rarer than many paths at one time.
+    cost += 2 * (len(shape) > 5 and sizes.get("subcarriers") == 1 and shape[-2] > 1)
+    single = (("subcarriers", 1), (PATHS, 1))
+    labels = tuple("1" if pair in single else pair[0] for pair in named)
+    return Form(labels, sizes, {"draws": "response"}, cost)

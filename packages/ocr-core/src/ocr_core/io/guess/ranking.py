@@ -16,9 +16,11 @@ import numpy as np
 
 from ocr_core.io import spelling
 from ocr_core.io.axes import AXES, CASCADES, Sizes
+from ocr_core.io.delays import is_coefficient
 from ocr_core.io.guess.candidates import Candidate
 from ocr_core.io.guess.forms import Form, forms
 from ocr_core.io.layout import role_sets
+from ocr_core.io.named_axes import PATHS
 
 _KEPT = 150
 _CANDIDATES_PER_ROLE = 24
@@ -52,6 +54,7 @@ def guesses(found: Sequence[Candidate]) -> list[Guess]:
             tried.add(roles)
             for guess in _fill(roles, options):
                 cost = guess.cost + _size_cost(guess) + _draw_cost(guess) + _scale_cost(guess)
+                cost += _path_cost(guess)
                 if cost <= _ODDEST * len(roles) and _has_evidence(guess):
                     used = {source for one, _ in guess.picks.values() for source in one.sources}
                     cost += sum(weight for source, weight in weights.items() if source not in used)
@@ -156,6 +159,9 @@ def _clash(one: Candidate, form: Form, other: Candidate, others: Form) -> float:
             and whole.stored.array.shape[-1] == part.element[1]
         ):
             cost += 5.0
+    field = one.spelt.rpartition(".")[2]
+    if field == other.spelt.rpartition(".")[2] and is_coefficient(field):
+        return cost  # A struct for each link, as QuaDRiGa's are.
     owned = "eve" in (one.owner, other.owner) or "bob" in (one.owner, other.owner)
     return cost + (0.0 if one.parent == other.parent else 0.3 if owned else 2.5)
 
@@ -177,6 +183,12 @@ def _draw_cost(guess: Guess) -> float:
     half_static = any(AXES[role][0] in links for role in static)
     cost = 0.5 * ("G_ar" in static) + 3.0 * half_static + 3.0 * (links == {"M"})
     return cost + any(role != "G_ar" for role in static) * (2.5 if "M" in links else 1.0)
+
+
+def _path_cost(guess: Guess) -> float:
+    """With no delays to show them, paths are seldom in one link only."""
+    summed = [one for one, form in guess.picks.values() if PATHS in form.labels]
+    return 4.0 * (len(summed) == 1 and not summed[0].delays)
 
 
 def _scale_cost(guess: Guess) -> float:

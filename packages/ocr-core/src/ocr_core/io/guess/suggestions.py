@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.io.axes import AXES, CASCADES
-from ocr_core.io.doubts import doubts, last_row_stands_out
+from ocr_core.io.axes import AXES, CASCADES, axes_of
+from ocr_core.io.doubts import last_row_stands_out, misreadings
 from ocr_core.io.guess.candidates import Candidate, candidates
+from ocr_core.io.guess.commands import Command, completed
 from ocr_core.io.guess.ranking import Guess, guesses
 from ocr_core.io.layout import ORIENTATIONS
-from ocr_core.io.named_axes import STACKED
+from ocr_core.io.named_axes import PATHS, STACKED, labelled
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.workspace import Workspace
 
@@ -25,19 +26,40 @@ _MARGIN = 2.0
 
 
 class Suggestion(NamedTuple):
-    """`readings` has two entries where the recipe fits users as rows and as columns."""
+    """`commands` has two entries where the recipe fits users as rows and as columns."""
 
-    recipe: Recipe
-    readings: list[Reading]
+    commands: list[Command]
     remarks: list[str]
+
+    @property
+    def readings(self) -> list[Reading]:
+        return [command.reading for command in self.commands]
 
 
 def suggestions(workspace: Workspace) -> list[Suggestion]:
-    """The likeliest first. A recipe's convention and orientation may be left to the user."""
-    with contextlib.suppress(InputError):
+    """The likeliest first. A recipe's convention and orientation may be left to the user.
+
+    Raises:
+        InputError: the likeliest reading cannot be designed for, as where Bob's channel is zero.
+    """
+    chosen = _under_our_names(workspace) or _guessed(workspace)
+    if chosen and "format_version" not in workspace:
+        with contextlib.suppress(InputError):
+            chosen = _with_paths_offered(workspace, chosen)
+    return chosen
+
+
+def _under_our_names(workspace: Workspace) -> list[Suggestion]:
+    try:
         ours = Reading(workspace, Recipe(one_draw=True))
-        if not list(doubts(workspace, ours)):
-            return [Suggestion(Recipe(), [ours], [])]
+    except InputError:
+        return []
+    if any(misreadings(workspace, ours)):
+        return []
+    return [Suggestion([completed(workspace, replace(ours.recipe, one_draw=ours.draws == 1))], [])]
+
+
+def _guessed(workspace: Workspace) -> list[Suggestion]:
     found = candidates(workspace)
     ranked = guesses(found)
     tried: list[tuple[float, Reading, list[str]]] = []
@@ -53,17 +75,54 @@ def suggestions(workspace: Workspace) -> list[Suggestion]:
             break
         if any(_same(reading, other) for one in chosen for other in one.readings):
             continue
-        recipe = _shortest(workspace, reading)
-        twin = [one for one in chosen if _but_for_users(one.recipe) == _but_for_users(recipe)]
+        try:
+            command = completed(workspace, _shortest(workspace, reading))
+        except InputError:
+            if not chosen:  # A less likely reading would only hide the fault.
+                raise
+            continue
+        twin = [one for one in chosen if _but_for_users(one.commands[0]) == _but_for_users(command)]
         if twin:
-            twin[0].readings.append(reading)
+            twin[0].commands.append(command)
         else:
-            chosen.append(Suggestion(recipe, [reading], remarks))
+            chosen.append(Suggestion([command], remarks))
     return chosen[:MOST]
 
 
-def _but_for_users(recipe: Recipe) -> Recipe:
-    return replace(recipe, users=recipe.users and "either")
+def _but_for_users(command: Command) -> tuple[object, ...]:
+    recipe = command.reading.recipe
+    return replace(recipe, users=recipe.users and "either"), command.draw, command.requirements
+
+
+def _with_paths_offered(workspace: Workspace, chosen: list[Suggestion]) -> list[Suggestion]:
+    """No shape tells draws or subcarriers from paths, so the best reading is offered both ways."""
+    best = chosen[0].readings[0]
+    axes = {role: _labels(best, role) for role in best.stored}
+    if any(PATHS in labels for labels in axes.values()):
+        return chosen
+    spare = "subcarriers" if best.recipe.subcarrier else "draws"
+    holders = [best.stored[role] for role, labels in axes.items() if spare in labels]
+    if not holders or any(one.cell_axes for one in holders):
+        return chosen
+    axes = {role: [PATHS if x == spare else x for x in labels] for role, labels in axes.items()}
+    draws = spare != "draws" and best.draws > 1
+    recipe = replace(best.recipe, axes=axes, users=None, subcarrier=None, one_draw=not draws)
+    command = completed(workspace, recipe)
+    if any(_same(command.reading, other) for one in chosen for other in one.readings):
+        return chosen
+    remarks = [one for one in chosen[0].remarks if not one.startswith(("subcarrier", spare))]
+    return [*chosen[: MOST - 1], Suggestion([command], [*remarks, f"the {spare} as paths, summed"])]
+
+
+def _labels(reading: Reading, role: str) -> list[str]:
+    """The axes longer than 1, whether they were named or inferred."""
+    if role in reading.labels:
+        labels = reading.labels[role]
+        lengths = labelled(reading.stored[role], labels).shape
+    else:
+        labels = [*axes_of(role, reading.orientation), "draws"]
+        lengths = (*map(reading.sizes.__getitem__, labels[:-1]), reading.arrays[role].shape[-1])
+    return [label for label, length in zip(labels, lengths, strict=True) if length != 1] or ["1"]
 
 
 def _variants(
@@ -74,8 +133,9 @@ def _variants(
         names={role: one.name for role, (one, _) in guess.picks.items()},
         axes={role: form.labels for role, (_, form) in guess.picks.items()},
         convention="hermitian",
-        subcarrier=1 if "subcarriers" in guess.sizes else None,
+        subcarrier=1 if guess.sizes.get("subcarriers", 1) > 1 else None,
         bob_users=[1] if "users" in guess.sizes else None,
+        eve_users=[] if "users" in guess.sizes else None,  # Until `completed` picks them.
         direct_blocked=not guess.picks.keys() & set(CASCADES.values()),
         no_eves=not guess.sizes.keys() & {"K", "users"},
     )
@@ -122,6 +182,9 @@ def _remarks(guess: Guess) -> list[str]:
         remarks.append("draws first")
     if guess.sizes.get("subcarriers", 1) > 1:
         remarks.append(f"subcarrier 1 of {guess.sizes['subcarriers']}")
+    if summed := [one for one, form in picks if PATHS in form.labels]:
+        shown = all(one.delays for one in summed)
+        remarks.append("paths summed" + ", as the delays show" * shown)
     if len(elements) == 1 and (element := elements.pop()):
         remarks.append("element {} of {}".format(*element))
     return remarks

@@ -1,0 +1,77 @@
+"""Complete a reading with what `ocr design` needs to run it: who is who, and which draw."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.io.reading import Reading, Recipe
+from ocr_core.io.workspace import Workspace
+from ocr_core.model.channels import Channels
+from ocr_core.model.problem import problem_of
+from ocr_core.model.validation import MAX_RECEIVERS, require_size
+
+_DRAWS_TRIED = 100
+_EVES_OF_A_GRID = 2
+
+
+class Command(NamedTuple):
+    """A reading whose `draw` states a problem, under the `requirements` that its sizes need."""
+
+    reading: Reading
+    draw: int
+    requirements: dict[str, Any]
+
+
+def completed(workspace: Workspace, recipe: Recipe) -> Command:
+    """At the first draw that can be designed for; the first draw's error where none can."""
+    base = Reading(workspace, recipe)
+    reached = base.reached() if "users" in base.sizes else None
+    errors = []
+    for index in range(min(base.draws, _DRAWS_TRIED)):
+        try:
+            reading = base
+            if reached is not None:
+                reading = Reading(workspace, _with_users(base, reached[:, index], index))
+            channels = reading.draw(index + 1)
+        except InputError as error:
+            errors.append(error)
+            continue
+        requirements = _needed(channels)
+        with warnings.catch_warnings(action="ignore"):  # The command will give them.
+            problem_of(channels, requirements)
+        return Command(reading, index + 1, requirements)
+    raise errors[0]
+
+
+def _needed(channels: Channels) -> dict[str, Any]:
+    """By default each Eve is guarded on her own, and several Bobs have one Eve each."""
+    if channels.eve_samples:
+        return {}
+    if channels.eves > MAX_RECEIVERS:
+        return {"eve_samples": True}
+    paired = channels.bobs == 1 or channels.eves in (0, channels.bobs)
+    return {} if paired else {"streams": "interfering"}
+
+
+def _with_users(reading: Reading, reached: np.ndarray, index: int) -> Recipe:
+    """Bob is the first user with a channel. The others are Eves, or a few where all cannot be."""
+    finite = np.ones(len(reached), bool)
+    for role, array in reading.arrays.items():
+        if role != "G_ar":
+            one = array[..., min(index, array.shape[-1] - 1)]
+            finite &= np.isfinite(one).reshape(len(one), -1).all(axis=1)
+    bob, *others = (np.flatnonzero(reached & finite) + 1).tolist() or [1]
+    everyone = finite.all()
+    try:
+        require_size(reading.sizes["Nt"], reading.sizes["M"], 1, len(reached) - 1)
+    except InputError:
+        everyone, others = np.False_, others[:_EVES_OF_A_GRID]
+    recipe = replace(reading.recipe, bob_users=[bob], eve_users=None)
+    if everyone:
+        return recipe
+    return replace(recipe, eve_users=others) if others else replace(recipe, no_eves=True)
