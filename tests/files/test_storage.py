@@ -58,8 +58,8 @@ def test_stored_files_of_format_1_still_open(ending):
 
 
 def test_a_newer_format_is_refused(tmp_path):
-    np.savez(tmp_path / "d.npz", format_version=3)
-    with pytest.raises(InputError, match=r"format version 3.*upgrade"):
+    np.savez(tmp_path / "d.npz", format_version=99)
+    with pytest.raises(InputError, match=r"format version 99.*upgrade"):
         load_design(tmp_path / "d.npz")
 
 
