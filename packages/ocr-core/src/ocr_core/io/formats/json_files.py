@@ -55,4 +55,6 @@ def _node(value: Any) -> Node:
         array = np.array(value)
         if not (array.dtype.hasobject and array.ndim):
             return array
+        if all(isinstance(item, float | int | None) for item in array.flat):
+            return array.astype(float)  # null is how JSON holds NaN.
     return Cells((len(value),), [Deferred(partial(_node, item)) for item in value])
