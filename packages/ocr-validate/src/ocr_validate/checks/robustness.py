@@ -16,13 +16,17 @@ from ocr_validate.sampling.monte_carlo import generator
 
 FACTORS = 2 ** (np.arange(-8, 13) / 4)  # From 0.25 to 8, through exactly 1.
 _SAMPLES = 20_000
+# An array's errors are drawn entry by entry for each point of a curve, so large ones get fewer.
+_ENTRIES, _FEWEST = 2**22, 2000
 
 
 def sampled_rates(demand: Demand, link: Link | Listener, phases: Array) -> Array:
     """Bounded errors are drawn on the edge of their ball."""
     rng = generator(0, 0)
     if isinstance(link, Listener):
-        return np.log2(1 + np.concatenate(list(link.sampled_sinrs(phases, _SAMPLES, rng))))
+        affordable = _ENTRIES // (link.estimates[0].size * len(phases))
+        batches = link.sampled_sinrs(phases, min(max(affordable, _FEWEST), _SAMPLES), rng)
+        return np.log2(1 + np.concatenate(list(batches)))
     normals = rng.standard_normal((_SAMPLES, 2 * len(link.estimate))).view(complex) * math.sqrt(0.5)
     if demand.bounded:
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)

@@ -24,7 +24,7 @@ class StoredDesigns:
         path = self._path(method, stem, draw)
         if path is not None and path not in self._digests:
             self._digests[path] = digest(path.read_bytes())
-        return path and self._digests[path]
+        return self._digests.get(path) if path else None
 
     def design(self, method: str, stem: str, draw: int, problem: Problem) -> Transmission | Result:
         """A draw that the file marks with NaN gives a result with no design."""
