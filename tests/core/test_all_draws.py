@@ -223,3 +223,8 @@ def test_errors_on_an_array_imply_the_sampled_constraint(ocr):
 def test_a_bob_only_certificate_says_why(changes, options, why):
     proof = design(replace(paper_problem(), **changes), certify=True, **options).certificate
     assert (proof.bound, why in proof.note) == ("bob-only", True)
+
+
+def test_held_phases_need_nothing_of_the_beams_beside_them(ocr, tmp_path):
+    savemat(tmp_path / "p.mat", {"a": {"w": [1, 2]}, "b": {"w": [3, 4]}, "phi": np.ones(15)})
+    assert ocr("design", "--phases", tmp_path / "p.mat").status == 0

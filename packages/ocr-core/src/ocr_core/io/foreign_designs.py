@@ -88,8 +88,10 @@ class DesignFile:
 
     def is_missing(self) -> bool:
         """Whether this is a draw that has no design, which is marked by NaN."""
+        if self._draw is None or self._draw_axis[0] is None:
+            return False
         with reading(self._path):
-            parts = [self._variable(role) for role in ("w", "phi")] if self._draw else []
+            parts = [self._variable(role) for role in ("w", "phi")]
         return any(np.isnan(part.array).all() for part in parts if part is not None)
 
     def stored_rates(self) -> dict[str, Any]:
@@ -111,13 +113,10 @@ class DesignFile:
             if phases is None or self._problem is None:
                 return None, 1
             elements = self._problem.channels.elements
+            sizes = elements, elements + 1, elements**2  # Of φ, [φ; 1] and Θ.
             for axis in (-1, 0):
                 count = phases.array.shape[axis] if phases.array.ndim else 1
-                fits = count > 1 and phases.array.size / count in (
-                    elements,
-                    elements + 1,
-                    elements**2,
-                )
+                fits = count > 1 and phases.array.size / count in sizes
                 agrees = beams is None or (
                     beams.array.ndim > 1 and beams.array.shape[axis] == count
                 )
