@@ -200,8 +200,9 @@ def test_stored_requirements_restore_the_scenario_or_say_what_to_repeat(
 
     ocr("design", channels, "--draw", 1, "--out", path)
     assert "made for the channels in ['c.npz']" in ocr_validate("check", path, *words).err
-    save_design(path, design(paper_problem()))
-    assert "stores no scenario; repeat" in ocr_validate("check", path, *words).err
+    for problem in (paper_problem(seed=1), paper_problem(elements=4)):
+        save_design(path, design(problem))
+        assert "stores no scenario; repeat" in ocr_validate("check", path, *words).err
 
 
 def test_errors_on_an_array_imply_the_sampled_constraint(ocr):

@@ -52,6 +52,7 @@ class Stated:
         problem: with `--draw all`, that of the first draw that can be read.
         scenario, seed: what the channels were drawn from; no scenario where they were read.
         origin: the same, or the files, as settings to store with a design.
+        to_repeat: what the user must give again, where the stored settings do not say it.
     """
 
     def __init__(
@@ -64,6 +65,7 @@ class Stated:
         given = {name: value for name in REQUIREMENTS if (value := vars(options)[name]) is not None}
         self._options, self._settings = options, {**(stored or {}), **given}
         self.scenario: Scenario | None = None
+        self.to_repeat = ""
         self.seed, self.all_draws, draws = int(options.seed), options.draw == "all", 1
         if options.files:
             self._files = read_channels(options)
@@ -98,7 +100,7 @@ class Stated:
                 "files, with the options that read them"
             )
         if not isinstance(stored.get("scenario"), dict):
-            warn(
+            self.to_repeat = (
                 "the design stores no scenario; repeat its channel files, or its --seed and any "
                 "options of its scenario, such as --antennas and --elements"
             )

@@ -93,7 +93,10 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("--workers applies only with --draw all")
     (problem, notes), source = with_fresh_eves(stated, options), stated.source
     file = stated.design_file(options.design)
-    sent, rates = transmission_of(file.transmission(), problem), stored | file.stored_rates()
+    try:
+        sent, rates = transmission_of(file.transmission(), problem), stored | file.stored_rates()
+    except InputError as error:
+        raise InputError("; ".join(filter(None, [str(error), stated.to_repeat]))) from None
     demand, notes = (
         replace(demand, problem=problem, claimed=stored_claim(problem, rates)),
         notes + file.notes,
@@ -114,6 +117,8 @@ def run(options: argparse.Namespace) -> int:
     verdict, hints = verdict_on(findings), []
     if verdict.outcome is Outcome.FAIL and file.has_rank_one(tolerance):
         hints = near_misses(demand, sent, file.angles)
+    if verdict.outcome is Outcome.FAIL and stated.to_repeat:
+        warn(stated.to_repeat)
     if options.html is not None:
         # Matplotlib takes a second to import, which a plain check need not pay.
         from ocr_validate.report.explanation import Explanation
