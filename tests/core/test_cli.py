@@ -106,8 +106,8 @@ def test_the_channels_are_not_overwritten(ocr, tmp_path):
 def test_a_long_run_shows_progress_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     shown = ""
-    with ticker() as progress:
-        progress(12.5)
+    with ticker("no feasible design yet") as progress:
+        progress("best so far 12.500 dBm")
         for _ in range(100):
             time.sleep(0.1)
             if shown := capsys.readouterr().err:
