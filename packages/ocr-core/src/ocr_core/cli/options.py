@@ -8,13 +8,14 @@ from dataclasses import fields
 from typing import Any
 
 from ocr_core.cli.file_options import add_file_options
-from ocr_core.cli.parsing import labels, literal, numbers, pairs
+from ocr_core.cli.parsing import literal, numbers, pairs
+from ocr_core.cli.requirement_options import add_further_requirements, add_paper_requirements
 from ocr_core.errors import InputError
-from ocr_core.model.requirements import NUMBERS, STREAMS, flag_of
+from ocr_core.model.requirements import flag_of
 from ocr_core.model.scenario import Scenario
 from ocr_core.model.validation import require_choice
 
-SIZES = ("antennas", "elements", "eves", "eve_antennas")
+SIZES = ("antennas", "elements", "eves", "eve_antennas", "bob_antennas")
 
 
 class UnaskedSeed(int):
@@ -25,28 +26,10 @@ def add_problem_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="channel files; without any, the paper's scenario"
     )
-    group = parser.add_argument_group("requirements", "One number, or one per receiver: 0.05,0.01")
-    for name, number in NUMBERS.items():
-        default = "" if number.default is None else f" (default {number.default:g})"
-        group.add_argument(flag_of(name), type=numbers, metavar="X", help=number.help + default)
-    group.add_argument("--phase-bits", type=int, metavar="N", help="restrict phases to 2^N values")
-    group.add_argument(
-        "--streams", choices=STREAMS, help="who hears what (default paired: no interference)"
-    )
-    group.add_argument(
-        "--eve-groups",
-        type=labels,
-        metavar="A,B",
-        help="Eves with one label are one Eve's antennas",
-    )
-    group.add_argument(
-        "--eve-samples",
-        action="store_true",
-        default=None,
-        help="the Eves are samples of one unknown Eve; implies --constraint sampled",
-    )
-    add_file_options(parser)
+    add_paper_requirements(parser)
     add_scenario_options(parser)
+    add_file_options(parser)
+    add_further_requirements(parser)
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,8 @@ from typing import Any, NoReturn
 
 from ocr_core.errors import InputError
 
+_NEGATIVE = re.compile(r"-(\.?\d|inf(inity)?\b)", re.IGNORECASE)
+
 
 class Parser(argparse.ArgumentParser):
     """A mistake gets one line and a suggestion, in place of a page of usage."""
@@ -48,7 +50,7 @@ def rejoined(words: Sequence[str]) -> list[str]:
             and joined[-1].count("[") > joined[-1].count("]")
         ):
             joined[-1] += f" {word}"
-        elif joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-\.?\d", word):
+        elif joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.match(word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -71,6 +73,11 @@ def numbers(text: str) -> list[float]:
 
 def indices(text: str) -> list[int]:
     return [int(part) for part in _entries(text) if part]
+
+
+def switches(text: str) -> list[float]:
+    """0 and 1, or false and true."""
+    return numbers(text.lower().replace("true", "1").replace("false", "0"))
 
 
 def labels(text: str) -> list[str]:

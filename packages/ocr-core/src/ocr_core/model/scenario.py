@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from ocr_core.model.validation import complex_array, require_integer, require_si
 from ocr_core.numerics import Array, complex_normal
 
 Position = tuple[float, float, float]
+_Fading = Callable[[int, int], Array]
+"""Every receiver's scattered part, for a length and an antenna."""
 
 
 class _Implied(int):
@@ -33,9 +37,12 @@ class Scenario:
     the suffixes are the paper's: a for Alice, r for the surface, b for Bob and e for Eve.
     `direct_blocked` removes the direct links.
 
-    An Eve with `eve_antennas` has them in a line along y, and they are one group of the channels'
-    Eves. With `eve_region`, two opposite corners of a box, there is one Eve, placed in it uniformly
-    at random, and `eves` counts her samples: 20,000 unless given.
+    `bob_antennas` and `eve_antennas` lie in a line along y, and are one group of the channels' Bobs
+    or Eves. With `eve_region`, two opposite corners of a box, there is one Eve, placed in it
+    uniformly at random, and `eves` counts her samples: 20,000 unless given.
+
+    The channels' `sides`, which only a STAR surface heeds, are "t" for a receiver whom the
+    surface's plane parts from Alice, and otherwise "r".
 
     docs/model.md lists every parameter with its default.
     """
@@ -63,6 +70,7 @@ class Scenario:
     direct_blocked: bool = False
     eve_antennas: int = 1
     eve_region: tuple[Position, Position] | None = None
+    bob_antennas: int = 1
 
     def __post_init__(self) -> None:
         if self.eve_region is not None:
@@ -79,12 +87,13 @@ class Scenario:
             ("eves", 0),
             ("surface_rows", 1),
             ("eve_antennas", 1),
+            ("bob_antennas", 1),
         ):
             require_integer(name, getattr(self, name), least)
         require_size(
             self.antennas,
             self.elements,
-            len(self._points("bob_positions")),
+            len(self._points("bob_positions")) * self.bob_antennas,
             self.eves * self.eve_antennas,
             self.eve_region is not None,
         )
@@ -136,6 +145,9 @@ class Scenario:
             rows = [complex_normal(stream(key, index, *more), length) for index in range(count)]
             return np.reshape(rows, (count, length))
 
+        def bob_fading(key: int, length: int, antenna: int) -> Array:
+            return fading(key, len(bobs), length, *(antenna,) * bool(antenna))
+
         def eve_fading(key: int, length: int, antenna: int) -> Array:
             more = (antenna, *fresh) if antenna or fresh else ()
             if self.eve_region is None:
@@ -147,23 +159,24 @@ class Scenario:
         sight = _steering(panel, alice - surface).T * _steering(array, surface - alice).conj()
         scatter = fading(1, self.antennas, self.elements).T
         bobs, eves = self._points("bob_positions"), self._eve_places(stream(0, *fresh))
-        h_rb, h_ab = self._to(
-            "b", bobs, fading(2, len(bobs), self.elements), fading(4, len(bobs), self.antennas)
+        h_rb, h_ab = self._to_arrays(
+            "b", bobs, self.bob_antennas, partial(bob_fading, 2), partial(bob_fading, 4)
         )
-        per_antenna = [
-            self._to("e", eves, eve_fading(3, self.elements, a), eve_fading(5, self.antennas, a), a)
-            for a in range(self.eve_antennas)
-        ]
-        h_re, h_ae = (np.stack(rows, axis=1) for rows in zip(*per_antenna, strict=True))
-        groups = np.arange(self.eves).repeat(self.eve_antennas)
+        h_re, h_ae = self._to_arrays(
+            "e", eves, self.eve_antennas, partial(eve_fading, 3), partial(eve_fading, 5)
+        )
+        xs = np.append(bobs[:, 0].repeat(self.bob_antennas), eves[:, 0].repeat(self.eve_antennas))
+        behind = (xs - surface[0, 0]) * (alice - surface)[0, 0] < 0
         return {
             "alice_to_surface": self._rician("ar", surface - alice, sight, scatter),
             "surface_to_bob": h_rb,
-            "surface_to_eve": h_re.reshape(-1, self.elements),
+            "surface_to_eve": h_re,
             "bob_direct": h_ab,
-            "eve_direct": h_ae.reshape(-1, self.antennas),
-            "eve_groups": groups if self.eve_antennas > 1 else None,
+            "eve_direct": h_ae,
+            "eve_groups": _groups(self.eves, self.eve_antennas),
             "eve_samples": self.eve_region is not None,
+            "bob_groups": _groups(len(bobs), self.bob_antennas),
+            "sides": np.where(behind, "t", "r"),
         }
 
     def _eve_places(self, rng: np.random.Generator) -> Array:
@@ -178,6 +191,17 @@ class Scenario:
         return np.outer(np.arange(self.antennas), (1, 0, 0)), np.stack(
             [0 * row, column, row], axis=1
         )
+
+    def _to_arrays(
+        self, who: str, places: Array, antennas: int, reflected: _Fading, direct: _Fading
+    ) -> tuple[Array, Array]:
+        """h_r and h_d with a row per antenna, receiver by receiver."""
+        per_antenna = [
+            self._to(who, places, reflected(self.elements, a), direct(self.antennas, a), a)
+            for a in range(antennas)
+        ]
+        h_r, h_d = (np.stack(rows, axis=1) for rows in zip(*per_antenna, strict=True))
+        return h_r.reshape(-1, self.elements), h_d.reshape(-1, self.antennas)
 
     def _to(
         self, who: str, places: Array, reflected: Array, direct: Array, antenna: int = 0
@@ -212,6 +236,10 @@ def listener_links(
     """One draw of h_r (n, M) and h_d (n, Nt) for an Eve's antenna at each of `places` (n, 3)."""
     scatter = (complex_normal(rng, len(places), n) for n in (scenario.elements, scenario.antennas))
     return scenario._to("e", places, next(scatter), next(scatter), antenna)
+
+
+def _groups(receivers: int, antennas: int) -> Array | None:
+    return np.arange(receivers).repeat(antennas) if antennas > 1 else None
 
 
 def _steering(layout: Array, offsets: Array) -> Array:
