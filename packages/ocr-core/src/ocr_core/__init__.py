@@ -10,14 +10,20 @@ from ocr_core.errors import InputError
 from ocr_core.io.channels import ChannelFiles, load_channels, save_channels
 from ocr_core.io.designs import load_design, save_design
 from ocr_core.model.channels import Channels
+from ocr_core.model.limits import Limits
+from ocr_core.model.objective import Efficiency
 from ocr_core.model.problem import Problem
 from ocr_core.model.scenario import Scenario
-from ocr_core.model.surface import PassiveSurface
+from ocr_core.model.surfaces.active import ActiveSurface
+from ocr_core.model.surfaces.beyond_diagonal import BeyondDiagonalSurface
+from ocr_core.model.surfaces.passive import PassiveSurface
+from ocr_core.model.surfaces.star import StarSurface
 from ocr_core.model.transmission import Transmission
 from ocr_core.result import (
     Assessment,
     Certificate,
     Iteration,
+    LimitResult,
     LinkResult,
     NoDesignError,
     Result,
@@ -30,18 +36,24 @@ from ocr_core.result import (
 __version__ = "0.2.0"
 
 __all__ = [
+    "ActiveSurface",
     "Assessment",
+    "BeyondDiagonalSurface",
     "Certificate",
     "ChannelFiles",
     "Channels",
+    "Efficiency",
     "InputError",
     "Iteration",
+    "LimitResult",
+    "Limits",
     "LinkResult",
     "NoDesignError",
     "PassiveSurface",
     "Problem",
     "Result",
     "Scenario",
+    "StarSurface",
     "Status",
     "Step",
     "StopReason",

@@ -21,9 +21,11 @@ from ocr_core.errors import InputError
 from ocr_core.kernel import chosen_search
 from ocr_core.methods.registry import METHODS
 from ocr_core.methods.task import Outcome, Task
-from ocr_core.model.problem import Problem, requirements_of
+from ocr_core.model.normalise import system_of
+from ocr_core.model.problem import Problem, passive
+from ocr_core.model.settings import requirements_of
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.transmission import Transmission, reflection_of, require_fit
+from ocr_core.model.transmission import Transmission, fitted, fitted_phases
 from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
 from ocr_core.options import Options
@@ -57,11 +59,11 @@ def design(
         method: "joint", "ao" (the paper's Algorithm 1), "random-irs", "zero-forcing",
             "mrt-random-irs", "mrt-optimized-irs" or "no-irs".
         constraint: "bti" (the paper's Bernstein-type inequality) or "exact" for Gaussian errors,
-            "worst-case" for bounded ones, or "sampled". An unknown Eve, or errors on an array,
-            imply that one.
+            "worst-case" for bounded ones, or "sampled". An unknown Eve, errors on an array
+            or phase noise imply that one.
         solver: "clarabel", "scs" or "mosek", for the cone programmes.
         seed: the source of all randomness.
-        phases: hold φ at these (M,) unit-modulus values.
+        phases: hold φ at these values, in the shape of `Transmission.phases`.
         phase_bits: short for a problem whose surface has these `phase_bits`.
         start: a point for "joint" or "ao" to start from, or "exhaustive" for the paper's AO-EXH.
         certify: also prove a lower bound on the power, in about `certify_seconds` at most.
@@ -74,7 +76,7 @@ def design(
             takes the kernel where it is installed and covers the problem.
 
     Returns:
-        A `Result`, whose `transmission` holds w (streams, Nt), Z (Nt, Nt) and φ (M,).
+        A `Result`, whose `transmission` holds w, Z and φ.
 
     Raises:
         InputError: an option is invalid or does not apply to the method.
@@ -96,9 +98,11 @@ def design(
         raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
     problem = problem if phase_bits is None else _on_grid(problem, phase_bits)
     options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
-    if certify and system.weights is not None:
+    unbounded = system.novelty if system.weights is None else "a power budget (--power-dbm)"
+    if certify and unbounded:
         raise InputError(
-            "certify bounds the least power, and no bound here covers a power budget (--power-dbm)"
+            f"certify bounds the least power, and no bound here covers {unbounded}; leave it out, "
+            "and compare with more starts (--starts)"
         )
     if progress and system.weights is None:
         task = replace(task, progress=lambda cost: progress(_dbm(system, cost)))
@@ -116,7 +120,8 @@ def design(
     if task.rule.sampled:
         drawn = Samples(problem, options.samples, task.rng)
         system, run = drawn.system, partial(fit_and_confirm, drawn, method)
-    found = _run_and_check(problem, system, task, run, drawn)
+    given = None if phases is None else _accepted(problem, system, phases)
+    found = _run_and_check(problem, system, task, run, drawn, given)
     result = Result(
         **found,
         status=Status.DESIGNED if found else Status.NONE_FOUND,
@@ -125,8 +130,8 @@ def design(
         search="compiled" if task.compiled else "numpy",
     )
 
-    proof, held = None, np.zeros(system.elements) if method == "no-irs" else task.phases
-    if certify or (result.transmission is None and system.weights is None):
+    proof, held = None, np.zeros(system.cascade.shape[2]) if method == "no-irs" else task.phases
+    if certify or (result.transmission is None and not unbounded):
         # A failure gets a proof unasked only where that is quick, and so is repeatable.
         quick = held is not None and system.antennas <= 8
         proof = certificate(system, task.rule, held, result, certify_seconds * (certify or quick))
@@ -144,12 +149,9 @@ def require_valid(problem: Problem, **options: Any) -> None:
 
 
 def _on_grid(problem: Problem, bits: int) -> Problem:
-    surface = replace(problem.surface, phase_bits=bits)
-    if problem.surface.phase_bits not in (None, surface.phase_bits):
-        raise InputError(
-            f"phase_bits is {bits}, and the problem's surface has {problem.surface.phase_bits}; "
-            "give it once"
-        )
+    surface, own = passive(problem.surface, phase_bits=bits), passive(problem.surface).phase_bits
+    if own not in (None, surface.phase_bits):
+        raise InputError(f"phase_bits is {bits}, and the problem's surface has {own}; give it once")
     return replace(problem, surface=surface)
 
 
@@ -163,7 +165,7 @@ def prepare(
     """Refuse whatever does not go together, before any search."""
     options = options.fitted_to(problem)
     rule = RULES[options.constraint]
-    system = System.of(problem, rule.bounded)
+    system = system_of(problem, rule.bounded)
     task = Task(
         rule=rule,
         solver=options.solver,
@@ -192,10 +194,17 @@ def _is_compiled(options: Options, system: System) -> bool:
 def _held_phases(problem: Problem, system: System, options: Options, phases: ArrayLike) -> Array:
     if options.method == "no-irs":
         raise InputError("the method no-irs has no surface, so it cannot take phases")
-    held, bits = reflection_of(phases, problem), system.surface.bits
-    if np.abs(system.surface.nearest(held) - held).max() > 1e-3:
-        raise InputError(f"phi (phases) is not on the {bits}-bit grid; drop one of the two options")
-    return system.surface.nearest(held)
+    surface = system.surface
+    held = surface.coefficients(_accepted(problem, system, phases))
+    if surface.bits is not None and np.abs(surface.on_grid(held) - held).max() > 1e-3:
+        raise InputError(
+            f"phi (phases) is not on the {surface.bits}-bit grid; drop one of the two options"
+        )
+    return held if surface.bits is None else surface.on_grid(held)
+
+
+def _accepted(problem: Problem, system: System, phases: ArrayLike) -> Array:
+    return system.surface.accepted(fitted_phases(phases, problem))
 
 
 def _start(
@@ -209,15 +218,13 @@ def _start(
         return None
     if method not in ("joint", "ao"):
         raise InputError(f"the method {method} takes no start; joint and ao do")
-    require_fit(start, problem)
-    sent = system.scaled(start)
+    sent = system.scaled(fitted(start, problem))
     values = np.linalg.eigvalsh(sent.noise)
     if values[0] < -1e-3 * abs(sent.power):  # Another solver's residual is no reason to refuse.
         raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")
     factor = psd_factor(sent.noise)
-    sent = sent._replace(
-        noise=factor @ adjoint(factor), phases=reflection_of(start.phases, problem)
-    )
+    phases = system.surface.coefficients(_accepted(problem, system, start.phases))
+    sent = sent._replace(noise=factor @ adjoint(factor), phases=phases)
     reached = system.sinr(sent)[: system.bobs] > 0
     if not (reached.all() if system.weights is None else reached.any()):
         raise InputError("w (beamformers) of the start sends nothing to a Bob")
@@ -230,23 +237,28 @@ def _run_and_check(
     task: Task,
     run: Callable[[System, Task], Outcome],
     samples: Samples | None,
+    held: Array | None,
 ) -> dict[str, Any]:
     """The method's design as fields of a `Result` if it passes the check, and otherwise none.
 
     Where rounding alone fails it, the method runs again with every link tightened by that much.
+    What is checked is φ as the user gets it, which is the one `held` if there is one.
     """
     asked, margin, rewind = system, 0.0, task.bookmark()
     for _ in range(3):
         outcome = run(asked, task)
         if outcome.best is None or not math.isfinite(outcome.best.power):
             break
-        sent = _sendable(system, task, outcome.best, samples)
+        surface = system.surface
+        phases = surface.stated(outcome.best.phases) if held is None else surface.nearest(held)
+        sent = outcome.best._replace(phases=surface.coefficients(phases))
+        sent = _sendable(system, task, sent, samples)
         got, holds, rounding = measure(problem, system, task.rule, sent, samples, task.compiled)
-        if holds and is_physical(system, sent, task.compiled) and not got.secrecy_rate <= 0:
+        if holds and is_physical(system, sent, phases, task.compiled) and not got.objective <= 0:
             history = [_dbm(system, cost) for cost in task.history if system.weights is None]
             falling = [dbm for dbm in history if dbm > got.power_dbm + 1e-9]
             return vars(got) | {
-                "transmission": system.to_transmission(sent),
+                "transmission": fitted(system.to_transmission(sent, phases), problem),
                 "history_dbm": (*falling, got.power_dbm),
                 "iterations": outcome.iterations,
                 "stop_reason": outcome.stop_reason,
@@ -263,11 +275,13 @@ def _run_and_check(
 def _sendable(
     system: System, task: Task, sent: ScaledTransmission, samples: Samples | None
 ) -> ScaledTransmission:
-    """Under a budget, a stream that adds no secrecy is not sent."""
+    """Under a budget, a stream that adds no secrecy is not sent, unless it may feed a floor."""
     if system.weights is None:
         return sent
     rates, caps = stream_rates(system, task.rule, sent, samples)
-    return sent._replace(beams=sent.beams * (system.weights * (rates - caps) > 1e-6)[:, None])
+    useful = system.weights * (rates - caps) > 1e-6
+    useful |= system.has_floors & (system.stream_powers(sent.beams) > 1e-9)
+    return sent._replace(beams=sent.beams * useful.repeat(system.layers)[:, None])
 
 
 def _dbm(system: System, log_power: float) -> float:

@@ -55,7 +55,7 @@ class Options:
 
     def fitted_to(self, problem: Problem) -> Options:
         """With the constraint that the problem implies, or an error that names the one it needs."""
-        needs_samples = problem.eve_samples or _has_uncertain_array(problem)
+        needs_samples = _only_samples_cover(problem)
         implied = needs_samples and isinstance(self.constraint, _Unasked)
         constraint = "sampled" if implied else str.__str__(self.constraint)
         if RULES[constraint].sampled:
@@ -63,26 +63,30 @@ class Options:
         if self.samples is not None:
             raise InputError("samples (--samples) applies only with the constraint sampled")
         if needs_samples:
-            what = (
-                "samples of an unknown Eve"
-                if problem.eve_samples
-                else "errors on an Eve's several antennas"
-            )
-            raise InputError(
-                f"the constraint {constraint} cannot cover {what}; use the constraint sampled "
-                "(--constraint sampled)" + ", or set her errors to 0" * (not problem.eve_samples)
-            )
+            raise InputError(f"the constraint {constraint} cannot cover {needs_samples}")
         return replace(self, constraint=constraint)
 
 
-def _has_uncertain_array(problem: Problem) -> bool:
+def _only_samples_cover(problem: Problem) -> str:
+    """What no quadratic form of one Gaussian describes, and what to do about it; else ""."""
+    remedy, channels = "; use the constraint sampled (--constraint sampled)", problem.channels
+    if problem.eve_samples:
+        return f"samples of an unknown Eve{remedy}"
+    if getattr(problem.surface, "phase_noise", 0):
+        return f"phase noise{remedy}"
+    if problem.bob_groups is not None:
+        uncertain = problem.bob_direct_error + problem.bob_cascaded_error > 0
+        if any(len(rows) > 1 and uncertain[rows].any() for rows in problem.bob_members):
+            return f"errors on a Bob's several antennas{remedy}, or set his errors to 0"
     if problem.eve_groups is None:
-        return False
-    channels = problem.channels
+        return ""
     uncertain = np.zeros(channels.eves, bool)
     for given, errors in (
         (channels.direct_covariance, problem.direct_error),
         (channels.cascaded_covariance, problem.cascaded_error),
     ):
         uncertain |= errors > 0 if given is None else given.any(axis=(1, 2))
-    return any(len(rows) > 1 and uncertain[rows].any() for rows in problem.eve_members)
+    pairs = zip(problem.eve_members, np.ravel(problem.limits.trusted), strict=True)
+    if any(len(rows) > 1 and uncertain[rows].any() and not trusted for rows, trusted in pairs):
+        return f"errors on an Eve's several antennas{remedy}, or set her errors to 0"
+    return ""

@@ -10,7 +10,7 @@ from typing import Any
 
 from ocr_core.errors import InputError
 from ocr_core.model.problem import Problem
-from ocr_core.model.transmission import Transmission, require_fit
+from ocr_core.model.transmission import Transmission, fitted
 
 
 class Status(StrEnum):
@@ -90,6 +90,24 @@ class LinkResult:
 
 
 @dataclass(frozen=True, kw_only=True)
+class LimitResult:
+    """One limit on a power.
+
+    Attributes:
+        name: "Surface output", "Antenna 1", "Eve 2 floor" or "Eve 2 ceiling".
+        limit_dbm: what was asked.
+        power_dbm: what is sent, or what the estimated channel receives; for an unknown Eve, the
+            median of her samples'.
+        outage: the probability that the limit is broken, as in `LinkResult`.
+    """
+
+    name: str
+    limit_dbm: float
+    power_dbm: float
+    outage: float
+
+
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
     """What a transmission achieves.
 
@@ -98,17 +116,20 @@ class Assessment:
         noise_share: tr Z over the total power.
         bob_rate: each Bob's rate in bit/s/Hz, at his estimated channel.
         eve_outage: each Eve's probability of exceeding her cap, on her worst stream. It is exact,
-            but for the constraint "sampled".
+            but for the constraint "sampled", and 0 for a trusted one.
         secrecy_outage: the probability that any Eve does, 1 − Π(1 − eve_outage). Where an Eve
             hears several streams it is an upper bound, from the sum of her outages.
         bti_ratio: each Eve's Bernstein bound over its threshold; at most 1 where the BTI holds.
-            NaN for an array, and empty for bounded or sampled errors.
-        bob_outage: each Bob's probability of missing his rate.
-        links: the same, link by link.
+            NaN for an array or a trusted Eve, and empty for bounded or sampled errors.
+        bob_outage: each Bob's probability of missing his rate; under NOMA, on his worst stream.
+        links: the same, link by link: the Bobs and then the Eves, each stream by stream.
         secrecy_rate: with a power budget, Σ weight·(stream_rate − stream_cap); otherwise NaN.
         stream_rate, stream_cap: with a power budget, the rate of each stream and its Eves' cap.
             Both are 0 for a stream that is not sent.
         fitting_samples: under the constraint "sampled", how many the search was given.
+        objective: with a power budget, the value of its objective: `secrecy_rate`, the least of
+            its terms whose weight is not 0, or it per watt. Otherwise NaN.
+        limits: an active surface's output, each antenna's, and then Eve by Eve.
     """
 
     power_dbm: float = math.nan
@@ -123,6 +144,8 @@ class Assessment:
     stream_rate: tuple[float, ...] = ()
     stream_cap: tuple[float, ...] = ()
     fitting_samples: int = 0
+    objective: float = math.nan
+    limits: tuple[LimitResult, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -204,5 +227,4 @@ def transmission_of(given: Transmission | Result, problem: Problem) -> Transmiss
     sent = given.transmission if isinstance(given, Result) else given
     if not isinstance(sent, Transmission):
         raise InputError(f"expected a Transmission or a Result; got {type(given).__name__}")
-    require_fit(sent, problem)
-    return sent
+    return fitted(sent, problem)

@@ -17,6 +17,7 @@ from scipy import sparse
 from ocr_core.conic.beamforming import bernstein_cones
 from ocr_core.conic.program import Cone, coordinates, hermitian, homogeneous
 from ocr_core.conic.solvers import solve
+from ocr_core.model.links import BOB
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor
 from ocr_core.rules.level import Rule
@@ -35,6 +36,8 @@ def obstacle(system: System, rule: Rule) -> str:
     entries = (system.links.size - system.bobs) * variables * system.antennas**2
     obstacles = {
         "needs the constraint bti or exact": not (rule is BTI or rule is EXACT),
+        "covers no limit on an antenna's or a received power": system.has_limits,
+        "does not cover NOMA": system.links.rates_of(BOB).sum() > system.bobs,
         "needs ideal elements": not system.surface.lossless,
         "needs Bob's channel to be known": not system.uncertainty.known[: system.bobs].all(),
         f"needs (M + 1)·Nt of at most 48, and here it is {side}": side > 48,

@@ -12,6 +12,7 @@ import numpy as np
 
 from ocr_core.bounds.bob_only import gain_bound
 from ocr_core.model.error_models import Uncorrelated
+from ocr_core.model.links import EVE
 from ocr_core.model.system import System
 from ocr_core.rules.level import Rule
 from ocr_core.rules.registry import BTI, EXACT
@@ -22,7 +23,7 @@ def has_shadowed_bob(system: System, rule: Rule) -> bool:
     links = system.links
     return (rule is BTI or rule is EXACT) and any(
         shadows_bob(system, row, bob, rule)
-        for row in range(system.bobs, links.size)
+        for row in np.flatnonzero(links.rates_of(EVE)).tolist()
         for bob in range(system.bobs)
         if links.stream[row] == links.stream[bob] and system.uncertainty.known[bob]
     )

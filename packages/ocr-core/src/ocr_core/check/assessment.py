@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,14 +18,17 @@ from ocr_core.check.judges import (
 )
 from ocr_core.check.samples import Samples
 from ocr_core.errors import InputError
-from ocr_core.model.links import BOB, EVE
+from ocr_core.model.limits import received_dbm
+from ocr_core.model.links import BOB, EVE, EVERYTHING
+from ocr_core.model.normalise import system_of
+from ocr_core.model.objective import Efficiency
 from ocr_core.model.problem import Problem
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.transmission import Transmission
 from ocr_core.model.validation import require_integer
-from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm, to_dbm
+from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm, trace_product
 from ocr_core.options import Options
-from ocr_core.result import Assessment, LinkResult, Result, transmission_of
+from ocr_core.result import Assessment, LimitResult, LinkResult, Result, transmission_of
 from ocr_core.rules.level import Rule
 from ocr_core.rules.registry import RULES
 from ocr_core.rules.sinr import claimed_sinr
@@ -56,7 +59,7 @@ def assess(
 
     Args:
         problem: the channels and the requirements.
-        transmission: w (streams, Nt), Z (Nt, Nt) and φ (M,), or a `Result` that holds them.
+        transmission: w, Z and φ, or a `Result` that holds them.
         constraint: "worst-case" reads the errors as bounded, and "sampled" samples them. Under a
             power budget the rates are the best that this constraint allows.
         seed: of the samples.
@@ -71,7 +74,7 @@ def assess(
         samples = Samples(
             problem, None, np.random.default_rng(require_integer("seed", seed, 0)), fit=False
         )
-    system = samples.system if samples else System.of(problem, rule.bounded)
+    system = samples.system if samples else system_of(problem, rule.bounded)
     sent = system.scaled(transmission)
     factor = psd_factor(sent.noise)  # What little is negative must not cancel a receiver's noise.
     return measure(
@@ -93,35 +96,37 @@ def measure(
         rates, caps = stream_rates(system, rule, sent, samples)
         links = system.links
         per_link = np.where(links.side == BOB, rates[links.stream], caps[links.stream])
-        system = system.asking(np.expm1(per_link * math.log(2)))
-        further |= {
-            "secrecy_rate": float(problem.weights @ (rates - caps)),
-            "stream_rate": tuple(rates.tolist()),
-            "stream_cap": tuple(caps.tolist()),
-        }
+        system = system.asking(
+            np.where(links.received, links.sinr, np.expm1(per_link * math.log(2)))
+        )
+        further |= _secrecy(problem, rates, caps, sent.power * system.watts)
     judged = judge_compiled(system, rule, sent) if compiled else judge(system, rule, sent, samples)
     bobs, eves, power = system.bobs, problem.eve_count, sent.power
+    whose, streams = system.links.who.tolist(), system.links.stream.tolist()
     results = _link_results(system, judged)
-    outages = [link.outage for link in results]
-
-    def per_eve(values: list[float], reduce: Callable[[list[float]], float]) -> tuple[float, ...]:
-        each = (len(values) - bobs) // max(eves, 1)
-        return tuple(reduce(values[bobs + eve * each :][:each]) for eve in range(eves))
-
-    safe = sum(math.log1p(-p) if p < 1 else -math.inf for p in per_eve(outages, sum))
-    ratios = [one.bti_ratio for one in judged]
+    rows_of: list[list[int]] = [[] for _ in range(bobs + eves)]
+    for row in sorted(results, key=streams.__getitem__):
+        rows_of[whose[row]].append(row)
+    outages = [[results[row].outage for row in rows] for rows in rows_of]
+    worst = [max(own, default=0.0) for own in outages]
+    safe = sum(math.log1p(-p) if p < 1 else -math.inf for p in map(sum, outages[bobs:]))
+    ratios = (max((judged[row].bti_ratio for row in rows), default=math.nan) for rows in rows_of)
+    loads = _load_results(system, sent)
     assessment = Assessment(
         power_dbm=to_dbm(power * system.watts),
         noise_share=sum(sent.noise.diagonal().tolist()).real / (power or 1.0),
-        bob_rate=tuple(link.rate for link in results[:bobs]),
-        eve_outage=per_eve(outages, max),
+        bob_rate=tuple(results[bob].rate for bob in range(bobs)),
+        eve_outage=tuple(worst[bobs:]),
         secrecy_outage=abs(math.expm1(safe)),
-        bti_ratio=() if rule.bounded or samples else per_eve(ratios, max),
-        bob_outage=tuple(outages[:bobs]),
-        links=results,
+        bti_ratio=() if rule.bounded or samples else tuple(ratios)[bobs:],
+        bob_outage=tuple(worst[:bobs]),
+        links=tuple(results[row] for rows in rows_of for row in rows),
+        limits=(*loads, *_received_results(problem, system, judged)),
         **further,
     )
-    holds = all(one.holds or link.limit == 0 for one, link in zip(judged, results, strict=True))
+    sinrs = system.links.sinr.tolist()
+    holds = all(one.holds or sinr == 0 for one, sinr in zip(judged, sinrs, strict=True))
+    holds = holds and not any(load.outage for load in loads)
     within_budget = system.weights is None or power <= 1 + 1e-9
     return Measurement(assessment, holds and within_budget, max(one.rounding for one in judged))
 
@@ -145,8 +150,9 @@ def stream_rates(
     margin = 2 * TOLERANCE + 2 * rounding_of(system.asking(np.maximum(sinr, 1e-9)), sent)
     rates = _bits(np.maximum(sinr * (1 + links.side * margin), 0))
     rates = np.where(links.side == EVE, np.maximum(rates, _LEAST_RATE), rates)
-    of_bobs, of_eves = (links.own.T * (links.side == side) > 0 for side in (BOB, EVE))
-    sending = squared_norm(sent.beams) > 0
+    own = np.arange(system.streams)[:, None] == links.stream
+    of_bobs, of_eves = (own & (links.side == side) for side in (BOB, EVE))
+    sending = system.stream_powers(sent.beams) > 0
     return (
         np.where(sending, np.where(of_bobs, rates, np.inf).min(1), 0),
         np.where(sending, np.where(of_eves, rates, 0).max(1), 0),
@@ -157,14 +163,26 @@ def _bits(sinr: Array) -> Array:
     return np.log1p(sinr) / math.log(2)
 
 
-def _link_results(system: System, judged: list[Judgement]) -> tuple[LinkResult, ...]:
-    """A stream that is not sent has γ = 0, and no outage."""
+def _secrecy(problem: Problem, rates: Array, caps: Array, watts: float) -> dict[str, Any]:
+    terms = problem.weights * np.maximum(rates - caps, 0)
+    objective = terms[problem.weights > 0].min() if problem.objective == "min" else terms.sum()
+    if isinstance(problem.objective, Efficiency):
+        objective /= watts + 10 ** (problem.objective.circuit_power_dbm / 10 - 3)
+    return {
+        "secrecy_rate": float(terms.sum()),
+        "objective": float(objective),
+        "stream_rate": tuple(rates.tolist()),
+        "stream_cap": tuple(caps.tolist()),
+    }
+
+
+def _link_results(system: System, judged: list[Judgement]) -> dict[int, LinkResult]:
+    """Those of the rates, by their row. A stream that is not sent has γ = 0, and no outage."""
     links, bobs = system.links, system.bobs
-    firsts = links.receiver.tolist()
-    numbers = {first: number for number, first in enumerate(dict.fromkeys(firsts))}
-    return tuple(
-        LinkResult(
-            receiver=f"Bob {first + 1}" if first < bobs else f"Eve {numbers[first] - bobs + 1}",
+    columns = links.who.tolist(), links.stream.tolist(), links.sinr.tolist()
+    return {
+        row: LinkResult(
+            receiver=f"Bob {who + 1}" if who < bobs else f"Eve {who - bobs + 1}",
             stream=stream + 1,
             limit=math.log1p(sinr) / math.log(2),
             rate=math.log1p(one.nominal) / math.log(2),
@@ -174,7 +192,38 @@ def _link_results(system: System, judged: list[Judgement]) -> tuple[LinkResult, 
             else math.log1p(one.worst_sinr) / math.log(2),
             **one.counts,
         )
-        for one, first, stream, sinr in zip(
-            judged, firsts, links.stream.tolist(), links.sinr.tolist(), strict=True
+        for row, (one, who, stream, sinr) in enumerate(zip(judged, *columns, strict=True))
+        if stream != EVERYTHING
+    }
+
+
+def _load_results(system: System, sent: ScaledTransmission) -> list[LimitResult]:
+    results = []
+    for load in system.loads:
+        matrices, offsets = load.at(sent.phases[None])
+        levels = trace_product(matrices, sent.beams.T @ sent.beams.conj() + sent.noise) + offsets
+        results += [
+            LimitResult(
+                name=name,
+                limit_dbm=to_dbm(watts),
+                power_dbm=to_dbm(level * watts),
+                outage=float(not level <= 1 + 1e-9),
+            )
+            for name, watts, level in zip(load.names, load.watts, levels[0].tolist(), strict=True)
+        ]
+    return results
+
+
+def _received_results(
+    problem: Problem, system: System, judged: list[Judgement]
+) -> Iterator[LimitResult]:
+    links, limits = system.links, problem.limits
+    for row in np.flatnonzero(links.received).tolist() if system.has_limits else ():
+        eve, floor = int(links.who[row]) - system.bobs, links.side[row] == BOB
+        dbm = float(received_dbm(limits)[eve, int(not floor)])
+        yield LimitResult(
+            name=f"Eve {eve + 1} {'floor' if floor else 'ceiling'}",
+            limit_dbm=dbm,
+            power_dbm=dbm + to_dbm(judged[row].nominal / links.sinr[row]) - 30,
+            outage=judged[row].outage,
         )
-    )

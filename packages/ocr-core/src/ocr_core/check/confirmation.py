@@ -23,7 +23,7 @@ from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array, squared_norm
+from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.objectives import may_beat
@@ -55,8 +55,8 @@ def fit_and_confirm(samples: Samples, method: str, system: System, task: Task) -
     for name, phases in rivals + [("zero-forcing", own)] * (own is not None):
         rewind()
         rival = replace(task, phases=phases, start=None)
-        bobs = system.channels_at(drawn_phases(system, rival))[: system.bobs]
-        if may_beat(system, task.rule, squared_norm(bobs), best.cost if best else math.inf):
+        gains = system.bob_gains(system.channels_at(np.array(drawn_phases(system, rival))))
+        if may_beat(system, task.rule, gains.max(0), best.cost if best else math.inf):
             rewind()
             best = cheapest(best, _confirmed(samples, METHODS[name], False, system, rival)[0])
     return Outcome(best)
@@ -84,15 +84,15 @@ def _confirmed(
     system, quiet = _milder(strict), task.quiet()
     coarse = method.run(_coarse(system), quiet).best
     if coarse is None and _can_jam(system):
-        unopposed = system.asking(np.where(links.side == EVE, _NO_CAP, links.sinr))
+        unopposed = system.asking(np.where(links.rates_of(EVE), _NO_CAP, links.sinr))
         coarse = method.run(_coarse(unopposed), quiet).best
     middle = None if coarse is None else refit(system, coarse, free_phases)
     if middle is None or not allowed:
         return middle, middle
-    if system.weights is not None:
-        rates, caps = stream_rates(samples.system, task.rule, middle, samples)
-        secrecy = float(system.weights @ np.maximum(rates - caps, 0)) * math.log(2)
-        return middle._replace(secrecy=secrecy), middle
+    if system.weights is not None:  # Only the limits on received power are left to confirm.
+        allowed = {row: most for row, most in allowed.items() if links.received[row]}
+        if not allowed:
+            return _rated(samples, task, middle), middle
     errors = _standard_errors(strict, middle, list(allowed))
 
     def at(target: float, start: ScaledTransmission) -> ScaledTransmission | None:
@@ -119,7 +119,17 @@ def _confirmed(
             break
         task.report(sent.cost)
         best, last = cheapest(best, sent), sent
-    return best, middle
+    return best and _rated(samples, task, best), middle
+
+
+def _rated(samples: Samples, task: Task, sent: ScaledTransmission) -> ScaledTransmission:
+    """Under a budget, with the secrecy that the confirming samples allow."""
+    system = samples.system
+    if system.weights is None:
+        return sent
+    rates, caps = stream_rates(system, task.rule, sent, samples)
+    secrecy = np.maximum(rates - caps, 0) * math.log(2)
+    return sent._replace(secrecy=system.goal.merit(system.weights, secrecy, sent.power))
 
 
 def _closer(targets: list[float], error: float) -> Iterator[float]:
@@ -138,11 +148,9 @@ def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) 
     """
     links, errors = system.links, np.zeros(system.links.size)
     for row in rows:
-        own, ensemble = links.take(slice(row, row + 1)), system.ensembles[links.receiver[row]]
+        ensemble = system.ensembles[links.receiver[row]]
         channels = ensemble.channels_at(sent.phases[None])[0]
-        sinrs = combined_sinr(
-            channels, sent.beams[own.stream], own.disturbances(sent.beams, sent.noise)
-        )
+        sinrs = combined_sinr(channels, *links.factors(row, sent.beams[None], sent.columns[None]))
         tail = max(ensemble.size * links.outage[row], 1)
         ranks = np.minimum([tail / 2, 2 * tail + 2], ensemble.size - 1).astype(int)
         logs = np.sort(-links.side[row] * np.log(sinrs[0] + 1e-300))[ranks]
@@ -181,7 +189,7 @@ def _refit(
 
 def _can_jam(system: System) -> bool:
     """Whether more noise can mend a design. Under a budget it would only overspend."""
-    return system.weights is None and system.eves > 0 and system.antennas > system.bobs
+    return system.weights is None and system.eves > 0 and system.antennas > system.bob_antennas
 
 
 @np.errstate(all="ignore")

@@ -11,8 +11,9 @@ import numpy as np
 from ocr_core import kernel
 from ocr_core.check.samples import Samples, outage_bound
 from ocr_core.model.ensemble import combined_sinr
+from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array, adjoint, eigen, squared_norm, trace_product
+from ocr_core.numerics import Array, adjoint, eigen, squared_norm
 from ocr_core.rules.bernstein import bernstein_level
 from ocr_core.rules.exact import exceedance
 from ocr_core.rules.level import Rule
@@ -69,9 +70,9 @@ def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list
     """`judge` for Gaussian links, by kernel/check.cpp, which shares no code with the search."""
     module, errors, links = kernel.baseline(), system.gaussian, system.links
     assert module
-    errors = errors.held_at(sent.phases) if errors.varies else errors
+    errors = errors.holding(errors.at(sent.phases)[0]) if errors.varies else errors
     channels = system.direct, system.cascade, errors.direct, errors.weights
-    rows = module.check_links(*sent[:3], *channels, links.receiver, *links[2:])
+    rows = module.check_links(*sent[:3], *channels, links.receiver, *links[2:7])
     known, judgements = errors.known.tolist(), []
     columns = [column.tolist() for column in (links.receiver, links.side, links.sinr, links.outage)]
     for got, receiver, side, sinr, allowed in zip(rows, *columns, strict=True):
@@ -87,14 +88,14 @@ def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list
     return judgements
 
 
-def is_physical(system: System, sent: ScaledTransmission, compiled: bool) -> bool:
-    """Whether Z is a covariance, and φ is what the surface can do or is absent."""
-    noise, phases = sent.noise, sent.phases
+def is_physical(system: System, sent: ScaledTransmission, phases: Array, compiled: bool) -> bool:
+    """Whether Z is a covariance, and the user's φ is what the surface can do or is absent."""
+    noise = sent.noise
     if compiled and (module := kernel.baseline()):
         least = module.least_noise(noise)
     else:
         least = np.minimum(eigen(noise)[0][0], 0) - np.abs(noise - adjoint(noise)).max()
-    possible = np.abs(phases - system.surface.nearest(phases)).max() < 1e-9
+    possible = np.abs(phases - system.surface.nearest(phases)).max() <= 1e-9 * np.abs(phases).max()
     return bool((possible or not phases.any()) and least >= -1e-12 * sent.power)
 
 
@@ -102,12 +103,11 @@ def nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | No
     """With no error. An array combines its antennas, and an unknown Eve gives her median."""
     links, sinr = system.links, system.sinr(sent)
     for row in np.flatnonzero(links.width > 1).tolist():
-        channels = system.channels_at(sent.phases)[None, None, system.antennas_of[row]]
-        sinr[row] = combined_sinr(channels, sent.beams[None, links.stream[row]], sent.noise[None])[
-            0, 0
-        ]
+        channels = system.ensemble_of(row).channels_at(sent.phases[None])[0]
+        heard = links.factors(row, sent.beams[None], sent.columns[None])
+        sinr[row] = combined_sinr(channels, *heard)[0, 0]
     for row in samples.confirming if samples else ():
-        if samples and system.known_links[row]:
+        if samples and system.unknown_eve and links.who[row] >= system.bobs:
             sinr[row] = np.median(samples.sinrs(row, sent))
     return sinr
 
@@ -128,7 +128,8 @@ def _judge_gaussian(
     if rule is not EXACT:
         own = bernstein if rule is BTI else rule.level(forms, means, spread, links.outage).value
         masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
-        table.holds[own - limits > slack * links.sinr * masking] = False
+        misses = own - limits > slack * links.sinr * masking
+        table.holds[misses & ((links.width == 1) | (links.side == EVE))] = False
 
 
 def _judge_bounded(
@@ -156,9 +157,9 @@ def _judge_sampled(
 def rounding_of(system: System, sent: ScaledTransmission) -> Array:
     """hᴴQh sums terms as large as ‖h‖²·(tr W + γ·tr N), and must be right to γ·(1 + hᴴNh)."""
     links = system.links
-    means, powers = system.channels_at(sent.phases)[links.receiver], squared_norm(sent.beams)
-    disturbances = links.disturbances(sent.beams, sent.noise)
+    means = system.channels_at(sent.phases)[links.receiver]
+    signals, disturbances = links.matrices(sent.beams, sent.noise)
     masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
-    largest = powers[links.stream] / np.maximum(links.sinr, 1e-300)
-    largest += trace_product(disturbances, np.eye(system.antennas))
+    largest = np.einsum("lii->l", signals).real / np.maximum(links.sinr, 1e-300)
+    largest += np.einsum("lii->l", disturbances).real
     return 2 * np.finfo(float).eps * squared_norm(means) * largest / masking

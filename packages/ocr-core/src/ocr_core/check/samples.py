@@ -10,7 +10,7 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.model.ensemble import Ensemble, combined_sinr
-from ocr_core.model.links import BOB
+from ocr_core.model.normalise import system_of
 from ocr_core.model.problem import Problem, repeats_of
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import sample_errors
@@ -20,9 +20,9 @@ _BATCH_ENTRIES = 2**19
 # Fitting wants about this many samples in outage. More cost time and gain little.
 _TAIL_SAMPLES = 1000
 _DRAWN = (400_000, 4_000_000)
-# No integral covers an array, so others must confirm her outage by samples too. So many of ours
-# would leave it too near ρ for that; it is kept to this share, at a cost of hundredths of a dB.
-_ARRAYS_SHARE = 0.94
+# No integral covers an array or phase noise, so others must confirm that outage by samples too. So
+# many of ours would leave it too near ρ; it is kept to this share, for hundredths of a dB.
+_UNINTEGRATED_SHARE = 0.94
 # With fewer fitting samples in outage than this, a fit learns their accidents, and a simpler scheme
 # can win on the confirming ones. Then this many contenders are confirmed, and share the risk.
 _TRUSTED_TAIL, _CONTENDERS = 400, 4
@@ -68,14 +68,15 @@ class Samples:
     ) -> None:
         self._seed, self._fit = int(rng.integers(2**63)), fit
         self._held_out: Ensemble | None = None
+        self._phase_noise = math.radians(getattr(problem.surface, "phase_noise", 0))
         members = problem.eve_members
         # Files come sorted by position, so the first samples are no fair picture of the rest.
         order = rng.permutation(len(members))[:count] if problem.eve_samples else np.zeros(0, int)
-        system = System.of(
+        system = system_of(
             problem, shown=order[: max(len(order) // 2, 1)][:8] if order.size else None
         )
         links, ensembles = system.links, dict(system.ensembles)
-        unknown = (links.side != BOB) & problem.eve_samples
+        unknown = (links.who >= system.bobs) & problem.eve_samples
         self.rows = np.flatnonzero(~system.known_links | unknown)
         self.risk = (1 - problem.confidence) / max(len(self.rows), 1)
         self.confirming: dict[int, int] = {}
@@ -92,7 +93,7 @@ class Samples:
                 self._held_out = whole.take(slice(fitting, None))
             elif not unknown[row] and receiver not in self._drawn:
                 self._drawn[receiver] = system.ensemble_of(row)
-                ensembles[receiver] = self._with_normals(receiver, fitting, rng)
+                ensembles[receiver] = self._with_draws(receiver, fitting, rng)
         self.system = replace(system, ensembles=ensembles)
         outages = {row: float(links.outage[row]) for row in self.confirming}
         few = any(self.fitting * outage < _TRUSTED_TAIL for outage in outages.values())
@@ -108,32 +109,42 @@ class Samples:
         self.risk /= _CONTENDERS if self.contested else 1
         self.allowed: dict[int, int] = {}
         for row, outage in outages.items():
-            roomy = count is None and links.width[row] > 1 and not unknown[row] and outage < 1
-            limit = _ARRAYS_SHARE * outage if roomy else outage
+            unintegrated = links.width[row] > 1 or system.phase_noise > 0
+            roomy = count is None and unintegrated and not unknown[row] and outage < 1
+            limit = _UNINTEGRATED_SHARE * outage if roomy else outage
             self.allowed[row] = most_events(self.confirming[row], limit, self.risk)
 
     def sinrs(self, row: int, sent: ScaledTransmission) -> Array:
         """A link's SINR on each of its confirming samples, which are the same at every call."""
-        links = self.system.links.take(slice(row, row + 1))
-        beam, disturbance = sent.beams[links.stream], links.disturbances(sent.beams, sent.noise)
-        batches = self._confirming_batches(int(links.receiver[0]), self.confirming[row])
+        links = self.system.links
+        layers, disturbance = links.factors(row, sent.beams[None], sent.columns[None])
+        batches = self._confirming_batches(int(links.receiver[row]), self.confirming[row])
         channels = (batch.channels_at(sent.phases[None])[0] for batch in batches)
-        return np.concatenate([combined_sinr(some, beam, disturbance)[0] for some in channels])
+        return np.concatenate([combined_sinr(some, layers, disturbance)[0] for some in channels])
 
     def _confirming_batches(self, receiver: int, count: int) -> Iterator[Ensemble]:
         source = self._drawn.get(receiver) or self._held_out
         assert source is not None
-        batch = max(_BATCH_ENTRIES // source.direct[0].size, 1)
+        batch = max(
+            _BATCH_ENTRIES
+            // (source.direct[0].size + self.system.elements * bool(self._phase_noise)),
+            1,
+        )
         rng = np.random.Generator(np.random.SFC64([self._seed, receiver]))
         for first in range(0, count, batch):
             if receiver in self._drawn:
-                yield self._with_normals(receiver, min(batch, count - first), rng)
+                yield self._with_draws(receiver, min(batch, count - first), rng)
             else:
                 yield source.take(slice(first, first + batch))
 
-    def _with_normals(self, receiver: int, count: int, rng: np.random.Generator) -> Ensemble:
+    def _with_draws(self, receiver: int, count: int, rng: np.random.Generator) -> Ensemble:
         source = self._drawn[receiver]
-        return replace(source, normals=complex_normal(rng, count, *source.direct.shape[1:]))
+        if source.errors is not None:
+            source = replace(source, normals=complex_normal(rng, count, *source.direct.shape[1:]))
+        if self._phase_noise:
+            turns = _turns(self._phase_noise, rng, count, source.cascade.shape[3])
+            source = replace(source, turns=turns)
+        return source
 
     def _split(self, total: int, outage: float, given: Problem | None) -> int:
         """How many to fit on. Confirming needs n with (1 − ρ)ⁿ ≤ risk even if none is in outage."""
@@ -156,11 +167,25 @@ def _unknown_eve(
     problem: Problem, system: System, members: Array, rng: np.random.Generator
 ) -> Ensemble:
     """The samples `members` (N, A) of the channels' Eves, each with one draw of its error."""
-    channels = problem.channels
-    gain = math.sqrt(system.watts / to_watts(problem.noise_dbm[-1]))
-    direct, cascade = gain * channels.eve_direct[members], channels.eve_cascaded.mT[members]
-    cascade = np.ascontiguousarray(cascade)
-    np.conjugate(cascade, out=cascade)
-    cascade *= gain
-    direct_error, errors, normals = sample_errors(problem, direct, cascade, gain, rng)
-    return Ensemble(direct + direct_error, cascade, errors, normals)
+    channels, surface = problem.channels, system.surface
+    rows, noise = channels.bobs + members, to_watts(problem.noise_dbm[-1])
+    gain, leaks = math.sqrt(system.watts / noise), surface.leaks(channels, rows)
+    cascade = np.multiply(surface.paths(channels, rows), gain, order="C")
+    direct_error, errors, normals = sample_errors(problem, members, gain, rng)
+    if system.phase_noise:
+        cascade *= _turns(system.phase_noise, rng, len(members), channels.elements)[:, None, None]
+    return Ensemble(
+        gain * channels.eve_direct[members] + direct_error,
+        cascade,
+        None if errors is None else surface.errors(errors, rows[0, :1]),
+        normals,
+        None if leaks is None else leaks / math.sqrt(noise),
+    )
+
+
+def _turns(largest: float, rng: np.random.Generator, count: int, elements: int) -> Array:
+    """exp(jε) for uniform ε. Single precision is ample for a draw, and many times quicker."""
+    angles = (2 * rng.random((count, elements), np.float32) - 1) * np.float32(largest)
+    turns = np.empty(angles.shape, complex)
+    turns.real, turns.imag = np.cos(angles), np.sin(angles)
+    return turns

@@ -52,16 +52,19 @@ def certificate(
 def explained(
     system: System, rule: Rule, held: Array | None, result: Result, proof: Certificate | None
 ) -> Result:
-    """A result with no design, with why and what to try. A budget has no `proof`."""
-    status, verdict = Status.NONE_FOUND, "no design was found with a positive secrecy rate"
+    """A result with no design, with why and what to try. Not every problem has a `proof`."""
+    status, verdict = (
+        Status.NONE_FOUND,
+        "no design was found, which does not prove that none exists",
+    )
+    if system.weights is not None:
+        verdict = "no design was found with a positive secrecy rate"
+        verdict += " on every stream" * (system.goal.fair and system.streams > 1)
     if proof and proof.lower_bound_dbm == math.inf:
         status = Status.PROVED_INFEASIBLE
         verdict = f"proved infeasible for {proof.scope}: none of them meets these requirements"
     elif proof:
-        verdict = (
-            "no design was found, which does not prove that none exists; "
-            f"{proof.scope} need at least {proof.lower_bound_dbm:.1f} dBm"
-        )
+        verdict += f"; {proof.scope} need at least {proof.lower_bound_dbm:.1f} dBm"
     remedies = _remedies(system, rule, held, result.settings, status is Status.PROVED_INFEASIBLE)
     advice = "; ".join(remedy for remedy, helps in remedies.items() if helps)
     return replace(result, status=status, message=f"{verdict}. What to try: {advice}.")
@@ -73,7 +76,7 @@ def _remedies(
     """Each piece of advice, and whether it can help this problem."""
     budget, method, links = system.weights is not None, settings["method"], system.links
     unheard = np.any if not budget or system.streams == 1 else np.all
-    if unheard(~system.paths[: system.bobs].any((1, 2))):
+    if unheard(system.bob_gains(np.abs(system.paths).sum(2)) == 0):
         return {"check the channels, since nothing reaches a Bob": True}
     # Other phases are open to another method unless the user holds them, or all are ruled out.
     other_phases = not settings["phases_held"] and (method == "no-irs" or not proved)
@@ -82,9 +85,9 @@ def _remedies(
         "use the method joint": method != "joint"
         and (other_phases or (method != "random-irs" and not proved)),
     }
-    if held is not None and unheard(~system.channels_at(held)[: system.bobs].any(1)):
+    if held is not None and unheard(system.bob_gains(system.channels_at(held)) == 0):
         return wider
-    uncertain, of_eves = ~system.known_links, links.side == EVE
+    uncertain, of_eves = ~system.known_links, links.who >= system.bobs
     unsure_eve = (uncertain & of_eves).any() or settings["eve_samples"]
     steers = system.antennas > 1 or not system.eves
     return wider | {
@@ -93,11 +96,17 @@ def _remedies(
         "give more samples, or lower the confidence": rule.sampled
         and (unsure_eve or uncertain.any()),
         "lower bob_rate": not budget,
-        "raise eve_rate": not budget and system.eves,
+        "raise eve_rate": not budget and links.rates_of(EVE).any(),
+        "raise the surface's power or its largest gain": system.surface.loads
+        and settings["method"] != "no-irs",
+        "relax the limits on an antenna's or a received power": system.without_limits().links.size
+        < links.size
+        or len(system.loads) > len(system.surface.loads),
         "raise the power": budget and steers,
         "raise the outage": unsure_eve and not rule.bounded,
         "raise bob_outage": (uncertain & ~of_eves).any() and not rule.bounded,
-        "reduce the CSI errors": uncertain.any(),
+        "reduce the CSI errors": not system.uncertainty.known.all(),
+        "reduce the phase noise": system.phase_noise,
         "add antennas": True,
         "ask for the most secrecy that a power allows, with power_dbm (--power-dbm)": not budget,
     }

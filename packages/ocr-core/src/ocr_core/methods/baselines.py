@@ -2,35 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.mrt import best_mrt, mrt_at
-from ocr_core.methods.task import Outcome, Task
+from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.methods.zero_forcing import forced_at
-from ocr_core.model.system import System
+from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
-from ocr_core.search.starts import random_angles
 
 
 def random_irs(system: System, task: Task) -> Outcome:
     """The best beams and noise at one draw of random phases."""
-    return Outcome(at_phases(system, task, drawn_phases(system, task)))
+    return _at_drawn_phases(at_phases, system, task)
 
 
 def no_irs(system: System, task: Task) -> Outcome:
     """The best beams and noise with the direct links alone, which is φ = 0."""
-    return Outcome(at_phases(system, task, np.zeros(system.elements, complex)))
+    return Outcome(at_phases(system, task, np.zeros(system.cascade.shape[2], complex)))
 
 
 def zero_forcing(system: System, task: Task) -> Outcome:
     """Nulling beams and isotropic noise, their powers optimised at random phases."""
-    return Outcome(forced_at(system, task, drawn_phases(system, task)))
+    return _at_drawn_phases(forced_at, system, task)
 
 
 def mrt_random_irs(system: System, task: Task) -> Outcome:
     """A maximum-ratio beam and isotropic noise, their powers optimised at random phases."""
-    return Outcome(mrt_at(system, task, drawn_phases(system, task)))
+    return _at_drawn_phases(mrt_at, system, task)
 
 
 def mrt_optimized_irs(system: System, task: Task) -> Outcome:
@@ -40,8 +41,12 @@ def mrt_optimized_irs(system: System, task: Task) -> Outcome:
     return Outcome(best_mrt(system, task))
 
 
-def drawn_phases(system: System, task: Task) -> Array:
+def drawn_phases(system: System, task: Task) -> list[Array]:
     """The first draw from the seed, so that all the baselines share it; or the phases given."""
-    if task.phases is not None:
-        return task.phases
-    return system.surface.nearest(np.exp(1j * random_angles(task.rng, system.elements)))
+    return system.surface.drawn(task.rng) if task.phases is None else [task.phases]
+
+
+def _at_drawn_phases(
+    scheme: Callable[[System, Task, Array], ScaledTransmission | None], system: System, task: Task
+) -> Outcome:
+    return Outcome(cheapest(*(scheme(system, task, one) for one in drawn_phases(system, task))))

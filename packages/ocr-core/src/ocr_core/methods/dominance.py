@@ -14,7 +14,7 @@ from ocr_core.methods.mrt import best_mrt, takes_mrt
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.methods.zero_forcing import forced_at
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.numerics import Array, squared_norm
+from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
 from ocr_core.search.objectives import may_beat
 from ocr_core.search.sqp import minimise
@@ -45,8 +45,7 @@ def outdo_baselines(
         return True
 
     rewind()
-    phases = drawn_phases(system, task)
-    if _worth_trying(system, quiet, phases, cost()):
+    if any(_worth_trying(system, quiet, one, cost()) for one in drawn_phases(system, task)):
         rewind()
         won(random_irs(system, quiet).best)
     if takes_mrt(system, task):
@@ -62,13 +61,13 @@ def _worth_trying(system: System, task: Task, phases: Array, rival: float) -> bo
 
     The paper's problem has no poor local optima at fixed phases, so a short search tells.
     """
-    gains = squared_norm(system.channels_at(phases)[: system.bobs])
+    gains = system.bob_gains(system.channels_at(phases))
     if not may_beat(system, task.rule, gains, rival):
         return False
     if rival == math.inf or not system.has_exact_scaling:
         return True
     landscape, near = task.landscape(system), rival + _NEAR
-    points = landscape.starts(np.tile(np.angle(phases), (2, 1)), task.rng)
+    points = landscape.starts(system.surface.angles_of(np.tile(phases, (2, 1))), task.rng)
     return bool(minimise(landscape, points, free=0.0, rival=near).cost.min() < near)
 
 

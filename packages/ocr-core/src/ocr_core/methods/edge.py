@@ -13,7 +13,6 @@ from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import minimise
-from ocr_core.search.starts import random_angles
 
 # The prices that are signs of the edge of feasibility.
 _NEAR, _AT = 10, 50
@@ -54,7 +53,7 @@ def _by_degrees(landscape: Landscape, task: Task) -> ScaledTransmission | None:
     With too few antennas to null everyone, the surface must make the nulls. At a high SINR every
     start is then so far from feasible that its slopes show no way there.
     """
-    system, of_bobs = landscape.system, landscape.system.links.side == BOB
+    system, of_bobs = landscape.system, landscape.system.links.rates_of(BOB)
     wanted = system.links.sinr
     stages = math.ceil(math.log(wanted[of_bobs].max(), _RISE))
     if stages < 1:
@@ -62,7 +61,7 @@ def _by_degrees(landscape: Landscape, task: Task) -> ScaledTransmission | None:
     sinrs = [
         np.where(of_bobs, np.minimum(wanted ** (n / stages), wanted), wanted) for n in range(stages)
     ]
-    angles = random_angles(task.rng, _FEWEST, system.elements)
+    angles = system.surface.random(task.rng, _FEWEST)
     stage = task.landscape(system.asking(sinrs[0]))
     points = stage.starts(angles, task.rng)
     for sinr, higher in zip(sinrs, [*sinrs[1:], wanted], strict=True):
@@ -70,7 +69,8 @@ def _by_degrees(landscape: Landscape, task: Task) -> ScaledTransmission | None:
         if not (stage.values(ends.points)[:, 1:].max(1) < 0.5).any():  # All miss a link by far.
             return None
         vectors = stage.vectors(ends.points).copy()
-        vectors[:, : system.streams] *= np.sqrt(higher / sinr)[: system.streams, None]
+        rise = (higher / sinr)[: system.streams].repeat(system.layers) ** (0.5 / system.layers)
+        vectors[:, : system.beams] *= rise[:, None]
         stage = task.landscape(system.asking(higher))
         points = stage.pack(ends.points[:, stage.angles], vectors)
     return descend(landscape, points, report=task.report).best
@@ -85,7 +85,7 @@ def _with_loud_noise(
     beams rather than strengthen them. Starts that favour the Bobs end in a poor basin or in none.
     """
     system = landscape.system
-    affordable = _WORK // system.cascade.size
+    affordable = _WORK // (system.direct.size * system.elements)
     count = min(_STARTS_NEAR if price < _AT else _STARTS_AT, max(affordable, _FEWEST))
     # The best start's multipliers are so large that a race would drop it as struggling. But to run
     # them all to the end is dear, so a very large problem that has a design keeps the race.
@@ -107,12 +107,12 @@ def _with_loud_noise(
 def _loud_starts(landscape: Landscape, task: Task, count: int) -> Array:
     """At the edge the noise fills the Bobs' null space, so that no error lets an Eve escape it."""
     system = landscape.system
-    angles = random_angles(task.rng, count, system.elements)
+    angles = system.surface.random(task.rng, count)
     vectors = landscape.vectors(landscape.starts(angles, task.rng))
-    beams, columns = vectors[:, : system.streams], vectors[:, system.streams :]
-    if system.antennas > system.bobs:
+    beams, columns = vectors[:, : system.beams], vectors[:, system.beams :]
+    if system.antennas > system.bob_antennas:
         channels = system.channels_at(system.surface.reflection(angles))
-        spared = np.linalg.qr(channels.mT, "complete")[0].mT[:, system.bobs :][:, :_WIDEST]
+        spared = np.linalg.qr(channels.mT, "complete")[0].mT[:, system.bob_antennas :][:, :_WIDEST]
         columns = spared * np.sqrt(squared_norm(columns).sum(1) / spared.shape[1])[:, None, None]
     loud = columns * np.resize(_LOUDNESS, count)[:, None, None]
     return landscape.pack(angles, np.concatenate([beams, loud], axis=1))

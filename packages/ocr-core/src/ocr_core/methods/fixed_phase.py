@@ -26,7 +26,8 @@ _CONDITION = 1e3
 def has_sdp(system: System, task: Task) -> bool:
     """Whether the paper's SDP states this problem at fixed phases, and is quick."""
     small = system.antennas <= _SDP_ANTENNAS[task.solver]
-    return system.has_exact_scaling and task.rule is BTI and small and not system.ensembles
+    plain = not (system.ensembles or system.has_limits)
+    return system.has_exact_scaling and task.rule is BTI and small and plain
 
 
 def is_well_conditioned(system: System) -> bool:

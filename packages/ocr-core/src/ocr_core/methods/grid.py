@@ -9,11 +9,10 @@ import numpy as np
 
 from ocr_core.methods.task import Task
 from ocr_core.model.system import ScaledTransmission
-from ocr_core.numerics import Array, squared_norm
+from ocr_core.numerics import Array
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.objectives import least_cost
 from ocr_core.search.sqp import minimise
-from ocr_core.search.starts import random_angles
 
 _ENUMERATED_BITS = 10
 _FIXED_FRACTIONS = (0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995, 1.0)
@@ -63,8 +62,8 @@ class _GridSearch:
 
     def least_cost(self, angles: Array) -> Array:
         system = self.landscape.system
-        bobs = system.channels_at(system.surface.reflection(angles))[:, : system.bobs]
-        return least_cost(system, squared_norm(bobs))
+        channels = system.channels_at(system.surface.reflection(angles))
+        return least_cost(system, system.bob_gains(channels))
 
     def offer(self, angles: Array) -> bool:
         """Solve at each row of `angles`; say whether the best design improved."""
@@ -104,7 +103,7 @@ class _GridSearch:
         rng, landscape = self.task.rng, self.landscape
         if self.best is None:
             jitter = self.spacing * rng.normal(0, 0.4, (self.batch, self.elements))
-            jitter[::2] = random_angles(rng, *jitter[::2].shape)
+            jitter[::2] = landscape.system.surface.random(rng, len(jitter[::2]))
             return self._nearest(np.angle(guide.phases) + jitter)
         here, angles = (
             landscape.evaluate(landscape.points_of([self.best])),
@@ -134,7 +133,7 @@ class _GridSearch:
         if not found.cost[top] < rival:
             return False
         sent = self.landscape.transmission(found.points[top], found.cost[top])
-        self.best = sent._replace(phases=self.landscape.system.surface.nearest(sent.phases))
+        self.best = sent._replace(phases=self.landscape.system.surface.on_grid(sent.phases))
         self.multipliers = found.multipliers[top, None]
         self.task.report(sent.cost)
         return True

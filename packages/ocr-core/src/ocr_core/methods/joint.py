@@ -45,6 +45,6 @@ def _discrete(system: System, task: Task) -> ScaledTransmission | None:
     guide = _continuous(system, task.quiet()).best
     if guide is None:
         return safe
-    rounded = at_phases(system, task, system.surface.nearest(guide.phases))
+    rounded = at_phases(system, task, system.surface.on_grid(guide.phases))
     found = search_grid(task.landscape(system), task, guide, cheapest(rounded, safe))
     return None if found is None else cheapest(found, at_phases(system, task, found.phases))

@@ -12,11 +12,11 @@ from ocr_core.methods.task import Task
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import best_end
-from ocr_core.search.starts import random_angles
 
 
 def takes_mrt(system: System, task: Task) -> bool:
-    return system.bobs == 1 and system.has_exact_scaling and not task.rule.sampled
+    plain = not (system.novelty or system.has_limits or task.rule.sampled)
+    return system.bobs == 1 and system.has_exact_scaling and plain
 
 
 def require_mrt(system: System, task: Task) -> None:
@@ -28,9 +28,10 @@ def require_mrt(system: System, task: Task) -> None:
     if not takes_mrt(system, task):
         what = "errors on Bob's channel" if system.weights is None else "a power budget"
         what = "the constraint sampled" if task.rule.sampled else what
+        what = system.novelty or ("power limits" if system.has_limits else what)
         raise InputError(
             f"the maximum-ratio baselines (mrt-random-irs, mrt-optimized-irs) cannot take {what}; "
-            "use the method joint, random-irs or no-irs"
+            "use the method joint, random-irs, zero-forcing or no-irs"
         )
 
 
@@ -46,7 +47,7 @@ def mrt_at(system: System, task: Task, phases: Array) -> ScaledTransmission | No
 def best_mrt(system: System, task: Task, rival: float = math.inf) -> ScaledTransmission | None:
     """With the phases optimised too. Starts that cannot beat `rival` are dropped."""
     landscape, bits = task.isotropic_landscape(system), system.surface.bits
-    angles = random_angles(task.rng, max(task.starts or 0, 16), system.elements)
+    angles = system.surface.random(task.rng, max(task.starts or 0, 16))
     angles[-4:] = landscape.favouring(angles[-4:], 8)[0]
     report = (task if bits is None else task.quiet()).report
     guide = best_end(landscape, landscape.starts(angles, task.rng), rival=rival, report=report)
@@ -54,5 +55,5 @@ def best_mrt(system: System, task: Task, rival: float = math.inf) -> ScaledTrans
         return guide
     if guide.cost >= rival:
         return None
-    rounded = mrt_at(system, task, system.surface.nearest(guide.phases))
+    rounded = mrt_at(system, task, system.surface.on_grid(guide.phases))
     return search_grid(landscape, task, guide, rounded)

@@ -12,7 +12,6 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import Descent, descend
 from ocr_core.search.landscape import Landscape
-from ocr_core.search.starts import random_angles
 
 _ROUNDS = 4
 
@@ -31,9 +30,9 @@ class Searched(NamedTuple):
 def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = ()) -> Searched:
     """The designs `warm` join the first round."""
     landscape = task.landscape(system)
-    favoured, powers = landscape.favouring(random_angles(task.rng, 8, system.elements), 8)
+    favoured, powers = landscape.favouring(system.surface.random(task.rng, 8), 8)
     favoured = favoured[powers.argsort()]
-    plain_kind = system.has_exact_scaling and system.antennas > 1
+    plain_kind = system.has_exact_scaling and system.antennas > 1 and not system.has_limits
     one_peak = plain_kind and powers.max() < 1.02 * powers.min()
     if system.has_exact_scaling and task.starts is None:
         # Where maximum-ratio transmission at Bob's best phases is safe, nothing can cost less.
@@ -64,6 +63,6 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
 
 def _angles(landscape: Landscape, task: Task, count: int, favoured: Array | None) -> Array:
     """Four starts favour the Bobs, and the rest are random."""
-    angles = random_angles(task.rng, count, landscape.system.elements)
+    angles = landscape.system.surface.random(task.rng, count)
     angles[:4] = landscape.favouring(angles[:4], 1)[0] if favoured is None else favoured[:4]
     return angles

@@ -10,7 +10,7 @@ from ocr_core.methods.ao.alternation import alternate, require_papers_problem
 from ocr_core.methods.joint import joint
 from ocr_core.methods.mrt import require_mrt
 from ocr_core.methods.task import Outcome, Task
-from ocr_core.methods.zero_forcing import require_antennas
+from ocr_core.methods.zero_forcing import require_nulls
 from ocr_core.model.system import System
 
 
@@ -34,5 +34,5 @@ METHODS = {
     "mrt-random-irs": Method(baselines.mrt_random_irs, require_mrt, compiled=True),
     "mrt-optimized-irs": Method(baselines.mrt_optimized_irs, require_mrt, compiled=True),
     "no-irs": Method(baselines.no_irs, compiled=True),
-    "zero-forcing": Method(baselines.zero_forcing, require_antennas, shaped=True),
+    "zero-forcing": Method(baselines.zero_forcing, require_nulls, shaped=True),
 }

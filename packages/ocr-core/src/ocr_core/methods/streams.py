@@ -18,7 +18,7 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
 from ocr_core.search.objectives import least_cost
-from ocr_core.search.starts import favour_bob, random_angles
+from ocr_core.search.starts import favour_bob
 
 # In nats: less is no secrecy, and no gain.
 _LEAST_SECRECY, _LEAST_GAIN = 1e-5, 1e-3
@@ -36,6 +36,8 @@ def best_streams(
         return best
     wanted = frozenset(np.flatnonzero(system.weights).tolist())
     gains, tried = _gains_alone(system), {frozenset(range(system.streams))}
+    if system.goal.fair:  # It needs them all.
+        return best if _has_secrecy(best) else _faintly(system, task, sorted(wanted), gains)
     while sets := [one for one in _neighbours(system, best, wanted, gains) if one not in tried]:
         tried.update(sets)
         for streams in sets:
@@ -43,7 +45,7 @@ def best_streams(
             if least_cost(system, gains * np.isin(range(system.bobs), list(streams))) < rival:
                 best = cheapest(best, _sending(system, task, streams, best, rival))
     if not _has_secrecy(best):
-        best = cheapest(best, *(_faintly(system, task, stream, gains) for stream in wanted))
+        best = cheapest(best, *(_faintly(system, task, [stream], gains) for stream in wanted))
     return best
 
 
@@ -54,8 +56,9 @@ def _has_secrecy(sent: ScaledTransmission | None) -> bool:
 def _gains_alone(system: System) -> Array:
     """Each Bob's ‖μ‖² at the phases that favour him alone."""
     bobs = np.arange(system.bobs)
-    angles = favour_bob(system, np.zeros((system.bobs, system.elements)), 8, np.eye(system.bobs))
-    return squared_norm(system.channels_at(system.surface.reflection(angles))[bobs, bobs])
+    angles = system.surface.angles_of(np.tile(system.surface.any_phases, (system.bobs, 1)))
+    angles = favour_bob(system, angles, 8, np.eye(system.bobs))
+    return system.bob_gains(system.channels_at(system.surface.reflection(angles)))[bobs, bobs]
 
 
 def _neighbours(
@@ -67,10 +70,11 @@ def _neighbours(
     strongest = sorted(wanted, key=lambda stream: -promise[stream])
     if best is None or not _has_secrecy(best):
         return [frozenset([stream]) for stream in strongest]
-    sent = wanted & frozenset(np.flatnonzero(squared_norm(best.beams) > _SILENT).tolist())
-    secrecy = -system.weights * (
-        (system.links.side * np.log1p(system.sinr(best))) @ system.links.own
+    sent = wanted & frozenset(
+        np.flatnonzero(system.stream_powers(best.beams) > _SILENT * best.power).tolist()
     )
+    heard = system.links.stream[:, None] == np.arange(system.streams)
+    secrecy = -system.weights * ((system.links.side * np.log1p(system.sinr(best))) @ heard)
     dropped = sorted(sent, key=lambda stream: secrecy[stream])[:_MOST_MOVES]
     added = [stream for stream in strongest if stream not in sent][:_MOST_MOVES]
     sets = [sent, *(sent ^ {stream} for stream in dropped + added)]
@@ -85,26 +89,31 @@ def _sending(
     """A design with these streams alone, from the phases of `best` and from fresh ones."""
     chosen = sorted(streams)
     landscape = task.landscape(system.serving(chosen))
-    angles = random_angles(task.rng, _STARTS, system.elements)
+    angles = system.surface.random(task.rng, _STARTS)
     if system.elements:
         angles[:4] = landscape.favouring(angles[:4], 3)[0]
     if best is not None:
-        angles[0] = np.angle(best.phases)
+        angles[0] = landscape.angles_of([best])[0]
     found = descend(landscape, landscape.starts(angles, task.rng), rival=rival).best
     return None if found is None or found.cost >= rival else _among_all(system, chosen, found)
 
 
-def _faintly(system: System, task: Task, stream: int, gains: Array) -> ScaledTransmission | None:
-    """A design for a stream whose starts all had negative secrecy, and so fell silent.
+def _faintly(
+    system: System, task: Task, streams: list[int], gains: Array
+) -> ScaledTransmission | None:
+    """A design for streams whose starts all had negative secrecy, and so fell silent.
 
     There is secrecy if Bob's SINR can exceed the Eves'. Their ratio does not depend on the beam's
     power, so the least power for a ratio just above 1 finds it, and cannot fall silent.
     """
-    alone = system.serving([stream])
-    sinr = 0.1 * (gains[stream] if system.streams > 1 else gains.min())
+    alone = system.serving(streams)
+    links = alone.links
+    sinr = 0.1 * (gains[streams] if system.streams > 1 else gains).min()
+    sinr = sinr if len(streams) == 1 else min(sinr, 0.5) / len(streams)  # They may interfere.
     if not sinr > _LEAST_SECRECY:
         return None
-    asked = replace(alone, weights=None).asking(np.where(alone.links.side == BOB, 1, 0.99) * sinr)
+    wanted = np.where(links.received, links.sinr, np.where(links.side == BOB, 1, 0.99) * sinr)
+    asked = replace(alone, weights=None).asking(wanted)
     quiet = task.quiet()
     if system.elements:
         faint = multistart(asked, quiet).best
@@ -114,13 +123,14 @@ def _faintly(system: System, task: Task, stream: int, gains: Array) -> ScaledTra
     room = 0.0 if faint is None else 0.999 - np.trace(faint.noise).real
     if faint is None or room <= 0:
         return None
-    faint = faint._replace(beams=faint.beams * np.sqrt(room / squared_norm(faint.beams).sum()))
+    if len(streams) == 1:
+        faint = faint._replace(beams=faint.beams * np.sqrt(room / squared_norm(faint.beams).sum()))
     landscape = task.landscape(alone)
     found = descend(landscape, landscape.points_of([faint])).best
-    return None if found is None else _among_all(system, [stream], found)
+    return None if found is None else _among_all(system, streams, found)
 
 
 def _among_all(system: System, chosen: list[int], sent: ScaledTransmission) -> ScaledTransmission:
-    beams = np.zeros((system.streams, system.antennas), complex)
-    beams[chosen] = sent.beams
-    return sent._replace(beams=beams)
+    beams = np.zeros((system.streams, system.layers, system.antennas), complex)
+    beams[chosen] = sent.beams.reshape(len(chosen), system.layers, -1)
+    return sent._replace(beams=beams.reshape(system.beams, -1))

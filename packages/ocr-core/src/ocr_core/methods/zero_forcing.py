@@ -9,6 +9,7 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.methods.task import Task
+from ocr_core.model.links import BOB, EVE
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import best_end
@@ -16,8 +17,12 @@ from ocr_core.search.objectives import may_beat
 from ocr_core.search.powers import PowerLandscape
 
 
-def require_antennas(system: System, task: Task) -> None:
-    needed = _nulled(system)
+def require_nulls(system: System, task: Task) -> None:
+    if what := _obstacle(system):
+        raise InputError(
+            f"the method zero-forcing cannot take {what}; use the method joint or random-irs"
+        )
+    needed = len(_nulled(system))
     if system.antennas < needed:
         raise InputError(
             f"the method zero-forcing needs an antenna for each Bob and for each antenna of an "
@@ -30,10 +35,10 @@ def forced_at(
     system: System, task: Task, phases: Array, rival: float = math.inf
 ) -> ScaledTransmission | None:
     """None where the nulls cannot be made, or a bound shows that they cannot beat `rival`."""
-    if system.antennas < _nulled(system):
+    if _obstacle(system) or system.antennas < len(_nulled(system)):
         return None
     channels = system.channels_at(phases)
-    beams = _beams(system, channels[: _nulled(system)])
+    beams = _beams(system, channels[_nulled(system)])
     if beams is None:
         return None
     bobs = channels[: system.bobs]
@@ -46,10 +51,20 @@ def forced_at(
     return None if found is None else found._replace(phases=phases)
 
 
-def _nulled(system: System) -> int:
-    """The Bobs and the Eves' antennas. An unknown Eve has no estimate to null."""
-    unknown = any(len(ensemble.direct) > 1 for ensemble in system.ensembles.values())
-    return system.bobs if unknown else len(system.direct)
+def _obstacle(system: System) -> str:
+    obstacles = {
+        "NOMA, where a Bob must hear the others' streams": system.links.rates_of(BOB).sum()
+        > system.bobs,
+        "Bobs with several antennas (bob_groups)": system.bob_antennas > system.bobs,
+        "several layers": system.layers > 1,
+    }
+    return next((what for what, present in obstacles.items() if present), "")
+
+
+def _nulled(system: System) -> Array:
+    """The Bobs, and the antennas that have a cap or a ceiling. An unknown Eve has no estimate."""
+    capped = system.antennas_of[(system.links.side == EVE) & (not system.unknown_eve)].any(0)
+    return np.append(np.arange(system.bobs), np.flatnonzero(capped))
 
 
 def _beams(system: System, channels: Array) -> Array | None:

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError
@@ -13,8 +15,11 @@ from ocr_core.model.validation import (
     group_numbers,
     require_size,
     shaped,
+    side_letters,
 )
 from ocr_core.numerics import Array
+
+_LINKS = ("alice_to_surface", "surface_to_bob", "surface_to_eve")
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -31,8 +36,14 @@ class Channels:
         direct_covariance: Σ_he, (Nt, Nt) or one per Eve. Replaces `Problem.direct_error`.
         cascaded_covariance: Σ_ge of vec(ΔG_ce), columns stacked, (MNt, MNt) or one per Eve.
             Replaces `Problem.cascaded_error`.
-        eve_groups, eve_samples: the defaults of those arguments of `Problem`, or None. A scenario
-            with arrays or a region sets them.
+        eve_groups, eve_samples, bob_groups: the defaults of those arguments of `Problem`, or None.
+            A scenario with arrays or a region sets them.
+        sides: "r" or "t" for each receiver, (B + K,), or None: the default of a STAR surface's.
+        alice_to_surface, surface_to_bob, surface_to_eve: the links of `from_links`, or None. Active
+            and beyond-diagonal surfaces need them.
+
+    The links and `sides` are dropped where they no longer fit the cascades, as in a copy with other
+    receivers.
     """
 
     bob_direct: Array
@@ -43,6 +54,11 @@ class Channels:
     cascaded_covariance: Array | None
     eve_groups: Array | None
     eve_samples: bool | None
+    bob_groups: Array | None
+    sides: Array | None
+    alice_to_surface: Array | None
+    surface_to_bob: Array | None
+    surface_to_eve: Array | None
 
     def __init__(
         self,
@@ -55,6 +71,11 @@ class Channels:
         cascaded_covariance: ArrayLike | None = None,
         eve_groups: ArrayLike | None = None,
         eve_samples: bool | None = None,
+        bob_groups: ArrayLike | None = None,
+        sides: ArrayLike | None = None,
+        alice_to_surface: ArrayLike | None = None,
+        surface_to_bob: ArrayLike | None = None,
+        surface_to_eve: ArrayLike | None = None,
     ) -> None:
         g_cb = shaped("G_cb (bob_cascaded)", bob_cascaded, B=None, M=None, Nt=None)
         bobs, elements, antennas = g_cb.shape
@@ -77,7 +98,17 @@ class Channels:
             cascaded_covariance=cascaded_covariance,
             eve_groups=None if eve_groups is None else group_numbers(eve_groups, eves),
             eve_samples=True if eve_samples else None,
+            bob_groups=None if bob_groups is None else group_numbers(bob_groups, bobs, "Bob"),
+            sides=None if sides is None else side_letters(sides),
+            **dict.fromkeys(_LINKS),
         )
+        if self.sides is not None and len(self.sides) != bobs + eves:
+            vars(self)["sides"] = None
+        given = alice_to_surface, surface_to_bob, surface_to_eve
+        if all(link is not None for link in given):
+            g_ar, h_rb, h_re = links = _checked_links(*given)
+            if _is_cascade(g_cb, h_rb, g_ar) and _is_cascade(g_ce, h_re, g_ar):
+                vars(self).update(zip(_LINKS, links, strict=True))
 
     @classmethod
     def from_links(
@@ -92,6 +123,8 @@ class Channels:
         cascaded_covariance: ArrayLike | None = None,
         eve_groups: ArrayLike | None = None,
         eve_samples: bool | None = None,
+        bob_groups: ArrayLike | None = None,
+        sides: ArrayLike | None = None,
     ) -> Channels:
         """Form the cascades G_c = diag(h_rᴴ)·G_ar. The other arguments are those of `Channels`.
 
@@ -100,12 +133,8 @@ class Channels:
             surface_to_bob: h_rb, (B, M).
             surface_to_eve: h_re, (K, M).
         """
-        g_ar = shaped("G_ar (alice_to_surface)", alice_to_surface, M=None, Nt=None)
-        elements, antennas = g_ar.shape
-        h_rb = shaped("h_rb (surface_to_bob)", surface_to_bob, B=None, M=elements)
-        h_re = shaped("h_re (surface_to_eve)", surface_to_eve, K=None, M=elements)
-        require_size(antennas, elements, len(h_rb), len(h_re), samples=True)
-        return cls(
+        g_ar, h_rb, h_re = links = _checked_links(alice_to_surface, surface_to_bob, surface_to_eve)
+        channels = cls(
             bob_direct=bob_direct,
             bob_cascaded=h_rb.conj()[:, :, None] * g_ar,
             eve_direct=eve_direct,
@@ -114,7 +143,11 @@ class Channels:
             cascaded_covariance=cascaded_covariance,
             eve_groups=eve_groups,
             eve_samples=eve_samples,
+            bob_groups=bob_groups,
+            sides=sides,
         )
+        vars(channels).update(zip(_LINKS, links, strict=True))
+        return channels
 
     @property
     def antennas(self) -> int:
@@ -134,3 +167,26 @@ class Channels:
 
     def __repr__(self) -> str:
         return f"Channels(Nt={self.antennas}, M={self.elements}, B={self.bobs}, K={self.eves})"
+
+
+def of_receivers(channels: Channels, part: str, rows: Array) -> Array:
+    """The "direct", "cascaded" or "reflected" channels of `rows`, which count from the Bobs."""
+    names = ("surface_to_{}" if part == "reflected" else f"{{}}_{part}").format
+    bobs, eves = (getattr(channels, names(who)) for who in ("bob", "eve"))
+    if rows.min(initial=len(bobs)) >= len(bobs):  # An unknown Eve's samples are not copied twice.
+        return eves[rows - len(bobs)]
+    return np.concatenate([bobs, eves[: max(rows.max() + 1 - len(bobs), 0)]])[rows]
+
+
+def _checked_links(*links: Any) -> tuple[Array, Array, Array]:
+    g_ar = shaped("G_ar (alice_to_surface)", links[0], M=None, Nt=None)
+    elements, antennas = g_ar.shape
+    h_rb = shaped("h_rb (surface_to_bob)", links[1], B=None, M=elements)
+    h_re = shaped("h_re (surface_to_eve)", links[2], K=None, M=elements)
+    require_size(antennas, elements, len(h_rb), len(h_re), samples=True)
+    return g_ar, h_rb, h_re
+
+
+def _is_cascade(cascade: Array, h_r: Array, g_ar: Array) -> bool:
+    fits = cascade.shape == (len(h_r), *g_ar.shape)
+    return fits and np.allclose(cascade, h_r.conj()[:, :, None] * g_ar, rtol=1e-9, atol=0)

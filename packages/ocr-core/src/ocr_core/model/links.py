@@ -1,39 +1,45 @@
-"""The table of links. Every requirement is one row: a receiver listening to a stream.
+"""The table of links. Every requirement on a receiver is one row.
 
-With the receiver's noise at 1, a link's SINR is |hᴴw|² / (1 + hᴴNh), where w is its stream's beam
-and N = Z + Σ W_j over the streams that interfere. Bob's SINR must reach γ and Eve's must not exceed
-it. So a link holds when
+With the receiver's noise at 1, a link's SINR is hᴴWh / (1 + hᴴNh). For a receiver who listens to a
+stream, W = Σ wwᴴ over that stream's layers, and N is Z and the streams that interfere. Bob's SINR
+must reach γ and Eve's must not exceed it. So a link holds when
 
-    hᴴQh ≤ side·γ,    Q = side·(wwᴴ − γN),    side = −1 for Bob and +1 for Eve.
+    hᴴQh ≤ side·γ,    Q = side·(W − γN),    side = −1 for Bob and +1 for Eve.
 
-The kinds of problem differ only in these rows.
+A limit on received power is a link whose W is all that is sent, Z too, and whose N is 0. A floor
+is on Bob's side, and a ceiling on Eve's. The kinds of problem differ only in these rows.
 """
 
 from __future__ import annotations
 
 import math
 from itertools import accumulate
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ocr_core.model.limits import received_dbm
 from ocr_core.model.problem import Problem
-from ocr_core.numerics import Array, outer
+from ocr_core.numerics import Array, adjoint, outer
 
 BOB, EVE = -1.0, 1.0
+EVERYTHING = -1
+"""The `stream` of a limit on received power."""
 
 
 class Links(NamedTuple):
-    """L rows. Row b is Bob b's, and the Eves' follow.
+    """L rows. Row b is Bob b's own stream. What he must decode first, and the Eves' rows, follow.
 
     Attributes:
         receiver: the index of its first antenna among the system's channels, (L,).
         width: how many antennas it has, which follow that one, (L,).
-        stream: (L,).
+        stream: from 0, or `EVERYTHING`, (L,).
         side: `BOB` or `EVE`, (L,).
-        interferes: 1 for each stream that it hears as noise, (L, streams).
+        interferes: 1 for each row of w that it hears as noise, (L, beams).
         sinr: γ, (L,); 1 where a power budget leaves it open.
         outage: how often it may fail, (L,).
+        own: 1 for each row of w in its W, (L, beams).
+        who: its receiver among the problem's Bobs and then its Eves, (L,).
     """
 
     receiver: Array
@@ -43,36 +49,50 @@ class Links(NamedTuple):
     interferes: Array
     sinr: Array
     outage: Array
+    own: Array
+    who: Array
 
     @classmethod
     def of(cls, problem: Problem) -> Links:
         """An Eve is taken to cancel the other streams, which is the usual worst case."""
-        bobs, eves, streams = problem.channels.bobs, problem.eve_count, problem.stream_count
-        heard = [
-            (eve, stream)
-            for eve in range(eves)
-            for stream in (range(streams) if problem.hears_every_stream else [eve % streams])
-        ]
-        widths = [len(members) for members in problem.eve_members[:eves]]
-        firsts = list(accumulate(widths, initial=bobs))
-        interferes = np.zeros((bobs + len(heard), streams))
-        if problem.streams == "interfering":
-            interferes[:bobs] = 1 - np.eye(bobs)
-
-        def column(of_bobs: list[Any], of_eves: list[Any]) -> list[Any]:
-            return of_bobs + [of_eves[eve] for eve, _ in heard]
-
-        rates = [1.0] * len(interferes)
+        bobs, eves, streams = problem.bob_count, problem.eve_count, problem.stream_count
+        widths = [len(members) for members in problem.bob_members + problem.eve_members[:eves]]
+        firsts = list(accumulate(widths, initial=0))
+        rates = [1.0] * (bobs + eves)
         if problem.power_dbm is None:
-            rates = column(problem.bob_rate.tolist(), problem.eve_rate.tolist())
+            rates = problem.bob_rate.tolist() + problem.eve_rate.tolist()
+        sinrs = [math.expm1(rate * math.log(2)) for rate in rates]
+
+        # Each row is (who, stream, side, γ).
+        rows = [(bob, bob % streams, BOB, sinrs[bob]) for bob in range(bobs)]
+        if problem.streams == "noma":
+            rows += [(bob, one, BOB, sinrs[one]) for bob in range(bobs) for one in range(bob)]
+        decoded, limits = len(rows), problem.limits
+        for eve, trusted in enumerate(np.ravel(limits.trusted).tolist()):
+            heard = range(streams) if problem.hears_every_stream else [eve % streams]
+            rows += [(bobs + eve, one, EVE, sinrs[bobs + eve]) for one in heard if not trusted]
+        for eve, pair in enumerate(received_dbm(limits).tolist()):
+            for bound, dbm in zip((BOB, EVE), pair, strict=True):
+                if math.isfinite(dbm):
+                    noise = problem.noise_dbm[firsts[bobs] + _first_antenna(problem, eve)]
+                    rows.append((bobs + eve, EVERYTHING, bound, 10 ** ((dbm - noise) / 10)))
+
+        who, stream, side, sinr = map(np.array, zip(*rows, strict=True))
+        of_beams, wanted = np.arange(streams).repeat(problem.layers), stream[:, None]
+        interferes = np.zeros((len(rows), len(of_beams)))
+        if problem.streams in ("interfering", "noma"):
+            left = np.greater if problem.streams == "noma" else np.not_equal
+            interferes[:decoded] = left(of_beams, wanted[:decoded])
         return cls(
-            receiver=np.array(column(list(range(bobs)), firsts)),
-            width=np.array(column([1] * bobs, widths)),
-            stream=np.array([bob % streams for bob in range(bobs)] + [one for _, one in heard]),
-            side=np.array([BOB] * bobs + [EVE] * len(heard)),
+            receiver=np.array(firsts)[who],
+            width=np.array(widths)[who],
+            stream=stream,
+            side=side,
             interferes=interferes,
-            sinr=np.array([math.expm1(rate * math.log(2)) for rate in rates]),
-            outage=np.array(column(problem.bob_outage.tolist(), problem.outage.tolist())),
+            sinr=sinr,
+            outage=np.concatenate([problem.bob_outage, problem.outage])[who],
+            own=1.0 * ((of_beams == wanted) | (wanted == EVERYTHING)),
+            who=who,
         )
 
     @property
@@ -80,9 +100,13 @@ class Links(NamedTuple):
         return len(self.receiver)
 
     @property
-    def own(self) -> Array:
-        """1 for each link's own stream, (L, streams)."""
-        return np.eye(self.interferes.shape[1])[self.stream]
+    def received(self) -> Array:
+        """Whether each is a limit on received power, and not on a rate, (L,)."""
+        return self.stream == EVERYTHING
+
+    def rates_of(self, side: float) -> Array:
+        """Whether each is a rate of a Bob, or of an Eve, (L,)."""
+        return (self.side == side) & (self.stream != EVERYTHING)
 
     def antennas(self, channels: int) -> Array:
         """Whether each of that many channels is one of each link's antennas, (L, channels)."""
@@ -92,14 +116,28 @@ class Links(NamedTuple):
     def take(self, rows: Array | slice) -> Links:
         return Links(*(column[rows] for column in self))
 
-    def disturbances(self, beams: Array, noise: Array) -> Array:
-        """N = Z + Σ W_j, (..., L, Nt, Nt), for beams (..., streams, Nt) and Z (..., Nt, Nt)."""
-        if not self.interferes.any():
-            return noise[..., None, :, :]
-        signals = outer(beams, beams).reshape(*beams.shape[:-1], -1)
-        interference = (self.interferes @ signals).reshape(*noise.shape[:-2], -1, *noise.shape[-2:])
-        return noise[..., None, :, :] + interference
+    def matrices(self, beams: Array, noise: Array) -> tuple[Array, Array]:
+        """W and N, (..., L, Nt, Nt), for w (..., beams, Nt) and Z (..., Nt, Nt)."""
+        each, noise = outer(beams, beams).reshape(*beams.shape[:-1], -1), noise[..., None, :, :]
+        shape, received = (*beams.shape[:-2], self.size, *noise.shape[-2:]), self.received
+        signals, counted = (self.own @ each).reshape(shape), received[:, None, None]
+        if received.any():
+            signals, noise = signals + counted * noise, ~counted * noise
+        return signals, noise + (self.interferes @ each).reshape(shape)
+
+    def factors(self, row: int, beams: Array, columns: Array) -> tuple[Array, Array]:
+        """One link's W as its vectors (..., l, Nt), and its N, for Z = Σ vvᴴ over `columns`."""
+        if self.stream[row] == EVERYTHING:
+            layers, others = np.concatenate([beams, columns], axis=-2), beams[..., :0, :]
+        else:
+            layers = beams[..., self.own[row] > 0, :]
+            others = np.concatenate([beams * np.sqrt(self.interferes[row])[:, None], columns], -2)
+        return layers, (adjoint(others) @ others).conj()
 
     def forms(self, signals: Array, disturbances: Array, sinr: Array) -> Array:
-        """Q = side·(W − γN) for each link's own W."""
+        """Q = side·(W − γN)."""
         return self.side[:, None, None] * (signals - sinr[..., None, None] * disturbances)
+
+
+def _first_antenna(problem: Problem, eve: int) -> int:
+    return 0 if problem.eve_samples else int(problem.eve_members[eve][0])

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,9 +13,12 @@ from numpy.typing import ArrayLike
 
 from ocr_core.errors import DoubtWarning, InputError
 from ocr_core.model.channels import Channels
+from ocr_core.model.limits import Limits, for_each, limits_received_power, received_dbm
+from ocr_core.model.objective import Efficiency, StatedObjective, objective_of
 from ocr_core.model.repeats import distinct_samples
-from ocr_core.model.requirements import NUMBERS, REQUIREMENTS, STREAMS, SURFACE, Unasked, flag_of
-from ocr_core.model.surface import PassiveSurface
+from ocr_core.model.requirements import NUMBERS, STREAMS, Unasked, flag_of
+from ocr_core.model.surfaces.passive import PassiveSurface
+from ocr_core.model.surfaces.registry import StatedSurface, formulas_of, name_of
 from ocr_core.model.validation import (
     MAX_SAMPLES,
     frozen,
@@ -29,7 +32,7 @@ from ocr_core.model.validation import (
 from ocr_core.numerics import Array
 
 _DEFAULT: dict[str, Any] = {name: number.default for name, number in NUMBERS.items()}
-_IDEAL = PassiveSurface()
+_IDEAL, _NO_LIMITS, _UNASKED_AMPLITUDE = PassiveSurface(), Limits(), Unasked(1.0)
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -50,12 +53,14 @@ class Problem:
         direct_error: δ_h, (K,). The same for Δh_ae.
         error_correlation: η, (K,). Σ^½ is proportional to the matrix η^|m−n|.
         streams: "paired" (Eve k hears Bob k, and streams do not interfere), "interfering" (each
-            Bob hears the other streams as noise, and each Eve listens to every one) or
-            "multicast" (one stream for all Bobs).
+            Bob hears the other streams as noise, and each Eve listens to every one), "multicast"
+            (one stream for all Bobs) or "noma" (as "interfering", but Bob b first decodes and
+            removes the streams of Bobs 1…b − 1, each at its own rate).
         bob_cascaded_error, bob_direct_error, bob_error_correlation: the same for Bob, (B,). His
             correlation is by default that of the Eves.
         bob_outage: the largest allowed probability that Bob misses his rate, (B,).
-        surface: what its elements can do. The argument `min_amplitude` replaces the surface's.
+        surface: a `PassiveSurface`, `ActiveSurface`, `StarSurface` or `BeyondDiagonalSurface`. The
+            argument `min_amplitude` replaces a passive one's.
         power_dbm: the budget, or None for the least power.
         weights: of each stream's secrecy rate under a budget, (streams,).
         eve_groups: a label per Eve of the channels, (K,). Those with one label are the antennas of
@@ -64,6 +69,13 @@ class Problem:
         eve_samples: the Eves (or groups) are independent samples of one unknown Eve, who takes one
             value of each requirement. A repeated sample counts once, with a warning.
         confidence: that all the outages are within their limits, under the constraint "sampled".
+        bob_groups: a label per Bob of the channels, (B,). Those with one label are the antennas of
+            one Bob, who gets log₂det(I + HWHᴴ(I + HNHᴴ)⁻¹); `bob_rate` and `bob_outage` are then
+            one per group. Stored as numbers from 0, or None.
+        layers: the beams of each stream, so that its W is Σ wwᴴ over them.
+        limits: on the power at each antenna and at each Eve.
+        objective: under a budget, "sum" or "min" of the streams' weighted secrecy rates, or an
+            `Efficiency`.
     """
 
     channels: Channels
@@ -79,12 +91,16 @@ class Problem:
     bob_direct_error: Array
     bob_outage: Array
     bob_error_correlation: Array
-    surface: PassiveSurface
+    surface: StatedSurface
     power_dbm: float | None
     weights: Array
     eve_groups: Array | None
     eve_samples: bool
     confidence: float
+    bob_groups: Array | None
+    layers: int
+    limits: Limits
+    objective: StatedObjective
 
     def __init__(
         self,
@@ -102,23 +118,37 @@ class Problem:
         bob_direct_error: ArrayLike = _DEFAULT["bob_direct_error"],
         bob_outage: ArrayLike = _DEFAULT["bob_outage"],
         bob_error_correlation: ArrayLike | None = None,
-        surface: PassiveSurface = _IDEAL,
-        min_amplitude: float = _DEFAULT["min_amplitude"],
+        surface: StatedSurface = _IDEAL,
+        min_amplitude: float = _UNASKED_AMPLITUDE,
         power_dbm: float | None = None,
         weights: ArrayLike = _DEFAULT["weights"],
         eve_groups: ArrayLike | str | None = None,
         eve_samples: bool | None = None,
         confidence: float = _DEFAULT["confidence"],
+        bob_groups: ArrayLike | str | None = None,
+        layers: int = 1,
+        limits: Limits = _NO_LIMITS,
+        objective: StatedObjective = "sum",
     ) -> None:
         given = {name: value for name, value in locals().items() if name in NUMBERS}
         if not isinstance(channels, Channels):
             raise InputError(f"channels must be a Channels; got {type(channels).__name__}")
         require_choice("streams", streams, STREAMS)
-        if not isinstance(surface, PassiveSurface):
-            raise InputError(f"surface must be a PassiveSurface; got {surface!r:.60}")
-        if not isinstance(given.pop("min_amplitude"), Unasked):
-            surface = replace(surface, min_amplitude=min_amplitude)
-        vars(self).update(channels=channels, streams=streams, surface=surface, power_dbm=None)
+        if not isinstance(min_amplitude, Unasked):
+            surface = passive(surface, min_amplitude=min_amplitude)
+        vars(self).update(
+            channels=channels,
+            streams=streams,
+            surface=surface,
+            power_dbm=None,
+            bob_groups=channels.bob_groups
+            if bob_groups is None
+            else group_numbers(bob_groups, channels.bobs, "Bob"),
+            layers=require_integer("layers", layers, 1, channels.antennas),
+            objective=objective
+            if isinstance(objective, Efficiency)
+            else objective_of({"objective": objective}),
+        )
         self._store_eves(eve_groups, eve_samples)
         self._require_receivers()
         if power_dbm is None:
@@ -131,36 +161,71 @@ class Problem:
         if bob_error_correlation is None:
             bob_error_correlation = self._shared_correlation(error_correlation)
         self._store("bob_error_correlation", bob_error_correlation)
+        self._store_limits(limits)
         self._require_sense()
+        formulas_of(surface).require(surface, self)
 
     @property
     def min_amplitude(self) -> float:
-        """The surface's."""
-        return self.surface.min_amplitude
+        """A passive surface's, and 1 for any other."""
+        return getattr(self.surface, "min_amplitude", 1.0)
+
+    @property
+    def phase_shape(self) -> tuple[int, ...]:
+        """Of a design's φ."""
+        return formulas_of(self.surface).shape(self.channels.elements)
+
+    @property
+    def sides(self) -> Array:
+        """An "r" or a "t" for each receiver of the channels, (B + K,), under a STAR surface."""
+        stated, channels = getattr(self.surface, "sides", None), self.channels
+        if stated is None and channels.sides is None:
+            raise InputError(
+                "a STAR surface needs each receiver's side, the Bobs first: --sides r,t,r,t"
+            )
+        sides = np.array(channels.sides if stated is None else stated)
+        owners, count = self._owners("receiver, Bobs first"), channels.bobs + channels.eves
+        if len(sides) == self.bob_count + self.eve_count != count:
+            sides = sides[owners]
+        if self.eve_samples and len(sides) == channels.bobs + 1:
+            sides = np.append(sides[:-1], sides[-1].repeat(channels.eves))
+        if len(sides) != count:
+            raise InputError(
+                f"sides (--sides) takes one per receiver, the Bobs first "
+                f"({self.bob_count + self.eve_count}); got {len(sides)}"
+            )
+        return sides
 
     @property
     def overheard(self) -> Array:
         """For each Eve, the index of the Bob whose stream she hears where they are paired, (K,)."""
-        return np.arange(self.eve_count) % self.channels.bobs
+        return np.arange(self.eve_count) % self.bob_count
 
     @property
     def stream_count(self) -> int:
-        """The number of rows of w."""
-        return 1 if self.streams == "multicast" else self.channels.bobs
+        """The number of messages. w has `layers` rows for each."""
+        return 1 if self.streams == "multicast" else self.bob_count
 
     @property
     def hears_every_stream(self) -> bool:
         """Whether each Eve listens to all of several streams, as an unknown Eve always does."""
-        return self.stream_count > 1 and (self.streams == "interfering" or self.eve_samples)
+        return self.stream_count > 1 and (self.streams != "paired" or self.eve_samples)
+
+    @cached_property
+    def bob_members(self) -> list[Array]:
+        """The channels' Bobs that make up each Bob."""
+        return _members(self.bob_groups, self.channels.bobs)
+
+    @property
+    def bob_count(self) -> int:
+        """The number of Bobs in the results: a group is one."""
+        return self.channels.bobs if self.bob_groups is None else len(self.bob_members)
 
     @cached_property
     def eve_members(self) -> list[Array]:
         """The channels' Eves that make up each Eve, or each distinct sample of the unknown one."""
         channels = self.channels
-        members = list(np.arange(channels.eves)[:, None])
-        if self.eve_groups is not None:
-            ends = np.cumsum(np.bincount(self.eve_groups))
-            members = np.split(np.argsort(self.eve_groups, kind="stable"), ends)[:-1]
+        members = _members(self.eve_groups, channels.eves)
         if not self.eve_samples:
             return members
         require_integer("the number of Eve's samples", len(members), 1, MAX_SAMPLES)
@@ -196,38 +261,44 @@ class Problem:
         if any(matrices is not None and len(matrices) > 1 for matrices in given):
             raise InputError("with eve_samples, Sigma_he and Sigma_ge are one matrix for all")
 
-    def _per_antenna(self, value: ArrayLike, bobs: int) -> ArrayLike:
-        """One value per group, after any Bobs', serves each of its antennas."""
-        if (
-            self.eve_groups is None
-            or self.eve_samples
-            or np.shape(value) != (bobs + self.eve_count,)
-        ):
-            return value
-        return np.asarray(value)[[*range(bobs), *(bobs + self.eve_groups)]]
+    def _owners(self, per: str) -> Array:
+        """Whose each antenna is, among the Bobs, the Eves or both. An unknown Eve has one."""
+        channels = self.channels
+        bobs = np.arange(channels.bobs) if self.bob_groups is None else self.bob_groups
+        eves = np.arange(channels.eves) if self.eve_groups is None else self.eve_groups
+        eves = np.zeros(1, int) if self.eve_samples else eves
+        both = np.append(bobs, self.bob_count + eves)
+        return {"antenna of a Bob": bobs, "antenna of an Eve": eves}.get(per, both)
 
     def _store(self, name: str, value: ArrayLike) -> None:
-        channels, number = self.channels, NUMBERS[name]
-        antennas = 1 if self.eve_samples else channels.eves
-        if number.per in ("antenna of an Eve", "receiver, Bobs first"):
-            value = self._per_antenna(value, channels.bobs * (name == "noise_dbm"))
-        count = {
-            "Bob": channels.bobs,
-            "Eve": self.eve_count,
-            "antenna of an Eve": antennas,
-            "receiver, Bobs first": channels.bobs + antennas,
-            "stream": self.stream_count,
-            "problem": 1,
-        }[number.per]
+        number = NUMBERS[name]
+        counts = {"Bob": self.bob_count, "Eve": self.eve_count, "stream": self.stream_count}
+        count = (counts | {"problem": 1}).get(number.per)
+        if count is None:  # One value per group serves each of its antennas.
+            owners = self._owners(number.per)
+            grouped = self.bob_groups is not None or self.eve_groups is not None
+            if grouped and np.shape(value) == (owners.max(initial=-1) + 1,):
+                value = np.asarray(value)[owners]
+            count = len(owners)
         label = f"{name} ({flag_of(name)})" if "_" in name else name
-        values = per_receiver(
-            label, value, count, number.per.removeprefix("antenna of an "), *number.range
-        )
+        who = re.sub("antenna of an? ", "", number.per)
+        values = per_receiver(label, value, count, who, *number.range)
         vars(self)[name] = float(values[0]) if number.per == "problem" else values
+
+    def _store_limits(self, limits: Limits) -> None:
+        vars(self)["limits"] = limits = for_each(limits, self.eve_count, self.channels.antennas)
+        if self.eve_groups is None or not limits_received_power(limits):
+            return
+        limited = np.isfinite(received_dbm(limits)).any(1)
+        if any(len(self.eve_members[eve]) > 1 for eve in np.flatnonzero(limited)):
+            raise InputError(
+                "min_received_dbm and max_received_dbm take Eves of one antenna, and this one has "
+                "several (eve_groups); add the antenna that is limited as a trusted Eve of its own"
+            )
 
     def _require_receivers(self) -> None:
         channels = self.channels
-        bobs, eves = channels.bobs, self.eve_count
+        bobs, eves = self.bob_count, self.eve_count
         if self.streams == "paired" and bobs > 1 and eves not in (0, bobs) and not self.eve_samples:
             raise InputError(
                 f"h_ab holds {bobs} Bobs and h_ae {eves} Eves; paired streams need one Bob, or as "
@@ -235,7 +306,8 @@ class Problem:
                 "interfering or --streams multicast"
             )
         if self.hears_every_stream:
-            require_link_count(bobs * (1 + eves), channels.antennas, channels.elements)
+            decodings = bobs * (bobs - 1) // 2 * (self.streams == "noma")
+            require_link_count(bobs * (1 + eves) + decodings, channels.antennas, channels.elements)
 
     def _leave_rates_open(self, given: dict[str, Any]) -> None:
         for name in ("bob_rate", "eve_rate"):
@@ -262,29 +334,34 @@ class Problem:
             return
         if (self.weights != 1).any():
             raise InputError("weights apply only with a power budget (--power-dbm)")
+        if self.objective != "sum":
+            raise InputError(
+                "an objective (--objective) applies only with a power budget (--power-dbm)"
+            )
         paired = self.streams == "paired" and not self.eve_samples
         rates = self.bob_rate[self.overheard] if paired else self.bob_rate.min()
-        for cap, rate in np.broadcast(self.eve_rate, rates):
-            if cap > rate:
+        for cap, rate, trusted in np.broadcast(self.eve_rate, rates, self.limits.trusted):
+            if cap > rate and not trusted:
                 raise InputError(
                     f"eve_rate (--eve-rate) {cap:g} is above bob_rate {rate:g}, which leaves "
                     "no secrecy; expected a cap of at most Bob's rate"
                 )
 
 
-def requirements_of(problem: Problem) -> dict[str, Any]:
-    """As flat, plain data, from which `problem_of` makes the same problem again."""
-    values = {n: getattr(problem.surface if n in SURFACE else problem, n) for n in REQUIREMENTS}
-    if problem.eve_samples:  # A label for every sample belongs with the channels.
-        values["eve_groups"] = None
-    return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+def passive(surface: StatedSurface, **changes: Any) -> PassiveSurface:
+    """With these of a passive surface's options, which no other takes."""
+    if not isinstance(surface, PassiveSurface):
+        raise InputError(
+            f"{', '.join(changes)} applies only to the surface passive, and this one is "
+            f"{name_of(surface)}"
+        )
+    return replace(surface, **changes)
 
 
-def problem_of(channels: Channels, settings: Mapping[str, Any]) -> Problem:
-    """From the flat requirements among `settings`."""
-    surface = PassiveSurface(**{name: settings[name] for name in SURFACE if name in settings})
-    others = {name: settings[name] for name in REQUIREMENTS if name in settings.keys() - SURFACE}
-    return Problem(channels, surface=surface, **others)
+def _members(groups: Array | None, count: int) -> list[Array]:
+    if groups is None:
+        return list(np.arange(count)[:, None])
+    return np.split(np.argsort(groups, kind="stable"), np.cumsum(np.bincount(groups)))[:-1]
 
 
 def repeats_of(problem: Problem) -> str:

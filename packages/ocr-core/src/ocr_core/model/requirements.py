@@ -9,10 +9,13 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ocr_core.model.validation import per_receiver
 from ocr_core.numerics import Array
 
-STREAMS = ("paired", "interfering", "multicast")
+STREAMS = ("paired", "interfering", "multicast", "noma")
+OBJECTIVES = ("sum", "min", "efficiency")
 
 
 class Unasked(float):
@@ -30,6 +33,8 @@ _BELOW_ONE = Range(lambda x: (x > 0) & (x < 1), "a probability in (0, 1)")
 _DBM = Range(lambda x: np.abs(x) <= 500, "from -500 to 500 dBm")
 _FRACTION = Range(lambda x: (x >= 0) & (x < 1), "in [0, 1)")
 _AMPLITUDE = Range(lambda x: (x >= 0) & (x <= 1), "from 0 to 1")
+_GAIN = Range(lambda x: np.abs(x) <= 120, "from -120 to 120 dB")
+_DEGREES = Range(lambda x: (x >= 0) & (x <= 180), "from 0 to 180 degrees")
 _WEIGHT = Range(lambda x: (x >= 0) & (x <= 1e12), "from 0 to 1e12")
 
 
@@ -37,7 +42,15 @@ class Number(NamedTuple):
     """A numeric requirement: one value, or one `per` receiver or stream."""
 
     default: float | None
-    per: Literal["Bob", "Eve", "antenna of an Eve", "receiver, Bobs first", "stream", "problem"]
+    per: Literal[
+        "Bob",
+        "antenna of a Bob",
+        "Eve",
+        "antenna of an Eve",
+        "receiver, Bobs first",
+        "stream",
+        "problem",
+    ]
     range: Range
     help: str
 
@@ -64,17 +77,19 @@ NUMBERS = {
         0.0, "antenna of an Eve", _FRACTION, "exponential correlation of the errors"
     ),
     "bob_cascaded_error": Number(
-        0.0, "Bob", _FRACTION, "normalised error of Bob's cascaded channel"
+        0.0, "antenna of a Bob", _FRACTION, "normalised error of Bob's cascaded channel"
     ),
-    "bob_direct_error": Number(0.0, "Bob", _FRACTION, "normalised error of Bob's direct channel"),
+    "bob_direct_error": Number(
+        0.0, "antenna of a Bob", _FRACTION, "normalised error of Bob's direct channel"
+    ),
     "bob_outage": Number(
         0.05, "Bob", _BELOW_ONE, "the largest probability that Bob misses his rate"
     ),
     "bob_error_correlation": Number(
-        None, "Bob", _FRACTION, "correlation of Bob's errors (default: that of the Eves')"
-    ),
-    "min_amplitude": Number(
-        Unasked(1.0), "problem", _AMPLITUDE, "the least amplitude of a lossy element"
+        None,
+        "antenna of a Bob",
+        _FRACTION,
+        "correlation of Bob's errors (default: that of the Eves')",
     ),
     "power_dbm": Number(
         None, "problem", _DBM, "a power budget: find the most secrecy, and choose the rates"
@@ -84,10 +99,36 @@ NUMBERS = {
         0.99, "problem", _BELOW_ONE, "that sampled outages are within their limits"
     ),
 }
-SURFACE = ("min_amplitude", "phase_bits")
-REQUIREMENTS = (*NUMBERS, "streams", "eve_groups", "eve_samples", "phase_bits")
-"""The flat names that flags, studies and files use. In Python, those of `SURFACE` are its own."""
+"""The numeric arguments of `Problem`."""
+OF_PARTS = {
+    "min_amplitude": Number(1.0, "problem", _AMPLITUDE, "the least amplitude of a lossy element"),
+    "phase_noise": Number(
+        0.0, "problem", _DEGREES, "each phase is off by up to this many degrees, at random"
+    ),
+    "surface_power_dbm": Number(None, "problem", _DBM, "the most that an active surface puts out"),
+    "max_gain_db": Number(40.0, "problem", _GAIN, "the largest gain of an active element"),
+    "surface_noise_dbm": Number(
+        None, "problem", _DBM, "an active element's noise (default: the first Bob's)"
+    ),
+    "circuit_power_dbm": Number(
+        None, "problem", _DBM, "the power drawn besides that sent, for the objective efficiency"
+    ),
+}
+"""The single numbers that its surface and its objective hold."""
+REQUIREMENTS = (
+    *NUMBERS,
+    *("streams", "eve_groups", "eve_samples", "bob_groups", "layers", "objective"),
+    *("surface", "phase_bits", "sides", "group_size", *OF_PARTS),
+    *("min_received_dbm", "max_received_dbm", "trusted", "antenna_power_dbm"),
+)
+"""The flat names that flags, studies and files use."""
 
 
 def flag_of(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+def checked(name: str, value: ArrayLike) -> float:
+    """One of `OF_PARTS`."""
+    label = f"{name} ({flag_of(name)})"
+    return float(per_receiver(label, value, 1, "problem", *OF_PARTS[name].range)[0])

@@ -1,9 +1,4 @@
-"""The problem in the units that every method works in.
-
-Channels are divided by each receiver's noise amplitude, and power is counted in what the Bobs would
-need at least, or in the budget. Noise is then 1 and powers are near 1, whatever units the user
-chose. Without this, conic solvers report "optimal" for wrong answers.
-"""
+"""The problem as methods see it, in the units of `normalise`: noise is 1, and powers are near 1."""
 
 from __future__ import annotations
 
@@ -11,26 +6,28 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.errors import InputError
-from ocr_core.model.channels import Channels
+from ocr_core.model.amplified import Amplified, floors
 from ocr_core.model.ensemble import Ensemble
-from ocr_core.model.links import EVE, Links
-from ocr_core.model.problem import Problem, problem_of, requirements_of
-from ocr_core.model.reflection import Surface, surface_of
+from ocr_core.model.links import BOB, EVERYTHING, Links
+from ocr_core.model.loads import Load
+from ocr_core.model.objective import Goal
+from ocr_core.model.surfaces.base import Surface
+from ocr_core.model.surfaces.passive import Passive
 from ocr_core.model.transmission import Transmission
-from ocr_core.model.uncertainty import Bounded, Gaussian, Spread, Uncertainty
-from ocr_core.model.validation import MAX_RECEIVERS
-from ocr_core.numerics import Array, outer, squared_norm, to_watts
+from ocr_core.model.uncertainty import Gaussian, Spread, Uncertainty
+from ocr_core.numerics import Array, psd_factor, squared_norm
+
+_MOST_SECRECY = Goal()
 
 
 class ScaledTransmission(NamedTuple):
-    """A `Transmission` in a system's units: w (streams, Nt), Z (Nt, Nt) and φ (M,).
+    """A `Transmission` in a system's units: w (beams, Nt), Z (Nt, Nt) and the flat φ.
 
-    Under a power budget it carries its weighted secrecy rate, in nats.
+    Under a power budget it carries `Goal.merit` of its secrecy rates, in nats.
     """
 
     beams: Array
@@ -49,19 +46,29 @@ class ScaledTransmission(NamedTuple):
         """What the search minimises: ln power, or minus the secrecy rate."""
         return math.log(self.power) if self.secrecy is None else -self.secrecy
 
+    @property
+    def columns(self) -> Array:
+        """Vectors v, as rows, with Z = Σ vvᴴ."""
+        return psd_factor(self.noise).T
+
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """A `Problem` in normalised units. Receiver r has the channel h = direct[r] + cascade[r]·φ*.
+    """Antenna r has the channel h = direct[r] + cascade[r]·φ*, over the root of its noise floor.
 
     Attributes:
-        direct: (B + K, Nt), the Bobs first.
-        cascade: G_cᴴ, (B + K, Nt, M).
+        direct: (R, Nt), the Bobs' antennas first.
+        cascade: the surface's `paths`, which are G_cᴴ for a diagonal one, (R, Nt, coefficients).
+        bobs: their number. One with several antennas counts once.
         weights: of each stream's secrecy rate, the largest being 1, where the power is limited
             to 1. None where the least power is asked for.
         watts: the unit of power.
-        ensembles: for the receivers that are arrays or are sampled, by their first antenna. An
-            unknown Eve's rows of `direct` and `cascade` are a few of her samples, for the starts.
+        ensembles: for the receivers that are arrays or are sampled, by their first antenna.
+        layers: the beams of each stream.
+        goal: what a budget is spent on.
+        leaks: the surface's, (R, coefficients), where it adds noise.
+        phase_noise: the largest error of a phase, in radians.
+        unknown_eve: the Eves' rows are a few of her samples, which serve only the starts.
     """
 
     direct: Array
@@ -73,72 +80,12 @@ class System:
     weights: Array | None
     watts: float
     ensembles: Mapping[int, Ensemble] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, problem: Problem, bounded: bool = False, shown: Array | None = None) -> System:
-        """`shown` picks the samples that stand for an unknown Eve."""
-        links, unknown = Links.of(problem), problem.eve_samples
-        if unknown:
-            problem = _with_samples_as_eves(problem, np.zeros(1, int) if shown is None else shown)
-            links = links._replace(width=np.where(links.side == EVE, problem.channels.eves, 1))
-        channels, bobs = problem.channels, problem.channels.bobs
-        direct = np.concatenate([channels.bob_direct, channels.eve_direct])
-        cascade = np.concatenate([channels.bob_cascaded, channels.eve_cascaded])
-        noise = to_watts(problem.noise_dbm)
-        with np.errstate(all="ignore"):
-            amplitudes = np.sqrt(squared_norm(direct)) + np.sqrt(squared_norm(cascade)).sum(1)
-            snrs = (amplitudes * amplitudes / noise).tolist()
-        if not all(
-            size == 0 or 1e-100 < snr < 1e100
-            for size, snr in zip(amplitudes.tolist(), snrs, strict=True)
-        ):
-            raise InputError("a channel gain is over 1,000 dB away from the noise; check the units")
-        needs = zip(links.sinr.tolist(), snrs[:bobs], strict=False)
-        watts = sum(sinr / snr for sinr, snr in needs if snr > 0) or 1.0
-        if problem.power_dbm is not None:
-            watts = float(to_watts(np.array(problem.power_dbm)))
-        gains = watts / noise
-        roots = np.sqrt(gains, dtype=complex)[:, None]
-        system = cls(
-            direct=direct * roots,
-            cascade=np.conjugate(cascade.mT, order="C") * roots[:, None],
-            bobs=bobs,
-            links=links,
-            uncertainty=Bounded.of(problem, gains) if bounded else Gaussian.of(problem, gains),
-            surface=surface_of(problem.surface),
-            weights=None if problem.power_dbm is None else problem.weights / problem.weights.max(),
-            watts=watts,
-        )
-        return system if problem.eve_groups is None else system._grouped(problem.eve_members)
-
-    def _grouped(self, members: list[Array]) -> System:
-        """With each Eve's antennas next to each other, and an ensemble for each known array."""
-        order = np.concatenate([np.arange(self.bobs), *(self.bobs + rows for rows in members)])
-        uncertainty = self.uncertainty.take(order)
-        system = replace(
-            self, direct=self.direct[order], cascade=self.cascade[order], uncertainty=uncertainty
-        )
-        arrays = np.flatnonzero((self.links.width > 1) & system.known_links).tolist()
-        return replace(
-            system,
-            ensembles={int(self.links.receiver[row]): system.ensemble_of(row) for row in arrays},
-        )
-
-    def ensemble_of(self, row: int) -> Ensemble:
-        """A link's antennas, with their errors but as yet no draws of them."""
-        rows = np.flatnonzero(self.antennas_of[row])
-        errors = None if self.known_links[row] else self.uncertainty.take(rows)
-        return Ensemble(self.direct[None, rows], self.cascade[None, rows], errors)
-
-    @cached_property
-    def antennas_of(self) -> Array:
-        """Whether each channel is one of each link's antennas, (L, B + K)."""
-        return self.links.antennas(len(self.direct))
-
-    @cached_property
-    def known_links(self) -> Array:
-        """Whether each link's channels have no error, (L,)."""
-        return ~(self.antennas_of @ ~self.uncertainty.known)
+    layers: int = 1
+    goal: Goal = _MOST_SECRECY
+    loads: tuple[Load, ...] = ()
+    leaks: Array | None = None
+    phase_noise: float = 0.0
+    unknown_eve: bool = False
 
     @property
     def antennas(self) -> int:
@@ -146,15 +93,39 @@ class System:
 
     @property
     def elements(self) -> int:
-        return int(self.cascade.shape[2])
+        return self.surface.elements
+
+    @cached_property
+    def bob_antennas(self) -> int:
+        return sum(self.links.width.tolist()[: self.bobs])
 
     @property
     def eves(self) -> int:
-        return len(self.direct) - self.bobs
+        """Their antennas."""
+        return len(self.direct) - self.bob_antennas
+
+    @property
+    def beams(self) -> int:
+        """The rows of w."""
+        return int(self.links.own.shape[1])
 
     @property
     def streams(self) -> int:
-        return int(self.links.interferes.shape[1])
+        return self.beams // self.layers
+
+    @cached_property
+    def antennas_of(self) -> Array:
+        """Whether each channel is one of each link's antennas, (L, R)."""
+        return self.links.antennas(len(self.direct))
+
+    @cached_property
+    def known_links(self) -> Array:
+        """Whether each link's channels are free of errors and of phase noise, (L,)."""
+        return ~(self.antennas_of @ ~self.uncertainty.known) & (not self.phase_noise)
+
+    @property
+    def known_bobs(self) -> bool:
+        return all(self.uncertainty.known.tolist()[: self.bob_antennas]) and not self.phase_noise
 
     @property
     def gaussian(self) -> Gaussian:
@@ -163,25 +134,67 @@ class System:
         return self.uncertainty
 
     @cached_property
-    def has_exact_scaling(self) -> bool:
-        """Whether each stream has one known Bob, a set rate and no interference, as in the paper.
+    def hiss(self) -> Array | None:
+        return None if self.leaks is None else np.abs(self.leaks) ** 2
 
-        Scaling each beam then gives its Bob exactly his rate, whatever the others do.
+    @property
+    def errors(self) -> Uncertainty:
+        """The uncertainty of what `channels_at` gives."""
+        return self.uncertainty if self.hiss is None else Amplified(self.uncertainty, self.hiss)
+
+    @cached_property
+    def has_limits(self) -> bool:
+        """Whether any power is limited besides the total."""
+        return bool(self.loads) or EVERYTHING in self.links.stream.tolist()
+
+    @cached_property
+    def has_floors(self) -> bool:
+        """Whether anyone must receive some power."""
+        return self.has_limits and bool((self.links.received & (self.links.side == BOB)).any())
+
+    @cached_property
+    def has_exact_scaling(self) -> bool:
+        """Whether each beam has one known Bob, a set rate and no interference, as in the paper.
+
+        Scaling each beam then gives its Bob exactly his rate, and nobody gains by more.
         """
-        alone = self.streams == self.bobs and not np.count_nonzero(self.links.interferes)
-        return bool(
-            alone and self.weights is None and all(self.uncertainty.known.tolist()[: self.bobs])
-        )
+        alone = self.beams == self.streams == self.bobs == self.bob_antennas
+        alone = alone and not np.count_nonzero(self.links.interferes) and not self.has_floors
+        return alone and self.weights is None and self.known_bobs
+
+    @property
+    def novelty(self) -> str:
+        """What is beyond single antennas and beams beside a passive surface; else "".
+
+        The paper's methods and all the bounds assume that there is nothing.
+        """
+        novelties = {
+            "an active, STAR or beyond-diagonal surface": not isinstance(self.surface, Passive),
+            "phase noise": self.phase_noise > 0,
+            "Bobs with several antennas (bob_groups)": self.bob_antennas > self.bobs,
+            "several layers": self.layers > 1,
+        }
+        return next((name for name, present in novelties.items() if present), "")
 
     @property
     def paths(self) -> Array:
-        """The cascade and then the direct link, (B + K, Nt, M + 1): h = paths·[φ*; 1]."""
+        """The cascade and then the direct link, (R, Nt, coefficients + 1): h = paths·[φ*; 1]."""
         return np.concatenate([self.cascade, self.direct[..., None]], axis=2)
 
     def channels_at(self, phases: Array) -> Array:
-        """Every receiver's (estimated) channel, (..., B + K, Nt), for phases (..., M)."""
-        flat = phases.conj() @ self.cascade.reshape(self.direct.size, self.elements).T
-        return flat.reshape(*phases.shape[:-1], *self.direct.shape) + self.direct
+        """Every antenna's (estimated) channel, (..., R, Nt), for phases (..., coefficients)."""
+        flat = phases.conj() @ self.cascade.reshape(self.direct.size, phases.shape[-1]).T
+        channels = flat.reshape(*phases.shape[:-1], *self.direct.shape) + self.direct
+        if self.hiss is not None:
+            channels /= np.sqrt(floors(self.hiss, phases))[..., None]
+        return channels
+
+    def ensemble_of(self, row: int) -> Ensemble:
+        """A link's antennas, with their errors but as yet no draws of them."""
+        rows = np.flatnonzero(self.antennas_of[row])
+        errors = None if self.uncertainty.known[rows].all() else self.uncertainty.take(rows)
+        leaks = None if self.leaks is None else self.leaks[None, rows]
+        return Ensemble(self.direct[None, rows], self.cascade[None, rows], errors, leaks=leaks)
 
     def held_at(self, phases: Array) -> System:
         """The same problem with these phases built in, and so with M = 0."""
@@ -189,46 +202,59 @@ class System:
             self,
             direct=self.channels_at(phases),
             cascade=self.cascade[:, :, :0],
-            uncertainty=self.uncertainty.held_at(phases),
-            surface=Surface(),
+            uncertainty=self.errors.holding(self.errors.at(phases)[0]),
+            surface=Passive(0),
             ensembles={first: one.held_at(phases) for first, one in self.ensembles.items()},
+            loads=tuple(load.held_at(phases) for load in self.loads),
+            leaks=None,
         )
 
     def asking(self, sinr: Array) -> System:
         """The same problem with another γ on each link."""
         return replace(self, links=self.links._replace(sinr=sinr))
 
+    def without_limits(self) -> System:
+        """The same problem with no limit on any antenna's or received power."""
+        links = self.links.take(~self.links.received)
+        ensembles = {r: one for r, one in self.ensembles.items() if r in links.receiver}
+        return replace(self, links=links, ensembles=ensembles, loads=self.surface.loads)
+
     def serving(self, streams: list[int]) -> System:
-        """The same problem under a budget, with these streams and their Bobs alone."""
+        """The same problem under a budget, with these streams alone."""
         assert self.weights is not None
-        links = self.links.take(np.isin(self.links.stream, streams))
-        bobs = links.receiver[links.side != EVE]
-        kept = np.concatenate([bobs, np.arange(self.bobs, len(self.direct))])
-        numbers = {receiver: number for number, receiver in enumerate(kept.tolist())}
+        links = self.links.take(np.isin(self.links.stream, [*streams, EVERYTHING]))
+        beams = np.isin(np.arange(self.beams) // self.layers, streams)
+        served = self.links.take(slice(self.bobs))
+        served = served.take(np.isin(served.stream, streams))
+        first = served.antennas(len(self.direct)).sum(0) > 0
+        needed = links.antennas(len(first)).any(0) | (np.arange(len(first)) >= self.bob_antennas)
+        kept = np.append(np.flatnonzero(first), np.flatnonzero(needed & ~first))
+        numbers = np.zeros(len(first), int)
+        numbers[kept] = np.arange(len(kept))
         heard = set(links.receiver.tolist())
         return replace(
             self,
             direct=self.direct[kept],
             cascade=self.cascade[kept],
-            bobs=len(bobs),
+            bobs=served.size,
             links=links._replace(
-                receiver=np.searchsorted(kept, links.receiver),
-                stream=np.searchsorted(streams, links.stream),
-                interferes=np.ascontiguousarray(links.interferes[:, streams]),
+                receiver=numbers[links.receiver],
+                stream=np.where(links.received, EVERYTHING, np.searchsorted(streams, links.stream)),
+                interferes=np.ascontiguousarray(links.interferes[:, beams]),
+                own=np.ascontiguousarray(links.own[:, beams]),
             ),
             uncertainty=self.uncertainty.take(kept),
             weights=self.weights[streams],
-            ensembles={numbers[r]: one for r, one in self.ensembles.items() if r in heard},
+            ensembles={int(numbers[r]): one for r, one in self.ensembles.items() if r in heard},
+            leaks=None if self.leaks is None else self.leaks[kept],
         )
 
     def heard(self, sent: ScaledTransmission) -> tuple[Array, Array, Array, Spread]:
-        """Each link's W, N, μ and C."""
-        links, beams = self.links, sent.beams[self.links.stream]
+        """Each link's W, N, μ and C, at its first antenna."""
         return (
-            outer(beams, beams),
-            links.disturbances(sent.beams, sent.noise),
-            self.channels_at(sent.phases)[links.receiver],
-            self.uncertainty.take(links.receiver).at(sent.phases)[0],
+            *self.links.matrices(sent.beams, sent.noise),
+            self.channels_at(sent.phases)[self.links.receiver],
+            self.errors.take(self.links.receiver).at(sent.phases)[0],
         )
 
     def sinr(self, sent: ScaledTransmission) -> Array:
@@ -237,7 +263,11 @@ class System:
         channels = self.channels_at(sent.phases)[links.receiver]
         powers = np.abs(channels.conj() @ sent.beams.T) ** 2
         jamming = np.maximum(np.vecdot(channels, channels @ sent.noise.T).real, 0)
-        return np.vecdot(links.own, powers) / (1 + jamming + np.vecdot(links.interferes, powers))
+        signal, counted = np.vecdot(links.own, powers), links.received * jamming
+        return (signal + counted) / (1 + (jamming - counted) + np.vecdot(links.interferes, powers))
+
+    def stream_powers(self, beams: Array) -> Array:
+        return squared_norm(beams.reshape(self.streams, -1))
 
     def serve_bobs(self, sent: ScaledTransmission) -> ScaledTransmission:
         """With each beam scaled so that its Bob gets exactly his rate; see `has_exact_scaling`."""
@@ -246,43 +276,34 @@ class System:
 
     def sparing_bobs(self, phases: Array) -> Array:
         """I − BB⁺, which projects off the Bobs' channels B: noise in its range reaches no Bob."""
-        bobs = self.channels_at(phases)[: self.bobs].T
+        bobs = self.channels_at(phases)[: self.bob_antennas].T
         return np.eye(self.antennas) - bobs @ np.linalg.pinv(bobs)
 
+    def bob_gains(self, channels: Array) -> Array:
+        """Each Bob's Σ‖μ‖² over his antennas, (..., B), from channels (..., R, Nt)."""
+        gains = squared_norm(channels[..., : self.bob_antennas, :])
+        return np.add.reduceat(gains, self.links.receiver[: self.bobs], axis=-1)
+
     def bob_only_power(self, phases: Array) -> Array:
-        """The power that the Bobs would need with no Eves, errors or interference, for (..., M)."""
-        return self.power_for(squared_norm(self.channels_at(phases)[..., : self.bobs, :]))
+        """At most what the Bobs would need with no Eves, errors or interference."""
+        return self.power_for(self.bob_gains(self.channels_at(phases)))
 
     def power_for(self, gains: Array) -> Array:
-        """The same, from the Bobs' gains (..., B)."""
-        needs = self.links.sinr[: self.bobs] / np.maximum(gains, 1e-100)
+        """The same, from the Bobs' gains (..., B). At best, l layers share a rate equally."""
+        each = np.expm1(np.log1p(self.links.sinr[: self.bobs]) / self.layers)
+        needs = self.layers * each / np.maximum(gains, 1e-100)
         return needs.sum(-1) if self.streams == self.bobs else needs.max(-1)
 
-    def to_transmission(self, sent: ScaledTransmission) -> Transmission:
-        return Transmission(sent.beams * self.watts**0.5, sent.noise * self.watts, sent.phases)
+    def to_transmission(
+        self, sent: ScaledTransmission, stated: Array | None = None
+    ) -> Transmission:
+        """`stated` is φ as users hold it, where that is at hand."""
+        phases = self.surface.stated(sent.phases) if stated is None else stated
+        return Transmission(sent.beams * self.watts**0.5, sent.noise * self.watts, phases)
 
     def scaled(self, given: Transmission) -> ScaledTransmission:
-        beams = given.beamformers / self.watts**0.5
-        return ScaledTransmission(beams, given.noise_covariance / self.watts, given.phases)
-
-
-def _with_samples_as_eves(problem: Problem, shown: Array) -> Problem:
-    """The problem with these samples as known Eves. Only its channels and errors are of use."""
-    channels = problem.channels
-    rows = np.concatenate([problem.eve_members[sample] for sample in shown])[:MAX_RECEIVERS]
-    few = Channels(
-        bob_direct=channels.bob_direct,
-        bob_cascaded=channels.bob_cascaded,
-        eve_direct=channels.eve_direct[rows],
-        eve_cascaded=channels.eve_cascaded[rows],
-    )
-    noise = np.append(problem.noise_dbm[:-1], problem.noise_dbm[-1].repeat(len(rows)))
-    changes: dict[str, Any] = {
-        "noise_dbm": noise,
-        "cascaded_error": 0,
-        "direct_error": 0,
-        "eve_samples": False,
-    }
-    if problem.streams == "paired":
-        changes["streams"] = "interfering"
-    return problem_of(few, requirements_of(problem) | changes)
+        return ScaledTransmission(
+            given.beamformers / self.watts**0.5,
+            given.noise_covariance / self.watts,
+            self.surface.coefficients(given.phases),
+        )

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import copy
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError
-from ocr_core.model.channels import Channels
 from ocr_core.model.problem import Problem
-from ocr_core.model.reflection import surface_of
+from ocr_core.model.surfaces.registry import name_of
 from ocr_core.model.validation import complex_array, shaped
 from ocr_core.numerics import Array, squared_norm
 
@@ -20,9 +21,11 @@ class Transmission:
     """Alice sends Σ w_b·s_b + z with z ~ CN(0, Z), and the surface reflects with φ.
 
     Attributes:
-        beamformers: w, (streams, Nt) complex, in √W. There is a stream per Bob, but for multicast.
+        beamformers: w, (streams·layers, Nt) complex, in √W, stream by stream. There is a stream per
+            Bob, but for multicast.
         noise_covariance: Z, (Nt, Nt) complex, in W.
-        phases: φ, (M,) complex, with its amplitudes. All zero where there is no surface.
+        phases: φ, (M,) complex, with its amplitudes; (2, M) for a STAR surface, reflection first,
+            and (M, M) for a beyond-diagonal one. All zero where there is no surface.
     """
 
     beamformers: Array
@@ -35,7 +38,7 @@ class Transmission:
         beams = shaped("w (beamformers)", beamformers, B=None, Nt=None)
         side = beams.shape[1]
         noise = shaped("Z (noise_covariance)", noise_covariance, rows=side, columns=side)
-        vars(self).update(beamformers=beams, noise_covariance=noise, phases=phase_vector(phases))
+        vars(self).update(beamformers=beams, noise_covariance=noise, phases=phase_array(phases))
 
     @property
     def noise_power(self) -> float:
@@ -48,39 +51,39 @@ class Transmission:
         return float(squared_norm(self.beamformers).sum()) + self.noise_power
 
 
-def phase_vector(phases: ArrayLike) -> Array:
+def phase_array(phases: ArrayLike) -> Array:
+    """(M,), (2, M) or (M, M). A row or a column is a vector."""
     array = complex_array("phi (phases)", phases)
-    if array.size != max(array.shape, default=1):
-        raise InputError(f"phi (phases) has shape {array.shape}; expected (M,)")
-    return array.ravel()
+    if array.size == max(array.shape, default=1):
+        return array.ravel()
+    if array.ndim != 2 or len(array) not in (2, array.shape[1]):
+        raise InputError(f"phi (phases) has shape {array.shape}; expected (M,), (2, M) or (M, M)")
+    return array
 
 
-def require_fit(transmission: Transmission, problem: Problem) -> None:
-    """Refuse a transmission that was made for other dimensions."""
-    rows = {"streams" if problem.streams == "multicast" else "B": problem.stream_count}
+def fitted_phases(phases: ArrayLike, problem: Problem) -> Array:
+    """φ in the shape of the problem's surface. A vector is the diagonal of a beyond-diagonal Θ."""
+    array, shape, elements = phase_array(phases), problem.phase_shape, problem.channels.elements
+    if array.shape == shape or (elements == 1 and array.size == math.prod(shape)):
+        return array.reshape(shape)
+    if array.shape == (elements,) and name_of(problem.surface) == "beyond-diagonal":
+        return np.diag(array)
+    if array.ndim == len(shape) == 1:
+        raise InputError(f"phi (phases) has {len(array)} entries; expected M={elements}")
+    raise InputError(
+        f"phi (phases) has shape {array.shape}; expected {shape} for the surface "
+        f"{name_of(problem.surface)} (--surface)"
+    )
+
+
+def fitted(transmission: Transmission, problem: Problem) -> Transmission:
+    """With φ in the problem's shape. Refuses a transmission that was made for other dimensions."""
+    label = "streams·layers" if problem.layers > 1 else "B"
+    label = "streams" if (label, problem.streams) == ("B", "multicast") else label
+    rows = {label: problem.stream_count * problem.layers}
     shaped("w (beamformers)", transmission.beamformers, **rows, Nt=problem.channels.antennas)
-    _require_length(transmission.phases, problem.channels)
-
-
-def reflection_of(phases: ArrayLike, problem: Problem) -> Array:
-    """Users' φ, checked, with the rounding of its moduli removed.
-
-    On a lossy surface it may have either modulus 1, as the setting alone, or its amplitude a(θ).
-    """
-    vector = phase_vector(phases)
-    _require_length(vector, problem.channels)
-    reflection = surface_of(problem.surface).reflection(np.angle(vector))
-    errors = min(np.abs(np.abs(vector) - 1), np.abs(vector - reflection), key=np.max)
-    if errors.max() > 1e-3:
-        worst = int(errors.argmax())
-        lossy = ", or a(θ) for every element" * (problem.min_amplitude < 1)
-        raise InputError(
-            f"phi (phases) has modulus {abs(vector[worst]):.4g} at index {worst}; expected "
-            f"complex numbers of modulus 1{lossy}. For angles θ, pass exp(1j·θ)"
-        )
-    return reflection
-
-
-def _require_length(phases: Array, channels: Channels) -> None:
-    if len(phases) != channels.elements:
-        raise InputError(f"phi (phases) has {len(phases)} entries; expected M={channels.elements}")
+    phases = fitted_phases(transmission.phases, problem)
+    if phases.shape != transmission.phases.shape:
+        transmission = copy.copy(transmission)
+        vars(transmission)["phases"] = phases
+    return transmission

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol, Self
+from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
 from ocr_core.errors import InputError
+from ocr_core.model.channels import of_receivers
 from ocr_core.model.error_models import (
     ErrorModel,
     Exponential,
@@ -16,8 +17,10 @@ from ocr_core.model.error_models import (
     Uncorrelated,
     exponential_covariance,
 )
-from ocr_core.model.problem import Problem
 from ocr_core.numerics import Array, adjoint, complex_normal, psd_factor, squared_norm
+
+if TYPE_CHECKING:
+    from ocr_core.model.problem import Problem
 
 
 class Spread:
@@ -81,24 +84,26 @@ class Uncertainty(Protocol):
 
     def take(self, receivers: Array) -> Self: ...
 
-    def held_at(self, phases: Array) -> Self:
-        """With C(φ) built in, for a system with no elements."""
+    def louder(self, factor: float) -> Self:
+        """With the cascade's error at `factor` times its power."""
+
+    def holding(self, spread: Spread) -> Uncertainty:
+        """With this C built in, for a system with no elements."""
 
 
-def _both(problem: Problem, name: str) -> list[float]:
-    return getattr(problem, f"bob_{name}").tolist() + getattr(problem, name).tolist()
+def _stated(problem: Problem, name: str, rows: Array) -> list[float]:
+    """For the channels' receivers `rows`. An unknown Eve's samples get their errors elsewhere."""
+    bobs, eves = getattr(problem, f"bob_{name}").tolist(), getattr(problem, name).tolist()
+    both = bobs if problem.eve_samples else bobs + eves
+    return [both[row] if row < len(both) else 0.0 for row in rows.tolist()]
 
 
-def _sizes(problem: Problem) -> tuple[Array, Array]:
-    """δ_h²‖h_d‖² and δ_g²‖G_c‖_F² of every receiver."""
+def _sizes(problem: Problem, rows: Array) -> tuple[Array, Array]:
+    """δ_h²‖h_d‖² and δ_g²‖G_c‖_F² of those receivers."""
 
     def sizes(kind: str) -> Array:
-        parts = [
-            *getattr(problem.channels, f"bob_{kind}"),
-            *getattr(problem.channels, f"eve_{kind}"),
-        ]
-        pairs = zip(_both(problem, f"{kind}_error"), parts, strict=True)
-        return np.array([error and error**2 * np.vdot(part, part).real for error, part in pairs])
+        parts = of_receivers(problem.channels, kind, rows).reshape(len(rows), -1)
+        return np.square(_stated(problem, f"{kind}_error", rows)) * squared_norm(parts)
 
     return sizes("direct"), sizes("cascaded")
 
@@ -112,8 +117,8 @@ class Gaussian:
     models: tuple[ErrorModel, ...]
 
     @classmethod
-    def of(cls, problem: Problem, gains: Array) -> Gaussian:
-        """The error statistics, with receiver r's channel power multiplied by gains[r]."""
+    def of(cls, problem: Problem, gains: Array, rows: Array) -> Gaussian:
+        """The errors of the channels' receivers `rows`, with their powers multiplied by `gains`."""
         channels = problem.channels
         bobs, elements, antennas = channels.bob_cascaded.shape
 
@@ -124,17 +129,18 @@ class Gaussian:
             shape = exponential_covariance(antennas, correlation)
             return shape, Exponential(antennas, elements, correlation)
 
-        variances, weights = _sizes(problem)
-        correlations = _both(problem, "error_correlation")
+        variances, weights = _sizes(problem, rows)
+        correlations = _stated(problem, "error_correlation", rows)
         shared = {eta: correlated(eta) for eta in set(correlations)}
         kinds = [shared[eta] for eta in correlations]
         direct = variances[:, None, None] * np.array([shape for shape, _ in kinds], complex)
         models = [model for _, model in kinds]
-        if channels.direct_covariance is not None:
-            direct[bobs:] = channels.direct_covariance
-        if channels.cascaded_covariance is not None:
+        eves, estimated = rows[bobs:] - bobs, not problem.eve_samples
+        if estimated and channels.direct_covariance is not None:
+            direct[bobs:] = channels.direct_covariance[eves % len(channels.direct_covariance)]
+        if estimated and channels.cascaded_covariance is not None:
             given = [Given(matrix, antennas) for matrix in channels.cascaded_covariance]
-            models[bobs:] = [given[eve % len(given)] for eve in range(channels.eves)]
+            models[bobs:] = [given[eve % len(given)] for eve in eves]
             weights[bobs:] = 1
         return cls(direct * gains[:, None, None], weights * gains, tuple(models))
 
@@ -178,8 +184,11 @@ class Gaussian:
         models = tuple(self.models[receiver] for receiver in receivers)
         return Gaussian(self.direct[receivers], self.weights[receivers], models)
 
-    def held_at(self, phases: Array) -> Gaussian:
-        return Gaussian(self.at(phases)[0].covariance, np.zeros(len(self.weights)), self.models)
+    def louder(self, factor: float) -> Gaussian:
+        return Gaussian(self.direct, factor * self.weights, self.models)
+
+    def holding(self, spread: Spread) -> Gaussian:
+        return Gaussian(spread.covariance, np.zeros(len(self.weights)), self.models)
 
     def largest_variance(self, receiver: int, elements: int) -> float:
         """A bound on λ_max(C(φ)) for every φ of modulus at most 1."""
@@ -233,15 +242,15 @@ class Bounded:
     varies = False
 
     @classmethod
-    def of(cls, problem: Problem, gains: Array) -> Bounded:
+    def of(cls, problem: Problem, gains: Array, rows: Array) -> Bounded:
         channels = problem.channels
         given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
-        if given or any(_both(problem, "error_correlation")):
+        if given or any(_stated(problem, "error_correlation", rows)):
             raise InputError(
                 "the constraint worst-case bounds the errors by their norms, so it takes no "
                 "error_correlation, Sigma_he or Sigma_ge; use the constraint bti or exact"
             )
-        direct, cascaded = _sizes(problem)
+        direct, cascaded = _sizes(problem, rows)
         return cls(np.sqrt(direct * gains), np.sqrt(cascaded * gains), channels.antennas)
 
     @property
@@ -263,22 +272,26 @@ class Bounded:
     def take(self, receivers: Array) -> Bounded:
         return Bounded(self.direct[receivers], self.cascaded[receivers], self.antennas)
 
-    def held_at(self, phases: Array) -> Bounded:
-        return Bounded(self._radii(phases), np.zeros(len(self.direct)), self.antennas)
+    def louder(self, factor: float) -> Bounded:
+        return Bounded(self.direct, factor**0.5 * self.cascaded, self.antennas)
+
+    def holding(self, spread: Spread) -> Bounded:
+        return Bounded(np.sqrt(spread.variance), np.zeros(len(self.direct)), self.antennas)
 
     def _radii(self, phases: Array) -> Array:
         return self.direct + np.sqrt(squared_norm(phases))[..., None] * self.cascaded
 
 
 def sample_errors(
-    problem: Problem, direct: Array, cascade: Array, gain: float, rng: np.random.Generator
+    problem: Problem, members: Array, gain: float, rng: np.random.Generator
 ) -> tuple[Array, Gaussian | None, Array | None]:
-    """One error for each sample of an unknown Eve, from estimates (N, A, Nt) and (N, A, Nt, M).
+    """One error for each sample of an unknown Eve, which are the channels' Eves `members` (N, A).
 
     Returns the direct link's error, and for the cascade's a C(φ) and the normals that it colours.
     """
     channels, correlation = problem.channels, float(problem.error_correlation[0])
-    antennas, elements = cascade.shape[2:]
+    antennas, elements = channels.antennas, channels.elements
+    direct = gain * channels.eve_direct[members]
     shape, scales = (
         exponential_covariance(antennas, correlation),
         problem.direct_error**2 * squared_norm(direct),
@@ -292,7 +305,9 @@ def sample_errors(
     model: ErrorModel = (
         Exponential(antennas, elements, correlation) if correlation else Uncorrelated(antennas)
     )
-    scales = problem.cascaded_error**2 * squared_norm(cascade).sum(-1)
+    scales = (gain * problem.cascaded_error) ** 2 * squared_norm(channels.eve_cascaded).sum(1)[
+        members
+    ]
     if channels.cascaded_covariance is not None:
         model, scales = (
             Given(channels.cascaded_covariance[0], antennas),

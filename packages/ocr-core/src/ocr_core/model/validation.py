@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import re
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -51,21 +52,34 @@ def require_size(antennas: int, elements: int, bobs: int, eves: int, samples: bo
             raise InputError(f"{name} is {size:,}, past the limit of {most:,}")
 
 
-def group_numbers(labels: object, eves: int) -> Array:
-    """Each Eve's group, numbered from 0 in the order in which the labels first appear."""
+def group_numbers(labels: object, count: int, who: str = "Eve") -> Array:
+    """Each receiver's group, numbered from 0 in the order in which the labels first appear."""
     words = (
         labels.split(",")
         if isinstance(labels, str)
         else np.ravel(np.array(labels, object)).tolist()
     )
     words = [f"{word:.15g}" if isinstance(word, float) else str(word).strip() for word in words]
-    if len(words) != eves or "" in words:
+    if len(words) != count or "" in words:
+        name = who.lower()
         raise InputError(
-            f"eve_groups (--eve-groups) takes one label per Eve ({eves}); got {len(words)}"
+            f"{name}_groups (--{name}-groups) takes one label per {who} ({count}); got {len(words)}"
             + ", some of them empty" * ("" in words)
         )
     numbers = {word: number for number, word in enumerate(dict.fromkeys(words))}
     return frozen(np.array([numbers[word] for word in words], int))
+
+
+def side_letters(sides: object) -> Array:
+    """An "r" or a "t" for each receiver, from such as "r,t", "rt" or ["r", "t"]."""
+    words = [sides] if isinstance(sides, str) else np.ravel(np.array(sides, object)).tolist()
+    letters = re.sub(r"[\s,;]", "", "".join(map(str, words)).lower())
+    if not re.fullmatch("[rt]+", letters):
+        raise InputError(
+            "sides (--sides) takes r for reflection or t for transmission, for each receiver, "
+            f"such as r,t,r,t; got {sides!r:.60}"
+        )
+    return frozen(np.array(list(letters)))
 
 
 def require_link_count(links: int, antennas: int, elements: int) -> None:

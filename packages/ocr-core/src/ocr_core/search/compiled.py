@@ -13,7 +13,7 @@ import numpy as np
 
 from ocr_core import kernel
 from ocr_core.model.error_models import Exponential, Given, Uncorrelated
-from ocr_core.model.reflection import LossySurface, Surface
+from ocr_core.model.surfaces.passive import Passive
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array
@@ -36,7 +36,8 @@ def covers(system: System, rule: Rule) -> bool:
     if np.count_nonzero(interferes) != np.count_nonzero(interferes == 1):
         return False  # The kernel hears a stream wholly or not at all.
     known_models = all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
-    return known_models and type(system.surface) in (Surface, LossySurface)
+    plain = not (system.novelty or system.has_limits or system.goal.fair or system.goal.circuit)
+    return known_models and plain and np.count_nonzero(system.links.side < 0) == system.bobs
 
 
 class _InKernel(Landscape):
@@ -45,12 +46,12 @@ class _InKernel(Landscape):
     def __init__(self, system: System, rule: Rule) -> None:
         super().__init__(system, rule)
         module, errors, links = kernel.fastest(), system.gaussian, system.links
-        assert module
+        assert module and isinstance(system.surface, Passive)
         self.kernel = module.Kernel(
             system.direct,
             system.cascade,
             system.bobs,
-            system.surface.min_amplitude if isinstance(system.surface, LossySurface) else 1.0,
+            system.surface.min_amplitude,
             system.weights,
             rule is EXACT,
             system.has_exact_scaling,

@@ -29,13 +29,15 @@ _SHALLOW, _DEEPEST = 100.0, 1e12
 
 
 class Nulls:
-    """Finds the nulls that each stream, and last the noise, must hold for a table of links."""
+    """Finds the nulls that each beam, and last the noise, must hold for a table of links."""
 
-    def __init__(self, system: System, links: Links) -> None:
+    def __init__(self, system: System, links: Links, powers: int) -> None:
+        """`powers` functions come before the links', and every vector counts in them."""
         self._system, self._antennas = system, 1.0 * links.antennas(len(system.direct))
-        of_bobs = links.side[:, None] == BOB
-        harms = np.hstack([np.where(of_bobs, links.interferes, links.own), of_bobs])
-        self._harms = np.vstack([np.ones(system.streams + 1), harms])  # All count in the power.
+        of_bobs, received = links.side[:, None] == BOB, links.received[:, None]
+        harms = np.hstack([np.where(of_bobs, links.interferes, links.own), of_bobs ^ received])
+        self._harms = np.vstack([np.ones((powers, system.beams + 1)), harms])
+        self._links = slice(powers, None)
 
     def stiffness(self, channels: Array, gradients: Gradients) -> Array | None:
         """k (S, blocks, R): a vector's curvature along the channel of a receiver whom it harms,
@@ -44,10 +46,10 @@ class Nulls:
         if not system.elements:
             return None
         curvatures, gains = (gradients.curvatures * self._harms).mT, squared_norm(channels)
-        along = curvatures[..., 1:]
+        along = curvatures[..., self._links]
         if system.ensembles:  # Their moments are those after the combiner, which noise dulls.
             traces = np.einsum("sjii->sj", gradients.moments)
-            of_means = (traces.real - system.antennas * gradients.variances)[:, 1:]
+            of_means = (traces.real - system.antennas * gradients.variances)[:, self._links]
             along = along * (of_means / (gains @ self._antennas.T + 1e-100))[:, None]
         along = along @ self._antennas
         if gradients.heard_noise is not None:

@@ -30,7 +30,9 @@ class IsotropicLandscape(Landscape):
         hessians = (
             gradients.curvatures[..., -1:, None] * gradients.moments + gradients.scaling_hessian
         )
-        curvature = trace_product(projector + 1e-9 * self._identity, hessians)[..., None]
+        curvature = trace_product(projector + 1e-9 * np.eye(self.system.antennas), hessians)[
+            ..., None
+        ]
         gradients = gradients._replace(
             moments=curvature[..., None],
             curvatures=np.ones_like(curvature),
@@ -56,7 +58,7 @@ class IsotropicLandscape(Landscape):
     def points_of(self, designs: Sequence[ScaledTransmission]) -> Array:
         directions = max(self.system.antennas - 1, 1)
         levels = [np.sqrt(abs(np.trace(sent.noise)) / directions) for sent in designs]
-        return np.column_stack([np.angle([sent.phases for sent in designs]), levels])
+        return np.column_stack([self.angles_of(designs), levels])
 
 
 def _projector(vector: Array) -> Array:

@@ -1,10 +1,10 @@
 """The objective and the constraints as smooth functions of (θ, u, V), with analytic gradients.
 
 A point is one real row: the objective's own variables, the angles θ, and then the real and
-imaginary parts of a vector u per stream and of the columns of V. Rows are independent starts.
+imaginary parts of a vector u per beam and of the columns of V. Rows are independent starts.
 
     θ → φ → channels ─┐
-    u → beams w ──────┼→ responses of the links, and the power → objective → SQP's functions
+    u → beams w ──────┼→ responses of the powers and the links → objective → SQP's functions
     V → Z = VVᴴ ──────┘
 
 `evaluate` goes along that chain and then back, one short function per arrow. Gradients are defined
@@ -19,14 +19,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ocr_core.model.amplified import floors, through_floors
 from ocr_core.model.links import Links
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
-from ocr_core.rules.level import Rule, known_level
+from ocr_core.rules.level import Rule
 from ocr_core.search.frame import Nulls, carrying, through_frame
-from ocr_core.search.objectives import LeastPower, MostSecrecy, Objective
-from ocr_core.search.responses import Gradients, LinkGroup, Response, RuledLinks, Signals
-from ocr_core.search.sampled_links import SampledLinks
+from ocr_core.search.groups import link_groups, powers
+from ocr_core.search.objectives import Objective, objective_of
+from ocr_core.search.responses import Gradients, LinkGroup, Signals
 from ocr_core.search.scaling import scaling_of, through_scaling
 from ocr_core.search.starts import chances, favour_bob, fresh_vectors
 
@@ -40,10 +41,11 @@ class Evaluation(NamedTuple):
         values, jacobian: (S, functions) and (S, functions, n).
         cost: the objective, or infinity where the point is infeasible, (S,).
         by_phases, by_noise: as in `Gradients`.
-        moments, curvatures: function j's Hessian in stream s's vector, or last in a column of V,
+        moments, curvatures: function j's Hessian in beam s's vector, or last in a column of V,
             is about curvatures[:, j, s]·moments[:, j].
         scaling_hessian: what the scaling of the beams adds to that in a column of V.
-        channels, stiffness: the frame, μ (S, R, Nt) and k (S, streams + 1, R).
+        channels, stiffness: the frame, μ (S, R, Nt) and k (S, beams + 1, R).
+        angles, power: θ, and Σ‖w‖² + tr Z.
     """
 
     values: Array
@@ -56,6 +58,8 @@ class Evaluation(NamedTuple):
     scaling_hessian: Array
     channels: Array
     stiffness: Array
+    angles: Array
+    power: Array
 
 
 class Landscape:
@@ -67,8 +71,9 @@ class Landscape:
 
     def __init__(self, system: System, rule: Rule) -> None:
         self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
+        self._powers = 1 + sum(len(load.names) for load in system.loads)
         extras = 0 if system.weights is None else self.objective.extras
-        self.angles = slice(extras, extras + system.elements)
+        self.angles = slice(extras, extras + system.surface.size)
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
 
     @cached_property
@@ -83,25 +88,23 @@ class Landscape:
 
     @cached_property
     def objective(self) -> Objective:
-        weights = self.system.weights
-        return LeastPower(self.links) if weights is None else MostSecrecy(self.links, weights)
+        return objective_of(self.system, self.links, self._powers - 1)
 
     @cached_property
     def _own(self) -> Array:
-        """The power is a link that hears every stream as noise, and has none of its own."""
-        return np.vstack([np.zeros(self.system.streams), self.links.own])
+        """1 for each beam, and last for Z, in each function's W. A power's is all that is sent."""
+        own = np.column_stack([self.links.own, self.links.received])
+        return np.vstack([np.ones((self._powers, own.shape[1])), own])
 
     @cached_property
     def _interferes(self) -> Array:
-        return np.vstack([np.ones(self.system.streams), self.links.interferes])
+        """The same for its N."""
+        heard = np.column_stack([self.links.interferes, ~self.links.received])
+        return np.vstack([np.zeros((self._powers, heard.shape[1])), heard])
 
     @cached_property
     def _nulls(self) -> Nulls:
-        return Nulls(self.system, self.links)
-
-    @cached_property
-    def _identity(self) -> Array:
-        return np.eye(self.system.antennas, dtype=complex)
+        return Nulls(self.system, self.links, self._powers)
 
     @np.errstate(all="ignore")
     def values(self, points: Array) -> Array:
@@ -111,7 +114,7 @@ class Landscape:
     def noise_slopes(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
         """The power (S,), and the eigenvalues and eigenvectors, as rows, of power·∂L/∂Z."""
         there = self.evaluate(points)
-        power = np.exp(there.values[:, -len(self._own)])
+        power = there.power
         values, vectors = eigen(power[:, None, None] * self.lagrangian(multipliers, there.by_noise))
         return power, values, vectors.mT
 
@@ -127,7 +130,7 @@ class Landscape:
         phases = system.surface.reflection(points[:, self.angles])
         channels = system.channels_at(phases)
         gradients = self._gradients(phases, channels, vectors)
-        by_columns = _through_factor(gradients.by_noise, vectors[:, system.streams :])
+        by_columns = _through_factor(gradients.by_noise, vectors[:, system.beams :])
         by_vectors = np.concatenate([gradients.by_beams, by_columns], axis=2)
         by_channels, stiffness = gradients.by_bobs, self._nulls.stiffness(channels, gradients)
         if stiffness is not None:
@@ -139,7 +142,8 @@ class Landscape:
 
     def moved(self, points: Array, move: Array, here: Evaluation) -> tuple[Array, Array | None]:
         """The points after `move`, and the blocks that took their vectors along, if any did."""
-        trial = points + move
+        trial, angles = points + move, self.angles
+        trial[:, angles] = self.system.surface.moved(points[:, angles], move[:, angles])
         if not here.stiffness.any():
             return trial, None
         channels = self.system.channels_at(self.system.surface.reflection(trial[:, self.angles]))
@@ -155,11 +159,12 @@ class Landscape:
         """An estimate of the Lagrangian's: a diagonal for the extras and θ, and a block per vector.
 
         It is of that form but for terms of low rank. Starting from it frees the number of
-        iterations from M and from the conditioning. At its best θ_m the curvature is |∂L/∂φ_m|.
+        iterations from M and from the conditioning. The surface says what it is in θ.
         """
         weights = multipliers[:, -len(self._own) :]
-        diagonal = np.abs((weights * self.objective.signs)[:, None] @ here.by_phases)[:, 0]
-        diagonal += diagonal.sum(1, keepdims=True) * (0.2 / max(self.system.elements, 1)) + 1e-12
+        pulling = weights * self.objective.signs
+        pulling[:, : self._powers] = 0  # At the optimum, its own load cancels the links' pull.
+        diagonal = self.system.surface.curvature(here.angles, np.vecmat(pulling, here.by_phases))
         if self.objective.extras:
             diagonal = np.pad(diagonal, ((0, 0), (self.objective.extras, 0)), constant_values=0.02)
             weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])  # An unspent budget.
@@ -179,17 +184,17 @@ class Landscape:
     def blockwise(self, blocks: Array, rows: Array) -> Array:
         """Blocks laid out as in `hessian`, times rows (S, J, ·) of vectors' coordinates."""
         vectors = rows.view(complex).reshape(*rows.shape[:2], -1, self.system.antennas)
-        own = blocks[:, np.minimum(np.arange(vectors.shape[2]), self.system.streams)]
+        own = blocks[:, np.minimum(np.arange(vectors.shape[2]), self.system.beams)]
         products = (vectors.swapaxes(1, 2) @ own.mT).swapaxes(1, 2)
         return np.ascontiguousarray(products).reshape(*rows.shape[:2], -1).view(float)
 
     def vectors(self, points: Array) -> Array:
-        """The streams' vectors and then the columns of V, (S, streams + rank, Nt)."""
+        """The beams' vectors and then the columns of V, (S, beams + rank, Nt)."""
         rest = points[:, self.angles.stop :]
         return rest.view(complex).reshape(len(points), -1, self.system.antennas)
 
     def pack(self, angles: Array, vectors: Array) -> Array:
-        """Points from θ (S, M) and vectors (S, count, Nt).
+        """Points from θ and vectors (S, count, Nt).
 
         Under a budget, the Bernstein bound gives an Eve no cap at all if she may fail to hear loud
         noise. A search cannot leave such a point, so its noise is turned down until she has one.
@@ -201,7 +206,7 @@ class Landscape:
             uncapped = np.isposinf(extras).any(1)
             if not uncapped.any():
                 break
-            rest[uncapped, self.system.streams :] *= 0.3
+            rest[uncapped, self.system.beams :] *= 0.3
         parts = [angles, rest.reshape(len(rest), -1).view(float)]
         return np.concatenate([extras, *parts] if self.angles.start else parts, axis=1)
 
@@ -221,14 +226,17 @@ class Landscape:
     def transmission(self, point: Array, cost: float) -> ScaledTransmission:
         system = self.system
         vectors = self.vectors(point[None])[0]
-        beams, columns = vectors[: system.streams], vectors[system.streams :]
+        beams, columns = vectors[: system.beams], vectors[system.beams :]
         sent = ScaledTransmission(
             beams,
             columns.T @ columns.conj(),
-            system.surface.reflection(point[self.angles]),
+            system.surface.reflection(point[None, self.angles])[0],
             None if system.weights is None else -cost,
         )
         return system.serve_bobs(sent) if self._scaled else sent
+
+    def angles_of(self, designs: Sequence[ScaledTransmission]) -> Array:
+        return self.system.surface.angles_of(np.stack([sent.phases for sent in designs]))
 
     def points_of(self, designs: Sequence[ScaledTransmission]) -> Array:
         """Designs as starts. Their noise keeps every direction that holds any power."""
@@ -236,7 +244,7 @@ class Landscape:
         columns = psd_factor(np.stack([sent.noise for sent in designs])).mT
         powers = np.array([sent.power for sent in designs])[:, None]
         columns = columns[:, (squared_norm(columns) > 1e-9 * powers).any(0)]
-        return self.pack(np.angle([sent.phases for sent in designs]), np.hstack([beams, columns]))
+        return self.pack(self.angles_of(designs), np.hstack([beams, columns]))
 
     def join(self, points: Array, designs: Sequence[ScaledTransmission]) -> Array:
         """`points`, and then `designs` as further starts."""
@@ -253,27 +261,31 @@ class Landscape:
         return self.objective.first_extras(values)
 
     def _gradients(self, phases: Array, channels: Array, vectors: Array) -> Gradients:
-        beams, columns = vectors[:, : self.system.streams], vectors[:, self.system.streams :]
+        beams, columns = vectors[:, : self.system.beams], vectors[:, self.system.beams :]
         noise = columns.mT @ columns.conj()
         if not self._scaled:
-            return self._in_beams(Signals(phases, channels, beams, noise), columns)
+            return self._in_beams(Signals(phases, channels, beams, columns, noise))
         bobs = channels[:, : self.system.bobs]
         scaling = scaling_of(bobs, beams, noise, self.system.links.sinr[: self.system.bobs])
         scaled = beams * np.sqrt(scaling.scale)[..., None]
-        gradients = self._in_beams(Signals(phases, channels, scaled, noise), columns)
+        gradients = self._in_beams(Signals(phases, channels, scaled, columns, noise))
         return through_scaling(gradients, scaling, bobs, beams)
 
-    def _in_beams(self, signals: Signals, columns: Array) -> Gradients:
-        """A stream is a link's own, or adds wwᴴ to its N: by_w is by_beam, or 2·by_noise·w."""
-        responses = [self._power(signals, columns)]
+    def _in_beams(self, signals: Signals) -> Gradients:
+        """A beam adds wwᴴ to a link's W or N, so by_w is 2·by_signal·w or 2·by_noise·w."""
+        responses = powers(self.system.loads, signals)
         responses += [self.objective.respond(group, signals) for group in self._groups]
-        values, by_beam, by_noise, by_phases, moments, curvatures, variances = (
+        values, by_signal, by_noise, by_phases, moments, curvatures, variances = (
             np.concatenate(parts, axis=1) for parts in zip(*responses, strict=True)
         )
-        by_beams = self._own[:, :, None] * by_beam[:, :, None]
-        by_beams += (2 * self._interferes[:, :, None]) * (signals.beams[:, None] @ by_noise.mT)
-        in_beams = self._own * curvatures[..., :1] + self._interferes * curvatures[..., 1:]
-        curvatures = np.concatenate([in_beams, curvatures[..., 1:]], axis=2)
+        own, interferes, twice = (
+            self._own[..., None],
+            self._interferes[..., None],
+            2 * signals.beams[:, None],
+        )
+        by_beams = own[:, :-1] * (twice @ by_signal.mT) + interferes[:, :-1] * (twice @ by_noise.mT)
+        by_noise = np.where(own[:, -1:], by_signal, by_noise)
+        curvatures = self._own * curvatures[..., :1] + self._interferes * curvatures[..., 1:]
         return Gradients(
             values,
             by_phases,
@@ -286,18 +298,6 @@ class Landscape:
             variances,
         )
 
-    def _power(self, signals: Signals, columns: Array) -> Response:
-        """ln(Σ‖w‖² + tr Z)."""
-        count, beams = len(columns), signals.beams
-        power = (squared_norm(beams).sum(1) + squared_norm(columns).sum(1))[:, None]
-        by_noise = self._identity / power[..., None, None]
-        by_phases = np.zeros((count, 1, self.system.elements))
-        no_beam = np.zeros((count, 1, self.system.antennas), complex)
-        curvatures = np.full((count, 1, 2), 2.0)
-        return Response(
-            np.log(power), no_beam, by_noise, by_phases, by_noise, curvatures, 1 / power
-        )
-
     def _assemble(
         self,
         points: Array,
@@ -308,20 +308,14 @@ class Landscape:
         by_rest: Array,
         stiffness: Array | None = None,
     ) -> Evaluation:
-        """`by_channels` is a further gradient in the first receivers' μ, (S, J, ·, Nt).
-
-        The slope in θ is Re(by_phases·conj(dφ/dθ)).
-        """
-        by_phases = gradients.by_phases
+        """`by_channels` is a further gradient in the first receivers' μ, (S, J, ·, Nt)."""
+        by_phases, angles = gradients.by_phases, points[:, self.angles]
         if by_channels is not None:
-            flat = by_channels.reshape(gradients.values.size, -1).conj()
-            cascade = self.system.cascade[: by_channels.shape[2]]
-            flat = flat @ cascade.reshape(flat.shape[1], phases.shape[1])
-            by_phases = by_phases + flat.reshape(by_phases.shape)
+            by_phases = by_phases + _through_channels(self.system, phases, channels, by_channels)
         if stiffness is None:
-            stiffness = np.zeros((len(points), self.system.streams + 1, channels.shape[1]))
-        turning = self.system.surface.slope(points[:, self.angles], phases)
-        jacobian = np.concatenate([(by_phases * turning.conj()[:, None]).real, by_rest], axis=2)
+            stiffness = np.zeros((len(points), self.system.beams + 1, channels.shape[1]))
+        by_angles = self.system.surface.by_angles(angles, phases, by_phases)
+        jacobian = np.concatenate([by_angles, by_rest], axis=2)
         extras = points[:, : self.objective.extras]
         return Evaluation(
             *self.objective.assemble(gradients.values, jacobian, extras),
@@ -332,24 +326,22 @@ class Landscape:
             gradients.scaling_hessian,
             channels,
             stiffness,
+            angles.copy(),
+            np.exp(gradients.values[:, 0]),
         )
 
 
-def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
-    """The links from row `first` on. Those with no error, or with an ensemble, need no rule."""
-    links, rows = system.links, np.arange(first, system.links.size)
-    sampled: list[LinkGroup] = []
-    for receiver, ensemble in system.ensembles.items():
-        sampled.append(SampledLinks(links.take(links.receiver == receiver), ensemble))
-        rows = rows[links.receiver[rows] != receiver]
-    known, bobs = system.known_links[rows], rows < system.bobs
-    ruled = [
-        RuledLinks(system, rows[side & kind], level_of)
-        for side in (bobs, ~bobs)
-        for kind, level_of in ((known, known_level), (~known, rule.level))
-        if (side & kind).any()
-    ]
-    return [*ruled, *sampled]
+def _through_channels(system: System, phases: Array, channels: Array, by_channels: Array) -> Array:
+    """μ = direct + cascade·φ*, so the gradient in φ is Σ by_μᴴ·cascade, but for the floors."""
+    count, functions, first, side = by_channels.shape
+    added = 0.0
+    if system.hiss is not None:
+        floor = floors(system.hiss[:first], phases)[:, None]
+        by_channels, by_floors = through_floors(floor, channels[:, None, :first], by_channels)
+        added = (by_floors @ system.hiss[:first]) * phases[:, None]
+    cascade = system.cascade[:first].reshape(first * side, phases.shape[1])
+    flat = by_channels.reshape(count * functions, -1).conj() @ cascade
+    return flat.reshape(count, functions, phases.shape[1]) + added
 
 
 def _through_factor(by_noise: Array, columns: Array) -> Array:

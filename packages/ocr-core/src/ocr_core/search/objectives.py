@@ -5,11 +5,13 @@ Function 0 is minimised, and the others must be at most 0.
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from ocr_core.model.links import BOB, Links
+from ocr_core.model.objective import Goal
 from ocr_core.model.system import System
 from ocr_core.numerics import Array
 from ocr_core.rules.level import Rule
@@ -17,11 +19,11 @@ from ocr_core.search.responses import LinkGroup, Response, Signals
 
 
 class Objective(Protocol):
-    """`values` and `jacobian` come in with a row for ln power and then one per link.
+    """`values` and `jacobian` come in with a row for ln power, one per load and one per link.
 
     Attributes:
         extras: how many variables of its own it has.
-        signs: what those rows are multiplied by, (1 + L,). They are the last of SQP's functions.
+        signs: what those rows are multiplied by, (J,). They are the last of SQP's functions.
     """
 
     extras: int
@@ -38,13 +40,13 @@ class Objective(Protocol):
 
 
 class LeastPower:
-    """Minimise ln power, subject to every link."""
+    """Minimise ln power, subject to every load and link."""
 
     extras = 0
 
-    def __init__(self, links: Links) -> None:
-        self.signs = np.ones(1 + links.size)
-        self._of_bobs = links.side == BOB
+    def __init__(self, links: Links, loads: int) -> None:
+        self.signs = np.ones(1 + loads + links.size)
+        self._of_bobs = np.append(np.zeros(loads), links.rates_of(BOB))
 
     def respond(self, group: LinkGroup, signals: Signals) -> Response:
         return group.constraints(signals)
@@ -67,58 +69,135 @@ class MostSecrecy:
     own level. The minimum and maximum are written with a variable t per stream and side:
 
         minimise Σ weight·t    subject to    ln power ≤ 0,    side·rate ≤ t on each link.
+
+    Loads and limits on received power stay constraints. Another use of a budget overrides `_head`,
+    and may add variables after the t.
     """
 
-    def __init__(self, links: Links, weights: Array) -> None:
-        terms, self._term = np.unique(2 * links.stream + (links.side != BOB), return_inverse=True)
-        self.extras, self._weights = len(terms), weights[terms // 2]
-        self._members = np.eye(self.extras, dtype=bool)[:, self._term]
-        self.signs = np.append(1, links.side)
+    added = 0
+
+    def __init__(self, links: Links, loads: int, weights: Array, goal: Goal) -> None:
+        rated = np.append(np.zeros(1 + loads, bool), ~links.received)
+        keys = (2 * links.stream + (links.side != BOB))[~links.received]
+        terms, own = np.unique(keys, return_inverse=True)
+        self.extras, self._goal, self._limits = len(terms) + self.added, goal, ~rated
+        self._streams, self._weights = terms // 2, weights[terms // 2]
+        self.signs = np.ones(len(rated))
+        self.signs[rated] = links.side[~links.received]
+        self._bounded_by = np.zeros((len(rated), self.extras))  # Each function's t.
+        self._bounded_by[rated, own] = 1
 
     def respond(self, group: LinkGroup, signals: Signals) -> Response:
-        return group.rates(signals)
+        return group.constraints(signals) if group.links.received[0] else group.rates(signals)
 
     def assemble(self, values: Array, jacobian: Array, extras: Array) -> tuple[Array, Array, Array]:
         count, functions, size = jacobian.shape
-        cost = np.where(values[:, 0] <= 0, self.first_extras(values) @ self._weights, np.inf)
-        constraints = self.signs * values
-        constraints[:, 1:] -= extras[:, self._term]
-        whole = np.zeros((count, 1 + functions, self.extras + size))
-        whole[:, 0, : self.extras] = self._weights
-        whole[:, 2:, : self.extras] = -1.0 * self._members.T
-        whole[:, 1:, self.extras :] = self.signs[:, None] * jacobian
-        return np.column_stack([extras @ self._weights, constraints]), whole, cost
+        feasible = (values[:, self._limits] <= 0).all(1)
+        cost = np.where(feasible, self._head(self.first_extras(values))[0][:, 0], np.inf)
+        head, slopes = self._head(extras)
+        first = head.shape[1]
+        whole = np.zeros((count, first + functions, self.extras + size))
+        whole[:, :first, : self.extras] = slopes
+        whole[:, first:, : self.extras] = -self._bounded_by
+        whole[:, first:, self.extras :] = self.signs[:, None] * jacobian
+        return np.hstack([head, self.signs * values - extras @ self._bounded_by.T]), whole, cost
 
     def first_extras(self, values: Array) -> Array:
-        return np.where(self._members, (self.signs * values)[:, None, 1:], -np.inf).max(-1)
+        return np.where(self._bounded_by > 0, (self.signs * values)[..., None], -np.inf).max(1)
 
     def first_multipliers(self, values: Array) -> Array:
+        return np.tile([1, *self._shares()], (len(values), 1))
+
+    def _shares(self) -> Array:
         """The links of one t share its weight, and the power starts at half of the Bobs'."""
-        shares = (self._weights / self._members.sum(1))[self._term]
-        bobs = shares[self.signs[1:] == BOB].sum()
-        return np.tile([1, bobs / 2, *shares], (len(values), 1))
+        members = self._bounded_by[:, : len(self._weights)]
+        shares = members @ (self._weights / members.sum(0))
+        shares[0] = shares[self.signs == BOB].sum() / 2
+        return shares
+
+    def _head(self, extras: Array) -> tuple[Array, Array]:
+        """The objective and any constraints on the extras alone, (S, H), and their slopes."""
+        return (extras @ self._weights)[:, None], self._weights[None]
+
+
+class FairSecrecy(MostSecrecy):
+    """Maximise the least weight·(R − E): minimise s, subject to weight·Σ t ≤ s for each stream."""
+
+    added = 1
+
+    @cached_property
+    def _slopes(self) -> Array:
+        wanted = np.unique(self._streams[self._weights > 0])
+        rows = np.vstack([0 * self._weights, self._weights * (self._streams == wanted[:, None])])
+        return np.column_stack([rows, [1, *-np.ones(len(wanted))]])
+
+    def first_extras(self, values: Array) -> Array:
+        extras = super().first_extras(values)
+        extras[:, -1] = (extras[:, :-1] @ self._slopes[1:, :-1].T).max(1)
+        return extras
+
+    def first_multipliers(self, values: Array) -> Array:
+        streams = len(self._slopes) - 1
+        shares = np.append(np.ones(streams), self._shares()) / streams
+        return np.tile([1, *shares], (len(values), 1))
+
+    def _head(self, extras: Array) -> tuple[Array, Array]:
+        return extras @ self._slopes.T, self._slopes
+
+
+class EfficientSecrecy(MostSecrecy):
+    """Minimise scale·Σ weight·t/(exp(p) + P_c), subject to ln power ≤ p ≤ 0."""
+
+    added = 1
+
+    def __init__(self, links: Links, loads: int, weights: Array, goal: Goal) -> None:
+        super().__init__(links, loads, weights, goal)
+        self._bounded_by[0, -1] = 1
+
+    def first_multipliers(self, values: Array) -> Array:
+        return np.tile([1, 0, *self._shares()], (len(values), 1))
+
+    def _head(self, extras: Array) -> tuple[Array, Array]:
+        assert self._goal.circuit is not None
+        power = np.exp(extras[:, -1:])
+        drawn = power + self._goal.circuit
+        by_terms = self._goal.scale * self._weights / drawn
+        value = np.vecdot(by_terms, extras[:, :-1])[:, None]
+        slopes = np.zeros((len(extras), 2, self.extras))
+        slopes[:, 0], slopes[:, 1, -1] = np.hstack([by_terms, -value * power / drawn]), 1
+        return np.hstack([value, extras[:, -1:]]), slopes
+
+
+def objective_of(system: System, links: Links, loads: int) -> Objective:
+    if system.weights is None:
+        return LeastPower(links, loads)
+    kind = MostSecrecy if system.goal.circuit is None else EfficientSecrecy
+    return (FairSecrecy if system.goal.fair else kind)(links, loads, system.weights, system.goal)
 
 
 def least_cost(system: System, gains: Array) -> Array:
     """What known Bobs would allow with no Eves or interference, from their gains (..., B).
 
     Under a budget that is water-filling: Σ weight·max(ln(weight·gain/ν), 0), where ν is the
-    largest Σ weight/(1 + Σ 1/gain) of any number of the strongest streams.
+    largest Σ weight/(1 + Σ 1/gain) of any number of the strongest streams. Each layer can
+    add as much again, and no bound is known here on an efficiency.
     """
     gains = np.maximum(gains, 1e-100)
     if system.weights is None:
         return np.log(system.power_for(gains))
+    if system.goal.circuit is not None:
+        return np.full(gains.shape[:-1], -np.inf)
     gains = gains if system.streams > 1 else gains.min(-1, keepdims=True)
     order = np.argsort(-system.weights * gains)
     floors = np.take_along_axis(1 / gains, order, -1).cumsum(-1)
     level = (system.weights[order].cumsum(-1) / (1 + floors)).max(-1, keepdims=True)
-    return -np.log(np.maximum(system.weights * gains / level, 1)) @ system.weights
+    return -system.layers * np.log(np.maximum(system.weights * gains / level, 1)) @ system.weights
 
 
 def may_beat(system: System, rule: Rule, gains: Array, rival: float) -> bool:
     """False only if no design can cost less than `rival` when the Bobs' estimates have these gains.
 
-    A Gaussian error can add to a gain, so it leaves the question open.
+    A Gaussian error or phase noise can add to a gain, so it leaves the question open.
     """
-    capped = rule.bounded or system.uncertainty.known[: system.bobs].all()
+    capped = rule.bounded or system.known_bobs
     return not capped or bool(least_cost(system, gains) < rival)

@@ -19,8 +19,8 @@ class PowerLandscape(Landscape):
     def __init__(self, system: System, rule: Rule, beams: Array, columns: Array) -> None:
         super().__init__(system, rule)
         self._directions = np.vstack([beams, columns])
-        self._blocks = np.minimum(np.arange(len(self._directions)), system.streams)
-        self._members = np.eye(system.streams + 1)[self._blocks]
+        self._blocks = np.minimum(np.arange(len(self._directions)), system.beams)
+        self._members = np.eye(system.beams + 1)[self._blocks]
 
     def evaluate(self, points: Array) -> Evaluation:
         """The slope in an amplitude is Re(directionᴴ·by_vector), summed over its vectors."""
@@ -50,7 +50,7 @@ class PowerLandscape(Landscape):
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         """Each Bob just gets his rate, or an equal share of a budget; the noise is ever louder."""
-        system, beams = self.system, self._directions[: self.system.streams]
+        system, beams = self.system, self._directions[: self.system.beams]
         own = system.links.own[: system.bobs]
         gains = np.abs(np.vecdot(system.direct[: system.bobs], own @ beams)) ** 2
         powers = ((system.links.sinr[: system.bobs] / gains)[:, None] * own).max(0)
@@ -58,6 +58,6 @@ class PowerLandscape(Landscape):
         noise = np.resize([1e-4, 0.03, 1, 30], len(angles)) * powers.sum()
         shares = np.column_stack([np.tile(powers, (len(angles), 1)), noise])
         if system.weights is not None:
-            shares *= 0.99 / shares.sum(1, keepdims=True)
+            shares *= 0.99 * system.goal.power / shares.sum(1, keepdims=True)
         shares /= squared_norm(self._directions) @ self._members + 1e-300
         return self.pack(angles, np.sqrt(shares)[:, self._blocks, None] * self._directions)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ocr_core.model.amplified import floors, through_floors
 from ocr_core.model.links import EVE, Links
 from ocr_core.model.system import System
 from ocr_core.model.uncertainty import Spread
@@ -22,11 +23,12 @@ _STRETCH = 0.95
 
 
 class Signals(NamedTuple):
-    """What is on the air: φ (S, M), the channels (S, B + K, Nt), w (S, streams, Nt) and Z."""
+    """What is on the air: φ, the channels (S, R, Nt), w (S, beams, Nt), V as rows, and Z."""
 
     phases: Array
     channels: Array
     beams: Array
+    columns: Array
     noise: Array
 
 
@@ -35,17 +37,17 @@ class Response(NamedTuple):
 
     Attributes:
         values: (S, L).
-        by_beam: in the link's own beam, (S, L, Nt).
+        by_signal: in its W, (S, L, Nt, Nt).
         by_noise: in N, which is Z and each stream that interferes, (S, L, Nt, Nt).
         by_phases: in φ, (S, L, M).
         moment: E[hhᴴ], (S, L, Nt, Nt).
-        curvatures: the multiples of `moment` that estimate f's Hessian in the beam and in a
-            factor of N, (S, L, 2).
+        curvatures: the multiples of `moment` that estimate f's Hessian in a factor of W and in
+            one of N, (S, L, 2).
         variance: the mean eigenvalue of the part of `moment` that errors make, (S, L).
     """
 
     values: Array
-    by_beam: Array
+    by_signal: Array
     by_noise: Array
     by_phases: Array
     moment: Array
@@ -54,11 +56,11 @@ class Response(NamedTuple):
 
 
 class Gradients(NamedTuple):
-    """Of ln power and then of each link's function, J in all.
+    """Of ln power, of each load and then of each link's function, J in all.
 
     Attributes:
         by_phases: (S, J, M).
-        by_beams: in each stream's vector u, (S, J, streams, Nt).
+        by_beams: in each beam's vector u, (S, J, beams, Nt).
         by_noise: in Z, (S, J, Nt, Nt).
         by_bobs: in the Bobs' channels through the scaling of their beams, (S, J, B, Nt) or None.
         moments, curvatures, scaling_hessian: see `landscape.Evaluation`.
@@ -130,7 +132,7 @@ def rate_of(sinr: Array) -> tuple[Array, Array]:
 
 
 class RuledLinks:
-    """Links of single antennas, all Bobs' or all Eves', judged by a rule's level of each form."""
+    """Links of single antennas, all on one side, judged by a rule's level of each form."""
 
     def __init__(self, system: System, rows: Array, level_of: LevelFunction) -> None:
         self.links, self._level_of = system.links.take(rows), level_of
@@ -138,17 +140,17 @@ class RuledLinks:
         in_a_row = (np.diff(receivers) == 1).all()  # Then nothing needs copying.
         self._receivers = slice(receivers[0], receivers[-1] + 1) if in_a_row else receivers
         self._cascade = system.cascade[self._receivers]
-        self._uncertainty = system.uncertainty.take(receivers)
+        self._hiss = None if system.hiss is None else system.hiss[receivers]
+        self._uncertainty = system.errors.take(receivers)
         self._curvatures = 2 * np.column_stack([np.ones(len(rows)), self.links.sinr])
         self._fixed_spread = None
-        lossless = system.surface.lossless or self._uncertainty.known.all()
-        if lossless and not self._uncertainty.varies:
-            self._fixed_spread = self._uncertainty.at(np.ones(system.elements))[0]
+        steady = system.surface.lossless and not self._uncertainty.varies
+        if steady or self._uncertainty.known.all():
+            self._fixed_spread = self._uncertainty.at(system.surface.any_phases)[0]
 
     def constraints(self, signals: Signals) -> Response:
         links, side = self.links, self.links.side
-        beams, disturbances, means, spread, work = self._heard(signals)
-        own = outer(beams, beams)
+        own, disturbances, means, spread, work = self._heard(signals)
         level = self._level_of(
             links.forms(own, disturbances, links.sinr), means, spread, links.outage
         )
@@ -161,62 +163,62 @@ class RuledLinks:
 
         # The masking and the signal are tr(moment·N) and tr(moment·W)/γ.
         by_level = shaped.by_excess / links.sinr
-        by_beam, by_noise = _through_form(level, by_level, side, links.sinr, beams)
+        by_own, by_noise = _through_form(level, by_level, side, links.sinr)
         by_noise += shaped.by_masking[..., None, None] * moment
         by_moment = shaped.by_masking[..., None, None] * disturbances
         if shaped.by_signal is not None:
             by_signal = shaped.by_signal / links.sinr
-            by_beam += 2 * by_signal[..., None] * np.matvec(moment, beams)
+            by_own += by_signal[..., None, None] * moment
             by_moment += by_signal[..., None, None] * own
         by_means = by_level[..., None] * level.by_mean + 2 * np.matvec(by_moment, means)
-        by_phases = self._through_means(by_means)
+        by_phases = self._through_means(signals.phases, means, by_means)
         if work is not None:
             by_covariance = by_level[..., None, None] * level.by_covariance() + by_moment
             by_phases += 2 * self._uncertainty.gradient(work, by_covariance)
         curvatures = by_level[..., None] * self._curvatures
         variance = np.full(excess.shape, spread.variance)
-        return Response(shaped.values, by_beam, by_noise, by_phases, moment, curvatures, variance)
+        return Response(shaped.values, by_own, by_noise, by_phases, moment, curvatures, variance)
 
     def rates(self, signals: Signals) -> Response:
         """From the γ that puts each level at its limit, so that dγ = side·d(level)/slope."""
         links = self.links
-        beams, disturbances, means, spread, work = self._heard(signals)
-        sinr, level, slope = claimed_sinr(
-            self._level_of, links, outer(beams, beams), disturbances, means, spread
-        )
+        own, disturbances, means, spread, work = self._heard(signals)
+        sinr, level, slope = claimed_sinr(self._level_of, links, own, disturbances, means, spread)
         values, by_sinr = rate_of(sinr)
         by_level = links.side * by_sinr / slope
-        by_beam, by_noise = _through_form(level, by_level, links.side, sinr, beams)
-        by_phases = self._through_means(by_level[..., None] * level.by_mean)
+        by_own, by_noise = _through_form(level, by_level, links.side, sinr)
+        by_phases = self._through_means(signals.phases, means, by_level[..., None] * level.by_mean)
         if work is not None:
             by_covariance = by_level[..., None, None] * level.by_covariance()
             by_phases += 2 * self._uncertainty.gradient(work, by_covariance)
         curvatures = 2 * np.abs(np.stack([by_level, by_level * sinr], axis=-1))
         moment = spread.covariance + outer(means, means)
         variance = np.full(values.shape, spread.variance)
-        return Response(values, by_beam, by_noise, by_phases, moment, curvatures, variance)
+        return Response(values, by_own, by_noise, by_phases, moment, curvatures, variance)
 
     def _heard(self, signals: Signals) -> tuple[Array, Array, Array, Spread, object]:
-        """Each link's w, N, μ and C, and the work for C's gradient where it has one."""
+        """Each link's W, N, μ and C, and the work for C's gradient where it has one."""
         spread, work = self._fixed_spread, None
         if spread is None:
             spread, work = self._uncertainty.at(signals.phases)
         return (
-            signals.beams[:, self.links.stream],
-            self.links.disturbances(signals.beams, signals.noise),
+            *self.links.matrices(signals.beams, signals.noise),
             signals.channels[:, self._receivers],
             spread,
             work,
         )
 
-    def _through_means(self, by_means: Array) -> Array:
-        """μ = direct + cascade·φ*, so the gradient in φ is by_meanᴴ·cascade."""
-        return (by_means.conj().swapaxes(0, 1) @ self._cascade).swapaxes(0, 1)
+    def _through_means(self, phases: Array, means: Array, by_means: Array) -> Array:
+        """μ = direct + cascade·φ*, so the gradient in φ is by_meanᴴ·cascade, but for the floor."""
+        if self._hiss is not None:
+            by_means, by_floors = through_floors(floors(self._hiss, phases), means, by_means)
+        by_phases = (by_means.conj().swapaxes(0, 1) @ self._cascade).swapaxes(0, 1)
+        if self._hiss is not None:
+            by_phases += by_floors[..., None] * self._hiss * phases[:, None]
+        return by_phases
 
 
-def _through_form(
-    level: Level, by_level: Array, side: Array, sinr: Array, beams: Array
-) -> tuple[Array, Array]:
-    """Q = side·(wwᴴ − γN), so the gradients in w and N are 2Yw and −γY, for Y = side·by_form."""
+def _through_form(level: Level, by_level: Array, side: Array, sinr: Array) -> tuple[Array, Array]:
+    """Q = side·(W − γN), so the gradients in W and N are Y and −γY, for Y = side·by_form."""
     by_signal = (side * by_level)[..., None, None] * level.by_form
-    return 2 * np.matvec(by_signal, beams), -sinr[..., None, None] * by_signal
+    return by_signal, -sinr[..., None, None] * by_signal

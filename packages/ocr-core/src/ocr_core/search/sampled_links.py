@@ -43,28 +43,29 @@ class SampledLinks:
     ) -> Response:
         """`shape` gives a function of the quantile, and its slope."""
         channels, work = self._ensemble.channels_at(signals.phases)
-        disturbances = self.links.disturbances(signals.beams, signals.noise)
         responses = []
-        for row, (stream, sinr) in enumerate(zip(self.links.stream, self.links.sinr, strict=True)):
-            beam, disturbance = (
-                signals.beams[:, stream],
-                disturbances[:, row % disturbances.shape[1]],
-            )
-            sinrs = combined_sinr(channels, beam, disturbance)
+        for row, sinr in enumerate(self.links.sinr):
+            layers, disturbance = self.links.factors(row, signals.beams, signals.columns)
+            sinrs = combined_sinr(channels, layers, disturbance)
             samples = self._around_the_quantile(sinrs)
             quantile = np.take_along_axis(sinrs, samples, 1) @ self._weights
             values, slope = shape(quantile, sinr)
             near = np.take_along_axis(channels, samples[..., None, None], 1)
-            by_beam, by_noise, by_channels, moment = _slopes(near, self._weights, beam, disturbance)
-            by_phases = self._ensemble.gradient(work, samples, by_channels)
-            curvatures = 2 * np.abs(slope)[:, None] * np.column_stack([quantile**0, quantile])
+            by_signal, by_noise, by_channels, moment = _slopes(
+                near, self._weights, layers, disturbance
+            )
+            by_phases = self._ensemble.gradient(work, samples, near, by_channels)
+            # With r layers that are heard, each has about 1 + SINR = (1 + quantile)^(1/r).
+            others = (1 + quantile) ** (1 - 1 / min(near.shape[2], layers.shape[1]))
+            curvatures = np.column_stack([others, quantile + (1 - others)])
+            curvatures *= 2 * np.abs(slope)[:, None]
             scatter = near.var(1).sum((1, 2)) / ((np.abs(near) ** 2).mean(1).sum((1, 2)) + 1e-300)
             variance = scatter * np.einsum("sii->s", moment).real / moment.shape[-1]
             slope = slope[:, None]
             responses.append(
                 (
                     values,
-                    slope * by_beam,
+                    slope[..., None] * by_signal,
                     slope[..., None] * by_noise,
                     slope * by_phases,
                     moment,
@@ -96,23 +97,35 @@ def rank_weights(size: int, outage: float) -> tuple[int, Array]:
 
 
 def _slopes(
-    channels: Array, weights: Array, beam: Array, disturbance: Array
+    channels: Array, weights: Array, layers: Array, disturbance: Array
 ) -> tuple[Array, Array, Array, Array]:
-    """The weighted mean SINR's gradients in w, N and each channel, and half its Hessian in w.
+    """The weighted mean SINR's gradients in W, N and each channel, and the mean of A = HᴴK⁻¹H.
 
-    With K = I + HNHᴴ, the best combiner is u = K⁻¹Hw, and it makes the channel g = Hᴴu. Then
+    With K = I + HNHᴴ and the layers as the columns of F, the best combiners are U = K⁻¹HF, and
+    they make the channels G = HᴴU. With D = I + FᴴG, so that 1 + γ = det D, and E = det D·D⁻¹,
 
-        dγ = 2Re(gᴴdw) − gᴴ·dN·g + 2Re(uᴴ·dH·(w − Ng)),    and the Hessian is 2·HᴴK⁻¹H.
+        dγ = tr((det D·A − GEGᴴ)·dW) − tr(GEGᴴ·dN) + 2Re tr(E·Uᴴ·dH·(F − NG)).
+
+    With one layer or one antenna γ is tr(AW), which needs no such difference.
     """
     count, _, antennas, side = channels.shape
-    rows = channels.conj()
+    rows, factor, weights = channels.conj(), layers.mT[:, None], weights[:, None, None]
     covariance = np.eye(antennas) + rows @ disturbance[:, None] @ channels.mT
     whitened = rows / covariance if antennas == 1 else solve(covariance, rows)
-    combiner = np.matvec(whitened, beam[:, None])
-    combined = np.matvec(channels.mT, combiner)
-    weighted = weights[:, None] * combined
-    residual = weights[:, None] * (beam[:, None] - combined @ disturbance.mT)
-    by_channels = 2 * combiner.conj()[..., None] * residual[:, :, None]
-    stacked = (weights[:, None, None] * rows).reshape(count, -1, side)
-    moment = adjoint(stacked) @ whitened.reshape(count, -1, side)
-    return 2 * weighted.sum(1), -weighted.mT @ combined.conj(), by_channels, moment
+    combiners = whitened @ factor
+    combined = channels.mT @ combiners
+    residuals = (factor - disturbance[:, None] @ combined).mT
+
+    def mean(left: Array, right: Array) -> Array:
+        """Of leftᴴ·right over the samples."""
+        return adjoint((weights * left).reshape(count, -1, side)) @ right.reshape(count, -1, side)
+
+    moment, heard = mean(rows, whitened), adjoint(combined)
+    if antennas == 1 or layers.shape[1] == 1:
+        return moment, -mean(heard, heard), 2 * weights * (combiners.conj() @ residuals), moment
+    gram = np.eye(layers.shape[1]) + heard @ factor
+    growth = np.linalg.det(gram).real[..., None, None]
+    adjugate = growth * solve(gram, np.eye(layers.shape[1]))
+    by_noise = -mean(heard, adjugate @ heard)
+    by_channels = 2 * weights * ((combiners @ adjugate).conj() @ residuals)
+    return mean(growth * rows, whitened) + by_noise, by_noise, by_channels, moment

@@ -89,7 +89,7 @@ def minimise(
     """Descend from each row of `points`. The kernel does the same for a `CompiledLandscape`.
 
     Args:
-        free: 1 for each angle that may move and 0 for the others; broadcasts to (S, M).
+        free: 1 for each angle that may move and 0 for the others; broadcasts to the angles.
         rival: a cost to beat. A start with no prospect of beating this, or the best start so
             far, is dropped. With None, every start runs to its end.
         report: called with the lowest feasible cost whenever it falls.

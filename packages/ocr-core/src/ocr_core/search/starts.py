@@ -6,92 +6,102 @@ import numpy as np
 
 from ocr_core.model.links import EVE
 from ocr_core.model.system import System
-from ocr_core.numerics import Array, complex_normal, outer, squared_norm
-
-
-def random_angles(rng: np.random.Generator, *shape: int) -> Array:
-    return 2 * np.pi * rng.random(shape)
+from ocr_core.numerics import Array, complex_normal, eigen, outer, squared_norm
 
 
 def favour_bob(system: System, angles: Array, rounds: int, shares: Array | None = None) -> Array:
-    """Raise the Bobs' gains from angles (S, M), by aligning each element with their beams.
+    """Raise the Bobs' gains from these angles, by aligning each element with their beams.
 
     Each Bob counts by how much power his gain would save, or else by his entry of `shares` (S, B).
     """
-    direct = system.direct[: system.bobs]
-    cascade = system.cascade[: system.bobs].reshape(direct.size, system.elements)
+    first, surface = system.bob_antennas, system.surface
+    cascade = system.cascade[:first].reshape(first * system.antennas, system.cascade.shape[2])
     for _ in range(rounds):
-        phases = system.surface.reflection(angles)
-        bobs = (phases.conj() @ cascade.T).reshape(-1, *direct.shape) + direct
+        bobs = system.channels_at(surface.reflection(angles))[:, :first]
         if system.bobs > 1:
-            gains = squared_norm(bobs) + 1e-50
+            gains = system.bob_gains(bobs) + 1e-50
             needs = system.links.sinr[: system.bobs] / gains if shares is None else shares
-            bobs *= (needs / gains)[..., None]
-        angles = system.surface.best_angles(bobs.reshape(len(angles), -1).conj() @ cascade)
+            bobs *= (needs / gains).repeat(system.links.width[: system.bobs], axis=1)[..., None]
+        angles = surface.best_angles(bobs.reshape(len(angles), -1).conj() @ cascade)
     return angles
 
 
 def chances(system: System, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """What is random in `count` starts: for multicast an angle per Bob, and a mix of the Eves for
     each column of the noise."""
-    turns = random_angles(rng, count, system.bobs * (system.streams < system.bobs))
-    rank = min(system.antennas - (system.bobs == 1), system.eves, 4)
+    turns = 2 * np.pi * rng.random((count, system.bobs * (system.streams < system.bobs)))
+    rank = min(system.antennas - (system.bob_antennas == 1), system.eves, 4)
     return turns, complex_normal(rng, count, rank, system.eves)
 
 
 def fresh_vectors(system: System, phases: Array, turns: Array, mixes: Array) -> Array:
-    """Beams and noise columns (S, streams + rank, Nt) for phases (S, M).
+    """Beams and noise columns (S, beams + rank, Nt) at these phases.
 
     The noise is weak, random, and spares the Bobs. It is not zero, because V = 0 is a saddle that
     a gradient search never leaves.
     """
     channels = system.channels_at(phases)
-    bobs, eves = channels[:, : system.bobs], channels[:, system.bobs :]
-    beams = _directions(system, channels, turns)
-    own = system.links.own[: system.bobs]
-    needs = system.links.sinr[: system.bobs] / (np.abs(np.vecdot(bobs, own @ beams)) ** 2 + 1e-100)
-    powers = (needs[:, :, None] * own).max(1)
+    bobs, eves = np.split(channels, [system.bob_antennas], axis=1)
+    modes = _modes(system, channels)
+    beams = _directions(system, channels, modes, turns)
+    heard = np.abs(np.vecdot(modes, beams.reshape(len(beams), -1, *modes.shape[2:]))) ** 2
+    each = np.expm1(np.log1p(system.links.sinr[: system.bobs]) / system.layers)
+    powers = each[:, None] / (heard + 1e-100)
+    powers = powers.reshape(len(beams), -1) if system.streams > 1 else powers.max(1)
     if system.weights is not None:
-        powers = np.broadcast_to(system.weights + 1e-6, powers.shape)
+        powers = np.broadcast_to(system.weights.repeat(system.layers) + 1e-6, powers.shape)
 
     columns = mixes @ eves
     columns /= np.sqrt(squared_norm(columns) + 1e-200)[..., None]
-    columns -= (
-        (columns @ bobs.conj().mT / (squared_norm(bobs) + 1e-100)[:, None]) @ bobs / system.bobs
-    )
+    along = columns @ bobs.conj().mT / (squared_norm(bobs) + 1e-100)[:, None]
+    columns -= along @ bobs / system.bob_antennas
     columns *= 0.3 * np.sqrt(powers.sum(1))[:, None, None]
     if system.has_exact_scaling:
         return np.concatenate([beams, columns], axis=1)
-    if system.bobs > 1:  # Where they cannot be spared, the noise starts no louder than their own.
+    if (
+        system.bob_antennas > 1
+    ):  # Where they cannot be spared, the noise starts no louder than their own.
         heard = (np.abs(columns @ bobs.conj().mT) ** 2).sum(1).max(1)
         columns /= np.sqrt(np.maximum(heard, 1))[:, None, None]
     vectors = np.concatenate([beams * np.sqrt(powers)[..., None], columns], axis=1)
     if system.weights is not None:
-        vectors *= np.sqrt(0.99 / squared_norm(vectors).sum(1))[:, None, None]
+        vectors *= np.sqrt(0.99 * system.goal.power / squared_norm(vectors).sum(1))[:, None, None]
     return vectors
 
 
-def _directions(system: System, channels: Array, angles: Array) -> Array:
-    """Unit beams (S, streams, Nt) ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target.
+def _modes(system: System, channels: Array) -> Array:
+    """A channel for each layer of each Bob, (S, B, layers, Nt): the strongest directions of his
+    antennas, each as strong as it is but not too weak to start on."""
+    if system.layers == 1 and system.bob_antennas == system.bobs:
+        return channels[:, : system.bobs, None]
+    bobs = channels[:, : system.bob_antennas]
+    grams = np.add.reduceat(outer(bobs, bobs), system.links.receiver[: system.bobs], axis=1)
+    values, vectors = (part[..., ::-1][..., : system.layers] for part in eigen(grams))
+    return vectors.mT * np.sqrt(np.maximum(values, 0.05 * values[..., :1]))[..., None]
 
-    The sum is over the receivers that a stream harms. Each start leans away from them by a
+
+def _directions(system: System, channels: Array, modes: Array, angles: Array) -> Array:
+    """Unit beams (S, beams, Nt) ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target.
+
+    The sum is over the receivers that a beam harms. Each start leans away from them by a
     different amount, from maximum-ratio transmission to near zero forcing. The nulls that a design
     needs deepen with the SINR, and so does that of two starts in three.
     """
-    links, targets = system.links, channels[:, : system.bobs]
-    if system.streams < system.bobs:  # One beam for all, with random phases between them.
+    links, count = system.links, len(channels)
+    targets, gains = modes, squared_norm(modes) + 1e-100
+    if system.streams < system.bobs:  # One stream for all, with random phases between them.
         turns = np.exp(1j * angles)
-        turns[::2] = np.exp(1j * np.angle(np.vecdot(targets[::2], targets[::2, :1])))
-        mix = turns * np.sqrt(links.sinr[: system.bobs]) / (squared_norm(targets) + 1e-100)
-        targets = mix[:, None] @ targets
-        gains = squared_norm(channels[:, : system.bobs]).mean(1, keepdims=True) + 1e-100
-    else:
-        gains = squared_norm(targets) + 1e-100
+        turns[::2] = np.exp(1j * np.angle(np.vecdot(modes[::2, :, 0], modes[::2, :1, 0])))
+        mix = (turns * np.sqrt(links.sinr[: system.bobs]))[..., None] / gains
+        targets, gains = (mix[..., None] * modes).sum(1), gains.mean(1)
+    targets, gains = targets.reshape(count, system.beams, -1), gains.reshape(count, -1)
     harmed = system.antennas_of.T @ (links.interferes + links.own * (links.side == EVE)[:, None])
     leaks = np.einsum("rb,srij->sbij", harmed, outer(channels, channels))
-    sinr = links.sinr[: system.streams] if system.weights is None else gains / system.streams
-    deepens = np.arange(len(channels))[:, None] % 3 > 0
-    avoidance = np.resize([1, 10, 100, 0, 3, 30], len(channels))[:, None]
+    sinr = links.sinr[: system.streams].repeat(system.layers) ** (1 / system.layers)
+    if system.weights is not None:
+        sinr = gains * system.goal.power / system.beams
+    deepens = np.arange(count)[:, None] % 3 > 0
+    avoidance = np.resize([1, 10, 100, 0, 3, 30], count)[:, None]
     avoidance = avoidance * np.where(deepens, np.clip(sinr / 10, 1, 1e6), 1)
     leaks *= (avoidance / (gains + 1e-9 * np.einsum("sbii->sb", leaks).real))[..., None, None]
     beams = np.linalg.solve(np.eye(system.antennas) + leaks, targets[..., None])[..., 0]

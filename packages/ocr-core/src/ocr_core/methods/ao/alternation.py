@@ -16,7 +16,6 @@ from ocr_core.numerics import Array, complex_normal, squared_norm, to_dbm
 from ocr_core.result import Iteration, Step, StopReason
 from ocr_core.rules.registry import BTI
 from ocr_core.search.landscape import Landscape
-from ocr_core.search.starts import random_angles
 
 TOLERANCE = 1e-3
 ITERATIONS = 100
@@ -36,8 +35,11 @@ def require_papers_problem(system: System, task: Task) -> None:
             "worst-case or sampled; use the method joint"
         )
     departures = {
+        system.novelty: bool(system.novelty),
+        "limits on an antenna's or a received power": system.has_limits,
+        "trusted Eves": system.links.size < len(system.direct) and not system.ensembles,
         "a power budget": system.weights is not None,
-        "interfering streams": system.links.interferes.any(),
+        "interfering streams, or NOMA": system.links.interferes.any(),
         "Eves with several antennas (eve_groups)": bool(system.ensembles),
         "multicast": system.streams < system.bobs,
         "errors on Bob's channel": not system.uncertainty.known[: system.bobs].all(),
@@ -98,7 +100,7 @@ def _take(system: System, task: Task, current: Solved, proposed: Array) -> tuple
     turn = np.angle(proposed / sent.phases)
     for length in STEP_LENGTHS:
         solved = _solve(
-            system, task, system.surface.nearest(sent.phases * np.exp(1j * length * turn))
+            system, task, system.surface.on_grid(sent.phases * np.exp(1j * length * turn))
         )
         if solved is not None and solved[0].power < sent.power:
             return solved, Step.FULL if length == 1 else Step.SHORTENED
@@ -120,14 +122,14 @@ def _first(system: System, task: Task) -> Solved | None:
         return _solve(system, task, task.phases)
     if task.start is not None:
         sent = system.serve_bobs(
-            task.start._replace(phases=system.surface.nearest(task.start.phases))
+            task.start._replace(phases=system.surface.on_grid(task.start.phases))
         )
         if (bernstein_ratios(system, sent) <= 1).all():
             return sent, math.nan
         if solved := _solve(system, task, sent.phases):
             return solved
     for _ in range(_FIRST_PHASES):
-        phases = system.surface.nearest(np.exp(1j * random_angles(task.rng, system.elements)))
+        phases = system.surface.drawn(task.rng)[0]
         if solved := _solve(system, task, phases):
             if not task.exhaustive_start:
                 return solved

@@ -7,8 +7,8 @@ from typing import NamedTuple
 from ocr_core.conic.beamforming import Relaxed, bernstein_ratios, best_beams, recover
 from ocr_core.methods.ao import alternation, ccp
 from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall
+from ocr_core.model.normalise import system_of
 from ocr_core.model.problem import Problem
-from ocr_core.model.system import System
 from ocr_core.model.transmission import Transmission
 from ocr_core.numerics import Array
 
@@ -34,7 +34,7 @@ class PaperSteps:
     has_settled = staticmethod(ccp.has_settled)
 
     def __init__(self, problem: Problem) -> None:
-        self._system = System.of(problem)
+        self._system = system_of(problem)
 
     def solve_sdp(self, phases: Array, solver: str) -> tuple[Transmission, Relaxed] | None:
         """The reduced SDP's design, and the solver's raw W and Z."""

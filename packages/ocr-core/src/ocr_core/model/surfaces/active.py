@@ -1,0 +1,174 @@
+"""Θ = diag(φ), with |φ_m| ≤ the largest gain. Each element amplifies a noise σ_v² of its own.
+
+A receiver gets σ_v²·H_rΘΘᴴH_rᴴ more noise. For G's rows g_m and X = ΣW + Z, the surface puts out
+
+    Σ |φ_m|²·(g_m·X·g_mᴴ + σ_v²) ≤ P_s.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.model.amplified import floors
+from ocr_core.model.channels import Channels, of_receivers
+from ocr_core.model.limits import limits_received_power
+from ocr_core.model.loads import FixedLoad
+from ocr_core.model.requirements import checked
+from ocr_core.model.surfaces.base import Surface, evened, require_links
+from ocr_core.numerics import Array, adjoint, squared_norm, to_watts
+
+if TYPE_CHECKING:
+    from ocr_core.model.problem import Problem
+
+# A start has one gain for all elements: the best of these shares of the largest, with room left
+# in the surface's power for what the Eves will cost. The random baselines try lower ones too.
+_TRIED_GAINS, _FIRST_LOAD, _BASELINE_GAINS = (
+    0.98 * np.logspace(0, -5, 51),
+    0.5,
+    (1.3, 0.8, 0.4, 0.1),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ActiveSurface:
+    """Each element amplifies what reaches it, and a noise of its own, within a power for them all.
+
+    The power that a design minimises, or spends of a budget, is Alice's alone.
+
+    Attributes:
+        power_dbm: P_s, the most that the elements put out together.
+        max_gain_db: 20·log₁₀ of the largest |φ_m|.
+        noise_dbm: σ_v², at each element's input. By default the first Bob's noise.
+    """
+
+    power_dbm: float
+    max_gain_db: float = 40.0
+    noise_dbm: float | None = None
+
+    def __post_init__(self) -> None:
+        vars(self)["power_dbm"] = checked("surface_power_dbm", self.power_dbm)
+        vars(self)["max_gain_db"] = checked("max_gain_db", self.max_gain_db)
+        if self.noise_dbm is not None:
+            vars(self)["noise_dbm"] = checked("surface_noise_dbm", self.noise_dbm)
+
+
+class Active(Surface):
+    """φ_m = largest·sin(α_m)·exp(jθ_m). The variables are the θ and then the α."""
+
+    def __init__(self, stated: ActiveSurface, problem: Problem, watts: float) -> None:
+        channels = problem.channels
+        super().__init__(channels.elements, 2 * channels.elements)
+        assert channels.alice_to_surface is not None
+        noises, limit = to_watts(problem.noise_dbm), 10 ** (stated.power_dbm / 10 - 3)
+        self.noise = noises[0] if stated.noise_dbm is None else 10 ** (stated.noise_dbm / 10 - 3)
+        self.output = Output(
+            channels.alice_to_surface * math.sqrt(watts / limit), self.noise / limit, limit
+        )
+        self.loads = (self.output,)
+        self.largest = 10 ** (stated.max_gain_db / 20)
+        self._tried = _TRIED_GAINS * min(self.largest, (self.output.noise * self.elements) ** -0.5)
+        bobs, roots = np.arange(channels.bobs), noises[: channels.bobs, None] ** -0.5
+        self._direct = channels.bob_direct * roots * watts**0.5
+        self._cascade = self.paths(channels, bobs) * roots[:, None] * watts**0.5
+        self._hiss = np.abs(self.leaks(channels, bobs) * roots) ** 2
+        self._sinr = np.expm1(problem.bob_rate * math.log(2)).mean() if problem.bob_rate.size else 0
+
+    @classmethod
+    def require(cls, stated: ActiveSurface, problem: Problem) -> None:
+        require_links(problem, "active")
+        if limits_received_power(problem.limits):
+            raise InputError(
+                "min_received_dbm and max_received_dbm count Alice's signals alone, and an active "
+                "surface adds its amplified noise; use another surface, or leave them out"
+            )
+
+    @classmethod
+    def assumptions(cls, stated: ActiveSurface) -> list[str]:
+        return [
+            "The amplified noise reaches each receiver through the given h_r, which has no error",
+            "Its output is computed from the given G_ar, and is no part of Alice's power",
+        ]
+
+    @classmethod
+    def of(cls, stated: ActiveSurface, problem: Problem, watts: float) -> Active:
+        return cls(stated, problem, watts)
+
+    def leaks(self, channels: Channels, rows: Array) -> Array:
+        return self.noise**0.5 * of_receivers(channels, "reflected", rows)
+
+    def reflection(self, angles: Array) -> Array:
+        return self._gains(angles) * np.exp(1j * angles[:, : self.elements])
+
+    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+        turned = by_phases * np.exp(-1j * angles[:, None, : self.elements])
+        rising = self.largest * np.cos(angles[:, None, self.elements :])
+        return np.concatenate([turned.imag * self._gains(angles)[:, None], turned.real * rising], 2)
+
+    def curvature(self, angles: Array, pull: Array) -> Array:
+        """At its best gain a, an element's pull p is balanced by a term in |φ|², of curvature p/a,
+        or by the largest gain. The Bobs' share of its noise has already cancelled some of p."""
+        gains = np.abs(self._gains(angles))
+        hiss = (1 / floors(self._hiss, gains)) @ self._hiss / len(self._hiss)
+        pull, level = evened(np.abs(pull) + 2 * gains * hiss), evened(gains)
+        in_gain = pull * (gains + (self.largest**2 - gains**2) / level)
+        return np.hstack([evened(pull * gains), in_gain])
+
+    def angles_of(self, phases: Array) -> Array:
+        shares = np.minimum(np.abs(phases) / self.largest, 1)
+        return np.hstack([np.angle(phases), np.arcsin(shares)])
+
+    def best_angles(self, gradient: Array) -> Array:
+        return self._with_gain(np.angle(gradient))
+
+    def random(self, rng: np.random.Generator, count: int) -> Array:
+        return self._with_gain(2 * np.pi * rng.random((count, self.elements)))
+
+    def drawn(self, rng: np.random.Generator) -> list[Array]:
+        phases = super().drawn(rng)[0]
+        shares = np.unique(np.minimum(_BASELINE_GAINS, self.largest / np.abs(phases).max()))
+        return [share * phases for share in shares[::-1]]
+
+    def _gains(self, angles: Array) -> Array:
+        return self.largest * np.sin(angles[:, self.elements :])
+
+    def _with_gain(self, angles: Array) -> Array:
+        """With the gain that suits the Bobs alone, under maximum-ratio beams."""
+        gains = self._tried[:, None]
+        reflected = np.einsum("bim,sm->sbi", self._cascade, np.exp(-1j * angles))
+        means = self._direct + gains[..., None] * reflected[:, None]
+        strengths = squared_norm(means) + 1e-100
+        needs = (1 + gains**2 * self._hiss.sum(1)) / strengths
+        power = self._sinr * needs.sum(2) if self._sinr else 1.0
+        incident = (np.vecdot(means, means @ self.output.gram.T).real / strengths).mean(2)
+        load = self._tried**2 * (power * incident + self.output.noise * self.elements)
+        cost = np.log(needs).mean(2) + 3 * np.log(np.maximum(load / _FIRST_LOAD, 1))
+        best = np.arcsin(self._tried[cost.argmin(1)] / self.largest)
+        return np.hstack([angles, best[:, None].repeat(self.elements, axis=1)])
+
+
+class Output:
+    """The surface's power over P_s. `incident` holds the g_m, and `noise` σ_v², in those units."""
+
+    names = ("Surface output",)
+
+    def __init__(self, incident: Array, noise: float, watts: float) -> None:
+        self.incident, self.noise, self.watts = incident, noise, np.array([watts])
+        self.gram = adjoint(incident) @ incident
+
+    def at(self, phases: Array) -> tuple[Array, Array]:
+        gains = np.abs(phases[:, None]) ** 2
+        matrices = (adjoint(self.incident) * gains) @ self.incident
+        return matrices[:, None], self.noise * gains.sum(2)
+
+    def gradient(self, phases: Array, covariance: Array) -> Array:
+        arriving = np.vecdot(self.incident, self.incident @ covariance).real + self.noise
+        return (2 * arriving * phases)[:, None]
+
+    def held_at(self, phases: Array) -> FixedLoad:
+        matrices, offsets = self.at(phases[None])
+        return FixedLoad(self.names, self.watts, matrices[0], offsets[0])

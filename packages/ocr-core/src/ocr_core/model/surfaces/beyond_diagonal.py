@@ -1,0 +1,237 @@
+"""Θ is block diagonal, and each block is symmetric and unitary. A receiver sees h_dᴴ + h_rᴴΘG.
+
+The coefficients are the entries of the blocks. A block matters only on the span of its rows of G
+and of the conj(h_r), and one of twice that span's size can do there whatever a larger one can. So
+a large block is searched as B*·diag(small, I)·Bᴴ, for a unitary B that begins with that span.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.model.channels import Channels, of_receivers
+from ocr_core.model.surfaces.base import Surface, evened, require_links, require_uncorrelated
+from ocr_core.model.surfaces.passive import Passive
+from ocr_core.model.validation import require_integer
+from ocr_core.numerics import Array, adjoint, complex_normal, solve
+
+if TYPE_CHECKING:
+    from ocr_core.model.problem import Problem
+    from ocr_core.model.uncertainty import Uncertainty
+
+MAX_ELEMENTS = 2048
+# The search's coefficients, and its paths: those times Nt times the receivers.
+_MAX_COEFFICIENTS, _MAX_PATHS = 2**15, 2**25
+
+
+@dataclass(frozen=True, kw_only=True)
+class BeyondDiagonalSurface:
+    """The elements are connected in groups, each a lossless, reciprocal network.
+
+    A design's φ is the (M, M) matrix Θ, with a symmetric unitary block for each group.
+
+    Attributes:
+        group_size: the side of a block, which must divide M. By default M: fully connected.
+    """
+
+    group_size: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.group_size is not None:
+            vars(self)["group_size"] = require_integer("group_size", self.group_size, 1)
+
+
+class BeyondDiagonal(Surface):
+    """The variables are the real and imaginary parts of the coefficients, and `moved` keeps them
+    symmetric and unitary."""
+
+    lossless = True
+
+    def __init__(self, channels: Channels, group: int, side: int) -> None:
+        blocks = channels.elements // group
+        super().__init__(channels.elements, 2 * blocks * side**2)
+        assert channels.alice_to_surface is not None
+        self._group, self._side, self._basis = group, side, None
+        self._incident = channels.alice_to_surface.reshape(blocks, group, -1)
+        if side < group:
+            everyone = of_receivers(channels, "reflected", np.arange(channels.bobs + channels.eves))
+            spanned = np.concatenate(
+                [self._incident, adjoint(everyone).reshape(blocks, group, -1)], 2
+            )
+            self._basis = np.linalg.qr(spanned, "complete")[0]
+            self._incident = adjoint(self._basis[..., :side]) @ self._incident
+
+    @classmethod
+    def require(cls, stated: BeyondDiagonalSurface, problem: Problem) -> None:
+        channels = problem.channels
+        group, side = _sides(stated, problem)
+        require_links(problem, "beyond-diagonal")
+        require_uncorrelated(problem, "a beyond-diagonal surface")
+        if channels.elements % group:
+            raise InputError(f"group_size ({group}) must divide the {channels.elements} elements")
+        count = channels.elements // group * side**2
+        paths = count * channels.antennas * (channels.bobs + channels.eves)
+        for name, size, most, remedy in (
+            ("M", channels.elements, MAX_ELEMENTS, "use another surface"),
+            ("the search's coefficients", count, _MAX_COEFFICIENTS, "use smaller groups"),
+            ("the search's paths", paths, _MAX_PATHS, "use smaller groups, or fewer receivers"),
+        ):
+            if size > most:
+                raise InputError(
+                    f"a beyond-diagonal design grows as M², and with {name} at {size:,} it is "
+                    f"past the limit of {most:,}; {remedy}"
+                )
+
+    @classmethod
+    def assumptions(cls, stated: BeyondDiagonalSurface) -> list[str]:
+        return [
+            "Each group of elements is a lossless, reciprocal network, with no mutual coupling",
+            "A cascade's error has the power δ²‖G_c‖²‖Θ‖², as for a diagonal surface",
+        ]
+
+    @classmethod
+    def of(cls, stated: BeyondDiagonalSurface, problem: Problem, watts: float) -> Surface:
+        group, side = _sides(stated, problem)
+        return (
+            cls(problem.channels, group, side) if group > 1 else Single(problem.channels.elements)
+        )
+
+    @classmethod
+    def shape(cls, elements: int) -> tuple[int, ...]:
+        return elements, elements
+
+    def paths(self, channels: Channels, rows: Array) -> Array:
+        """Entry (i, j) of a block carries h_r[i]·conj(G[j])."""
+        reflected = of_receivers(channels, "reflected", rows).reshape(*rows.shape, -1, self._group)
+        if self._basis is not None:
+            reflected = np.einsum("...bg,bgi->...bi", reflected, self._basis[..., : self._side])
+        paths = np.einsum("...bi,bjn->...nbij", reflected, self._incident.conj())
+        return paths.reshape(*rows.shape, channels.antennas, self.size // 2)
+
+    def errors(self, uncertainty: Uncertainty, rows: Array) -> Uncertainty:
+        """‖Θ‖_F² is M, of which the small blocks hold a part."""
+        return uncertainty.louder(self._group / self._side)
+
+    def reflection(self, angles: Array) -> Array:
+        return np.ascontiguousarray(angles).view(complex)
+
+    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+        """The part along the surface of such blocks: (S − ΘSᴴΘ)/2, for the symmetric part S."""
+        blocks, slopes = self._blocks(phases)[:, None], _symmetric(self._blocks(by_phases))
+        return self._flat((slopes - blocks @ slopes.conj() @ blocks) / 2)
+
+    def curvature(self, angles: Array, pull: Array) -> Array:
+        """Half the norm of each block's S, which has a low rank."""
+        slopes = _symmetric(self._blocks(pull))
+        return evened(0.5 * np.linalg.norm(slopes, axis=(2, 3))).repeat(2 * self._side**2, axis=1)
+
+    def moved(self, angles: Array, step: Array) -> Array:
+        """The Cayley chart about Θ: (I − A/2)⁻¹(I + A/2)·Θ, for the skew part A of step·Θᴴ."""
+        blocks = self._blocks(self.reflection(angles))
+        half = _symmetric(self._blocks(self.reflection(step))) @ adjoint(blocks) / 4
+        half -= adjoint(half)
+        return self._flat(_symmetric(2 * solve(np.eye(self._side) - half, blocks) - blocks))
+
+    def angles_of(self, phases: Array) -> Array:
+        return self._flat(_nearest_unitary(self._blocks(phases)))
+
+    def best_angles(self, gradient: Array) -> Array:
+        return self.angles_of(gradient)
+
+    def random(self, rng: np.random.Generator, count: int) -> Array:
+        return self.angles_of(complex_normal(rng, count, self.size // 2))
+
+    def drawn(self, rng: np.random.Generator) -> list[Array]:
+        """UUᵀ for a uniform U, at the true size: a random small block would favour the span."""
+        blocks = complex_normal(rng, self.elements // self._group, self._group, self._group)
+        unitary, triangle = np.linalg.qr(blocks)
+        unitary *= np.sign(np.einsum("bii->bi", triangle))[:, None]
+        return [self._small(unitary @ unitary.mT)]
+
+    def stated(self, phases: Array) -> Array:
+        blocks = self._blocks(phases)
+        if self._basis is not None and phases.any():
+            used, rest = np.split(self._basis.conj(), [self._side], axis=2)
+            blocks = used @ blocks @ used.mT + rest @ rest.mT
+        return self._matrix(blocks if phases.any() else 0)
+
+    def coefficients(self, stated: Array) -> Array:
+        return self._small(self._diagonal(stated)) * stated.any()
+
+    def nearest(self, stated: Array) -> Array:
+        return self._matrix(_nearest_unitary(self._diagonal(stated)))
+
+    def _small(self, blocks: Array) -> Array:
+        """On the span a block is a symmetric contraction T, which [T D; Dᵀ −T*] makes unitary for
+        D = (I − TTᴴ)^½."""
+        if self._basis is None:
+            return blocks.ravel()
+        span = self._basis[..., : self._side // 2]
+        seen = span.mT @ blocks @ span
+        left, values, _ = np.linalg.svd(seen)
+        defect = (left * np.sqrt(1 - np.minimum(values, 1) ** 2)[:, None]) @ adjoint(left)
+        return np.block([[seen, defect], [defect.mT, -seen.conj()]]).ravel()
+
+    def _diagonal(self, matrix: Array) -> Array:
+        count = self.elements // self._group
+        return np.einsum("bibj->bij", matrix.reshape(count, self._group, count, self._group))
+
+    def _matrix(self, blocks: Array | float) -> Array:
+        matrix = np.zeros((self.elements, self.elements), complex)
+        self._diagonal(matrix)[:] = blocks
+        return matrix
+
+    def _blocks(self, phases: Array) -> Array:
+        return phases.reshape(*phases.shape[:-1], -1, self._side, self._side)
+
+    def _flat(self, blocks: Array) -> Array:
+        return np.ascontiguousarray(blocks).reshape(*blocks.shape[:-3], -1).view(float)
+
+
+class Single(Passive):
+    """Groups of one element are the passive surface, with φ held as diag(φ)."""
+
+    def stated(self, phases: Array) -> Array:
+        return np.diag(phases)
+
+    def coefficients(self, stated: Array) -> Array:
+        return stated.diagonal()
+
+    def accepted(self, stated: Array) -> Array:
+        return Surface.accepted(self, stated)
+
+
+def _sides(stated: BeyondDiagonalSurface, problem: Problem) -> tuple[int, int]:
+    """Of a block, and of the small one that stands for it. An unknown Eve may be anywhere."""
+    channels = problem.channels
+    group, span = (
+        stated.group_size or channels.elements,
+        channels.antennas + channels.bobs + channels.eves,
+    )
+    return group, group if problem.eve_samples else min(group, 2 * span)
+
+
+def _symmetric(blocks: Array) -> Array:
+    return (blocks + blocks.mT) / 2
+
+
+def _nearest_unitary(blocks: Array) -> Array:
+    """The polar factor of the symmetric part, which is symmetric too if that is not singular.
+
+    So a little of a fixed symmetric unitary is added first. One step of Newton's iteration removes
+    rounding, and is all that a block needs which is already near.
+    """
+    blocks, side = _symmetric(blocks), blocks.shape[-1]
+    square = blocks.conj() @ blocks
+    if np.abs(square - np.eye(side)).max() > 1e-7:
+        sizes = np.linalg.norm(blocks, axis=(-2, -1), keepdims=True) + 1e-100
+        filler = np.diag(np.exp(1j * math.sqrt(2) * np.arange(1, side + 1) ** 2))
+        left, _, right = np.linalg.svd(blocks + 1e-7 * sizes * filler)
+        blocks = _symmetric(left @ right)
+        square = blocks.conj() @ blocks
+    return 1.5 * blocks - 0.5 * blocks @ square

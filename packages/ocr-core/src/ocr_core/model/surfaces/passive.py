@@ -1,0 +1,137 @@
+"""Θ = diag(φ), with φ_m = a(θ_m)·exp(jθ_m) for the angle θ_m that element m is set to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.model.requirements import checked
+from ocr_core.model.surfaces.base import Surface, require_uncorrelated
+from ocr_core.model.validation import require_integer
+from ocr_core.numerics import Array
+
+if TYPE_CHECKING:
+    from ocr_core.model.problem import Problem
+
+_OFFSET, _STEEPNESS = 0.43 * np.pi, 1.6
+_TRIED_ANGLES = np.linspace(-np.pi, np.pi, 32, endpoint=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PassiveSurface:
+    """Element m reflects with φ_m = a(θ_m)·exp(jθ_m), for the angle θ_m that it is set to.
+
+    Attributes:
+        min_amplitude: a_min in a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min. With 1,
+            the elements are ideal.
+        phase_bits: the angles are 2π·i/2^phase_bits. With None, any angle.
+        phase_noise: in degrees. Each φ_m is turned by its own ε_m, uniform within ±phase_noise.
+            Then Bob has an outage too, and the constraint is "sampled".
+    """
+
+    min_amplitude: float = 1.0
+    phase_bits: int | None = None
+    phase_noise: float = 0.0
+
+    def __post_init__(self) -> None:
+        vars(self).update({n: checked(n, vars(self)[n]) for n in ("min_amplitude", "phase_noise")})
+        if self.phase_bits is not None:
+            vars(self)["phase_bits"] = require_integer("phase_bits", self.phase_bits, 1, 16)
+
+
+class Passive(Surface):
+    """Ideal elements: a = 1."""
+
+    lossless = True
+    min_amplitude = 1.0
+
+    @classmethod
+    def require(cls, stated: PassiveSurface, problem: Problem) -> None:
+        if stated.phase_noise:
+            require_uncorrelated(problem, "phase_noise (--phase-noise)")
+
+    @classmethod
+    def assumptions(cls, stated: PassiveSurface) -> list[str]:
+        least, noise = stated.min_amplitude, stated.phase_noise
+        lossy = f"Elements are lossy: the amplitude falls to {least:g} with the phase"
+        noisy = f"Each phase is off by up to ±{noise:g}°, uniformly and independently of the others"
+        return [lossy] * (least < 1) + [noisy] * (noise > 0)
+
+    @classmethod
+    def of(cls, stated: PassiveSurface, problem: Problem, watts: float) -> Passive:
+        surface = (Passive if stated.min_amplitude == 1 else Lossy)(problem.channels.elements)
+        surface.bits, surface.min_amplitude = stated.phase_bits, stated.min_amplitude
+        return surface
+
+    def reflection(self, angles: Array) -> Array:
+        return np.exp(1j * angles)
+
+    @property
+    def any_phases(self) -> Array:
+        return self.reflection(np.zeros(self.elements))
+
+    def slope(self, angles: Array, reflection: Array) -> Array:
+        """dφ/dθ."""
+        return 1j * reflection
+
+    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+        return (by_phases * self.slope(angles, phases).conj()[:, None]).real
+
+    def angles_of(self, phases: Array) -> Array:
+        return np.angle(phases)
+
+    def best_angles(self, gradient: Array) -> Array:
+        return np.angle(gradient)
+
+    def drawn(self, rng: np.random.Generator) -> list[Array]:
+        return [self.on_grid(np.exp(1j * self.random(rng, 1)[0]))]
+
+    def on_grid(self, phases: Array) -> Array:
+        """The φ that it can make with the angles of `phases`, or the nearest on its grid."""
+        angles = np.angle(phases)
+        if self.bits is not None:
+            levels = 2**self.bits
+            angles = 2 * np.pi * (np.round(angles * levels / (2 * np.pi)) % levels) / levels
+        return self.reflection(angles)
+
+    def accepted(self, stated: Array) -> Array:
+        """A lossy element may be given either modulus 1, as its setting alone, or its a(θ)."""
+        reflection = self.reflection(np.angle(stated))
+        errors = min(np.abs(np.abs(stated) - 1), np.abs(stated - reflection), key=np.max)
+        if errors.max() > 1e-3:
+            worst, lossy = int(errors.argmax()), ", or a(θ) for every element" * (not self.lossless)
+            raise InputError(
+                f"phi (phases) has modulus {abs(stated[worst]):.4g} at index {worst}; expected "
+                f"complex numbers of modulus 1{lossy}. For angles θ, pass exp(1j·θ)"
+            )
+        return reflection
+
+
+class Lossy(Passive):
+    """a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min.
+
+    The model is that of Abeywickrama, Zhang, Wu and Yuen.
+    """
+
+    lossless = False
+
+    def reflection(self, angles: Array) -> Array:
+        rise = (np.sin(angles - _OFFSET) + 1) / 2
+        amplitude = (1 - self.min_amplitude) * rise**_STEEPNESS + self.min_amplitude
+        return amplitude * np.exp(1j * angles)
+
+    def slope(self, angles: Array, reflection: Array) -> Array:
+        """dφ/dθ = a′(θ)·exp(jθ) + jφ."""
+        rise = (np.sin(angles - _OFFSET) + 1) / 2
+        by_rise = (1 - self.min_amplitude) * _STEEPNESS * rise ** (_STEEPNESS - 1)
+        return by_rise * np.cos(angles - _OFFSET) / 2 * np.exp(1j * angles) + 1j * reflection
+
+    def best_angles(self, gradient: Array) -> Array:
+        best, highest = np.zeros(gradient.shape), np.full(gradient.shape, -np.inf)
+        for angle, reflection in zip(_TRIED_ANGLES, self.reflection(_TRIED_ANGLES), strict=True):
+            gain = (gradient * reflection.conjugate()).real
+            best, highest = np.where(gain > highest, angle, best), np.maximum(gain, highest)
+        return best

@@ -1,0 +1,177 @@
+"""Θ = diag(φʳ) or diag(φᵗ), by the receiver's side, with |φʳ_m|² + |φᵗ_m|² = 1.
+
+The coefficients are φʳ and then φᵗ, and a receiver's paths through the other side's are zero.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.model.surfaces.base import Surface, evened
+from ocr_core.model.validation import side_letters
+from ocr_core.numerics import Array, complex_normal
+
+if TYPE_CHECKING:
+    from ocr_core.model.channels import Channels
+    from ocr_core.model.problem import Problem
+    from ocr_core.model.uncertainty import Spread, Uncertainty
+
+
+@dataclass(frozen=True, kw_only=True)
+class StarSurface:
+    """Each element splits its energy: it reflects with φʳ_m and transmits with φᵗ_m.
+
+    A design's φ is (2, M), reflection first.
+
+    Attributes:
+        sides: "r" or "t" for each receiver, the Bobs first, such as "r,t,r,t". By default those of
+            the channels, which a scenario sets.
+        coupled: an element's two phases differ by ±90°.
+    """
+
+    sides: str | Sequence[str] | None = None
+    coupled: bool = False
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.coupled, bool):
+            raise InputError(f"coupled must be true or false; got {self.coupled!r}")
+        if self.sides is not None:
+            vars(self)["sides"] = tuple(side_letters(self.sides).tolist())
+
+
+class Star(Surface):
+    """The variables are the real and imaginary parts of an x_m in ℂ², and φ_m = x_m/‖x_m‖.
+
+    Amplitudes and angles would be singular where an element sends everything one way.
+    """
+
+    def __init__(self, elements: int, behind: Array, per_element: int = 4) -> None:
+        super().__init__(elements, per_element * elements)
+        self.behind = behind
+
+    @classmethod
+    def require(cls, stated: StarSurface, problem: Problem) -> None:
+        of_eves = problem.sides[problem.channels.bobs :]
+        if problem.eve_samples and np.unique(of_eves).size > 1:
+            raise InputError(
+                "the unknown Eve's samples lie on both sides of the STAR surface; give those of "
+                "one side"
+            )
+
+    @classmethod
+    def assumptions(cls, stated: StarSurface) -> list[str]:
+        phases = "phases 90° apart" if stated.coupled else "any two phases"
+        return [
+            f"Each receiver's side is known; elements split their energy losslessly, with {phases}"
+        ]
+
+    @classmethod
+    def of(cls, stated: StarSurface, problem: Problem, watts: float) -> Star:
+        elements, behind = problem.channels.elements, problem.sides == "t"
+        free, coupled = Star(elements, behind), CoupledStar(elements, behind, per_element=2)
+        free.simpler = coupled
+        return coupled if stated.coupled else free
+
+    @classmethod
+    def shape(cls, elements: int) -> tuple[int, ...]:
+        return 2, elements
+
+    def paths(self, channels: Channels, rows: Array) -> Array:
+        cascade, behind = super().paths(channels, rows), self.behind[rows][..., None, None]
+        return np.concatenate([cascade * ~behind, cascade * behind], axis=-1)
+
+    def errors(self, uncertainty: Uncertainty, rows: Array) -> Uncertainty:
+        return Sided(uncertainty, self.behind[rows])
+
+    def reflection(self, angles: Array) -> Array:
+        pairs = self._pairs(angles)
+        return (pairs / _norms(pairs)).reshape(len(angles), -1)
+
+    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+        """(g − Re(φᴴg)·φ)/‖x‖, element by element."""
+        unit = phases.reshape(len(angles), 1, 2, -1)
+        slopes = by_phases.reshape(*by_phases.shape[:2], 2, -1)
+        slopes = slopes - (unit.conj() * slopes).real.sum(2, keepdims=True) * unit
+        slopes /= _norms(self._pairs(angles))[:, None]
+        return slopes.reshape(by_phases.shape).view(float)
+
+    def curvature(self, angles: Array, pull: Array) -> Array:
+        each = evened(_norms(pull.reshape(len(pull), 2, -1))) / _norms(self._pairs(angles)) ** 2
+        return np.tile(each[:, 0].repeat(2, axis=1), 2)
+
+    def angles_of(self, phases: Array) -> Array:
+        pairs = phases.reshape(len(phases), 2, -1) + 1e-100
+        return np.ascontiguousarray(pairs / _norms(pairs)).reshape(len(phases), -1).view(float)
+
+    def best_angles(self, gradient: Array) -> Array:
+        return self.angles_of(gradient)
+
+    def random(self, rng: np.random.Generator, count: int) -> Array:
+        return self.angles_of(complex_normal(rng, count, 2 * self.elements))
+
+    def _pairs(self, angles: Array) -> Array:
+        return np.ascontiguousarray(angles).view(complex).reshape(len(angles), 2, -1)
+
+
+class CoupledStar(Star):
+    """Re(φʳ*·φᵗ) = 0 too, so φʳ ± φᵗ both have modulus 1. Their angles are the variables."""
+
+    def reflection(self, angles: Array) -> Array:
+        return _sum_and_difference(np.exp(1j * angles)) / 2
+
+    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+        turning = 1j * _sum_and_difference(phases)
+        return (_sum_and_difference(by_phases) * turning.conj()[:, None]).real / 2
+
+    def curvature(self, angles: Array, pull: Array) -> Array:
+        return evened(np.abs(_sum_and_difference(pull)) / 2)
+
+    def angles_of(self, phases: Array) -> Array:
+        return np.angle(_sum_and_difference(phases))
+
+
+def _norms(pairs: Array) -> Array:
+    return np.hypot(np.abs(pairs[:, :1]), np.abs(pairs[:, 1:]))
+
+
+def _sum_and_difference(halves: Array) -> Array:
+    half = halves.shape[-1] // 2
+    first, second = halves[..., :half], halves[..., half:]
+    return np.concatenate([first + second, first - second], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Sided:
+    """Each receiver's error passes through the φ of its own side."""
+
+    inner: Uncertainty
+    behind: Array
+    varies = True
+
+    @property
+    def known(self) -> Array:
+        return self.inner.known
+
+    def at(self, phases: Array) -> tuple[Spread, Any]:
+        spread, work = self.inner.at(phases.reshape(*phases.shape[:-1], 2, -1))
+        own = spread.covariance[..., 1 * self.behind, np.arange(len(self.behind)), :, :]
+        return type(spread)(own), work
+
+    def gradient(self, work: Any, slopes: Array) -> Array:
+        sides = np.stack([~self.behind, self.behind])[..., None, None]
+        both = self.inner.gradient(work, slopes[..., None, :, :, :] * sides)
+        return both.swapaxes(-2, -3).reshape(*slopes.shape[:-2], -1)
+
+    def take(self, receivers: Array) -> Sided:
+        return Sided(self.inner.take(receivers), self.behind[receivers])
+
+    def louder(self, factor: float) -> Sided:
+        return Sided(self.inner.louder(factor), self.behind)
+
+    def holding(self, spread: Spread) -> Uncertainty:
+        return self.inner.holding(spread)
