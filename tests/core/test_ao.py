@@ -5,7 +5,7 @@ from ocr_core import InputError, Problem, Scenario, Step, StopReason, Transmissi
 from ocr_core.conic.beamforming import bernstein_ratios
 from ocr_core.methods.ao import alternation, ccp
 from ocr_core.methods.ao.convexify import EveBound, bob_shortfall
-from ocr_core.model.system import System
+from ocr_core.model.normalise import system_of
 from ocr_core.search import sqp
 from ocr_validate.checks.convergence import check_convergence
 from ocr_validate.reference.full_size import Eve
@@ -17,7 +17,7 @@ from support import KINDS, paper_problem, random_phases, random_transmission, sm
 def test_each_convexified_constraint_equals_or_bounds_the_true_one(kind):
     rng = np.random.default_rng(0)
     problem = small_problem(kind, error=0.2)
-    system, sent = System.of(problem), random_transmission(problem, rng)
+    system, sent = system_of(problem), random_transmission(problem, rng)
     plan, last = system.scaled(sent), system.bobs - 1
     bob, eve = bob_shortfall(system, plan, last), EveBound(system, plan, 1)
     form = np.outer(sent.beamformers[last], sent.beamformers[last].conj()) - sent.noise_covariance

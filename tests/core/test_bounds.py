@@ -14,7 +14,7 @@ from ocr_core import Problem, Scenario, Status, design
 from ocr_core.bounds import isolation, lifted
 from ocr_core.bounds.bob_only import bob_only_bound
 from ocr_core.bounds.shadowing import has_shadowed_bob
-from ocr_core.model.system import System
+from ocr_core.model.normalise import system_of
 from ocr_core.rules.registry import BTI
 from ocr_core.search.starts import favour_bob, random_angles
 from support import KINDS, changed, paper_problem, small_problem
@@ -23,7 +23,7 @@ from support import KINDS, changed, paper_problem, small_problem
 @given(st.integers(0, 1000), st.integers(1, 6), st.integers(1, 40), st.booleans())
 def test_the_bob_only_bound_is_below_and_near_bobs_best(seed, antennas, elements, blocked):
     scenario = Scenario(antennas=antennas, elements=elements, rician_ar=0, direct_blocked=blocked)
-    system = System.of(Problem(scenario.draw(seed)))
+    system = system_of(Problem(scenario.draw(seed)))
     phases = np.exp(
         1j * favour_bob(system, random_angles(np.random.default_rng(0), 20, elements), 50)
     )
@@ -107,7 +107,7 @@ def test_shadowing_never_rules_out_a_problem_that_has_a_design():
             eve_cascaded=drawn.bob_cascaded + mix * drawn.eve_cascaded,
         )
         designed = design(Problem(near), raise_on_failure=False).status is Status.DESIGNED
-        verdicts.add((has_shadowed_bob(System.of(Problem(near)), BTI), designed))
+        verdicts.add((has_shadowed_bob(system_of(Problem(near)), BTI), designed))
     assert verdicts - {(False, False)} == {(True, False), (False, True)}
 
 

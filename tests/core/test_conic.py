@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ocr_core import InputError, design
 from ocr_core.conic import beamforming, solvers
 from ocr_core.conic.program import coordinates, hermitian
-from ocr_core.model.system import System
+from ocr_core.model.normalise import system_of
 from ocr_core.numerics import complex_normal
 from ocr_validate.reference.full_size import solve_full_size
 from support import KINDS, small_problem
@@ -39,12 +39,12 @@ def test_the_route_that_mosek_takes_gives_the_same_optimum(monkeypatch):
     monkeypatch.setattr(
         beamforming, "solve", lambda c, cones, _: solvers.through_cvxpy(c, cones, "CLARABEL")
     )
-    plan, _ = beamforming.best_beams(system := System.of(small_problem()), PHASES, "mosek")
+    plan, _ = beamforming.best_beams(system := system_of(small_problem()), PHASES, "mosek")
     assert 10 * np.log10(plan.power * system.watts) + 30 == pytest.approx(expected, abs=1e-3)
 
 
 def test_recovery_from_rank_two_keeps_bobs_rate_and_stays_below_w():
-    system = System.of(small_problem())
+    system = system_of(small_problem())
     bob = system.channels_at(PHASES)[0]
     factor = complex_normal(np.random.default_rng(0), 2, 2)
     signal = factor @ factor.conj().T

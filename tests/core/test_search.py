@@ -9,7 +9,7 @@ from scipy import optimize
 
 from ocr_core import design
 from ocr_core.check.samples import Samples
-from ocr_core.model.system import System
+from ocr_core.model.normalise import system_of
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search.descent import descend
@@ -19,7 +19,6 @@ from ocr_core.search.landscape import Landscape
 from ocr_core.search.memory import Memory
 from ocr_core.search.objectives import least_cost
 from ocr_core.search.sqp import minimise
-from ocr_core.search.starts import random_angles
 from ocr_validate.checks import general
 from ocr_validate.checks.general import GeneralCase
 from support import KINDS, STRONG, paper_problem, small_problem, strong_problem
@@ -27,7 +26,7 @@ from support import KINDS, STRONG, paper_problem, small_problem, strong_problem
 
 def assert_taylor(landscape):
     rng = np.random.default_rng(0)
-    points = landscape.starts(random_angles(rng, 3, landscape.system.elements), rng)
+    points = landscape.starts(landscape.system.surface.random(rng, 3), rng)
     points += 0.05 * rng.standard_normal(points.shape)
     direction = rng.standard_normal(points.shape)
     here = landscape.evaluate(points)
@@ -46,7 +45,7 @@ def assert_taylor(landscape):
     + [(IsotropicLandscape, kind) for kind in KINDS if kind.endswith("1")],
 )
 def test_gradients_match_differences(shape, kind, rule):
-    assert_taylor(shape(System.of(small_problem(kind, antennas=3, error=0.1)), RULES[rule]))
+    assert_taylor(shape(system_of(small_problem(kind, antennas=3, error=0.1)), RULES[rule]))
 
 
 @pytest.mark.parametrize("lossy", [1, 0.3])
@@ -55,7 +54,7 @@ def test_gradients_match_differences(shape, kind, rule):
 )
 def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy):
     problem = replace(GeneralCase(kind=kind, seed=0, samples=0).problem(), min_amplitude=lossy)
-    system = System.of(problem, RULES[rule].bounded)
+    system = system_of(problem, RULES[rule].bounded)
     if RULES[rule].sampled:
         system = Samples(problem, 600, np.random.default_rng(0)).system
     assert_taylor(Landscape(system, RULES[rule]))
@@ -64,10 +63,10 @@ def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy)
 @pytest.mark.parametrize("rule", ["bti", "exact", "worst-case"])
 @pytest.mark.parametrize("kind", STRONG)
 def test_gradients_match_differences_where_the_vectors_follow_the_channels(kind, rule):
-    landscape = Landscape(System.of(strong_problem(kind), RULES[rule].bounded), RULES[rule])
+    landscape = Landscape(system_of(strong_problem(kind), RULES[rule].bounded), RULES[rule])
     rng = np.random.default_rng(0)
     points = minimise(
-        landscape, landscape.starts(random_angles(rng, 3, 8), rng), iterations=8
+        landscape, landscape.starts(landscape.system.surface.random(rng, 3), rng), iterations=8
     ).points
     here, direction = landscape.evaluate(points), rng.standard_normal(points.shape)
     assert here.stiffness.any()
@@ -126,7 +125,7 @@ def test_the_compact_memory_equals_the_bfgs_recursion(seed, pairs):
 def test_a_start_with_no_noise_leaves_the_saddle():
     problem, phases = paper_problem(), np.exp(1j * np.arange(15))
     expected = design(problem, phases=phases)
-    held = System.of(problem).held_at(phases)
+    held = system_of(problem).held_at(phases)
     landscape = Landscape(held, RULES["bti"])
     found = descend(landscape, landscape.pack(np.empty((1, 0)), held.direct[None, :1]))
     assert expected.noise_share > 0.1
@@ -137,7 +136,7 @@ def test_a_start_with_no_noise_leaves_the_saddle():
 @pytest.mark.parametrize("rule", ["bti", "exact", "worst-case"])
 def test_one_diverged_start_does_not_end_the_batch(rule):
     rng = np.random.default_rng(0)
-    landscape = Landscape(System.of(small_problem(antennas=3), RULES[rule].bounded), RULES[rule])
-    points = landscape.starts(random_angles(rng, 2, 4), rng)
+    landscape = Landscape(system_of(small_problem(antennas=3), RULES[rule].bounded), RULES[rule])
+    points = landscape.starts(landscape.system.surface.random(rng, 2), rng)
     points[0] = np.nan
     assert np.isfinite(minimise(landscape, points).cost).tolist() == [False, True]

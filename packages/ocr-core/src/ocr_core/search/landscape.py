@@ -40,7 +40,8 @@ class Evaluation(NamedTuple):
     Attributes:
         values, jacobian: (S, functions) and (S, functions, n).
         cost: the objective, or infinity where the point is infeasible, (S,).
-        by_phases, by_noise: as in `Gradients`.
+        by_phases, by_noise: as in `Gradients`. The first leaves out what φ adds to the surface's
+            own load, which at the optimum cancels the rest.
         moments, curvatures: function j's Hessian in beam s's vector, or last in a column of V,
             is about curvatures[:, j, s]·moments[:, j].
         scaling_hessian: what the scaling of the beams adds to that in a column of V.
@@ -162,9 +163,8 @@ class Landscape:
         iterations from M and from the conditioning. The surface says what it is in θ.
         """
         weights = multipliers[:, -len(self._own) :]
-        pulling = weights * self.objective.signs
-        pulling[:, : self._powers] = 0  # At the optimum, its own load cancels the links' pull.
-        diagonal = self.system.surface.curvature(here.angles, np.vecmat(pulling, here.by_phases))
+        pull = self.lagrangian(multipliers, here.by_phases)
+        diagonal = self.system.surface.curvature(here.angles, pull)
         if self.objective.extras:
             diagonal = np.pad(diagonal, ((0, 0), (self.objective.extras, 0)), constant_values=0.02)
             weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])  # An unspent budget.
@@ -315,6 +315,7 @@ class Landscape:
         if stiffness is None:
             stiffness = np.zeros((len(points), self.system.beams + 1, channels.shape[1]))
         by_angles = self.system.surface.by_angles(angles, phases, by_phases)
+        by_phases[:, : self._powers] -= gradients.by_phases[:, : self._powers]
         jacobian = np.concatenate([by_angles, by_rest], axis=2)
         extras = points[:, : self.objective.extras]
         return Evaluation(
