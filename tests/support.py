@@ -86,11 +86,13 @@ def plain_channels(g, hr, hd):
 
 
 def same_channels(got, expected):
+    """But for the links and the sides, which a file need not keep."""
+    optional = ("sides", "alice_to_surface", "surface_to_bob", "surface_to_eve")
     return got is not None and all(
-        getattr(got, name).shape == array.shape
+        np.shape(getattr(got, name)) == np.shape(array)
         and np.allclose(getattr(got, name), array, rtol=1e-9, atol=0)
         for name, array in vars(expected).items()
-        if array is not None
+        if array is not None and name not in optional
     )
 
 

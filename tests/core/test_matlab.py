@@ -73,6 +73,35 @@ def test_draws_on_a_last_axis_are_one_call(octave):
     assert sizes == [2, 1, 5, 2, 2, 5, 4, 5, 2, 5, 2, 2, 3]
 
 
+def test_each_surface_returns_its_phi_as_matlab_would_use_it(octave):
+    printed = octave(
+        SETUP
+        + """
+        rate = @(h, r, b) log2(1 + abs(h * r.w(:, b))^2 / (10^-11.5 + real(h * r.Z * h')));
+        star = {'surface', 'star', 'sides', 'rtrt', 'bob_rate', 2};
+        s = ocr_design(G, hrb, hre, hab, hae, star{:});
+        f = ocr_design(G, hrb, hre, hab, hae, 'bob_rate', 2, 'surface', 'beyond-diagonal', ...
+                       'group_size', 2, 'trusted', [false true], 'max_received_dbm', [Inf -60], ...
+                       'min_received_dbm', [-Inf -120]);
+        star{4} = {'r', 't', 'r', 't'};
+        many = ocr_design(cat(3, G, G, G), hrb, hre, hab, hae, star{:}, 'phases', s.phi);
+        again = ocr_design(cat(3, G, G, G), hrb, hre, hab, hae, star{:}, 'start', many);
+        m = ocr_design(G, hrb, hre(:, 1), hab, hae(:, 1), 'bob_groups', [1 1], 'layers', 2, ...
+                       'trusted', true);
+        rates = [rate(hab(:, 2)' + hrb(:, 2)' * diag(s.phi(:, 2)) * G, s, 2), ...
+                 rate(hab(:, 1)' + hrb(:, 1)' * f.phi * G, f, 1)];
+        disp(jsonencode({rates, [many.power_dbm, again.power_dbm] - s.power_dbm, ...
+                         [size(s.phi), size(f.phi), size(many.phi), size(m.w)], ...
+                         {f.limits.name}, m.settings.trusted}))
+        """
+    )
+    rates, gaps, sizes, limits, trusted = json.loads(printed)
+    assert rates == pytest.approx([2, 2], abs=1e-3)
+    assert gaps == pytest.approx([0] * 6, abs=0.01)
+    assert sizes == [4, 2, 4, 4, 4, 2, 3, 2, 2]
+    assert (limits, trusted) == (["Eve 2 floor", "Eve 2 ceiling"], True)
+
+
 def test_errors_are_matlab_errors(octave):
     calls = {
         "hab, hae, 'outage', 2": "ocr:badInput outage must be",

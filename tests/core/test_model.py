@@ -44,6 +44,31 @@ def test_a_larger_scenario_extends_a_smaller_one():
     assert np.array_equal(larger.eve_cascaded[:2, :15, :2], CHANNELS.eve_cascaded)
 
 
+def test_bobs_antennas_are_a_line_along_y_and_his_first_is_as_before():
+    places = [(3, 50, 0), (3, 46, 0)]
+    single, array = (Scenario(bob_positions=places, bob_antennas=n).draw(0) for n in (1, 3))
+    assert np.array_equal(array.bob_cascaded[::3], single.bob_cascaded)
+    assert np.array_equal(array.eve_cascaded, single.eve_cascaded)
+    assert (single.bob_groups, array.bob_groups.tolist()) == (None, [0, 0, 0, 1, 1, 1])
+    fading = Scenario(bob_antennas=2, rician_rb=0).draw(0).surface_to_bob
+    assert not np.allclose(*abs(fading), rtol=0.1, atol=0)
+    sight = Scenario(bob_positions=places[1:], bob_antennas=2, rician_rb=np.inf).draw(0)
+    turn = np.exp(1j * np.pi * 4 / np.linalg.norm([3, 4, 2]))
+    assert sight.surface_to_bob[1] / sight.surface_to_bob[0] == pytest.approx(turn)
+
+
+@pytest.mark.parametrize(("alice", "sides"), [(5, "rrttrt"), (-5, "ttrrrr")])
+def test_a_receiver_is_behind_where_the_surface_parts_it_from_alice(alice, sides):
+    scenario = Scenario(
+        alice_position=(alice, 0, 20),
+        surface_position=(1, 50, 2),
+        bob_positions=[(3, 50, 0), (0.5, 50, 0)],
+        bob_antennas=2,
+        eve_positions=[(1, 45, 0), (-2, 45, 0)],
+    )
+    assert "".join(scenario.draw(0).sides) == sides
+
+
 @pytest.mark.parametrize(
     ("build", "cause"),
     [

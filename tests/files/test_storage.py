@@ -21,7 +21,7 @@ from ocr_core import (
 from ocr_core.io.foreign_designs import stored_settings
 from ocr_core.io.formats import common
 from ocr_core.io.storage import read_variables
-from support import DATA, paper_problem, same_channels, small_problem, variable
+from support import DATA, changed, paper_problem, same_channels, small_problem, variable
 
 ENDINGS = [".npz", ".mat", ".json"]
 
@@ -37,11 +37,14 @@ ENDINGS = [".npz", ".mat", ".json"]
     ],
 )
 def test_channels_and_designs_come_back_unchanged(tmp_path, ending, channels):
-    result = design(Problem(channels))
+    result, cascades = (
+        design(Problem(channels)),
+        changed(channels, alice_to_surface=None, sides=None),
+    )
     save_channels(tmp_path / f"c{ending}", channels)
     save_design(tmp_path / f"d{ending}", result)
     for saved, loaded in (
-        (channels, load_channels(tmp_path / f"c{ending}")),
+        (cascades, load_channels(tmp_path / f"c{ending}")),
         (result.transmission, load_design(tmp_path / f"d{ending}")),
     ):
         for name, array in vars(saved).items():

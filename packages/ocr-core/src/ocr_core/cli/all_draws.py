@@ -17,10 +17,12 @@ from ocr_core.batch import Job, designs_of, require_workers
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.stated import Stated, numbered
+from ocr_core.cli.summary import objective_names
 from ocr_core.errors import InputError, UnfinishedError
 from ocr_core.io.design_table import STATUSES, DesignTable
-from ocr_core.io.storage import DRAWS_VERSION
-from ocr_core.model.problem import requirements_of
+from ocr_core.io.storage import LATEST_VERSION
+from ocr_core.model.problem import Problem
+from ocr_core.model.settings import requirements_of
 from ocr_core.options import Options
 from ocr_core.result import Status
 
@@ -72,7 +74,7 @@ def run(
     if options.json:
         figures = {name: array.tolist() for name, array in table.figures.items()}
         data = {
-            "format_version": DRAWS_VERSION,
+            "format_version": LATEST_VERSION,
             "status": [STATUSES[code] for code in table.status],
             "messages": [{"draw": draw, "message": text} for draw, text in messages.items()],
             "settings": settings,
@@ -80,17 +82,20 @@ def run(
         }
         print(to_json(data | figures))
     else:
-        lines = _summary(table, messages, time.perf_counter() - began)
+        lines = _summary(stated.problem, table, messages, time.perf_counter() - began)
         print(*lines, *[f"Saved to {options.out}"] * bool(options.out), sep="\n")
     if not (found := bool((table.status == 0).any())):
         print(f"ocr: no draw has a design. Draw 1: {messages[1]}", file=sys.stderr)
     return found
 
 
-def _summary(table: DesignTable, messages: dict[int, str], seconds: float) -> Iterator[str]:
+def _summary(
+    problem: Problem, table: DesignTable, messages: dict[int, str], seconds: float
+) -> Iterator[str]:
     designed = table.status == 0
     yield f"Checked designs for {designed.sum():,} of {len(designed):,} draws ({seconds:.1f} s)"
     for name, label, unit in (
+        *[("objective", *objective) for objective in objective_names(problem)],
         ("secrecy_rate", "Secrecy rate", "bit/s/Hz"),
         ("power_dbm", "Power", "dBm"),
     ):

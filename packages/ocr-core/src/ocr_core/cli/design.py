@@ -10,8 +10,9 @@ from typing import Any
 
 from ocr_core.api import design
 from ocr_core.cli import all_draws
-from ocr_core.cli.options import add_problem_options
+from ocr_core.cli.options import add_paper_options
 from ocr_core.cli.progress import ticker
+from ocr_core.cli.requirement_options import add_further_requirements
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.stated import Stated
 from ocr_core.cli.summary import as_data, as_text
@@ -24,10 +25,15 @@ NO_DESIGN = 3
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s [FILE ...] [options]"
     parser.epilog = "Exit status: 0 for a design, 2 for bad input, 3 where none was found."
     parser.epilog += " With --draw all, 0 where any draw has a design."
-    add_problem_options(parser)
-    group = parser.add_argument_group("method")
+    add_paper_options(parser)
+    group = parser.add_argument_group("output")
+    group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
+    group.add_argument("--json", action="store_true", help="print one JSON object, not the summary")
+    add_further_requirements(parser)
+    group = parser.add_argument_group("how to search?")
     for name, choices in CHOICES.items():
         group.add_argument(
             f"--{name}", choices=choices, default=getattr(Options, name), help="default %(default)s"
@@ -54,9 +60,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--workers", type=int, metavar="N", help="processes for --draw all (default: all cores)"
     )
-    group = parser.add_argument_group("output")
-    group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
-    group.add_argument("--json", action="store_true", help="print one JSON object, not the summary")
 
 
 def run(options: argparse.Namespace) -> int:

@@ -23,13 +23,17 @@ class UnaskedSeed(int):
 
 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
+    add_paper_options(parser)
+    add_further_requirements(parser)
+
+
+def add_paper_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="channel files; without any, the paper's scenario"
     )
     add_paper_requirements(parser)
     add_scenario_options(parser)
     add_file_options(parser)
-    add_further_requirements(parser)
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:

@@ -19,10 +19,12 @@ from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.reading import counted
 from ocr_core.model.channels import Channels
-from ocr_core.model.problem import Problem, problem_of
+from ocr_core.model.problem import Problem
 from ocr_core.model.repeats import shared_samples
 from ocr_core.model.requirements import REQUIREMENTS, flag_of
 from ocr_core.model.scenario import Scenario
+from ocr_core.model.settings import problem_of
+from ocr_core.model.surfaces.registry import SURFACES
 from ocr_core.model.validation import require_choice, require_integer
 
 _MOST_RUNS = 40
@@ -63,21 +65,23 @@ class Stated:
                 without = "out" * bool(options.files)
                 raise InputError(f"{flag_of(name)} applies only with{without} FILE")
         given = {name: value for name in REQUIREMENTS if (value := vars(options)[name]) is not None}
-        self._options, self._settings = options, {**(stored or {}), **given}
+        self._options, self._settings = options, _overridden(stored or {}, given)
         self.scenario: Scenario | None = None
         self.to_repeat = ""
         self.seed, self.all_draws, draws = int(options.seed), options.draw == "all", 1
         if options.files:
             self._files = read_channels(options)
             channels, draws = self._first_sound(), self._files.draws
+            counts = self._files.bobs, self._files.eves
             self.origin: dict[str, Any] = {"files": [Path(file).name for file in options.files]}
         else:
-            self.origin = {"scenario": self._restored(stored) | scenario_settings(options)}
-            self.scenario = Scenario(**self.origin["scenario"])
+            parameters = self._restored(stored) | scenario_settings(options)
+            self.scenario = Scenario(**parameters)
             channels = self.scenario.draw(self.seed)
+            counts, self.origin = (channels.bobs, channels.eves), {"scenario": parameters}
         self.problem = problem_of(channels, self._settings)
         draw = 0 if self.all_draws else options.draw or 1
-        self.source = Source(options.files, channels.bobs, channels.eves, draw, draws)
+        self.source = Source(options.files, *counts, draw, draws)
         for warning in implausible_noise(self.problem) if options.files else ():
             warn(warning)
 
@@ -129,6 +133,15 @@ class Stated:
                 f"{counted(self.source.draws, 'draw')}"
             )
         return file if self.all_draws else file.at(self.source.draw if file.draws > 1 else 1)
+
+
+def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Another surface or objective leaves behind the stored options that it does not take."""
+    dropped = {"circuit_power_dbm"} if given.get("objective") in ("sum", "min") else set()
+    if "surface" in given:
+        every = {name for kind in SURFACES.values() for name in kind.options}
+        dropped |= every - SURFACES[given["surface"]].options.keys()
+    return {name: value for name, value in stored.items() if name not in dropped} | dict(given)
 
 
 def numbered(draws: list[int]) -> str:

@@ -3,11 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
 
 from ocr_core.check.assumptions import assumptions
 from ocr_core.io.storage import FORMAT_VERSION
+from ocr_core.model.objective import Efficiency
 from ocr_core.model.problem import Problem
+from ocr_core.model.surfaces.active import ActiveSurface
+from ocr_core.model.surfaces.beyond_diagonal import BeyondDiagonalSurface
+from ocr_core.model.surfaces.star import StarSurface
+from ocr_core.numerics import squared_norm
 from ocr_core.result import LinkResult, Result, Step
 from ocr_core.rules.registry import RULES
 
@@ -22,13 +30,19 @@ def as_text(problem: Problem, result: Result) -> str:
         f"  Power        {result.power_dbm:.3f} dBm ({10 ** (result.power_dbm / 10):.5g} mW)",
         f"  Noise share  {result.noise_share:.1%}",
     ]
+    lines += [f"  {head:<12} {text}" for head, text in _setting(problem, result)]
     if problem.power_dbm is not None:
         name = "Secrecy rate" if channels.eves else "Sum rate"
         weighted = ", weighted" * bool((problem.weights != 1).any())
         lines.insert(1, f"  {name:<12} {result.secrecy_rate:.4f} bit/s/Hz{weighted}")
+    for name, unit in objective_names(problem):
+        lines.insert(1, f"  {name:<12} {result.objective:.4f} {unit}")
     lines += [_link_line(problem, link) for link in result.links]
+    lines += _limit_lines(result)
     rule = RULES[settings["constraint"]]
-    if problem.eve_count > 1 and not (rule.bounded or rule.sampled):
+    if np.size(problem.limits.trusted) - np.count_nonzero(problem.limits.trusted) > 1 and not (
+        rule.bounded or rule.sampled
+    ):
         bound = "at most " * problem.hears_every_stream
         lines.append(f"  Any Eve      true outage {bound}{result.secrecy_outage:.3g}")
     if result.fitting_samples:
@@ -49,14 +63,62 @@ def as_text(problem: Problem, result: Result) -> str:
             f"above the best of {proof.scope} ({proof.bound} bound, {proof.seconds:.1f} s)"
         )
         lines += [f"  {'':<12} That bound ignores the Eves; {proof.note}"] * bool(proof.note)
-    heads = ["Assumed", *[""] * 9]
-    lines += [
-        f"  {head:<12} {line}"
-        for head, line in zip(
-            heads, assumptions(problem, result.settings["constraint"]), strict=False
-        )
-    ]
+    assumed = assumptions(problem, settings["constraint"])
+    lines += [f"  {'' if index else 'Assumed':<12} {line}" for index, line in enumerate(assumed)]
     return "\n".join(lines)
+
+
+def objective_names(problem: Problem) -> list[tuple[str, str]]:
+    """The objective's name and unit, unless it is the secrecy rate itself."""
+    if isinstance(problem.objective, Efficiency):
+        return [("Efficiency", "bit/s/Hz per W")]
+    return [("Least stream", "bit/s/Hz")] * (problem.objective == "min")
+
+
+def _setting(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
+    """The surface and the Bobs' arrays, where they are not the paper's."""
+    assert result.transmission is not None
+    surface, sent = problem.surface, result.transmission
+    if isinstance(surface, ActiveSurface):
+        gain = np.abs(sent.phases).max()
+        largest = f"gains up to {20 * math.log10(gain):.1f} dB" if gain else "switched off"
+        yield "Surface", f"active, {largest} (limit {surface.max_gain_db:g})"
+    elif isinstance(surface, StarSurface):
+        share = np.mean(np.abs(sent.phases[1]) ** 2)
+        yield (
+            "Surface",
+            f"{'coupled ' * surface.coupled}STAR, transmitting {share:.1%} of its energy",
+        )
+    elif isinstance(surface, BeyondDiagonalSurface):
+        whole = surface.group_size in (None, problem.channels.elements)
+        groups = "fully connected" if whole else f"in groups of {surface.group_size}"
+        yield "Surface", f"beyond-diagonal, {groups}"
+    elif surface.phase_noise:
+        yield "Surface", f"passive, with phase errors of up to {surface.phase_noise:g} degrees"
+    if problem.layers > 1:
+        powers = squared_norm(sent.beamformers).reshape(-1, problem.layers)
+        shares = (", ".join(f"{share:.1%}" for share in row) for row in powers / sent.power)
+        yield "Layers", f"{'; '.join(shares)} of the power"
+
+
+def _limit_lines(result: Result) -> list[str]:
+    """Of the antennas, only the one that is nearest its limit."""
+    antennas = [limit for limit in result.limits if limit.name.startswith("Antenna")]
+    nearest = max(antennas, key=lambda limit: limit.power_dbm - limit.limit_dbm, default=None)
+    lines = []
+    for limit in result.limits:
+        figures = f"{limit.power_dbm:.3f} dBm (limit {limit.limit_dbm:g})"
+        if limit.name.startswith("Eve"):
+            eve, _, kind = limit.name.rpartition(" ")
+            lines.append(
+                f"  {eve:<12} receives {limit.power_dbm:.3f} dBm as estimated "
+                f"({kind} {limit.limit_dbm:g}), outage {limit.outage:.3g}"
+            )
+        elif limit is nearest:
+            lines.append(f"  {limit.name:<12} {figures}, the nearest of any to its limit")
+        elif limit not in antennas:
+            lines.append(f"  {'Surface':<12} puts out {figures}")
+    return lines
 
 
 def _link_line(problem: Problem, link: LinkResult) -> str:
@@ -83,9 +145,10 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
         )
     else:
         figures = f"rate {link.rate:.4f} bit/s/Hz ({limit})"
-        if problem.bob_cascaded_error[index] or problem.bob_direct_error[index]:
+        rows = problem.bob_members[index]
+        if problem.bob_cascaded_error[rows].any() or problem.bob_direct_error[rows].any():
             figures += f", true outage {link.outage:.3g} (limit {problem.bob_outage[index]:g})"
-    several = problem.hears_every_stream and not is_bob
+    several = problem.hears_every_stream and (not is_bob or problem.streams == "noma")
     return f"  {link.receiver:<12} {f'stream {link.stream}: ' * several}{figures}"
 
 
@@ -93,6 +156,7 @@ def as_data(problem: Problem, result: Result) -> dict[str, Any]:
     data = {"format_version": FORMAT_VERSION, "status": result.status, **vars(result)}
     del data["transmission"], data["certificate"]
     data["links"] = [vars(link) for link in result.links]
+    data["limits"] = [vars(limit) for limit in result.limits]
     data["assumptions"] = assumptions(problem, result.settings["constraint"])
     data["iterations"] = [
         {key: value for key, value in vars(iteration).items() if key != "transmission"}

@@ -7,14 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from ocr_core.errors import InputError
 from ocr_core.io.doubts import doubts
 from ocr_core.io.reading import Reading, Recipe
-from ocr_core.io.storage import FORMAT_VERSION, MARKED_VERSION, FilePath, write_variables
+from ocr_core.io.storage import (
+    FORMAT_VERSION,
+    LATEST_VERSION,
+    MARKED_VERSION,
+    FilePath,
+    write_variables,
+)
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
-from ocr_core.model.problem import Problem, requirements_of
-from ocr_core.model.requirements import NUMBERS, SURFACE
+from ocr_core.model.limits import LIMITS
+from ocr_core.model.problem import Problem
+from ocr_core.model.requirements import NUMBERS, OF_PARTS
+from ocr_core.model.settings import requirements_of
+from ocr_core.model.surfaces.star import StarSurface
 from ocr_core.numerics import Array
+
+_WHOLE_NUMBERS = ("layers", "phase_bits", "group_size")
 
 
 class ChannelFiles:
@@ -32,7 +44,7 @@ class ChannelFiles:
         direct_blocked: take the direct links as zero; the files need not hold them.
         no_eves: read no Eves; the files need not hold any.
         axes: role → the names of its axes, such as {"h_r": "draws,users,M"}, for other layouts.
-            An axis named "paths" is summed.
+            An axis named "paths" is summed, and "rx_antennas" makes each receiver a group.
         subcarrier: which to take, where `axes` names the subcarriers.
 
     Attributes:
@@ -89,7 +101,11 @@ def load_channels(paths: FilePath | Sequence[FilePath]) -> Channels:
 
 
 def save_channels(
-    path: FilePath, channels: Channels, settings: Mapping[str, Any] | None = None
+    path: FilePath,
+    channels: Channels,
+    settings: Mapping[str, Any] | None = None,
+    *,
+    links: bool = False,
 ) -> None:
     """Write the channels with their cascades. A failed write leaves the old file.
 
@@ -97,51 +113,54 @@ def save_channels(
         path: a name that ends in .npz, .mat or .json.
         channels: what to write.
         settings: plain data that records where they came from.
+        links: write G_ar, h_rb and h_re in place of the cascades. Active and beyond-diagonal
+            surfaces need them.
     """
-    write_channels(path, stored_arrays(channels), channels, settings or {})
+    write_channels(path, stored_arrays(channels, links), channels, settings or {})
 
 
-def save_problem(path: FilePath, problem: Problem, links: Mapping[str, Any] | None) -> None:
-    """The channels, any separate `links`, and a variable for each numeric requirement."""
-    requirements = requirements_of(problem)
-    numbers = {
-        name: np.array(requirements[name], float)
-        for name in dict.fromkeys([*NUMBERS, *SURFACE])
-        if requirements[name] is not None
-    }
-    arrays = stored_arrays(problem.channels) | (link_arrays(links) if links else {}) | numbers
+def save_problem(path: FilePath, problem: Problem) -> None:
+    """The cascades, any links, and a variable for each numeric requirement that applies."""
+    channels, requirements = problem.channels, requirements_of(problem)
+    values = {name: requirements[name] for name in (*NUMBERS, *OF_PARTS, *_WHOLE_NUMBERS)}
+    values |= {name: getattr(problem.limits, name) for name in LIMITS if requirements[name]}
+    arrays = stored_arrays(channels) | stored_arrays(
+        channels, channels.alice_to_surface is not None
+    )
+    arrays |= {name: np.array(value, float) for name, value in values.items() if value is not None}
+    if isinstance(problem.surface, StarSurface):
+        arrays["sides"] = (problem.sides == "t").astype(int)
     write_channels(path, arrays, problem, requirements)
 
 
-def stored_arrays(channels: Channels) -> dict[str, Array]:
+def stored_arrays(channels: Channels, links: bool = False) -> dict[str, Array]:
+    """Under the files' names. `sides` is 1 for a receiver behind the surface, if there is any."""
+    if links and channels.alice_to_surface is None:
+        raise InputError("these channels hold only cascades; Channels.from_links keeps the links")
+    behind = np.asarray(channels.sides) == "t"
     arrays = {
         "h_ab": channels.bob_direct,
-        "G_cb": channels.bob_cascaded,
+        "G_cb": None if links else channels.bob_cascaded,
         "h_ae": channels.eve_direct,
-        "G_ce": channels.eve_cascaded,
+        "G_ce": None if links else channels.eve_cascaded,
+        "G_ar": channels.alice_to_surface if links else None,
+        "h_rb": channels.surface_to_bob if links else None,
+        "h_re": channels.surface_to_eve if links else None,
         "Sigma_he": channels.direct_covariance,
         "Sigma_ge": channels.cascaded_covariance,
+        "sides": behind.astype(int) if behind.any() else None,
     }
     return {name: array for name, array in arrays.items() if array is not None}
 
 
-def link_arrays(links: Mapping[str, Any]) -> dict[str, Array]:
-    """The arguments of `Channels.from_links` under the files' names."""
-    names = {
-        "G_ar": "alice_to_surface",
-        "h_rb": "surface_to_bob",
-        "h_re": "surface_to_eve",
-        "h_ab": "bob_direct",
-        "h_ae": "eve_direct",
-    }
-    return {role: links[name] for role, name in names.items()}
-
-
 def write_channels(
-    path: FilePath, arrays: dict[str, Array], eves: Channels | Problem, settings: Mapping[str, Any]
+    path: FilePath, arrays: dict[str, Array], who: Channels | Problem, settings: Mapping[str, Any]
 ) -> None:
-    """`eves` says whether the Eves are groups or samples."""
-    marks = {"eve_samples": np.array(1)} if eves.eve_samples else {}
-    if eves.eve_groups is not None:
-        marks["eve_groups"] = eves.eve_groups + 1
-    write_variables(path, arrays | marks, settings, MARKED_VERSION if marks else FORMAT_VERSION)
+    """`who` says whether the receivers are groups or samples."""
+    marks = {"eve_samples": np.array(1)} if who.eve_samples else {}
+    if who.eve_groups is not None:
+        marks["eve_groups"] = who.eve_groups + 1
+    version = MARKED_VERSION if marks else FORMAT_VERSION
+    if who.bob_groups is not None:
+        marks["bob_groups"], version = who.bob_groups + 1, LATEST_VERSION
+    write_variables(path, arrays | marks, settings, version)

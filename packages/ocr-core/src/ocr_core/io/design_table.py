@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ocr_core.io.formats.common import MAX_TEXT_BYTES, require_room
-from ocr_core.io.storage import DRAWS_VERSION, FilePath, reading, write_variables
+from ocr_core.io.storage import LATEST_VERSION, FilePath, reading, write_variables
 from ocr_core.model.problem import Problem
 from ocr_core.numerics import Array
 from ocr_core.result import Result, Status
@@ -32,13 +32,18 @@ class DesignTable:
         self, problem: Problem, draws: int, certified: bool, path: FilePath | None
     ) -> None:
         channels, streams = problem.channels, problem.stream_count
-        side, bobs, eves = channels.antennas, channels.bobs, problem.eve_count
-        matrices = {"w": (streams, side), "Z": (side, side), "phi": (channels.elements,)}
+        side, bobs, eves = channels.antennas, problem.bob_count, problem.eve_count
+        matrices = {
+            "w": (streams * problem.layers, side),
+            "Z": (side, side),
+            "phi": problem.phase_shape,
+        }
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(("power_dbm", "noise_share"), ())
         shapes |= {"bob_rate": (bobs,), "bob_outage": (bobs,), "eve_outage": (eves,)}
         shapes |= {"secrecy_outage": (), "seconds": ()}
         if problem.power_dbm is not None:
-            shapes |= {"secrecy_rate": (), "stream_rate": (streams,), "stream_cap": (streams,)}
+            shapes |= {"secrecy_rate": (), "objective": ()}
+            shapes |= {"stream_rate": (streams,), "stream_cap": (streams,)}
         shapes |= dict.fromkeys(("lower_bound_dbm", "gap_db") * certified, ())
         self._path = path
         if path is not None:
@@ -64,7 +69,7 @@ class DesignTable:
         assert self._path is not None
         described = {**settings, "draws": len(self.status), "statuses": STATUSES}
         arrays = self._matrices | self.figures | {"status": self.status}
-        write_variables(self._path, arrays, described, DRAWS_VERSION)
+        write_variables(self._path, arrays, described, LATEST_VERSION)
 
 
 def _require_room(path: FilePath, sizes: list[int]) -> None:

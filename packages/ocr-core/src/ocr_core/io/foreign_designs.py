@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import json
-import math
+import re
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -13,23 +13,27 @@ from typing import Any
 import numpy as np
 
 from ocr_core.errors import InputError
+from ocr_core.io.foreign_beams import LOW_RANK, Beams, rank_in_words
+from ocr_core.io.foreign_phases import Phases, diagonal_pair, is_diagonal, sizes_of
 from ocr_core.io.formats.tree import opened
-from ocr_core.io.storage import DRAWS_VERSION, FilePath, read_variables, reading
+from ocr_core.io.storage import FilePath, read_variables, reading
 from ocr_core.io.stored import Stored
-from ocr_core.io.workspace import Workspace
+from ocr_core.io.workspace import Workspace, split_list
 from ocr_core.model.problem import Problem
-from ocr_core.model.transmission import Transmission, phase_vector
-from ocr_core.model.validation import complex_array, require_choice
-from ocr_core.numerics import Array, adjoint
+from ocr_core.model.surfaces.star import StarSurface
+from ocr_core.model.transmission import Transmission, phase_array
+from ocr_core.model.validation import require_choice
+from ocr_core.numerics import Array
 
 _SPELLINGS = {"w": ("w", "W"), "Z": ("Z",), "phi": ("phi", "Phi", "theta", "Theta")}
-RANK_ONE = 1e-4
-"""A matrix W whose λ₂/λ₁ is at most this has rank one, as far as a solver can tell."""
+_TRANSMISSION = {"r": "t", "R": "T"}
+_REFLECTION = re.compile(r"((?:.*\.)?(?:[pP]hi|[tT]heta|v|u|q)_?)([rR])")
 
 
 def holds_design(workspace: Workspace) -> bool:
     fields = {leaf.path.rpartition(".")[2] for leaf in workspace.leaves()}
-    return all(not fields.isdisjoint(_SPELLINGS[role]) for role in ("w", "phi"))
+    beams, phases = (not fields.isdisjoint(_SPELLINGS[role]) for role in ("w", "phi"))
+    return beams and (phases or bool(_star_pairs(workspace)))
 
 
 def stored_settings(path: FilePath) -> dict[str, Any]:
@@ -46,11 +50,12 @@ class DesignFile:
 
     Args:
         names: role (w, Z or phi) → the file's name for it. The name "0" is zero.
-        problem: the one that it is for. Without it, [φ; 1] cannot be told from φ.
+        problem: the one that it is for. Without it, [φ; 1] cannot be told from φ, nor gains from
+            angles, and a matrix W is one layer.
 
     Attributes:
         notes: how it was read, where that is not plain.
-        rank_ratio: the largest λ₂/λ₁ of a matrix W that stood for w; 0 where there was none.
+        rank_ratio: that of `Beams`: λ₂/λ₁ of a matrix W for one layer; 0 where there was none.
         angles: the angles that the phases were read from, if any.
 
     Where it holds several `draws`, `at` gives each as a file of its own.
@@ -91,7 +96,7 @@ class DesignFile:
         if self._draw is None or self._draw_axis[0] is None:
             return False
         with reading(self._path):
-            parts = [self._variable(role) for role in ("w", "phi")]
+            parts = [self._variable("w"), *self._phase_parts()]
         return any(np.isnan(part.array).all() for part in parts if part is not None)
 
     def stored_rates(self) -> dict[str, Any]:
@@ -105,30 +110,35 @@ class DesignFile:
         """The axis of the draws, last or first, and their number. φ shows it, and w must agree."""
         with reading(self._path), contextlib.suppress(InputError):
             if self.ours:
-                several = self._workspace.stored("format_version").array.item() >= DRAWS_VERSION
+                several = "status" in self._workspace
                 return (-1, self._workspace.stored("status").array.size) if several else (None, 1)
             alone = copy.copy(self)
             alone.names, alone.notes = dict(self.names), []
-            beams, phases = alone._variable("w"), alone._variable("phi")
-            if phases is None or self._problem is None:
+            beams, parts = alone._variable("w"), alone._phase_parts()
+            if not parts or self._problem is None:
                 return None, 1
-            elements = self._problem.channels.elements
-            sizes = elements, elements + 1, elements**2  # Of φ, [φ; 1] and Θ.
+            phases, sizes = parts[0], sizes_of(self._problem, len(parts))
+            star = isinstance(self._problem.surface, StarSurface) and len(parts) == 1
+            if is_diagonal(phases.array) or (star and diagonal_pair(phases.array) is not None):
+                return None, 1
             for axis in (-1, 0):
                 count = phases.array.shape[axis] if phases.array.ndim else 1
                 fits = count > 1 and phases.array.size / count in sizes
                 agrees = beams is None or (
                     beams.array.ndim > 1 and beams.array.shape[axis] == count
                 )
-                if fits and agrees and not _is_diagonal(phases.array):
+                if fits and agrees:
                     return axis, count
         return None, 1
 
-    def _of_draw(self, name: str) -> Stored:
-        """One draw of a variable. A Z, or zero, that has no axis of draws serves them all."""
+    def _of_name(self, name: str) -> Stored:
         if name not in self._whole:
             self._whole[name] = self._workspace.stored(name)
-        whole, (axis, count) = self._whole[name], self._draw_axis if self._draw else (None, 1)
+        return self._whole[name]
+
+    def _of_draw(self, name: str) -> Stored:
+        """One draw of a variable. A Z, or zero, that has no axis of draws serves them all."""
+        whole, (axis, count) = self._of_name(name), self._draw_axis if self._draw else (None, 1)
         if axis is None or self._draw is None or whole.array.size <= 1 < count:
             return whole
         side = self._problem.channels.antennas if self._problem else 0
@@ -152,22 +162,22 @@ class DesignFile:
             stored, noise = self._variable("w"), self._variable("Z")
             if stored is None:
                 raise self._missing("w")
-            beams = self._beams(stored, noise)
-            return Transmission(beams, self._noise(noise, beams.shape[-1]), self._phases())
+            beams = Beams(stored, noise, self._problem, self.ours)
+            self.notes += beams.notes
+            self.rank_ratio = beams.rank_ratio
+            return Transmission(beams.rows, beams.noise, self._phases())
 
     def exact_transmission(self) -> Transmission:
         """The same, but a matrix W that no beam gives is refused."""
         transmission = self.transmission()
         if not self.has_rank_one():
-            raise InputError(
-                f"{self._path}: W is not rank one (λ₂/λ₁ = {self.rank_ratio:.1e}), so no beam w "
-                "gives it"
-            )
+            rank = rank_in_words(self.rank_ratio, self._problem.layers if self._problem else 1)
+            raise InputError(f"{self._path}: W {rank}, so no w gives it")
         return transmission
 
     def has_rank_one(self, tolerance: float = 0.0) -> bool:
-        """Whether a beam gives the matrix W that `transmission` read, if it read one."""
-        return self.rank_ratio <= max(RANK_ONE, tolerance)
+        """Whether a beam per layer gives the matrix W that `transmission` read, if it read one."""
+        return self.rank_ratio <= max(LOW_RANK, tolerance)
 
     def phases(self) -> Array:
         """The file's phases, or its only variable."""
@@ -203,11 +213,15 @@ class DesignFile:
             if len(found) > 1 and not found[0].endswith(role):
                 self._require_same_phases(found)
         name = self.names[role]
-        if name != role and (note := f"{role} is read from {name}") not in self.notes:
-            self.notes.append(note)
+        if name != role:
+            self._note(f"{role} is read from {name}")
         if name == "0":
             return Stored(name, np.zeros(()))
         return self._of_draw(name)
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
     def _require_same_phases(self, names: list[str]) -> None:
         versions = []
@@ -229,104 +243,50 @@ class DesignFile:
             f"Name yours with --design-map {role}=NAME"
         )
 
-    def _beams(self, stored: Stored, noise: Stored | None) -> Array:
-        """One row per stream, from vectors as rows or columns, or from matrices W = wwᴴ."""
-        array = complex_array(stored.name, stored.array)
-        antennas = math.isqrt(noise.array.size) if noise and noise.array.any() else 0
-        if self._problem is not None and not self.ours:
-            antennas = self._problem.channels.antennas
-        elif self.ours and noise:
-            antennas = math.isqrt(noise.array.size)
-        capital = "W" in stored.name.rpartition(".")[2]
-        if antennas == 1:
-            powers = capital and not array.imag.any() and (array.real >= 0).all()
-            return self._principal(array.reshape(-1, 1, 1)) if powers else array.reshape(-1, 1)
-        array = array if self.ours else array.squeeze()
-        if array.ndim == 3 or (array.ndim == 2 and self._is_one_matrix(array, capital)):
-            stacks = [array[None]] if array.ndim == 2 else [np.moveaxis(array, -1, 0), array]
-            for matrices in filter(_is_hermitian, stacks):
-                return self._principal(matrices)
-            raise InputError(f"{stored.name} has shape {array.shape}; expected Hermitian matrices")
-        if array.ndim == 2 and array.shape[1] == 1:
-            return array.T
-        if array.ndim == 2 and (
-            stored.cell_axes
-            or (array.shape[0] == antennas != array.shape[1])
-            or (capital and antennas in (0, len(array)))
-        ):
-            self.notes.append(f"each column of {stored.name} is read as one stream's beam")
-            return array.T
-        return np.atleast_1d(array)
-
-    def _is_one_matrix(self, array: Array, capital: bool) -> bool:
-        one_stream = capital if self._problem is None else self._problem.stream_count != len(array)
-        return (one_stream or capital) and not self.ours and _is_hermitian(array[None])
-
-    def _principal(self, matrices: Array) -> Array:
-        """w = √λ₁·u₁ of each W."""
-        values, vectors = np.linalg.eigh(matrices)
-        top = np.maximum(values[:, -1:], 1e-300)
-        self.rank_ratio = float((np.abs(values[:, :-1]) / top).max(initial=0))
-        verdict = "has rank one" if self.rank_ratio <= RANK_ONE else "is not rank one"
-        self.notes.append(
-            f"w is the principal component of the matrix W, which {verdict} "
-            f"(λ₂/λ₁ = {self.rank_ratio:.1e})"
-        )
-        return vectors[:, :, -1] * np.sqrt(top)
-
-    def _noise(self, stored: Stored | None, antennas: int) -> Array:
-        if stored is not None and stored.array.size == antennas**2:
-            return stored.array.reshape(1, 1) if antennas == 1 else stored.array
-        if stored is not None and (stored.array.size > 1 or stored.array.any()):
-            return stored.array
-        self.notes.append(
-            "Z is zero, so there is no artificial noise"
-            if stored is not None
-            else "there is no Z, so no artificial noise; --design-map Z=NAME names yours"
-        )
-        return np.zeros((antennas, antennas))
-
     def _phases(self) -> Array:
-        stored = self._variable("phi")
-        if stored is None:
+        parts = self._phase_parts()
+        if not parts:
             raise self._missing("phi")
-        if self.ours:
-            return phase_vector(stored.array)
-        elements = self._problem.channels.elements if self._problem else None
-        array = stored.array.squeeze()
-        if stored.name == "0":
-            return np.zeros(elements or 1)
-        if array.ndim == 2 and len(array) == array.shape[1]:
-            if not _is_diagonal(array):
-                raise InputError(
-                    f"{stored.name} is a matrix that is not diagonal; expected diag(φ)"
-                )
-            self.notes.append(f"the phases are the diagonal of {stored.name}")
-            return phase_vector(array.diagonal())
-        phases = phase_vector(array)
-        signs = np.abs(np.abs(phases) - 1).max(initial=0) <= 1e-3
-        absent = not phases.any() and "theta" not in stored.name.lower()
-        if not (phases.imag.any() or signs or absent):
-            self.notes.append(
-                "the phases are real, and are read as angles θ in radians: φ = exp(jθ)"
+        if self.ours and len(parts) == 1:
+            return phase_array(parts[0].array)
+        phases = Phases(parts, self._problem)
+        self.notes += phases.notes
+        self.angles = phases.angles
+        return phase_array(phases.array)
+
+    def _phase_parts(self) -> list[Stored]:
+        """The one variable, or a STAR surface's two, which are named as {NAME_R,NAME_T}."""
+        star = self._problem is not None and isinstance(self._problem.surface, StarSurface)
+        if "phi" not in self.names and not self.ours and (star or not self._found("phi")):
+            self.names |= self._star_names()
+        name = self.names.get("phi", "")
+        listed = split_list(name[1:-1]) if name.startswith("{") and name.endswith("}") else []
+        if len(listed) != 2 or not (star or self._problem is None):
+            return [one for one in [self._variable("phi")] if one is not None]
+        self._note(f"reflection is read from {listed[0]}, and transmission from {listed[1]}")
+        return [self._of_draw(one) for one in listed]
+
+    def _star_names(self) -> dict[str, str]:
+        """Of several pairs, that beside the beams; then complex numbers before their angles."""
+        beams = self.names.get("w", "")
+        pairs = _star_pairs(self._workspace)
+        pairs = [p for p in pairs if p[0].rpartition(".")[0] == beams.rpartition(".")[0]] or pairs
+        pairs = [
+            pair for pair in pairs if any(np.iscomplexobj(self._of_name(n).array) for n in pair)
+        ] or pairs
+        names = [f"{{{','.join(pair)}}}" for pair in pairs]
+        if names and self._problem and not isinstance(self._problem.surface, StarSurface):
+            raise InputError(
+                f"it holds {' and '.join(pairs[0])}, as for a STAR surface; pass --surface star"
             )
-            self.angles, phases = phases.real, np.exp(1j * phases.real)
-        if elements == len(phases) - 1:
-            if abs(phases[-1] - 1) > 1e-3:
-                raise InputError(
-                    f"{stored.name} has {len(phases)} entries; expected M={elements}. If it is "
-                    "t·[φ; 1], divide it by its last entry"
-                )
-            self.notes.append(f"{stored.name} is read as [φ; 1], and its trailing 1 is dropped")
-            phases = phases[:-1] / phases[-1]
-        return phases
+        if len(names) > 1:
+            self._require_same_phases(names)
+        return {"phi": self.names.get("phi", names[0])} if names else {}
 
 
-def _is_diagonal(array: Array) -> bool:
-    square = array.ndim == 2 and len(array) == array.shape[1]
-    return square and np.abs(array - np.diag(array.diagonal())).max() <= 1e-9 * np.abs(array).max()
-
-
-def _is_hermitian(matrices: Array) -> bool:
-    square = matrices.shape[-1] == matrices.shape[-2]
-    return square and np.abs(matrices - adjoint(matrices)).max() <= 1e-6 * np.abs(matrices).max()
+def _star_pairs(workspace: Workspace) -> list[tuple[str, str]]:
+    """The variables that are named like a STAR surface's reflection and transmission."""
+    paths = [leaf.path for leaf in workspace.leaves()]
+    found = filter(None, map(_REFLECTION.fullmatch, paths))
+    pairs = [(one[0], one[1] + _TRANSMISSION[one[2]]) for one in found]
+    return [pair for pair in pairs if pair[1] in paths]

@@ -17,6 +17,8 @@ STACKED = "M+1"
 """A cascade's M axis, with the direct link hᴴ as its last row."""
 PATHS = "paths"
 """An axis that is summed, which gives the narrowband channel at the carrier."""
+ANTENNAS = "rx_antennas"
+"""An axis of each receiver's antennas, which become one group of rows."""
 
 
 def parse_labels(role: str, labels: str | Sequence[str | int]) -> list[str]:
@@ -27,6 +29,7 @@ def parse_labels(role: str, labels: str | Sequence[str | int]) -> list[str]:
     ]
     words = [own[0] if word in USER_AXES and own[0] in USER_AXES else word for word in words]
     choices = [*own, *[STACKED] * (role in CASCADES), "draws", "parts", "subcarriers", PATHS]
+    choices += [ANTENNAS] * (own[0] in USER_AXES)
     for word in words:
         if not word.isdecimal():
             require_choice(f"axis of {role}", word, [*choices, "an index from 1"])
@@ -60,6 +63,11 @@ def path_axes(stored: Stored, labels: Sequence[str]) -> set[int]:
     return {axis for axis, label in zip(axes, long, strict=False) if label == PATHS}
 
 
+def antenna_count(stored: Stored, labels: Sequence[str]) -> int:
+    lengths = zip(labels, labelled(stored, labels).shape, strict=True)
+    return math.prod(length for label, length in lengths if label == ANTENNAS)
+
+
 def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | None) -> Array:
     """The role's own axes and then the draws. Axes with one name merge, the first slowest."""
     array, kept = labelled(stored, labels), list(labels)
@@ -91,6 +99,7 @@ def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | 
         del kept[axis]
     kept = ["M" if label == STACKED else label for label in kept]
     groups = [[i for i, label in enumerate(kept) if label == own] for own in (*AXES[role], "draws")]
+    groups[0] += [i for i, label in enumerate(kept) if label == ANTENNAS]
     lengths = [math.prod(array.shape[axis] for axis in group) for group in groups]
     return (
         np.asarray(array).transpose([axis for group in groups for axis in group]).reshape(lengths)

@@ -13,9 +13,9 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.io import layout
-from ocr_core.io.axes import AXES, CASCADES
+from ocr_core.io.axes import AXES, CASCADES, USER_AXES
 from ocr_core.io.layout import SPLITS
-from ocr_core.io.named_axes import PATHS, STACKED, arrange, parse_labels
+from ocr_core.io.named_axes import ANTENNAS, PATHS, STACKED, antenna_count, arrange, parse_labels
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
 from ocr_core.model.validation import require_choice, require_integer, require_size
@@ -49,7 +49,8 @@ class Reading:
         stored: role → the user's variable.
         labels: role → its axes, where they were named or are cells of users.
         arrays: role → the array with the axes of `AXES` and then the draws, not yet conjugated.
-        sizes: the length of each of those axes.
+        sizes: the length of each of those axes. A receiver has a row for each of his antennas.
+        antennas: how many the "users", "B" and "K" have each.
         orientation: whether users are "rows" or "columns", in the roles with no labels.
         who: the zero-based Bobs and Eves among unmarked users; empty where the files mark them.
         foreign: whether the users' channels are under other names, so of unknown convention.
@@ -67,10 +68,14 @@ class Reading:
         self._conjugate = layout.is_plain(self.arrays, recipe.convention, self.foreign)
         self._unstack_direct_links()
         eve_users = [] if recipe.no_eves and "users" in self.sizes else recipe.eve_users
-        self.who = layout.who_is_who(self.sizes.get("users"), recipe.bob_users, eve_users)
-        marked = self.sizes.get("B", 0), self.sizes.get("K", 0)
+        self.antennas = {axis: self._antennas(axis) for axis in USER_AXES}
+        counts = {a: self.sizes[a] // self.antennas[a] for a in USER_AXES if a in self.sizes}
+        self.who = layout.who_is_who(counts.get("users"), recipe.bob_users, eve_users)
+        marked = counts.get("B", 0), counts.get("K", 0)
         self.bobs, self.eves = map(len, self.who) if self.who else marked
-        require_size(self.sizes["Nt"], self.sizes["M"], self.bobs, self.eves, samples=True)
+        self._each = [self.antennas["users" if self.who else axis] for axis in ("B", "K")]
+        rows = self.bobs * self._each[0], self.eves * self._each[1]
+        require_size(self.sizes["Nt"], self.sizes["M"], *rows, samples=True)
         self.draws = self.sizes["draws"]
 
     def draw(self, number: int | None) -> Channels:
@@ -80,6 +85,7 @@ class Reading:
         index = 0 if number is None else require_integer("draw", number, 1, self.draws) - 1
         channels = self._channels(index)
         reached = channels.bob_direct.any(axis=1) | channels.bob_cascaded.any(axis=(1, 2))
+        reached = reached.reshape(self.bobs, -1).any(axis=1)
         if not reached.all():
             bob = int(reached.argmin())
             name = f"user {self.who[0][bob] + 1}" if self.who else f"Bob {bob + 1}"
@@ -98,13 +104,28 @@ class Reading:
                 reached |= ((array != 0) & self.arrays["G_ar"].any(axis=1)).any(axis=1)
             elif AXES[role][0] == axis:
                 reached |= array.any(axis=tuple(range(1, array.ndim - 1)))
-        return reached
+        return reached.reshape(-1, self.antennas[axis], self.draws).any(axis=1)
 
     def __str__(self) -> str:
         return f"{self.receivers()}, {counted(self.draws, 'draw')}"
 
     def receivers(self) -> str:
-        return f"{counted(self.bobs, 'Bob')}, {counted(self.eves, 'Eve')}"
+        kinds = zip((self.bobs, self.eves), ("Bob", "Eve"), self._each, strict=True)
+        return ", ".join(
+            counted(count, noun) + f" of {each} antennas" * (count > 0 and each > 1)
+            for count, noun, each in kinds
+        )
+
+    def _antennas(self, axis: str) -> int:
+        counts = {
+            self._names[role]: antenna_count(self.stored[role], labels)
+            for role, labels in self.labels.items()
+            if AXES[role][0] == axis and ANTENNAS in labels
+        }
+        if len(set(counts.values())) > 1:
+            said = " and ".join(f"{count} in {name}" for name, count in counts.items())
+            raise InputError(f"the receivers' {ANTENNAS} differ: {said}; check --axes")
+        return max([1, *counts.values()])
 
     def _find_variables(self, workspace: Workspace) -> None:
         recipe = self.recipe
@@ -126,11 +147,11 @@ class Reading:
             for role in COVARIANCES
             if role in recipe.names or role in workspace
         }
-        marked = "format_version" in workspace and not recipe.no_eves
+        marks = ("bob_groups", "sides", *("eve_groups", "eve_samples") * (not recipe.no_eves))
         self._marks = {
-            name: workspace.stored(name).array.squeeze().tolist()
-            for name in ("eve_groups", "eve_samples")
-            if marked and name in workspace
+            name: workspace.stored(name).array.squeeze()
+            for name in marks
+            if "format_version" in workspace and name in workspace
         }
         self.foreign = any(
             name != role or role in SPLITS for role, name in self._names.items() if role != "G_ar"
@@ -196,13 +217,28 @@ class Reading:
             "eve_direct": parts.get("h_ae", np.zeros((len(eves), antennas))),
             "direct_covariance": self._covariance("Sigma_he", antennas),
             "cascaded_covariance": self._covariance("Sigma_ge", antennas * elements),
-            **self._marks,
+            **self._marks_of(index, len(bobs) + len(eves)),
         }
         if "G_ar" not in parts:
             return Channels(bob_cascaded=bobs, eve_cascaded=eves, **shared)
         return Channels.from_links(
             alice_to_surface=parts["G_ar"], surface_to_bob=bobs, surface_to_eve=eves, **shared
         )
+
+    def _marks_of(self, index: int, rows: int) -> dict[str, Any]:
+        """The arguments of `Channels` that say who is whose antenna or sample, and where."""
+        marks = {name: array.tolist() for name, array in self._marks.items() if name != "sides"}
+        if (behind := self._marks.get("sides")) is not None:
+            if behind.ndim > 2 or not np.isin(behind, (0, 1)).all():
+                raise InputError("sides must be 0, or 1 behind the surface, for each receiver")
+            each_draw = self.draws > 1 and behind.size >= rows * self.draws
+            behind = behind.reshape(-1, self.draws)[:, index] if each_draw else behind.ravel()
+            marks["sides"] = np.where(behind, "t", "r")[: rows if self.recipe.no_eves else None]
+        groups = ("bob_groups", "eve_groups")
+        for name, count, each in zip(groups, (self.bobs, self.eves), self._each, strict=True):
+            if count and each > 1:
+                marks[name] = np.arange(count).repeat(each)
+        return marks
 
     def _finite_parts(self, index: int) -> dict[str, Array]:
         """One draw under the marked roles, with only the users who were picked."""
@@ -212,7 +248,11 @@ class Reading:
             one = array[..., index if array.shape[-1] > 1 else 0]
             new = {role: one}
             if role in SPLITS:
-                new = {part: one[who] for part, who in zip(SPLITS[role], self.who, strict=True)}
+                users = one.reshape(-1, self.antennas["users"], *one.shape[1:])
+                new = {
+                    part: users[who].reshape(-1, *one.shape[1:])
+                    for part, who in zip(SPLITS[role], self.who, strict=True)
+                }
             if self._conjugate and role.startswith("h"):
                 new = {name: part.conj() for name, part in new.items()}
             if not all(np.isfinite(part).all() for part in new.values()):

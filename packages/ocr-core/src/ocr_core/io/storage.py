@@ -22,8 +22,9 @@ FORMAT_VERSION = 1
 """Of design and channel files."""
 MARKED_VERSION = 2
 """Of channel files with `eve_groups` or `eve_samples`, which a reader of version 1 would miss."""
-DRAWS_VERSION = 3
-"""Of design files that hold many draws."""
+LATEST_VERSION = 3
+"""Of files that a reader of version 2 would misjudge: channels with `bob_groups`, designs of many
+draws, and designs for requirements that it does not know."""
 
 FilePath = str | os.PathLike[str]
 _WRITABLE = (".npz", ".mat", ".json")
@@ -66,9 +67,9 @@ def _require_version(stored: Node) -> None:
         )
     if not isinstance(version, int | float) or version < 1 or version % 1:
         raise InputError(f"its format_version must be a whole number, such as {FORMAT_VERSION}")
-    if version > DRAWS_VERSION:
+    if version > LATEST_VERSION:
         raise InputError(
-            f"it has format version {version:g}, and this release reads up to {DRAWS_VERSION}; "
+            f"it has format version {version:g}, and this release reads up to {LATEST_VERSION}; "
             "upgrade ocr-core"
         )
 
@@ -158,7 +159,8 @@ def write_variables(
         elif suffix == ".mat":
             from scipy.io import savemat
 
-            savemat(stream, contents, oned_as="row" if version == DRAWS_VERSION else "column")
+            # Beside a `status`, a vector runs over the draws, which are always the last axis.
+            savemat(stream, contents, oned_as="row" if "status" in arrays else "column")
         else:
             for name, array in arrays.items():
                 parts = {"real": _listed(array.real), "imag": _listed(array.imag)}

@@ -13,18 +13,21 @@ function result = ocr_design(varargin)
 %
 %   Pass [] for the Eves' arrays where there is no Eve. The names are the options of "ocr design",
 %   with underscores: 'bob_rate', 3, 'outage', [0.05 0.01], 'constraint', 'exact', 'certify', true.
-%   'phases' takes M values, and 'start' an earlier result. 'command' is the path of the ocr
-%   program; by default it is the environment variable OCR_COMMAND, or else ocr.
+%   Sides are text, 'sides', 'rtrt'; no limit is Inf or -Inf, 'max_received_dbm', [Inf -90]; and
+%   'trusted' takes logicals. 'phases' takes a phi, and 'start' an earlier result. 'command' is the
+%   path of the ocr program; by default it is the environment variable OCR_COMMAND, or else ocr.
 %
 %   The result has w (Nt x streams, in sqrt(W)), Z (Nt x Nt, in W), phi (M x 1), and the fields of
-%   "ocr design --json", such as power_dbm and eve_outage. Errors have the identifiers
-%   ocr:badInput, ocr:noDesign and ocr:failed, and warnings ocr:doubt.
+%   "ocr design --json", such as power_dbm and eve_outage. With layers, w has a column for each,
+%   stream by stream. A STAR surface's phi is M x 2, reflection first, and a beyond-diagonal one's
+%   is the M x M matrix Theta. Errors have the identifiers ocr:badInput, ocr:noDesign and
+%   ocr:failed, and warnings ocr:doubt.
 %
 %   For many draws in one call, put them on a further, last axis: G is M x Nt x D, hrb is M x B x D
 %   even for one Bob, and Gcb is M x Nt x B x D. An array without that axis serves every draw. Then
-%   w is Nt x streams x D, Z is Nt x Nt x D, phi is M x D, each figure has a column per draw, and
-%   status is a cell per draw. A draw with no design holds NaN, and is named in a warning
-%   ocr:noDesign. 'phases' may then be M x D, and 'workers' limits the processes.
+%   w is Nt x streams x D, Z is Nt x Nt x D, phi is M x D, M x 2 x D or M x M x D, each figure has
+%   a column per draw, and status is a cell per draw. A draw with no design holds NaN, and is named
+%   in a warning ocr:noDesign. 'phases' may then have the draws, and 'workers' limits the processes.
 %
 %   Tested under GNU Octave. MATLAB itself (R2016b or later) is untested.
 
@@ -64,6 +67,14 @@ for index = 1:count
 end
 words = [words, repmat({'--draw=all'}, 1, draws > 1)];
 
+surface = 'passive';
+for index = count + 1:2:numel(varargin)
+  if is_text(varargin{index}) && strcmpi(varargin{index}, 'surface') && is_text(varargin{index + 1})
+    surface = char(varargin{index + 1});
+  end
+end
+star = strncmp(surface, 'star', 4);
+
 command = getenv('OCR_COMMAND');
 for index = count + 1:2:numel(varargin)
   name = varargin{index};
@@ -75,19 +86,20 @@ for index = count + 1:2:numel(varargin)
   if strcmp(option, '--command')
     command = char(value);
   elseif strcmp(option, '--phases') && isnumeric(value)
-    save_fields(file('phases.mat'), struct('phi', value));
+    save_fields(file('phases.mat'), struct('phi', sides_first(value, star)));
     words(end + 1:end + 2) = {option, file('phases.mat')};
   elseif strcmp(option, '--start') && isstruct(value)
     save_fields(file('start.mat'), ...
-                struct('w', permute(value.w, [2 1 3]), 'Z', value.Z, 'phi', value.phi));
+                struct('w', permute(value.w, [2 1 3]), 'Z', value.Z, ...
+                       'phi', sides_first(value.phi, star)));
     words(end + 1:end + 2) = {option, file('start.mat')};
-  elseif islogical(value) && isscalar(value)
+  elseif islogical(value) && isscalar(value) && ~strcmp(option, '--trusted')
     words = [words, repmat({option}, 1, value)];
-  elseif isnumeric(value) && isreal(value)
+  elseif islogical(value) || (isnumeric(value) && isreal(value))
     digits = sprintf('%.17g,', value);
     words(end + 1) = {[option '=' digits(1:end - 1)]};
-  elseif is_text(value)
-    words(end + 1) = {[option '=' char(value)]};
+  elseif is_text(value) || iscellstr(value)
+    words(end + 1) = {[option '=' strjoin(reshape(cellstr(value), 1, []), ',')]};
   else
     error('ocr:badInput', '%s takes real numbers, text, true or false', char(name));
   end
@@ -115,7 +127,13 @@ result = jsondecode(fileread(file('out.txt')));
 design = load(file('design.mat'));
 result.w = permute(design.w, [2 1 3]);
 result.Z = design.Z;
-result.phi = reshape(design.phi, [], size(design.w, 3));
+if star
+  result.phi = permute(reshape(design.phi, 2, [], draws), [2 1 3]);
+elseif strcmp(surface, 'beyond-diagonal')
+  result.phi = design.phi;
+else
+  result.phi = reshape(design.phi, [], draws);
+end
 if iscell(result.status)
   result.status = result.status(:).';
   for name = setdiff(intersect(fieldnames(design), fieldnames(result)), ...
@@ -132,6 +150,13 @@ end
 
 function answer = is_text(value)
 answer = ischar(value) || isa(value, 'string');
+end
+
+function phi = sides_first(phi, star)
+% Files hold a STAR surface's phi as 2 x M.
+if star && size(phi, 2) == 2
+  phi = permute(phi, [2 1 3]);
+end
 end
 
 function save_fields(path, fields) %#ok<INUSD>

@@ -28,7 +28,13 @@ MEASURES = {
     "noise-share": ("noise_share", 100, "Noise share (%)"),
     "outage": ("worst_outage", 1, "Worst Eve's outage"),
     "secrecy-rate": ("secrecy_rate", 1, "Secrecy rate (bit/s/Hz)"),
+    "objective": ("objective", 1, "Objective"),
     "time": ("seconds", 1, "Design time (s)"),
+}
+_OBJECTIVES = {
+    "sum": MEASURES["secrecy-rate"][2],
+    "min": "Least secrecy rate (bit/s/Hz)",
+    "efficiency": "Secrecy rate per watt (bit/s/Hz/W)",
 }
 _NEGLIGIBLE = 1e-6  # An outage, or a time in seconds, that a logarithmic axis need not reach.
 _DEFAULT_OUTAGE = inspect.signature(Problem).parameters["outage"].default
@@ -86,7 +92,7 @@ def draw_curves(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> 
         scales.set_log_axis(grid[0, 0], limits, floored)
         if floored:  # Lift those points clear of the x axis.
             limits = floor * (floor / limits[1]) ** 0.05, limits[1]
-    scales.set_y_axis(grid[0, 0], look, kind, MEASURES[kind][2], limits)
+    scales.set_y_axis(grid[0, 0], look, kind, _label(study, kind), limits)
     scales.mark_if_empty(grid[0, 0], middles)
     if rows > 1:
         grid[1, 0].set(ylabel="Failed\n(%)" if look.size else "Failed (%)", ylim=(0, 100))
@@ -98,6 +104,11 @@ def draw_curves(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> 
     for line in (line for axes in grid.flat for line in axes.lines):
         line.set_in_layout(False)
     return list(entries.values())
+
+
+def _label(study: Study, kind: str) -> str:
+    first, *others = {point.settings.get("objective", "sum") for point in study.points}
+    return _OBJECTIVES[first] if kind == "objective" and not others else MEASURES[kind][2]
 
 
 def _variants(study: Study) -> list[str]:

@@ -10,7 +10,9 @@ from typing import Any
 from ocr_core import InputError
 from ocr_core.toolkit import require_choice
 
-PLOTS = ("power", "noise-share", "outage", "secrecy-rate", "time", "convergence", "per-draw")
+OF_BUDGETS = ("secrecy-rate", "objective")
+_SWEPT = ("power", "noise-share", "outage", *OF_BUDGETS, "time")
+PLOTS = (*_SWEPT, "convergence", "per-draw")
 LOGARITHMIC = ("outage", "time")
 DASHES: dict[str, Any] = {
     "solid": "-",
@@ -94,7 +96,7 @@ class Look:
             given.get("bands", True), bool
         ):
             raise InputError("xlabel must be text, and bands true or false")
-        swept = PLOTS[:5] if given.get("xscale") == "log" else ()
+        swept = _SWEPT if given.get("xscale") == "log" else ()
         for key, logarithmic in (("xlim", swept), ("ylim", LOGARITHMIC)):
             if key in given:
                 given[key] = _limits(key, given[key], plots, logarithmic)

@@ -98,7 +98,7 @@ def solve(job: Job) -> tuple[Key, Row, Result | None]:
     if figures.get("power_dbm") is not None:
         figures.setdefault("history_dbm", [figures["power_dbm"]])
     if problem.power_dbm is not None and result.transmission is None:
-        figures["secrecy_rate"] = 0.0
+        figures |= {"secrecy_rate": 0.0, "objective": 0.0}
     return job.key, row | figures, result if job.keep and result.transmission else None
 
 

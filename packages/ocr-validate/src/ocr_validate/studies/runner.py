@@ -20,6 +20,7 @@ from ocr_core.toolkit import (
     save_problem,
     warn,
 )
+from ocr_validate.checks.demand import Demand
 from ocr_validate.parallel import as_finished, require_workers
 from ocr_validate.report.output import make_folder
 from ocr_validate.studies.outside import Function, digest, is_outside, is_stored
@@ -96,7 +97,7 @@ class Run:
         self._unbounded = [
             point
             for point, one in pairs
-            if "constraint" not in point.settings and not one.eve_samples
+            if "constraint" not in point.settings and not Demand(one).needs_samples
         ]
         if files and any(problem.eve_samples for problem in problems):
             warn("the unknown Eve is judged on the files' samples, which the methods also see")
@@ -136,8 +137,7 @@ class Run:
         for stem, (point, draw) in jobs.items():
             job = self._job(point, draw)
             if not isinstance(job.channels, InputError):
-                links = None if self._files else job.scenario().links(job.seed)
-                save_problem(folder / f"{stem}.mat", job.problem(), links)
+                save_problem(folder / f"{stem}.mat", job.problem())
                 count += 1
         return count
 
@@ -184,6 +184,9 @@ class Run:
             for draw in range(1, draws + 1)
         ]
         table = pd.DataFrame(rows).drop(columns="fingerprint", errors="ignore")
+        if "secrecy_rate" in table:  # Rows of earlier releases had no other objective.
+            table["objective"] = [row.get("objective", row.get("secrecy_rate")) for row in rows]
+            table = table.astype({"objective": float})
         table["misses_bti"] = [row.get("misses_bti", False) for row in rows]
         return table.astype(dict.fromkeys(MEASURES, float))
 

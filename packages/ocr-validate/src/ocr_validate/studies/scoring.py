@@ -34,12 +34,11 @@ def score(
 
     What only samples can judge must be confirmed with the problem's `confidence`.
     """
-    listens = problem.eve_samples or problem.eve_groups is not None
     demand = Demand(
         problem,
         constraint,
         tolerance,
-        samples=SAMPLES if listens else _INTEGRATED_SAMPLES,
+        samples=SAMPLES if Demand(problem).needs_samples else _INTEGRATED_SAMPLES,
         seed=seed,
         false_alarm=_FALSE_ALARM,
         listener_alarm=min(2 * (1 - problem.confidence), 1),  # Its intervals have two sides.
@@ -55,7 +54,7 @@ def score(
     outages = {
         one.subject: one.values.get("exact", one.values["sampled"])
         for one in findings
-        if one.check == "outage"
+        if one.check == "outage" and not one.subject.endswith(("floor", "ceiling"))
     }
     worst = max((p for who, p in outages.items() if who.startswith("Eve")), default=0.0)
     row: dict[str, Any] = {
@@ -69,7 +68,7 @@ def score(
         row["worst_bob_outage"] = max(bobs)
     if problem.power_dbm is not None:
         budget = next(one for one in findings if one.subject == "budget")
-        return row | {"secrecy_rate": budget.values["secrecy_rate"]}
+        return row | {name: budget.values[name] for name in ("secrecy_rate", "objective")}
     if constraint is None and not all(one.passed for one in bernstein_findings(demand, sent)):
         row["misses_bti"] = True
     return row

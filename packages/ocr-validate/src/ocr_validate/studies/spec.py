@@ -16,8 +16,9 @@ from ocr_core.toolkit import (
     require_integer,
 )
 from ocr_validate.checks.demand import TOLERANCE
-from ocr_validate.studies.look import PLOTS, Look
+from ocr_validate.studies.look import OF_BUDGETS, PLOTS, Look
 from ocr_validate.studies.outside import is_outside
+from ocr_validate.studies.parts import foreign_options
 from ocr_validate.studies.sweep import PARAMETERS, SCENARIO_KEYS, Sweep, require_distinct
 
 SHIPPED = Path(__file__).with_name("shipped")
@@ -139,8 +140,8 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
     if "channels" in contents and not (files and all(isinstance(file, str) for file in files)):
         raise InputError("[channels] needs files, a list of file names")
 
-    points = []
-    for variant, table in (contents.get("variants") or {"": {}}).items():
+    points, variants = [], contents.get("variants") or {"": {}}
+    for variant, table in variants.items():
         if not isinstance(table, dict):
             raise InputError(f"variants.{variant} must be a table of settings")
         methods = _listed(table.get("methods", contents.get("methods", ["joint"])))
@@ -155,16 +156,22 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
             for step in moving.steps:
                 settings = moving.settings(contents.get("settings", {}), step, own)
                 points.append(Point(variant, method, step[0] if step else None, settings))
+    every = [dict(point.settings) for point in points]
+    for point in points:
+        for key in foreign_options(point.settings, every) - variants[point.variant].keys():
+            del point.settings[key]
     for key in {key: None for point in points for key in point.settings}:
         require_choice("key", key, PARAMETERS)
         if files and key in SCENARIO_KEYS:
             raise InputError(f"{key} shapes the drawn scenario, so it cannot go with [channels]")
     budget = all("power_dbm" in point.settings for point in points)
-    plots = contents.get("plots", ["secrecy-rate" if budget else "power" if sweep else "per-draw"])
+    summed = all(point.settings.get("objective", "sum") == "sum" for point in points)
+    gained = "secrecy-rate" if summed else "objective"
+    plots = contents.get("plots", [gained if budget else "power" if sweep else "per-draw"])
     for plot in plots:
         require_choice("plot", plot, PLOTS)
-    if "secrecy-rate" in plots and not any("power_dbm" in point.settings for point in points):
-        raise InputError("the plot secrecy-rate needs a power budget: set or sweep power_dbm")
+        if plot in OF_BUDGETS and not any("power_dbm" in point.settings for point in points):
+            raise InputError(f"the plot {plot} needs a power budget: set or sweep power_dbm")
     if not 0 <= contents.get("tolerance", 0) <= 0.1:
         raise InputError(f"tolerance must be from 0 to 0.1; got {contents['tolerance']}")
     draws = {

@@ -19,6 +19,9 @@ VIOLATING = "violating"
 UNDECIDED = "undecided"
 """The status of a design that only samples can judge, and that they cannot confirm."""
 
+_GAINS = ("secrecy_rate", "objective")
+"""The measures of which more is better, so that the worst is the least."""
+
 RULES = {
     "median": "Medians over all {draws} draws; a draw with no sound design ranks worst.",
     "mean": "Means over all {draws} draws, where each has a sound design.",
@@ -63,7 +66,7 @@ def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
         return mean, low, high
     if average == "mean":
         return mean_with_band(values)
-    if measure == "secrecy_rate":  # More is better, so the worst is the least.
+    if measure in _GAINS:
         median, high, low = median_with_band(-values)
         return -median, -low, -high
     return median_with_band(values)
@@ -83,7 +86,7 @@ def summarise(table: pd.DataFrame, column: str, average: str, timed: bool) -> pd
         violating, undecided = group.status == VIOLATING, group.status == UNDECIDED
         none = group.power_dbm.isna() & ~violating & ~undecided
         row |= {"draws": len(group), "no_design_rate": none.mean()}
-        for measure in ("power_dbm", "noise_share", *["secrecy_rate"] * ("secrecy_rate" in table)):
+        for measure in ("power_dbm", "noise_share", *(one for one in _GAINS if one in table)):
             row |= banded(group, measure)
         row |= {"errors": len(every) - len(group), "violating_rate": violating.mean()}
         row |= {"undecided_rate": undecided.mean(), "misses_bti_rate": group.misses_bti.mean()}

@@ -86,7 +86,7 @@ class Sweep:
             values = np.array([step[0] for step in self.steps])
         except (IndexError, ValueError):
             return None
-        if values.dtype.kind not in "iuf":
+        if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
             return None
         if values.ndim == 1:
             return values, ""

@@ -12,7 +12,7 @@ from ocr_core.errors import InputError
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
-from ocr_core.model.problem import problem_of
+from ocr_core.model.settings import problem_of
 from ocr_core.model.validation import MAX_RECEIVERS, require_size
 
 _DRAWS_TRIED = 100
@@ -54,7 +54,14 @@ def _needed(channels: Channels) -> dict[str, Any]:
         return {}
     if channels.eves > MAX_RECEIVERS:
         return {"eve_samples": True}
-    paired = channels.bobs == 1 or channels.eves in (0, channels.bobs)
+    bobs, eves = (
+        count if groups is None else len(set(groups))
+        for count, groups in (
+            (channels.bobs, channels.bob_groups),
+            (channels.eves, channels.eve_groups),
+        )
+    )
+    paired = bobs == 1 or eves in (0, bobs)
     return {} if paired else {"streams": "interfering"}
 
 
@@ -64,11 +71,12 @@ def _with_users(reading: Reading, reached: np.ndarray, index: int) -> Recipe:
     for role, array in reading.arrays.items():
         if role != "G_ar":
             one = array[..., min(index, array.shape[-1] - 1)]
-            finite &= np.isfinite(one).reshape(len(one), -1).all(axis=1)
+            finite &= np.isfinite(one).reshape(len(reached), -1).all(axis=1)
     bob, *others = (np.flatnonzero(reached & finite) + 1).tolist() or [1]
     everyone = finite.all()
     try:
-        require_size(reading.sizes["Nt"], reading.sizes["M"], 1, len(reached) - 1)
+        each = reading.antennas["users"]
+        require_size(reading.sizes["Nt"], reading.sizes["M"], each, each * (len(reached) - 1))
     except InputError:
         everyone, others = np.False_, others[:_EVES_OF_A_GRID]
     recipe = replace(reading.recipe, bob_users=[bob], eve_users=None)

@@ -9,21 +9,21 @@ from typing import NamedTuple
 
 from ocr_core.io.axes import AXES, Shape, Sizes
 from ocr_core.io.guess.candidates import Candidate
-from ocr_core.io.named_axes import PATHS
+from ocr_core.io.named_axes import ANTENNAS, PATHS
 
-# Frequency responses by their number of axes, from each tool's documentation. A receiver's
-# antennas, a transmitter and a time step are picked by an index.
+# Frequency responses by their number of axes, from each tool's documentation. A transmitter and a
+# time step are picked by an index.
 _RESPONSES = {
-    4: ("receivers", "rx_antennas", "tx_antennas", "subcarriers"),  # DeepMIMO
-    5: ("receivers", "rx_antennas", "tx_antennas", "subcarriers", "1"),  # DeepMIMO, over time
-    6: ("receivers", "rx_antennas", "1", "tx_antennas", "1", "subcarriers"),  # Sionna RT
-    7: ("draws", "receivers", "rx_antennas", "1", "tx_antennas", "1", "subcarriers"),  # Sionna PHY
+    4: ("receivers", ANTENNAS, "tx_antennas", "subcarriers"),  # DeepMIMO
+    5: ("receivers", ANTENNAS, "tx_antennas", "subcarriers", "1"),  # DeepMIMO, over time
+    6: ("receivers", ANTENNAS, "1", "tx_antennas", "1", "subcarriers"),  # Sionna RT
+    7: ("draws", "receivers", ANTENNAS, "1", "tx_antennas", "1", "subcarriers"),  # Sionna PHY
 }
 # Impulse responses likewise. QuaDRiGa's is a plain matrix, then paths and draws.
 _IMPULSES = {
-    "DeepMIMO": ("receivers", "rx_antennas", "tx_antennas", PATHS),
-    "Sionna RT": ("receivers", "rx_antennas", "1", "tx_antennas", PATHS, "1"),
-    "Sionna PHY": ("draws", "receivers", "rx_antennas", "1", "tx_antennas", PATHS, "1"),
+    "DeepMIMO": ("receivers", ANTENNAS, "tx_antennas", PATHS),
+    "Sionna RT": ("receivers", ANTENNAS, "1", "tx_antennas", PATHS, "1"),
+    "Sionna PHY": ("draws", "receivers", ANTENNAS, "1", "tx_antennas", PATHS, "1"),
 }
 _PATHS_WITHOUT_DELAYS = 1.0
 _DELAYS_WITHOUT_PATHS = 2.5
@@ -167,15 +167,17 @@ def _impulses(role: str, shape: Shape, tool: str) -> Iterator[Form]:
 
 def _response(role: str, shape: Shape, axes: tuple[str, ...]) -> Form:
     first, second = AXES[role]
-    meaning = {"receivers": first, "rx_antennas": "1", "tx_antennas": second}
+    meaning = {"receivers": first, "tx_antennas": second}
     if role == "G_ar":
-        meaning |= {"receivers": "1", "rx_antennas": "M"}
+        meaning |= {"receivers": "1", ANTENNAS: "M"}
     named = [(meaning.get(axis, axis), length) for axis, length in zip(axes, shape, strict=True)]
     sizes = {label: length for label, length in named if label not in ("1", PATHS)}
-    picked = sum(label == "1" and length > 1 for label, length in named)
+    if ANTENNAS in sizes:  # The Bobs' number need not be the Eves'.
+        sizes[f"{ANTENNAS} of {first}"] = sizes.pop(ANTENNAS)
+    picked = sum(label in ("1", ANTENNAS) and length > 1 for label, length in named)
     cost = picked * (axes not in (_RESPONSES[6], _RESPONSES[7]))
     # Many times at one frequency are rarer than many paths at one time.
     cost += 2 * (len(shape) > 5 and sizes.get("subcarriers") == 1 and shape[-2] > 1)
-    single = (("subcarriers", 1), (PATHS, 1))
+    single = (("subcarriers", 1), (PATHS, 1), (ANTENNAS, 1))
     labels = tuple("1" if pair in single else pair[0] for pair in named)
     return Form(labels, sizes, {"draws": "response"}, cost)

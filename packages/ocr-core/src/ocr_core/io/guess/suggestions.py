@@ -16,7 +16,7 @@ from ocr_core.io.guess.candidates import Candidate, candidates
 from ocr_core.io.guess.commands import Command, completed
 from ocr_core.io.guess.ranking import Guess, guesses
 from ocr_core.io.layout import ORIENTATIONS
-from ocr_core.io.named_axes import PATHS, STACKED, labelled
+from ocr_core.io.named_axes import ANTENNAS, PATHS, STACKED, labelled
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.workspace import Workspace
 
@@ -44,8 +44,9 @@ def suggestions(workspace: Workspace) -> list[Suggestion]:
     """
     chosen = _under_our_names(workspace) or _guessed(workspace)
     if chosen and "format_version" not in workspace:
-        with contextlib.suppress(InputError):
-            chosen = _with_paths_offered(workspace, chosen)
+        for offer in (_with_antennas_offered, _with_paths_offered):
+            with contextlib.suppress(InputError):
+                chosen = offer(workspace, chosen)
     return chosen
 
 
@@ -92,6 +93,24 @@ def _guessed(workspace: Workspace) -> list[Suggestion]:
 def _but_for_users(command: Command) -> tuple[object, ...]:
     recipe = command.reading.recipe
     return replace(recipe, users=recipe.users and "either"), command.draw, command.requirements
+
+
+def _with_antennas_offered(workspace: Workspace, chosen: list[Suggestion]) -> list[Suggestion]:
+    """Draws that G_ar does not have may be the receivers' antennas."""
+    best = chosen[0].readings[0]
+    if best.draws == 1 or "G_ar" not in best.arrays or best.arrays["G_ar"].shape[-1] > 1:
+        return chosen
+    axes = {
+        role: [ANTENNAS if label == "draws" else label for label in _labels(best, role)]
+        for role in best.stored
+    }
+    for role, labels in axes.items():
+        if labels[:2] == [ANTENNAS, AXES[role][0]]:  # Receivers usually precede their antennas.
+            labels[:2] = labels[1::-1]
+    command = completed(workspace, replace(best.recipe, axes=axes, users=None, one_draw=True))
+    remarks = [one for one in chosen[0].remarks if not one.startswith("draws")]
+    offered = Suggestion([command], [*remarks, "the draws as each receiver's antennas"])
+    return [chosen[0], offered, *chosen[1:]][:MOST]
 
 
 def _with_paths_offered(workspace: Workspace, chosen: list[Suggestion]) -> list[Suggestion]:
