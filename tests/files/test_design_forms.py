@@ -78,6 +78,7 @@ def test_each_form_of_layers_gives_each_streams_covariance(read, form):
         ({}, {"w": BEAMS[0], "Theta": THETA}, "or --surface beyond-diagonal"),
         (STAR, {"phi": SIDES[0]}, r"a STAR surface needs \(2, M=4\)"),
         (STAR, {"phi_r": SIDES[0], "phi_t": SIDES[1], "ur": SIDES[1], "ut": SIDES[0]}, "different"),
+        (STAR, {"theta_r": GAINS, "theta_t": GAINS}, "look like angles"),
         (GROUPED, {"Theta": BLOCKS[:, :, [0, 1, 1]]}, "square blocks"),
         ({"layers": 2}, {"W": COVARIANCES + np.eye(4), "phi": SIDES[0]}, "rank above its 2 layers"),
     ],

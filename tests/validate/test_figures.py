@@ -16,7 +16,7 @@ from ocr_validate.studies.plots import draw_plot
 from ocr_validate.studies.spec import load_study, shown
 from ocr_validate.studies.tables import write_tables
 
-MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_rate", "seconds")
+MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_rate", "objective", "seconds")
 SWEEP = '[sweep]\nparameter = "elements"\nvalues = [16, 32, 64, 128, 256]\n'
 TWO = 'methods = ["joint", "mine:solve"]\n'
 

@@ -72,7 +72,7 @@ class Stated:
         if options.files:
             self._files = read_channels(options)
             channels, draws = self._first_sound(), self._files.draws
-            counts = self._files.bobs, self._files.eves
+            counts = self._files.counts
             self.origin: dict[str, Any] = {"files": [Path(file).name for file in options.files]}
         else:
             parameters = self._restored(stored) | scenario_settings(options)

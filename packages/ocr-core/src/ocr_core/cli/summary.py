@@ -19,6 +19,8 @@ from ocr_core.numerics import squared_norm
 from ocr_core.result import LinkResult, Result, Step
 from ocr_core.rules.registry import RULES
 
+_NEGLIGIBLE = 1e-12
+
 
 def as_text(problem: Problem, result: Result) -> str:
     channels, settings = problem.channels, result.settings
@@ -38,13 +40,12 @@ def as_text(problem: Problem, result: Result) -> str:
     for name, unit in objective_names(problem):
         lines.insert(1, f"  {name:<12} {result.objective:.4f} {unit}")
     lines += [_link_line(problem, link) for link in result.links]
-    lines += _limit_lines(result)
     rule = RULES[settings["constraint"]]
-    if np.size(problem.limits.trusted) - np.count_nonzero(problem.limits.trusted) > 1 and not (
-        rule.bounded or rule.sampled
-    ):
+    capped = problem.eve_count - np.count_nonzero(problem.limits.trusted)
+    if capped > 1 and not (rule.bounded or rule.sampled):
         bound = "at most " * problem.hears_every_stream
         lines.append(f"  Any Eve      true outage {bound}{result.secrecy_outage:.3g}")
+    lines += _limit_lines(result)
     if result.fitting_samples:
         lines.append(
             f"  Confidence   {100 * problem.confidence:g}% for all those bounds together; "
@@ -112,13 +113,17 @@ def _limit_lines(result: Result) -> list[str]:
             eve, _, kind = limit.name.rpartition(" ")
             lines.append(
                 f"  {eve:<12} receives {limit.power_dbm:.3f} dBm as estimated "
-                f"({kind} {limit.limit_dbm:g}), outage {limit.outage:.3g}"
+                f"({kind} {limit.limit_dbm:g}), {_outage(limit.outage)}"
             )
         elif limit is nearest:
             lines.append(f"  {limit.name:<12} {figures}, the nearest of any to its limit")
         elif limit not in antennas:
             lines.append(f"  {'Surface':<12} puts out {figures}")
     return lines
+
+
+def _outage(outage: float) -> str:
+    return f"outage {outage:.3g}" if outage >= _NEGLIGIBLE else f"outage below {_NEGLIGIBLE:g}"
 
 
 def _link_line(problem: Problem, link: LinkResult) -> str:
@@ -138,7 +143,7 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
             f"{link.outage_bound:.3g} (limit {allowed:g}); {limit} bit/s/Hz"
         )
     elif not is_bob:
-        outage = f"true outage {link.outage:.3g}" if link.outage >= 1e-12 else "outage below 1e-12"
+        outage = "true " * (link.outage >= _NEGLIGIBLE) + _outage(link.outage)
         figures = (
             f"{outage} (limit {problem.outage[index]:g}); rate {link.rate:.4f} bit/s/Hz as "
             f"estimated, a margin of {link.limit - link.rate:.4f} to her {limit}"

@@ -125,7 +125,9 @@ class DesignFile:
                 count = phases.array.shape[axis] if phases.array.ndim else 1
                 fits = count > 1 and phases.array.size / count in sizes
                 agrees = beams is None or (
-                    beams.array.ndim > 1 and beams.array.shape[axis] == count
+                    beams.array.ndim > 1
+                    and beams.array.shape[axis] == count
+                    and beams.array.size >= count * self._problem.channels.antennas
                 )
                 if fits and agrees:
                     return axis, count

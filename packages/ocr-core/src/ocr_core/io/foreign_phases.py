@@ -88,6 +88,11 @@ class Phases:
             rows.append(self._without_last(part.name, row))
         if len(rows[0]) != len(rows[1]):
             raise InputError(f"{parts[0].name} and {parts[1].name} differ in length")
+        if not np.imag(rows).any() and np.abs(rows).max(initial=0) > 1.001:
+            raise InputError(
+                f"{parts[0].name} and {parts[1].name} look like angles; a STAR surface needs the "
+                "complex coefficients, with their amplitudes"
+            )
         return np.array(rows)
 
     def _of_star(self, name: str, array: Array) -> Array:

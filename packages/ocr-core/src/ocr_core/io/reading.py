@@ -104,13 +104,19 @@ class Reading:
                 reached |= ((array != 0) & self.arrays["G_ar"].any(axis=1)).any(axis=1)
             elif AXES[role][0] == axis:
                 reached |= array.any(axis=tuple(range(1, array.ndim - 1)))
-        return reached.reshape(-1, self.antennas[axis], self.draws).any(axis=1)
+        return np.asarray(reached.reshape(-1, self.antennas[axis], self.draws).any(axis=1))
 
     def __str__(self) -> str:
         return f"{self.receivers()}, {counted(self.draws, 'draw')}"
 
+    @property
+    def counts(self) -> tuple[int, int]:
+        """The Bobs, of whom a file's group is one, and the Eves."""
+        groups = self._marks.get("bob_groups")
+        return self.bobs if groups is None else np.unique(groups).size, self.eves
+
     def receivers(self) -> str:
-        kinds = zip((self.bobs, self.eves), ("Bob", "Eve"), self._each, strict=True)
+        kinds = zip(self.counts, ("Bob", "Eve"), self._each, strict=True)
         return ", ".join(
             counted(count, noun) + f" of {each} antennas" * (count > 0 and each > 1)
             for count, noun, each in kinds
