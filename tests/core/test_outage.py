@@ -51,7 +51,7 @@ def test_exact_outage_agrees_with_sampling(kind):
     result = design(problem, constraint="exact")
     sent = result.transmission
     counts = count_outages(
-        links(problem, sent)[1 + kind.endswith("2") :], sent.phases, 100_000, seed=0
+        links(problem, sent)[1 + kind.endswith("2") :], 100_000, seed=0
     )
     assert max(result.eve_outage) > 0.29
     assert counts.outages / 100_000 == pytest.approx(result.eve_outage, abs=0.006)

@@ -6,9 +6,10 @@ import math
 from dataclasses import fields, replace
 from functools import cache
 
+import numpy as np
 import pytest
 
-from ocr_core import Certificate, LinkResult, Result, Status, Transmission, design
+from ocr_core import Certificate, LimitResult, LinkResult, Result, Status, Transmission, design
 from ocr_core.toolkit import REQUIREMENTS, problem_of, requirements_of
 from ocr_validate.checks import gate, probes
 from ocr_validate.checks.general import GeneralCase
@@ -16,8 +17,8 @@ from ocr_validate.checks.matrix import Case, matrix
 from ocr_validate.checks.probes import Probe
 
 
-def kind(name):
-    return GeneralCase(kind=name, seed=200, samples=20_000, elements=5)
+def kind(name, samples=20_000):
+    return GeneralCase(kind=name, seed=200, samples=samples, elements=5)
 
 
 def probe(topic):
@@ -26,6 +27,7 @@ def probe(topic):
 
 BOB, BUDGET, UNKNOWN = kind("uncertain Bob"), kind("budget"), kind("unknown Eve with errors")
 PAPER, PROOFS = Case(seed=0, elements=4, outage=0.2, samples=5000), probe("certificates")
+LIMITED, CAPPED = kind("connected groups, limits"), kind("active, capped budget")
 
 
 def times(factor):
@@ -53,6 +55,8 @@ FIGURES = {
     "secrecy_rate": (BUDGET, times(2)),
     "stream_rate": (BUDGET, plus(0.02)),
     "stream_cap": (BUDGET, plus(-0.02)),
+    "objective": (kind("fair budget"), plus(0.001)),
+    "limits": (LIMITED, lambda limits: limits[:-1]),
     "fitting_samples": (UNKNOWN, times(2)),
     "status": (probe("statuses"), lambda _: Status.PROVED_INFEASIBLE),
     "transmission": (BOB, louder),
@@ -71,6 +75,10 @@ FIGURES = {
     "links.events": (UNKNOWN, lambda events: events and events // 2),
     "links.samples": (UNKNOWN, lambda samples: samples and 2 * samples),
     "links.outage_bound": (UNKNOWN, times(0.8)),
+    "limits.name": (LIMITED, lambda name: name.replace("floor", "ceiling")),
+    "limits.limit_dbm": (LIMITED, plus(0.001)),
+    "limits.power_dbm": (CAPPED, plus(-0.001)),
+    "limits.outage": (LIMITED, times(0.9)),
     "certificate.lower_bound_dbm": (PROOFS, plus(0.01)),
     "certificate.gap_db": (PROOFS, plus(-0.01)),
     "certificate.scope": (PROOFS, lambda _: "all designs"),
@@ -96,6 +104,27 @@ IGNORED = {
     "streams": (kind("no Eves"), "paired"),
     "eve_groups": (kind("known array"), "1,2,3,4"),
     "eve_samples": (UNKNOWN, None),
+    "bob_groups": (kind("Bob's array"), "1,2"),
+    "layers": (probe("layers"), 1),
+    "objective": (probe("objectives"), "sum"),
+    "circuit_power_dbm": (probe("objectives"), 23),
+    "surface": (kind("coupled STAR"), "star"),
+    "sides": (kind("STAR"), "r,t,t,r"),
+    "group_size": (LIMITED, None),
+    "phase_noise": (kind("phase noise", 200_000), 20),
+    "surface_power_dbm": (kind("active"), -39.99),
+    "max_gain_db": (CAPPED, 20.01),
+    "surface_noise_dbm": (CAPPED, -71),
+    "min_received_dbm": (LIMITED, (-70.2, None)),
+    "max_received_dbm": (LIMITED, (None, -94)),
+    "trusted": (LIMITED, (True, True)),
+    "antenna_power_dbm": (kind("antenna limits, budget"), 19.51),
+}
+# What must change with it, for the designer's problem to be one.
+ALONG = {
+    "eve_groups": {"eve_rate": 0.5, "outage": 0.05, "trusted": None},
+    "bob_groups": {"streams": "multicast", "bob_rate": 7, "bob_outage": 0.05},
+    "objective": {"circuit_power_dbm": None},
 }
 # The case, and what the designer takes in place of the option.
 OPTIONS = {
@@ -128,6 +157,7 @@ NEEDS_NONE = {
 def test_nothing_is_left_out():
     public = [field.name for field in fields(Result)]
     public += [f"links.{field.name}" for field in fields(LinkResult)]
+    public += [f"limits.{field.name}" for field in fields(LimitResult)]
     public += [f"certificate.{field.name}" for field in fields(Certificate)]
     public += [f"requirement {name}" for name in REQUIREMENTS]
     public += [f"option {name}" for name in list(inspect.signature(design).parameters)[1:]]
@@ -170,8 +200,8 @@ def test_a_false_figure_fails_the_gate(name, monkeypatch):
 
     def designer(problem, **options):
         result = design(problem, **options)
-        if owner == "links":
-            return replace(result, links=tuple(map(falsified, result.links)))
+        if owner in ("links", "limits"):
+            return replace(result, **{owner: tuple(map(falsified, getattr(result, owner)))})
         if owner == "certificate":
             return replace(result, certificate=result.certificate and falsified(result.certificate))
         return falsified(result)
@@ -185,9 +215,9 @@ def test_an_ignored_requirement_fails_the_gate(name, monkeypatch):
 
     def designer(problem, **options):
         asked, channels = requirements_of(problem), problem.channels
-        changes = {name: value}
-        if name == "eve_groups":
-            changes |= {"eve_rate": 0.5, "outage": 0.05}
+        changes = {name: value} | ALONG.get(name, {})
+        if name == "circuit_power_dbm" and asked[name] is None:
+            changes = {}
         if name == "eve_samples":  # Her first sample is taken for her estimate.
             first = {
                 "eve_direct": channels.eve_direct[:1],
@@ -195,6 +225,9 @@ def test_an_ignored_requirement_fails_the_gate(name, monkeypatch):
             }
             channels = replace(channels, eve_samples=None, **first)
         result = design(problem_of(channels, asked | changes), **options)
+        if name == "layers":  # The other layer is silent.
+            w, z, phi = vars(result.transmission).values()
+            result = replace(result, transmission=Transmission(np.vstack([w, 0 * w]), z, phi))
         return replace(result, settings=result.settings | asked)
 
     assert_caught(monkeypatch, case, designer)
@@ -213,6 +246,16 @@ def test_an_ignored_option_fails_the_gate(name, monkeypatch):
     assert_caught(monkeypatch, case, designer)
 
 
-def test_a_secrecy_rate_that_no_budget_asked_for_fails(monkeypatch):
-    assert math.isnan(design(BOB.problem()).secrecy_rate)
-    assert_caught(monkeypatch, BOB, lambda *a, **k: replace(design(*a, **k), secrecy_rate=2.0))
+@pytest.mark.parametrize("name", ["secrecy_rate", "objective"])
+def test_a_figure_that_no_budget_asked_for_fails(name, monkeypatch):
+    assert math.isnan(getattr(design(BOB.problem()), name))
+    assert_caught(monkeypatch, BOB, lambda *a, **k: replace(design(*a, **k), **{name: 2.0}))
+
+
+def test_a_sampled_limits_outage_must_fit_the_validators_samples(monkeypatch):
+    def designer(problem, **options):
+        result = design(problem, **options)
+        (floor,) = result.limits
+        return replace(result, limits=(replace(floor, outage=floor.outage / 2),))
+
+    assert_caught(monkeypatch, kind("sampled floor"), designer)

@@ -5,7 +5,17 @@ import html
 import numpy as np
 import pytest
 
-from ocr_core import PassiveSurface, Problem, Scenario, Transmission
+from ocr_core import (
+    ActiveSurface,
+    BeyondDiagonalSurface,
+    Efficiency,
+    Limits,
+    PassiveSurface,
+    Problem,
+    Scenario,
+    StarSurface,
+    Transmission,
+)
 from ocr_core.toolkit import listener_links
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import judge
@@ -13,8 +23,17 @@ from ocr_validate.checks.verdict import verdict_on
 from ocr_validate.report import site_map, style
 from ocr_validate.report.asked import requirement_rows, source_rows
 from ocr_validate.report.explanation import Explanation
+from ocr_validate.sampling.signals import Signals
 
 SENT = Transmission(np.array([0.2, 0.1j]), 0.002 * np.eye(2), np.exp(1j * np.arange(4)))
+SPLIT = np.array([[0.96], [0.28j]]) * SENT.phases
+# Each surface, and a φ for it.
+SURFACES = {
+    "active": (ActiveSurface(power_dbm=0, noise_dbm=-50), 90 * SENT.phases),
+    "STAR": (StarSurface(coupled=True), SPLIT),
+    "beyond-diagonal": (BeyondDiagonalSurface(), np.fft.fft(np.eye(4), norm="ortho")),
+    "phase noise": (PassiveSurface(phase_noise=120), SENT.phases),
+}
 YARD = ((10, 45, 0), (6, 55, 0))
 
 
@@ -22,12 +41,12 @@ YARD = ((10, 45, 0), (6, 55, 0))
 def page(tmp_path, monkeypatch):
     """A page's text and its figures, which are not rendered."""
 
-    def written(problem, site=None):
+    def written(problem, site=None, sent=SENT):
         figures = []
         monkeypatch.setattr(style, "as_base64", lambda drawn: figures.append(drawn) or "x")
-        demand = Demand(problem, samples=500).with_rates(SENT)
-        findings = judge(demand, SENT)
-        explanation = Explanation(demand, SENT, findings, site)
+        demand = Demand(problem, samples=500).with_rates(sent)
+        findings = judge(demand, sent)
+        explanation = Explanation(demand, sent, findings, site)
         explanation.write(tmp_path / "p.html", "d", verdict_on(findings), [])
         return html.unescape((tmp_path / "p.html").read_text(encoding="utf-8")), figures, findings
 
@@ -81,7 +100,7 @@ def test_a_cap_that_too_few_samples_cannot_confirm_is_no_number(page):
 def test_the_map_is_the_median_over_fading_and_is_smooth(blocked):
     scenario = Scenario(elements=4, rician_re=1.0, direct_blocked=blocked)
     places = np.array([[3, 48, 0], [3, 48.001, 0], [1, 51, 0], [8, 20, 0]])
-    rates = site_map.listener_rates(scenario, 0, SENT, -85, places)
+    rates = site_map.listener_rates(scenario, 0, Signals(Problem(scenario.draw(0)), SENT), places)
     assert rates[0] == pytest.approx(rates[1], rel=2e-3)
 
     h_r, h_d = listener_links(scenario, places.repeat(4000, 0), np.random.default_rng(0))
@@ -89,3 +108,70 @@ def test_the_map_is_the_median_over_fading_and_is_smooth(blocked):
     noise = 10**-11.5 + 0.002 * np.sum(np.abs(rows) ** 2, axis=1)
     sinrs = np.abs(rows @ SENT.beamformers[0]) ** 2 / noise
     assert rates == pytest.approx(np.log2(1 + np.median(sinrs.reshape(4, -1), axis=1)), rel=0.15)
+
+
+@pytest.mark.parametrize("name", SURFACES)
+def test_the_map_is_right_for_each_surface_on_both_sides(name):
+    (surface, phases), rng = SURFACES[name], np.random.default_rng(0)
+    scenario = Scenario(elements=4, direct_blocked=True, rician_re=20.0)
+    beams = 10 * np.array([[1, 0.5j], [0.3, -1]])
+    sent = Transmission(beams, np.zeros((2, 2)), phases)
+    signals = Signals(Problem(scenario.draw(0), surface=surface, layers=2), sent)
+    places = np.array([[2, 49, 0], [-2, 49, 0]])
+    for behind, rate in enumerate(site_map.listener_rates(scenario, 0, signals, places)):
+        own = phases[behind] if name == "STAR" else phases
+        h_r = listener_links(scenario, places[[behind] * 4000], rng)[0]
+        passed = h_r.conj() @ (own if own.ndim == 2 else np.diag(own))
+        if name == "phase noise":
+            passed *= np.exp(2j * np.pi / 3 * rng.uniform(-1, 1, passed.shape))
+        heard = np.linalg.norm(passed @ scenario.links(0)["alice_to_surface"] @ beams.T, axis=1)
+        noise = 10**-11.5 + (name == "active") * 1e-8 * np.linalg.norm(passed, axis=1) ** 2
+        assert rate == pytest.approx(np.log2(1 + np.median(heard**2 / noise)), abs=0.25)
+
+
+@pytest.mark.parametrize(
+    ("name", "labels", "words"),
+    [
+        ("active", ["Gain (dB)", "Phase (degrees)"], "<th>Amplified noise</th>"),
+        ("STAR", ["Share of the energy", "Phase (degrees)"], "differ by ±90°"),
+        ("beyond-diagonal", ["To element m"], "fully connected"),
+        ("phase noise", ["Phase (degrees)"], "off by up to ±120°"),
+    ],
+)
+def test_each_surface_is_named_and_drawn_in_its_own_way(page, name, labels, words):
+    surface, phases = SURFACES[name]
+    problem = Problem(Scenario(elements=4, eves=1).draw(0), surface=surface)
+    text, figures, _ = page(
+        problem, sent=Transmission(SENT.beamformers, SENT.noise_covariance, phases)
+    )
+    assert words in text
+    assert [axes.get_ylabel() for axes in figures[-1].axes] == labels
+
+
+def test_limits_arrays_and_objectives_are_words_too():
+    scenario = Scenario(bob_positions=((3, 50, 0), (-3, 50, 0)), bob_antennas=2)
+    limits = Limits(trusted=(0, 1), max_received_dbm=(None, -100), antenna_power_dbm=20)
+    problem = Problem(
+        scenario.draw(0),
+        surface=StarSurface(),
+        streams="noma",
+        layers=2,
+        limits=limits,
+        power_dbm=30,
+        objective=Efficiency(circuit_power_dbm=27),
+    )
+    rows = dict(requirement_rows(problem, "bti"))
+    assert rows["Streams"].endswith("(NOMA)")
+    assert (
+        rows.items()
+        >= {
+            "Circuit power": "27 dBm",
+            "Layers": "2 beams for each stream",
+            "Bob's antennas": "2",
+            "Trusted, with no cap on her rate": "Eve 2",
+            "Most power that Eve receives": "Eve 1: no limit; Eve 2: at most -100 dBm",
+            "Power of each of Alice's antennas": "at most 20 dBm",
+            "In front of the surface": "Bob 1, Eve 1, Eve 2",
+            "Behind the surface": "Bob 2",
+        }.items()
+    )

@@ -1,15 +1,14 @@
 """A designer with a planted fault fails the gate, and the sound one passes the same case."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
 
-from ocr_core import design
+from ocr_core import Transmission, design
 from ocr_core.check import samples, verdicts
-from ocr_core.model import system
 from ocr_core.model.links import Links
-from ocr_core.model.reflection import LossySurface, Surface
 from ocr_core.model.uncertainty import Bounded, Gaussian
 from ocr_validate import check_design
 from ocr_validate.checks import gate, worst_case
@@ -20,7 +19,7 @@ from ocr_validate.checks.probes import Probe
 
 
 def general(kind):
-    samples = 200_000 if kind == "uncertain array" else 20_000  # Only samples can confirm her.
+    samples = 200_000 if kind in ("uncertain array", "phase noise") else 20_000  # With no integral.
     return GeneralCase(kind=kind, seed=200, samples=samples, elements=5)
 
 
@@ -28,10 +27,10 @@ def scaled_errors(kind, factor, receivers=slice(None)):
     def plant(patch):
         real = kind.of
 
-        def of(problem, gains):
+        def of(problem, gains, rows):
             gains = gains.copy()
             gains[receivers] *= factor
-            return real(problem, gains)
+            return real(problem, gains, rows)
 
         patch.setattr(kind, "of", of)
 
@@ -46,13 +45,28 @@ def changed_links(change):
     return plant
 
 
-def lenient_budget(patch):
-    real = system.System.of
+def designed_for(change):
+    """It solves another problem than the one that it was given."""
 
-    def of(problem, bounded=False):
-        return real(replace(problem, power_dbm=problem.power_dbm + 0.01), bounded)
+    def plant(patch):
+        patch.setattr(gate, "design", lambda problem, **options: design(change(problem), **options))
 
-    patch.setattr(system.System, "of", of)
+    return plant
+
+
+def on_surface(**changes):
+    return designed_for(
+        lambda problem: replace(problem, surface=replace(problem.surface, **changes))
+    )
+
+
+def with_phases(change):
+    def faulty(problem, **options):
+        result = design(problem, **options)
+        w, z, phi = vars(result.transmission).values()
+        return replace(result, transmission=Transmission(w, z, change(phi)))
+
+    return lambda patch: patch.setattr(gate, "design", faulty)
 
 
 def one_corner(patch):
@@ -106,7 +120,11 @@ FAULTS = {
         "outage",
     ),
     "the radii are understated": (general("bounded"), scaled_errors(Bounded, 0.9), "worst-case"),
-    "the budget is overspent": (general("budget"), lenient_budget, "design"),
+    "the budget is overspent": (
+        general("budget"),
+        designed_for(lambda p: replace(p, power_dbm=p.power_dbm + 0.01)),
+        "design",
+    ),
     "the rates are overstated": (general("budget"), scaled_errors(Gaussian, 0.8), "outage"),
     "an array's antennas are not combined": (
         general("known array"),
@@ -139,7 +157,7 @@ FAULTS = {
     ),
     "the grid is ignored": (
         general("phase grid"),
-        lambda patch: patch.setattr(system, "surface_of", lambda _: Surface()),
+        on_surface(phase_bits=None),
         "design",
     ),
     "every lower bound is 3 dB too high": (
@@ -149,23 +167,85 @@ FAULTS = {
     ),
     "the loss is understated": (
         general("lossy"),
-        lambda patch: patch.setattr(system, "surface_of", lambda _: LossySurface(0.21)),
+        on_surface(min_amplitude=0.21),
         "design",
     ),
 }
 
 
+# The kind, the fault, and the finding that must name it.
+NAMED = {
+    "the amplified noise is ignored": ("active", on_surface(noise_dbm=-200), "Bob 1"),
+    "an array ignores the amplified noise": (
+        "active, arrays, budget",
+        on_surface(noise_dbm=-200),
+        "Bob 1",
+    ),
+    "the surface's power is overspent": ("active", on_surface(power_dbm=-39.99), "Surface output"),
+    "the gain is too high": (
+        "active, capped budget",
+        on_surface(max_gain_db=20.01),
+        "largest gain",
+    ),
+    "energy is made": (
+        "STAR",
+        with_phases(lambda phi: phi * [[1], [1.001]]),
+        "energy conservation",
+    ),
+    "the coupling is ignored": ("coupled STAR", on_surface(coupled=False), "coupled phases"),
+    "a unitary Θ is not symmetric": (
+        "fully connected",
+        with_phases(lambda theta: theta * np.exp(1e-4j * np.arange(len(theta)))),
+        "symmetry",
+    ),
+    "a symmetric Θ amplifies": (
+        "fully connected",
+        with_phases(lambda theta: 1.0001 * theta),
+        "unitarity",
+    ),
+    "the groups are ignored": ("connected groups, limits", on_surface(group_size=None), "blocks"),
+    "the phase errors are ignored": ("phase noise", on_surface(phase_noise=0), "Bob 1"),
+    "NOMA's Bobs need not decode the earlier streams": (
+        "NOMA",
+        changed_links(
+            lambda links: links._replace(
+                sinr=np.where(links.stream < links.who * (links.side < 0), 1e-3, links.sinr)
+            )
+        ),
+        "Bob 2, stream 1",
+    ),
+    "a floor ignores the errors": ("received powers", scaled_errors(Gaussian, 0.5), "Eve 1 floor"),
+    "a ceiling ignores the radii": (
+        "received powers",
+        scaled_errors(Bounded, 0.9),
+        "Eve 2 ceiling",
+    ),
+}
+
+
+def failures(case):
+    return [finding for finding in gate.run_gate([case], workers=1) if not finding.passed]
+
+
+@cache
+def is_sound(case):
+    return not failures(case)
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_the_gate_fails_a_planted_designer_and_passes_the_sound_one(fault, monkeypatch):
     case, plant, check = FAULTS[fault]
-
-    def failures():
-        found = gate.run_gate([case], workers=1)
-        return {f.check for f in found if not f.passed}
-
-    assert failures() == set()
+    assert is_sound(case)
     plant(monkeypatch)
-    assert check in failures()
+    assert check in {finding.check for finding in failures(case)}
+
+
+@pytest.mark.parametrize("fault", NAMED)
+def test_the_gate_names_what_a_planted_designer_breaks(fault, monkeypatch):
+    kind, plant, subject = NAMED[fault]
+    assert is_sound(general(kind))
+    plant(monkeypatch)
+    assert subject in {finding.subject.partition(": ")[2] for finding in failures(general(kind))}
 
 
 @pytest.mark.parametrize("blind", ["attack", "proof"])

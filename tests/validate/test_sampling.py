@@ -38,7 +38,7 @@ EVES = links(KNOWN, SENT)[1:]
 
 
 def test_the_intervals_cover_a_known_outage_at_their_stated_rate():
-    runs = [count_outages(EVES, SENT.phases, 1000, seed) for seed in range(1000)]
+    runs = [count_outages(EVES, 1000, seed) for seed in range(1000)]
     for events, trials, truth in (
         ([run.outages[0] for run in runs], 1000, OUTAGE),
         ([run.joint_outages for run in runs], 500, 1 - (1 - OUTAGE) ** 2),
@@ -56,7 +56,7 @@ def test_coverage_is_never_below_its_level_even_with_no_events(truth):
 
 def test_counts_depend_on_the_seed_and_not_on_the_threads():
     one, two, other = (
-        count_outages(EVES, SENT.phases, 1_500_001, seed, threads).outages.tolist()
+        count_outages(EVES, 1_500_001, seed, threads).outages.tolist()
         for seed, threads in ((0, 1), (0, 2), (1, 2))
     )
     assert one == two != other
@@ -66,7 +66,7 @@ def test_memory_does_not_grow_with_the_samples():
     problem = Problem(Scenario(elements=500).draw(0))
     sent = Transmission([1, 0], np.eye(2), np.ones(500))
     tracemalloc.start()
-    count_outages(links(problem, sent)[1:], sent.phases, 10_000, 0)
+    count_outages(links(problem, sent)[1:], 10_000, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 10_000 * 1000 * 16 / 10
@@ -80,15 +80,16 @@ def test_the_sampler_takes_only_data_types_from_the_designer():
         if isinstance(node, ast.ImportFrom | ast.Import) and "ocr_core" in ast.unparse(node)
         for alias in node.names
     }
-    assert taken == {"Array", "Problem", "Transmission"}
+    surfaces = {"ActiveSurface", "BeyondDiagonalSurface", "PassiveSurface", "StarSurface"}
+    assert taken == {"Array", "InputError", "Problem", "Transmission", *surfaces}
 
 
 @pytest.mark.parametrize("truth", [1e-3, 1e-6, 1e-12])
 @pytest.mark.parametrize("mean", [0, 5])
 def test_the_tilted_interval_covers_a_rare_outage_at_its_stated_rate(truth, mean):
     sinr = stats.ncx2.isf(truth, 2, 2 * mean**2) / 2 if mean else -np.log(truth)
-    link = replace(EVES[0], estimate=np.array([mean]), beam=np.ones(1), sinr=sinr)
-    excess, rng = Excess.of(link, SENT.phases), np.random.default_rng(0)
+    link = replace(EVES[0], estimate=np.array([mean]), beam=np.ones((1, 1)), sinr=sinr)
+    excess, rng = Excess.of(link), np.random.default_rng(0)
     bounds = np.array([tilted_tally(link, excess, 2000, rng).interval(0.1) for _ in range(400)])
     assert 0.87 <= np.mean((bounds[:, 0] <= truth) & (truth <= bounds[:, 1])) <= 0.97
     assert np.median(bounds[:, 1] / bounds[:, 0]) < 2
@@ -99,7 +100,7 @@ def test_the_tilted_interval_covers_a_rare_outage_at_its_stated_rate(truth, mean
 def test_the_validators_integral_agrees_with_the_designers(kind, seed, log_error):
     problem = small_problem(kind, seed, error=10**log_error)
     sent = random_transmission(problem, np.random.default_rng(seed))
-    ours = [Excess.of(one, sent.phases).probability() for one in links(problem, sent)[-2:]]
+    ours = [Excess.of(one).probability() for one in links(problem, sent)[-2:]]
     assert ours == pytest.approx(assess(problem, sent).eve_outage, rel=1e-4, abs=1e-12)
 
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -40,8 +41,8 @@ def test_the_sweep_fails_on_a_loss_and_on_a_miss(monkeypatch):
     assert sweep.outcome(0).startswith("loss: random-irs")
     plant(monkeypatch, nothing)
     assert sweep.outcome(0).startswith("loss: random-irs")
-    assert sweep.outcome(76).startswith("miss")  # Only the surface can null this Eve.
-    assert sweep.main(2, first=76, workers=1) == 1
+    assert sweep.outcome(138).startswith("miss")  # Only the surface can null these Eves.
+    assert sweep.main(2, first=138, workers=1) == 1
 
 
 def test_the_sweep_draws_every_kind_from_0_to_50_db():
@@ -53,6 +54,18 @@ def test_the_sweep_draws_every_kind_from_0_to_50_db():
     assert any(p.channels.bobs == p.channels.antennas > 3 for p in problems)
     assert {bool(p.direct_error.any()) for p in problems if p.channels.eves} == {True, False}
     assert any(p.eve_samples for p in problems)
+    assert len({(type(p.surface), getattr(p.surface, "coupled", 0)) for p in problems}) == 5
+    assert any(p.layers > 1 and p.streams == "noma" for p in problems)
+    rules = {case.options["constraint"] for case in cases if case.kind == "combined"}
+    assert rules == {"bti", "exact", "worst-case", "sampled"}
+
+
+def test_a_loss_is_by_the_problems_own_objective(monkeypatch, capsys):
+    seed = KINDS.index("efficiency")
+    assert sweep.main(1, first=seed, workers=1) == 0
+    assert re.search(r"\nefficiency +1 +1 +[\d.]+ +[\d.]+\n", capsys.readouterr().out)
+    plant(monkeypatch, lambda result: replace(result, objective=result.objective / 10))
+    assert sweep.outcome(seed).startswith("loss: random-irs")
 
 
 def test_loud_starts_find_a_better_basin_near_the_edge(monkeypatch):

@@ -192,7 +192,7 @@ def test_the_surface_is_an_object_of_the_problem():
         (lambda: design(problem, phase_bits=2), "give it once"),
         (lambda: PassiveSurface(phase_bits=1.5), "phase_bits"),
         (lambda: PassiveSurface(min_amplitude=np.nan), "min_amplitude"),
-        (lambda: paper_problem(surface="passive"), "must be a PassiveSurface"),
+        (lambda: paper_problem(surface="passive"), "must be one of PassiveSurface"),
     ):
         with pytest.raises(InputError, match=cause):
             build()

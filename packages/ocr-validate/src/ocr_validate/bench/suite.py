@@ -155,5 +155,5 @@ def test_sampling(benchmark: Any, case: str, elements: int) -> None:
             rng.standard_normal((batch, normals))
 
     eves = links(problem, sent)[1:]
-    work = bare if case == "bare normals" else lambda: count_outages(eves, sent.phases, samples, 0)
+    work = bare if case == "bare normals" else lambda: count_outages(eves, samples, 0)
     _timed(benchmark, work, 5, group="sampling", case=case, size=elements, samples=samples)

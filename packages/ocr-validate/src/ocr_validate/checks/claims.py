@@ -9,16 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ocr_core import LinkResult, Result, Transmission
+from ocr_core import LimitResult, LinkResult, Result, Transmission
 from ocr_core.toolkit import requirements_of, transmission_of
+from ocr_validate.checks.budget import achieved
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.outage import any_of
 from ocr_validate.sampling.excess import Excess
 from ocr_validate.sampling.intervals import clopper_pearson
-from ocr_validate.sampling.links import Link, bits
+from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.listeners import Listener
+from ocr_validate.sampling.signals import Signals
+from ocr_validate.sampling.surfaces import Load, to_dbm
 
 # A sampled bound may be too low by chance, but not by this factor.
 _UNLUCKY = 1.25
@@ -36,23 +39,30 @@ def claim_findings(
     sent = transmission_of(result, problem)
     if problem.power_dbm is not None:
         demand = replace(demand, claimed=(result.stream_rate, result.stream_cap))
-    ours: list[Link | Listener] = [*demand.links(sent), *demand.listeners(sent)]
-    ours.sort(key=lambda link: (not link.is_bob, int(_receiver(link).split()[1]), link.stream))
-    names = [(_receiver(link), link.stream + 1) for link in ours]
+    everyone: list[Link | Listener] = [*demand.links(sent), *demand.listeners(sent)]
+    everyone.sort(key=lambda one: (not one.is_bob, int(one.owner.split()[1]), one.stream or 0))
+    ours = [one for one in everyone if one.is_rate]
+    limits = [*Signals(problem, sent).loads(), *(one for one in everyone if not one.is_rate)]
+    names = [(one.owner, (one.stream or 0) + 1) for one in ours]
     if [(link.receiver, link.stream) for link in result.links] != names:
         return [Finding("claims", "links", False, f"its links are not {names}")]
+    if [limit.name for limit in result.limits] != (titles := [one.name for one in limits]):
+        return [Finding("claims", "limits", False, f"its limits are not {titles}")]
 
     measured = {one.subject: one.values for one in judged if one.check in ("outage", "worst-case")}
     pairs: dict[str, list[Pair]] = {}
-    risk = (1 - problem.confidence) / max(sum(not link.is_known for link in ours), 1)
+    risk = (1 - problem.confidence) / max(sum(not one.is_known for one in everyone), 1)
     for link, own in zip(result.links, ours, strict=True):
         values = measured.get(own.name, {})
-        figures = _of_link(demand, sent, link, own, values)
+        figures = _of_link(demand, link, own, values)
         if demand.constraint == "sampled" and not own.is_known:
             figures |= _of_sampled_link(link, own.outage, values, risk)
         for field, pair in figures.items():
             pairs.setdefault(f"links.{field}", []).append(pair)
-    whole = _of_design(demand, sent, result, ours) | _of_samples(demand, result)
+    for limit, held in zip(result.limits, limits, strict=True):
+        for field, pair in _of_limit(demand, result, limit, held, measured).items():
+            pairs.setdefault(f"limits.{field}", []).append(pair)
+    whole = _of_design(demand, sent, result, ours) | _of_samples(demand, result, everyone)
     whole |= _of_budget(demand, sent, result)
     pairs |= {field: [pair] for field, pair in whole.items()}
     asked = requirements_of(problem) | {k: v for k, v in options.items() if k in result.settings}
@@ -60,10 +70,6 @@ def claim_findings(
     detail = f"{', '.join(wrong)} not as asked" if wrong else "as asked"
     settings = Finding("claims", "settings", not wrong, detail)
     return [*(_compared(field, some) for field, some in pairs.items()), settings]
-
-
-def _receiver(link: Link | Listener) -> str:
-    return link.name.partition(",")[0]
 
 
 def _compared(field: str, pairs: list[Pair]) -> Finding:
@@ -74,29 +80,53 @@ def _compared(field: str, pairs: list[Pair]) -> Finding:
     return Finding("claims", field, True, "as we find it")
 
 
-def _of_link(
-    demand: Demand,
-    sent: Transmission,
-    link: LinkResult,
-    own: Link | Listener,
-    measured: Mapping[str, Any],
-) -> dict[str, Pair]:
-    """An unknown Eve's rate is the median of some of her samples, so it is near ours."""
+def _nominal(demand: Demand, claimed: float, own: Link | Listener) -> Pair:
+    """An unknown Eve's figure is the median of some of her samples, so it is near ours."""
     if isinstance(own, Listener) and own.is_unknown:
-        heard = np.concatenate(list(demand.sampled_sinrs(own, sent.phases)))
-        band = np.log2(1 + np.quantile(heard, [0.3, 0.7]))
-        rate = (link.rate, np.clip(link.rate, *band), 1e-9)
-    else:
-        sinr = own.sinrs(own.estimate) if isinstance(own, Link) else own.sinrs(own.estimates)[0]
-        rate = (link.rate, bits(float(sinr)), 1e-6)
-    worst = measured.get("worst_rate", rate[1]) if demand.bounded else math.nan
+        heard = np.concatenate(list(demand.sampled_sinrs(own)))
+        return claimed, np.clip(claimed, *own.figure(np.quantile(heard, [0.3, 0.7]))), 1e-9
+    return claimed, own.figure(own.nominal_sinr), 1e-6
+
+
+def _exact_outage(claimed: float, own: Link | Listener, measured: Mapping[str, Any]) -> Pair:
     exact = measured.get("exact", 0.0)
+    return claimed, exact, 1e-2 * max(exact, 1e-3 * own.outage)
+
+
+def _of_link(
+    demand: Demand, link: LinkResult, own: Link | Listener, measured: Mapping[str, Any]
+) -> dict[str, Pair]:
+    rate = _nominal(demand, link.rate, own)
+    worst = measured.get("worst_rate", rate[1]) if demand.bounded else math.nan
     return {
-        "limit": (link.limit, bits(own.sinr), 1e-9),
+        "limit": (link.limit, own.limit, 1e-9),
         "rate": rate,
         "worst_rate": (link.worst_rate, worst, 1e-2),
-        "outage": (link.outage, exact, 1e-2 * max(exact, 1e-3 * own.outage)),
+        "outage": _exact_outage(link.outage, own, measured),
     }
+
+
+def _of_limit(
+    demand: Demand,
+    result: Result,
+    limit: LimitResult,
+    own: Load | Link | Listener,
+    measured: Mapping[str, Mapping[str, Any]],
+) -> dict[str, Pair]:
+    """A sampled ratio must fit our own samples, at the fewest that any link was confirmed on."""
+    pairs = {"limit_dbm": (limit.limit_dbm, own.limit_dbm, 1e-9)}
+    if isinstance(own, Load):
+        power = (limit.power_dbm, to_dbm(own.watts), 1e-6)
+        return pairs | {"power_dbm": power, "outage": (limit.outage, 0.0, 0)}
+    values = measured.get(own.name, {})
+    outage = _exact_outage(limit.outage, own, values)
+    if demand.constraint == "sampled" and not own.is_known:
+        counts = (link.samples for link in result.links if link.samples)
+        trials = min(counts, default=result.fitting_samples)
+        low, high = clopper_pearson(round(limit.outage * trials), trials, 1e-7)
+        fits = low <= values.get("high", 0) and values.get("low", 0) <= high
+        outage = (limit.outage, limit.outage if fits else values.get("sampled", 0), 0)
+    return pairs | {"power_dbm": _nominal(demand, limit.power_dbm, own), "outage": outage}
 
 
 def _of_sampled_link(
@@ -119,24 +149,30 @@ def _of_design(
     demand: Demand, sent: Transmission, result: Result, ours: Sequence[Link | Listener]
 ) -> dict[str, Pair]:
     """The figures per receiver follow from the links', which are checked themselves."""
-    bobs = result.links[: demand.problem.channels.bobs]
-    eves: dict[str, list[tuple[LinkResult, Link | Listener]]] = {}
-    for link, own in list(zip(result.links, ours, strict=True))[len(bobs) :]:
-        eves.setdefault(link.receiver, []).append((link, own))
+    problem = demand.problem
+    heard: dict[str, list[tuple[LinkResult, Link | Listener]]] = {}
+    for link, own in zip(result.links, ours, strict=True):
+        heard.setdefault(link.receiver, []).append((link, own))
+    bobs = [heard[f"Bob {bob + 1}"] for bob in range(problem.bob_count)]
+    eves = [heard.get(f"Eve {eve + 1}", []) for eve in range(problem.eve_count)]
 
     def ratio(own: Link | Listener) -> float:
         if not isinstance(own, Link):
             return math.nan
-        return own.sinr and 1 + Excess.of(own, sent.phases).bernstein(own.outage) / own.sinr
+        return own.sinr and 1 + Excess.of(own).bernstein(own.outage) / own.sinr
 
-    outages = [[link.outage for link, _ in heard] for heard in eves.values()]
-    ratios = [max(ratio(own) for _, own in heard) for heard in eves.values()]
+    outages = [[link.outage for link, _ in eve] or [0.0] for eve in eves]
+    ratios = [max((ratio(own) for _, own in eve), default=math.nan) for eve in eves]
     power, history = power_dbm(sent), result.history_dbm
     return {
         "power_dbm": (result.power_dbm, power, 1e-6),
         "noise_share": (result.noise_share, sent.noise_power / sent.power, 1e-9),
-        "bob_rate": (result.bob_rate, [link.rate for link in bobs], 1e-12),
-        "bob_outage": (result.bob_outage, [link.outage for link in bobs], 1e-12),
+        "bob_rate": (result.bob_rate, [bob[-1][0].rate for bob in bobs], 1e-12),
+        "bob_outage": (
+            result.bob_outage,
+            [max(link.outage for link, _ in bob) for bob in bobs],
+            1e-12,
+        ),
         "eve_outage": (result.eve_outage, list(map(max, outages)), 1e-12),
         "secrecy_outage": (result.secrecy_outage, any_of([min(sum(p), 1) for p in outages]), 1e-12),
         "bti_ratio": (result.bti_ratio, ratios * (demand.constraint in ("bti", "exact")), 1e-4),
@@ -144,22 +180,31 @@ def _of_design(
     }
 
 
-def _of_samples(demand: Demand, result: Result) -> dict[str, Pair]:
+def _of_samples(
+    demand: Demand, result: Result, everyone: Sequence[Link | Listener]
+) -> dict[str, Pair]:
     """Fitting and confirming share an unknown Eve's samples, so none can serve for both."""
-    problem, counts = demand.problem, [link.samples for link in result.links if link.samples]
-    if counts and problem.eve_samples:
-        total = result.fitting_samples + counts[-1]
-        return {"fitting_samples": (total, len(problem.eve_members), 0)}
-    return {"fitting_samples": (result.fitting_samples > 0, bool(counts), 0)}
+    counts = [link.samples for link in result.links if link.receiver.startswith("Eve")]
+    if counts and demand.problem.eve_samples:
+        total = result.fitting_samples + (counts[-1] or 0)
+        return {"fitting_samples": (total, len(demand.problem.eve_members), 0)}
+    fitted = demand.constraint == "sampled" and not all(one.is_known for one in everyone)
+    return {"fitting_samples": (result.fitting_samples > 0, fitted, 0)}
 
 
 def _of_budget(demand: Demand, sent: Transmission, result: Result) -> dict[str, Pair]:
     """`check_design` shows that the claimed rates hold. Here they must also be the best that do."""
     rates, caps = result.stream_rate, result.stream_cap
     if demand.problem.power_dbm is None:
-        return {"secrecy_rate": ([result.secrecy_rate, *rates, *caps], [math.nan], 0)}
-    secrecy = demand.problem.weights @ np.subtract(rates, caps)
-    pairs = {"secrecy_rate": (result.secrecy_rate, secrecy, 1e-9)}
+        return {
+            "secrecy_rate": ([result.secrecy_rate, *rates, *caps], [math.nan], 0),
+            "objective": (result.objective, math.nan, 0),
+        }
+    secrecy, objective = achieved(demand.problem, sent, (rates, caps))
+    pairs = {
+        "secrecy_rate": (result.secrecy_rate, secrecy, 1e-9),
+        "objective": (result.objective, objective, 1e-6 * objective),
+    }
     if demand.constraint == "sampled":  # Its rates have a margin that its own samples set.
         return pairs
     best = replace(demand, claimed=None).rates(sent)

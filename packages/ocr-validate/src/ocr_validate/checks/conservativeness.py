@@ -13,9 +13,7 @@ from ocr_validate.sampling.links import links
 def check_conservativeness(problem: Problem, bti: Transmission, exact: Transmission) -> Finding:
     """Both designs must be safe, and so the exact constraint can never need more power."""
     ratio = max(
-        Excess.of(eve, bti.phases).probability() / eve.outage
-        for eve in links(problem, bti)
-        if not eve.is_bob
+        Excess.of(eve).probability() / eve.outage for eve in links(problem, bti) if eve.is_cap
     )
     wasted = power_dbm(bti) - power_dbm(exact)
     faults = {

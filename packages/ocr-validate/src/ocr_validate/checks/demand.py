@@ -10,12 +10,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ocr_core import InputError, Problem, Transmission
-from ocr_core.toolkit import CHOICES, Array, require_choice, require_integer
+from ocr_core.toolkit import CHOICES, Array, require_choice, require_integer, transmission_of
+from ocr_validate.sampling.asks import asks, sinr_of
 from ocr_validate.sampling.excess import Excess
 from ocr_validate.sampling.intervals import most_events
-from ocr_validate.sampling.links import Link, bits, eve_streams, links
+from ocr_validate.sampling.links import Link, bits, links
 from ocr_validate.sampling.listeners import Listener, listeners
 from ocr_validate.sampling.monte_carlo import generator
+from ocr_validate.sampling.signals import Signals
 
 TOLERANCE = 1e-6
 # The integral's own error, and what a design that meets its threshold to 1e-6 can exceed ρ by.
@@ -59,11 +61,11 @@ class Demand:
 
     Attributes:
         constraint: "worst-case" for bounded errors. With "bti" that bound must hold too.
-        tolerance: the fraction by which an SINR or a modulus may miss.
+        tolerance: the fraction by which an SINR, a power or a modulus may miss.
         claimed: under a power budget, the rates that the designer claims, if any.
         samples, seed: of the draws of each link's errors.
         false_alarm: the largest chance that any interval misses its outage.
-        listener_alarm: the same for arrays and an unknown Eve, where it is another.
+        listener_alarm: the same for what only samples can judge, where it is another.
     """
 
     problem: Problem
@@ -94,6 +96,14 @@ class Demand:
     def bounded(self) -> bool:
         return self.constraint == "worst-case"
 
+    @property
+    def needs_samples(self) -> bool:
+        """Whether any link is judged by samples alone, in a design that uses the surface."""
+        problem, side = self.problem, self.problem.channels.antennas
+        beams = np.ones((problem.stream_count * problem.layers, side))
+        sent = Transmission(beams, np.eye(side), np.ones(problem.phase_shape))
+        return not all(one.is_known for one in listeners(problem, transmission_of(sent, problem)))
+
     def links(self, sent: Transmission) -> list[Link]:
         """The links with what each must reach, not yet loosened."""
         return self._asked(links(self.problem, sent), sent)
@@ -102,31 +112,28 @@ class Demand:
         found = self._asked(listeners(self.problem, sent), sent)
         if self.constraint not in (None, "sampled") and not all(one.is_known for one in found):
             raise InputError(
-                f"the constraint {self.constraint} cannot cover an unknown Eve, or errors on "
-                "several antennas; use the constraint sampled"
+                f"the constraint {self.constraint} cannot cover an unknown Eve, phase noise, or "
+                "errors on several antennas; use the constraint sampled"
             )
         return found
 
     def risk(self, sent: Transmission) -> float:
         """Each sampled link's share of the false alarms."""
-        uncertain = sum(not (link.is_bob and link.is_known) for link in links(self.problem, sent))
-        return self.false_alarm / max(uncertain + self._listener_count, 1)
+        uncertain = sum(link.has_outage for link in links(self.problem, sent))
+        return self.false_alarm / max(uncertain + self._listener_count(sent), 1)
 
     def listener_risk(self, sent: Transmission) -> float:
         if self.listener_alarm is None:
             return self.risk(sent)
-        return self.listener_alarm / max(self._listener_count, 1)
+        return self.listener_alarm / max(self._listener_count(sent), 1)
 
-    @property
-    def _listener_count(self) -> int:
-        problem = self.problem
-        arrays = 1 if problem.eve_samples else sum(len(rows) > 1 for rows in problem.eve_members)
-        return arrays * len(eve_streams(problem, 0))
+    def _listener_count(self, sent: Transmission) -> int:
+        signals = Signals(self.problem, sent)
+        return sum(not signals.is_quadratic(ask) for ask in asks(self.problem))
 
-    def sampled_sinrs(self, listener: Listener, phases: Array) -> Iterator[Array]:
+    def sampled_sinrs(self, listener: Listener) -> Iterator[Array]:
         """In batches, which are the same at every call."""
-        rng = generator(self.seed, 2**61 + listener.number)
-        return listener.sampled_sinrs(phases, self.samples, rng)
+        return listener.sampled_sinrs(self.samples, generator(self.seed, 2**61 + listener.number))
 
     def with_rates(self, sent: Transmission) -> Demand:
         """Under a budget, with the rates found once."""
@@ -136,10 +143,11 @@ class Demand:
         if self.problem.power_dbm is None:
             return found
         rates, caps = self.rates(sent)
-        wanted = [(rates if link.is_bob else caps)[link.stream] for link in found]
         return [
-            replace(link, sinr=math.expm1(rate * math.log(2)))
-            for link, rate in zip(found, wanted, strict=True)
+            one
+            if one.stream is None
+            else replace(one, sinr=sinr_of((rates if one.is_bob else caps)[one.stream]))
+            for one in found
         ]
 
     def rates(self, sent: Transmission) -> Rates:
@@ -147,50 +155,63 @@ class Demand:
         if self.claimed:
             return self.claimed
         rates, caps = [math.inf] * self.problem.stream_count, [0.0] * self.problem.stream_count
-        for link in links(self.problem, sent):
-            best = bits(self.best_sinr(link, sent.phases))
-            if link.is_bob:
-                rates[link.stream] = min(rates[link.stream], best)
+        everyone: list[Link | Listener] = [
+            *links(self.problem, sent),
+            *listeners(self.problem, sent),
+        ]
+        for one in everyone:
+            if one.stream is None:
+                continue
+            sinr = self.best_sinr(one) if isinstance(one, Link) else self._confirmed_sinr(one, sent)
+            if one.is_bob:
+                rates[one.stream] = min(rates[one.stream], bits(sinr))
             else:
-                caps[link.stream] = max(caps[link.stream], best)
-        for one in listeners(self.problem, sent):
-            caps[one.stream] = max(caps[one.stream], bits(self._confirmed_cap(one, sent)))
+                caps[one.stream] = max(caps[one.stream], bits(sinr))
         return rates, caps
 
-    def _confirmed_cap(self, listener: Listener, sent: Transmission) -> float:
-        """The least SINR that so few samples exceed that they confirm her outage; else infinity."""
-        batches = self.sampled_sinrs(listener, sent.phases)
-        if listener.is_known or not listener.beam.any():
-            return float(next(batches)[0])
-        trials = len(listener.estimates) if listener.is_unknown else self.samples
-        allowed = most_events(trials, listener.outage, self.listener_risk(sent))
-        if not 0 <= allowed < trials:
-            return math.inf if allowed < 0 else 0.0
-        highest = np.empty(0)
-        for sinrs in batches:
-            highest = np.sort(np.append(highest, sinrs), kind="stable")[-allowed - 1 :]
-        return float(highest[0])
+    def lacks_samples(self, sent: Transmission) -> bool:
+        """Whether some rate has so few samples that they could confirm no value of it."""
+        uncertain = (one for one in listeners(self.problem, sent) if not one.is_certain)
+        return any(one.is_rate and self._allowed_events(one, sent) < 0 for one in uncertain)
 
-    def holds(self, link: Link, phases: Array) -> bool:
+    def _trials(self, listener: Listener) -> int:
+        return len(listener.estimates) if listener.is_unknown else self.samples
+
+    def _allowed_events(self, listener: Listener, sent: Transmission) -> int:
+        return most_events(self._trials(listener), listener.outage, self.listener_risk(sent))
+
+    def _confirmed_sinr(self, listener: Listener, sent: Transmission) -> float:
+        """The most for Bob, or the least cap, that so few samples break that they confirm it."""
+        if listener.is_certain:
+            return listener.nominal_sinr
+        allowed, sign = self._allowed_events(listener, sent), -1 if listener.is_bob else 1
+        if not 0 <= allowed < self._trials(listener):
+            return math.inf if allowed < 0 and listener.is_cap else 0.0
+        worst = np.empty(0)
+        for sinrs in self.sampled_sinrs(listener):
+            worst = np.sort(np.append(worst, sign * sinrs), kind="stable")[-allowed - 1 :]
+        return sign * float(worst[0])
+
+    def holds(self, link: Link) -> bool:
         if link.is_known:
             return not link.fails(link.estimate) or (
                 link.outage == 1 and self.constraint in (None, "exact")
             )
-        excess = Excess.of(link, phases, self.bounded)
+        excess = Excess.of(link, self.bounded)
         if self.bounded:
             return excess.largest() <= 0
         if self.constraint == "bti" and excess.bernstein(link.outage) > 0:
             return False
         return within_limit(excess.probability(), link.outage)
 
-    def best_sinr(self, link: Link, phases: Array) -> float:
-        """The most that Bob can be promised, or the least cap that Eve keeps to, by bisection."""
+    def best_sinr(self, link: Link) -> float:
+        """The highest floor or the lowest ceiling that the link keeps to, by bisection."""
         if link.is_known or not link.beam.any():
-            return float(link.sinrs(link.estimate))
-        safe, unsafe = (-40.0, 40.0) if link.is_bob else (40.0, -40.0)
+            return link.nominal_sinr
+        safe, unsafe = (-40.0, 40.0) if link.is_floor else (40.0, -40.0)
         strict = replace(link, outage=link.outage * (1 - OUTAGE_TOLERANCE))
         for _ in range(32):
             middle = (safe + unsafe) / 2
-            holds = self.holds(replace(strict, sinr=math.exp(middle)), phases)
+            holds = self.holds(replace(strict, sinr=math.exp(middle)))
             safe, unsafe = (middle, unsafe) if holds else (safe, middle)
         return 0.0 if safe == -40 else math.exp(safe)

@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
-from ocr_core import PassiveSurface, Problem, Scenario
+from ocr_core import (
+    ActiveSurface,
+    BeyondDiagonalSurface,
+    Efficiency,
+    Limits,
+    PassiveSurface,
+    Problem,
+    Scenario,
+    StarSurface,
+)
 
 _THREE_BOBS = {"antennas": 4, "bob_positions": ((3, 42, 0), (4, 50, 0), (3, 58, 0))}
 _TWO_BOBS = {"antennas": 4, "bob_positions": ((3, 44, 0), (4, 56, 0))}
@@ -19,6 +29,22 @@ _SPOT = _REGION | {"eve_region": ((6, 45, 0), (6, 45.1, 0)), "rician_ae": 1e4, "
 # A design at the default confidence may be too near ρ for the gate's samples to confirm.
 _SURE = {"confidence": 0.9999}
 _GAUSSIAN = ("bti", "exact")
+_KNOWN = {"cascaded_error": 0, "direct_error": 0}
+_SHARED = {"streams": "interfering", **_LOW_RATES}
+# A Bob and an Eve on each side of the surface's plane.
+_BOTH_SIDES = {
+    "antennas": 4,
+    "bob_positions": ((3, 47, 0), (-3, 52, 0)),
+    "eve_positions": ((2, 53, 0), (-2, 47, 0)),
+}
+_MIMO = {"antennas": 4, "bob_antennas": 2}
+# The first surface is held back by its power, and the second by its largest gain.
+_ACTIVE = ActiveSurface(power_dbm=-40)
+_CAPPED = ActiveSurface(power_dbm=0, max_gain_db=20, noise_dbm=-70)
+# Eve 1 harvests energy, and Eve 2 is another system's user.
+_RECEIVED = Limits(
+    min_received_dbm=(-70, -math.inf), max_received_dbm=(math.inf, -95), trusted=(False, True)
+)
 
 # The scenario, the requirements and the constraints of each kind.
 KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
@@ -55,6 +81,55 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
     ),
     "lossy": ({}, {"surface": PassiveSurface(min_amplitude=0.2)}, (*_GAUSSIAN, "worst-case")),
     "phase grid": ({}, {"surface": PassiveSurface(phase_bits=2)}, _GAUSSIAN),
+    "phase noise": ({"eves": 1}, {"surface": PassiveSurface(phase_noise=25)}, ("sampled",)),
+    "active": ({}, {"surface": _ACTIVE}, (*_GAUSSIAN, "worst-case")),
+    "active, capped budget": ({}, {"surface": _CAPPED, "power_dbm": 20}, ("bti",)),
+    "STAR": (_BOTH_SIDES, {"surface": StarSurface(), **_SHARED}, ("bti", "worst-case")),
+    "coupled STAR": (
+        _BOTH_SIDES,
+        {"surface": StarSurface(coupled=True), "streams": "multicast", "error_correlation": 0.7},
+        _GAUSSIAN,
+    ),
+    "fully connected": ({}, {"surface": BeyondDiagonalSurface()}, (*_GAUSSIAN, "worst-case")),
+    "NOMA": (_TWO_BOBS, {"streams": "noma", **_LOW_RATES, **_UNCERTAIN}, ("bti", "worst-case")),
+    "Bob's array": (_MIMO, {"layers": 2, "bob_rate": 7}, _GAUSSIAN),
+    "uncertain Bob's array": (_MIMO | {"eves": 0}, {"layers": 2, **_UNCERTAIN}, ("sampled",)),
+    "received powers": ({"antennas": 4}, {"limits": _RECEIVED}, (*_GAUSSIAN, "worst-case")),
+    "sampled floor": (
+        {"eves": 1},
+        {"limits": Limits(min_received_dbm=-70, trusted=True)},
+        ("sampled",),
+    ),
+    "antenna limits, budget": (
+        {"antennas": 4},
+        {"power_dbm": 25, "limits": Limits(antenna_power_dbm=19.5)},
+        ("bti",),
+    ),
+    "fair budget": (
+        _TWO_BOBS,
+        {"streams": "interfering", "power_dbm": 35, "objective": "min", "weights": (2, 1)},
+        ("bti",),
+    ),
+    "efficient budget": (
+        {},
+        {"power_dbm": 40, "objective": Efficiency(circuit_power_dbm=27)},
+        ("bti",),
+    ),
+    "active, arrays, budget": (
+        _MIMO | _ARRAYS | {"eves": 1},
+        {"surface": _CAPPED, "layers": 2, "power_dbm": 25, **_KNOWN},
+        ("bti",),
+    ),
+    "NOMA on a STAR, budget": (
+        _BOTH_SIDES,
+        {"surface": StarSurface(), "streams": "noma", "power_dbm": 35, "objective": "min"},
+        ("exact",),
+    ),
+    "connected groups, limits": (
+        {"antennas": 4},
+        {"surface": BeyondDiagonalSurface(group_size=2), "limits": _RECEIVED},
+        ("bti",),
+    ),
 }
 
 
@@ -82,5 +157,7 @@ class GeneralCase:
         renewed = fresh and "eve_region" in scenario
         if renewed:
             scenario = scenario | {"eves": min(self.samples, 100_000)}
-        drawn = Scenario(elements=self.elements, **scenario).draw(self.seed, eve_seed=int(renewed))
+        group = getattr(requirements.get("surface"), "group_size", None) or 1
+        elements = group * math.ceil(self.elements / group)
+        drawn = Scenario(elements=elements, **scenario).draw(self.seed, eve_seed=int(renewed))
         return Problem(drawn, **requirements)

@@ -1,6 +1,8 @@
-"""Verdicts on arrays and on the unknown Eve. No integral covers them, so samples decide."""
+"""Verdicts on arrays, the unknown Eve and phase noise. With no integral, samples decide."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,26 +10,36 @@ from ocr_core import Transmission
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
-from ocr_validate.sampling.links import bits
+from ocr_validate.sampling.links import Link
+from ocr_validate.sampling.listeners import Listener
 
 
-def listener_findings(demand: Demand, sent: Transmission) -> list[Finding]:
+def certain_finding(demand: Demand, asked: Link | Listener) -> Finding:
+    """Of a rate or a received power that no error can move."""
+    sinr, antennas = asked.nominal_sinr, asked.antennas.shape[1]
+    what, figure = "rate" if asked.is_rate else "received", float(asked.figure(sinr))
+    combined = f" with {antennas} antennas combined" * (antennas > 1)
+    detail = (
+        f"{what} {figure:.8g} {asked.unit}{combined}, "
+        f"{'needs' if asked.is_floor else 'cap'} {asked.limit:g}"
+    )
+    if asked.is_cap and not asked.beam.any():
+        detail = "the stream is not sent"
+    passed = not asked.loosened(demand.tolerance).is_broken_by(sinr) or asked.outage == 1
+    values = {"rate" if asked.is_rate else "received_dbm": figure}
+    return Finding("design", asked.name, passed, detail, values)
+
+
+def listener_findings(demand: Demand, sent: Transmission) -> Iterator[Finding]:
     """An outage passes only where its interval lies below ρ."""
-    findings, risk = [], demand.listener_risk(sent)
+    risk = demand.listener_risk(sent)
     for asked in demand.listeners(sent):
-        listener = asked.loosened(demand.tolerance)
-        batches = demand.sampled_sinrs(listener, sent.phases)
-        if listener.is_known or not listener.beam.any():
-            sinr = float(next(batches)[0])
-            detail = (
-                f"rate {bits(sinr):.8g} bit/s/Hz with {len(listener.amplitudes)} antennas "
-                f"combined, cap {bits(listener.sinr):.6g}"
-            )
-            detail = detail if listener.beam.any() else "the stream is not sent"
-            passed = sinr <= listener.sinr or listener.outage == 1
-            findings.append(Finding("design", listener.name, passed, detail, {"rate": bits(sinr)}))
+        if asked.is_certain:
+            yield certain_finding(demand, asked)
             continue
-        counts = [(np.count_nonzero(~(sinrs <= listener.sinr)), len(sinrs)) for sinrs in batches]
+        listener = asked.loosened(demand.tolerance)
+        broken = map(listener.is_broken_by, demand.sampled_sinrs(listener))
+        counts = [(np.count_nonzero(batch), len(batch)) for batch in broken]
         events, trials = np.array(counts).sum(0).tolist()
         low, high = intervals.clopper_pearson(events, trials, risk)
         verdict, needed = intervals.verdict(low, high, listener.outage), None
@@ -48,7 +60,4 @@ def listener_findings(demand: Demand, sent: Transmission) -> list[Finding]:
             "limit": listener.outage,
             "samples_needed": needed,
         }
-        findings.append(
-            Finding("outage", listener.name, verdict == intervals.CONFIRMED, detail, values)
-        )
-    return findings
+        yield Finding("outage", listener.name, verdict == intervals.CONFIRMED, detail, values)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from ocr_core import Transmission
-from ocr_core.toolkit import Array
+from ocr_core import InputError, StarSurface, Transmission
+from ocr_core.toolkit import Array, transmission_of
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import would_pass
 
@@ -26,8 +27,13 @@ def near_misses(demand: Demand, sent: Transmission, angles: Array | None) -> lis
     """The fewest changes with which it would pass. `angles` are those that φ was read from."""
     slips, tolerance = dict(_SLIPS), demand.tolerance
     if angles is not None:
-        degrees = np.exp(1j * np.deg2rad(angles))[: len(sent.phases)]
-        slips = {"if its angles are in degrees": lambda w, z, phi: (w, z, degrees), **slips}
+        degrees = np.exp(1j * np.deg2rad(angles))[: demand.problem.channels.elements]
+        with contextlib.suppress(InputError):
+            turned = Transmission(sent.beamformers, sent.noise_covariance, degrees)
+            degrees = transmission_of(turned, demand.problem).phases
+            slips = {"if its angles are in degrees": lambda w, z, phi: (w, z, degrees), **slips}
+    if isinstance(demand.problem.surface, StarSurface):
+        slips["with reflection and transmission swapped"] = lambda w, z, phi: (w, z, phi[::-1])
     tolerances = [tolerance, *(looser for looser in _TOLERANCES if looser > tolerance)]
     for count in range(3):
         hints = []

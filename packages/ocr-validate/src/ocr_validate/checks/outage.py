@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ocr_core.toolkit import Array
 from ocr_validate.checks.demand import OUTAGE_TOLERANCE, within_limit
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
@@ -27,7 +26,6 @@ _AGREEMENT_SHARE = 1e-3
 
 def outage_findings(
     links: Sequence[Link],
-    phases: Array,
     *,
     samples: int,
     seed: int,
@@ -37,14 +35,14 @@ def outage_findings(
     progress: Callable[[int], object],
 ) -> list[Finding]:
     """One finding per link, and one for any Eve. Nothing is redrawn, so the risks simply add."""
-    counts = count_outages(links, phases, samples, seed, threads, progress)
-    eves = [link.receiver for link in links if not link.is_bob]
+    counts = count_outages(links, samples, seed, threads, progress)
+    eves = [link.owner for link in links if link.is_cap]
     any_eve = 1 < len(set(eves)) == len(eves)  # One Eve's links are dependent.
     risk = (1 - _AGREEMENT_SHARE) * false_alarm / (len(links) + any_eve)
     doubt = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
     findings = []
     for index, (link, events) in enumerate(zip(links, counts.outages.tolist(), strict=True)):
-        excess = Excess.of(link, phases)
+        excess = Excess.of(link)
         tallies = [Tally(events, samples)]
         if _FEWEST_TILTED <= samples < _ENOUGH_EVENTS / link.outage:
             tallies.append(tilted_tally(link, excess, samples, generator(seed, 2**62 + index)))
@@ -53,7 +51,7 @@ def outage_findings(
             _finding(link.name, link.outage, exact, tallies, (risk, doubt), must_confirm)
         )
     if any_eve:
-        of_eves = [one.values for link, one in zip(links, findings, strict=True) if not link.is_bob]
+        of_eves = [one.values for link, one in zip(links, findings, strict=True) if link.is_cap]
         limit, exact = (any_of([values[key] for values in of_eves]) for key in ("limit", "exact"))
         joint = Tally(counts.joint_outages, counts.joint_trials)
         findings.append(_finding("any Eve", limit, exact, [joint], (risk, doubt), False))

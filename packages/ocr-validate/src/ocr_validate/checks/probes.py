@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ocr_core import Channels, Problem, Result, Scenario, Transmission, design
+from ocr_core import Channels, Efficiency, Problem, Result, Scenario, Transmission, design
 from ocr_core.toolkit import Array, transmission_of
+from ocr_validate.checks.budget import achieved
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
@@ -98,6 +99,42 @@ def _weights(seed: int) -> Answers:
         rates.append(Demand(problem).rates(_sent(problem))[0])
     moved = rates[0][0] > rates[1][0] + 0.1 and rates[1][1] > rates[0][1] + 0.1
     yield "weights", moved, "a stream's rate rises with its weight"
+
+
+def _objectives(seed: int) -> Answers:
+    """Each is judged beside designs for the sum, which it must beat by its own measure."""
+
+    def value(problem: Problem, sent: Transmission) -> float:
+        return achieved(problem, sent, Demand(problem).rates(sent))[1]
+
+    channels = Scenario(antennas=4, elements=8, eves=0, bob_positions=_TWO_BOBS).draw(seed)
+    plain = Problem(channels, streams="interfering", power_dbm=30, weights=(3, 1))
+    fair = replace(plain, objective="min")
+    sent = _sent(fair)
+    terms = fair.weights * Demand(fair).rates(sent)[0]
+    yield "min", float(np.ptp(terms)) < 0.01, "the weighted rates are equal"
+    yield "min", value(fair, sent) > value(fair, _sent(plain)) + 0.1, "it beats the best sum"
+
+    plain = Problem(Scenario(elements=8, eves=0).draw(seed), power_dbm=40)
+    thrifty = replace(plain, objective=Efficiency(circuit_power_dbm=20))
+    sent = _sent(thrifty)
+    rivals = (_sent(replace(plain, power_dbm=power_dbm(sent) + step)) for step in (-1, 0, 1))
+    best = max(value(thrifty, rival) for rival in rivals)
+    meaning = "no budget near its power gives more per watt"
+    yield "efficiency", value(thrifty, sent) >= best * (1 - 1e-3), meaning
+
+
+def _layers(seed: int) -> Answers:
+    """With no Eve, the capacity is Σ log₂(1 + p_i·s_i²) = Σ log₂(μ·s_i²) by water-filling, for the
+    channel's singular values s_i over the noise. At this power both modes are in use."""
+    channels = Scenario(antennas=4, elements=4, eves=0, bob_antennas=2).draw(seed)
+    problem = Problem(channels, layers=2, power_dbm=60, noise_dbm=-90)
+    sent = _sent(problem)
+    rows = channels.bob_direct.conj() + sent.phases @ channels.bob_cascaded
+    gains = np.linalg.svd(rows, compute_uv=False) ** 2 / 1e-12
+    capacity = np.log2((1e3 + np.sum(1 / gains)) / 2 * gains).sum()
+    (rate,), _ = Demand(problem).rates(sent)
+    yield "layers", abs(rate - capacity) < 0.01, "an array gets the water-filling capacity"
 
 
 def _certificates(seed: int) -> Answers:
@@ -189,6 +226,8 @@ TOPICS: dict[str, Callable[[int], Answers]] = {
     "methods": _methods,
     "given points": _given_points,
     "weights": _weights,
+    "objectives": _objectives,
+    "layers": _layers,
     "certificates": _certificates,
     "statuses": _statuses,
     "samples": _samples,

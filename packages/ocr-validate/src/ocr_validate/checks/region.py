@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocr_core import Channels, Scenario, Transmission
+from ocr_core import Channels, Problem, Scenario, StarSurface, Transmission
 from ocr_core.toolkit import Array, listener_links, problem_of, requirements_of
 from ocr_validate.checks.demand import Demand
 from ocr_validate.sampling.intervals import clopper_pearson
-from ocr_validate.sampling.listeners import listeners
+from ocr_validate.sampling.listeners import Listener, listeners
 from ocr_validate.sampling.monte_carlo import generator
 
 # How many places each round tries, and on how many samples each. Large surfaces get fewer places.
@@ -24,7 +24,7 @@ _MOST_FRESH, _FRESH_ENTRIES = 100_000, 2**24
 
 
 class WorstPlace(NamedTuple):
-    """The outage of an Eve who stays at `position`, on her worst stream, and its interval."""
+    """The outage of an Eve who stays at `position`, on her worst limit, and its interval."""
 
     position: list[float]
     outage: float
@@ -46,15 +46,31 @@ def fresh_draw(scenario: Scenario, seed: int, samples: int) -> Channels:
     return replace(scenario, eves=count).draw(seed, eve_seed=1)
 
 
-def worst_place(demand: Demand, sent: Transmission, scenario: Scenario, seed: int) -> WorstPlace:
+def against(problem: Problem, channels: Channels) -> Problem:
+    """The same requirements, on channels that hold other samples of the unknown Eve.
+
+    Under a STAR surface she keeps her side, unless those channels are what gives the sides.
+    """
+    asked = requirements_of(problem)
+    if isinstance(problem.surface, StarSurface) and (asked["sides"] or channels.sides is None):
+        asked["sides"] = problem.sides[: channels.bobs + 1].tolist()
+    return problem_of(channels, asked)
+
+
+def worst_place(
+    demand: Demand, sent: Transmission, scenario: Scenario, seed: int
+) -> WorstPlace | None:
     """Ever fewer places get ever more samples. The winner, partly by luck, is sampled anew.
 
     The first places are random, or lie on the lines through a Bob from the surface and from Alice,
-    where the beams' narrow main lobes are.
+    where the beams' narrow main lobes are. None where nothing is asked of her.
     """
     assert scenario.eve_region
+    asked = [one for one in demand.listeners(sent) if one.is_unknown]
+    if not asked:
+        return None
     rng, (low, high) = generator(seed, 2**59), np.sort(scenario.eve_region, axis=0)
-    excesses = partial(_excesses, demand, sent, scenario, scenario.links(seed), rng)
+    excesses = partial(_excesses, demand.problem, asked, sent, scenario, scenario.links(seed), rng)
     share = min(_FULL_SIZE / (scenario.elements * scenario.antennas * scenario.eve_antennas), 1)
     sources = np.array([scenario.surface_position, scenario.alice_position], float)[:, None, None]
     reach = np.linspace(0.05, 1, 40)[:, None] * np.linalg.norm(
@@ -82,7 +98,8 @@ def worst_place(demand: Demand, sent: Transmission, scenario: Scenario, seed: in
 
 
 def _excesses(
-    demand: Demand,
+    problem: Problem,
+    asked: list[Listener],
     sent: Transmission,
     scenario: Scenario,
     site: dict[str, Any],
@@ -90,11 +107,13 @@ def _excesses(
     places: Array,
     samples: int,
 ) -> Array:
-    """Her SINR over her cap, (streams, places, samples), for the `site`'s Bobs and surface."""
+    """Her SINR over each ceiling of `asked`, and each floor over it, (asked, places, samples).
+
+    The Bobs and the surface are those of `site`.
+    """
     every, antennas = places.repeat(samples, axis=0), scenario.eve_antennas
     size = scenario.elements * scenario.antennas * antennas
-    rates = demand.rates(sent)[1] if demand.claimed else demand.problem.eve_rate
-    caps, parts = np.maximum(np.expm1(np.multiply(rates, np.log(2))), 1e-300), []
+    parts = []
     for some in np.array_split(every, min(1 + len(every) * size // _ENTRIES, len(every))):
         drawn = [listener_links(scenario, some, rng, antenna) for antenna in range(antennas)]
         h_r, h_d = (
@@ -102,10 +121,13 @@ def _excesses(
         )
         groups = np.arange(len(some)).repeat(antennas) if antennas > 1 else None
         eves: dict[str, Any] = {"surface_to_eve": h_r, "eve_direct": h_d, "eve_groups": groups}
+        eves["sides"] = None
         with warnings.catch_warnings(action="ignore"):  # With no fading, a place's samples repeat.
-            there = problem_of(Channels.from_links(**site | eves), requirements_of(demand.problem))
-        heard = (
-            one.sampled_sinrs(sent.phases, 1, rng) for one in listeners(there, sent, every=True)
-        )
-        parts.append([np.concatenate(list(batches)) for batches in heard])
-    return (np.hstack(parts) / caps[:, None]).reshape(-1, len(places), samples)
+            there = against(problem, Channels.from_links(**site | eves))
+        hers = (one for one in listeners(there, sent, every=True) if one.is_unknown)
+        parts.append([np.concatenate(list(one.sampled_sinrs(1, rng))) for one in hers])
+    ratios = [
+        one.sinr / np.maximum(sinrs, 1e-300) if one.is_floor else sinrs / max(one.sinr, 1e-300)
+        for one, sinrs in zip(asked, np.hstack(parts), strict=True)
+    ]
+    return np.reshape(ratios, (-1, len(places), samples))

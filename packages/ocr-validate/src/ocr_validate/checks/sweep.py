@@ -9,17 +9,23 @@ from __future__ import annotations
 import math
 import sys
 from collections import Counter
-from typing import Any
+from typing import Any, NamedTuple
 
-from ocr_core import InputError, Result, design
+import numpy as np
+
+from ocr_core import Efficiency, InputError, Result, design
 from ocr_validate.checks.design import check_design
+from ocr_validate.checks.features import FEATURES
 from ocr_validate.checks.finding import Finding
-from ocr_validate.checks.varied import Varied, varied
+from ocr_validate.checks.varied import KINDS, Varied, varied
 from ocr_validate.checks.verdict import Outcome, outcome_of
 from ocr_validate.parallel import as_finished
 
 BASELINES = ("random-irs", "zero-forcing", "mrt-random-irs", "mrt-optimized-irs")
-MANY_STARTS = 256
+# A surface that cannot be switched off may do harm, so this one is judged but is no rival.
+_ALSO_JUDGED = "no-irs"
+# The kinds with `FEATURES` have no compiled search, so a start costs far more.
+MANY_STARTS, _MANY_SLOW_STARTS = 256, 64
 MISSES_PER_THOUSAND = 2
 # In dB, or in bit/s/Hz under a budget. A sampled design's last step is set by its confirming
 # samples, which moves every method's figure by chance.
@@ -27,42 +33,61 @@ _TIE, _SAMPLED_TIE = 0.01, 0.3
 _SOUND = ("designed", "no design")
 
 
-def outcome(seed: int) -> str:
-    """One of `_SOUND`, or a fault: its kind, a colon and the details."""
+class Trial(NamedTuple):
+    """`outcome` is one of `_SOUND`, or a fault: its kind, a colon and the details. `seconds` is the
+    time of `joint`, whether or not it found a design."""
+
+    seed: int
+    outcome: str
+    seconds: float = math.nan
+
+
+def trial(seed: int) -> Trial:
     try:
-        return _outcome(varied(seed))
+        case = varied(seed)
+        ours = _designed(case)
+        return Trial(seed, _outcome(case, ours), ours.seconds)
     except Exception as error:
-        return f"crash: {error!r}"
+        return Trial(seed, f"crash: {error!r}")
 
 
-def _outcome(case: Varied) -> str:
-    def run(**options: Any) -> Result:
-        return design(case.problem, raise_on_failure=False, **case.options | options)
+def outcome(seed: int) -> str:
+    return trial(seed).outcome
 
-    ours = run()
-    rivals: dict[str, dict[str, Any]] = {method: {"method": method} for method in BASELINES}
+
+def _designed(case: Varied, **options: Any) -> Result:
+    return design(case.problem, raise_on_failure=False, **case.options | options)
+
+
+def _outcome(case: Varied, ours: Result) -> str:
+    rivals: dict[str, dict[str, Any]] = {
+        method: {"method": method} for method in (*BASELINES, _ALSO_JUDGED)
+    }
     if ours.transmission is not None:
         phases = ours.transmission.phases
         rivals["zero-forcing at its phases"] = {"method": "zero-forcing", "phases": phases}
     results = {"joint": ours}
     for name, options in rivals.items():
         try:
-            results[name] = run(**options)
+            results[name] = _designed(case, **options)
         except InputError:  # A baseline that refuses this kind of problem.
             continue
     tie = _SAMPLED_TIE if case.options["constraint"] == "sampled" else _TIE
+    if isinstance(case.problem.objective, Efficiency) and ours.secrecy_rate > 0:
+        tie *= ours.objective / ours.secrecy_rate  # Per watt.
     for name, result in results.items():
         if result.transmission is not None:
             findings = check_design(case.problem, result, samples=2000, false_alarm=1e-7)
             if failed := [finding.subject for finding in findings if _fails(finding)]:
                 return f"unsafe: {name} fails on {', '.join(failed)}"
-        if _cost(result) < _cost(ours) - tie:
-            return f"loss: {name} has {result!r}, and joint {ours!r}"
+        if name != _ALSO_JUDGED and _cost(result) < _cost(ours) - tie:
+            return f"loss: {name} has {_shown(result)}, and joint {_shown(ours)}"
     if ours.transmission is not None:
         return "designed"
     if ours.status == "proved_infeasible":
         return "no design"
-    patient = run(starts=MANY_STARTS, seed=case.options["seed"] + 1)
+    starts = _MANY_SLOW_STARTS if case.kind in (*FEATURES, "combined") else MANY_STARTS
+    patient = _designed(case, starts=starts, seed=case.options["seed"] + 1)
     return "no design" if patient.transmission is None else f"miss: more starts give {patient!r}"
 
 
@@ -74,18 +99,30 @@ def _fails(finding: Finding) -> bool:
 def _cost(result: Result) -> float:
     if result.transmission is None:
         return math.inf
-    return -result.secrecy_rate if result.stream_rate else result.power_dbm
+    return -result.objective if result.stream_rate else result.power_dbm
 
 
-def _numbered(seed: int) -> tuple[int, str]:
-    return seed, outcome(seed)
+def _shown(result: Result) -> str:
+    return repr(result) + f" with an objective of {result.objective:.5g}" * bool(result.stream_rate)
+
+
+def _times(trials: list[Trial]) -> list[str]:
+    lines = [f"{'joint, in seconds':<18}{'problems':>9}{'designed':>9}{'median':>9}{'99%':>9}"]
+    for kind in dict.fromkeys(KINDS):
+        own = [one for one in trials if KINDS[one.seed % len(KINDS)] == kind and one.seconds >= 0]
+        if own:
+            median, slow = np.percentile([one.seconds for one in own], [50, 99])
+            designed = sum(one.outcome == "designed" for one in own)
+            lines.append(f"{kind:<18}{len(own):>9}{designed:>9}{median:>9.3f}{slow:>9.3f}")
+    return lines
 
 
 def main(count: int = 200, first: int = 0, workers: int | None = None) -> int:
     seeds = range(first, first + count)
-    outcomes = sorted(as_finished(_numbered, seeds, total=count, label="sweep", workers=workers))
-    counts = Counter(one.partition(":")[0] for _, one in outcomes)
-    print(dict(counts), *(f"seed {n}: {one}" for n, one in outcomes if one not in _SOUND), sep="\n")
+    trials = sorted(as_finished(trial, seeds, total=count, label="sweep", workers=workers))
+    counts = Counter(one.outcome.partition(":")[0] for one in trials)
+    faults = [f"seed {one.seed}: {one.outcome}" for one in trials if one.outcome not in _SOUND]
+    print(*_times(trials), dict(counts), *faults, sep="\n")
     misses = counts.pop("miss", 0)
     sound = set(counts) <= set(_SOUND) and "designed" in counts
     return int(not sound or misses > MISSES_PER_THOUSAND * count / 1000)

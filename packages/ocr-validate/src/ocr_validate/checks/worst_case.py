@@ -4,29 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ocr_core.toolkit import Array
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling.attack import worst_sinr
-from ocr_validate.sampling.links import Link, bits
+from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.monte_carlo import generator
 
 
-def worst_case_findings(
-    demand: Demand, links: Sequence[Link], phases: Array, seed: int
-) -> list[Finding]:
+def worst_case_findings(demand: Demand, links: Sequence[Link]) -> list[Finding]:
     findings = []
     for index, link in enumerate(links):
-        loose = link.loosened(demand.tolerance)
-        found = worst_sinr(link, phases, generator(seed, index))
-        survives = found >= loose.sinr if link.is_bob else found <= loose.sinr
-        proved, bound = demand.holds(loose, phases), demand.best_sinr(link, phases)
-        verdict = "holds" if survives and proved else "violated"
-        detail = (
-            f"{verdict}: the worst error found gives {bits(found):.6g} bit/s/Hz, and none can give "
-            f"{'less' if link.is_bob else 'more'} than {bits(bound):.6g}; "
-            f"{'needs' if link.is_bob else 'cap'} {bits(link.sinr):.6g}"
+        loose, attacked = (
+            link.loosened(demand.tolerance),
+            worst_sinr(link, generator(demand.seed, index)),
         )
-        values = {"attacked_rate": bits(found), "worst_rate": bits(bound), "limit": bits(link.sinr)}
-        findings.append(Finding("worst-case", link.name, survives and proved, detail, values))
+        holds = not loose.is_broken_by(attacked) and demand.holds(loose)
+        found, bound = float(link.figure(attacked)), float(link.figure(demand.best_sinr(link)))
+        detail = (
+            f"{'holds' if holds else 'violated'}: the worst error found gives {found:.6g} "
+            f"{link.unit}, and none can give {'less' if link.is_floor else 'more'} than "
+            f"{bound:.6g}; {'needs' if link.is_floor else 'cap'} {link.limit:.6g}"
+        )
+        what = "rate" if link.is_rate else "dbm"
+        values = {f"attacked_{what}": found, f"worst_{what}": bound, "limit": link.limit}
+        findings.append(Finding("worst-case", link.name, holds, detail, values))
     return findings

@@ -61,7 +61,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=float,
         default=TOLERANCE,
         metavar="X",
-        help="the fraction by which an SINR or a modulus may miss (default %(default)g)",
+        help="the fraction by which an SINR, a power or a modulus may miss (default %(default)g)",
     )
     parser.add_argument(
         "--constraint",
@@ -112,7 +112,7 @@ def run(options: argparse.Namespace) -> int:
         findings = judge(rated, sent, threads=cpu_count(), progress=bar.update)
         if stated.scenario and stated.scenario.eve_region and problem.eve_samples:
             place = worst_place(rated, sent, stated.scenario, stated.seed)
-            notes.append(str(place))
+            notes += [str(place)] * bool(place)
     findings += rank_findings(file.rank_ratio, file.has_rank_one(tolerance))
     verdict, hints = verdict_on(findings), []
     if verdict.outcome is Outcome.FAIL and file.has_rank_one(tolerance):

@@ -38,7 +38,8 @@ def run(options: argparse.Namespace, stated: Stated, demand: Demand) -> int:
         for draw in present:
             one = file.at(draw)
             try:
-                problem, sent = stated.problem_at(draw), one.transmission()
+                problem = stated.problem_at(draw)
+                sent = transmission_of(one.transmission(), problem)
                 claimed = stored_claim(problem, one.stored_rates())
             except InputError as error:
                 yield draw, None, [Finding("design", "input", False, str(error))]

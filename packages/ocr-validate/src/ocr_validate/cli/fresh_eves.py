@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ocr_core import Channels, InputError, Problem
-from ocr_core.toolkit import Stated, problem_of, requirements_of, warn
-from ocr_validate.checks.region import fresh_draw
+from ocr_core import Channels, InputError, Problem, StarSurface
+from ocr_core.toolkit import Stated, warn
+from ocr_validate.checks.region import against, fresh_draw
 
 
 def with_fresh_eves(stated: Stated, options: argparse.Namespace) -> tuple[Problem, list[str]]:
@@ -39,9 +39,21 @@ def with_fresh_eves(stated: Stated, options: argparse.Namespace) -> tuple[Proble
     eves: dict[str, Any] = {
         "eve_direct": fresh.eve_direct,
         "eve_cascaded": fresh.eve_cascaded,
+        "surface_to_eve": fresh.surface_to_eve,
         "eve_groups": groups,
+        "sides": None,
     }
-    renewed = problem_of(Channels(**vars(own) | eves), requirements_of(problem))
+    if own.sides is not None and fresh.sides is not None:
+        eves["sides"] = np.append(own.sides[: own.bobs], fresh.sides[fresh.bobs :])
+    elif problem.surface in (StarSurface(), StarSurface(coupled=True)) and problem.sides[-1] == "t":
+        raise InputError(
+            "the unknown Eve is behind the surface, and --fresh-eves marks no sample as behind it; "
+            "if they are, give the sides with --sides"
+        )
+    try:
+        renewed = against(problem, Channels(**vars(own) | eves))
+    except InputError as error:
+        raise InputError(f"with the fresh Eves, {error}") from None
     if options.fresh_eves and (seen := stated.samples_among(renewed)):
         raise InputError(
             f"{seen:,} of the {len(renewed.eve_members):,} samples of --fresh-eves are among the "

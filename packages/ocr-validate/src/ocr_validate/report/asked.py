@@ -7,42 +7,74 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocr_core import Problem, Scenario
+from ocr_core import (
+    ActiveSurface,
+    BeyondDiagonalSurface,
+    Efficiency,
+    PassiveSurface,
+    Problem,
+    Scenario,
+    StarSurface,
+)
 from ocr_validate.checks.demand import Demand
+from ocr_validate.sampling.asks import asks
 
 Row = tuple[str, str]
 _STREAMS = {
     "paired": "one for each Bob, with no interference",
     "interfering": "one for each Bob, and they interfere",
     "multicast": "one for all the Bobs",
+    "noma": "one for each Bob, who first decodes and removes those of the Bobs before him (NOMA)",
 }
+
+
+def goal_of(problem: Problem) -> str:
+    if problem.power_dbm is None:
+        return "the least power"
+    if isinstance(problem.objective, Efficiency):
+        return "the most secrecy per watt, within a power budget"
+    weakest = " on the weakest stream" * (problem.objective == "min")
+    return f"the most secrecy{weakest} for a power budget"
 
 
 def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
     """The requirements that have an effect."""
     channels, bounded = problem.channels, constraint == "worst-case"
+    trusted = np.asarray(problem.limits.trusted, bool)
     if problem.power_dbm is None:
         yield "Bob's rate", _each(problem.bob_rate, "Bob", "at least {} bit/s/Hz")
-        if channels.eves:
-            yield "Eve's rate (her cap)", _each(problem.eve_rate, "Eve", "at most {} bit/s/Hz")
+        if not trusted.all():
+            caps = np.where(trusted, np.inf, problem.eve_rate)
+            yield "Eve's rate (her cap)", _each(caps, "Eve", "at most {} bit/s/Hz")
     else:
         yield "Power budget", f"at most {problem.power_dbm:g} dBm"
+        if isinstance(problem.objective, Efficiency):
+            yield "Circuit power", f"{problem.objective.circuit_power_dbm:g} dBm"
         if problem.stream_count > 1:
             yield "Weight in the secrecy rate", _each(problem.weights, "stream")
-    if channels.bobs > 1:
+    if problem.bob_count > 1:
         yield "Streams", _STREAMS[problem.streams]
+    if problem.layers > 1:
+        yield "Layers", f"{problem.layers} beams for each stream"
+    yield from _limit_rows(problem)
     if channels.eves and not bounded:
         chances = _each(100 * problem.outage, "Eve", "at most {}%")
-        yield "Chance that Eve exceeds her cap (outage)", chances
+        limited = not all(ask.is_rate for ask in asks(problem))
+        breaks = "a limit at Eve breaks" if limited else "Eve exceeds her cap"
+        yield f"Chance that {breaks} (outage)", chances
     unsure_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
-    if unsure_bob and not bounded:
+    jittered = isinstance(problem.surface, PassiveSurface) and problem.surface.phase_noise
+    if (unsure_bob or jittered) and not bounded:
         yield (
             "Chance that Bob misses his rate",
             _each(100 * problem.bob_outage, "Bob", "at most {}%"),
         )
-    noises = problem.noise_dbm
-    yield "Noise power at Bob", _each(noises[: channels.bobs], "Bob", "{} dBm")
-    # The Eves' noises and errors have an entry for each antenna.
+    # Noises and errors have an entry for each antenna.
+    noises, bob = (
+        problem.noise_dbm,
+        "Bob" if channels.bobs == problem.bob_count else "Bob's antenna",
+    )
+    yield "Noise power at Bob", _each(noises[: channels.bobs], bob, "{} dBm")
     eve = "Eve" if channels.eves == problem.eve_count else "Eve's antenna"
     size = "the radius" if bounded else "each entry's standard deviation"
     size += " is {}% of the estimate's norm"
@@ -57,22 +89,74 @@ def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
         if problem.error_correlation.any():
             yield "Correlation of Eve's errors", _each(problem.error_correlation, eve)
     if unsure_bob:
-        yield "Error in Bob's cascaded channel", _error(problem.bob_cascaded_error, "Bob", size)
-        yield "Error in Bob's direct channel", _error(problem.bob_direct_error, "Bob", size)
+        yield "Error in Bob's cascaded channel", _error(problem.bob_cascaded_error, bob, size)
+        yield "Error in Bob's direct channel", _error(problem.bob_direct_error, bob, size)
         if problem.bob_error_correlation.any():
-            yield "Correlation of Bob's errors", _each(problem.bob_error_correlation, "Bob")
+            yield "Correlation of Bob's errors", _each(problem.bob_error_correlation, bob)
+    if channels.bobs > problem.bob_count:
+        yield "Bob's antennas", _each([len(rows) for rows in problem.bob_members], "Bob")
     if not problem.eve_samples and channels.eves > problem.eve_count:
         yield "Eve's antennas", _each([len(rows) for rows in problem.eve_members], "Eve")
     yield from _surface_rows(problem)
 
 
+def _limit_rows(problem: Problem) -> Iterator[Row]:
+    limits = problem.limits
+    if trusted := [f"Eve {eve + 1}" for eve in np.flatnonzero(limits.trusted)]:
+        yield "Trusted, with no cap on her rate", ", ".join(trusted)
+    for label, values, who, form in (
+        ("Least power that Eve receives", limits.min_received_dbm, "Eve", "at least {} dBm"),
+        ("Most power that Eve receives", limits.max_received_dbm, "Eve", "at most {} dBm"),
+        (
+            "Power of each of Alice's antennas",
+            limits.antenna_power_dbm,
+            "antenna",
+            "at most {} dBm",
+        ),
+    ):
+        if np.isfinite(values).any():
+            yield label, _each(values, who, form)
+
+
 def _surface_rows(problem: Problem) -> Iterator[Row]:
-    bits, grid = problem.surface.phase_bits, "continuous"
-    if bits is not None:
-        grid = f"{bits} bit{'s' * (bits > 1)}: {2**bits} phases, {360 / 2**bits:g}° apart"
-    yield "Phase resolution", grid
-    if problem.min_amplitude < 1:
-        yield "Least amplitude of an element", f"{problem.min_amplitude:g} of the ideal"
+    match problem.surface:
+        case ActiveSurface(power_dbm=power, max_gain_db=gain, noise_dbm=noise):
+            yield "Surface", "active: each element amplifies what reaches it, and its own noise"
+            yield "Power that the surface puts out", f"at most {power:g} dBm"
+            yield "Gain of an element", f"at most {gain:g} dB"
+            yield "Noise of an element", f"{problem.noise_dbm[0] if noise is None else noise:g} dBm"
+        case StarSurface(coupled=coupled):
+            yield (
+                "Surface",
+                "STAR: each element reflects some of its energy, and transmits the rest",
+            )
+            yield "An element's two phases", "differ by ±90°" if coupled else "are independent"
+            yield from _side_rows(problem)
+        case BeyondDiagonalSurface(group_size=size):
+            elements = problem.channels.elements
+            groups = f"connected in groups of {size}" if size not in (None, elements) else ""
+            yield (
+                "Surface",
+                f"beyond-diagonal, lossless and reciprocal: {groups or 'fully connected'}",
+            )
+        case PassiveSurface(min_amplitude=least, phase_bits=bits, phase_noise=noise):
+            grid = "continuous"
+            if bits is not None:
+                grid = f"{bits} bit{'s' * (bits > 1)}: {2**bits} phases, {360 / 2**bits:g}° apart"
+            yield "Phase resolution", grid
+            if least < 1:
+                yield "Least amplitude of an element", f"{least:g} of the ideal"
+            if noise:
+                yield "Phase noise", f"each phase is off by up to ±{noise:g}°, uniformly at random"
+
+
+def _side_rows(problem: Problem) -> Iterator[Row]:
+    sides, eves = problem.sides, problem.eve_members[: problem.eve_count]
+    owners = {f"Bob {n}": rows for n, rows in enumerate(problem.bob_members, 1)}
+    owners |= {f"Eve {n}": problem.channels.bobs + rows for n, rows in enumerate(eves, 1)}
+    for side, label in (("r", "In front of the surface"), ("t", "Behind the surface")):
+        there = [name for name, rows in owners.items() if side in sides[rows]]
+        yield label, ", ".join(there) or "nobody"
 
 
 def source_rows(demand: Demand, site: tuple[Scenario, int] | None) -> Iterator[Row]:
@@ -95,8 +179,10 @@ def _error(errors: ArrayLike, who: str, form: str) -> str:
 
 
 def _each(values: ArrayLike, who: str, form: str = "{}") -> str:
-    """One value where all share it, and otherwise each with its owner."""
-    texts = [form.format(f"{value:g}") for value in np.ravel(values)]
+    """One value where all share it, and otherwise each with its owner. Infinity is no limit."""
+    texts = [
+        form.format(f"{one:g}") if np.isfinite(one) else "no limit" for one in np.ravel(values)
+    ]
     if len(set(texts)) == 1:
         return texts[0]
     return "; ".join(f"{who} {number}: {text}" for number, text in enumerate(texts, 1))

@@ -11,20 +11,24 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ocr_core import Scenario, Transmission
-from ocr_core.toolkit import Array, assumptions
+from ocr_core import Scenario, StarSurface, Transmission
+from ocr_core.toolkit import assumptions
+from ocr_validate.checks.budget import objective_in_words
 from ocr_validate.checks.demand import Demand
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
-from ocr_validate.checks.robustness import FACTORS, breaking_factor, figure_at, sampled_rates
+from ocr_validate.checks.robustness import FACTORS, breaking_factor, figure_at, spread_sinrs
 from ocr_validate.checks.verdict import Outcome, Verdict, outcome_of
 from ocr_validate.report import style
-from ocr_validate.report.asked import requirement_rows, source_rows
+from ocr_validate.report.asked import goal_of, requirement_rows, source_rows
 from ocr_validate.report.output import write_text
 from ocr_validate.report.page import render
 from ocr_validate.report.site_map import draw_map
+from ocr_validate.report.surface_picture import picture_of
 from ocr_validate.sampling.links import Link, bits
 from ocr_validate.sampling.listeners import Listener
+from ocr_validate.sampling.signals import Signals
+from ocr_validate.sampling.surfaces import to_dbm
 
 _MOST_PANELS = 12
 _NO_CAP = "none confirmed"
@@ -48,16 +52,13 @@ class Explanation:
     ) -> None:
         self._demand, self._sent, self._findings, self._site = demand, sent, findings, site
         self._links: list[Link | Listener] = [*demand.links(sent), *demand.listeners(sent)]
+        self._links.sort(key=lambda link: not link.is_bob)
+        self._signals = Signals(demand.problem, sent)
 
     def write(self, path: Path, name: str, verdict: Verdict, notes: list[str]) -> None:
         problem, sent = self._demand.problem, self._sent
-        constraint = self._demand.constraint or ("sampled" if problem.eve_samples else "exact")
-        channels = problem.channels
-        goal = (
-            "the least power"
-            if problem.power_dbm is None
-            else "the most secrecy for a power budget"
-        )
+        sampled, channels = self._demand.needs_samples, problem.channels
+        constraint = self._demand.constraint or ("sampled" if sampled else "exact")
         secrecy, streams = self._secrecy(verdict)
         page = render(
             "explanation.html",
@@ -66,15 +67,16 @@ class Explanation:
             notes=notes,
             power_dbm=power_dbm(sent),
             noise_share=sent.noise_power / (sent.power or 1),
-            goal=f"The problem is {goal}, with Nt = {channels.antennas} antennas, M = "
-            f"{channels.elements} elements, {_count(channels.bobs, 'Bob')} and "
+            goal=f"The problem is {goal_of(problem)}, with Nt = {channels.antennas} antennas, M = "
+            f"{channels.elements} elements, {_count(problem.bob_count, 'Bob')} and "
             f"{_count(problem.eve_count, 'Eve')}.",
             assumptions=assumptions(problem, constraint),
             asked=[*requirement_rows(problem, constraint), *source_rows(self._demand, self._site)],
             secrecy=secrecy,
             streams=streams,
             findings=[(outcome_of(finding).name, finding) for finding in self._findings],
-            receivers=[self._receiver(link) for link in self._links],
+            amplifies=bool(self._signals.reflection.noise),
+            receivers=[self._receiver(link) for link in self._links if link.is_rate],
             sections=[*self._eve_rates(), self._robustness(), self._phases(), *self._map()],
         )
         write_text(path, page)
@@ -87,6 +89,8 @@ class Explanation:
         rates, caps = budget["stream_rate"], budget["stream_cap"]
         text = f"Its secrecy rate is {budget['secrecy_rate']:.3f} bit/s/Hz"
         text += ", the weighted sum over its streams." if len(rates) > 1 else "."
+        if words := objective_in_words(self._demand.problem, budget["objective"]):
+            text += f" Its objective is {words}."
         if verdict.outcome is not Outcome.PASS:
             text += " The design has not passed, so that is no promise."
         if math.inf in caps:
@@ -97,28 +101,25 @@ class Explanation:
         ]
 
     def _receiver(self, link: Link | Listener) -> list[str]:
-        problem, side = self._demand.problem, self._demand.problem.channels.antennas
-        if isinstance(link, Link):
-            thermal = float(problem.noise_dbm[link.receiver])
-            rows, sinr = link.estimate[None, None], float(link.sinrs(link.estimate))
-        else:
-            thermal = float(10 * np.log10(np.mean(link.amplitudes**2)) + 30)
-            rows = link.estimates / 10 ** ((thermal - 30) / 20)
-            sinr = float(np.median(link.sinrs(link.estimates)))
-
-        def dbm(columns: Array) -> str:
-            share = float(np.median(np.mean(np.sum(np.abs(rows @ columns) ** 2, axis=2), axis=1)))
-            return f"{thermal + 10 * math.log10(share):.1f}" if share > 1e-9 else "none"
-
-        heard = link.beam[:, None], link.jamming[:, side:], link.jamming[:, :side]
-        limit = f"{'at least' if link.is_bob else 'at most'} {bits(link.sinr):.4g}"
+        signals, side = self._signals, self._demand.problem.channels.antennas
+        rows, (beam, jamming) = signals.estimates[link.antennas], signals.columns(link)
+        thermal = float(signals.thermal_noise(link).mean())
+        powers = [
+            np.sum(np.abs(rows @ columns) ** 2, axis=2)
+            for columns in (beam, jamming[:, side:], jamming[:, :side])
+        ]
+        if signals.reflection.noise:
+            powers.append(signals.reflection.added_noise(link.antennas).diagonal(0, 1, 2).real)
+        watts = [*(float(np.median(power.mean(1))) for power in powers), thermal]
+        cells = [f"{to_dbm(one):.1f}" if one > 1e-9 * thermal else "none" for one in watts]
+        limit = f"{'at least' if link.is_bob else 'at most'} {link.limit:.4g}"
         limit = _NO_CAP if link.sinr == math.inf else limit
-        return [link.name, *map(dbm, heard), f"{thermal:.1f}", f"{bits(sinr):.3f}", limit]
+        return [link.name, *cells, f"{bits(link.nominal_sinr):.3f}", limit]
 
     def _eve_rates(self) -> Iterator[Section]:
-        demand, phases = self._demand, self._sent.phases
+        demand = self._demand
         eves = {
-            link: sampled_rates(demand, link, phases) for link in self._links if not link.is_bob
+            link: link.figure(spread_sinrs(demand, link)) for link in self._links if link.is_cap
         }
         closest = sorted(eves, key=lambda link: bits(link.sinr) - np.quantile(eves[link], 0.99))
         shown = [link for link in eves if link in closest[:_MOST_PANELS]]
@@ -152,13 +153,13 @@ class Explanation:
             yield Section("Each Eve's rate against her cap", text, image)
 
     def _robustness(self) -> Section:
-        demand, phases, title = self._demand, self._sent.phases, "How far the errors can grow"
+        demand, title = self._demand, "How far the errors can grow"
         uncertain = [link for link in self._links if link.has_errors and 0 < link.sinr < math.inf]
         if not uncertain:
             if any(link.has_errors for link in self._links):
                 return Section(title, "No link that has an error has a limit that it could break.")
             return Section(title, "No channel is taken to have an error, so there is none to grow.")
-        factors = {link: breaking_factor(demand, link, phases) for link in uncertain}
+        factors = {link: breaking_factor(demand, link) for link in uncertain}
         shown = sorted(factors, key=factors.__getitem__)[:_MOST_PANELS]
         first, factor = shown[0], factors[shown[0]]
         text = (
@@ -171,8 +172,8 @@ class Explanation:
             text = f"Every limit holds at {FACTORS[-1]:g} times the stated errors."
 
         def draw(axes: Axes, link: Link | Listener) -> None:
-            curve = np.array([figure_at(demand, link, phases, one) for one in FACTORS])
-            limit, least = bits(link.sinr), min(one.outage for one in shown) / 300
+            curve = np.array([figure_at(demand, link, one) for one in FACTORS])
+            limit, least = link.limit, min(one.outage for one in shown) / 300
             if not demand.bounded:
                 curve, limit = np.maximum(curve, least / 1e3), link.outage
                 axes.set(yscale="log", ylim=(least, 1.5))
@@ -185,52 +186,45 @@ class Explanation:
             axes.minorticks_off()
 
         text += " Dotted lines are the limits."
+        text += " The phase errors grow with the others." * bool(self._signals.reflection.jitter)
+        worst = "Worst rate (bit/s/Hz)"
+        worst += "\nor power (dBm)" * any(not link.is_rate for link in shown)
         if len(shown) < len(uncertain):
             text += f" Of {len(uncertain)} links, the {len(shown)} that break first are shown."
         image = _panels(
             [link for link in uncertain if link in shown],
             draw,
             "Errors, as a multiple of those stated",
-            "Worst rate (bit/s/Hz)" if demand.bounded else "Outage",
+            worst if demand.bounded else "Outage",
         )
         return Section(title, text, image)
 
     def _phases(self) -> Section:
-        phases = self._sent.phases
-        if not phases.any():
+        if not self._sent.phases.any():
             return Section("The phases", "φ is zero: the design uses no surface.")
-
-        def draw(drawn: Figure) -> None:
-            lossy = np.ptp(np.abs(phases)) > 1e-3
-            panels = drawn.subplots(1, 1 + int(lossy), squeeze=False)[0]
-            elements = np.arange(1, len(phases) + 1)
-            for axes, values in zip(
-                panels, (np.angle(phases, deg=True), np.abs(phases)), strict=False
-            ):
-                axes.plot(
-                    elements, values, "o" if len(phases) <= 256 else ",", color=style.COLOURS[0]
-                )
-                axes.set(xlabel="Element m", ylabel="Amplitude")
-            panels[0].set(ylabel="Phase (degrees)", yticks=range(-180, 181, 90), ylim=(-195, 195))
-
-        return Section(
-            "The phases", "The angle of each element's reflection φ_m.", _picture(draw, 2.4)
-        )
+        title, text, draw, height = picture_of(self._demand.problem, self._sent.phases)
+        return Section(title, text, _picture(draw, height))
 
     def _map(self) -> Iterator[Section]:
         if self._site is not None:
-            site, problem = self._site, self._demand.problem
-            sinrs = {link.sinr for link in self._links if not link.is_bob} - {0, math.inf}
+            site, signals = self._site, self._signals
+            sinrs = {link.sinr for link in self._links if link.is_cap} - {0, math.inf}
             cap = bits(min(sinrs, default=0))
             which = "the lowest of the Eves' caps" if len(sinrs) > 1 else "the Eves' cap"
             line = f"The white line is {which}, {cap:.4g} bit/s/Hz. " * bool(sinrs)
+            if isinstance(signals.problem.surface, StarSurface):
+                line += (
+                    "The dashed line is the surface's plane: it reflects to Alice's side, and "
+                    "transmits to the other. "
+                )
+            line += "The amplified noise is taken at its mean. " * bool(signals.reflection.noise)
             yield Section(
                 "What a listener would get",
                 "The median over fading of the rate that one antenna would get on its best stream, "
                 f"at Bob's height. {line}The design knows the fading "
                 "only of the receivers that it was made for, so a listener in their place gets "
                 "another rate.",
-                _picture(lambda drawn: draw_map(drawn, *site, problem, self._sent, cap), 3.4),
+                _picture(lambda drawn: draw_map(drawn, *site, signals, cap), 3.4),
             )
 
 

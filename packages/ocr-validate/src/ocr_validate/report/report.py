@@ -16,7 +16,7 @@ from ocr_validate.report.output import FORMAT_VERSION, versions, write_table, wr
 
 CHECKS = {
     "existence": "A design is found wherever one is expected",
-    "design": "Known Bobs' rates, moduli, grids, budgets and Z ⪰ 0",
+    "design": "Known links, the surface's laws, limits on power and Z ⪰ 0",
     "claims": "Each figure of a result is what the validator finds",
     "options": "Each option does what it asks, and no certified bound is above a design",
     "outage": "Sampled outage against ρ and the exact outage",

@@ -15,25 +15,39 @@ from matplotlib.patheffects import withStroke
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from ocr_core import Problem, Scenario, Transmission
+from ocr_core import Scenario, StarSurface
 from ocr_core.toolkit import Array, listener_links
-from ocr_validate.sampling.links import sendable_noise
 from ocr_validate.sampling.monte_carlo import generator
+from ocr_validate.sampling.signals import Signals
+from ocr_validate.sampling.surfaces import to_watts
 
 _ENTRIES = 2**19
 _FADES = 256
 _MIDDLE = slice(104, 152)  # Of the sorted draws. Their mean is a median without its kinks.
 
 
-def listener_rates(
-    scenario: Scenario, seed: int, sent: Transmission, noise_dbm: float, places: Array
-) -> Array:
+def listener_rates(scenario: Scenario, seed: int, signals: Signals, places: Array) -> Array:
     """The median over fading of a one-antenna Eve's rate on her best stream, at places (n, 3).
 
     Every place has the same draws of the fading, so the rate varies smoothly between them.
     """
-    reflected = sent.phases[:, None] * scenario.links(seed)["alice_to_surface"]
-    rng, jamming = generator(seed, 0), sendable_noise(sent)
+    plane, incident = scenario.surface_position[0], scenario.links(seed)["alice_to_surface"]
+    behind = (places[:, 0] - plane) * (scenario.alice_position[0] - plane) < 0
+    rates = np.empty(len(places))
+    for side in np.unique(behind):
+        reflected = signals.reflection.outgoing(incident, side)
+        rates[behind == side] = _rates(scenario, seed, signals, reflected, places[behind == side])
+    return rates
+
+
+def _rates(
+    scenario: Scenario, seed: int, signals: Signals, reflected: Array, places: Array
+) -> Array:
+    """At places that the surface reaches by ΘG = `reflected`.
+
+    Phase errors within ±ε leave sin(ε)/ε of the steady reflection, and scatter the rest.
+    """
+    rng, reflection = generator(seed, 0), signals.reflection
     # Evenly spread draws, of only as many numbers as the surface's Nt columns can tell apart.
     root = np.linalg.qr(reflected).R
     even = qmc.Sobol(2 * sum(root.shape), seed=rng).random(_FADES).clip(1e-9)
@@ -41,6 +55,9 @@ def listener_rates(
     fades = np.stack([normals[:, : len(root)] @ root, normals[:, len(root) :]])
     in_sight = replace(scenario, rician_re=math.inf, rician_ae=math.inf)
     shares = 1 / (1 + np.array([scenario.rician_re, scenario.rician_ae]))  # That are scattered.
+    shares[0] = 1 - (1 - shares[0]) * np.sinc(reflection.jitter / np.pi) ** 2
+    thermal = to_watts(signals.problem.noise_dbm[-1])
+    amplified = reflection.noise * np.linalg.norm(reflection.phases) ** 2
     rates, count = [], 1 + len(places) * max(scenario.elements, _FADES) // _ENTRIES
     for part in np.array_split(places, count):
         h_r, h_d = listener_links(in_sight, part, rng)
@@ -48,8 +65,9 @@ def listener_rates(
         steady += np.sqrt(1 - shares[1]) * h_d.conj()
         spreads = np.sqrt(shares) * np.abs(np.stack([h_r[:, 0], h_d[:, 0]], axis=1))
         heard = partial(_heard, steady, spreads, fades)
-        signal = np.max([heard(beam[:, None]) for beam in sent.beamformers], axis=0)
-        sinrs = signal / (1e-3 * 10 ** (noise_dbm / 10) + heard(jamming))
+        signal = np.max([heard(layers) for layers in signals.beams], axis=0)
+        noise = thermal + amplified * np.abs(h_r[:, :1]) ** 2
+        sinrs = signal / (noise + heard(signals.artificial))
         rates.append(np.log2(1 + np.sort(sinrs, axis=1)[:, _MIDDLE].mean(1)))
     return np.concatenate(rates)
 
@@ -68,13 +86,17 @@ def _heard(steady: Array, spreads: Array, fades: Array, columns: Array) -> Array
     return np.maximum(power + pairs @ products, 0)
 
 
-def draw_map(
-    drawn: Figure, scenario: Scenario, seed: int, problem: Problem, sent: Transmission, cap: float
-) -> None:
+def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap: float) -> None:
     """The whole site and a close view, at the first Bob's height. y runs along the page."""
     bobs = np.reshape(scenario.bob_positions, (-1, 3))
     eves = np.reshape(scenario.eve_region or scenario.eve_positions or scenario.eve_line, (-1, 3))
     near = np.vstack([scenario.surface_position, bobs, eves])
+    two_sided, plane = (
+        isinstance(signals.problem.surface, StarSurface),
+        scenario.surface_position[0],
+    )
+    if two_sided:  # The mirror images keep both sides in view.
+        near = np.vstack([near, near * (-1, 1, 1) + (2 * plane, 0, 0)])
     views = []
     for points in (np.vstack([near, scenario.alice_position]), near):
         centre, span = (points.max(0) + points.min(0)) / 2, np.ptp(points, axis=0)
@@ -84,7 +106,7 @@ def draw_map(
             for c, r, n in ((centre[1], half, 180), (centre[0], half / 1.5, 120))
         )
         places = np.stack(np.broadcast_arrays(x[:, None], y, bobs[0, 2] + 1e-3), axis=-1)
-        rates = listener_rates(scenario, seed, sent, problem.noise_dbm[-1], places.reshape(-1, 3))
+        rates = listener_rates(scenario, seed, signals, places.reshape(-1, 3))
         views.append((y, x, rates.reshape(len(x), len(y))))
     top = max(float(np.percentile(rates, 99.5)) for _, _, rates in views)
     panels = drawn.subplots(1, 2)
@@ -96,6 +118,8 @@ def draw_map(
         )
         if rates.min() < cap < rates.max():
             axes.contour(y, x, rates, [cap], colors="white", linewidths=0.7)
+        if two_sided:
+            axes.axhline(plane, color="#E69F00", linestyle="--", linewidth=1)
         look = {"markeredgecolor": "black", "linestyle": "none", "markersize": 8, "zorder": 4}
         axes.plot(*scenario.alice_position[1::-1], "^", color="white", label="Alice", **look)
         axes.plot(*scenario.surface_position[1::-1], "s", color="#E69F00", label="Surface", **look)

@@ -11,13 +11,13 @@ _STEPS = 300
 _BATCH_ENTRIES = 2**16
 
 
-def worst_sinr(link: Link, phases: Array, rng: np.random.Generator) -> float:
-    """Bob's least SINR or Eve's greatest that projected gradient ascent finds, from random starts.
+def worst_sinr(link: Link, rng: np.random.Generator) -> float:
+    """The SINR worst for the link that projected gradient ascent finds, from random starts.
 
     The errors are held in units of their radii, so each lies in a unit ball.
     """
     (direct_radius, _), (cascaded_radius, _) = link.roots
-    antennas, sign = len(link.estimate), -1.0 if link.is_bob else 1.0
+    antennas, phases, sign = len(link.estimate), link.phases, -1.0 if link.is_floor else 1.0
     count = int(np.clip(_BATCH_ENTRIES // (antennas * len(phases)), 2, 16))
 
     def channels(direct: Array, cascaded: Array) -> Array:
@@ -46,8 +46,8 @@ def worst_sinr(link: Link, phases: Array, rng: np.random.Generator) -> float:
 
 
 def _sinr_direction(link: Link, rows: Array) -> Array:
-    """The gradient of the SINR in hᴴ is a positive multiple of hᴴ(wwᴴ − SINR·VVᴴ)."""
-    signal = (rows @ link.beam)[:, None] * link.beam.conj()
+    """The gradient of the SINR in hᴴ is a positive multiple of hᴴ(BBᴴ − SINR·VVᴴ)."""
+    signal = rows @ link.beam @ link.beam.conj().T
     return signal - link.sinrs(rows)[:, None] * (rows @ link.jamming @ link.jamming.conj().T)
 
 

@@ -31,19 +31,19 @@ class Excess:
     unit: float
 
     @classmethod
-    def of(cls, link: Link, phases: Array, bounded: bool = False) -> Excess:
-        """X = |hᴴw|² − sinr·(1 + ‖hᴴV‖²) for Eve, and minus that for Bob.
+    def of(cls, link: Link, bounded: bool = False) -> Excess:
+        """X = ‖hᴴB‖² − sinr·(1 + ‖hᴴV‖²) for a ceiling, and minus that for a floor.
 
         For bounded errors u lies in the unit ball, and the factor is the radius of the row's error.
         """
-        side = -1.0 if link.is_bob else 1.0
+        side = -1.0 if link.is_floor else 1.0
         columns = np.column_stack([link.beam, math.sqrt(link.sinr) * link.jamming])
-        signs = side * np.append(1.0, -np.ones(link.jamming.shape[1]))
+        signs = side * np.repeat([1.0, -1.0], [link.beam.shape[1], link.jamming.shape[1]])
         if bounded:
-            radius = link.roots[0][0] + np.linalg.norm(phases) * link.roots[1][0]
+            radius = link.roots[0][0] + np.linalg.norm(link.phases) * link.roots[1][0]
             factor = radius * np.eye(len(link.estimate))
         else:
-            factor = error_factor(link, phases)
+            factor = error_factor(link)
         spread, heard = factor @ columns, link.estimate @ columns
         a, turn = np.linalg.eigh((spread * signs) @ spread.conj().T)
         b = turn.conj().T @ spread @ (signs * heard.conj())
@@ -123,9 +123,9 @@ class Excess:
         return min(max(total * step / math.pi * math.exp(height), 0.0), 1.0)
 
 
-def error_factor(link: Link, phases: Array) -> Array:
+def error_factor(link: Link) -> Array:
     """F with FᴴF = E[eᴴe] for the row e = Δhᴴ + φᵀΔG. Nothing of side M·Nt is formed."""
-    antennas = len(link.estimate)
+    antennas, phases = len(link.estimate), link.phases
     (direct_scale, direct), (scale, cascaded) = link.roots
     identity = np.eye(antennas)
     moment = direct_scale**2 * direct.apply(direct.apply(identity)).T + 0j

@@ -1,4 +1,4 @@
-"""The signal model: what each receiver hears of a transmission, and what is asked of that."""
+"""What is asked of one antenna with an estimate: a quadratic form, which an integral covers."""
 
 from __future__ import annotations
 
@@ -9,45 +9,44 @@ import numpy as np
 
 from ocr_core import Problem, Transmission
 from ocr_core.toolkit import Array
-from ocr_validate.sampling.error_roots import Root, bob_roots, eve_roots
+from ocr_validate.sampling.asks import Ask, asks
+from ocr_validate.sampling.error_roots import Root
+from ocr_validate.sampling.signals import Signals
 
 
-@dataclass(frozen=True, eq=False)
-class Link:
-    """One receiver listening to one stream. Its channel is the row hᴴ = h_dᴴ + φᵀG_c.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Link(Ask):
+    """Its channel is the row hᴴ = estimate + Δhᴴ + φᵀΔG.
 
     Attributes:
-        receiver: its index, the Bobs first.
-        estimate: that row with no error, (Nt,).
-        beam: the stream's w, (Nt,), over the receiver's noise amplitude.
-        jamming: columns V with VVᴴ = Z, and then the beams that interfere, over the same.
-        sinr: what Bob must reach, or what Eve must not exceed.
-        outage: how often that may fail.
+        estimate: (Nt,).
+        phases: that φ, (M,).
+        noise: its own and the surface's, in W.
+        beam: the signal's columns B, over the noise's amplitude.
+        jamming: the columns V of the artificial noise and the interference, over the same.
         roots: Σ^½ of the direct and of the cascaded error. For bounded errors, which are never
             correlated, their scales are the radii.
     """
 
-    name: str
-    receiver: int
-    stream: int
-    is_bob: bool
     estimate: Array
+    phases: Array
+    noise: float
     beam: Array
     jamming: Array
-    sinr: float
-    outage: float
     roots: tuple[Root, Root]
 
     def sinrs(self, rows: Array) -> Array:
-        """|hᴴw|² / (1 + ‖hᴴV‖²) for channels hᴴ, one per row."""
-        jammed = rows @ self.jamming
-        return np.abs(rows @ self.beam) ** 2 / (1 + np.vecdot(jammed, jammed).real)
+        """‖hᴴB‖² / (1 + ‖hᴴV‖²) for channels hᴴ, one per row."""
+        signal, jammed = rows @ self.beam, rows @ self.jamming
+        return np.vecdot(signal, signal).real / (1 + np.vecdot(jammed, jammed).real)
 
     def fails(self, rows: Array) -> Array:
-        return ~(self.sinrs(rows) >= self.sinr if self.is_bob else self.sinrs(rows) <= self.sinr)
+        return self.is_broken_by(self.sinrs(rows))
 
-    def loosened(self, tolerance: float) -> Link:
-        return replace(self, sinr=self.sinr * (1 - tolerance if self.is_bob else 1 + tolerance))
+    def grown(self, factor: float) -> Link:
+        """With errors `factor` times as large."""
+        direct, cascaded = ((factor * scale, shape) for scale, shape in self.roots)
+        return replace(self, roots=(direct, cascaded))
 
     @property
     def has_errors(self) -> bool:
@@ -58,73 +57,38 @@ class Link:
         return not self.has_errors
 
     @property
+    def has_outage(self) -> bool:
+        """Whether it is reported as one. An Eve's cap always is, for the outage of any Eve."""
+        return self.has_errors or self.is_cap
+
+    @property
+    def nominal_sinr(self) -> float:
+        """With no error."""
+        return float(self.sinrs(self.estimate))
+
+    @property
     def rate(self) -> float:
-        """With no error, in bit/s/Hz."""
-        return bits(float(self.sinrs(self.estimate)))
+        return bits(self.nominal_sinr)
 
 
 def bits(sinr: float) -> float:
     return math.log1p(sinr) / math.log(2)
 
 
-def sendable_noise(sent: Transmission) -> Array:
-    """V with VVᴴ the positive part of Z. Nobody can send a negative part, to cancel noise."""
-    values, vectors = np.linalg.eigh((sent.noise_covariance + sent.noise_covariance.conj().T) / 2)
-    return vectors * np.sqrt(values.clip(0))
-
-
-def required_sinr(rates: Array, index: int) -> float:
-    """NaN under a power budget, which leaves the rates open."""
-    return math.expm1(rates[index] * math.log(2)) if rates.size else math.nan
-
-
-def eve_streams(problem: Problem, eve: int) -> list[tuple[str, int]]:
-    """The name of each of an Eve's links, and its stream."""
-    streams = 1 if problem.streams == "multicast" else problem.channels.bobs
-    if streams > 1 and (problem.streams == "interfering" or problem.eve_samples):
-        return [(f"Eve {eve + 1}, stream {stream + 1}", stream) for stream in range(streams)]
-    return [(f"Eve {eve + 1}", eve % streams)]
-
-
 def links(problem: Problem, sent: Transmission) -> list[Link]:
-    """The Bobs' links, and then those of the Eves who have one antenna and an estimate."""
-    channels, noise, beams = problem.channels, sendable_noise(sent), sent.beamformers
-    amplitudes = np.sqrt(1e-3 * 10 ** (problem.noise_dbm / 10))
-    found = []
-    for bob, roots in enumerate(zip(*bob_roots(problem), strict=True)):
-        stream = bob % len(beams)
-        others = np.delete(beams, stream, axis=0) if problem.streams == "interfering" else beams[:0]
+    """In the order of the table. Its other rows are `listeners`."""
+    signals, found = Signals(problem, sent), []
+    for ask in filter(signals.is_quadratic, asks(problem)):
+        receiver, noise = ask.antennas.item(), signals.noise(ask).real.item()
+        (beam, jamming), ((direct,), (cascaded,)) = signals.columns(ask), signals.roots(ask)
         link = Link(
-            name=f"Bob {bob + 1}",
-            receiver=bob,
-            stream=stream,
-            is_bob=True,
-            estimate=channels.bob_direct[bob].conj() + sent.phases @ channels.bob_cascaded[bob],
-            beam=beams[stream] / amplitudes[bob],
-            jamming=np.hstack([noise, others.T]) / amplitudes[bob],
-            sinr=required_sinr(problem.bob_rate, bob),
-            outage=float(problem.bob_outage[bob]),
-            roots=roots,
+            **vars(ask),
+            estimate=signals.estimates[receiver],
+            phases=signals.reflection.error_weights(receiver),
+            noise=noise,
+            beam=beam / math.sqrt(noise),
+            jamming=jamming / math.sqrt(noise),
+            roots=(direct, cascaded),
         )
         found.append(link)
-    if problem.eve_samples:
-        return found
-    direct_roots, cascaded_roots = eve_roots(problem)
-    for eve, (row, *more) in enumerate(problem.eve_members):
-        found += [
-            Link(
-                name=name,
-                receiver=channels.bobs + row,
-                stream=stream,
-                is_bob=False,
-                estimate=channels.eve_direct[row].conj() + sent.phases @ channels.eve_cascaded[row],
-                beam=beams[stream] / amplitudes[channels.bobs + row],
-                jamming=noise / amplitudes[channels.bobs + row],
-                sinr=required_sinr(problem.eve_rate, eve),
-                outage=float(problem.outage[eve]),
-                roots=(direct_roots[row], cascaded_roots[row]),
-            )
-            for name, stream in eve_streams(problem, eve)
-            if not more
-        ]
     return found

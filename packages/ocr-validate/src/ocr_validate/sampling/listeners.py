@@ -1,4 +1,4 @@
-"""Eves whom no quadratic form describes: those with several antennas, and the unknown Eve."""
+"""What no quadratic form describes: arrays, the unknown Eve, and anyone under phase noise."""
 
 from __future__ import annotations
 
@@ -10,115 +10,141 @@ import numpy as np
 
 from ocr_core import Problem, Transmission
 from ocr_core.toolkit import Array
-from ocr_validate.sampling.error_roots import Root, eve_roots
-from ocr_validate.sampling.links import eve_streams, required_sinr, sendable_noise
+from ocr_validate.sampling.asks import Ask, asks
+from ocr_validate.sampling.error_roots import Root
+from ocr_validate.sampling.signals import Signals
 
 _BATCH_ENTRIES = 2**17
 
 
-@dataclass(frozen=True, eq=False)
-class Listener:
-    """One such Eve listening to one stream.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Listener(Ask):
+    """It has n sets of A antennas. An unknown Eve's sets are samples, each of which is used once.
 
     Attributes:
-        number: which of the problem's listeners she is, for her random stream.
-        estimates: the rows hᴴ of her A antennas, (n, A, Nt). There is one set, or one per sample.
-        roots: Σ^½ of the direct and of the cascaded error, for each of those n·A rows.
-        amplitudes: of each antenna's noise, (A,).
-        is_unknown: whether the n sets are samples, each of which is used once.
+        number: which of the problem's listeners it is, for its random stream.
+        estimates: the rows hᴴ, (n, A, Nt).
+        phases: the φ by which each antenna's cascaded error arrives, (A, M).
+        jitter: the largest phase error, in radians.
+        cascades: the G_c of all the Bobs or all the Eves, and `rows` (n, A) its own among them.
+        roots: Σ^½ of the direct and of the cascaded error, for each of the n·A rows.
+        noise: the covariance (n, A, A) of its own noise and the surface's, in W.
+        beam, jamming: the columns B of its signal, and V of what jams it, in √W.
     """
 
-    name: str
     number: int
-    stream: int
     estimates: Array
+    phases: Array
+    jitter: float
+    cascades: Array
+    rows: Array
     roots: tuple[list[Root], list[Root]]
-    amplitudes: Array
+    noise: Array
     beam: Array
     jamming: Array
-    sinr: float
-    outage: float
-    is_unknown: bool
-    is_bob = False
 
     @property
     def has_errors(self) -> bool:
-        return any(scale for roots in self.roots for scale, _ in roots)
+        return bool(self.jitter) or any(scale for roots in self.roots for scale, _ in roots)
 
     @property
     def is_known(self) -> bool:
         return not (self.is_unknown or self.has_errors)
 
-    def loosened(self, tolerance: float) -> Listener:
-        return replace(self, sinr=self.sinr * (1 + tolerance))
+    @property
+    def is_certain(self) -> bool:
+        """Whether every sample gives the same SINR."""
+        return self.is_known or not self.beam.any()
 
-    def sinrs(self, rows: Array) -> Array:
-        """For channels (n, A, Nt): 2^rate − 1, where her rate is the mutual information
+    @property
+    def nominal_sinr(self) -> float:
+        """With no error; the median over an unknown Eve's samples."""
+        return float(np.median(self.sinrs(self.estimates, self.noise)))
 
-        log₂ det(R + Hw·wᴴHᴴ) − log₂ det R,    R = I + HZHᴴ.
+    def grown(self, factor: float, most: int) -> Listener:
+        """With all errors `factor` times as large, and no more than `most` sets."""
+        estimates = self.estimates[:most]
+        kept = estimates.shape[0] * estimates.shape[1]
+        direct, cascaded = (
+            [(factor * scale, shape) for scale, shape in part[:kept]] for part in self.roots
+        )
+        jitter = min(factor * self.jitter, math.pi)
+        return replace(self, estimates=estimates, roots=(direct, cascaded), jitter=jitter)
+
+    def sinrs(self, rows: Array, noise: Array) -> Array:
+        """For channels H (n, A, Nt): 2^rate − 1, where the rate is the mutual information
+
+        log₂ det(R + HBBᴴHᴴ) − log₂ det R,    R = noise + HVVᴴHᴴ.
         """
-        rows = rows / self.amplitudes[:, None]
-        signal, jammed = rows @ self.beam[:, None], rows @ self.jamming
-        noise = np.eye(rows.shape[1]) + jammed @ jammed.conj().mT
-        whitened = np.linalg.solve(np.linalg.cholesky(noise), signal)  # det(I + xxᴴ) = 1 + ‖x‖².
-        return np.sum(np.abs(whitened) ** 2, axis=(1, 2))
+        signal, jammed = _times(rows, self.beam), _times(rows, self.jamming)
+        if rows.shape[1] == 1:
+            floor = noise[:, 0].real + np.vecdot(jammed, jammed).real
+            return (np.vecdot(signal, signal).real / floor)[:, 0]
+        whitened = np.linalg.solve(np.linalg.cholesky(noise + jammed @ jammed.conj().mT), signal)
+        if self.beam.shape[1] == 1:  # det(I + xxᴴ) = 1 + ‖x‖².
+            return np.sum(np.abs(whitened) ** 2, axis=(1, 2))
+        gram = np.eye(self.beam.shape[1]) + whitened.conj().mT @ whitened
+        return np.expm1(np.linalg.slogdet(gram).logabsdet.clip(0))
 
-    def sampled_sinrs(
-        self, phases: Array, samples: int, rng: np.random.Generator
-    ) -> Iterator[Array]:
-        """In batches. Every antenna's ΔG and Δh is drawn entry by entry, and independently."""
-        sets, antennas, side = self.estimates.shape
+    def sampled_sinrs(self, samples: int, rng: np.random.Generator) -> Iterator[Array]:
+        """In batches. Every antenna's ΔG and Δh is drawn entry by entry, and independently.
+        The antennas of a sample share its phase errors."""
+        (sets, antennas, side), elements = self.estimates.shape, self.phases.shape[1]
         total = sets if self.is_unknown or self.is_known else samples
         scales = [
             np.reshape([scale for scale, _ in roots], (sets, antennas)) for roots in self.roots
         ]
-        batch = max(_BATCH_ENTRIES // (side * len(phases)), 1)
+        batch = max(_BATCH_ENTRIES // (side * elements), 1)
+
+        def errors(part: int, antenna: int, size: int, length: int) -> Array:
+            normals = rng.standard_normal((size, 2 * side * length)).view(complex)
+            return self.roots[part][antenna][1].apply(normals) * math.sqrt(0.5)
+
         for first in range(0, total, batch):
             size = min(batch, total - first)
             own = slice(first, first + size) if self.is_unknown else slice(1)
             rows = np.broadcast_to(self.estimates[own], (size, antennas, side)).copy()
-            for antenna in range(antennas):
-                for part, length in enumerate((1, len(phases))):
-                    if (scale := scales[part][own, antenna, None]).any():
-                        normals = rng.standard_normal((size, 2 * side * length)).view(complex)
-                        error = self.roots[part][antenna][1].apply(normals) * math.sqrt(0.5)
-                        seen = error.reshape(size, side, length) @ phases if part else error.conj()
-                        rows[:, antenna] += scale * seen
-            yield self.sinrs(rows)
+            turns = np.ones((1, 1))
+            if self.jitter:
+                turns = np.exp(1j * rng.uniform(-self.jitter, self.jitter, (size, elements)))
+            for antenna, meant in enumerate(self.phases):
+                phases = meant * turns
+                if self.jitter:
+                    cascades = self.cascades[self.rows[own, antenna]]
+                    rows[:, antenna] += ((phases - meant)[:, None] @ cascades)[:, 0]
+                if (scale := scales[0][own, antenna, None]).any():
+                    rows[:, antenna] += scale * errors(0, antenna, size, 1).conj()
+                if (scale := scales[1][own, antenna, None]).any():
+                    error = errors(1, antenna, size, elements).reshape(size, side, elements)
+                    rows[:, antenna] += scale * (error @ phases[..., None])[..., 0]
+            yield self.sinrs(rows, self.noise[own])
+
+
+def _times(rows: Array, columns: Array) -> Array:
+    """rows @ columns as one product, which is far quicker than n small ones."""
+    return (rows.reshape(-1, len(columns)) @ columns).reshape(*rows.shape[:2], columns.shape[1])
 
 
 def listeners(problem: Problem, sent: Transmission, every: bool = False) -> list[Listener]:
-    """With `every`, an unknown Eve's samples are consecutive rows, and repeats are kept."""
-    channels, members = problem.channels, problem.eve_members
-    if every:
-        members = list(np.arange(channels.eves).reshape(-1, len(members[0])))
-    if not problem.eve_samples and len(members) == channels.eves:
-        return []
-    rows = channels.eve_direct.conj() + sent.phases @ channels.eve_cascaded
-    noise = np.broadcast_to(problem.noise_dbm[channels.bobs :], channels.eves)
-    roots = eve_roots(problem)
+    """The rows of `asks(problem, every)` that are not `links`."""
+    signals, channels = Signals(problem, sent), problem.channels
     found: list[Listener] = []
-    for eve, own in enumerate(
-        [np.array(members)] if problem.eve_samples else [m[None] for m in members]
-    ):
-        if problem.eve_samples or own.size > 1:
-            found += [
-                Listener(
-                    name=name,
-                    number=len(found) + index,
-                    stream=stream,
-                    estimates=rows[own],
-                    roots=(
-                        [roots[0][row] for row in own.flat],
-                        [roots[1][row] for row in own.flat],
-                    ),
-                    amplitudes=np.sqrt(1e-3 * 10 ** (noise[own[0]] / 10)),
-                    beam=sent.beamformers[stream],
-                    jamming=sendable_noise(sent),
-                    sinr=required_sinr(problem.eve_rate, eve),
-                    outage=float(problem.outage[eve]),
-                    is_unknown=problem.eve_samples,
-                )
-                for index, (name, stream) in enumerate(eve_streams(problem, eve))
-            ]
+    for ask in asks(problem, every):
+        if signals.is_quadratic(ask):
+            continue
+        (beam, jamming), (sets, antennas) = signals.columns(ask), ask.antennas.shape
+        listener = Listener(
+            **vars(ask),
+            number=len(found),
+            estimates=signals.estimates[ask.antennas],
+            phases=np.array([signals.reflection.error_weights(one) for one in ask.antennas[0]]),
+            jitter=signals.reflection.jitter,
+            cascades=channels.bob_cascaded if ask.is_bob else channels.eve_cascaded,
+            rows=ask.antennas - channels.bobs * (not ask.is_bob),
+            roots=signals.roots(ask),
+            noise=np.broadcast_to(signals.noise(ask), (sets, antennas, antennas)),
+            beam=beam,
+            jamming=jamming,
+        )
+        found.append(listener)
     return found

@@ -32,7 +32,6 @@ def generator(seed: int, block: int) -> np.random.Generator:
 
 def count_outages(
     links: Sequence[Link],
-    phases: Array,
     samples: int,
     seed: int,
     threads: int = 1,
@@ -44,8 +43,8 @@ def count_outages(
     Each link's own count is unaffected. A joint trial takes each Eve from a different sample, so
     that their errors are independent there, as the model says.
     """
-    elements, antennas = len(phases), len(links[0].estimate)
-    of_eves = [index for index, link in enumerate(links) if not link.is_bob] or [0]
+    elements, antennas = len(links[0].phases), len(links[0].estimate)
+    of_eves = [index for index, link in enumerate(links) if link.is_cap] or [0]
     eves = len(of_eves)
     entries = antennas * (elements + 1)
     batch = eves * max(1, _BATCH_ENTRIES // (entries * eves))
@@ -53,14 +52,15 @@ def count_outages(
     def one_batch(rng: np.random.Generator, size: int) -> Array:
         direct = rng.standard_normal((size, 2 * antennas)).view(complex)
         cascaded = rng.standard_normal((size, 2 * antennas * elements)).view(complex)
-        reflected: dict[Shaper, Array] = {}
+        reflected: dict[tuple[Shaper, bytes], Array] = {}
         failed = np.empty((size, len(links)), bool)
         for index, link in enumerate(links):
             (direct_scale, direct_shaper), (scale, shaper) = link.roots
-            if shaper not in reflected:  # φᵀΔG, where vec(ΔG) stacks columns of length M.
+            path = shaper, link.phases.tobytes()
+            if path not in reflected:  # φᵀΔG, where vec(ΔG) stacks columns of length M.
                 columns = shaper.apply(cascaded).reshape(-1, elements)
-                reflected[shaper] = (columns @ phases).reshape(size, antennas)
-            error = direct_scale * direct_shaper.apply(direct).conj() + scale * reflected[shaper]
+                reflected[path] = (columns @ link.phases).reshape(size, antennas)
+            error = direct_scale * direct_shaper.apply(direct).conj() + scale * reflected[path]
             failed[:, index] = link.fails(link.estimate + math.sqrt(0.5) * error)
         trials = (
             failed[: size - size % eves, of_eves].reshape(-1, eves, eves).diagonal(axis1=1, axis2=2)

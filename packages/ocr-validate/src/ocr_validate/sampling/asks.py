@@ -1,0 +1,148 @@
+"""The table of what a problem asks: who must hear how much of what, and how often."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ocr_core import Problem
+from ocr_core.toolkit import Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Ask:
+    """A floor or a ceiling on one receiver's rate for one stream, or on the power that it gets.
+
+    A received power is held as an SINR too: all that Alice sends is the signal, and the limit
+    takes the place of the noise.
+
+    Attributes:
+        owner: such as "Bob 1".
+        antennas: its receivers (n, A), the Bobs' first. There is one set, or one per sample.
+        is_unknown: whether the n sets are samples of an unknown Eve.
+        stream: None for a received power.
+        disturbing: the streams that it hears as noise.
+        sinr: 2^rate − 1, or 1 for a power. NaN for a rate that a power budget leaves open.
+        is_floor: whether `sinr` must be reached, rather than not exceeded.
+        outage: how often that may fail.
+        limit_dbm: of a received power.
+    """
+
+    name: str
+    owner: str
+    antennas: Array
+    is_unknown: bool = False
+    stream: int | None = None
+    disturbing: tuple[int, ...] = ()
+    sinr: float = 1.0
+    is_floor: bool
+    outage: float
+    limit_dbm: float = math.nan
+
+    @property
+    def is_rate(self) -> bool:
+        return self.stream is not None
+
+    @property
+    def is_bob(self) -> bool:
+        return self.is_rate and self.is_floor
+
+    @property
+    def is_cap(self) -> bool:
+        """Whether it limits an Eve's rate."""
+        return self.is_rate and not self.is_floor
+
+    @property
+    def unit(self) -> str:
+        return "bit/s/Hz" if self.is_rate else "dBm"
+
+    def figure(self, sinr: Any) -> Any:
+        """The rate or the power that an SINR stands for, in `unit`."""
+        if self.is_rate:
+            return np.log1p(sinr) / math.log(2)
+        with np.errstate(divide="ignore"):
+            return self.limit_dbm + 10 * np.log10(sinr)
+
+    @property
+    def limit(self) -> float:
+        return float(self.figure(self.sinr))
+
+    def is_broken_by(self, sinrs: Any) -> Any:
+        return np.logical_not(sinrs >= self.sinr if self.is_floor else sinrs <= self.sinr)
+
+    def loosened(self, tolerance: float) -> Self:
+        return replace(self, sinr=self.sinr * (1 - tolerance if self.is_floor else 1 + tolerance))
+
+
+def asks(problem: Problem, every: bool = False) -> list[Ask]:
+    """The Bobs' rates, the Eves' caps, and then the received powers.
+
+    With `every`, an unknown Eve's samples are consecutive rows, and repeats are kept.
+    """
+    channels, members = problem.channels, problem.eve_members
+    if every:
+        members = list(np.arange(channels.eves).reshape(-1, len(members[0])))
+    sets = [np.array(members)] if problem.eve_samples else [rows[None] for rows in members]
+    eves = [
+        Ask(
+            name=f"Eve {eve + 1}",
+            owner=f"Eve {eve + 1}",
+            antennas=channels.bobs + rows,
+            is_unknown=problem.eve_samples,
+            is_floor=False,
+            outage=float(problem.outage[eve]),
+        )
+        for eve, rows in enumerate(sets)
+    ]
+    return [*_rates(problem), *_caps(problem, eves), *_powers(problem, eves)]
+
+
+def sinr_of(rate: float) -> float:
+    return math.expm1(rate * math.log(2))
+
+
+def _required(rates: Array, index: int) -> float:
+    return sinr_of(rates[index]) if rates.size else math.nan
+
+
+def _rates(problem: Problem) -> Iterator[Ask]:
+    """Under NOMA, Bob b decodes streams 1…b in turn, and hears only the later ones as noise."""
+    count, kind = problem.stream_count, problem.streams
+    for bob, rows in enumerate(problem.bob_members):
+        for stream in range(bob + 1) if kind == "noma" else [bob % count]:
+            later = tuple(range(stream + 1, count))
+            yield Ask(
+                name=f"Bob {bob + 1}" + f", stream {stream + 1}" * (kind == "noma" and count > 1),
+                owner=f"Bob {bob + 1}",
+                antennas=rows[None],
+                stream=stream,
+                disturbing={"noma": later, "interfering": (*range(stream), *later)}.get(kind, ()),
+                sinr=_required(problem.bob_rate, stream if kind == "noma" else bob),
+                is_floor=True,
+                outage=float(problem.bob_outage[bob]),
+            )
+
+
+def _caps(problem: Problem, eves: list[Ask]) -> Iterator[Ask]:
+    """An Eve cancels the streams that she is not listening to. A trusted one has no cap."""
+    count = problem.stream_count
+    hears_all = count > 1 and (problem.streams != "paired" or problem.eve_samples)
+    for index in np.flatnonzero(np.logical_not(problem.limits.trusted)).tolist():
+        eve, sinr = eves[index], _required(problem.eve_rate, index)
+        for stream in range(count) if hears_all else [index % count]:
+            name = eve.name + f", stream {stream + 1}" * hears_all
+            yield replace(eve, name=name, stream=stream, sinr=sinr)
+
+
+def _powers(problem: Problem, eves: list[Ask]) -> Iterator[Ask]:
+    limits = np.column_stack([problem.limits.min_received_dbm, problem.limits.max_received_dbm])
+    for eve, both in zip(eves, limits.tolist(), strict=True):
+        for word, dbm in zip(("floor", "ceiling"), both, strict=True):
+            if math.isfinite(dbm):
+                yield replace(
+                    eve, name=f"{eve.name} {word}", is_floor=word == "floor", limit_dbm=dbm
+                )
