@@ -66,4 +66,6 @@ def psd_factor(matrix: Array) -> Array:
 
 def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
     """Independent CN(0, 1) entries."""
-    return rng.standard_normal((*shape, 2)).view(complex)[..., 0] * math.sqrt(0.5)
+    parts = rng.standard_normal((*shape, 2))
+    parts *= math.sqrt(0.5)
+    return parts.view(complex)[..., 0]

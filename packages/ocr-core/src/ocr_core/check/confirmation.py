@@ -16,11 +16,10 @@ from dataclasses import replace
 import numpy as np
 
 from ocr_core.check.assessment import stream_rates
-from ocr_core.check.samples import Samples
+from ocr_core.check.samples import TRUSTED_TAIL, Samples
 from ocr_core.methods.baselines import drawn_phases
 from ocr_core.methods.registry import METHODS, Method
 from ocr_core.methods.task import Outcome, Task, cheapest
-from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
@@ -36,6 +35,8 @@ _TIGHTER, _LOOSER = (-0.7, -1.4, -2.2, -3.2, -4.5, -6.5, -10, -16), (0.7, 1.4, 2
 _CLOSE_WITHIN, _FINE_STEP, _MOST_PARTS = 6.5, 0.025, 3
 # Many starts are run on this many samples in outage, and only the best on all the fitting set.
 _COARSE_TAIL = 80
+# A refit for a near target sees this many times the samples that are in outage.
+_WORKING_TAILS = 4
 # With few samples, the fit takes a milder quantile that has this many beyond it, and leaves the
 # rest to the targets. A quantile of fewer is too kinked to search.
 _FEWEST_IN_TAIL, _MILDEST_OUTAGE = 20, 0.25
@@ -97,7 +98,7 @@ def _confirmed(
 
     def at(target: float, start: ScaledTransmission) -> ScaledTransmission | None:
         asked = system.asking(links.sinr * np.exp(links.side * target * errors))
-        return refit(asked, start, free_phases and not samples.contested)
+        return refit(_working_set(asked, start), start, free_phases and not samples.contested)
 
     def is_confirmed(sent: ScaledTransmission) -> bool:
         excesses = (
@@ -149,11 +150,10 @@ def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) 
     links, errors = system.links, np.zeros(system.links.size)
     for row in rows:
         ensemble = system.ensembles[links.receiver[row]]
-        channels = ensemble.channels_at(sent.phases[None])[0]
-        sinrs = combined_sinr(channels, *links.factors(row, sent.beams[None], sent.columns[None]))
+        sinrs = ensemble.sinrs(sent.phases, *links.factors(row, sent.beams, sent.columns))
         tail = max(ensemble.size * links.outage[row], 1)
         ranks = np.minimum([tail / 2, 2 * tail + 2], ensemble.size - 1).astype(int)
-        logs = np.sort(-links.side[row] * np.log(sinrs[0] + 1e-300))[ranks]
+        logs = np.sort(-links.side[row] * np.log(sinrs + 1e-300))[ranks]
         slope = (logs[1] - logs[0]) / math.log(4)
         errors[row] = min(max(slope / math.sqrt(tail), 1 / tail), _LARGEST_ERROR)
     return errors
@@ -166,6 +166,26 @@ def _milder(system: System) -> System:
         least = min(_FEWEST_IN_TAIL / ensemble.size, _MILDEST_OUTAGE)
         outages[rows] = np.maximum(outages[rows], least)
     return replace(system, links=system.links._replace(outage=outages))
+
+
+def _working_set(system: System, start: ScaledTransmission) -> System:
+    """With only the samples that are worst for `start`, and the quantiles at the same ranks.
+
+    A refit moves too little to bring the others near a quantile. Few samples are all kept.
+    """
+    links, ensembles, outages = system.links, dict(system.ensembles), system.links.outage.copy()
+    for receiver, ensemble in system.ensembles.items():
+        rows, kept = np.flatnonzero(links.receiver == receiver), np.zeros(ensemble.size, bool)
+        tail = ensemble.size * outages[rows[0]]
+        if tail < TRUSTED_TAIL or _WORKING_TAILS * tail > ensemble.size / 2:
+            continue
+        for row in rows.tolist():
+            sinrs = ensemble.sinrs(start.phases, *links.factors(row, start.beams, start.columns))
+            count = int(_WORKING_TAILS * tail)
+            kept[np.argpartition(-links.side[row] * sinrs, count)[:count]] = True
+        ensembles[receiver] = ensemble.take(np.flatnonzero(kept))
+        outages[rows] *= ensemble.size / ensembles[receiver].size
+    return replace(system, ensembles=ensembles, links=links._replace(outage=outages))
 
 
 def _coarse(system: System) -> System:

@@ -10,7 +10,6 @@ import numpy as np
 
 from ocr_core import kernel
 from ocr_core.check.samples import Samples, outage_bound
-from ocr_core.model.ensemble import combined_sinr
 from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, eigen, squared_norm
@@ -103,9 +102,8 @@ def nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | No
     """With no error. An array combines its antennas, and an unknown Eve gives her median."""
     links, sinr = system.links, system.sinr(sent)
     for row in np.flatnonzero(links.width > 1).tolist():
-        channels = system.ensemble_of(row).channels_at(sent.phases[None])[0]
-        heard = links.factors(row, sent.beams[None], sent.columns[None])
-        sinr[row] = combined_sinr(channels, *heard)[0, 0]
+        heard = links.factors(row, sent.beams, sent.columns)
+        sinr[row] = system.ensemble_of(row).sinrs(sent.phases, *heard)[0]
     for row in samples.confirming if samples else ():
         if samples and system.unknown_eve and links.who[row] >= system.bobs:
             sinr[row] = np.median(samples.sinrs(row, sent))

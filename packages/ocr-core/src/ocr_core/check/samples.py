@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.model.ensemble import Ensemble, combined_sinr
+from ocr_core.model.ensemble import Ensemble
 from ocr_core.model.normalise import system_of
 from ocr_core.model.problem import Problem, repeats_of
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import sample_errors
 from ocr_core.numerics import Array, complex_normal, to_watts
 
-_BATCH_ENTRIES = 2**19
+# Up to 512 MB of the confirming draws are kept, since every target is tested on them.
+_BATCH_ENTRIES, _KEPT_BATCHES = 2**19, 64
 # Fitting wants about this many samples in outage. More cost time and gain little.
 _TAIL_SAMPLES = 1000
 _DRAWN = (400_000, 4_000_000)
@@ -25,7 +27,7 @@ _DRAWN = (400_000, 4_000_000)
 _UNINTEGRATED_SHARE = 0.94
 # With fewer fitting samples in outage than this, a fit learns their accidents, and a simpler scheme
 # can win on the confirming ones. Then this many contenders are confirmed, and share the risk.
-_TRUSTED_TAIL, _CONTENDERS = 400, 4
+TRUSTED_TAIL, _CONTENDERS = 400, 4
 
 
 def outage_bound(events: int, trials: int, risk: float) -> float:
@@ -81,6 +83,7 @@ class Samples:
         self.risk = (1 - problem.confidence) / max(len(self.rows), 1)
         self.confirming: dict[int, int] = {}
         self.fitting = 0
+        self._kept: dict[tuple[int, ...], Array] = {}
         self._drawn: dict[int, Ensemble] = {}
         for row in self.rows.tolist():
             receiver, outage = int(links.receiver[row]), float(links.outage[row])
@@ -93,10 +96,10 @@ class Samples:
                 self._held_out = whole.take(slice(fitting, None))
             elif not unknown[row] and receiver not in self._drawn:
                 self._drawn[receiver] = system.ensemble_of(row)
-                ensembles[receiver] = self._with_draws(receiver, fitting, rng)
+                ensembles[receiver] = self._with_draws(self._drawn[receiver], fitting, (0, 0))
         self.system = replace(system, ensembles=ensembles)
         outages = {row: float(links.outage[row]) for row in self.confirming}
-        few = any(self.fitting * outage < _TRUSTED_TAIL for outage in outages.values())
+        few = any(self.fitting * outage < TRUSTED_TAIL for outage in outages.values())
         # Every method takes the smaller risk, so that a baseline's design is the one `joint` tried.
         self.contested = (
             fit
@@ -117,33 +120,43 @@ class Samples:
     def sinrs(self, row: int, sent: ScaledTransmission) -> Array:
         """A link's SINR on each of its confirming samples, which are the same at every call."""
         links = self.system.links
-        layers, disturbance = links.factors(row, sent.beams[None], sent.columns[None])
+        heard = links.factors(row, sent.beams, sent.columns)
         batches = self._confirming_batches(int(links.receiver[row]), self.confirming[row])
-        channels = (batch.channels_at(sent.phases[None])[0] for batch in batches)
-        return np.concatenate([combined_sinr(some, layers, disturbance)[0] for some in channels])
+        return np.concatenate([batch.sinrs(sent.phases, *heard) for batch in batches])
 
     def _confirming_batches(self, receiver: int, count: int) -> Iterator[Ensemble]:
+        """Receivers of one shape share their draws, which leaves each link's own bound as it is."""
         source = self._drawn.get(receiver) or self._held_out
         assert source is not None
-        batch = max(
-            _BATCH_ENTRIES
-            // (source.direct[0].size + self.system.elements * bool(self._phase_noise)),
-            1,
+        size = max(_BATCH_ENTRIES // source.direct[0].size, 1)
+        size = (
+            min(size, max(_BATCH_ENTRIES // self.system.elements, 1)) if self._phase_noise else size
         )
-        rng = np.random.Generator(np.random.SFC64([self._seed, receiver]))
-        for first in range(0, count, batch):
+        for first in range(0, count, size):
+            length = min(size, count - first)
             if receiver in self._drawn:
-                yield self._with_draws(receiver, min(batch, count - first), rng)
+                yield self._with_draws(source, length, (1, first))
             else:
-                yield source.take(slice(first, first + batch))
+                yield source.take(slice(first, first + length))
 
-    def _with_draws(self, receiver: int, count: int, rng: np.random.Generator) -> Ensemble:
-        source = self._drawn[receiver]
+    def _with_draws(self, source: Ensemble, count: int, key: tuple[int, int]) -> Ensemble:
+        """The draws have a seed for each `key`, so those that there was no room to keep recur."""
+
+        def drawn(shape: tuple[int, ...], draw: Callable[..., Array]) -> Array:
+            if (array := self._kept.get((*key, *shape))) is None:
+                rng = np.random.Generator(np.random.SFC64([self._seed, *key, *shape]))
+                array = draw(rng, *shape)
+                if len(self._kept) < _KEPT_BATCHES:
+                    self._kept[*key, *shape] = array
+            return array
+
         if source.errors is not None:
-            source = replace(source, normals=complex_normal(rng, count, *source.direct.shape[1:]))
+            source = replace(
+                source, normals=drawn((*source.direct.shape[1:], count), complex_normal)
+            )
         if self._phase_noise:
-            turns = _turns(self._phase_noise, rng, count, source.cascade.shape[3])
-            source = replace(source, turns=turns)
+            shape = count, source.cascade.shape[3]
+            source = replace(source, turns=drawn(shape, partial(_turns, self._phase_noise)))
         return source
 
     def _split(self, total: int, outage: float, given: Problem | None) -> int:

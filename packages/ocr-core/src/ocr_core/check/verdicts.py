@@ -99,9 +99,8 @@ def _remedies(
         "raise eve_rate": not budget and links.rates_of(EVE).any(),
         "raise the surface's power or its largest gain": system.surface.loads
         and settings["method"] != "no-irs",
-        "relax the limits on an antenna's or a received power": system.without_limits().links.size
-        < links.size
-        or len(system.loads) > len(system.surface.loads),
+        "relax the limits on an antenna's or a received power": system.without_limits()
+        is not system,
         "raise the power": budget and steers,
         "raise the outage": unsure_eve and not rule.bounded,
         "raise bob_outage": (uncertain & ~of_eves).any() and not rule.bounded,

@@ -75,7 +75,7 @@ def relax(held: System, solver: str, unit: float, margin: float) -> Relaxed | No
     """Solve the SDP of a system whose phases are built in, with W and Z in multiples of `unit`."""
     antennas, bobs = held.antennas, held.bobs
     entries = (bobs + 1) * antennas**2
-    variables = np.eye(entries + held.eves)
+    variables = np.eye(entries + held.links.size - bobs)
     blocks = variables[:entries].reshape(bobs + 1, antennas**2, -1)
     matrices = hermitian(blocks.mT)
     signals, noise = unit * matrices[:-1], unit * matrices[-1]
@@ -83,17 +83,17 @@ def relax(held: System, solver: str, unit: float, margin: float) -> Relaxed | No
     for bob, channel in enumerate(held.direct[:bobs]):
         gain = np.vecdot(channel, (signals[bob] / held.links.sinr[bob] - noise) @ channel).real
         cones.append(Cone("nonnegative", gain[None], -np.ones(1)))
-    for eve, mean in enumerate(held.direct[bobs:]):
-        row = bobs + eve
+    for row, receiver in list(enumerate(held.links.receiver.tolist()))[bobs:]:
+        mean = held.direct[receiver]
         form = signals[held.links.stream[row]] / held.links.sinr[row] - noise
-        covariance = held.gaussian.direct[row]
+        covariance = held.gaussian.direct[receiver]
         room = -coordinates(form) @ coordinates(covariance + outer(mean, mean))
         cones += bernstein_cones(
             form,
             form @ mean,
             covariance,
             held.links.outage[row],
-            variables[entries + eve],
+            variables[entries + row - bobs],
             room,
             1 - margin,
         )

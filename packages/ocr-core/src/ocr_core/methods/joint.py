@@ -1,13 +1,16 @@
 """The default method: beams, noise and phases optimised together.
 
 It searches from many starts, under a budget over the sets of streams too, and last makes sure that
-no baseline does better.
+no baseline does better. Limits on power are left out at first, so one that does not bind changes
+nothing.
 """
 
 from __future__ import annotations
 
 from copy import deepcopy
 from dataclasses import replace
+
+import numpy as np
 
 from ocr_core.methods.dominance import outdo_baselines
 from ocr_core.methods.fixed_phase import at_phases
@@ -19,14 +22,25 @@ from ocr_core.model.system import ScaledTransmission, System
 
 
 def joint(system: System, task: Task) -> Outcome:
+    rewind = task.bookmark()
+    if (unlimited := system.without_limits()) is not system:
+        loose = joint(unlimited, task.quiet()).best
+        if loose is not None and _is_feasible(system, task, loose):
+            return Outcome(loose)
+        rewind()
     if task.phases is not None:
         return Outcome(at_phases(system, task, task.phases))
-    rewind = task.bookmark()
     if system.surface.bits is None:
         best, easy = _continuous(system, task)
     else:
         best, easy = _discrete(system, task), False
     return Outcome(best if easy else outdo_baselines(system, task, rewind, best))
+
+
+@np.errstate(all="ignore")
+def _is_feasible(system: System, task: Task, sent: ScaledTransmission) -> bool:
+    landscape = task.landscape(system)
+    return bool(landscape.evaluate(landscape.points_of([sent])).cost[0] < np.inf)
 
 
 def _continuous(system: System, task: Task) -> Searched:

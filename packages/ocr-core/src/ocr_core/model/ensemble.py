@@ -1,15 +1,21 @@
-"""Many possible channels of one receiver, who may have several antennas."""
+"""Many possible channels of one receiver, who may have several antennas.
+
+Where every sample is worked on, the samples are the last axis, so that NumPy's loops are long.
+"""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+import itertools
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ocr_core.model.amplified import through_whitener, whitener
 from ocr_core.model.uncertainty import Uncertainty
-from ocr_core.numerics import Array, adjoint, eigen, squared_norm
+from ocr_core.numerics import Array, adjoint, eigen
+
+# So many numbers at a time stay in the processor's cache.
+_CHUNK = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +29,7 @@ class Ensemble:
         direct: (N or 1, A, Nt).
         cascade: (N or 1, A, Nt, coefficients).
         errors: gives C for the A antennas, or one C for all; None where there is no error.
-        normals: (N, A, Nt), with `errors`.
+        normals: (A, Nt, N), with `errors`.
         leaks: (N or 1, A, coefficients), where the surface adds noise; h is then whitened.
         turns: exp(jε) of each element, (N, M), under phase noise.
     """
@@ -37,94 +43,147 @@ class Ensemble:
 
     @property
     def size(self) -> int:
-        return max(
-            len(part) for part in (self.direct, self.normals, self.turns) if part is not None
-        )
+        drawn = self.direct if self.turns is None else self.turns
+        return len(drawn) if self.normals is None else self.normals.shape[2]
 
     def take(self, samples: slice | Array) -> Ensemble:
-        parts = {n: a for n, a in vars(self).items() if isinstance(a, np.ndarray) and len(a) > 1}
-        return Ensemble(**vars(self) | {name: array[samples] for name, array in parts.items()})
+        names = [n for n in ("direct", "cascade", "leaks", "turns") if vars(self)[n] is not None]
+        parts = {name: vars(self)[name][samples] for name in names if len(vars(self)[name]) > 1}
+        normals = None if self.normals is None else self.normals[..., samples]
+        return replace(self, normals=normals, **parts)
 
     def held_at(self, phases: Array) -> Ensemble:
-        channels = self.channels_at(phases[None])[0][0]
+        channels = Scene(self, phases[None]).channels(np.arange(self.size)[None])[0]
         return Ensemble(channels, np.zeros((*channels.shape, 0), complex))
 
-    def channels_at(self, phases: Array) -> tuple[Array, Any]:
-        """(S, N, A, Nt) for phases (S, coefficients), and what `gradient` needs of that work."""
-        cascade = self.cascade.reshape(self.direct.size, phases.shape[1])
-        if self.turns is None:
-            flat = phases.conj() @ cascade.T
-        else:
-            flat = self.turns @ (phases.conj()[..., None] * cascade.T)
-        channels = flat.reshape(len(phases), -1, *self.direct.shape[1:]) + self.direct
-        scattering = inverse = None
-        if self.errors is not None and self.normals is not None:
-            spread, work = self.errors.at(phases)
-            values, vectors = eigen(spread.covariance)
-            deviations = np.sqrt(np.maximum(values, 0))
-            roots = (vectors * deviations[..., None, :]) @ adjoint(vectors)
-            channels = channels + (self.normals.swapaxes(0, 1) @ roots.mT).swapaxes(1, 2)
-            scattering = work, deviations, vectors
-        if self.leaks is not None:
-            inverse = whitener(self.leaks, phases)
-            channels = inverse @ channels
-        return channels, (phases, scattering, inverse)
+    def sinrs(self, phases: Array, layers: Array, others: Array) -> Array:
+        """`Scene.sinrs` of one design, (N,)."""
+        return Scene(self, phases[None]).sinrs(layers[None], others[None])[0]
 
-    def gradient(self, work: Any, samples: Array, channels: Array, by_channels: Array) -> Array:
-        """In φ, from the `channels` (S, n, A, Nt) of `samples` (S, n) and the gradients in them."""
-        phases, scattering, inverse = work
+
+class Scene:
+    """An ensemble at the phases (S, coefficients)."""
+
+    def __init__(self, ensemble: Ensemble, phases: Array) -> None:
+        self._ensemble, self._phases, direct = ensemble, phases, ensemble.direct
+        cascade = ensemble.cascade.reshape(direct.size, phases.shape[1])
+        if ensemble.turns is None:
+            means = (phases.conj() @ cascade.T).reshape(-1, *direct.shape) + direct
+            self._means = np.moveaxis(means, 1, 3)
+        else:
+            turned = (phases.conj()[:, None] * cascade).reshape(
+                -1, phases.shape[1]
+            ) @ ensemble.turns.T
+            self._means = turned.reshape(len(phases), *direct.shape[1:], -1) + direct[0, ..., None]
+        if ensemble.errors is not None and ensemble.normals is not None:
+            spread, self._work = ensemble.errors.at(phases)
+            values, self._axes = eigen(spread.covariance)
+            self._deviations = np.sqrt(np.maximum(values, 0))
+            self._roots = (self._axes * self._deviations[..., None, :]) @ adjoint(self._axes)
+        self._whitener = None if ensemble.leaks is None else whitener(ensemble.leaks, phases)
+
+    def sinrs(self, layers: Array, others: Array) -> Array:
+        """Of every sample, (S, N), for W = Σ wwᴴ over `layers` (S, l, Nt), and N over `others`."""
+        vectors, normals = np.hstack([layers, others]).conj()[:, None], self._ensemble.normals
+        coloured = None if normals is None else vectors @ self._roots
+        size, parts = self._ensemble.size, []
+        step = max(_CHUNK // (len(vectors) * vectors.shape[2] * self._means.shape[1]), 512)
+        for first in range(0, size, step):
+            some = slice(first, first + step)
+            heard = vectors @ (self._means if self._means.shape[3] == 1 else self._means[..., some])
+            if normals is not None:
+                scattered = coloured @ normals[..., some]
+                heard = np.add(scattered, heard, out=scattered)
+            if (inverse := self._whitener) is not None:
+                inverse = inverse if inverse.shape[1] == 1 else inverse[:, some]
+                heard = (np.moveaxis(inverse, 1, 3)[:, :, :, None] * heard[:, None]).sum(2)
+            parts.append(combined_sinr(*np.split(heard, [layers.shape[1]], axis=2)))
+        return np.concatenate(parts, axis=1)
+
+    def channels(self, samples: Array) -> Array:
+        """Those of `samples` (S, n), as (S, n, A, Nt)."""
+        channels = _picked(np.moveaxis(self._means, 3, 1), samples)
+        if self._ensemble.normals is not None:
+            channels = channels + np.moveaxis(self._roots @ self._normals(samples), 3, 1)
+        if self._whitener is not None:
+            channels = _picked(self._whitener, samples) @ channels
+        return np.broadcast_to(channels, (*samples.shape, *channels.shape[2:]))
+
+    def gradient(self, samples: Array, channels: Array, by_channels: Array) -> Array:
+        """In φ, from the `channels` of `samples` and the gradients in them."""
+        ensemble, phases = self._ensemble, self._phases
         by_phases: Array = np.zeros_like(phases)
-        if self.leaks is not None:
-            leaks = self.leaks[None]
-            if len(self.leaks) > 1:
-                leaks = self.leaks[samples]
-                inverse = np.take_along_axis(inverse, samples[..., None, None], 1)
+        if ensemble.leaks is not None and self._whitener is not None:
+            inverse, leaks = (
+                _picked(self._whitener, samples),
+                _picked(ensemble.leaks[None], samples),
+            )
             by_channels, by_phases = through_whitener(inverse, leaks, phases, channels, by_channels)
-        if scattering is not None:
-            by_phases += self._through_errors(scattering, samples, by_channels)
+        if ensemble.errors is not None and ensemble.normals is not None:
+            slopes = self._through_roots(samples, by_channels)
+            by_phases += 2 * ensemble.errors.gradient(self._work, slopes).sum(1)
         flat = by_channels.conj().reshape(*samples.shape, -1)
-        cascade = self.cascade.reshape(len(self.cascade), flat.shape[2], phases.shape[1])
-        if self.turns is not None:
-            return by_phases + (flat.mT @ self.turns[samples] * cascade).sum(1)
+        cascade = ensemble.cascade.reshape(len(ensemble.cascade), flat.shape[2], phases.shape[1])
+        if ensemble.turns is not None:
+            return by_phases + (flat.mT @ ensemble.turns[samples] * cascade).sum(1)
         if len(cascade) == 1:
             return by_phases + flat.sum(1) @ cascade[0]
         pairs = zip(flat, samples, strict=True)
         return by_phases + np.array([np.tensordot(g, cascade[own], 2) for g, own in pairs])
 
-    def _through_errors(self, scattering: Any, samples: Array, by_channels: Array) -> Array:
-        """With C = U·diag(s²)·Uᴴ, the root moves by U·[(UᴴdC·U)_ij/(s_i + s_j)]·Uᴴ."""
-        assert self.errors is not None and self.normals is not None
-        spread_work, deviations, vectors = scattering
-        by_root = by_channels.transpose(0, 2, 3, 1) @ self.normals[samples].conj().swapaxes(1, 2)
-        if vectors.shape[1] == 1:
+    def _normals(self, samples: Array) -> Array:
+        assert self._ensemble.normals is not None
+        return np.moveaxis(self._ensemble.normals[..., samples], 2, 0)
+
+    def _through_roots(self, samples: Array, by_channels: Array) -> Array:
+        """In C = U·diag(s²)·Uᴴ, whose root moves by U·[(UᴴdC·U)_ij/(s_i + s_j)]·Uᴴ."""
+        axes, deviations = self._axes, self._deviations
+        by_root = np.moveaxis(by_channels, 1, 3) @ adjoint(self._normals(samples))
+        if axes.shape[1] == 1:
             by_root = by_root.sum(1, keepdims=True)
-        turned = adjoint(vectors) @ (by_root + adjoint(by_root)) @ vectors / 2
+        turned = adjoint(axes) @ (by_root + adjoint(by_root)) @ axes / 2
         sums = deviations[..., None] + deviations[..., None, :]
         turned = turned / np.where(sums > 1e-6 * sums.max((-1, -2), keepdims=True), sums, np.inf)
-        slopes = vectors @ turned @ adjoint(vectors)
-        return 2 * self.errors.gradient(spread_work, slopes).sum(1)
+        return axes @ turned @ adjoint(axes)
 
 
-def combined_sinr(channels: Array, layers: Array, disturbance: Array) -> Array:
-    """det(I + HWHᴴ(I + HNHᴴ)⁻¹) − 1, (S, n): the SINR whose rate is that of the whole array.
+def _picked(array: Array, samples: Array) -> Array:
+    """From (S or 1, N or 1, ...). What all the samples share is left as it is."""
+    return array if array.shape[1] == 1 else array[np.arange(len(array))[:, None], samples]
 
-    The rows of H are the hᴴ of `channels` (S, n, A, Nt); W = Σ wwᴴ over `layers` (S, l, Nt), and N
-    is (S, Nt, Nt). Gaussian elimination, on all the samples at once, whitens the antennas one by
-    one. With one layer or one antenna the result is the whitened signal's power.
+
+def combined_sinr(signal: Array, jamming: Array) -> Array:
+    """det(I + FᴴK⁻¹F) − 1 with K = I + JJᴴ, (S, N): the SINR whose rate is the whole array's.
+
+    F (S, A, l, N) is what each antenna hears of each layer, and J (S, A, ·, N) of all else. With
+    one layer or one antenna, that is the power of the whitened F.
     """
-    count, size, antennas, side = channels.shape
-    flat = channels.reshape(count, -1, side)
-    signal = (flat @ adjoint(layers)).conj().reshape(count, size, antennas, -1)
-    images = (flat @ disturbance.mT).reshape(channels.shape)
-    noise = np.vecdot(channels[:, :, :, None], images[:, :, None]) + np.eye(antennas)
-    whitened = []
-    for _ in range(antennas):
-        pivot = np.maximum(noise[..., :1, 0].real, 1)
-        whitened.append(signal[:, :, 0] / np.sqrt(pivot))
-        multiples = (noise[..., 1:, 0] / pivot)[..., None]
-        signal = signal[:, :, 1:] - multiples * signal[:, :, :1]
-        noise = noise[..., 1:, 1:] - multiples * noise[..., :1, 1:]
-    if antennas == 1 or layers.shape[1] == 1:
-        return sum(map(squared_norm, whitened), np.zeros(()))
-    rows = np.stack(whitened, axis=2)
-    return np.expm1(np.linalg.slogdet(np.eye(rows.shape[3]) + adjoint(rows) @ rows)[1])
+    whitened, pivots = _eliminated(jamming, signal)
+    if signal.shape[1] == 1 or signal.shape[2] == 1:
+        return sum(
+            (_power(row) / pivot for row, pivot in zip(whitened, pivots, strict=True)), np.zeros(())
+        )
+    rows = np.stack(whitened, axis=1) / np.sqrt(np.stack(pivots, axis=1))[:, :, None]
+    return np.prod(_eliminated(rows, rows[:, :, :0])[1], axis=0) - 1
+
+
+def _eliminated(factor: Array, right: Array) -> tuple[list[Array], list[Array]]:
+    """The rows of L⁻¹·right, and D, where I + factor·factorᴴ = LDLᴴ and L has a unit diagonal."""
+    antennas = range(factor.shape[1])
+    rows, pivots = [right[:, a] for a in antennas], [1 + _power(factor[:, a]) for a in antennas]
+    pairs = itertools.combinations(antennas, 2)
+    below = {(a, b): (factor[:, b] * factor[:, a].conj()).sum(1) for a, b in pairs}
+    for a, b in below:
+        multiple = below[a, b] * (1 / pivots[a])
+        rows[b] = rows[b] - multiple[:, None] * rows[a]
+        pivots[b] = np.maximum(pivots[b] - (multiple * below[a, b].conj()).real, 1)
+        for between in range(a + 1, b):
+            below[between, b] -= multiple * below[a, between].conj()
+    return rows, pivots
+
+
+def _power(heard: Array) -> Array:
+    """Σ|·|² over the middle axis of (S, ·, N)."""
+    parts = heard.view(float)
+    squares = np.einsum("svn,svn->sn", parts, parts)
+    return squares[:, ::2] + squares[:, 1::2]

@@ -20,7 +20,7 @@ import numpy as np
 
 from ocr_core.model.limits import received_dbm
 from ocr_core.model.problem import Problem
-from ocr_core.numerics import Array, adjoint, outer
+from ocr_core.numerics import Array, outer
 
 BOB, EVE = -1.0, 1.0
 EVERYTHING = -1
@@ -126,13 +126,11 @@ class Links(NamedTuple):
         return signals, noise + (self.interferes @ each).reshape(shape)
 
     def factors(self, row: int, beams: Array, columns: Array) -> tuple[Array, Array]:
-        """One link's W as its vectors (..., l, Nt), and its N, for Z = Σ vvᴴ over `columns`."""
+        """The vectors (..., ·, Nt) whose vvᴴ add up to one link's W, and those of its N."""
         if self.stream[row] == EVERYTHING:
-            layers, others = np.concatenate([beams, columns], axis=-2), beams[..., :0, :]
-        else:
-            layers = beams[..., self.own[row] > 0, :]
-            others = np.concatenate([beams * np.sqrt(self.interferes[row])[:, None], columns], -2)
-        return layers, (adjoint(others) @ others).conj()
+            return np.concatenate([beams, columns], axis=-2), beams[..., :0, :]
+        others = np.concatenate([beams[..., self.interferes[row] > 0, :], columns], axis=-2)
+        return beams[..., self.own[row] > 0, :], others
 
     def forms(self, signals: Array, disturbances: Array, sinr: Array) -> Array:
         """Q = side·(W − γN)."""

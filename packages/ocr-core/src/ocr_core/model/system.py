@@ -48,8 +48,10 @@ class ScaledTransmission(NamedTuple):
 
     @property
     def columns(self) -> Array:
-        """Vectors v, as rows, with Z = Σ vvᴴ."""
-        return psd_factor(self.noise).T
+        """Vectors v, as rows, with Z = Σ vvᴴ. Those that only rounding makes are left out."""
+        columns = psd_factor(self.noise).T
+        powers = squared_norm(columns)
+        return columns[~(powers <= 1e-15 * powers.max())]
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +216,11 @@ class System:
         return replace(self, links=self.links._replace(sinr=sinr))
 
     def without_limits(self) -> System:
-        """The same problem with no limit on any antenna's or received power."""
+        """The same problem with no limit on any antenna's or received power; or itself."""
+        if not self.has_limits or (
+            self.loads == self.surface.loads and self.links.stream.min() >= 0
+        ):
+            return self
         links = self.links.take(~self.links.received)
         ensembles = {r: one for r, one in self.ensembles.items() if r in links.receiver}
         return replace(self, links=links, ensembles=ensembles, loads=self.surface.loads)

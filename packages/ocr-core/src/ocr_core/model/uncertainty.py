@@ -316,4 +316,5 @@ def sample_errors(
     if not scales.any():
         return direct_error, None, None
     errors = Gaussian(np.zeros((1, antennas, antennas), complex), np.ones(1), (model,))
-    return direct_error, errors, np.sqrt(scales)[..., None] * complex_normal(rng, *direct.shape)
+    normals = np.sqrt(scales)[..., None] * complex_normal(rng, *direct.shape)
+    return direct_error, errors, np.ascontiguousarray(np.moveaxis(normals, 0, 2))

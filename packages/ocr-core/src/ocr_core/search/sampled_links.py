@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ocr_core.model.ensemble import Ensemble, combined_sinr
+from ocr_core.model.ensemble import Ensemble, Scene
 from ocr_core.model.links import EVE, Links
 from ocr_core.numerics import Array, adjoint, solve
 from ocr_core.search.responses import Response, Signals, eve_constraint, rate_of
@@ -42,19 +42,19 @@ class SampledLinks:
         self, signals: Signals, shape: Callable[[Array, float], tuple[Array, Array]]
     ) -> Response:
         """`shape` gives a function of the quantile, and its slope."""
-        channels, work = self._ensemble.channels_at(signals.phases)
+        scene = Scene(self._ensemble, signals.phases)
         responses = []
         for row, sinr in enumerate(self.links.sinr):
-            layers, disturbance = self.links.factors(row, signals.beams, signals.columns)
-            sinrs = combined_sinr(channels, layers, disturbance)
+            layers, heard = self.links.factors(row, signals.beams, signals.columns)
+            sinrs, disturbance = scene.sinrs(layers, heard), heard.mT @ heard.conj()
             samples = self._around_the_quantile(sinrs)
             quantile = np.take_along_axis(sinrs, samples, 1) @ self._weights
             values, slope = shape(quantile, sinr)
-            near = np.take_along_axis(channels, samples[..., None, None], 1)
+            near = scene.channels(samples)
             by_signal, by_noise, by_channels, moment = _slopes(
                 near, self._weights, layers, disturbance
             )
-            by_phases = self._ensemble.gradient(work, samples, near, by_channels)
+            by_phases = scene.gradient(samples, near, by_channels)
             # With r layers that are heard, each has about 1 + SINR = (1 + quantile)^(1/r).
             others = (1 + quantile) ** (1 - 1 / min(near.shape[2], layers.shape[1]))
             curvatures = np.column_stack([others, quantile + (1 - others)])

@@ -31,13 +31,11 @@ class Surface(ABC):
         lossless: whether the norm of the φ that each receiver sees is the same at all angles.
         bits: the angles must end on a grid of 2^bits values, which `methods/grid.py` searches.
         loads: its own power limits.
-        simpler: a surface with the same coefficients, whose every φ this one can make too.
     """
 
     lossless = False
     bits: int | None = None
     loads: tuple[Load, ...] = ()
-    simpler: Surface | None = None
 
     def __init__(self, elements: int, size: int | None = None) -> None:
         self.elements, self.size = elements, elements if size is None else size

@@ -50,8 +50,10 @@ class Star(Surface):
     Amplitudes and angles would be singular where an element sends everything one way.
     """
 
-    def __init__(self, elements: int, behind: Array, per_element: int = 4) -> None:
-        super().__init__(elements, per_element * elements)
+    per_element = 4
+
+    def __init__(self, elements: int, behind: Array) -> None:
+        super().__init__(elements, self.per_element * elements)
         self.behind = behind
 
     @classmethod
@@ -73,9 +75,7 @@ class Star(Surface):
     @classmethod
     def of(cls, stated: StarSurface, problem: Problem, watts: float) -> Star:
         elements, behind = problem.channels.elements, problem.sides == "t"
-        free, coupled = Star(elements, behind), CoupledStar(elements, behind, per_element=2)
-        free.simpler = coupled
-        return coupled if stated.coupled else free
+        return (CoupledStar if stated.coupled else Star)(elements, behind)
 
     @classmethod
     def shape(cls, elements: int) -> tuple[int, ...]:
@@ -120,6 +120,8 @@ class Star(Surface):
 
 class CoupledStar(Star):
     """Re(φʳ*·φᵗ) = 0 too, so φʳ ± φᵗ both have modulus 1. Their angles are the variables."""
+
+    per_element = 2
 
     def reflection(self, angles: Array) -> Array:
         return _sum_and_difference(np.exp(1j * angles)) / 2
