@@ -19,6 +19,7 @@ CASES = json.loads((FOLDER / "cases.json").read_text())
 GENERAL = json.loads((FOLDER / "general" / "cases.json").read_text())
 EDGE = json.loads((FOLDER / "edge" / "cases.json").read_text())
 STRONG = json.loads((FOLDER / "strong" / "cases.json").read_text())
+WIDER = json.loads((FOLDER / "wider" / "cases.json").read_text())
 
 
 def problem_of(case, folder=FOLDER):
@@ -76,6 +77,19 @@ def test_general_problems_reach_the_best_known_value(ocr, ocr_validate, tmp_path
         allowance = {"uncertain-array": 0.2, "unknown-eve": 0.5}.get(name, 0.05)
         assert got["power_dbm"] <= case.get("best_known_dbm", case.get("reference_dbm")) + allowance
     assert ocr_validate("check", tmp_path / "d.npz", *words, "--samples", 20_000).status == 0
+
+
+@pytest.mark.parametrize("name", WIDER)
+def test_wider_problems_reach_the_best_known_value(ocr, ocr_validate, tmp_path, name):
+    case, out = WIDER[name], tmp_path / "d.npz"
+    channels = FOLDER / "wider" / case["file"]
+    flags = [word for flag, value in case["options"].items() for word in (f"--{flag}", value)]
+    got = ocr("design", channels, *flags, "--json", "--out", out).json
+    if "best_known_objective" in case:
+        assert got["objective"] >= 0.995 * case["best_known_objective"]
+    else:
+        assert got["power_dbm"] <= case["best_known_dbm"] + 0.1
+    assert ocr_validate("check", out, channels, "--stored-requirements").status == 0
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "scs"])

@@ -16,7 +16,7 @@ from ocr_core.bounds.bob_only import bob_only_bound
 from ocr_core.bounds.shadowing import has_shadowed_bob
 from ocr_core.model.normalise import system_of
 from ocr_core.rules.registry import BTI
-from ocr_core.search.starts import favour_bob, random_angles
+from ocr_core.search.starts import favour_bob
 from support import KINDS, changed, paper_problem, small_problem
 
 
@@ -25,7 +25,7 @@ def test_the_bob_only_bound_is_below_and_near_bobs_best(seed, antennas, elements
     scenario = Scenario(antennas=antennas, elements=elements, rician_ar=0, direct_blocked=blocked)
     system = system_of(Problem(scenario.draw(seed)))
     phases = np.exp(
-        1j * favour_bob(system, random_angles(np.random.default_rng(0), 20, elements), 50)
+        1j * favour_bob(system, system.surface.random(np.random.default_rng(0), 20), 50)
     )
     assert 0.75 < bob_only_bound(system, BTI) / system.bob_only_power(phases).min() <= 1
 

@@ -5,7 +5,6 @@ import pytest
 
 from ocr_core import design
 from ocr_core.methods import grid
-from ocr_core.model.reflection import Surface
 from support import paper_problem, small_problem
 
 
@@ -21,7 +20,9 @@ def test_the_grid_design_lies_between_continuous_and_rounding(seed, elements, bi
     problem = paper_problem(seed, elements)
     continuous, result = design(problem), design(problem, phase_bits=bits)
     assert result.transmission.phases ** (2**bits) == pytest.approx(1, abs=1e-12)
-    rounded = power_at(problem, Surface(bits=bits).nearest(continuous.transmission.phases))
+    step = 2 * np.pi / 2**bits
+    angles = step * np.round(np.angle(continuous.transmission.phases) / step)
+    rounded = power_at(problem, np.exp(1j * angles))
     assert continuous.power_dbm - 1e-3 <= result.power_dbm <= rounded + 1e-6
     assert min(result.history_dbm) == result.power_dbm
 
