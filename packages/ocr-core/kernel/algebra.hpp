@@ -9,11 +9,11 @@
 #include <limits>
 #include <vector>
 
+#include "products.hpp"
+
 // Each build for an instruction set has a namespace of its own, so two can be loaded together.
 namespace OCR_NAMESPACE {
 
-using Complex = std::complex<double>;
-using Eigen::Index;
 using Vector = Eigen::VectorXd;
 using ComplexVector = Eigen::VectorXcd;
 using Matrix = Eigen::MatrixXd;
@@ -28,20 +28,6 @@ inline double square(double x) { return x * x; }
 inline double power_of(Complex z) { return square(z.real()) + square(z.imag()); }
 inline Complex inverse_of(Complex z) { return std::conj(z) * (1 / power_of(z)); }
 
-// The vectors here have as few as two entries, where plain loops beat Eigen's set-up.
-
-// leftᴴ·right.
-inline Complex dot(const Complex* left, const Complex* right, Index size) {
-  Complex sum = 0;
-  for (Index i = 0; i < size; ++i) sum += std::conj(left[i]) * right[i];
-  return sum;
-}
-
-// sum += scale·vector.
-inline void add_scaled(Complex* sum, Complex scale, const Complex* vector, Index size) {
-  for (Index i = 0; i < size; ++i) sum[i] += scale * vector[i];
-}
-
 // matrix += scale·left·rightᴴ.
 inline void add_outer(ComplexMatrix& matrix, Complex scale, const Complex* left,
                       const Complex* right) {
@@ -50,12 +36,20 @@ inline void add_outer(ComplexMatrix& matrix, Complex scale, const Complex* left,
     add_scaled(&matrix(0, j), scale * std::conj(right[j]), left, side);
 }
 
+// matrix += scale·other.
+inline void add_matrix(ComplexMatrix& matrix, double scale, const ComplexMatrix& other) {
+  using Parts = Eigen::Map<Vector>;
+  using ConstParts = Eigen::Map<const Vector>;
+  Parts(reinterpret_cast<double*>(matrix.data()), 2 * matrix.size()) +=
+      scale * ConstParts(reinterpret_cast<const double*>(other.data()), 2 * other.size());
+}
+
 // result = scale·matrix·vector.
 inline void multiply(Complex* result, double scale, const ComplexMatrix& matrix,
                      const Complex* vector) {
-  const Index side = matrix.rows();
-  std::fill_n(result, side, 0);
-  for (Index j = 0; j < side; ++j) add_scaled(result, scale * vector[j], &matrix(0, j), side);
+  std::fill_n(result, matrix.rows(), 0);
+  add_product(result, matrix.data(), matrix.rows(), matrix.cols(), vector);
+  for (Index i = 0; i < matrix.rows(); ++i) result[i] *= scale;
 }
 
 // A lower triangular L with LLᴴ = matrix, in place. A singular direction gets a column of zeros.
@@ -72,13 +66,19 @@ inline void factorise(ComplexMatrix& matrix) {
   }
 }
 
-// vector = L⁻¹·vector.
-inline void solve_lower(const ComplexMatrix& factor, Complex* vector) {
+// vector = L⁻¹·vector, for `count` vectors that lie `stride` real numbers apart. They advance
+// together, since each step of one must wait for its last.
+inline void solve_lower(const ComplexMatrix& factor, Complex* vectors, Index count = 1,
+                        Index stride = 0) {
   const Index side = factor.rows();
   for (Index j = 0; j < side; ++j) {
     const double pivot = factor(j, j).real();
-    vector[j] = pivot > 0 ? vector[j] / pivot : 0;
-    add_scaled(vector + j + 1, -vector[j], &factor(j, j) + 1, side - j - 1);
+    const double inverse = pivot > 0 ? 1 / pivot : 0;
+    for (Index n = 0; n < count; ++n) {
+      auto* vector = reinterpret_cast<Complex*>(reinterpret_cast<double*>(vectors) + n * stride);
+      vector[j] *= inverse;
+      add_scaled(vector + j + 1, -vector[j], &factor(j, j) + 1, side - j - 1);
+    }
   }
 }
 

@@ -2,6 +2,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 #include <nanobind/stl/optional.h>
+#include <nanobind/stl/string.h>
 #include <nanobind/stl/tuple.h>
 #include <nanobind/stl/vector.h>
 
@@ -9,6 +10,7 @@
 #include <optional>
 
 #include "check.hpp"
+#include "registry.hpp"
 #include "sqp.hpp"
 #include "starts.hpp"
 
@@ -25,6 +27,9 @@ template <typename T, size_t Axes>
 using In = nb::ndarray<const T, nb::ndim<Axes>, nb::c_contig, nb::device::cpu>;
 template <typename T>
 using Out = nb::ndarray<nb::numpy, T>;
+
+// A rule or a surface, as registry.hpp takes it.
+using Named = std::tuple<std::string, std::vector<double>>;
 
 // An error model's E_p, its correlation, and any given T_p stacked by rows.
 using Errors = std::tuple<In<Complex, 3>, double, std::optional<In<Complex, 2>>>;
@@ -63,41 +68,42 @@ ComplexMatrix matrix_of(const In<Complex, 3>& stack, Index index, Index side) {
 class Kernel {
  public:
   Kernel(const In<Complex, 2>& direct, const In<Complex, 3>& cascade, Index bobs,
-         double min_amplitude, const std::optional<In<double, 1>>& weights, bool exact, bool scaled,
-         bool isotropic)
+         const Named& surface, const Named& rule, const std::optional<In<double, 1>>& weights,
+         bool scaled, bool isotropic)
       : cascade_(cascade) {
     model_.antennas = length(direct, 1);
-    model_.elements = length(cascade, 2);
+    model_.coefficients = length(cascade, 2);
     require(length(cascade) == length(direct) && length(cascade, 1) == model_.antennas);
     require(bobs > 0 && bobs <= length(direct) && model_.antennas > 0);
     model_.bobs = bobs;
     model_.direct = MatrixView(direct.data(), model_.antennas, length(direct));
     model_.cascades = cascade.data();
-    model_.surface.min_amplitude = min_amplitude;
+    model_.surface = surface_named(std::get<0>(surface), model_.coefficients, std::get<1>(surface));
+    model_.variables = model_.surface->variables();
+    model_.make_rule = rule_named(std::get<0>(rule), std::get<1>(rule));
     if (weights)
       model_.stream_weights = Eigen::Map<const Vector>(weights->data(), length(*weights));
-    model_.exact = exact;
     model_.scaled = scaled;
     model_.isotropic = isotropic;
     require(!isotropic || (scaled && bobs == 1 && !weights));
   }
 
-  void set_errors(const In<Complex, 3>& direct, const In<double, 1>& weights,
-                  const std::vector<Index>& numbers, const std::vector<Errors>& models) {
+  void set_gaussian_errors(const In<Complex, 3>& direct, const In<double, 1>& weights,
+                           const std::vector<Index>& numbers, const std::vector<Errors>& models) {
     const Index receivers = model_.direct.cols();
     require(length(direct) == receivers && length(weights) == receivers &&
             static_cast<Index>(numbers.size()) == receivers);
     for (const auto& [basis, correlation, given] : models) {
-      ErrorModel& errors = model_.error_models.emplace_back();
+      ErrorModel& errors = model_.errors.models.emplace_back();
       for (Index p = 0; p < length(basis); ++p)
         errors.basis.push_back(matrix_of(basis, p, model_.antennas));
       errors.correlation = correlation;
       if (given) errors.given = MatrixView(given->data(), length(*given, 1), length(*given));
       const Index terms = given ? length(*given) / length(*given, 1) : correlation > 0 ? 9 : 1;
-      require(length(basis) == terms && (!given || length(*given, 1) == model_.elements));
+      require(length(basis) == terms && (!given || length(*given, 1) == model_.coefficients));
     }
     for (Index r = 0; r < receivers; ++r) {
-      Receiver& receiver = model_.receivers.emplace_back();
+      Receiver& receiver = model_.errors.receivers.emplace_back();
       receiver.direct = matrix_of(direct, r, model_.antennas);
       receiver.weight = weights(r);
       receiver.model = numbers[r];
@@ -105,18 +111,30 @@ class Kernel {
     }
   }
 
-  // After `set_errors`. Returns how many variables the objective has.
+  // The radii of each receiver's direct and cascaded errors.
+  void set_bounded_errors(const In<double, 1>& direct, const In<double, 1>& cascaded) {
+    require_all(model_.direct.cols(), {length(direct), length(cascaded)});
+    model_.errors.bounded = true;
+    for (Index r = 0; r < length(direct); ++r) {
+      Receiver& receiver = model_.errors.receivers.emplace_back();
+      receiver.radius = direct(r);
+      receiver.weight = cascaded(r);
+    }
+  }
+
+  // After the errors are set. Returns how many variables the objective has.
   Index set_links(const In<int64_t, 1>& receiver, const In<int64_t, 1>& stream,
                   const In<double, 1>& side, const In<double, 2>& interferes,
                   const In<double, 1>& sinr, const In<double, 1>& outage) {
     const Index count = length(receiver);
     model_.streams = length(interferes, 1);
-    require(!model_.receivers.empty() && count >= model_.bobs && model_.streams <= model_.bobs);
+    require(!model_.errors.receivers.empty() && count >= model_.bobs &&
+            model_.streams <= model_.bobs);
     for (const Index other :
          {length(stream), length(side), length(interferes), length(sinr), length(outage)})
       require(other == count);
     for (Index row = 0; row < count; ++row) {
-      Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), {}, 0};
+      Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), {}};
       require(link.receiver >= 0 && link.receiver < model_.direct.cols() && link.stream >= 0 &&
               link.stream < model_.streams);
       for (Index other = 0; other < model_.streams; ++other) {
@@ -130,35 +148,35 @@ class Kernel {
     return model_.extras();
   }
 
-  auto favour_bob(const In<double, 2>& angles, int rounds,
+  auto favour_bob(const In<double, 2>& variables, int rounds,
                   const std::optional<In<double, 2>>& shares) const {
-    require(length(angles, 1) == model_.elements);
-    require(!shares || (length(*shares) == length(angles) && length(*shares, 1) == model_.bobs));
-    auto result = zeros<double>({angles.shape(0), angles.shape(1)});
-    auto powers = zeros<double>({angles.shape(0)});
-    std::copy_n(angles.data(), angles.size(), result.data());
+    require(length(variables, 1) == model_.variables);
+    require(!shares || (length(*shares) == length(variables) && length(*shares, 1) == model_.bobs));
+    auto result = zeros<double>({variables.shape(0), variables.shape(1)});
+    auto powers = zeros<double>({variables.shape(0)});
+    std::copy_n(variables.data(), variables.size(), result.data());
     Starts starts(model_);
-    for (Index s = 0; s < length(angles); ++s) {
+    for (Index s = 0; s < length(variables); ++s) {
       const double* own = shares ? shares->data() + s * model_.bobs : nullptr;
-      powers.data()[s] = starts.favour_bob(result.data() + s * model_.elements, rounds, own);
+      powers.data()[s] = starts.favour_bob(result.data() + s * model_.variables, rounds, own);
     }
     return std::make_tuple(result, powers);
   }
 
-  Out<Complex> fresh_vectors(const In<double, 2>& angles, const In<double, 2>& turns,
+  Out<Complex> fresh_vectors(const In<double, 2>& variables, const In<double, 2>& turns,
                              const In<Complex, 3>& normals) const {
-    const Index count = length(angles);
+    const Index count = length(variables);
     const Index columns = model_.streams + length(normals, 1);
-    require(length(angles, 1) == model_.elements && length(turns) == count &&
+    require(length(variables, 1) == model_.variables && length(turns) == count &&
             length(normals) == count);
     require(length(normals, 2) == model_.direct.cols() - model_.bobs &&
             (model_.streams == model_.bobs || length(turns, 1) == model_.bobs));
     auto vectors = zeros<Complex>(
-        {angles.shape(0), static_cast<size_t>(columns), static_cast<size_t>(model_.antennas)});
+        {variables.shape(0), static_cast<size_t>(columns), static_cast<size_t>(model_.antennas)});
     Starts starts(model_);
     for (Index s = 0; s < count; ++s) {
       starts.fresh_vectors(
-          angles.data() + s * model_.elements, s, turns.data() + s * length(turns, 1),
+          variables.data() + s * model_.variables, s, turns.data() + s * length(turns, 1),
           normals.data() + s * length(normals, 1) * length(normals, 2),
           {vectors.data() + s * columns * model_.antennas, model_.antennas, columns});
     }
@@ -176,7 +194,7 @@ class Kernel {
     Vector least;
     for (Index s = 0; s < length(points); ++s) {
       landscape.evaluate(point_of(points, s), at);
-      if (model_.has_budget()) landscape.least_terms(at, least);
+      least_terms(model_, at, least);
       std::copy_n(at.values.data(), at.values.size(), values.data() + s * at.values.size());
       std::copy_n(at.gradients.data(), at.gradients.size(),
                   jacobian.data() + s * at.gradients.size());
@@ -195,10 +213,10 @@ class Kernel {
     const auto n = static_cast<size_t>(side);
     auto beams = zeros<Complex>({static_cast<size_t>(model_.streams), n});
     auto noise = zeros<Complex>({n, n});
-    auto phases = zeros<Complex>({static_cast<size_t>(model_.elements)});
+    auto phases = zeros<Complex>({static_cast<size_t>(model_.coefficients)});
     const ComplexMatrix& vectors = landscape.vectors();
     std::copy_n(vectors.data(), beams.size(), beams.data());
-    std::copy_n(landscape.phases().data(), phases.size(), phases.data());
+    std::copy_n(at.reflection.phases.data(), phases.size(), phases.data());
     const auto columns = vectors.rightCols(vectors.cols() - model_.streams);
     for (Index i = 0; i < side; ++i) {
       for (Index j = 0; j <= i; ++j) {
@@ -226,8 +244,8 @@ class Kernel {
       const double power = powers.data()[s] = std::exp(at.responses[0].value);
       ComplexMatrix slope = ComplexMatrix::Zero(side, side);
       for (Index row = 0; row < model_.rows(); ++row) {
-        const double weight = multipliers(s, row + model_.functions() - model_.rows());
-        slope += power * weight * landscape.sign(row) * at.responses[row].by_noise;
+        const double weight = multipliers(s, model_.function_of(row));
+        add_matrix(slope, power * weight * sign_of(model_.links[row]), at.responses[row].by_noise);
       }
       spectrum.compute(slope);
       std::copy_n(spectrum.values.data(), side, values.data() + s * side);
@@ -236,15 +254,16 @@ class Kernel {
     return std::make_tuple(powers, values, directions);
   }
 
-  // The fields of `Found`. `free` is the share of the angles that may move: one number, or a mask.
+  // The fields of `Found`. `free` is the share of the surface's variables that may move: one
+  // number, or a mask.
   auto minimise(const In<double, 2>& points, double all_free,
                 const std::optional<In<double, 2>>& mask, int iterations, double rival,
                 size_t threads, const nb::callable& report) const {
-    require(!mask || (length(*mask) == length(points) && length(*mask, 1) == model_.elements));
+    require(!mask || (length(*mask) == length(points) && length(*mask, 1) == model_.variables));
     Searches searches;
     for (Index s = 0; s < length(points); ++s) {
       Vector free = Vector::Ones(model_.scalars());
-      for (Index m = 0; m < model_.elements; ++m)
+      for (Index m = 0; m < model_.variables; ++m)
         free[model_.extras() + m] = mask ? (*mask)(s, m) : all_free;
       searches.push_back(std::make_unique<Search>(model_, point_of(points, s), std::move(free)));
     }
@@ -308,14 +327,15 @@ class Kernel {
 
 #ifdef OCR_BASELINE
 
-// The fields of each link's `Verdict`. The last six arguments are the columns of `Links`.
+// The fields of each link's `Verdict`. The arguments from `receiver` to `outage` are the columns of
+// `Links`.
 auto check_links(const In<Complex, 2>& beams, const In<Complex, 2>& noise,
                  const In<Complex, 1>& phases, const In<Complex, 2>& direct,
                  const In<Complex, 3>& cascade, const In<Complex, 3>& covariances,
                  const In<double, 1>& weights, const In<int64_t, 1>& receiver,
                  const In<int64_t, 1>& stream, const In<double, 1>& side,
                  const In<double, 2>& interferes, const In<double, 1>& sinr,
-                 const In<double, 1>& outage) {
+                 const In<double, 1>& outage, bool bounded) {
   const Index n = length(beams, 1);
   const Index elements = length(phases);
   require_all(n, {length(noise), length(noise, 1), length(direct, 1), length(cascade, 1),
@@ -326,15 +346,16 @@ auto check_links(const In<Complex, 2>& beams, const In<Complex, 2>& noise,
   require(n > 0 && length(cascade, 2) == elements && length(interferes, 1) == length(beams));
   const ocr_check::Design design{
       n, elements, length(beams), beams.data(), noise.data(), phases.data()};
-  std::vector<std::tuple<double, double, double, double, double>> verdicts;
+  std::vector<std::tuple<double, double, double, double, double, double>> verdicts;
   for (Index row = 0; row < length(receiver); ++row) {
     const Index r = receiver(row);
     require(r >= 0 && r < length(direct) && stream(row) >= 0 && stream(row) < design.streams);
     const ocr_check::Verdict got = ocr_check::judge(
         design, {direct.data() + r * n, cascade.data() + r * n * elements,
                  covariances.data() + r * n * n, interferes.data() + row * design.streams,
-                 stream(row), weights(r), side(row), sinr(row), outage(row)});
-    verdicts.emplace_back(got.nominal, got.masking, got.rounding, got.outage, got.bernstein);
+                 stream(row), weights(r), side(row), sinr(row), outage(row), bounded});
+    verdicts.emplace_back(got.nominal, got.masking, got.rounding, got.outage, got.bernstein,
+                          got.worst);
   }
   return verdicts;
 }
@@ -363,11 +384,12 @@ bool has_avx2() {
 
 void bind(nb::module_& module) {
   nb::class_<Kernel>(module, "Kernel")
-      .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, Index, double,
-                    const std::optional<In<double, 1>>&, bool, bool, bool>(),
-           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(), nb::arg(),
+      .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, Index, const Named&, const Named&,
+                    const std::optional<In<double, 1>>&, bool, bool>(),
+           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
            nb::arg())
-      .def("set_errors", &Kernel::set_errors)
+      .def("set_gaussian_errors", &Kernel::set_gaussian_errors)
+      .def("set_bounded_errors", &Kernel::set_bounded_errors)
       .def("set_links", &Kernel::set_links)
       .def("favour_bob", &Kernel::favour_bob, nb::arg(), nb::arg(), nb::arg().none())
       .def("fresh_vectors", &Kernel::fresh_vectors)

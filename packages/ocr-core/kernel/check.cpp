@@ -67,6 +67,54 @@ double tail(const ArrayXd& a, const ArrayXd& b2, double t) {
   return std::numeric_limits<double>::quiet_NaN();
 }
 
+// The largest hᴴQh over ‖h − μ‖ ≤ radius. With a the spectrum of radius²·Q, and b = radius·Qμ in
+// its eigenvectors, every λ > max(a_max, 0) bounds it by μᴴQμ + λ + Σ |b|²/(λ − a). The least bound
+// is exact. There Σ |b|²/(λ − a)² = 1, which bisection finds.
+double largest_form(const MatrixXcd& q, const VectorXcd& mu, double radius) {
+  const Eigen::SelfAdjointEigenSolver<MatrixXcd> solver(q);
+  const VectorXcd image = q.lazyProduct(mu);
+  const ArrayXd a = radius * radius * solver.eigenvalues();
+  const ArrayXd b2 =
+      radius * radius * solver.eigenvectors().adjoint().lazyProduct(image).cwiseAbs2();
+  const double top = std::max(a.maxCoeff(), 0.0);
+  double high = std::sqrt(b2.sum()) + 1e-100;
+  double low = 1e-30 * high;
+  for (int halving = 0; halving < 32; ++halving) {
+    const double middle = std::sqrt(low * high);
+    ((b2 / (top - a + middle).square()).sum() > 1 ? low : high) = middle;
+  }
+  return mu.dot(image).real() + top + high + (b2 / (top - a + high)).sum();
+}
+
+// The root of f(γ) = max hᴴQh − side·γ, with Q = side·(wwᴴ − γN). Since f is convex, secants from
+// the side where the link fails approach it without passing it. The root counts once the link is
+// seen to hold just beyond it.
+double worst_sinr(const VectorXcd& beam, const MatrixXcd& n, const VectorXcd& mu, double radius,
+                  double side, double nominal) {
+  const auto excess = [&](double sinr) {
+    return largest_form(side * (beam.lazyProduct(beam.adjoint()) - sinr * n), mu, radius) -
+           side * sinr;
+  };
+  // The signal |hᴴw| is within radius·‖w‖ of the nominal one, and reaches both ends.
+  const double signal = std::abs(mu.dot(beam)) + side * radius * beam.norm();
+  if (signal <= 0) return 0;
+  const double loudest = 1 + std::pow(mu.norm() + radius, 2) * n.trace().real();
+  double sinr = side > 0 ? std::max(nominal, signal * signal / loudest) : nominal;
+  double before = sinr * (1 - side / 2);
+  double excess_before = excess(before);
+  for (int iteration = 0; iteration < 60; ++iteration) {
+    const double now = excess(sinr);
+    const double step = now * (sinr - before) / (excess_before - now);
+    before = sinr;
+    excess_before = now;
+    sinr += step;
+    if (std::abs(step) > 1e-9 * sinr) continue;
+    if (sinr > 0 && excess(sinr * (1 + side * 1e-8)) <= 0) return sinr;
+    break;
+  }
+  return std::numeric_limits<double>::quiet_NaN();
+}
+
 }  // namespace
 
 Verdict judge(const Design& design, const Link& link) {
@@ -92,6 +140,12 @@ Verdict judge(const Design& design, const Link& link) {
   const double largest = beam.squaredNorm() / std::max(link.sinr, 1e-300) + n.trace().real();
   verdict.rounding =
       2 * std::numeric_limits<double>::epsilon() * mu.squaredNorm() * largest / verdict.masking;
+  if (link.bounded) {
+    const double radius = std::sqrt(c(0, 0).real());
+    verdict.worst =
+        radius == 0 ? verdict.nominal : worst_sinr(beam, n, mu, radius, link.side, verdict.nominal);
+    return verdict;
+  }
   const Eigen::VectorXcd image = q.lazyProduct(mu);
   const double centre = mu.dot(image).real();
 

@@ -14,12 +14,14 @@ struct Design {
   const Complex *beams, *noise, *phases;
 };
 
-// Its channel is CN(direct + cascade·φ*, covariance + weight·‖φ‖²·I).
+// With μ = direct + cascade·φ* and C = covariance + weight·‖φ‖²·I, its channel is CN(μ, C). If it
+// is `bounded`, C is radius²·I, and the channel is anywhere within that radius of μ.
 struct Link {
   const Complex *direct, *cascade, *covariance;
   const double* interferes;
   std::ptrdiff_t stream;
   double weight, side, sinr, outage;
+  bool bounded;
 };
 
 struct Verdict {
@@ -28,6 +30,7 @@ struct Verdict {
   double rounding;   // The fraction of an SINR that double precision leaves in doubt.
   double outage;     // P(hᴴQh > side·γ), or NaN where the sum did not settle.
   double bernstein;  // The Bernstein level of hᴴQh.
+  double worst;  // If bounded, in place of those two: the worst SINR, or NaN if it did not settle.
 };
 
 Verdict judge(const Design& design, const Link& link);

@@ -77,7 +77,7 @@ class Carrier {
   }
 
   // On the vectors of a point, a step or, if `adjoint`, a gradient: its last `size` numbers.
-  void apply(Vector& row, Index size, bool adjoint) {
+  void apply(Eigen::Ref<Vector> row, Index size, bool adjoint) {
     if (!to_->follows) return;
     const Index side = drift_.rows();
     auto* vectors = reinterpret_cast<Complex*>(row.data() + row.size() - size);

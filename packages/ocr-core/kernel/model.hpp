@@ -1,157 +1,93 @@
-// The problem in normalised units: model/system.py, with its surface and its Gaussian errors.
+// The problem in normalised units: model/system.py and model/links.py.
 #pragma once
 
-#include "algebra.hpp"
+#include <functional>
+#include <memory>
+#include <numeric>
+
+#include "rule.hpp"
+#include "surface.hpp"
 
 namespace OCR_NAMESPACE {
 
-// φ = a(θ)·exp(jθ), as in model/reflection.py.
-struct Surface {
-  double min_amplitude = 1;
+constexpr Index kNone = -1;
 
-  bool lossless() const { return min_amplitude == 1; }
-
-  // φ and dφ/dθ.
-  void reflect(double angle, Complex& reflection, Complex& slope) const {
-    const Complex turn(std::cos(angle), std::sin(angle));
-    reflection = turn;
-    slope = 0;
-    if (!lossless()) {
-      const double rise = (std::sin(angle - 0.43 * kPi) + 1) / 2;
-      const double scaled = (1 - min_amplitude) * std::pow(rise, 0.6);
-      reflection = (scaled * rise + min_amplitude) * turn;
-      slope = 0.8 * scaled * std::cos(angle - 0.43 * kPi) * turn;
-    }
-    slope += Complex(-reflection.imag(), reflection.real());
-  }
-};
-
-// conj(Σ_ge) = Σ_p E_p ⊗ T_p, as in model/error_models.py.
-struct ErrorModel {
-  std::vector<ComplexMatrix> basis;  // E_p.
-  double correlation = 0;            // Of the exponential model.
-  ComplexMatrix given;               // Of a given Σ_ge: the transposes of the T_p, side by side.
-
-  // Column p of `applied` becomes T_p·φ.
-  void apply(const ComplexVector& phases, ComplexMatrix& applied, ComplexMatrix& scratch) const {
-    const Index elements = phases.size();
-    applied.resize(elements, static_cast<Index>(basis.size()));
-    if (given.size() > 0) {
-      applied.reshaped().noalias() = given.transpose() * phases;
-    } else if (correlation == 0) {
-      applied.col(0) = phases;
-    } else {
-      scratch.resize(elements, 3);
-      three_parts(phases.data(), scratch.data(), elements);
-      for (Index p = 0; p < 3; ++p) three_parts(&scratch(0, p), &applied(0, 3 * p), elements);
-    }
-  }
-
- private:
-  // The Toeplitz block η^|m−n| by a recursion each way, and then the two blocks of rank one.
-  void three_parts(const Complex* x, Complex* parts, Index size) const {
-    Complex forward = 0;
-    Complex backward = 0;
-    for (Index m = 0; m < size; ++m) parts[m] = forward = correlation * forward + x[m];
-    for (Index m = size - 1; m >= 0; --m) {
-      parts[m] += correlation * backward;
-      backward = correlation * backward + x[m];
-    }
-    for (Index m = size - 1; m >= 0; --m) parts[size + m] = backward *= correlation;
-    for (Index m = 0; m < size; ++m) parts[2 * size + m] = forward *= correlation;
-  }
-};
-
-// C = LLᴴ. Where C is a multiple of I, `deviation` stands for L, and is otherwise negative.
-struct Spread {
-  ComplexMatrix covariance, factor;
-  double deviation = 0;
-
-  void finish() {
-    const double variance = covariance(0, 0).real();
-    const Index side = covariance.rows();
-    const bool round = covariance == variance * ComplexMatrix::Identity(side, side);
-    deviation = round ? std::sqrt(variance) : -1;
-    if (!round) factorise(factor = covariance);
-  }
-};
-
-// C(φ) = direct + weight·Σ_p (φᴴT_pφ)·E_p.
-struct Receiver {
-  ComplexMatrix direct;
-  double weight = 0;
-  Index model = 0;
-  bool known = true;
-  bool varies = false;
-  Spread fixed;  // C, where it does not vary.
-};
-
-// One row of model/links.py.
+// One row of model/links.py. The power is a row too: it has no receiver and no stream of its own,
+// and hears every stream as noise.
 struct Link {
-  Index receiver = 0, stream = 0;
+  Index receiver = kNone, stream = kNone;
   double side = 0, sinr = 0, outage = 0;
   std::vector<Index> interferers;
-  Index term = 0;  // Under a budget, the variable t that bounds it.
+  Index term = kNone;  // Under a budget, the variable t that bounds its rate.
+  Index form = kNone;  // The first row with the same stream and interferers.
 };
 
+using RuleMaker = std::function<std::unique_ptr<Rule>()>;
+
+// A point is the objective's `extras`, the surface's `variables`, and then the real and imaginary
+// parts of a vector for each stream and of the columns of V.
 struct Model {
-  Index antennas = 0, elements = 0, bobs = 0, streams = 0;
-  ComplexMatrix direct;               // A column per receiver.
-  const Complex* cascades = nullptr;  // (receivers, Nt, M), which Python keeps alive.
-  Surface surface;
-  std::vector<ErrorModel> error_models;
-  std::vector<Receiver> receivers;
-  std::vector<Link> table;  // Every link, the Bobs' first.
-  std::vector<Link> links;  // Those that the search sees, in the order of the NumPy search.
-  bool exact = false;       // The rule: the exact quantile, or the Bernstein bound.
+  Index antennas = 0, bobs = 0, streams = 0;
+  Index coefficients = 0, variables = 0;  // The length of φ, and how many real numbers set it.
+  ComplexMatrix direct;                   // A column per receiver.
+  const Complex* cascades = nullptr;  // (receivers, Nt, coefficients), which Python keeps alive.
+  std::unique_ptr<Surface> surface;
+  RuleMaker make_rule;
+  Uncertainty errors;
+  std::vector<Link> table;  // Every link. Row b is Bob b's own.
+  std::vector<Link> links;  // The rows of the search, in NumPy's order. The power is the first.
   bool scaled = false;      // Whether each beam is scaled to give its Bob his rate.
-  bool isotropic = false;   // Whether a point is (θ, t), as in search/isotropic.py.
+  bool isotropic = false;   // Whether one number t stands for the vectors: search/isotropic.py.
   Vector stream_weights;    // Empty unless the power is a budget.
   Vector term_weights;
 
   bool has_budget() const { return stream_weights.size() > 0; }
   Index extras() const { return term_weights.size(); }
-  Index scalars() const { return extras() + elements + (isotropic ? 1 : 0); }
-  Index rows() const { return 1 + static_cast<Index>(links.size()); }  // ln power, and the links.
-  Index functions() const { return rows() + (has_budget() ? 1 : 0); }
+  Index scalars() const { return extras() + variables + (isotropic ? 1 : 0); }
+  Index rows() const { return static_cast<Index>(links.size()); }
 
-  // The transposes of `count` receivers' cascades, side by side: (M, count·Nt).
+  // SQP's functions are the rows, after the objective's own function where there is a budget.
+  Index functions() const { return function_of(rows()); }
+  Index function_of(Index row) const { return row + (has_budget() ? 1 : 0); }
+
+  // The transposes of `count` receivers' cascades, side by side: (coefficients, count·Nt).
   MatrixView cascade(Index first, Index count = 1) const {
-    return {cascades + first * antennas * elements, elements, count * antennas};
+    return {cascades + first * antennas * coefficients, coefficients, count * antennas};
   }
 
   // h = direct + cascade·φ* of the first `count` receivers, as columns.
   void channels_at(const ComplexVector& conjugates, Index count, ComplexMatrix& channels) const {
     channels = direct.leftCols(count);
-    if (elements == 0) return;
+    if (coefficients == 0) return;
     Eigen::Map<ComplexVector>(channels.data(), channels.size()).noalias() +=
         cascade(0, count).transpose() * conjugates;
   }
 
   // Derive the rest from the fields that the binding has set.
   void finish() {
-    const ComplexVector ones = ComplexVector::Ones(elements);
-    for (Receiver& receiver : receivers) {
-      const ErrorModel& model = error_models[receiver.model];
-      const bool uncorrelated = model.given.size() == 0 && model.correlation == 0;
-      receiver.known = receiver.weight == 0 && receiver.direct.isZero(0);
-      receiver.varies = receiver.weight != 0 && !(uncorrelated && surface.lossless());
-      receiver.fixed.covariance = receiver.direct;
-      receiver.fixed.covariance.diagonal().array() +=
-          receiver.weight * static_cast<double>(elements);
-      receiver.fixed.finish();
+    errors.finish(antennas, coefficients, surface->lossless());
+    links.assign(1, Link());
+    links[0].interferers.resize(streams);
+    std::iota(links[0].interferers.begin(), links[0].interferers.end(), 0);
+    for (const double side : {-1.0, 1.0}) {
+      for (const bool known : {true, false}) add_links(side, known);
     }
-    links.assign(table.begin() + (scaled ? bobs : 0), table.end());
-    const auto group = [this](const Link& link) {
-      return 2 * static_cast<int>(link.side > 0) +
-             static_cast<int>(!receivers[link.receiver].known);
-    };
-    std::stable_sort(links.begin(), links.end(),
-                     [&](const Link& a, const Link& b) { return group(a) < group(b); });
     if (has_budget()) number_terms();
   }
 
  private:
+  void add_links(double side, bool known) {
+    for (size_t row = scaled ? bobs : 0; row < table.size(); ++row) {
+      const Link& link = table[row];
+      if (link.side != side || errors.receivers[link.receiver].known != known) continue;
+      const auto hears_the_same = [&](const Link& other) {
+        return other.stream == link.stream && other.interferers == link.interferers;
+      };
+      const Index first = std::find_if(links.begin(), links.end(), hears_the_same) - links.begin();
+      links.emplace_back(link).form = first;
+    }
+  }
+
   void number_terms() {
     std::vector<double> weights;
     for (Index stream = 0; stream < streams; ++stream) {

@@ -10,6 +10,7 @@
 #include <memory>
 #include <thread>
 
+#include "landscape.hpp"
 #include "step.hpp"
 
 namespace OCR_NAMESPACE {
@@ -25,7 +26,7 @@ class Search {
       : best_point(point),
         model_(model),
         landscape_(model),
-        stepper_(model),
+        stepper_(model, point.size()),
         point_(std::move(point)),
         free_(std::move(free)) {}
 
@@ -33,7 +34,7 @@ class Search {
   void iterate(bool first) {
     if (first) {
       landscape_.evaluate(point_, here_);
-      first_multipliers();
+      multipliers = first_multipliers(model_);
     } else {
       advance();
     }
@@ -41,7 +42,7 @@ class Search {
       best_cost = here_.cost;
       best_point = point_;
     }
-    stepper_.propose(landscape_, here_, multipliers, free_, step_);
+    stepper_.propose(here_, multipliers, free_, step_);
   }
 
   // Stop if it has converged or is hopeless, or cannot get below `bar`.
@@ -69,29 +70,6 @@ class Search {
   Step step_;
   Carrier onward_, back_;
   double length_ = 1;
-
-  // As in search/objectives.py.
-  void first_multipliers() {
-    const auto is_bob = [](const Link& link) { return link.side < 0; };
-    const std::vector<Link>& links = model_.links;
-    multipliers.setZero(model_.functions());
-    auto of_links = multipliers.tail(model_.rows() - 1);
-    for (size_t row = 0; row < links.size(); ++row) {
-      const Link& link = links[row];
-      const auto shares_with = [&](const Link& other) {
-        return model_.has_budget() ? other.term == link.term : is_bob(other);
-      };
-      const auto sharing =
-          static_cast<double>(std::count_if(links.begin(), links.end(), shares_with));
-      if (model_.has_budget()) {
-        of_links[static_cast<Index>(row)] = model_.term_weights[link.term] / sharing;
-        if (is_bob(link)) multipliers[1] += model_.term_weights[link.term] / sharing / 2;
-      } else if (is_bob(link)) {
-        of_links[static_cast<Index>(row)] = 1 / sharing;
-      }
-    }
-    multipliers[0] = 1;
-  }
 
   // Try one point, learn from it, and move there if it is better.
   void advance() {
@@ -123,13 +101,13 @@ class Search {
       change_ = share * change_ - (1 - share) * stride * step_.gradient;
       curvature = 0.2 * modelled;
     }
-    if (curvature > 1e-100 && curvature < kInfinity) stepper_.remember(move_, change_, curvature);
+    if (curvature > 1e-100 && curvature < kInfinity) stepper_.memory.add(move_, change_, curvature);
 
     length_ = accepted ? std::min(3 * length_, 1.0) : 0.3 * stride;
     if (accepted) {
       if (carried > 0) {
         back_.between(there_.frame, here_.frame);
-        stepper_.carry(onward_, back_, carried);
+        stepper_.memory.carry(onward_, back_, carried);
       }
       point_.swap(trial_);
       multipliers = step_.multipliers;

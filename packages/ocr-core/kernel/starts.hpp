@@ -13,8 +13,8 @@ class Starts {
 
   // Raise the Bobs' gains, by aligning each element with their beams. `shares` may be null.
   // Returns the power that the Bobs would then need alone.
-  double favour_bob(double* angles, int rounds, const double* shares) {
-    reflect(angles);
+  double favour_bob(double* variables, int rounds, const double* shares) {
+    reflect(variables);
     for (int round = 0; round < rounds; ++round) {
       model_.channels_at(conjugates_, model_.bobs, channels_);
       for (Index bob = 0; bob < model_.bobs && model_.bobs > 1; ++bob) {
@@ -23,8 +23,12 @@ class Starts {
             (shares != nullptr ? shares[bob] : model_.table[bob].sinr / gain) / gain;
       }
       weights_ = channels_.reshaped().conjugate();
-      gradient_.noalias() = model_.cascade(0, model_.bobs) * weights_;
-      align(angles, round == rounds - 1);
+      gradient_.setZero(model_.coefficients);
+      add_product(gradient_.data(), model_.cascades, model_.coefficients, weights_.size(),
+                  weights_.data());
+      model_.surface->align(gradient_, reflection_.phases,
+                            round == rounds - 1 ? variables : nullptr);
+      conjugates_ = reflection_.phases.conjugate();
     }
     model_.channels_at(conjugates_, model_.bobs, channels_);
     double needed = 0;
@@ -38,11 +42,11 @@ class Starts {
 
   // The beams and `rank` columns of V for start number `start`. `turns` holds an angle per Bob, for
   // multicast, and `normals` a mix of the Eves per column.
-  void fresh_vectors(const double* angles, Index start, const double* turns, const Complex* normals,
-                     Eigen::Map<ComplexMatrix> vectors) {
+  void fresh_vectors(const double* variables, Index start, const double* turns,
+                     const Complex* normals, Eigen::Map<ComplexMatrix> vectors) {
     const Index bobs = model_.bobs;
     const Index eves = model_.direct.cols() - bobs;
-    reflect(angles);
+    reflect(variables);
     model_.channels_at(conjugates_, bobs + eves, channels_);
     Vector powers = Vector::Zero(model_.streams);
     for (Index stream = 0; stream < model_.streams; ++stream)
@@ -79,40 +83,13 @@ class Starts {
 
  private:
   const Model& model_;
+  Reflection reflection_;
   ComplexVector conjugates_, gradient_, weights_;
   ComplexMatrix channels_, leaks_;
 
-  void reflect(const double* angles) {
-    Complex slope;
-    conjugates_.resize(model_.elements);
-    for (Index m = 0; m < model_.elements; ++m)
-      model_.surface.reflect(angles[m], conjugates_[m], slope);
-    conjugates_ = conjugates_.conjugate();
-  }
-
-  // Each φ that maximises Re(gradient·φ*). An ideal element's angle is needed only at the `last`.
-  void align(double* angles, bool last) {
-    if (model_.surface.lossless()) {
-      for (Index m = 0; m < model_.elements; ++m) {
-        const double modulus = std::sqrt(power_of(gradient_[m]));
-        conjugates_[m] = modulus > 0 ? std::conj(gradient_[m]) / modulus : 1;
-        if (last) angles[m] = std::arg(gradient_[m]);
-      }
-      return;
-    }
-    Vector highest = Vector::Constant(model_.elements, -kInfinity);
-    for (int tried = -16; tried < 16; ++tried) {
-      Complex reflection;
-      Complex slope;
-      model_.surface.reflect(tried * kPi / 16, reflection, slope);
-      for (Index m = 0; m < model_.elements; ++m) {
-        const double gain = (gradient_[m] * std::conj(reflection)).real();
-        if (!(gain > highest[m])) continue;
-        highest[m] = gain;
-        angles[m] = tried * kPi / 16;
-        conjugates_[m] = std::conj(reflection);
-      }
-    }
+  void reflect(const double* variables) {
+    model_.surface->reflect(variables, reflection_);
+    conjugates_ = reflection_.phases.conjugate();
   }
 
   // A unit beam ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target, over the receivers that the stream harms.

@@ -183,8 +183,8 @@ def _is_compiled(options: Options, system: System) -> bool:
     if options.search == "compiled" and not covered:
         methods = ", ".join(name for name, method in METHODS.items() if method.compiled)
         raise InputError(
-            f"the compiled search covers the methods {methods}, under bti or exact, for Eves of "
-            "one antenna; use the search auto"
+            f"the compiled search covers the methods {methods}, under bti, exact or worst-case, "
+            "for Eves of one antenna; use the search auto"
         )
     return chosen_search(options.search, covered) != "numpy" and covered
 

@@ -66,24 +66,38 @@ def judge(
 
 
 def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list[Judgement]:
-    """`judge` for Gaussian links, by kernel/check.cpp, which shares no code with the search."""
-    module, errors, links = kernel.baseline(), system.gaussian, system.links
+    """`judge` for single antennas, by kernel/check.cpp, which shares no code with the search."""
+    module, errors, links = kernel.baseline(), system.uncertainty, system.links
     assert module
-    errors = errors.held_at(sent.phases) if errors.varies else errors
-    channels = system.direct, system.cascade, errors.direct, errors.weights
-    rows = module.check_links(*sent[:3], *channels, links.receiver, *links[2:])
+    if rule.bounded or errors.varies:
+        spreads = (
+            np.asarray(errors.at(sent.phases)[0].covariance, complex),
+            np.zeros(len(errors.known)),
+        )
+    else:
+        spreads = system.gaussian.direct, system.gaussian.weights
+    channels = system.direct, system.cascade, *spreads
+    rows = module.check_links(*sent[:3], *channels, links.receiver, *links[2:], rule.bounded)
     known, judgements = errors.known.tolist(), []
     columns = [column.tolist() for column in (links.receiver, links.side, links.sinr, links.outage)]
     for got, receiver, side, sinr, allowed in zip(rows, *columns, strict=True):
-        nominal, masking, rounding, outage, bernstein = got
+        nominal, masking, rounding, outage, bernstein, worst = got
         slack = (TOLERANCE - rounding) * sinr
         if known[receiver]:
             outage = float(not side * (nominal - sinr) <= slack)
-        if math.isnan(outage):  # Its shorter integral says where it is unsure.
+        if math.isnan(worst if rule.bounded else outage):  # It says where it is unsure.
             return judge(system, rule, sent, None)
-        holds = outage <= allowed and (rule is EXACT or bernstein - side * sinr <= slack * masking)
-        ratio = bernstein / max(sinr, 1e-300)
-        judgements.append(Judgement(nominal, rounding, holds, outage, ratio, math.nan, {}))
+        if rule.bounded:
+            holds = side * (worst - sinr) <= slack
+            outage, ratio = float(not holds), math.nan
+        else:
+            within = rule is EXACT or bernstein - side * sinr <= slack * masking
+            holds, ratio, worst = (
+                outage <= allowed and within,
+                bernstein / max(sinr, 1e-300),
+                math.nan,
+            )
+        judgements.append(Judgement(nominal, rounding, holds, outage, ratio, worst, {}))
     return judgements
 
 

@@ -1,4 +1,4 @@
-"""The landscape whose starts and search run in the C++ kernel, for Gaussian links.
+"""The landscape whose starts and search run in the C++ kernel.
 
 Python still draws every random number, so both searches begin from the same points.
 """
@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -15,10 +16,11 @@ from ocr_core import kernel
 from ocr_core.model.error_models import Exponential, Given, Uncorrelated
 from ocr_core.model.reflection import LossySurface, Surface
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.uncertainty import Gaussian
+from ocr_core.model.uncertainty import Bounded, Gaussian
 from ocr_core.numerics import Array
 from ocr_core.rules.level import Rule
 from ocr_core.rules.registry import BTI, EXACT
+from ocr_core.rules.worst_case import worst_level
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import ITERATIONS, Found, minimise
@@ -27,16 +29,33 @@ from ocr_core.search.starts import chances
 # Below this many numbers in the cascades, an iteration is shorter than starting a thread.
 _THREADED_SIZE = 20_000
 
+Named = tuple[str, list[float]]
+"""A rule or a surface as kernel/registry.hpp takes it: a name, and its numbers."""
+
 
 def covers(system: System, rule: Rule) -> bool:
-    errors = system.uncertainty
-    if not isinstance(errors, Gaussian) or system.ensembles or not (rule is BTI or rule is EXACT):
+    errors, interferes = system.uncertainty, system.links.interferes
+    if system.ensembles or _named_rule(rule) is None or _named_surface(system.surface) is None:
         return False
-    interferes = system.links.interferes
     if np.count_nonzero(interferes) != np.count_nonzero(interferes == 1):
         return False  # The kernel hears a stream wholly or not at all.
-    known_models = all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
-    return known_models and type(system.surface) in (Surface, LossySurface)
+    if isinstance(errors, Gaussian):
+        return all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
+    return isinstance(errors, Bounded)
+
+
+def _named_rule(rule: Rule) -> Named | None:
+    if rule is BTI or rule is EXACT:
+        return ("bti" if rule is BTI else "exact"), []
+    if rule.bounded and isinstance(rule.level, partial) and rule.level.func is worst_level:
+        return "worst-case", [rule.level.keywords["rounding"]]
+    return None
+
+
+def _named_surface(surface: Surface) -> Named | None:
+    if type(surface) is LossySurface:
+        return "passive", [surface.min_amplitude]
+    return ("passive", [1.0]) if type(surface) is Surface else None
 
 
 class _InKernel(Landscape):
@@ -44,35 +63,41 @@ class _InKernel(Landscape):
 
     def __init__(self, system: System, rule: Rule) -> None:
         super().__init__(system, rule)
-        module, errors, links = kernel.fastest(), system.gaussian, system.links
+        module, links = kernel.fastest(), system.links
         assert module
         self.kernel = module.Kernel(
             system.direct,
             system.cascade,
             system.bobs,
-            system.surface.min_amplitude if isinstance(system.surface, LossySurface) else 1.0,
+            _named_surface(system.surface),
+            _named_rule(rule),
             system.weights,
-            rule is EXACT,
             system.has_exact_scaling,
             isinstance(self, IsotropicLandscape),
         )
-        models = list(dict.fromkeys(errors.models))
+        if isinstance(errors := system.uncertainty, Bounded):
+            self.kernel.set_bounded_errors(errors.direct, errors.cascaded)
+        else:
+            self._set_gaussian_errors(system.gaussian)
+        self.kernel.set_links(
+            links.receiver, links.stream, links.side, links.interferes, links.sinr, links.outage
+        )
+        self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
+
+    def _set_gaussian_errors(self, errors: Gaussian) -> None:
+        models, side = list(dict.fromkeys(errors.models)), self.system.antennas
         described = [
             (
                 model.basis.astype(complex),
                 model.correlation if isinstance(model, Exponential) else 0.0,
                 model.rows if isinstance(model, Given) else None,
             )
-            if system.elements
-            else (np.zeros((1, system.antennas, system.antennas), complex), 0.0, None)
+            if self.system.elements
+            else (np.zeros((1, side, side), complex), 0.0, None)
             for model in models
         ]
         numbers = [models.index(model) for model in errors.models]
-        self.kernel.set_errors(errors.direct, errors.weights, numbers, described)
-        self.kernel.set_links(
-            links.receiver, links.stream, links.side, links.interferes, links.sinr, links.outage
-        )
-        self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
+        self.kernel.set_gaussian_errors(errors.direct, errors.weights, numbers, described)
 
     def favouring(
         self, angles: Array, rounds: int, shares: Array | None = None

@@ -1,0 +1,55 @@
+// The cascaded channel's error, as conj(Σ_ge) = Σ_p E_p ⊗ T_p: model/error_models.py.
+#pragma once
+
+#include "algebra.hpp"
+
+namespace OCR_NAMESPACE {
+
+struct ErrorModel {
+  std::vector<ComplexMatrix> basis;  // E_p.
+  double correlation = 0;            // Of the exponential model.
+  ComplexMatrix given;               // Of a given Σ_ge: the transposes of the T_p, side by side.
+
+  bool uncorrelated() const { return given.size() == 0 && correlation == 0; }
+
+  // Column p of `applied` becomes T_p·φ.
+  void apply(const ComplexVector& phases, ComplexMatrix& applied, ComplexMatrix& scratch) const {
+    const Index size = phases.size();
+    applied.resize(size, static_cast<Index>(basis.size()));
+    if (given.size() > 0) {
+      Eigen::Map<ComplexVector>(applied.data(), applied.size()).noalias() =
+          given.transpose() * phases;
+    } else if (correlation == 0) {
+      applied.col(0) = phases;
+    } else {
+      scratch.resize(size, 3);
+      three_parts(phases.data(), scratch.data(), size);
+      for (Index p = 0; p < 3; ++p) three_parts(&scratch(0, p), &applied(0, 3 * p), size);
+    }
+  }
+
+ private:
+  // The Toeplitz block η^|m−n| by a recursion each way, and then the two blocks of rank one.
+  void three_parts(const Complex* x, Complex* parts, Index size) const {
+    Complex forward = 0;
+    Complex backward = 0;
+    for (Index m = 0; m < size; ++m) parts[m] = forward = decayed(forward) + x[m];
+    for (Index m = size - 1; m >= 0; --m) {
+      backward = decayed(backward);
+      parts[m] += backward;
+      backward += x[m];
+    }
+    for (Index m = size - 1; m >= 0; --m) parts[size + m] = backward = decayed(backward);
+    for (Index m = 0; m < size; ++m) parts[2 * size + m] = forward = decayed(forward);
+  }
+
+  // η·z, with the tail cut to 0. It would sink to subnormal numbers, on which some processors take
+  // a hundred times as long.
+  Complex decayed(Complex z) const {
+    constexpr double kLeast = 1e-30;
+    if (std::abs(z.real()) + std::abs(z.imag()) < kLeast) return 0;
+    return correlation * z;
+  }
+};
+
+}  // namespace OCR_NAMESPACE

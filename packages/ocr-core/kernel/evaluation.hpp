@@ -1,0 +1,41 @@
+// What is known at one point: `Evaluation` of search/landscape.py, `Response` of responses.py.
+//
+// The gradient g of a real f in a complex z is defined by df = Re(gᴴdz), and in a Hermitian N by
+// df = tr(g·dN).
+#pragma once
+
+#include "frame.hpp"
+
+namespace OCR_NAMESPACE {
+
+// Of one row's function.
+struct Response {
+  double value = 0;
+  ComplexVector by_beam;   // In its own beam, if it has one.
+  ComplexMatrix by_noise;  // In N, which is Z and each stream that interferes.
+  ComplexMatrix moment;    // E[hhᴴ].
+  double variance = 0;     // The mean eigenvalue of the part of `moment` that is not μμᴴ.
+  // The multiples of `moment` that estimate the Hessian in the beam, and in a factor of N.
+  double beam_curvature = 0, noise_curvature = 0;
+  Vector by_log_scale;  // Twice the slope in ln scale of each scaled beam.
+};
+
+struct Evaluation {
+  Vector values;
+  Matrix gradients;  // A column per function.
+  double cost = kInfinity;
+  std::vector<Response> responses;  // One per row.
+  ComplexMatrix by_phases;          // A column per row.
+  Reflection reflection;
+  Vector scales;               // Of each stream's beam.
+  ComplexMatrix floored_bobs;  // h_b/√floor, for each scaled beam.
+  Frame frame;
+  ComplexMatrix projector;  // Off Bob's channel, for the isotropic scheme.
+};
+
+// A row's gradient in the vectors, which is the end of its column of `gradients`.
+inline Complex* by_vectors_of(const Model& model, Index row, Evaluation& at) {
+  return reinterpret_cast<Complex*>(&at.gradients(0, model.function_of(row)) + model.scalars());
+}
+
+}  // namespace OCR_NAMESPACE

@@ -1,0 +1,96 @@
+// The Lagrangian's Hessian, estimated as a diagonal for the scalars and a block per vector:
+// `hessian` of search/landscape.py.
+#pragma once
+
+#include "objectives.hpp"
+
+namespace OCR_NAMESPACE {
+
+class FirstHessian {
+ public:
+  explicit FirstHessian(const Model& model) : model_(model), factors_(model.streams + 1) {}
+
+  // `free` is 1 for each scalar that may move, and 0 for the others.
+  void estimate(const Evaluation& at, const Vector& multipliers, const Vector& free) {
+    const auto weights = multipliers.tail(model_.rows());
+    const Index size = model_.coefficients;
+    by_phases_.setZero(size);
+    for (ComplexMatrix& block : factors_) block.setZero(model_.antennas, model_.antennas);
+    for (Index row = 0; row < model_.rows(); ++row) {
+      const double weight =
+          row == 0 && model_.has_budget() ? std::max(weights[0], 1e-3) : weights[row];
+      if (weight == 0) continue;
+      add_scaled(by_phases_.data(), weights[row] * sign_of(model_.links[row]),
+                 at.by_phases.data() + row * size, size);
+      add_blocks(at, row, weight);
+    }
+    diagonal_.resize(model_.scalars());
+    diagonal_.head(model_.extras()).setConstant(0.02);
+    model_.surface->curvatures(at.reflection, by_phases_, diagonal_.data() + model_.extras());
+    if (model_.isotropic) {  // A little of the trace keeps it positive at Nt = 1, where P = 0.
+      const ComplexMatrix& block = factors_.back();
+      diagonal_[model_.scalars() - 1] =
+          (dot(at.projector.data(), block.data(), block.size()) + 1e-9 * block.trace()).real();
+    }
+    inverse_root_ = (free.array() / diagonal_.array()).sqrt();
+    for (ComplexMatrix& block : factors_) factorise(block);
+  }
+
+  // With H = LLᴴ, each of `number` columns of this `size` becomes L⁻¹·column.
+  void half_solve(double* columns, Index size, Index number) const {
+    for (Index n = 0; n < number; ++n)
+      Eigen::Map<Vector>(columns + n * size, model_.scalars()).array() *= inverse_root_.array();
+    auto* rest = reinterpret_cast<Complex*>(columns + model_.scalars());
+    for (Index c = 0; c < count(size); ++c)
+      solve_lower(factor_of(c), rest + c * model_.antennas, number, size);
+  }
+
+  // vector = L⁻ᴴ·vector.
+  void finish_solve(Vector& vector) const {
+    vector.head(model_.scalars()).array() *= inverse_root_.array();
+    auto* rest = reinterpret_cast<Complex*>(vector.data() + model_.scalars());
+    for (Index c = 0; c < count(vector.size()); ++c)
+      solve_upper(factor_of(c), rest + c * model_.antennas);
+  }
+
+  // √(dᵀHd).
+  double norm(const Vector& direction) const {
+    const Index side = model_.antennas;
+    double sum = direction.head(model_.scalars()).cwiseAbs2().dot(diagonal_);
+    const auto* rest = reinterpret_cast<const Complex*>(direction.data() + model_.scalars());
+    for (Index c = 0; c < count(direction.size()); ++c) {
+      for (Index j = 0; j < side; ++j)
+        sum += power_of(dot(&factor_of(c)(0, j), rest + c * side, side));
+    }
+    return std::sqrt(sum);
+  }
+
+ private:
+  const Model& model_;
+  std::vector<ComplexMatrix> factors_;  // One for each stream, and one for the columns of V.
+  ComplexVector by_phases_;
+  Vector diagonal_, inverse_root_;
+
+  Index count(Index size) const { return (size - model_.scalars()) / (2 * model_.antennas); }
+
+  const ComplexMatrix& factor_of(Index vector) const {
+    return factors_[std::min(vector, model_.streams)];
+  }
+
+  void add_blocks(const Evaluation& at, Index row, double weight) {
+    const Link& link = model_.links[row];
+    const Response& response = at.responses[row];
+    const auto add = [&](Index stream, double curvature) {
+      add_matrix(factors_[stream], weight * curvature * at.scales[stream], response.moment);
+    };
+    if (link.stream != kNone) add(link.stream, response.beam_curvature);
+    for (const Index stream : link.interferers) add(stream, response.noise_curvature);
+    add_matrix(factors_.back(), weight * response.noise_curvature, response.moment);
+    for (Index bob = 0; bob < response.by_log_scale.size(); ++bob) {
+      const Complex* channel = &at.floored_bobs(0, bob);
+      add_outer(factors_.back(), weight * response.by_log_scale[bob], channel, channel);
+    }
+  }
+};
+
+}  // namespace OCR_NAMESPACE

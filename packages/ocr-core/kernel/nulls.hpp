@@ -1,0 +1,66 @@
+// The nulls that each vector must hold, and the gradients through following them: search/frame.py.
+#pragma once
+
+#include "scaling.hpp"
+
+namespace OCR_NAMESPACE {
+
+class Nulls {
+ public:
+  Nulls(const Model& model, Channels& channels) : model_(model), channels_(channels) {}
+
+  // k is the curvature in a vector along the channel of a receiver whom it harms, over the
+  // curvature that is even in all directions. A beam harms its Eves; what a row hears as noise
+  // harms a Bob, and costs power.
+  void make_frame(const Scaling& scaling, Evaluation& result) {
+    Matrix& stiffness = result.frame.stiffness;
+    stiffness.setZero(channels_.means().cols(), model_.streams + 1);
+    evenness_.setZero(model_.streams + 1);
+    const Vector& by_log_scale = result.responses[0].by_log_scale;
+    for (Index bob = 0; bob < by_log_scale.size(); ++bob)
+      stiffness(bob, model_.streams) = by_log_scale[bob] / scaling.floor(bob);
+    for (Index row = 0; row < model_.rows(); ++row) {
+      const Link& link = model_.links[row];
+      const Response& response = result.responses[row];
+      const auto harms = [&](Index block, double curvature) {
+        if (link.receiver != kNone) stiffness(link.receiver, block) += curvature;
+        evenness_[block] += curvature * response.variance;
+      };
+      if (link.side > 0 && link.stream != kNone) {
+        harms(link.stream, response.beam_curvature);
+        continue;
+      }
+      harms(model_.streams, response.noise_curvature);
+      for (const Index stream : link.interferers) harms(stream, response.noise_curvature);
+    }
+    for (Index block = 0; block < stiffness.cols(); ++block)
+      stiffness.col(block) /= evenness_[block];
+    result.frame.channels = channels_.means();
+    result.frame.finish();
+  }
+
+  // dv = −Σ p_r·dμ_rᴴv, so the gradient in μ_r gains −(by_vᴴp_r)·v.
+  void through_frame(const ComplexMatrix& vectors, Evaluation& result) {
+    if (!result.frame.follows) return;
+    const Index side = model_.antennas;
+    shares_.resize(model_.rows());
+    for (Index r = 0; r < channels_.means().cols(); ++r) {
+      for (Index c = 0; c < vectors.cols(); ++c) {
+        const Complex* inverse = result.frame.pseudo_inverse(c, r);
+        if (inverse == nullptr) continue;
+        for (Index row = 0; row < model_.rows(); ++row)
+          shares_[row] = -dot(by_vectors_of(model_, row, result) + c * side, inverse, side);
+        channels_.through_mean(r, &vectors(0, c), {shares_.data(), shares_.size()}, 0,
+                               result.by_phases);
+      }
+    }
+  }
+
+ private:
+  const Model& model_;
+  Channels& channels_;
+  Vector evenness_;
+  ComplexVector shares_;
+};
+
+}  // namespace OCR_NAMESPACE

@@ -1,0 +1,84 @@
+// An angle θ for each element, and φ = a(θ)·exp(jθ): model/reflection.py.
+#pragma once
+
+#include "surface.hpp"
+
+namespace OCR_NAMESPACE {
+
+class PassiveSurface : public Surface {
+ public:
+  PassiveSurface(Index elements, double min_amplitude)
+      : elements_(elements), min_amplitude_(min_amplitude) {}
+
+  Index variables() const override { return elements_; }
+  bool lossless() const final { return min_amplitude_ == 1; }
+
+  void reflect(const double* angles, Reflection& result) const override {
+    result.phases.resize(elements_);
+    result.slopes.resize(elements_);
+    for (Index m = 0; m < elements_; ++m)
+      reflect_one(angles[m], result.phases[m], result.slopes[m]);
+  }
+
+  // The slope in θ is Re(by_phases·conj(dφ/dθ)).
+  void through(const Reflection& at, const Complex* by_phases, double* by_angles) const override {
+    for (Index m = 0; m < elements_; ++m)
+      by_angles[m] = (by_phases[m] * std::conj(at.slopes[m])).real();
+  }
+
+  // At its best θ_m the curvature is |by_phases_m|. A fifth of the mean keeps it from 0.
+  void curvatures(const Reflection& /*at*/, const ComplexVector& by_phases,
+                  double* diagonal) const override {
+    Eigen::Map<Vector> angles(diagonal, elements_);
+    angles = by_phases.cwiseAbs2();
+    angles = angles.cwiseSqrt();
+    angles.array() +=
+        angles.sum() * 0.2 / static_cast<double>(std::max<Index>(elements_, 1)) + 1e-12;
+  }
+
+  void align(const ComplexVector& gradient, ComplexVector& phases, double* angles) const override {
+    if (!lossless()) return try_angles(gradient, phases, angles);
+    for (Index m = 0; m < elements_; ++m) {
+      const double modulus = std::sqrt(power_of(gradient[m]));
+      phases[m] = modulus > 0 ? gradient[m] / modulus : 1;
+      if (angles != nullptr) angles[m] = std::arg(gradient[m]);
+    }
+  }
+
+ private:
+  Index elements_;
+  double min_amplitude_;
+
+  // a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min, and dφ/dθ = a′(θ)·exp(jθ) + jφ.
+  void reflect_one(double angle, Complex& reflection, Complex& slope) const {
+    const Complex turn(std::cos(angle), std::sin(angle));
+    reflection = turn;
+    slope = 0;
+    if (!lossless()) {
+      const double rise = (std::sin(angle - 0.43 * kPi) + 1) / 2;
+      const double scaled = (1 - min_amplitude_) * std::pow(rise, 0.6);
+      reflection = (scaled * rise + min_amplitude_) * turn;
+      slope = 0.8 * scaled * std::cos(angle - 0.43 * kPi) * turn;
+    }
+    slope += Complex(-reflection.imag(), reflection.real());
+  }
+
+  // The best of 32 angles, for lossy elements.
+  void try_angles(const ComplexVector& gradient, ComplexVector& phases, double* angles) const {
+    Vector highest = Vector::Constant(elements_, -kInfinity);
+    for (int tried = -16; tried < 16; ++tried) {
+      Complex reflection;
+      Complex slope;
+      reflect_one(tried * kPi / 16, reflection, slope);
+      for (Index m = 0; m < elements_; ++m) {
+        const double gain = (gradient[m] * std::conj(reflection)).real();
+        if (!(gain > highest[m])) continue;
+        highest[m] = gain;
+        phases[m] = reflection;
+        if (angles != nullptr) angles[m] = tried * kPi / 16;
+      }
+    }
+  }
+};
+
+}  // namespace OCR_NAMESPACE

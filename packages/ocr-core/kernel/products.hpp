@@ -1,0 +1,104 @@
+// Products of complex vectors. They have as few as two entries, where plain loops beat Eigen's
+// set-up. With AVX2 a register holds two entries, and the plain loop does what is left.
+#pragma once
+
+#include <complex>
+#include <cstddef>
+
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+
+namespace OCR_NAMESPACE {
+
+using Complex = std::complex<double>;
+using Index = std::ptrdiff_t;
+
+#ifdef __AVX2__
+namespace packed {
+
+inline __m256d load(const Complex* from) {
+  return _mm256_loadu_pd(reinterpret_cast<const double*>(from));
+}
+
+inline void store(Complex* to, __m256d two) {
+  _mm256_storeu_pd(reinterpret_cast<double*>(to), two);
+}
+
+inline __m256d swap_parts(__m256d two) { return _mm256_permute_pd(two, 0b0101); }
+
+// (a + jb)·(x + jy) = a·(x, y) + (−b, b)·(y, x).
+class Factor {
+ public:
+  explicit Factor(Complex z)
+      : real_(_mm256_set1_pd(z.real())),
+        imag_(_mm256_addsub_pd(_mm256_setzero_pd(), _mm256_set1_pd(z.imag()))) {}
+
+  __m256d times_plus(__m256d two, __m256d sum) const {
+    return _mm256_fmadd_pd(imag_, swap_parts(two), _mm256_fmadd_pd(real_, two, sum));
+  }
+
+ private:
+  __m256d real_, imag_;
+};
+
+}  // namespace packed
+#endif
+
+// leftᴴ·right.
+inline Complex dot(const Complex* left, const Complex* right, Index size) {
+  Complex sum = 0;
+  Index i = 0;
+#ifdef __AVX2__
+  if (size >= 6) {
+    __m256d alike = _mm256_setzero_pd();
+    __m256d crossed = alike;
+    for (; i + 2 <= size; i += 2) {
+      const __m256d x = packed::load(left + i);
+      const __m256d y = packed::load(right + i);
+      alike = _mm256_fmadd_pd(x, y, alike);
+      crossed = _mm256_fmadd_pd(x, packed::swap_parts(y), crossed);
+    }
+    double a[4], c[4];
+    _mm256_storeu_pd(a, alike);
+    _mm256_storeu_pd(c, crossed);
+    sum = {(a[0] + a[2]) + (a[1] + a[3]), (c[0] + c[2]) - (c[1] + c[3])};
+  }
+#endif
+  for (; i < size; ++i) sum += std::conj(left[i]) * right[i];
+  return sum;
+}
+
+// sum += scale·vector.
+inline void add_scaled(Complex* sum, Complex scale, const Complex* vector, Index size) {
+  Index i = 0;
+#ifdef __AVX2__
+  const packed::Factor factor(scale);
+  for (; i + 2 <= size; i += 2)
+    packed::store(sum + i, factor.times_plus(packed::load(vector + i), packed::load(sum + i)));
+#endif
+  for (; i < size; ++i) sum[i] += scale * vector[i];
+}
+
+// sum += matrix·weights, for a matrix that is stored by columns.
+inline void add_product(Complex* sum, const Complex* matrix, Index rows, Index columns,
+                        const Complex* weights) {
+  Index j = 0;
+#ifdef __AVX2__
+  for (; j + 4 <= columns; j += 4) {
+    const packed::Factor a(weights[j]), b(weights[j + 1]), c(weights[j + 2]), d(weights[j + 3]);
+    const Complex* first = matrix + j * rows;
+    for (Index i = 0; i + 2 <= rows; i += 2) {
+      __m256d two = a.times_plus(packed::load(first + i), packed::load(sum + i));
+      two = b.times_plus(packed::load(first + rows + i), two);
+      two = c.times_plus(packed::load(first + 2 * rows + i), two);
+      packed::store(sum + i, d.times_plus(packed::load(first + 3 * rows + i), two));
+    }
+    for (Index k = 0; k < 4 && rows % 2 == 1; ++k)
+      sum[rows - 1] += weights[j + k] * first[k * rows + rows - 1];
+  }
+#endif
+  for (; j < columns; ++j) add_scaled(sum, weights[j], matrix + j * rows, rows);
+}
+
+}  // namespace OCR_NAMESPACE

@@ -1,0 +1,40 @@
+// The one interface of every surface: real variables give the complex coefficients φ, and a
+// receiver's channel is direct + cascade·φ*. The two need not be as many.
+#pragma once
+
+#include "algebra.hpp"
+
+namespace OCR_NAMESPACE {
+
+// A surface at one point.
+struct Reflection {
+  ComplexVector phases;  // φ.
+  ComplexVector slopes;  // Whatever the surface keeps of dφ/d(variables), in its own layout.
+};
+
+// Threads share a surface, so it keeps nothing between calls.
+class Surface {
+ public:
+  virtual ~Surface() = default;
+
+  virtual Index variables() const = 0;
+
+  // Whether every |φ_m| is 1 at every point.
+  virtual bool lossless() const = 0;
+
+  virtual void reflect(const double* variables, Reflection& result) const = 0;
+
+  // From a function's gradient in φ to its gradient in the variables.
+  virtual void through(const Reflection& at, const Complex* by_phases,
+                       double* by_variables) const = 0;
+
+  // A positive estimate of the diagonal of its Hessian in the variables, from the same gradient.
+  virtual void curvatures(const Reflection& at, const ComplexVector& by_phases,
+                          double* diagonal) const = 0;
+
+  // The φ that maximises Re(gradientᴴφ), and its variables unless they are null.
+  virtual void align(const ComplexVector& gradient, ComplexVector& phases,
+                     double* variables) const = 0;
+};
+
+}  // namespace OCR_NAMESPACE

@@ -1,0 +1,131 @@
+// The spread C(φ) of each receiver's channel, and its derivative: model/uncertainty.py.
+#pragma once
+
+#include "error_model.hpp"
+
+namespace OCR_NAMESPACE {
+
+// C = LLᴴ. The channel is μ + L·v, with v ~ CN(0, I) or ‖v‖ ≤ 1.
+struct Spread {
+  ComplexMatrix covariance, factor;
+  double variance = 0;  // tr C/Nt.
+  bool round = true;    // Whether C is variance·I. It then has no `factor`.
+
+  // Once `covariance` is set.
+  void finish() {
+    const Index side = covariance.rows();
+    round = covariance == covariance(0, 0).real() * ComplexMatrix::Identity(side, side);
+    variance = covariance.trace().real() / static_cast<double>(side);
+    if (!round) factorise(factor = covariance);
+  }
+
+  // xᴴCx.
+  double along(const Complex* x) const {
+    const Index side = covariance.rows();
+    if (round) return variance * dot(x, x, side).real();
+    double sum = 0;
+    for (Index j = 0; j < side; ++j) sum += power_of(dot(&factor(j, j), x + j, side - j));
+    return sum;
+  }
+};
+
+// Gaussian errors have C(φ) = direct + weight·Σ_p (φᴴT_pφ)·E_p.
+// Bounded ones have C(φ) = (radius + weight·‖φ‖)²·I.
+struct Receiver {
+  ComplexMatrix direct;
+  double radius = 0, weight = 0;
+  Index model = 0;
+  bool known = true;
+  bool varies = false;
+  Spread fixed;  // C, where it does not vary.
+};
+
+struct Uncertainty {
+  bool bounded = false;
+  std::vector<ErrorModel> models;
+  std::vector<Receiver> receivers;
+
+  // Where φ is `lossless`, ‖φ‖² is its `size`, and errors with no correlation have a fixed C.
+  void finish(Index antennas, Index size, bool lossless) {
+    const auto norm = static_cast<double>(size);
+    for (Receiver& receiver : receivers) {
+      if (bounded) receiver.direct.setZero(antennas, antennas);
+      receiver.known = receiver.weight == 0 && receiver.radius == 0 && receiver.direct.isZero(0);
+      receiver.varies =
+          receiver.weight != 0 && !(lossless && (bounded || models[receiver.model].uncorrelated()));
+      receiver.fixed.covariance = receiver.direct;
+      receiver.fixed.covariance.diagonal().array() +=
+          bounded ? square(receiver.radius + receiver.weight * std::sqrt(norm))
+                  : receiver.weight * norm;
+      receiver.fixed.finish();
+    }
+  }
+};
+
+// Every receiver's C at one φ.
+class Spreads {
+ public:
+  explicit Spreads(const Uncertainty& errors)
+      : errors_(errors), spreads_(errors.receivers.size()), applied_(errors.models.size()) {}
+
+  void move_to(const ComplexVector& phases) {
+    is_applied_.assign(applied_.size(), false);
+    for (size_t r = 0; r < spreads_.size(); ++r) {
+      const Receiver& receiver = errors_.receivers[r];
+      if (!receiver.varies) continue;
+      ComplexMatrix& covariance = spreads_[r].covariance = receiver.direct;
+      if (errors_.bounded) {
+        covariance.diagonal().array() += square(receiver.radius + receiver.weight * phases.norm());
+      } else {
+        add_cascaded(receiver, phases, covariance);
+      }
+      spreads_[r].finish();
+    }
+  }
+
+  const Spread& operator[](Index receiver) const {
+    const Receiver& stated = errors_.receivers[receiver];
+    return stated.varies ? spreads_[receiver] : stated.fixed;
+  }
+
+  // Add the gradient in φ of tr(by_covariance·C). For Gaussian errors it is
+  // 2·weight·Σ_p tr(by_covariance·E_p)·T_pφ, and for bounded ones
+  // 2·weight·tr(by_covariance)·(radius/‖φ‖ + weight)·φ.
+  void through(Index r, const ComplexVector& phases, const ComplexMatrix& by_covariance,
+               Complex* by_phases) const {
+    const Receiver& receiver = errors_.receivers[r];
+    if (errors_.bounded) {
+      const double rate = receiver.radius / (phases.norm() + 1e-150) + receiver.weight;
+      add_scaled(by_phases, 2 * receiver.weight * by_covariance.trace().real() * rate,
+                 phases.data(), phases.size());
+      return;
+    }
+    const Complex* applied = applied_[receiver.model].data();
+    for (const ComplexMatrix& basis : errors_.models[receiver.model].basis) {
+      const Complex trace = dot(by_covariance.data(), basis.data(), basis.size());
+      add_scaled(by_phases, 2 * receiver.weight * trace, applied, phases.size());
+      applied += phases.size();
+    }
+  }
+
+ private:
+  const Uncertainty& errors_;
+  std::vector<Spread> spreads_;
+  std::vector<ComplexMatrix> applied_;  // The T_pφ of each model.
+  std::vector<bool> is_applied_;
+  ComplexMatrix scratch_;
+
+  void add_cascaded(const Receiver& receiver, const ComplexVector& phases,
+                    ComplexMatrix& covariance) {
+    const ErrorModel& model = errors_.models[receiver.model];
+    ComplexMatrix& applied = applied_[receiver.model];
+    if (!is_applied_[receiver.model]) model.apply(phases, applied, scratch_);
+    is_applied_[receiver.model] = true;
+    for (Index p = 0; p < applied.cols(); ++p) {
+      add_scaled(covariance.data(), receiver.weight * phases.dot(applied.col(p)),
+                 model.basis[p].data(), covariance.size());
+    }
+  }
+};
+
+}  // namespace OCR_NAMESPACE
