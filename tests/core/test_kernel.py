@@ -7,6 +7,7 @@ import sys
 import threading
 import warnings
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -24,13 +25,22 @@ from ocr_core.search.sqp import minimise
 from ocr_core.search.starts import random_angles
 from ocr_validate.checks import general
 from ocr_validate.checks.general import GeneralCase
-from support import KINDS, STRONG, paper_problem, random_transmission, small_problem, strong_problem
+from support import (
+    KINDS,
+    STRONG,
+    paper_problem,
+    random_transmission,
+    rayleigh,
+    small_problem,
+    strong_problem,
+)
 
 pytestmark = pytest.mark.skipif(
     kernel.baseline() is None and os.environ.get("OCR_SEARCH") != "compiled",
     reason="this install has no kernel",
 )
 rules = pytest.mark.parametrize("rule", ["bti", "exact"])
+WORST = RULES["worst-case"]
 GENERAL = [
     kind
     for kind, (_, _, allowed) in general.KINDS.items()
@@ -41,6 +51,12 @@ GENERAL = [
 ]
 
 
+BOUNDED = [kind for kind in GENERAL if "correlated" not in kind] + [
+    "bounded",
+    "bounded interfering",
+]
+
+
 def problem_of(kind, seed=0):
     if kind in KINDS:
         return small_problem(kind, seed, antennas=1 + seed % 6 + ("given" in kind), error=0.1)
@@ -48,7 +64,7 @@ def problem_of(kind, seed=0):
 
 
 def assert_same_landscape(system, rule, seed):
-    ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
+    ours, reference = (shape(system, rule) for shape in (CompiledLandscape, Landscape))
     angles = random_angles(np.random.default_rng(seed), 4, system.elements)
     points, expected = (one.starts(angles, np.random.default_rng(1)) for one in (ours, reference))
     assert points == pytest.approx(expected, rel=1e-4, abs=1e-5)
@@ -63,15 +79,40 @@ def assert_same_landscape(system, rule, seed):
 @given(st.sampled_from([*KINDS, *GENERAL]), st.integers(0, 1000), st.sampled_from([1, 0.3]))
 def test_starts_values_and_gradients_are_numpys(rule, kind, seed, lossy):
     system = System.of(replace(problem_of(kind, seed), min_amplitude=lossy))
-    assert_same_landscape(system, rule, seed)
-    assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+    assert_same_landscape(system, RULES[rule], seed)
+    assert_same_landscape(system.held_at(np.ones(system.elements, complex)), RULES[rule], seed)
+
+
+@pytest.mark.parametrize("kind", BOUNDED)
+@pytest.mark.parametrize("lossy", [1, 0.3])
+@pytest.mark.parametrize("rule", [WORST, WORST.safer], ids=["itself", "safer"])
+def test_the_worst_case_is_numpys(rule, lossy, kind):
+    for seed in range(3):
+        system = System.of(replace(problem_of(kind, seed), min_amplitude=lossy), bounded=True)
+        assert_same_landscape(system, rule, seed)
+        assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+
+
+@pytest.mark.parametrize("bounded", [False, True])
+@pytest.mark.parametrize("antennas", [7, 12])
+def test_both_searches_take_the_same_steps_with_many_antennas_and_slack_links(antennas, bounded):
+    channels = rayleigh(0, antennas, 9, 3, 3)
+    system = System.of(Problem(channels, streams="interfering", eve_rate=[0.3, 1, 3]), bounded)
+    rule, rng = WORST if bounded else RULES["bti"], np.random.default_rng(0)
+    assert_same_landscape(system, rule, 0)
+    ours, reference = (shape(system, rule) for shape in (CompiledLandscape, Landscape))
+    points = ours.starts(random_angles(rng, 4, 9), rng)
+    ends = [minimise(one, points, iterations=6, rival=None) for one in (ours, reference)]
+    assert (ends[1].multipliers == 0).any()
+    assert ends[0].multipliers == pytest.approx(ends[1].multipliers, rel=1e-3, abs=1e-5)
+    assert ends[0].points == pytest.approx(ends[1].points, rel=1e-3, abs=1e-4)
 
 
 @rules
 @pytest.mark.parametrize("kind", STRONG)
 def test_both_searches_take_the_same_steps_where_the_vectors_follow(kind, rule):
     system = System.of(strong_problem(kind))
-    assert_same_landscape(system, rule, 0)
+    assert_same_landscape(system, RULES[rule], 0)
     ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
     rng = np.random.default_rng(0)
     points = minimise(ours, ours.starts(random_angles(rng, 4, 8), rng), iterations=8).points
@@ -95,14 +136,16 @@ def test_the_maximum_ratio_scheme_is_numpys(rule, kind, seed):
 
 def test_the_build_for_any_processor_agrees_too(monkeypatch):
     monkeypatch.setattr(kernel, "fastest", kernel.baseline)
-    assert_same_landscape(System.of(problem_of("full-correlated-2", 2)), "exact", 0)
+    assert_same_landscape(System.of(problem_of("full-correlated-2", 2)), RULES["exact"], 0)
     assert design(paper_problem()).power_dbm == pytest.approx(
         design(paper_problem(), search="numpy").power_dbm, abs=0.01
     )
 
 
-@rules
-@pytest.mark.parametrize("kind", [*KINDS, *GENERAL])
+@pytest.mark.parametrize(
+    ("kind", "rule"),
+    [*product([*KINDS, *GENERAL], ["bti", "exact"]), *product(BOUNDED, ["worst-case"])],
+)
 def test_both_searches_find_the_same_design(kind, rule):
     problem = small_problem(kind) if kind in KINDS else problem_of(kind)
     ours, reference = (design(problem, constraint=rule, search=s) for s in ("compiled", "numpy"))
@@ -121,6 +164,32 @@ def test_the_compiled_check_is_numpys_on_designs_that_fail_and_that_hold(rule, k
     expected = judge(system, RULES[rule], sent, None)
     for ours, theirs in zip(judge_compiled(system, RULES[rule], sent), expected, strict=True):
         assert ours[:5] == pytest.approx(theirs[:5], rel=1e-5, abs=1e-12)
+
+
+@pytest.mark.parametrize("kind", BOUNDED)
+@given(st.integers(0, 1000), st.floats(-4, -0.1), st.sampled_from([0, 1, 1e3]), st.booleans())
+def test_the_compiled_check_finds_numpys_worst_sinr(kind, seed, log_error, loudness, nulling):
+    """With a beam that nulls an estimate, the worst channel is the trust region's hard case."""
+    error = 10**log_error
+    problem = replace(problem_of(kind, seed), cascaded_error=error, bob_cascaded_error=error)
+    system = System.of(problem, bounded=True)
+    sent = system.scaled(random_transmission(problem, np.random.default_rng(seed)))
+    system = system.asking(system.sinr(sent) * np.resize([0.5, 1.3, 3], system.links.size))
+    last = system.channels_at(sent.phases)[-1]
+    along = np.outer(sent.beams @ last.conj(), last) / np.vdot(last, last)
+    sent = sent._replace(beams=sent.beams - nulling * along, noise=loudness * sent.noise)
+    expected = judge(system, WORST, sent, None)
+    for ours, theirs in zip(judge_compiled(system, WORST, sent), expected, strict=True):
+        assert ours[:6] == pytest.approx(theirs[:6], rel=1e-6, abs=1e-9, nan_ok=True)
+
+
+def test_correlated_errors_make_no_subnormal_numbers():
+    problem = paper_problem(elements=4096, error_correlation=0.7)
+    landscape, rng = CompiledLandscape(System.of(problem), RULES["bti"]), np.random.default_rng(0)
+    points = landscape.starts(random_angles(rng, 1, 4096), rng)
+    # NumPy reads the processor's flag of underflow after a ufunc, so the call is made one.
+    with np.errstate(under="raise"):
+        np.frompyfunc(lambda _: landscape.kernel.evaluate(points) and None, 1, 1)(0)
 
 
 @pytest.mark.parametrize("in_kernel", [True, False])
@@ -180,7 +249,7 @@ def test_arrays_that_do_not_fit_are_an_error_and_no_crash():
 
 
 def test_what_the_kernel_does_not_cover_goes_to_numpy(monkeypatch):
-    assert design(paper_problem(), constraint="worst-case").search == "numpy"
+    assert design(problem_of("known array")).search == "numpy"
     with pytest.raises(InputError, match="compiled search covers"):
         design(paper_problem(), method="ao", search="compiled")
     monkeypatch.setenv("OCR_SEARCH", "numpy")
