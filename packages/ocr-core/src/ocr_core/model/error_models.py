@@ -15,6 +15,10 @@ import numpy as np
 
 from ocr_core.numerics import Array
 
+# A power of η below this counts as 0. Its products would sink to subnormal numbers, on which some
+# processors take a hundred times as long.
+_LEAST_POWER = 1e-30
+
 
 class ErrorModel(Protocol):
     basis: Array
@@ -50,14 +54,14 @@ class Exponential:
         scale = exponential_scale(antennas * elements, correlation)
         row_sum = min((1 + correlation) / (1 - correlation), antennas * elements)
         self.norm_bound = scale * row_sum**2
-        self._falling = correlation ** np.arange(elements)
-        self._rising = correlation * self._falling[::-1]
+        self._falling = _powers(correlation, np.arange(elements))
+        self._rising = _powers(correlation, np.arange(elements, 0, -1))
         column = np.zeros(2 ** math.ceil(math.log2(2 * elements)))
         column[:elements] = self._falling
         column[len(column) - elements + 1 :] = self._falling[:0:-1]
         self._spectrum = np.fft.fft(column).real
         gap = np.arange(antennas) - np.arange(antennas)[:, None]
-        above = np.where(gap > 0, correlation ** (elements * np.maximum(gap - 1, 0)), 0)
+        above = np.where(gap > 0, _powers(correlation, elements * np.maximum(gap - 1, 0)), 0)
         blocks = np.stack([np.eye(antennas), above, above.T])
         self.basis: Array = scale * (blocks @ blocks[:, None]).reshape(9, antennas, antennas)
 
@@ -95,12 +99,12 @@ def exponential_scale(side: int, correlation: float) -> float:
     On diagonal d, entry i of S² is η^d·(d + 1 + e_i + e_j), where j counts from the other end
     and e_i = η² + … + η^(2i).
     """
-    ends = np.concatenate([[0], np.cumsum(correlation ** (2.0 * np.arange(1, side)))])
+    ends = np.concatenate([[0], np.cumsum(_powers(correlation, 2 * np.arange(1, side)))])
     crossed = np.fft.irfft(np.fft.rfft(ends, 2 * side) ** 2)[:side]
     length = np.arange(1.0, side + 1)
     inner = side - length + 1
     sums = length * inner**2 + 4 * inner * np.cumsum(ends) + 2 * np.cumsum(ends**2) + 2 * crossed
-    diagonals = correlation ** (2 * (inner - 1)) * sums
+    diagonals = _powers(correlation, 2 * (inner - 1)) * sums
     return math.sqrt(side / (2 * diagonals.sum() - diagonals[-1]))
 
 
@@ -108,5 +112,11 @@ def exponential_covariance(side: int, correlation: float) -> Array:
     """The scaled S² in full, for the direct link."""
     if correlation == 0:
         return np.eye(side)
-    root = correlation ** np.abs(np.arange(side) - np.arange(side)[:, None])
+    root = _powers(correlation, np.abs(np.arange(side) - np.arange(side)[:, None]))
     return exponential_scale(side, correlation) * root @ root
+
+
+def _powers(correlation: float, exponents: Array) -> Array:
+    """η^m, with its tail cut to 0."""
+    reach = math.log(_LEAST_POWER, correlation) if correlation else 0.0
+    return np.where(exponents <= reach, correlation ** np.minimum(exponents, reach), 0.0)

@@ -31,8 +31,20 @@ class Shaper:
             return rows
         from scipy.signal import lfilter
 
-        poles = [1, -self.correlation]
+        rows, poles = _off_zero(rows), [1, -self.correlation]
         return lfilter([1], poles, rows) + lfilter([1], poles, rows[:, ::-1])[:, ::-1] - rows
+
+
+def _off_zero(rows: Array) -> Array:
+    """Rows with zeros, raised by far less than rounding.
+
+    Along zeros the filter would decay to subnormal numbers, on which some processors take a
+    hundred times as long.
+    """
+    if rows.all():
+        return rows
+    floor = 1e-40 * np.abs(rows).max(1, keepdims=True)
+    return rows + floor * (1 + 1j if np.iscomplexobj(rows) else 1)
 
 
 Root = tuple[float, Shaper]
