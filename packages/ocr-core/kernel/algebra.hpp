@@ -49,7 +49,7 @@ inline void multiply(Complex* result, double scale, const ComplexMatrix& matrix,
                      const Complex* vector) {
   std::fill_n(result, matrix.rows(), 0);
   add_product(result, matrix.data(), matrix.rows(), matrix.cols(), vector);
-  for (Index i = 0; i < matrix.rows(); ++i) result[i] *= scale;
+  Eigen::Map<Vector>(reinterpret_cast<double*>(result), 2 * matrix.rows()) *= scale;
 }
 
 // A lower triangular L with LLᴴ = matrix, in place. A singular direction gets a column of zeros.

@@ -27,10 +27,14 @@ class Channels {
                     ComplexMatrix& by_phases) {
     const Index size = model_.coefficients;
     if (size == 0) return;
+    const Complex* cascade = model_.cascade(receiver).data();
     weights_ = VectorView(direction, model_.antennas).conjugate();
+    if (shares.size() == 1) {
+      weights_ *= std::conj(shares[0]);
+      return add_product(&by_phases(0, first), cascade, size, model_.antennas, weights_.data());
+    }
     heard_.setZero(size);
-    add_product(heard_.data(), model_.cascade(receiver).data(), size, model_.antennas,
-                weights_.data());
+    add_product(heard_.data(), cascade, size, model_.antennas, weights_.data());
     for (Index j = 0; j < shares.size(); ++j) {
       if (shares[j] != 0.0)
         add_scaled(&by_phases(0, first + j), std::conj(shares[j]), heard_.data(), size);

@@ -27,19 +27,20 @@ inline void store(Complex* to, __m256d two) {
 
 inline __m256d swap_parts(__m256d two) { return _mm256_permute_pd(two, 0b0101); }
 
-// (a + jb)·(x + jy) = a·(x, y) + (−b, b)·(y, x).
-class Factor {
+// A sum of products (a + jb)·z, kept as Σ a·z and Σ b·z until the end.
+class Sum {
  public:
-  explicit Factor(Complex z)
-      : real_(_mm256_set1_pd(z.real())),
-        imag_(_mm256_addsub_pd(_mm256_setzero_pd(), _mm256_set1_pd(z.imag()))) {}
+  explicit Sum(__m256d first) : by_real_(first), by_imag_(_mm256_setzero_pd()) {}
 
-  __m256d times_plus(__m256d two, __m256d sum) const {
-    return _mm256_fmadd_pd(imag_, swap_parts(two), _mm256_fmadd_pd(real_, two, sum));
+  void add(Complex factor, __m256d two) {
+    by_real_ = _mm256_fmadd_pd(_mm256_set1_pd(factor.real()), two, by_real_);
+    by_imag_ = _mm256_fmadd_pd(_mm256_set1_pd(factor.imag()), two, by_imag_);
   }
 
+  __m256d total() const { return _mm256_addsub_pd(by_real_, swap_parts(by_imag_)); }
+
  private:
-  __m256d real_, imag_;
+  __m256d by_real_, by_imag_;
 };
 
 }  // namespace packed
@@ -73,9 +74,11 @@ inline Complex dot(const Complex* left, const Complex* right, Index size) {
 inline void add_scaled(Complex* sum, Complex scale, const Complex* vector, Index size) {
   Index i = 0;
 #ifdef __AVX2__
-  const packed::Factor factor(scale);
-  for (; i + 2 <= size; i += 2)
-    packed::store(sum + i, factor.times_plus(packed::load(vector + i), packed::load(sum + i)));
+  for (; i + 2 <= size; i += 2) {
+    packed::Sum two(packed::load(sum + i));
+    two.add(scale, packed::load(vector + i));
+    packed::store(sum + i, two.total());
+  }
 #endif
   for (; i < size; ++i) sum[i] += scale * vector[i];
 }
@@ -86,13 +89,15 @@ inline void add_product(Complex* sum, const Complex* matrix, Index rows, Index c
   Index j = 0;
 #ifdef __AVX2__
   for (; j + 4 <= columns; j += 4) {
-    const packed::Factor a(weights[j]), b(weights[j + 1]), c(weights[j + 2]), d(weights[j + 3]);
+    const Complex a = weights[j], b = weights[j + 1], c = weights[j + 2], d = weights[j + 3];
     const Complex* first = matrix + j * rows;
     for (Index i = 0; i + 2 <= rows; i += 2) {
-      __m256d two = a.times_plus(packed::load(first + i), packed::load(sum + i));
-      two = b.times_plus(packed::load(first + rows + i), two);
-      two = c.times_plus(packed::load(first + 2 * rows + i), two);
-      packed::store(sum + i, d.times_plus(packed::load(first + 3 * rows + i), two));
+      packed::Sum two(packed::load(sum + i));
+      two.add(a, packed::load(first + i));
+      two.add(b, packed::load(first + rows + i));
+      two.add(c, packed::load(first + 2 * rows + i));
+      two.add(d, packed::load(first + 3 * rows + i));
+      packed::store(sum + i, two.total());
     }
     for (Index k = 0; k < 4 && rows % 2 == 1; ++k)
       sum[rows - 1] += weights[j + k] * first[k * rows + rows - 1];

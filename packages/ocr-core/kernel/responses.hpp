@@ -159,8 +159,9 @@ class Responder {
       multiply(image_.data(), 2 * slopes.by_signal, response.moment, beam);
       response.by_beam += image_;
     }
-    response.by_noise =
-        slopes.by_masking * response.moment - slopes.sinr * by_form * level_.by_form;
+    response.by_noise.setZero(model_.antennas, model_.antennas);
+    add_matrix(response.by_noise, slopes.by_masking, response.moment);
+    add_matrix(response.by_noise, -slopes.sinr * by_form, level_.by_form);
   }
 
   // To μ and C, and on to φ. The gradient in the moment is by_signal·W + by_masking·N.
