@@ -7,6 +7,7 @@ import sys
 import threading
 import warnings
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -15,29 +16,43 @@ from hypothesis import strategies as st
 
 from ocr_core import InputError, Problem, Scenario, design, kernel
 from ocr_core.check.judges import is_physical, judge, judge_compiled
-from ocr_core.model.system import System
+from ocr_core.model.normalise import system_of
 from ocr_core.rules.registry import RULES
 from ocr_core.search import compiled
 from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.sqp import minimise
-from ocr_core.search.starts import random_angles
 from ocr_validate.checks import general
 from ocr_validate.checks.general import GeneralCase
-from support import KINDS, STRONG, paper_problem, random_transmission, small_problem, strong_problem
+from support import (
+    KINDS,
+    STRONG,
+    paper_problem,
+    random_transmission,
+    rayleigh,
+    small_problem,
+    strong_problem,
+)
 
 pytestmark = pytest.mark.skipif(
     kernel.baseline() is None and os.environ.get("OCR_SEARCH") != "compiled",
     reason="this install has no kernel",
 )
 rules = pytest.mark.parametrize("rule", ["bti", "exact"])
+WORST = RULES["worst-case"]
 GENERAL = [
     kind
     for kind, (_, _, allowed) in general.KINDS.items()
     if "bti" in allowed
     and compiled.covers(
-        System.of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"]
+        system_of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"]
     )
+]
+
+
+BOUNDED = [kind for kind in GENERAL if "correlated" not in kind] + [
+    "bounded",
+    "bounded interfering",
 ]
 
 
@@ -48,8 +63,8 @@ def problem_of(kind, seed=0):
 
 
 def assert_same_landscape(system, rule, seed):
-    ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
-    angles = random_angles(np.random.default_rng(seed), 4, system.elements)
+    ours, reference = (shape(system, rule) for shape in (CompiledLandscape, Landscape))
+    angles = system.surface.random(np.random.default_rng(seed), 4)
     points, expected = (one.starts(angles, np.random.default_rng(1)) for one in (ours, reference))
     assert points == pytest.approx(expected, rel=1e-4, abs=1e-5)
     points += 0.05 * np.random.default_rng(seed).standard_normal(points.shape)
@@ -62,19 +77,44 @@ def assert_same_landscape(system, rule, seed):
 @rules
 @given(st.sampled_from([*KINDS, *GENERAL]), st.integers(0, 1000), st.sampled_from([1, 0.3]))
 def test_starts_values_and_gradients_are_numpys(rule, kind, seed, lossy):
-    system = System.of(replace(problem_of(kind, seed), min_amplitude=lossy))
-    assert_same_landscape(system, rule, seed)
-    assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+    system = system_of(replace(problem_of(kind, seed), min_amplitude=lossy))
+    assert_same_landscape(system, RULES[rule], seed)
+    assert_same_landscape(system.held_at(np.ones(system.elements, complex)), RULES[rule], seed)
+
+
+@pytest.mark.parametrize("kind", BOUNDED)
+@pytest.mark.parametrize("lossy", [1, 0.3])
+@pytest.mark.parametrize("rule", [WORST, WORST.safer], ids=["itself", "safer"])
+def test_the_worst_case_is_numpys(rule, lossy, kind):
+    for seed in range(3):
+        system = system_of(replace(problem_of(kind, seed), min_amplitude=lossy), bounded=True)
+        assert_same_landscape(system, rule, seed)
+        assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+
+
+@pytest.mark.parametrize("bounded", [False, True])
+@pytest.mark.parametrize("antennas", [7, 12])
+def test_both_searches_take_the_same_steps_with_many_antennas_and_slack_links(antennas, bounded):
+    channels = rayleigh(0, antennas, 9, 3, 3)
+    system = system_of(Problem(channels, streams="interfering", eve_rate=[0.3, 1, 3]), bounded)
+    rule, rng = WORST if bounded else RULES["bti"], np.random.default_rng(0)
+    assert_same_landscape(system, rule, 0)
+    ours, reference = (shape(system, rule) for shape in (CompiledLandscape, Landscape))
+    points = ours.starts(ours.system.surface.random(rng, 4), rng)
+    ends = [minimise(one, points, iterations=6, rival=None) for one in (ours, reference)]
+    assert (ends[1].multipliers == 0).any()
+    assert ends[0].multipliers == pytest.approx(ends[1].multipliers, rel=1e-3, abs=1e-5)
+    assert ends[0].points == pytest.approx(ends[1].points, rel=1e-3, abs=1e-4)
 
 
 @rules
 @pytest.mark.parametrize("kind", STRONG)
 def test_both_searches_take_the_same_steps_where_the_vectors_follow(kind, rule):
-    system = System.of(strong_problem(kind))
-    assert_same_landscape(system, rule, 0)
+    system = system_of(strong_problem(kind))
+    assert_same_landscape(system, RULES[rule], 0)
     ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
     rng = np.random.default_rng(0)
-    points = minimise(ours, ours.starts(random_angles(rng, 4, 8), rng), iterations=8).points
+    points = minimise(ours, ours.starts(ours.system.surface.random(rng, 4), rng), iterations=8).points
     here = reference.evaluate(points)
     assert here.stiffness.any()
     assert ours.kernel.evaluate(points)[1] == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)
@@ -85,9 +125,9 @@ def test_both_searches_take_the_same_steps_where_the_vectors_follow(kind, rule):
 @rules
 @given(st.sampled_from([kind for kind in KINDS if kind.endswith("1")]), st.integers(0, 1000))
 def test_the_maximum_ratio_scheme_is_numpys(rule, kind, seed):
-    system, rng = System.of(problem_of(kind, seed)), np.random.default_rng(seed)
+    system, rng = system_of(problem_of(kind, seed)), np.random.default_rng(seed)
     ours = CompiledIsotropic(system, RULES[rule])
-    points = ours.starts(random_angles(rng, 4, system.elements), rng)
+    points = ours.starts(ours.system.surface.random(rng, 4), rng)
     (values, jacobian, _), here = ours.kernel.evaluate(points), ours.evaluate(points)
     assert values == pytest.approx(here.values, rel=1e-4, abs=1e-5)
     assert jacobian == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)
@@ -95,14 +135,16 @@ def test_the_maximum_ratio_scheme_is_numpys(rule, kind, seed):
 
 def test_the_build_for_any_processor_agrees_too(monkeypatch):
     monkeypatch.setattr(kernel, "fastest", kernel.baseline)
-    assert_same_landscape(System.of(problem_of("full-correlated-2", 2)), "exact", 0)
+    assert_same_landscape(system_of(problem_of("full-correlated-2", 2)), RULES["exact"], 0)
     assert design(paper_problem()).power_dbm == pytest.approx(
         design(paper_problem(), search="numpy").power_dbm, abs=0.01
     )
 
 
-@rules
-@pytest.mark.parametrize("kind", [*KINDS, *GENERAL])
+@pytest.mark.parametrize(
+    ("kind", "rule"),
+    [*product([*KINDS, *GENERAL], ["bti", "exact"]), *product(BOUNDED, ["worst-case"])],
+)
 def test_both_searches_find_the_same_design(kind, rule):
     problem = small_problem(kind) if kind in KINDS else problem_of(kind)
     ours, reference = (design(problem, constraint=rule, search=s) for s in ("compiled", "numpy"))
@@ -115,7 +157,7 @@ def test_both_searches_find_the_same_design(kind, rule):
 @given(st.sampled_from([*KINDS, *GENERAL]), st.integers(0, 1000))
 def test_the_compiled_check_is_numpys_on_designs_that_fail_and_that_hold(rule, kind, seed):
     problem = problem_of(kind, seed)
-    system = System.of(problem)
+    system = system_of(problem)
     sent = system.scaled(random_transmission(problem, np.random.default_rng(seed)))
     system = system.asking(system.sinr(sent) * np.resize([0.9, 1.3, 3], system.links.size))
     expected = judge(system, RULES[rule], sent, None)
@@ -123,14 +165,40 @@ def test_the_compiled_check_is_numpys_on_designs_that_fail_and_that_hold(rule, k
         assert ours[:5] == pytest.approx(theirs[:5], rel=1e-5, abs=1e-12)
 
 
+@pytest.mark.parametrize("kind", BOUNDED)
+@given(st.integers(0, 1000), st.floats(-4, -0.1), st.sampled_from([0, 1, 1e3]), st.booleans())
+def test_the_compiled_check_finds_numpys_worst_sinr(kind, seed, log_error, loudness, nulling):
+    """With a beam that nulls an estimate, the worst channel is the trust region's hard case."""
+    error = 10**log_error
+    problem = replace(problem_of(kind, seed), cascaded_error=error, bob_cascaded_error=error)
+    system = system_of(problem, bounded=True)
+    sent = system.scaled(random_transmission(problem, np.random.default_rng(seed)))
+    system = system.asking(system.sinr(sent) * np.resize([0.5, 1.3, 3], system.links.size))
+    last = system.channels_at(sent.phases)[-1]
+    along = np.outer(sent.beams @ last.conj(), last) / np.vdot(last, last)
+    sent = sent._replace(beams=sent.beams - nulling * along, noise=loudness * sent.noise)
+    expected = judge(system, WORST, sent, None)
+    for ours, theirs in zip(judge_compiled(system, WORST, sent), expected, strict=True):
+        assert ours[:6] == pytest.approx(theirs[:6], rel=1e-6, abs=1e-9, nan_ok=True)
+
+
+def test_correlated_errors_make_no_subnormal_numbers():
+    problem = paper_problem(elements=4096, error_correlation=0.7)
+    landscape, rng = CompiledLandscape(system_of(problem), RULES["bti"]), np.random.default_rng(0)
+    points = landscape.starts(landscape.system.surface.random(rng, 1), rng)
+    # NumPy reads the processor's flag of underflow after a ufunc, so the call is made one.
+    with np.errstate(under="raise"):
+        np.frompyfunc(lambda _: landscape.kernel.evaluate(points) and None, 1, 1)(0)
+
+
 @pytest.mark.parametrize("in_kernel", [True, False])
 def test_unphysical_designs_are_refused(in_kernel):
-    system = System.of(paper_problem())
+    system = system_of(paper_problem())
     sent = system.scaled(design(paper_problem()).transmission)
-    assert is_physical(system, sent, in_kernel)
+    assert is_physical(system, sent, sent.phases, in_kernel)
     for noise in (-np.eye(2), np.triu(np.ones((2, 2))), np.full((2, 2), np.nan)):
-        assert not is_physical(system, sent._replace(noise=noise + 0j), in_kernel)
-    assert not is_physical(system, sent._replace(phases=1.01 * sent.phases), in_kernel)
+        assert not is_physical(system, sent._replace(noise=noise + 0j), sent.phases, in_kernel)
+    assert not is_physical(system, sent, 1.01 * sent.phases, in_kernel)
 
 
 def test_any_number_of_threads_gives_the_same_bits(monkeypatch):
@@ -154,8 +222,8 @@ def test_progress_falls_and_its_exception_ends_the_search():
 def test_the_kernel_releases_the_gil_and_obeys_ctrl_c():
     """The signal comes from another Python thread, while this one is in the kernel."""
     problem = Problem(Scenario(antennas=8, elements=256, eves=8).draw(0), bob_rate=6, eve_rate=0.2)
-    landscape, rng = CompiledLandscape(System.of(problem), RULES["bti"]), np.random.default_rng(0)
-    points = landscape.starts(random_angles(rng, 24, 256), rng)
+    landscape, rng = CompiledLandscape(system_of(problem), RULES["bti"]), np.random.default_rng(0)
+    points = landscape.starts(landscape.system.surface.random(rng, 24), rng)
     points = minimise(landscape, points, iterations=0).points
     costs, whole = [], []
     sender = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
@@ -172,7 +240,7 @@ def test_the_kernel_releases_the_gil_and_obeys_ctrl_c():
 
 
 def test_arrays_that_do_not_fit_are_an_error_and_no_crash():
-    landscape = CompiledLandscape(System.of(paper_problem()), RULES["bti"])
+    landscape = CompiledLandscape(system_of(paper_problem()), RULES["bti"])
     for width in (0, 3, 16):
         with pytest.raises(ValueError, match="do not go together"):
             landscape.values(np.zeros((1, width)))
@@ -180,7 +248,7 @@ def test_arrays_that_do_not_fit_are_an_error_and_no_crash():
 
 
 def test_what_the_kernel_does_not_cover_goes_to_numpy(monkeypatch):
-    assert design(paper_problem(), constraint="worst-case").search == "numpy"
+    assert design(problem_of("known array")).search == "numpy"
     with pytest.raises(InputError, match="compiled search covers"):
         design(paper_problem(), method="ao", search="compiled")
     monkeypatch.setenv("OCR_SEARCH", "numpy")
