@@ -14,13 +14,25 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ocr_core import InputError, Problem, Scenario, design, kernel
+from ocr_core import (
+    ActiveSurface,
+    InputError,
+    Limits,
+    Problem,
+    Scenario,
+    StarSurface,
+    design,
+    kernel,
+)
 from ocr_core.check.judges import is_physical, judge, judge_compiled
 from ocr_core.model.normalise import system_of
+from ocr_core.model.system import ScaledTransmission
+from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search import compiled
-from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape
+from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, CompiledPowers
 from ocr_core.search.landscape import Landscape
+from ocr_core.search.powers import PowerLandscape
 from ocr_core.search.sqp import minimise
 from ocr_validate.checks import general
 from ocr_validate.checks.general import GeneralCase
@@ -40,26 +52,68 @@ pytestmark = pytest.mark.skipif(
 )
 rules = pytest.mark.parametrize("rule", ["bti", "exact"])
 WORST = RULES["worst-case"]
-GENERAL = [
+COVERED = [
     kind
     for kind, (_, _, allowed) in general.KINDS.items()
-    if "bti" in allowed
-    and compiled.covers(
+    if "bti" in allowed or "exact" in allowed
+    if compiled.covers(
         system_of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"]
     )
 ]
-
-
+# Other surfaces than the passive one, and other rows and objectives than the plain ones.
+WIDER = [
+    "active",
+    "active, capped budget",
+    "STAR",
+    "coupled STAR",
+    "NOMA",
+    "received powers",
+    "antenna limits, budget",
+    "fair budget",
+    "efficient budget",
+    "NOMA on a STAR, budget",
+]
+GENERAL = [kind for kind in COVERED if kind not in WIDER]
 BOUNDED = [kind for kind in GENERAL if "correlated" not in kind] + [
     "bounded",
     "bounded interfering",
 ]
+_ALL_LIMITS = Limits(
+    min_received_dbm=(-70, -np.inf), max_received_dbm=(-50, -80), antenna_power_dbm=22
+)
+MIXED = {
+    "active, correlated": ("correlated Bob", {"surface": ActiveSurface(power_dbm=-30)}),
+    "active, direct errors": (
+        "interfering",
+        {"surface": ActiveSurface(power_dbm=-30), "cascaded_error": 0, "direct_error": 0.1},
+    ),
+    "STAR, uncertain Bobs": ("weighted budget", {"surface": StarSurface(sides="t,r,r,t")}),
+    "limits, budget": ("weighted budget", {"limits": _ALL_LIMITS}),
+    "limits, known Eves": (
+        "multicast",
+        {"limits": _ALL_LIMITS, "cascaded_error": 0, "direct_error": 0},
+    ),
+    "fair, one stream unwanted": ("fair budget", {"weights": (0, 1)}),
+}
+wider = pytest.mark.parametrize(
+    ("kind", "rule"), list(product([*WIDER, *MIXED], ["bti", "exact", "worst-case"]))
+)
 
 
 def problem_of(kind, seed=0):
     if kind in KINDS:
         return small_problem(kind, seed, antennas=1 + seed % 6 + ("given" in kind), error=0.1)
+    if kind in MIXED:
+        base, changes = MIXED[kind]
+        return replace(problem_of(base, 2 + seed), **changes)
     return GeneralCase(kind=kind, seed=seed, samples=0).problem()
+
+
+def wider_system(kind, rule, seed):
+    problem = problem_of(kind, seed)
+    if rule == "worst-case":
+        problem = replace(problem, error_correlation=0, bob_error_correlation=0)
+    return system_of(problem, RULES[rule].bounded)
 
 
 def assert_same_landscape(system, rule, seed):
@@ -72,6 +126,12 @@ def assert_same_landscape(system, rule, seed):
     here = reference.evaluate(points)
     assert values == pytest.approx(here.values, rel=1e-4, abs=1e-5)
     assert jacobian == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)
+
+
+def assert_same_steps(both, points):
+    ours, expected = (minimise(one, points, iterations=2, rival=None) for one in both)
+    for field in ("points", "cost", "multipliers"):
+        assert getattr(ours, field) == pytest.approx(getattr(expected, field), rel=2e-3, abs=1e-3)
 
 
 @rules
@@ -90,6 +150,41 @@ def test_the_worst_case_is_numpys(rule, lossy, kind):
         system = system_of(replace(problem_of(kind, seed), min_amplitude=lossy), bounded=True)
         assert_same_landscape(system, rule, seed)
         assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+
+
+@wider
+def test_other_surfaces_rows_and_objectives_are_numpys(kind, rule):
+    system, rng = wider_system(kind, rule, 0), np.random.default_rng(0)
+    assert_same_landscape(system, RULES[rule], 0)
+    assert_same_landscape(system.held_at(system.surface.any_phases), RULES[rule], 0)
+    if system.weights is not None and system.streams > 1:
+        assert_same_landscape(system.serving([1]), RULES[rule], 0)
+    both = [shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape)]
+    random = system.surface.random(rng, 3)
+    (angles, powers), expected = (one.favouring(random, 2) for one in both)
+    assert angles == pytest.approx(expected[0], abs=1e-9)
+    assert powers == pytest.approx(expected[1])
+    assert_same_steps(both, both[0].starts(angles, rng))
+
+
+def test_a_star_surface_takes_a_given_covariance():
+    problem = problem_of("partial-given-2", 2)
+    sides = np.resize(["t", "r", "r"], len(problem.noise_dbm)).tolist()
+    system = system_of(replace(problem, surface=StarSurface(sides=sides)))
+    assert_same_landscape(system, RULES["bti"], 0)
+
+
+@pytest.mark.parametrize(
+    "kind", ["lossy", "interfering", "multicast", "limits, budget", "active", "efficient budget"]
+)
+def test_a_scheme_of_fixed_directions_is_numpys(kind):
+    system, rng = system_of(problem_of(kind)), np.random.default_rng(0)
+    held = system.held_at(system.surface.any_phases)
+    beams, columns = (complex_normal(rng, n, system.antennas) for n in (system.beams, 2))
+    both = [shape(held, RULES["bti"], beams, columns) for shape in (CompiledPowers, PowerLandscape)]
+    points, expected = (one.starts(np.empty((4, 0)), rng) for one in both)
+    assert points == pytest.approx(expected, rel=1e-4, abs=1e-5)
+    assert_same_steps(both, points)
 
 
 @pytest.mark.parametrize("bounded", [False, True])
@@ -143,13 +238,17 @@ def test_the_build_for_any_processor_agrees_too(monkeypatch):
 
 @pytest.mark.parametrize(
     ("kind", "rule"),
-    [*product([*KINDS, *GENERAL], ["bti", "exact"]), *product(BOUNDED, ["worst-case"])],
+    [
+        *product([*KINDS, *GENERAL], ["bti", "exact"]),
+        *product(BOUNDED, ["worst-case"]),
+        *((kind, rule) for kind in WIDER for rule in general.KINDS[kind][2]),
+    ],
 )
 def test_both_searches_find_the_same_design(kind, rule):
-    problem = small_problem(kind) if kind in KINDS else problem_of(kind)
+    problem = small_problem(kind) if kind in KINDS else problem_of(kind, int(kind in WIDER))
     ours, reference = (design(problem, constraint=rule, search=s) for s in ("compiled", "numpy"))
     assert (ours.search, reference.search) == ("compiled", "numpy")
-    measure = "power_dbm" if problem.power_dbm is None else "secrecy_rate"
+    measure = "power_dbm" if problem.power_dbm is None else "objective"
     assert getattr(ours, measure) == pytest.approx(getattr(reference, measure), abs=0.01)
 
 
@@ -180,6 +279,18 @@ def test_the_compiled_check_finds_numpys_worst_sinr(kind, seed, log_error, loudn
     expected = judge(system, WORST, sent, None)
     for ours, theirs in zip(judge_compiled(system, WORST, sent), expected, strict=True):
         assert ours[:6] == pytest.approx(theirs[:6], rel=1e-6, abs=1e-9, nan_ok=True)
+
+
+@wider
+def test_the_compiled_check_is_numpys_for_other_surfaces_and_rows(kind, rule):
+    system, rng = wider_system(kind, rule, 1), np.random.default_rng(0)
+    beams, factor = (complex_normal(rng, n, system.antennas) for n in (system.beams, 2))
+    sent = ScaledTransmission(beams, 0.1 * factor.T @ factor.conj(), system.surface.any_phases)
+    for shares in ([0.9, 1.3, 3], [3, 0.3, 0.9], [0.3, 3, 1.1]):
+        asked = system.asking(system.sinr(sent) * np.resize(shares, system.links.size))
+        expected = judge(asked, RULES[rule], sent, None)
+        for ours, theirs in zip(judge_compiled(asked, RULES[rule], sent), expected, strict=True):
+            assert ours[:6] == pytest.approx(theirs[:6], rel=1e-5, abs=1e-9, nan_ok=True)
 
 
 def test_correlated_errors_make_no_subnormal_numbers():
@@ -248,6 +359,8 @@ def test_arrays_that_do_not_fit_are_an_error_and_no_crash():
 
 
 def test_what_the_kernel_does_not_cover_goes_to_numpy(monkeypatch):
+    assert set(WIDER) <= set(COVERED)
+    assert not {"fully connected", "Bob's array", "connected groups, limits"} & set(COVERED)
     assert design(problem_of("known array")).search == "numpy"
     with pytest.raises(InputError, match="compiled search covers"):
         design(paper_problem(), method="ao", search="compiled")

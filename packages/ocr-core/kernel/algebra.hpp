@@ -27,6 +27,22 @@ constexpr double kPi = 3.14159265358979323846;
 inline double square(double x) { return x * x; }
 inline double power_of(Complex z) { return square(z.real()) + square(z.imag()); }
 inline Complex inverse_of(Complex z) { return std::conj(z) * (1 / power_of(z)); }
+inline double real_dot(Complex x, Complex y) { return x.real() * y.real() + x.imag() * y.imag(); }
+inline Complex turn_by(double angle) { return {std::cos(angle), std::sin(angle)}; }
+
+// z/|z|, or 1 for 0.
+inline Complex unit_of(Complex z) {
+  const double modulus = std::sqrt(power_of(z));
+  return modulus > 0 ? z / modulus : 1;
+}
+
+// xᴴ·matrix·x, for a Hermitian matrix.
+inline double along(const ComplexMatrix& matrix, const Complex* x) {
+  double sum = 0;
+  for (Index j = 0; j < matrix.cols(); ++j)
+    sum += real_dot(x[j], dot(&matrix(0, j), x, matrix.rows()));
+  return sum;
+}
 
 // matrix += scale·left·rightᴴ.
 inline void add_outer(ComplexMatrix& matrix, Complex scale, const Complex* left,

@@ -28,8 +28,11 @@ using In = nb::ndarray<const T, nb::ndim<Axes>, nb::c_contig, nb::device::cpu>;
 template <typename T>
 using Out = nb::ndarray<nb::numpy, T>;
 
-// A rule or a surface, as registry.hpp takes it.
-using Named = std::tuple<std::string, std::vector<double>>;
+// The fields of registry.hpp's `Named`.
+using Described = std::tuple<std::string, std::vector<double>, std::vector<In<Complex, 2>>>;
+
+// The fields of a `Goal`: the weights, whether it is fair, any P_c, its power and its scale.
+using Budget = std::tuple<In<double, 1>, bool, std::optional<double>, double, double>;
 
 // An error model's E_p, its correlation, and any given T_p stacked by rows.
 using Errors = std::tuple<In<Complex, 3>, double, std::optional<In<Complex, 2>>>;
@@ -65,27 +68,68 @@ ComplexMatrix matrix_of(const In<Complex, 3>& stack, Index index, Index side) {
   return MatrixView(stack.data() + index * side * side, side, side).transpose();
 }
 
+// NumPy's rows, as columns.
+MatrixView columns_of(const In<Complex, 2>& rows) {
+  return {rows.data(), length(rows, 1), length(rows)};
+}
+
+Named named(const Described& described) {
+  const auto& [name, numbers, arrays] = described;
+  Named result{name, numbers, {}};
+  for (const auto& array : arrays) result.arrays.emplace_back(columns_of(array));
+  return result;
+}
+
+// Give it the errors, and whichever of the rest the problem has, and last the links.
 class Kernel {
  public:
-  Kernel(const In<Complex, 2>& direct, const In<Complex, 3>& cascade, Index bobs,
-         const Named& surface, const Named& rule, const std::optional<In<double, 1>>& weights,
-         bool scaled, bool isotropic)
+  // Receiver r sees the coefficients of φ from offsets[r] on.
+  Kernel(const In<Complex, 2>& direct, const In<Complex, 3>& cascade,
+         const std::vector<Index>& offsets, Index bobs, const Described& surface,
+         const Described& rule, const std::vector<Described>& loads, bool scaled)
       : cascade_(cascade) {
     model_.antennas = length(direct, 1);
-    model_.coefficients = length(cascade, 2);
-    require(length(cascade) == length(direct) && length(cascade, 1) == model_.antennas);
+    model_.elements = length(cascade, 2);
+    require_all(length(direct), {length(cascade), static_cast<Index>(offsets.size())});
+    require(length(cascade, 1) == model_.antennas);
     require(bobs > 0 && bobs <= length(direct) && model_.antennas > 0);
     model_.bobs = bobs;
-    model_.direct = MatrixView(direct.data(), model_.antennas, length(direct));
+    model_.direct = columns_of(direct);
     model_.cascades = cascade.data();
-    model_.surface = surface_named(std::get<0>(surface), model_.coefficients, std::get<1>(surface));
+    model_.surface = surface_named(named(surface), model_.elements, model_.antennas);
+    model_.coefficients = model_.surface->coefficients();
     model_.variables = model_.surface->variables();
-    model_.make_rule = rule_named(std::get<0>(rule), std::get<1>(rule));
-    if (weights)
-      model_.stream_weights = Eigen::Map<const Vector>(weights->data(), length(*weights));
+    for (const Index offset : offsets)
+      require(offset >= 0 && offset + model_.elements <= model_.coefficients);
+    model_.offsets = offsets;
+    model_.make_rule = rule_named(named(rule));
+    for (const Described& load : loads)
+      model_.loads.push_back(load_named(named(load), model_.coefficients, model_.antennas));
     model_.scaled = scaled;
-    model_.isotropic = isotropic;
-    require(!isotropic || (scaled && bobs == 1 && !weights));
+  }
+
+  void set_hiss(const In<double, 2>& hiss) {
+    require(length(hiss) == model_.direct.cols() && length(hiss, 1) == model_.coefficients);
+    model_.hiss = Eigen::Map<const Matrix>(hiss.data(), length(hiss, 1), length(hiss));
+  }
+
+  void set_budget(const Budget& budget) {
+    const auto& [weights, fair, circuit, power, scale] = budget;
+    const Eigen::Map<const Vector> given(weights.data(), length(weights));
+    require(!model_.scaled && (given.array() > 0).any());
+    model_.goal = {given, fair, circuit.has_value(), circuit.value_or(0), power, scale};
+  }
+
+  void set_isotropic() {
+    require(model_.scaled && model_.bobs == 1);
+    model_.shape = Shape::kIsotropic;
+  }
+
+  // The fixed directions of the beams, and then of the columns of V.
+  void set_aims(const In<Complex, 2>& aims) {
+    require(length(aims, 1) == model_.antennas && model_.variables == 0);
+    model_.aims = columns_of(aims);
+    model_.shape = Shape::kAimed;
   }
 
   void set_gaussian_errors(const In<Complex, 3>& direct, const In<double, 1>& weights,
@@ -98,9 +142,9 @@ class Kernel {
       for (Index p = 0; p < length(basis); ++p)
         errors.basis.push_back(matrix_of(basis, p, model_.antennas));
       errors.correlation = correlation;
-      if (given) errors.given = MatrixView(given->data(), length(*given, 1), length(*given));
+      if (given) errors.given = columns_of(*given).conjugate();
       const Index terms = given ? length(*given) / length(*given, 1) : correlation > 0 ? 9 : 1;
-      require(length(basis) == terms && (!given || length(*given, 1) == model_.coefficients));
+      require(length(basis) == terms && (!given || length(*given, 1) == model_.elements));
     }
     for (Index r = 0; r < receivers; ++r) {
       Receiver& receiver = model_.errors.receivers.emplace_back();
@@ -122,7 +166,7 @@ class Kernel {
     }
   }
 
-  // After the errors are set. Returns how many variables the objective has.
+  // Returns how many variables the objective has.
   Index set_links(const In<int64_t, 1>& receiver, const In<int64_t, 1>& stream,
                   const In<double, 1>& side, const In<double, 2>& interferes,
                   const In<double, 1>& sinr, const In<double, 1>& outage) {
@@ -135,16 +179,19 @@ class Kernel {
       require(other == count);
     for (Index row = 0; row < count; ++row) {
       Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), {}};
-      require(link.receiver >= 0 && link.receiver < model_.direct.cols() && link.stream >= 0 &&
+      require(link.receiver >= 0 && link.receiver < model_.direct.cols() && link.stream >= (row < model_.bobs ? 0 : kNone) &&
               link.stream < model_.streams);
       for (Index other = 0; other < model_.streams; ++other) {
         if (interferes(row, other) != 0) link.interferers.push_back(other);
       }
+      if (!link.is_rate()) link.interferers = model_.every_stream();
       model_.table.push_back(link);
     }
-    require(!model_.has_budget() || model_.stream_weights.size() == model_.streams);
+    require(!model_.has_budget() || model_.goal.weights.size() == model_.streams);
+    require(model_.shape != Shape::kAimed || model_.aims.cols() >= model_.streams);
     require(!model_.scaled || model_.streams == model_.bobs);
     model_.finish();
+    number_terms(model_);
     return model_.extras();
   }
 
@@ -183,7 +230,7 @@ class Kernel {
     return vectors;
   }
 
-  // SQP's values and Jacobian, and the least variables t that each point allows.
+  // SQP's values and Jacobian, and the least extras that each point allows.
   auto evaluate(const In<double, 2>& points) const {
     const auto functions = static_cast<size_t>(model_.functions());
     auto values = zeros<double>({points.shape(0), functions});
@@ -194,7 +241,7 @@ class Kernel {
     Vector least;
     for (Index s = 0; s < length(points); ++s) {
       landscape.evaluate(point_of(points, s), at);
-      least_terms(model_, at, least);
+      least_extras(model_, at, least);
       std::copy_n(at.values.data(), at.values.size(), values.data() + s * at.values.size());
       std::copy_n(at.gradients.data(), at.gradients.size(),
                   jacobian.data() + s * at.gradients.size());
@@ -296,7 +343,7 @@ class Kernel {
   Vector point_of(const In<double, 2>& points, Index start) const {
     const Index rest = length(points, 1) - model_.scalars();
     require(!model_.table.empty() && rest % (2 * model_.antennas) == 0 &&
-            (model_.isotropic ? rest == 0 : rest >= 2 * model_.antennas * model_.streams));
+            (model_.shape != Shape::kFree ? rest == 0 : rest >= 2 * model_.antennas * model_.streams));
     return Eigen::Map<const Vector>(points.data() + start * length(points, 1), length(points, 1));
   }
 
@@ -349,7 +396,7 @@ auto check_links(const In<Complex, 2>& beams, const In<Complex, 2>& noise,
   std::vector<std::tuple<double, double, double, double, double, double>> verdicts;
   for (Index row = 0; row < length(receiver); ++row) {
     const Index r = receiver(row);
-    require(r >= 0 && r < length(direct) && stream(row) >= 0 && stream(row) < design.streams);
+    require(r >= 0 && r < length(direct) && stream(row) >= kNone && stream(row) < design.streams);
     const ocr_check::Verdict got = ocr_check::judge(
         design, {direct.data() + r * n, cascade.data() + r * n * elements,
                  covariances.data() + r * n * n, interferes.data() + row * design.streams,
@@ -384,10 +431,12 @@ bool has_avx2() {
 
 void bind(nb::module_& module) {
   nb::class_<Kernel>(module, "Kernel")
-      .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, Index, const Named&, const Named&,
-                    const std::optional<In<double, 1>>&, bool, bool>(),
-           nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
-           nb::arg())
+      .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, const std::vector<Index>&, Index,
+                    const Described&, const Described&, const std::vector<Described>&, bool>())
+      .def("set_hiss", &Kernel::set_hiss)
+      .def("set_budget", &Kernel::set_budget)
+      .def("set_isotropic", &Kernel::set_isotropic)
+      .def("set_aims", &Kernel::set_aims)
       .def("set_gaussian_errors", &Kernel::set_gaussian_errors)
       .def("set_bounded_errors", &Kernel::set_bounded_errors)
       .def("set_links", &Kernel::set_links)

@@ -127,23 +127,37 @@ Verdict judge(const Design& design, const Link& link) {
   MatrixXcd c = Columns(link.covariance, side, side).transpose();
   c.diagonal().array() += link.weight * phases.squaredNorm();
 
-  // N = Z + Σ W_j, and Q = side·(wwᴴ − γN).
+  // N = Z + Σ W_j, and Q = side·(W − γN).
+  const bool received = link.stream < 0;
   MatrixXcd n = Columns(design.noise, side, side).transpose();
   for (std::ptrdiff_t j = 0; j < design.streams; ++j) {
-    if (link.interferes[j] != 0) n += beams.col(j).lazyProduct(beams.col(j).adjoint());
+    if (received || link.interferes[j] != 0) n += beams.col(j).lazyProduct(beams.col(j).adjoint());
   }
-  const auto beam = beams.col(link.stream);
-  const MatrixXcd q = link.side * (beam.lazyProduct(beam.adjoint()) - link.sinr * n);
+  const auto beam = beams.col(received ? 0 : link.stream);
+  MatrixXcd w = beam.lazyProduct(beam.adjoint());
+  if (received) {
+    w = n;
+    n.setZero();
+  }
+  const MatrixXcd q = link.side * (w - link.sinr * n);
+  const auto heard = [&](const MatrixXcd& x) {
+    return std::max(mu.dot(x.lazyProduct(mu)).real(), 0.0);
+  };
   Verdict verdict{};
-  verdict.masking = 1 + std::max(mu.dot(n.lazyProduct(mu)).real(), 0.0);
-  verdict.nominal = std::norm(mu.dot(beam)) / verdict.masking;
-  const double largest = beam.squaredNorm() / std::max(link.sinr, 1e-300) + n.trace().real();
+  verdict.masking = 1 + heard(n);
+  verdict.nominal = (received ? heard(w) : std::norm(mu.dot(beam))) / verdict.masking;
+  const double largest = w.trace().real() / std::max(link.sinr, 1e-300) + n.trace().real();
   verdict.rounding =
       2 * std::numeric_limits<double>::epsilon() * mu.squaredNorm() * largest / verdict.masking;
   if (link.bounded) {
     const double radius = std::sqrt(c(0, 0).real());
-    verdict.worst =
-        radius == 0 ? verdict.nominal : worst_sinr(beam, n, mu, radius, link.side, verdict.nominal);
+    if (radius == 0) {
+      verdict.worst = verdict.nominal;
+    } else if (received) {
+      verdict.worst = std::max(link.side * largest_form(q, mu, radius), 0.0);
+    } else {
+      verdict.worst = worst_sinr(beam, n, mu, radius, link.side, verdict.nominal);
+    }
     return verdict;
   }
   const Eigen::VectorXcd image = q.lazyProduct(mu);

@@ -15,7 +15,8 @@ struct Design {
 };
 
 // With μ = direct + cascade·φ* and C = covariance + weight·‖φ‖²·I, its channel is CN(μ, C). If it
-// is `bounded`, C is radius²·I, and the channel is anywhere within that radius of μ.
+// is `bounded`, C is radius²·I, and the channel is anywhere within that radius of μ. A
+// negative `stream` is a limit on received power: W is all that is sent, and N is 0.
 struct Link {
   const Complex *direct, *cascade, *covariance;
   const double* interferes;

@@ -8,17 +8,18 @@ namespace OCR_NAMESPACE {
 struct ErrorModel {
   std::vector<ComplexMatrix> basis;  // E_p.
   double correlation = 0;            // Of the exponential model.
-  ComplexMatrix given;               // Of a given Σ_ge: the transposes of the T_p, side by side.
+  ComplexMatrix given;               // Of a given Σ_ge: the adjoints of the T_p, side by side.
 
   bool uncorrelated() const { return given.size() == 0 && correlation == 0; }
 
   // Column p of `applied` becomes T_p·φ.
-  void apply(const ComplexVector& phases, ComplexMatrix& applied, ComplexMatrix& scratch) const {
+  void apply(const VectorView& phases, ComplexMatrix& applied, ComplexMatrix& scratch) const {
     const Index size = phases.size();
     applied.resize(size, static_cast<Index>(basis.size()));
     if (given.size() > 0) {
-      Eigen::Map<ComplexVector>(applied.data(), applied.size()).noalias() =
-          given.transpose() * phases;
+      applied.setZero();
+      add_dots(applied.data(), phases.data(), given.data(), size, applied.size());
+      applied = applied.conjugate();
     } else if (correlation == 0) {
       applied.col(0) = phases;
     } else {

@@ -12,7 +12,7 @@ namespace OCR_NAMESPACE {
 struct Response {
   double value = 0;
   ComplexVector by_beam;   // In its own beam, if it has one.
-  ComplexMatrix by_noise;  // In N, which is Z and each stream that interferes.
+  ComplexMatrix by_noise;  // In Z, and in each of its `interferers`' wwᴴ.
   ComplexMatrix moment;    // E[hhᴴ].
   double variance = 0;     // The mean eigenvalue of the part of `moment` that is not μμᴴ.
   // The multiples of `moment` that estimate the Hessian in the beam, and in a factor of N.
@@ -26,6 +26,9 @@ struct Evaluation {
   double cost = kInfinity;
   std::vector<Response> responses;  // One per row.
   ComplexMatrix by_phases;          // A column per row.
+  // What φ adds to each load directly. At the optimum it cancels the rest, so the estimate of the
+  // Hessian leaves it out, and so does `by_phases`.
+  ComplexMatrix loads_by_phases;
   Reflection reflection;
   Vector scales;               // Of each stream's beam.
   ComplexMatrix floored_bobs;  // h_b/√floor, for each scaled beam.

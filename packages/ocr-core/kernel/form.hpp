@@ -1,4 +1,4 @@
-// A link's form Q = own·wwᴴ + others·N, and its diagonal shape: rules/level.py.
+// A link's form Q = own·W + others·N, and its diagonal shape: rules/level.py.
 //
 // It is kept as factors, Q = Σ d_c·x_c·x_cᴴ over the beam, the columns of V and the beams that
 // interfere. So its eigenproblem has the side of their span, which is seldom as large as Nt. And
@@ -19,17 +19,21 @@ struct Diagonal {
 
 class Form {
  public:
-  // The x_c, the link's own beam first.
+  // The x_c, of which the first `signals` make up W.
   const ComplexMatrix& columns() const { return columns_; }
+  Index signals() const { return signals_; }
 
-  // `vectors` holds the beams of all the `streams`, and then the columns of V.
+  // `vectors` holds the beams of all the `streams`, and then the columns of V. With a negative
+  // `stream`, W is all that it hears.
   void set_columns(const ComplexMatrix& vectors, Index streams, Index stream,
                    const std::vector<Index>& interferers) {
     const Index rank = vectors.cols() - streams;
-    columns_.resize(vectors.rows(), 1 + rank + static_cast<Index>(interferers.size()));
-    columns_.col(0) = vectors.col(stream);
-    columns_.middleCols(1, rank) = vectors.rightCols(rank);
-    Index next = 1 + rank;
+    Index next = stream < 0 ? 0 : 1;
+    columns_.resize(vectors.rows(), next + rank + static_cast<Index>(interferers.size()));
+    signals_ = stream < 0 ? columns_.cols() : 1;
+    if (stream >= 0) columns_.col(0) = vectors.col(stream);
+    columns_.middleCols(next, rank) = vectors.rightCols(rank);
+    next += rank;
     for (const Index other : interferers) columns_.col(next++) = vectors.col(other);
     spanned_ = solved_ = false;
   }
@@ -75,12 +79,13 @@ class Form {
 
  private:
   ComplexMatrix columns_, basis_, coordinates_, small_, axes_;
+  Index signals_ = 1;
   double own_ = 0, others_ = 0;
   const Spread* shape_ = nullptr;
   bool spanned_ = false, solved_ = false;
   Spectrum spectrum_;
 
-  double weight(Index column) const { return column == 0 ? own_ : others_; }
+  double weight(Index column) const { return column < signals_ ? own_ : others_; }
 
   // Lᴴ·columns = U·coordinates for an orthonormal U, and basis = L·U. With no `shape`, L = I.
   void span(const Spread* shape) {

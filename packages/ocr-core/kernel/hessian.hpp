@@ -3,6 +3,7 @@
 #pragma once
 
 #include "objectives.hpp"
+#include "powers.hpp"
 
 namespace OCR_NAMESPACE {
 
@@ -27,12 +28,16 @@ class FirstHessian {
     diagonal_.resize(model_.scalars());
     diagonal_.head(model_.extras()).setConstant(0.02);
     model_.surface->curvatures(at.reflection, by_phases_, diagonal_.data() + model_.extras());
-    if (model_.isotropic) {  // A little of the trace keeps it positive at Nt = 1, where P = 0.
+    if (model_.shape == Shape::kAimed)
+      aimed_curvatures(model_, factors_, &diagonal_[model_.scalars() - model_.amplitudes()]);
+    if (model_.shape == Shape::kIsotropic) {
+      // A little of the trace keeps it positive at Nt = 1, where P = 0.
       const ComplexMatrix& block = factors_.back();
       diagonal_[model_.scalars() - 1] =
           (dot(at.projector.data(), block.data(), block.size()) + 1e-9 * block.trace()).real();
     }
     inverse_root_ = (free.array() / diagonal_.array()).sqrt();
+    if (model_.shape != Shape::kFree) return;
     for (ComplexMatrix& block : factors_) factorise(block);
   }
 

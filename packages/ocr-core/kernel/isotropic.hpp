@@ -24,7 +24,7 @@ class Isotropic {
 
   // From a row's gradients in u and, as Y, in Z: ∂/∂t = 2t·tr(PY), and P adds −2t²·P·Y·h/‖h‖² to
   // the gradient in h.
-  void through(const ComplexVector& by_beam, Index row, Evaluation& result) {
+  void through(const Complex* by_beam, Index row, Evaluation& result) {
     const Index side = model_.antennas;
     const VectorView bob(channels_.mean(0), side);
     const ComplexMatrix& by_noise = result.responses[row].by_noise;
@@ -34,7 +34,7 @@ class Isotropic {
     by_bob_.resize(side);
     multiply(image_.data(), 1 / bob.squaredNorm(), by_noise, bob.data());
     multiply(by_bob_.data(), -2 * square(level_), result.projector, image_.data());
-    by_bob_ += by_beam;
+    by_bob_ += VectorView(by_beam, side);
     channels_.through_mean(0, by_bob_.data(), row, result.by_phases);
   }
 

@@ -10,6 +10,7 @@
 #include "isotropic.hpp"
 #include "nulls.hpp"
 #include "objectives.hpp"
+#include "powers.hpp"
 #include "responses.hpp"
 
 namespace OCR_NAMESPACE {
@@ -59,8 +60,8 @@ class Landscape {
   Nulls nulls_;
   Frame arrival_;
   ComplexMatrix directions_, vectors_;  // Before the beams are scaled, and after.
-  ComplexVector by_beam_;
-  Vector terms_;
+  ComplexVector by_vectors_, by_phases_;
+  Vector extras_;
 
   void reflect(const Vector& point, Evaluation& result) {
     model_.surface->reflect(point.data() + model_.extras(), result.reflection);
@@ -70,8 +71,11 @@ class Landscape {
   void read_vectors(const Vector& point, Evaluation& result) {
     const Index side = model_.antennas;
     const auto* first = reinterpret_cast<const Complex*>(point.data() + model_.scalars());
-    if (model_.isotropic) {
-      isotropic_.set_vectors(point[model_.scalars() - 1], directions_, result);
+    const double* amplitudes = point.data() + model_.scalars() - model_.amplitudes();
+    if (model_.shape == Shape::kIsotropic) {
+      isotropic_.set_vectors(*amplitudes, directions_, result);
+    } else if (model_.shape == Shape::kAimed) {
+      set_aimed_vectors(model_, amplitudes, directions_);
     } else {
       directions_ = MatrixView(first, side, (point.size() - model_.scalars()) / (2 * side));
     }
@@ -86,16 +90,20 @@ class Landscape {
     responder_.respond(vectors_, result);
     for (Index row = 0; row < model_.rows(); ++row) through_vectors(row, result);
     if (model_.scaled) scaling_.through_bobs(result);
-    if (model_.variables > 0 && !model_.isotropic) {
+    if (model_.variables > 0 && model_.shape == Shape::kFree) {
       nulls_.make_frame(scaling_, result);
       nulls_.through_frame(directions_, result);
     }
     for (Index row = 0; row < model_.rows(); ++row) {
-      model_.surface->through(result.reflection,
-                              result.by_phases.data() + row * model_.coefficients,
+      const Complex* by_phases = result.by_phases.data() + row * model_.coefficients;
+      if (row > 0 && row < model_.powers()) {
+        by_phases_ = result.by_phases.col(row) + result.loads_by_phases.col(row - 1);
+        by_phases = by_phases_.data();
+      }
+      model_.surface->through(result.reflection, by_phases,
                               &result.gradients(model_.extras(), model_.function_of(row)));
     }
-    assemble(model_, point, terms_, result);
+    assemble(model_, point, extras_, result);
   }
 
   // A vector is a row's own beam, with the gradient by_beam; or adds vvᴴ to its N, and has the
@@ -104,8 +112,9 @@ class Landscape {
     const Index side = model_.antennas;
     const Link& link = model_.links[row];
     const Response& response = result.responses[row];
-    by_beam_.resize(side);
-    Complex* by_vectors = model_.isotropic ? by_beam_.data() : by_vectors_of(model_, row, result);
+    by_vectors_.resize(vectors_.size());
+    Complex* by_vectors =
+        model_.shape == Shape::kFree ? by_vectors_of(model_, row, result) : by_vectors_.data();
     const auto as_noise = [&](Index c) {
       multiply(by_vectors + c * side, 2, response.by_noise, &vectors_(0, c));
     };
@@ -114,8 +123,10 @@ class Landscape {
       std::copy_n(response.by_beam.data(), side, by_vectors + link.stream * side);
     for (const Index stream : link.interferers) as_noise(stream);
     if (model_.scaled) scaling_.through(vectors_, row, by_vectors, result);
-    if (model_.isotropic) return isotropic_.through(by_beam_, row, result);
+    if (model_.shape == Shape::kIsotropic) return isotropic_.through(by_vectors, row, result);
     for (Index c = model_.streams; c < vectors_.cols(); ++c) as_noise(c);
+    if (model_.shape == Shape::kAimed)
+      through_aims(model_, by_vectors, &result.gradients(model_.extras(), model_.function_of(row)));
   }
 };
 

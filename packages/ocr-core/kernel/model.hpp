@@ -5,6 +5,7 @@
 #include <memory>
 #include <numeric>
 
+#include "load.hpp"
 #include "rule.hpp"
 #include "surface.hpp"
 
@@ -12,96 +13,123 @@ namespace OCR_NAMESPACE {
 
 constexpr Index kNone = -1;
 
-// One row of model/links.py. The power is a row too: it has no receiver and no stream of its own,
-// and hears every stream as noise.
+// One row of model/links.py. A limit on received power has no stream of its own, and hears every
+// stream as it hears Z. The total power and the loads are such rows too, and have no receiver.
 struct Link {
   Index receiver = kNone, stream = kNone;
-  double side = 0, sinr = 0, outage = 0;
+  double side = 1, sinr = 0, outage = 0;
   std::vector<Index> interferers;
-  Index term = kNone;  // Under a budget, the variable t that bounds its rate.
+  Index term = kNone;  // Under a budget, the variable t that bounds it.
   Index form = kNone;  // The first row with the same stream and interferers.
+
+  bool is_rate() const { return stream != kNone; }
+
+  // Whether more of its own beam is worse for it; and whether more of Z and its interferers is.
+  bool minds_beam() const { return is_rate() && side > 0; }
+  bool minds_noise() const { return is_rate() == (side < 0); }
+};
+
+// What a budget is spent on: `Goal` of model/objective.py.
+struct Goal {
+  Vector weights;  // Of each stream. Empty where the least power is asked for.
+  bool fair = false, efficient = false;
+  double circuit = 0, power = 1, scale = 1;
+};
+
+// What sets the beams and the columns of V.
+enum class Shape : char {
+  kFree,       // Their real and imaginary parts.
+  kIsotropic,  // One number: isotropic.hpp.
+  kAimed,      // An amplitude for each beam, and one for the noise: powers.hpp.
 };
 
 using RuleMaker = std::function<std::unique_ptr<Rule>()>;
 
-// A point is the objective's `extras`, the surface's `variables`, and then the real and imaginary
-// parts of a vector for each stream and of the columns of V.
+// A point is the objective's `extras`, the surface's `variables`, and then what its `shape` says.
 struct Model {
   Index antennas = 0, bobs = 0, streams = 0;
+  Index elements = 0;                     // How many of φ's coefficients a receiver sees.
   Index coefficients = 0, variables = 0;  // The length of φ, and how many real numbers set it.
   ComplexMatrix direct;                   // A column per receiver.
-  const Complex* cascades = nullptr;  // (receivers, Nt, coefficients), which Python keeps alive.
+  const Complex* cascades = nullptr;      // (receivers, Nt, elements), which Python keeps alive.
+  std::vector<Index> offsets;             // The first coefficient that each receiver sees.
+  Matrix hiss;  // A column per receiver, where the surface adds noise: model/amplified.py.
   std::unique_ptr<Surface> surface;
+  std::vector<std::unique_ptr<Load>> loads;
   RuleMaker make_rule;
   Uncertainty errors;
+  Goal goal;
   std::vector<Link> table;  // Every link. Row b is Bob b's own.
-  std::vector<Link> links;  // The rows of the search, in NumPy's order. The power is the first.
+  std::vector<Link> links;  // The rows of the search, in NumPy's order: the power, loads and links.
   bool scaled = false;      // Whether each beam is scaled to give its Bob his rate.
-  bool isotropic = false;   // Whether one number t stands for the vectors: search/isotropic.py.
-  Vector stream_weights;    // Empty unless the power is a budget.
+  Shape shape = Shape::kFree;
+  ComplexMatrix aims;  // The directions of the beams and of the columns of V, if they are fixed.
+  // Under a budget, a column for each of SQP's functions of the extras alone: objectives.hpp.
+  Matrix head;
   Vector term_weights;
 
-  bool has_budget() const { return stream_weights.size() > 0; }
-  Index extras() const { return term_weights.size(); }
-  Index scalars() const { return extras() + variables + (isotropic ? 1 : 0); }
+  bool has_budget() const { return goal.weights.size() > 0; }
+  bool amplified() const { return hiss.size() > 0; }
+  Index extras() const { return head.rows(); }
+  Index amplitudes() const {
+    return shape == Shape::kFree ? 0 : shape == Shape::kIsotropic ? 1 : streams + 1;
+  }
+  Index scalars() const { return extras() + variables + amplitudes(); }
+  Index powers() const { return 1 + static_cast<Index>(loads.size()); }
   Index rows() const { return static_cast<Index>(links.size()); }
 
-  // SQP's functions are the rows, after the objective's own function where there is a budget.
+  // SQP's functions are the head's, and then the rows.
   Index functions() const { return function_of(rows()); }
-  Index function_of(Index row) const { return row + (has_budget() ? 1 : 0); }
+  Index function_of(Index row) const { return head.cols() + row; }
 
-  // The transposes of `count` receivers' cascades, side by side: (coefficients, count·Nt).
-  MatrixView cascade(Index first, Index count = 1) const {
-    return {cascades + first * antennas * coefficients, coefficients, count * antennas};
-  }
+  // The transpose of a receiver's cascade, (elements, Nt).
+  const Complex* cascade(Index receiver) const { return cascades + receiver * antennas * elements; }
 
-  // h = direct + cascade·φ* of the first `count` receivers, as columns.
-  void channels_at(const ComplexVector& conjugates, Index count, ComplexMatrix& channels) const {
+  // h = (direct + cascade·φ*)/√floor of the first `count` receivers, as columns, with the noise
+  // floor = 1 + Σ hiss_m·|φ_m|².
+  void channels_at(const ComplexVector& phases, Index count, ComplexMatrix& channels,
+                   Vector& floors) const {
     channels = direct.leftCols(count);
-    if (coefficients == 0) return;
-    Eigen::Map<ComplexVector>(channels.data(), channels.size()).noalias() +=
-        cascade(0, count).transpose() * conjugates;
+    floors.setOnes(count);
+    for (Index r = 0; r < count && elements > 0; ++r) {
+      add_dots(&channels(0, r), &phases[offsets[r]], cascade(r), elements, antennas);
+      if (!amplified()) continue;
+      for (Index m = 0; m < coefficients; ++m) floors[r] += hiss(m, r) * power_of(phases[m]);
+      channels.col(r) /= std::sqrt(floors[r]);
+    }
   }
 
-  // Derive the rest from the fields that the binding has set.
+  // Derive the rows from the fields that the binding has set.
   void finish() {
-    errors.finish(antennas, coefficients, surface->lossless());
-    links.assign(1, Link());
-    links[0].interferers.resize(streams);
-    std::iota(links[0].interferers.begin(), links[0].interferers.end(), 0);
-    for (const double side : {-1.0, 1.0}) {
-      for (const bool known : {true, false}) add_links(side, known);
+    errors.finish(antennas, elements, offsets, surface->lossless(), amplified());
+    links.assign(powers(), Link());
+    for (Link& link : links) link.interferers = every_stream();
+    for (const bool rate : {true, false}) {
+      for (const double side : {-1.0, 1.0}) {
+        for (const bool known : {true, false}) add_links(rate, side, known);
+      }
     }
-    if (has_budget()) number_terms();
+  }
+
+  std::vector<Index> every_stream() const {
+    std::vector<Index> all(streams);
+    std::iota(all.begin(), all.end(), 0);
+    return all;
   }
 
  private:
-  void add_links(double side, bool known) {
+  void add_links(bool rate, double side, bool known) {
     for (size_t row = scaled ? bobs : 0; row < table.size(); ++row) {
       const Link& link = table[row];
-      if (link.side != side || errors.receivers[link.receiver].known != known) continue;
+      if (link.is_rate() != rate || link.side != side) continue;
+      if (errors.receivers[link.receiver].known != known) continue;
       const auto hears_the_same = [&](const Link& other) {
         return other.stream == link.stream && other.interferers == link.interferers;
       };
-      const Index first = std::find_if(links.begin(), links.end(), hears_the_same) - links.begin();
+      const Index first =
+          std::find_if(links.begin() + powers(), links.end(), hears_the_same) - links.begin();
       links.emplace_back(link).form = first;
     }
-  }
-
-  void number_terms() {
-    std::vector<double> weights;
-    for (Index stream = 0; stream < streams; ++stream) {
-      for (const double side : {-1.0, 1.0}) {
-        bool used = false;
-        for (Link& link : links) {
-          if (link.stream != stream || link.side != side) continue;
-          link.term = static_cast<Index>(weights.size());
-          used = true;
-        }
-        if (used) weights.push_back(stream_weights[stream]);
-      }
-    }
-    term_weights = Eigen::Map<Vector>(weights.data(), static_cast<Index>(weights.size()));
   }
 };
 

@@ -11,7 +11,7 @@ class Nulls {
 
   // k is the curvature in a vector along the channel of a receiver whom it harms, over the
   // curvature that is even in all directions. A beam harms its Eves; what a row hears as noise
-  // harms a Bob, and costs power.
+  // harms a Bob or a ceiling, and costs power.
   void make_frame(const Scaling& scaling, Evaluation& result) {
     Matrix& stiffness = result.frame.stiffness;
     stiffness.setZero(channels_.means().cols(), model_.streams + 1);
@@ -26,10 +26,8 @@ class Nulls {
         if (link.receiver != kNone) stiffness(link.receiver, block) += curvature;
         evenness_[block] += curvature * response.variance;
       };
-      if (link.side > 0 && link.stream != kNone) {
-        harms(link.stream, response.beam_curvature);
-        continue;
-      }
+      if (link.minds_beam()) harms(link.stream, response.beam_curvature);
+      if (!link.minds_noise()) continue;
       harms(model_.streams, response.noise_curvature);
       for (const Index stream : link.interferers) harms(stream, response.noise_curvature);
     }

@@ -4,74 +4,145 @@
 //   The least power:   minimise ln power, subject to the other rows.
 //   The most secrecy:  minimise Σ weight·t, subject to side·rate ≤ t on each row that has a term t,
 //                      and to the rows that have none, of which ln power is one.
+//   Fair secrecy:      minimise s instead, subject to weight·Σ t ≤ s for each stream.
+//   Efficiency:        minimise scale·Σ weight·t/(exp(p) + P_c), subject to ln power ≤ p ≤ 0.
+//
+// The extras are the t, and then s or p.
 #pragma once
 
 #include "evaluation.hpp"
 
 namespace OCR_NAMESPACE {
 
-// What a row is multiplied by among SQP's functions.
-inline double sign_of(const Link& link) { return link.term == kNone ? 1 : link.side; }
-
-// The least variables t that the links allow.
-inline void least_terms(const Model& model, const Evaluation& at, Vector& terms) {
-  terms.setConstant(model.extras(), -kInfinity);
-  for (Index row = 0; row < model.rows(); ++row) {
-    const Link& link = model.links[row];
-    if (link.term == kNone) continue;
-    const double bound = link.side * at.responses[row].value;
-    if (bound > terms[link.term] || std::isnan(bound)) terms[link.term] = bound;
+// Give each stream and side its term, and set the slopes of the head where they are constant.
+inline void number_terms(Model& model) {
+  const Goal& goal = model.goal;
+  if (!model.has_budget()) return;
+  std::vector<Index> streams;
+  for (Index stream = 0; stream < model.streams; ++stream) {
+    for (const double side : {-1.0, 1.0}) {
+      bool used = false;
+      for (Link& link : model.links) {
+        if (link.stream != stream || link.side != side) continue;
+        link.term = static_cast<Index>(streams.size());
+        used = true;
+      }
+      if (used) streams.push_back(stream);
+    }
+  }
+  const auto terms = static_cast<Index>(streams.size());
+  model.term_weights.resize(terms);
+  for (Index t = 0; t < terms; ++t) model.term_weights[t] = goal.weights[streams[t]];
+  if (goal.fair) {
+    model.head.setZero(terms + 1, 1 + (goal.weights.array() > 0).count());
+    model.head(terms, 0) = 1;
+    for (Index t = 0, function = 0; t < terms; ++t) {
+      if (!(model.term_weights[t] > 0)) continue;
+      if (t == 0 || streams[t] != streams[t - 1]) model.head(terms, ++function) = -1;
+      model.head(t, function) = model.term_weights[t];
+    }
+  } else if (goal.efficient) {
+    model.head.setZero(terms + 1, 2);
+    model.head(terms, 1) = 1;
+    model.links[0].term = terms;
+  } else {
+    model.head = model.term_weights;
   }
 }
 
-// Set the values and the cost, and finish the gradients. `terms` is work space.
-inline void assemble(const Model& model, const Vector& point, Vector& terms, Evaluation& result) {
+// What a row is multiplied by among SQP's functions.
+inline double sign_of(const Link& link) { return link.term == kNone ? 1 : link.side; }
+
+// The least extras that the rows allow.
+inline void least_extras(const Model& model, const Evaluation& at, Vector& extras) {
+  const auto raise = [&](Index extra, double bound) {
+    if (bound > extras[extra] || std::isnan(bound)) extras[extra] = bound;
+  };
+  extras.setConstant(model.extras(), -kInfinity);
+  for (Index row = 0; row < model.rows(); ++row) {
+    const Link& link = model.links[row];
+    if (link.term != kNone) raise(link.term, link.side * at.responses[row].value);
+  }
+  const Index terms = model.term_weights.size();
+  for (Index f = 1; f < model.head.cols() && model.goal.fair; ++f)
+    raise(terms, model.head.col(f).head(terms).dot(extras.head(terms)));
+}
+
+// Under a budget, the objective at the extras that begin `point`.
+inline double objective_at(const Model& model, const Vector& point) {
+  const Index terms = model.term_weights.size();
+  if (model.goal.fair) return point[terms];
+  const double sum = point.head(terms).dot(model.term_weights);
+  if (!model.goal.efficient) return sum;
+  return model.goal.scale * sum / (std::exp(point[terms]) + model.goal.circuit);
+}
+
+// The values and the gradients of the functions of the extras alone.
+inline void set_head(const Model& model, const Vector& point, Evaluation& result) {
   const Index extras = model.extras();
+  result.gradients.topRows(extras).setZero();
+  for (Index f = 0; f < model.head.cols(); ++f) {
+    result.gradients.col(f).setZero().head(extras) = model.head.col(f);
+    result.values[f] =
+        f == 0 ? objective_at(model, point) : point.head(extras).dot(model.head.col(f));
+  }
+  if (!model.goal.efficient) return;
+  const double power = std::exp(point[extras - 1]);
+  const double drawn = power + model.goal.circuit;
+  result.gradients.col(0).head(extras - 1) = model.goal.scale / drawn * model.term_weights;
+  result.gradients(extras - 1, 0) = -result.values[0] * power / drawn;
+}
+
+// Set the values and the cost, and finish the gradients. `least` is work space.
+inline void assemble(const Model& model, const Vector& point, Vector& least, Evaluation& result) {
   result.values.resize(model.functions());
   double cost = result.responses[0].value;
   if (model.has_budget()) {
-    result.gradients.topRows(extras).setZero();
-    result.gradients.col(0).setZero().head(extras) = model.term_weights;
-    result.values[0] = point.head(extras).dot(model.term_weights);
-    least_terms(model, result, terms);
-    cost = terms.dot(model.term_weights);
+    set_head(model, point, result);
+    least_extras(model, result, least);
+    cost = objective_at(model, least);
   }
   for (Index row = 0; row < model.rows(); ++row) {
     const Link& link = model.links[row];
     const Index function = model.function_of(row);
     double& value = result.values[function] = result.responses[row].value;
-    if (link.term != kNone) {
-      value = link.side * value - point[link.term];
-      result.gradients.col(function) *= link.side;
-      result.gradients(link.term, function) = -1;
-    } else if (function > 0 && !(value <= 0)) {
-      cost = kInfinity;
-    }
+    const bool is_limit = function > 0 && !(link.is_rate() && model.has_budget());
+    if (is_limit && !(value <= 0)) cost = kInfinity;
+    if (link.term == kNone) continue;
+    value = link.side * value - point[link.term];
+    if (link.side < 0) result.gradients.col(function) *= -1;
+    result.gradients(link.term, function) = -1;
   }
   result.cost = cost;
 }
 
 // With no Eves, ln power rises one for one with the Bobs' ln γ, so their links share a multiplier
 // of 1. Under a budget the links of one t share its weight, and the power has half of the Bobs'.
+// Fair streams share all that equally.
 inline Vector first_multipliers(const Model& model) {
   const std::vector<Link>& links = model.links;
   Vector multipliers = Vector::Zero(model.functions());
-  multipliers[0] = 1;
-  for (Index row = 1; row < model.rows(); ++row) {
+  for (Index row = model.powers(); row < model.rows(); ++row) {
     const Link& link = links[row];
+    if (!link.is_rate()) continue;
     const auto shares_with = [&](const Link& other) {
-      return other.term == link.term && other.side == link.side;
+      return other.is_rate() && other.term == link.term && other.side == link.side;
     };
     const auto sharing =
         static_cast<double>(std::count_if(links.begin(), links.end(), shares_with));
     double& multiplier = multipliers[model.function_of(row)];
     if (link.term != kNone) {
       multiplier = model.term_weights[link.term] / sharing;
-      if (link.side < 0) multipliers[1] += multiplier / 2;
-    } else if (link.side < 0 && link.stream != kNone) {
+      if (link.side < 0) multipliers[model.function_of(0)] += multiplier / 2;
+    } else if (link.side < 0) {
       multiplier = 1 / sharing;
     }
   }
+  if (model.goal.fair) {
+    multipliers.head(model.head.cols()).setOnes();
+    multipliers /= static_cast<double>(model.head.cols() - 1);
+  }
+  multipliers[0] = 1;
   return multipliers;
 }
 

@@ -1,4 +1,4 @@
-// An angle θ for each element, and φ = a(θ)·exp(jθ): model/reflection.py.
+// An angle θ for each element, and φ = a(θ)·exp(jθ): model/surfaces/passive.py.
 #pragma once
 
 #include "surface.hpp"
@@ -10,6 +10,7 @@ class PassiveSurface : public Surface {
   PassiveSurface(Index elements, double min_amplitude)
       : elements_(elements), min_amplitude_(min_amplitude) {}
 
+  Index coefficients() const override { return elements_; }
   Index variables() const override { return elements_; }
   bool lossless() const final { return min_amplitude_ == 1; }
 
@@ -26,21 +27,17 @@ class PassiveSurface : public Surface {
       by_angles[m] = (by_phases[m] * std::conj(at.slopes[m])).real();
   }
 
-  // At its best θ_m the curvature is |by_phases_m|. A fifth of the mean keeps it from 0.
+  // At its best θ_m the curvature is |by_phases_m|.
   void curvatures(const Reflection& /*at*/, const ComplexVector& by_phases,
                   double* diagonal) const override {
-    Eigen::Map<Vector> angles(diagonal, elements_);
-    angles = by_phases.cwiseAbs2();
-    angles = angles.cwiseSqrt();
-    angles.array() +=
-        angles.sum() * 0.2 / static_cast<double>(std::max<Index>(elements_, 1)) + 1e-12;
+    for (Index m = 0; m < elements_; ++m) diagonal[m] = std::sqrt(power_of(by_phases[m]));
+    even_out(diagonal, elements_);
   }
 
   void align(const ComplexVector& gradient, ComplexVector& phases, double* angles) const override {
     if (!lossless()) return try_angles(gradient, phases, angles);
     for (Index m = 0; m < elements_; ++m) {
-      const double modulus = std::sqrt(power_of(gradient[m]));
-      phases[m] = modulus > 0 ? gradient[m] / modulus : 1;
+      phases[m] = unit_of(gradient[m]);
       if (angles != nullptr) angles[m] = std::arg(gradient[m]);
     }
   }
@@ -51,7 +48,7 @@ class PassiveSurface : public Surface {
 
   // a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min, and dφ/dθ = a′(θ)·exp(jθ) + jφ.
   void reflect_one(double angle, Complex& reflection, Complex& slope) const {
-    const Complex turn(std::cos(angle), std::sin(angle));
+    const Complex turn = turn_by(angle);
     reflection = turn;
     slope = 0;
     if (!lossless()) {

@@ -43,6 +43,26 @@ class Sum {
   __m256d by_real_, by_imag_;
 };
 
+// A sum of products x*·y, kept as products of their parts until the end.
+class Dot {
+ public:
+  void add(__m256d x, __m256d y) {
+    alike_ = _mm256_fmadd_pd(x, y, alike_);
+    crossed_ = _mm256_fmadd_pd(swap_parts(x), y, crossed_);
+  }
+
+  Complex total() const {
+    const __m256d signs = _mm256_set_pd(1, -1, 1, -1);
+    const __m256d both = _mm256_hadd_pd(alike_, _mm256_mul_pd(crossed_, signs));
+    double parts[2];
+    _mm_storeu_pd(parts, _mm_add_pd(_mm256_castpd256_pd128(both), _mm256_extractf128_pd(both, 1)));
+    return {parts[0], parts[1]};
+  }
+
+ private:
+  __m256d alike_ = _mm256_setzero_pd(), crossed_ = _mm256_setzero_pd();
+};
+
 }  // namespace packed
 #endif
 
@@ -51,23 +71,40 @@ inline Complex dot(const Complex* left, const Complex* right, Index size) {
   Complex sum = 0;
   Index i = 0;
 #ifdef __AVX2__
-  if (size >= 6) {
-    __m256d alike = _mm256_setzero_pd();
-    __m256d crossed = alike;
-    for (; i + 2 <= size; i += 2) {
-      const __m256d x = packed::load(left + i);
-      const __m256d y = packed::load(right + i);
-      alike = _mm256_fmadd_pd(x, y, alike);
-      crossed = _mm256_fmadd_pd(x, packed::swap_parts(y), crossed);
-    }
-    double a[4], c[4];
-    _mm256_storeu_pd(a, alike);
-    _mm256_storeu_pd(c, crossed);
-    sum = {(a[0] + a[2]) + (a[1] + a[3]), (c[0] + c[2]) - (c[1] + c[3])};
+  if (size >= 4) {
+    packed::Dot pairs;
+    for (; i + 2 <= size; i += 2) pairs.add(packed::load(left + i), packed::load(right + i));
+    sum = pairs.total();
   }
 #endif
   for (; i < size; ++i) sum += std::conj(left[i]) * right[i];
   return sum;
+}
+
+// sums[j] += vectorᴴ·(column j), for a matrix that is stored by columns.
+inline void add_dots(Complex* sums, const Complex* vector, const Complex* matrix, Index rows,
+                     Index columns) {
+  Index j = 0;
+#ifdef __AVX2__
+  for (; j + 4 <= columns; j += 4) {
+    const Complex* first = matrix + j * rows;
+    packed::Dot a, b, c, d;
+    for (Index i = 0; i + 2 <= rows; i += 2) {
+      const __m256d x = packed::load(vector + i);
+      a.add(x, packed::load(first + i));
+      b.add(x, packed::load(first + rows + i));
+      c.add(x, packed::load(first + 2 * rows + i));
+      d.add(x, packed::load(first + 3 * rows + i));
+    }
+    sums[j] += a.total();
+    sums[j + 1] += b.total();
+    sums[j + 2] += c.total();
+    sums[j + 3] += d.total();
+    for (Index k = 0; k < 4 && rows % 2 == 1; ++k)
+      sums[j + k] += std::conj(vector[rows - 1]) * first[k * rows + rows - 1];
+  }
+#endif
+  for (; j < columns; ++j) sums[j] += dot(vector, matrix + j * rows, rows);
 }
 
 // sum += scale·vector.

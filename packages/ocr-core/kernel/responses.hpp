@@ -15,7 +15,9 @@ class Responder {
   void respond(const ComplexMatrix& vectors, Evaluation& result) {
     result.responses.resize(model_.rows());
     of_power(vectors, result.responses[0]);
-    for (Index row = 1; row < model_.rows(); ++row) {
+    result.loads_by_phases.setZero(model_.coefficients, model_.powers() - 1);
+    for (Index row = 1; row < model_.powers(); ++row) of_load(vectors, row, result);
+    for (Index row = model_.powers(); row < model_.rows(); ++row) {
       const Link& link = model_.links[row];
       if (link.form == row)
         forms_[row].set_columns(vectors, model_.streams, link.stream, link.interferers);
@@ -48,6 +50,21 @@ class Responder {
     response.noise_curvature = 2;
   }
 
+  // ln((load + idle)/(1 + idle)), which is 0 at the limit and has no pole: search/groups.py.
+  void of_load(const ComplexMatrix& vectors, Index row, Evaluation& result) const {
+    constexpr double kIdle = 0.01;
+    Response& response = result.responses[row];
+    auto by_phases = result.loads_by_phases.col(row - 1);
+    const double level = kIdle + model_.loads[row - 1]->at(result.reflection.phases, vectors,
+                                                           response.moment, by_phases.data());
+    response.value = std::log(level / (1 + kIdle));
+    by_phases /= level;
+    response.moment /= level;
+    response.variance = response.moment.trace().real() / static_cast<double>(model_.antennas);
+    response.by_noise = response.moment;
+    response.noise_curvature = 2;
+  }
+
   void of_link(const Link& link, Index row, Evaluation& result) {
     const Spread& spread = channels_.spreads()[link.receiver];
     const Complex* mean = channels_.mean(link.receiver);
@@ -58,7 +75,7 @@ class Responder {
     const Slopes slopes =
         link.term == kNone ? constraint(link, response.value) : rate(link, response.value);
     response.beam_curvature = 2 * std::abs(slopes.by_level);
-    response.noise_curvature = response.beam_curvature * std::abs(slopes.sinr);
+    response.noise_curvature = response.beam_curvature * (link.is_rate() ? std::abs(slopes.sinr) : 1);
     through_signals(link, slopes, response);
     through_channel(link, slopes, row, result);
   }
@@ -106,7 +123,7 @@ class Responder {
     return {link.side / (1 + std::abs(sinr)) / slope, 0, 0, sinr};
   }
 
-  // The level of Q = side·(wwᴴ − γN). With no error it is μᴴQμ under every rule.
+  // The level of Q = side·(W − γN). With no error it is μᴴQμ under every rule.
   void level_at(const Link& link, double sinr) {
     const Receiver& receiver = model_.errors.receivers[link.receiver];
     const Spread& spread = channels_.spreads()[link.receiver];
@@ -131,7 +148,7 @@ class Responder {
     const Spread& spread = channels_.spreads()[link.receiver];
     std::pair<double, double> heard(0, 1);
     for (Index c = 0; c < columns.cols(); ++c) {
-      (c == 0 ? heard.first : heard.second) +=
+      (c < forms_[link.form].signals() ? heard.first : heard.second) +=
           power_of(dot(&columns(0, c), channels_.mean(link.receiver), columns.rows())) +
           spread.along(&columns(0, c));
     }
@@ -149,17 +166,22 @@ class Responder {
     return slope;
   }
 
-  // To w and N: through Q = side·(wwᴴ − γN), and through tr(moment·W) and tr(moment·N).
+  // To W and N: through Q = side·(W − γN), and through tr(moment·W) and tr(moment·N).
   void through_signals(const Link& link, const Slopes& slopes, Response& response) {
     const Complex* beam = forms_[link.form].columns().data();
     const double by_form = link.side * slopes.by_level;
+    response.by_noise.setZero(model_.antennas, model_.antennas);
+    if (!link.is_rate()) {
+      add_matrix(response.by_noise, slopes.by_signal, response.moment);
+      add_matrix(response.by_noise, by_form, level_.by_form);
+      return;
+    }
     response.by_beam.resize(model_.antennas);
     multiply(response.by_beam.data(), 2 * by_form, level_.by_form, beam);
     if (slopes.by_signal != 0) {
       multiply(image_.data(), 2 * slopes.by_signal, response.moment, beam);
       response.by_beam += image_;
     }
-    response.by_noise.setZero(model_.antennas, model_.antennas);
     add_matrix(response.by_noise, slopes.by_masking, response.moment);
     add_matrix(response.by_noise, -slopes.sinr * by_form, level_.by_form);
   }
@@ -173,7 +195,7 @@ class Responder {
     by_mean_ = slopes.by_level * level_.by_mean;
     if (varies) level_.by_covariance *= slopes.by_level;
     for (Index c = 0; c < columns.cols(); ++c) {
-      const double weight = c == 0 ? slopes.by_signal : slopes.by_masking;
+      const double weight = c < forms_[link.form].signals() ? slopes.by_signal : slopes.by_masking;
       const Complex* column = &columns(0, c);
       const Complex heard = dot(column, channels_.mean(link.receiver), side);
       add_scaled(by_mean_.data(), 2 * weight * heard, column, side);
@@ -181,7 +203,7 @@ class Responder {
     }
     channels_.through_mean(link.receiver, by_mean_.data(), row, result.by_phases);
     if (!varies) return;
-    channels_.spreads().through(link.receiver, result.reflection.phases, level_.by_covariance,
+    channels_.through_spread(link.receiver, result.reflection.phases, level_.by_covariance,
                                 &result.by_phases(0, row));
   }
 };

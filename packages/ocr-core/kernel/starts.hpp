@@ -14,23 +14,24 @@ class Starts {
   // Raise the Bobs' gains, by aligning each element with their beams. `shares` may be null.
   // Returns the power that the Bobs would then need alone.
   double favour_bob(double* variables, int rounds, const double* shares) {
-    reflect(variables);
+    model_.surface->reflect(variables, reflection_);
     for (int round = 0; round < rounds; ++round) {
-      model_.channels_at(conjugates_, model_.bobs, channels_);
+      listen(model_.bobs);
       for (Index bob = 0; bob < model_.bobs && model_.bobs > 1; ++bob) {
         const double gain = channels_.col(bob).squaredNorm() + 1e-50;
         channels_.col(bob) *=
             (shares != nullptr ? shares[bob] : model_.table[bob].sinr / gain) / gain;
       }
-      weights_ = channels_.reshaped().conjugate();
       gradient_.setZero(model_.coefficients);
-      add_product(gradient_.data(), model_.cascades, model_.coefficients, weights_.size(),
-                  weights_.data());
+      for (Index bob = 0; bob < model_.bobs; ++bob) {
+        weights_ = channels_.col(bob).conjugate();
+        add_product(gradient_.data() + model_.offsets[bob], model_.cascade(bob), model_.elements,
+                    model_.antennas, weights_.data());
+      }
       model_.surface->align(gradient_, reflection_.phases,
                             round == rounds - 1 ? variables : nullptr);
-      conjugates_ = reflection_.phases.conjugate();
     }
-    model_.channels_at(conjugates_, model_.bobs, channels_);
+    listen(model_.bobs);
     double needed = 0;
     for (Index bob = 0; bob < model_.bobs; ++bob) {
       const double own =
@@ -46,8 +47,8 @@ class Starts {
                      const Complex* normals, Eigen::Map<ComplexMatrix> vectors) {
     const Index bobs = model_.bobs;
     const Index eves = model_.direct.cols() - bobs;
-    reflect(variables);
-    model_.channels_at(conjugates_, bobs + eves, channels_);
+    model_.surface->reflect(variables, reflection_);
+    listen(bobs + eves);
     Vector powers = Vector::Zero(model_.streams);
     for (Index stream = 0; stream < model_.streams; ++stream)
       vectors.col(stream) = direction(stream, start, turns);
@@ -56,7 +57,7 @@ class Starts {
       const double gain = power_of(channels_.col(bob).dot(vectors.col(link.stream))) + 1e-100;
       powers[link.stream] = std::max(powers[link.stream], link.sinr / gain);
     }
-    if (model_.has_budget()) powers = model_.stream_weights.array() + 1e-6;
+    if (model_.has_budget()) powers = model_.goal.weights.array() + 1e-6;
 
     // The noise is weak and random, and spares the Bobs.
     auto noise = vectors.rightCols(vectors.cols() - model_.streams);
@@ -78,19 +79,17 @@ class Starts {
     noise /= std::sqrt(loudest);
     for (Index stream = 0; stream < model_.streams; ++stream)
       vectors.col(stream) *= std::sqrt(powers[stream]);
-    if (model_.has_budget()) vectors *= std::sqrt(0.99 / vectors.squaredNorm());
+    if (model_.has_budget()) vectors *= std::sqrt(0.99 * model_.goal.power / vectors.squaredNorm());
   }
 
  private:
   const Model& model_;
   Reflection reflection_;
-  ComplexVector conjugates_, gradient_, weights_;
+  Vector floors_;
+  ComplexVector gradient_, weights_;
   ComplexMatrix channels_, leaks_;
 
-  void reflect(const double* variables) {
-    model_.surface->reflect(variables, reflection_);
-    conjugates_ = reflection_.phases.conjugate();
-  }
+  void listen(Index count) { model_.channels_at(reflection_.phases, count, channels_, floors_); }
 
   // A unit beam ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target, over the receivers that the stream harms.
   ComplexVector direction(Index stream, Index start, const double* turns) {
@@ -113,9 +112,9 @@ class Starts {
     for (const Link& link : model_.table) {
       const bool hears = std::count(link.interferers.begin(), link.interferers.end(), stream) > 0;
       const Complex* channel = &channels_(0, link.receiver);
-      if (hears || (link.side > 0 && link.stream == stream)) add_outer(leaks_, 1, channel, channel);
+      if (hears ? link.minds_noise() : link.minds_beam() && link.stream == stream) add_outer(leaks_, 1, channel, channel);
     }
-    const double sinr = model_.has_budget() ? gain / static_cast<double>(model_.streams)
+    const double sinr = model_.has_budget() ? gain * model_.goal.power / static_cast<double>(model_.streams)
                                             : model_.table[stream].sinr;
     const double deepening = start % 3 > 0 ? std::clamp(sinr / 10, 1.0, 1e6) : 1;
     leaks_ *= deepening * kAvoidance[start % 6] / (gain + 1e-9 * leaks_.trace().real());

@@ -1,5 +1,5 @@
-// The one interface of every surface: real variables give the complex coefficients φ, and a
-// receiver's channel is direct + cascade·φ*. The two need not be as many.
+// The one interface of every surface: model/surfaces/base.py. Real variables give the complex
+// coefficients φ, and a receiver's channel is direct + cascade·φ*. The two need not be as many.
 #pragma once
 
 #include "algebra.hpp"
@@ -17,10 +17,11 @@ class Surface {
  public:
   virtual ~Surface() = default;
 
+  virtual Index coefficients() const = 0;
   virtual Index variables() const = 0;
 
   // Whether every |φ_m| is 1 at every point.
-  virtual bool lossless() const = 0;
+  virtual bool lossless() const { return false; }
 
   virtual void reflect(const double* variables, Reflection& result) const = 0;
 
@@ -28,7 +29,7 @@ class Surface {
   virtual void through(const Reflection& at, const Complex* by_phases,
                        double* by_variables) const = 0;
 
-  // A positive estimate of the diagonal of its Hessian in the variables, from the same gradient.
+  // A positive estimate of the diagonal of its Hessian in the variables, from that gradient.
   virtual void curvatures(const Reflection& at, const ComplexVector& by_phases,
                           double* diagonal) const = 0;
 
@@ -36,5 +37,11 @@ class Surface {
   virtual void align(const ComplexVector& gradient, ComplexVector& phases,
                      double* variables) const = 0;
 };
+
+// Add a fifth of their mean to `pulls`, so that an element with no pull takes no wild step.
+inline void even_out(double* pulls, Index size) {
+  Eigen::Map<Vector> all(pulls, size);
+  all.array() += all.sum() * 0.2 / static_cast<double>(std::max<Index>(size, 1)) + 1e-12;
+}
 
 }  // namespace OCR_NAMESPACE

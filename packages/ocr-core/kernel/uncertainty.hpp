@@ -1,4 +1,5 @@
-// The spread C(φ) of each receiver's channel, and its derivative: model/uncertainty.py.
+// The spread C(φ) of each receiver's channel, and its derivative: model/uncertainty.py. Here φ is
+// the part that the receiver sees, as in `Sided` of model/surfaces/star.py.
 #pragma once
 
 #include "error_model.hpp"
@@ -34,7 +35,8 @@ struct Spread {
 struct Receiver {
   ComplexMatrix direct;
   double radius = 0, weight = 0;
-  Index model = 0;
+  Index model = 0;   // Those who share one see the same part of φ.
+  Index offset = 0;  // Where that part begins.
   bool known = true;
   bool varies = false;
   Spread fixed;  // C, where it does not vary.
@@ -42,17 +44,23 @@ struct Receiver {
 
 struct Uncertainty {
   bool bounded = false;
+  Index elements = 0;
   std::vector<ErrorModel> models;
   std::vector<Receiver> receivers;
 
-  // Where φ is `lossless`, ‖φ‖² is its `size`, and errors with no correlation have a fixed C.
-  void finish(Index antennas, Index size, bool lossless) {
+  // Where φ is `lossless`, ‖φ‖² is its `size`, and errors with no correlation have a fixed C. Where
+  // noise is `amplified`, none has.
+  void finish(Index antennas, Index size, const std::vector<Index>& offsets, bool lossless,
+              bool amplified) {
+    elements = size;
     const auto norm = static_cast<double>(size);
+    auto offset = offsets.begin();
     for (Receiver& receiver : receivers) {
       if (bounded) receiver.direct.setZero(antennas, antennas);
       receiver.known = receiver.weight == 0 && receiver.radius == 0 && receiver.direct.isZero(0);
-      receiver.varies =
-          receiver.weight != 0 && !(lossless && (bounded || models[receiver.model].uncorrelated()));
+      receiver.offset = *offset++;
+      const bool steady = lossless && (bounded || models[receiver.model].uncorrelated());
+      receiver.varies = amplified ? !receiver.known : receiver.weight != 0 && !steady && size > 0;
       receiver.fixed.covariance = receiver.direct;
       receiver.fixed.covariance.diagonal().array() +=
           bounded ? square(receiver.radius + receiver.weight * std::sqrt(norm))
@@ -68,17 +76,20 @@ class Spreads {
   explicit Spreads(const Uncertainty& errors)
       : errors_(errors), spreads_(errors.receivers.size()), applied_(errors.models.size()) {}
 
-  void move_to(const ComplexVector& phases) {
+  // Each is divided by that receiver's noise floor.
+  void move_to(const ComplexVector& all_phases, const Vector& floors) {
     is_applied_.assign(applied_.size(), false);
     for (size_t r = 0; r < spreads_.size(); ++r) {
       const Receiver& receiver = errors_.receivers[r];
       if (!receiver.varies) continue;
+      const VectorView phases(&all_phases[receiver.offset], errors_.elements);
       ComplexMatrix& covariance = spreads_[r].covariance = receiver.direct;
       if (errors_.bounded) {
         covariance.diagonal().array() += square(receiver.radius + receiver.weight * phases.norm());
       } else {
         add_cascaded(receiver, phases, covariance);
       }
+      covariance /= floors[static_cast<Index>(r)];
       spreads_[r].finish();
     }
   }
@@ -88,22 +99,25 @@ class Spreads {
     return stated.varies ? spreads_[receiver] : stated.fixed;
   }
 
-  // Add the gradient in φ of tr(by_covariance·C). For Gaussian errors it is
-  // 2·weight·Σ_p tr(by_covariance·E_p)·T_pφ, and for bounded ones
+  // Add the gradient in φ of tr(by_covariance·C), at a fixed floor. Over that floor, it is
+  // 2·weight·Σ_p tr(by_covariance·E_p)·T_pφ for Gaussian errors, and for bounded ones
   // 2·weight·tr(by_covariance)·(radius/‖φ‖ + weight)·φ.
-  void through(Index r, const ComplexVector& phases, const ComplexMatrix& by_covariance,
-               Complex* by_phases) const {
+  void through(Index r, const ComplexVector& all_phases, double floor,
+               const ComplexMatrix& by_covariance, Complex* by_phases) const {
     const Receiver& receiver = errors_.receivers[r];
+    const VectorView phases(&all_phases[receiver.offset], errors_.elements);
+    const double scale = 2 * receiver.weight / floor;
+    by_phases += receiver.offset;
     if (errors_.bounded) {
       const double rate = receiver.radius / (phases.norm() + 1e-150) + receiver.weight;
-      add_scaled(by_phases, 2 * receiver.weight * by_covariance.trace().real() * rate,
-                 phases.data(), phases.size());
+      add_scaled(by_phases, scale * by_covariance.trace().real() * rate, phases.data(),
+                 phases.size());
       return;
     }
     const Complex* applied = applied_[receiver.model].data();
     for (const ComplexMatrix& basis : errors_.models[receiver.model].basis) {
       const Complex trace = dot(by_covariance.data(), basis.data(), basis.size());
-      add_scaled(by_phases, 2 * receiver.weight * trace, applied, phases.size());
+      add_scaled(by_phases, scale * trace, applied, phases.size());
       applied += phases.size();
     }
   }
@@ -115,14 +129,14 @@ class Spreads {
   std::vector<bool> is_applied_;
   ComplexMatrix scratch_;
 
-  void add_cascaded(const Receiver& receiver, const ComplexVector& phases,
+  void add_cascaded(const Receiver& receiver, const VectorView& phases,
                     ComplexMatrix& covariance) {
     const ErrorModel& model = errors_.models[receiver.model];
     ComplexMatrix& applied = applied_[receiver.model];
     if (!is_applied_[receiver.model]) model.apply(phases, applied, scratch_);
     is_applied_[receiver.model] = true;
     for (Index p = 0; p < applied.cols(); ++p) {
-      add_scaled(covariance.data(), receiver.weight * phases.dot(applied.col(p)),
+      add_scaled(covariance.data(), receiver.weight * dot(phases.data(), &applied(0, p), phases.size()),
                  model.basis[p].data(), covariance.size());
     }
   }

@@ -12,6 +12,7 @@ from ocr_core import kernel
 from ocr_core.check.samples import Samples, outage_bound
 from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array, adjoint, eigen, squared_norm
 from ocr_core.rules.bernstein import bernstein_level
 from ocr_core.rules.exact import exceedance
@@ -67,17 +68,17 @@ def judge(
 
 def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list[Judgement]:
     """`judge` for single antennas, by kernel/check.cpp, which shares no code with the search."""
-    module, errors, links = kernel.baseline(), system.uncertainty, system.links
+    module, errors, links = kernel.baseline(), system.errors, system.links
     assert module
-    if rule.bounded or errors.varies:
-        spreads = (
-            np.asarray(errors.at(sent.phases)[0].covariance, complex),
-            np.zeros(len(errors.known)),
-        )
+    phases, direct, cascade = sent.phases, system.direct, system.cascade
+    if isinstance(errors, Gaussian) and not errors.varies:
+        spreads = errors.direct, errors.weights
     else:
-        spreads = system.gaussian.direct, system.gaussian.weights
-    channels = system.direct, system.cascade, *spreads
-    rows = module.check_links(*sent[:3], *channels, links.receiver, *links[2:7], rule.bounded)
+        spreads = np.asarray(errors.at(phases)[0].covariance, complex), np.zeros(len(direct))
+    if system.hiss is not None:  # Each channel is over the root of its receiver's noise floor.
+        direct, cascade, phases = system.channels_at(phases), cascade[..., :0], phases[:0]
+    design, channels = (sent.beams, sent.noise, phases), (direct, cascade, *spreads)
+    rows = module.check_links(*design, *channels, links.receiver, *links[2:7], rule.bounded)
     known, judgements = errors.known.tolist(), []
     columns = [column.tolist() for column in (links.receiver, links.side, links.sinr, links.outage)]
     for got, receiver, side, sinr, allowed in zip(rows, *columns, strict=True):

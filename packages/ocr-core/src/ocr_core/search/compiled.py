@@ -8,101 +8,40 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from ocr_core import kernel
-from ocr_core.model.error_models import Exponential, Given, Uncorrelated
-from ocr_core.model.surfaces.base import Surface
-from ocr_core.model.surfaces.passive import Lossy, Passive
 from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.uncertainty import Bounded, Gaussian
 from ocr_core.numerics import Array
 from ocr_core.rules.level import Rule
-from ocr_core.rules.registry import BTI, EXACT
-from ocr_core.rules.worst_case import worst_level
+from ocr_core.search.described import covers, kernel_of
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
+from ocr_core.search.powers import PowerLandscape
 from ocr_core.search.sqp import ITERATIONS, Found, minimise
 from ocr_core.search.starts import chances
 
+__all__ = ["CompiledIsotropic", "CompiledLandscape", "CompiledPowers", "covers"]
+
 # Below this many numbers in the cascades, an iteration is shorter than starting a thread.
 _THREADED_SIZE = 20_000
-
-Named = tuple[str, list[float]]
-"""A rule or a surface as kernel/registry.hpp takes it: a name, and its numbers."""
-
-
-def covers(system: System, rule: Rule) -> bool:
-    errors, interferes = system.uncertainty, system.links.interferes
-    if system.ensembles or _named_rule(rule) is None or _named_surface(system.surface) is None:
-        return False
-    if np.count_nonzero(interferes) != np.count_nonzero(interferes == 1):
-        return False  # The kernel hears a stream wholly or not at all.
-    if system.novelty or system.has_limits or system.goal.fair or system.goal.circuit:
-        return False
-    if np.count_nonzero(system.links.side < 0) != system.bobs:
-        return False
-    if isinstance(errors, Gaussian):
-        return all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
-    return isinstance(errors, Bounded)
-
-
-def _named_rule(rule: Rule) -> Named | None:
-    if rule is BTI or rule is EXACT:
-        return ("bti" if rule is BTI else "exact"), []
-    if rule.bounded and isinstance(rule.level, partial) and rule.level.func is worst_level:
-        return "worst-case", [rule.level.keywords["rounding"]]
-    return None
-
-
-def _named_surface(surface: Surface) -> Named | None:
-    if isinstance(surface, Passive) and type(surface) in (Passive, Lossy):
-        return "passive", [surface.min_amplitude]
-    return None
 
 
 class _InKernel(Landscape):
     """`evaluate` is still NumPy's, for the methods that look inside an evaluation."""
 
     def __init__(self, system: System, rule: Rule) -> None:
-        super().__init__(system, rule)
-        module, links = kernel.fastest(), system.links
-        assert module
-        self.kernel = module.Kernel(
-            system.direct,
-            system.cascade,
-            system.bobs,
-            _named_surface(system.surface),
-            _named_rule(rule),
-            system.weights,
-            system.has_exact_scaling,
-            isinstance(self, IsotropicLandscape),
-        )
-        if isinstance(errors := system.uncertainty, Bounded):
-            self.kernel.set_bounded_errors(errors.direct, errors.cascaded)
-        else:
-            self._set_gaussian_errors(system.gaussian)
-        self.kernel.set_links(
-            links.receiver, links.stream, links.side, links.interferes, links.sinr, links.outage
-        )
+        aims = self.directions if isinstance(self, PowerLandscape) else None
+        self.kernel, self._extras = kernel_of(system, rule, aims, isinstance(self, IsotropicLandscape))
         self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
+        super().__init__(system, rule)
 
-    def _set_gaussian_errors(self, errors: Gaussian) -> None:
-        models, side = list(dict.fromkeys(errors.models)), self.system.antennas
-        described = [
-            (
-                model.basis.astype(complex),
-                model.correlation if isinstance(model, Exponential) else 0.0,
-                model.rows if isinstance(model, Given) else None,
-            )
-            if self.system.elements
-            else (np.zeros((1, side, side), complex), 0.0, None)
-            for model in models
-        ]
-        numbers = [models.index(model) for model in errors.models]
-        self.kernel.set_gaussian_errors(errors.direct, errors.weights, numbers, described)
+    def _count_extras(self) -> int:
+        return self._extras
+
+    def _extras_at(self, points: Array) -> Array:
+        """The least that points without them allow."""
+        return self.kernel.evaluate(np.hstack([np.zeros((len(points), self.angles.start)), points]))[2]
 
     def favouring(
         self, angles: Array, rounds: int, shares: Array | None = None
@@ -112,6 +51,13 @@ class _InKernel(Landscape):
 
 class CompiledIsotropic(_InKernel, IsotropicLandscape):
     """The maximum-ratio scheme, searched in the kernel."""
+
+
+class CompiledPowers(PowerLandscape, _InKernel):
+    """A scheme of fixed directions, searched in the kernel."""
+
+    def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
+        return self._extras_at(self._amplitudes(vectors))
 
 
 class CompiledLandscape(_InKernel):
@@ -134,7 +80,7 @@ class CompiledLandscape(_InKernel):
         )
 
     def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
-        return self.kernel.evaluate(np.pad(points, ((0, 0), (self.angles.start, 0))))[2]
+        return self._extras_at(points)
 
 
 @minimise.register(_InKernel)

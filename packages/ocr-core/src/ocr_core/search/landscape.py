@@ -73,9 +73,12 @@ class Landscape:
     def __init__(self, system: System, rule: Rule) -> None:
         self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
         self._powers = 1 + sum(len(load.names) for load in system.loads)
-        extras = 0 if system.weights is None else self.objective.extras
+        extras = self._count_extras()
         self.angles = slice(extras, extras + system.surface.size)
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
+
+    def _count_extras(self) -> int:
+        return 0 if self.system.weights is None else self.objective.extras
 
     @cached_property
     def _groups(self) -> list[LinkGroup]:

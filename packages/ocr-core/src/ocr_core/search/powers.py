@@ -17,40 +17,42 @@ class PowerLandscape(Landscape):
     """
 
     def __init__(self, system: System, rule: Rule, beams: Array, columns: Array) -> None:
+        self.directions = np.vstack([beams, columns])
         super().__init__(system, rule)
-        self._directions = np.vstack([beams, columns])
-        self._blocks = np.minimum(np.arange(len(self._directions)), system.beams)
+        self._blocks = np.minimum(np.arange(len(self.directions)), system.beams)
         self._members = np.eye(system.beams + 1)[self._blocks]
 
     def evaluate(self, points: Array) -> Evaluation:
         """The slope in an amplitude is Re(directionᴴ·by_vector), summed over its vectors."""
         here, first = super().evaluate(points), self.angles.stop
         by_vectors = np.ascontiguousarray(here.jacobian[..., first:]).view(complex)
-        by_vectors = by_vectors.reshape(*here.values.shape, *self._directions.shape)
-        slopes = np.vecdot(self._directions, by_vectors).real @ self._members
+        by_vectors = by_vectors.reshape(*here.values.shape, *self.directions.shape)
+        slopes = np.vecdot(self.directions, by_vectors).real @ self._members
         return here._replace(jacobian=np.concatenate([here.jacobian[..., :first], slopes], axis=2))
 
     def hessian(self, here: Evaluation, multipliers: Array) -> tuple[Array, Array]:
         diagonal, blocks = super().hessian(here, multipliers)
-        along = np.vecdot(self._directions, np.matvec(blocks[:, self._blocks], self._directions))
+        along = np.vecdot(self.directions, np.matvec(blocks[:, self._blocks], self.directions))
         return diagonal, (along.real @ self._members + 1e-100)[..., None, None]
 
     def blockwise(self, blocks: Array, rows: Array) -> Array:
         return blocks[:, None, :, 0, 0] * rows
 
     def vectors(self, points: Array) -> Array:
-        return points[:, self.angles.stop + self._blocks, None] * self._directions
+        return points[:, self.angles.stop + self._blocks, None] * self.directions
 
     def pack(self, angles: Array, vectors: Array) -> Array:
         """Points from vectors that are multiples of the directions."""
         whole = super().pack(angles, vectors)
-        powers = squared_norm(super().vectors(whole)) @ self._members
-        amplitudes = np.sqrt(powers / (squared_norm(self._directions) @ self._members + 1e-300))
-        return np.hstack([whole[:, : self.angles.stop], amplitudes])
+        return np.hstack([whole[:, : self.angles.stop], self._amplitudes(super().vectors(whole))])
+
+    def _amplitudes(self, vectors: Array) -> Array:
+        powers = squared_norm(vectors) @ self._members
+        return np.sqrt(powers / (squared_norm(self.directions) @ self._members + 1e-300))
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         """Each Bob just gets his rate, or an equal share of a budget; the noise is ever louder."""
-        system, beams = self.system, self._directions[: self.system.beams]
+        system, beams = self.system, self.directions[: self.system.beams]
         own = system.links.own[: system.bobs]
         gains = np.abs(np.vecdot(system.direct[: system.bobs], own @ beams)) ** 2
         powers = ((system.links.sinr[: system.bobs] / gains)[:, None] * own).max(0)
@@ -59,5 +61,5 @@ class PowerLandscape(Landscape):
         shares = np.column_stack([np.tile(powers, (len(angles), 1)), noise])
         if system.weights is not None:
             shares *= 0.99 * system.goal.power / shares.sum(1, keepdims=True)
-        shares /= squared_norm(self._directions) @ self._members + 1e-300
-        return self.pack(angles, np.sqrt(shares)[:, self._blocks, None] * self._directions)
+        shares /= squared_norm(self.directions) @ self._members + 1e-300
+        return self.pack(angles, np.sqrt(shares)[:, self._blocks, None] * self.directions)

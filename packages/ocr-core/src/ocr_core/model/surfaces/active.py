@@ -27,11 +27,8 @@ if TYPE_CHECKING:
 
 # A start has one gain for all elements: the best of these shares of the largest, with room left
 # in the surface's power for what the Eves will cost. The random baselines try lower ones too.
-_TRIED_GAINS, _FIRST_LOAD, _BASELINE_GAINS = (
-    0.98 * np.logspace(0, -5, 51),
-    0.5,
-    (1.3, 0.8, 0.4, 0.1),
-)
+_TRIED_GAINS, FIRST_LOAD = 0.98 * np.logspace(0, -5, 51), 0.5
+_BASELINE_GAINS = 1.3, 0.8, 0.4, 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,12 +68,12 @@ class Active(Surface):
         )
         self.loads = (self.output,)
         self.largest = 10 ** (stated.max_gain_db / 20)
-        self._tried = _TRIED_GAINS * min(self.largest, (self.output.noise * self.elements) ** -0.5)
+        self.tried = _TRIED_GAINS * min(self.largest, (self.output.noise * self.elements) ** -0.5)
         bobs, roots = np.arange(channels.bobs), noises[: channels.bobs, None] ** -0.5
-        self._direct = channels.bob_direct * roots * watts**0.5
-        self._cascade = self.paths(channels, bobs) * roots[:, None] * watts**0.5
-        self._hiss = np.abs(self.leaks(channels, bobs) * roots) ** 2
-        self._sinr = np.expm1(problem.bob_rate * math.log(2)).mean() if problem.bob_rate.size else 0
+        self.bob_direct = channels.bob_direct * roots * watts**0.5
+        self.bob_cascade = self.paths(channels, bobs) * roots[:, None] * watts**0.5
+        self.bob_hiss = np.abs(self.leaks(channels, bobs) * roots) ** 2
+        self.sinr = np.expm1(problem.bob_rate * math.log(2)).mean() if problem.bob_rate.size else 0
 
     @classmethod
     def require(cls, stated: ActiveSurface, problem: Problem) -> None:
@@ -113,7 +110,7 @@ class Active(Surface):
         """At its best gain a, an element's pull p is balanced by a term in |φ|², of curvature p/a,
         or by the largest gain. The Bobs' share of its noise has already cancelled some of p."""
         gains = np.abs(self._gains(angles))
-        hiss = (1 / floors(self._hiss, gains)) @ self._hiss / len(self._hiss)
+        hiss = (1 / floors(self.bob_hiss, gains)) @ self.bob_hiss / len(self.bob_hiss)
         pull, level = evened(np.abs(pull) + 2 * gains * hiss), evened(gains)
         in_gain = pull * (gains + (self.largest**2 - gains**2) / level)
         return np.hstack([evened(pull * gains), in_gain])
@@ -138,16 +135,16 @@ class Active(Surface):
 
     def _with_gain(self, angles: Array) -> Array:
         """With the gain that suits the Bobs alone, under maximum-ratio beams."""
-        gains = self._tried[:, None]
-        reflected = np.einsum("bim,sm->sbi", self._cascade, np.exp(-1j * angles))
-        means = self._direct + gains[..., None] * reflected[:, None]
+        gains = self.tried[:, None]
+        reflected = np.einsum("bim,sm->sbi", self.bob_cascade, np.exp(-1j * angles))
+        means = self.bob_direct + gains[..., None] * reflected[:, None]
         strengths = squared_norm(means) + 1e-100
-        needs = (1 + gains**2 * self._hiss.sum(1)) / strengths
-        power = self._sinr * needs.sum(2) if self._sinr else 1.0
+        needs = (1 + gains**2 * self.bob_hiss.sum(1)) / strengths
+        power = self.sinr * needs.sum(2) if self.sinr else 1.0
         incident = (np.vecdot(means, means @ self.output.gram.T).real / strengths).mean(2)
-        load = self._tried**2 * (power * incident + self.output.noise * self.elements)
-        cost = np.log(needs).mean(2) + 3 * np.log(np.maximum(load / _FIRST_LOAD, 1))
-        best = np.arcsin(self._tried[cost.argmin(1)] / self.largest)
+        load = self.tried**2 * (power * incident + self.output.noise * self.elements)
+        cost = np.log(needs).mean(2) + 3 * np.log(np.maximum(load / FIRST_LOAD, 1))
+        best = np.arcsin(self.tried[cost.argmin(1)] / self.largest)
         return np.hstack([angles, best[:, None].repeat(self.elements, axis=1)])
 
 

@@ -1,0 +1,37 @@
+// Power limits that no channel's error touches: tr(A·X) + c ≤ 1, for X = ΣW + Z. model/loads.py.
+#pragma once
+
+#include "algebra.hpp"
+
+namespace OCR_NAMESPACE {
+
+// Threads share a load, so it keeps nothing between calls.
+class Load {
+ public:
+  virtual ~Load() = default;
+
+  // Returns tr(A·X) + c, for X = Σ vvᴴ over the columns of `vectors`. Sets `matrix` to A, and adds
+  // the gradient in φ to `by_phases`.
+  virtual double at(const ComplexVector& phases, const ComplexMatrix& vectors,
+                    ComplexMatrix& matrix, Complex* by_phases) const = 0;
+};
+
+// A and c do not depend on φ, as for an antenna's limit.
+class FixedLoad : public Load {
+ public:
+  FixedLoad(ComplexMatrix matrix, double offset) : matrix_(std::move(matrix)), offset_(offset) {}
+
+  double at(const ComplexVector& /*phases*/, const ComplexMatrix& vectors, ComplexMatrix& matrix,
+            Complex* /*by_phases*/) const override {
+    matrix = matrix_;
+    double level = offset_;
+    for (Index c = 0; c < vectors.cols(); ++c) level += along(matrix_, &vectors(0, c));
+    return level;
+  }
+
+ private:
+  ComplexMatrix matrix_;
+  double offset_;
+};
+
+}  // namespace OCR_NAMESPACE

@@ -1,0 +1,132 @@
+"""A system as the C++ kernel takes it, and whether it takes it at all."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ocr_core import kernel
+from ocr_core.model.error_models import Exponential, Given, Uncorrelated
+from ocr_core.model.loads import FixedLoad, Load
+from ocr_core.model.surfaces.active import FIRST_LOAD, Active, Output
+from ocr_core.model.surfaces.base import Surface
+from ocr_core.model.surfaces.passive import Lossy, Passive
+from ocr_core.model.surfaces.star import CoupledStar, Sided, Star
+from ocr_core.model.system import System
+from ocr_core.model.uncertainty import Bounded, Gaussian, Uncertainty
+from ocr_core.numerics import Array
+from ocr_core.rules.level import Rule
+from ocr_core.rules.registry import BTI, EXACT
+from ocr_core.rules.worst_case import worst_level
+
+Named = tuple[str, list[float], list[Array]]
+"""A rule, a surface or a load as kernel/registry.hpp takes it: a name, numbers and matrices."""
+
+_SURFACES = Passive, Lossy, Active, Star, CoupledStar
+
+
+def covers(system: System, rule: Rule) -> bool:
+    errors, interferes = _unsided(system), system.links.interferes
+    if system.ensembles or _named_rule(rule) is None or type(system.surface) not in _SURFACES:
+        return False
+    if system.layers > 1 or system.phase_noise or system.bob_antennas > system.bobs:
+        return False
+    if np.count_nonzero(interferes) != np.count_nonzero(interferes == 1):
+        return False  # The kernel hears a stream wholly or not at all.
+    if not all(type(load) in (FixedLoad, Output) for load in system.loads):
+        return False
+    if isinstance(errors, Gaussian):
+        return all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
+    return isinstance(errors, Bounded)
+
+
+def kernel_of(system: System, rule: Rule, aims: Array | None, isotropic: bool) -> tuple[Any, int]:
+    """The kernel's object, and how many variables the objective has.
+
+    `aims` are fixed directions of the beams and then of the noise, as rows.
+    """
+    module, links, errors = kernel.fastest(), system.links, _unsided(system)
+    assert module
+    cascade, offsets = system.cascade, [0] * len(system.direct)
+    if isinstance(system.uncertainty, Sided):  # The other side's paths are zero.
+        cascade = cascade[..., : system.elements] + cascade[..., system.elements :]
+        offsets = (system.uncertainty.behind * system.elements).tolist()
+    built = module.Kernel(
+        system.direct,
+        cascade,
+        offsets,
+        system.bobs,
+        _named_surface(system.surface),
+        _named_rule(rule),
+        [named for load in system.loads for named in _named_loads(load)],
+        system.has_exact_scaling,
+    )
+    if isinstance(errors, Gaussian):
+        built.set_gaussian_errors(errors.direct, errors.weights, *_models(system, errors, offsets))
+    elif isinstance(errors, Bounded):
+        built.set_bounded_errors(errors.direct, errors.cascaded)
+    if system.hiss is not None:
+        built.set_hiss(system.hiss)
+    if system.weights is not None:
+        built.set_budget((system.weights, *system.goal))
+    if aims is not None:
+        built.set_aims(aims)
+    if isotropic:
+        built.set_isotropic()
+    return built, built.set_links(
+        links.receiver, links.stream, links.side, links.interferes, links.sinr, links.outage
+    )
+
+
+def _unsided(system: System) -> Uncertainty:
+    errors = system.uncertainty
+    return errors.inner if isinstance(errors, Sided) else errors
+
+
+def _models(
+    system: System, errors: Gaussian, offsets: list[int]
+) -> tuple[list[int], list[tuple[Array, float, Array | None]]]:
+    """Each receiver's number among the models, which stand once for each side that has them."""
+    own, side = list(zip(errors.models, offsets, strict=True)), system.antennas
+    distinct = list(dict.fromkeys(own))
+    described = [
+        (
+            model.basis.astype(complex),
+            model.correlation if isinstance(model, Exponential) else 0.0,
+            model.rows if isinstance(model, Given) else None,
+        )
+        if system.elements
+        else (np.zeros((1, side, side), complex), 0.0, None)
+        for model, _ in distinct
+    ]
+    return [distinct.index(one) for one in own], described
+
+
+def _named_rule(rule: Rule) -> Named | None:
+    if rule is BTI or rule is EXACT:
+        return ("bti" if rule is BTI else "exact"), [], []
+    if rule.bounded and isinstance(rule.level, partial) and rule.level.func is worst_level:
+        return "worst-case", [rule.level.keywords["rounding"]], []
+    return None
+
+
+def _named_surface(surface: Surface) -> Named:
+    if isinstance(surface, Passive):
+        return "passive", [surface.min_amplitude], []
+    if isinstance(surface, Active):
+        numbers = [surface.largest, surface.output.noise, surface.sinr, FIRST_LOAD]
+        cascade = surface.bob_cascade.reshape(-1, surface.elements)
+        matrices = [surface.bob_direct, cascade, surface.bob_hiss + 0j, surface.output.gram.T]
+        return "active", numbers + surface.tried.tolist(), matrices
+    return ("star-coupled" if isinstance(surface, CoupledStar) else "star"), [], []
+
+
+def _named_loads(load: Load) -> list[Named]:
+    """One for each of its limits."""
+    if isinstance(load, Output):
+        return [("output", [load.noise], [load.incident.conj()])]
+    assert isinstance(load, FixedLoad)
+    pairs = zip(load.offsets.tolist(), load.matrices.mT.copy(), strict=True)
+    return [("fixed", [offset], [matrix]) for offset, matrix in pairs]
