@@ -56,6 +56,7 @@ OPTIONS = {
     "`--method ao`": {"method": "ao"},
     "`--certify`": {"certify": True, "certify_seconds": 0},
 }
+REASON = "cannot|only|takes? |no bound|counts? |defined for"
 OF_DESIGN = ("constraint", "method", "certify", "certify_seconds")
 
 
@@ -96,7 +97,7 @@ def test_every_pair_is_designed_or_refused_by_name(first):
     designs = 0
     for second in (b for a, b in PAIRS if a == first):
         if said := refusal(first, second):
-            assert re.search("cannot|only|takes? |no bound|counts? |defined for", said), (second, said)
+            assert re.search(REASON, said), (second, said)
             continue
         problem, options = asked(first, second)
         result = design(problem, raise_on_failure=False, **options)

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import eigh
 
 from ocr_core import InputError, NoDesignError, Problem, Scenario, Status, assess, design
+from ocr_core.model.normalise import system_of
 from ocr_validate import check_design
 from ocr_validate.checks import general
 from ocr_validate.checks.general import GeneralCase
@@ -142,8 +143,14 @@ def test_multicast_powers_do_not_add_in_the_bound():
 )
 def test_no_bound_exceeds_a_design_of_any_kind(kind, constraint):
     problem = GeneralCase(kind=kind, seed=2, samples=0, elements=1).problem()
-    result = design(problem, constraint=constraint, certify=True, certify_seconds=1, starts=32)
-    assert result.certificate.gap_db >= 0
+    if "limits" in KINDS[kind][1]:
+        problem = replace(problem, cascaded_error=0.001, direct_error=0.001)  # Or there is none.
+    asked = {"constraint": constraint, "certify": True, "certify_seconds": 1, "starts": 32}
+    if system_of(problem).novelty:
+        with pytest.raises(InputError, match="no bound here covers"):
+            design(problem, **asked)
+    else:
+        assert design(problem, **asked).certificate.gap_db >= 0
 
 
 @settings(max_examples=40)

@@ -66,7 +66,7 @@ def test_a_receiver_is_behind_where_the_surface_parts_it_from_alice(alice, sides
         bob_antennas=2,
         eve_positions=[(1, 45, 0), (-2, 45, 0)],
     )
-    assert "".join(scenario.draw(0).sides) == sides
+    assert "".join("rt"[side] for side in scenario.draw(0).sides) == sides
 
 
 @pytest.mark.parametrize(

@@ -50,9 +50,7 @@ def test_exact_outage_agrees_with_sampling(kind):
     problem = small_problem(kind, outage=0.3)
     result = design(problem, constraint="exact")
     sent = result.transmission
-    counts = count_outages(
-        links(problem, sent)[1 + kind.endswith("2") :], 100_000, seed=0
-    )
+    counts = count_outages(links(problem, sent)[1 + kind.endswith("2") :], 100_000, seed=0)
     assert max(result.eve_outage) > 0.29
     assert counts.outages / 100_000 == pytest.approx(result.eve_outage, abs=0.006)
 

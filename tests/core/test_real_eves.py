@@ -10,8 +10,6 @@ from scipy import stats
 
 from ocr_core import InputError, Problem, Scenario, assess, design, load_channels, save_channels
 from ocr_core.check.samples import most_events, outage_bound
-from ocr_core.model.ensemble import combined_sinr
-from ocr_core.numerics import complex_normal
 from ocr_validate import check_design
 from support import changed, paper_problem, rayleigh, same_channels
 
@@ -25,19 +23,6 @@ def region(samples=2000, **sizes):
 
 def passes(problem, result):
     return all(finding.passed for finding in check_design(problem, result, samples=20_000))
-
-
-@given(st.integers(0, 1000), st.integers(1, 4), st.integers(1, 4))
-def test_combining_is_the_matrix_formula(seed, antennas, side):
-    rng = np.random.default_rng(seed)
-    h, w, v = (
-        complex_normal(rng, antennas, side),
-        complex_normal(rng, side),
-        complex_normal(rng, side, side),
-    )
-    signal, noise = h.conj() @ w, v @ v.conj().T
-    expected = signal.conj() @ np.linalg.solve(np.eye(antennas) + h.conj() @ noise @ h.T, signal)
-    assert combined_sinr(h[None, None], w[None], noise[None])[0, 0] == pytest.approx(expected.real)
 
 
 @given(st.integers(1, 5000), st.floats(1e-3, 0.5), st.floats(1e-4, 0.2))

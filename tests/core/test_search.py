@@ -10,6 +10,7 @@ from scipy import optimize
 from ocr_core import design
 from ocr_core.check.samples import Samples
 from ocr_core.model.normalise import system_of
+from ocr_core.model.objective import Goal
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search.descent import descend
@@ -48,12 +49,18 @@ def test_gradients_match_differences(shape, kind, rule):
     assert_taylor(shape(system_of(small_problem(kind, antennas=3, error=0.1)), RULES[rule]))
 
 
-@pytest.mark.parametrize("lossy", [1, 0.3])
 @pytest.mark.parametrize(
-    ("kind", "rule"), [(kind, rule) for kind in general.KINDS for rule in general.KINDS[kind][2]]
+    ("kind", "rule", "lossy"),
+    [
+        (kind, rule, lossy)
+        for kind, (_, asked, rules) in general.KINDS.items()
+        for rule in rules
+        for lossy in (False, True)[: 1 + ("surface" not in asked)]
+    ],
 )
 def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy):
-    problem = replace(GeneralCase(kind=kind, seed=0, samples=0).problem(), min_amplitude=lossy)
+    problem = GeneralCase(kind=kind, seed=0, samples=0).problem()
+    problem = replace(problem, min_amplitude=0.3) if lossy else problem
     system = system_of(problem, RULES[rule].bounded)
     if RULES[rule].sampled:
         system = Samples(problem, 600, np.random.default_rng(0)).system
@@ -95,7 +102,7 @@ def test_a_carried_vector_is_heard_as_before_and_else_stays(seed, spared):
 def test_no_split_of_a_budget_beats_water_filling_and_the_best_meets_it(seed, streams):
     rng = np.random.default_rng(seed)
     gains, weights = 10 ** rng.uniform(-1, 3, streams), rng.uniform(0.1, 1, streams)
-    system = SimpleNamespace(weights=weights, streams=streams)
+    system = SimpleNamespace(weights=weights, streams=streams, layers=1, goal=Goal())
     split = optimize.minimize(
         lambda shares: -weights @ np.log1p(gains * shares),
         np.full(streams, 1 / streams),

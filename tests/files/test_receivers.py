@@ -71,9 +71,9 @@ def test_a_scenarios_file_keeps_the_groups_and_each_draws_sides(ocr, tmp_path, e
     drawn = [Scenario(bob_antennas=2, eves=1, eve_line=line).draw(seed) for seed in range(6)]
     read = [ChannelFiles(path).draw(number) for number in range(1, 7)]
     assert all(map(same_channels, read, drawn))
-    assert ["".join(one.sides) for one in read] == ["".join(one.sides) for one in drawn]
-    assert {"".join(one.sides) for one in read} == {"rrr", "rrt"}
-    assert "".join(ChannelFiles(path, no_eves=True).draw(2).sides) == "rr"
+    assert [one.sides.tolist() for one in read] == [one.sides.tolist() for one in drawn]
+    assert {tuple(one.sides) for one in read} == {(0, 0, 0), (0, 0, 1)}
+    assert ChannelFiles(path, no_eves=True).draw(2).sides.tolist() == [0, 0]
     assert variable(path, "format_version").item() == 3
 
 

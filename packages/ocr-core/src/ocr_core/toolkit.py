@@ -17,9 +17,9 @@ from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile, stored_settings
 from ocr_core.io.storage import read_text, reading, replacing
 from ocr_core.methods.ao.terms import PaperSteps
-from ocr_core.model.settings import problem_of, requirements_of
 from ocr_core.model.requirements import REQUIREMENTS, flag_of
 from ocr_core.model.scenario import listener_links
+from ocr_core.model.settings import problem_of, requirements_of
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.numerics import Array
 from ocr_core.options import CHOICES

@@ -137,7 +137,6 @@ def stored_arrays(channels: Channels, links: bool = False) -> dict[str, Array]:
     """Under the files' names. `sides` is 1 for a receiver behind the surface, if there is any."""
     if links and channels.alice_to_surface is None:
         raise InputError("these channels hold only cascades; Channels.from_links keeps the links")
-    behind = np.asarray(channels.sides) == "t"
     arrays = {
         "h_ab": channels.bob_direct,
         "G_cb": None if links else channels.bob_cascaded,
@@ -148,7 +147,7 @@ def stored_arrays(channels: Channels, links: bool = False) -> dict[str, Array]:
         "h_re": channels.surface_to_eve if links else None,
         "Sigma_he": channels.direct_covariance,
         "Sigma_ge": channels.cascaded_covariance,
-        "sides": behind.astype(int) if behind.any() else None,
+        "sides": channels.sides if channels.sides is not None and channels.sides.any() else None,
     }
     return {name: array for name, array in arrays.items() if array is not None}
 

@@ -239,7 +239,7 @@ class Reading:
                 raise InputError("sides must be 0, or 1 behind the surface, for each receiver")
             each_draw = self.draws > 1 and behind.size >= rows * self.draws
             behind = behind.reshape(-1, self.draws)[:, index] if each_draw else behind.ravel()
-            marks["sides"] = np.where(behind, "t", "r")[: rows if self.recipe.no_eves else None]
+            marks["sides"] = behind[: rows if self.recipe.no_eves else None]
         groups = ("bob_groups", "eve_groups")
         for name, count, each in zip(groups, (self.bobs, self.eves), self._each, strict=True):
             if count and each > 1:

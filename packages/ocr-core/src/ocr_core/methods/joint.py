@@ -25,7 +25,7 @@ def joint(system: System, task: Task) -> Outcome:
     rewind = task.bookmark()
     if (unlimited := system.without_limits()) is not system:
         loose = joint(unlimited, task.quiet()).best
-        if loose is not None and _is_feasible(system, task, loose):
+        if loose is not None and _keeps_limits(system, task, loose):
             return Outcome(loose)
         rewind()
     if task.phases is not None:
@@ -38,8 +38,12 @@ def joint(system: System, task: Task) -> Outcome:
 
 
 @np.errstate(all="ignore")
-def _is_feasible(system: System, task: Task, sent: ScaledTransmission) -> bool:
-    landscape = task.landscape(system)
+def _keeps_limits(system: System, task: Task, sent: ScaledTransmission) -> bool:
+    """Its rates hold already, and rounding must not fail them."""
+    links = system.links
+    landscape = task.landscape(
+        system.asking(links.sinr * (1 + 1e-6 * links.side * ~links.received))
+    )
     return bool(landscape.evaluate(landscape.points_of([sent])).cost[0] < np.inf)
 
 

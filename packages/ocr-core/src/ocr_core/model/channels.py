@@ -12,6 +12,7 @@ from ocr_core.errors import InputError
 from ocr_core.model.validation import (
     MAX_ANTENNAS_WITH_COVARIANCE,
     covariances,
+    frozen,
     group_numbers,
     require_size,
     shaped,
@@ -38,7 +39,8 @@ class Channels:
             Replaces `Problem.cascaded_error`.
         eve_groups, eve_samples, bob_groups: the defaults of those arguments of `Problem`, or None.
             A scenario with arrays or a region sets them.
-        sides: "r" or "t" for each receiver, (B + K,), or None: the default of a STAR surface's.
+        sides: 0 for each receiver in front of the surface and 1 behind it, (B + K,), or None: the
+            default of a STAR surface's. They may be given as "r" and "t".
         alice_to_surface, surface_to_bob, surface_to_eve: the links of `from_links`, or None. Active
             and beyond-diagonal surfaces need them.
 
@@ -99,7 +101,7 @@ class Channels:
             eve_groups=None if eve_groups is None else group_numbers(eve_groups, eves),
             eve_samples=True if eve_samples else None,
             bob_groups=None if bob_groups is None else group_numbers(bob_groups, bobs, "Bob"),
-            sides=None if sides is None else side_letters(sides),
+            sides=None if sides is None else frozen(1 * (side_letters(sides) == "t")),
             **dict.fromkeys(_LINKS),
         )
         if self.sides is not None and len(self.sides) != bobs + eves:

@@ -28,6 +28,7 @@ from ocr_core.model.validation import (
     require_integer,
     require_link_count,
     require_size,
+    side_letters,
 )
 from ocr_core.numerics import Array
 
@@ -183,7 +184,7 @@ class Problem:
             raise InputError(
                 "a STAR surface needs each receiver's side, the Bobs first: --sides r,t,r,t"
             )
-        sides = np.array(channels.sides if stated is None else stated)
+        sides = side_letters(channels.sides if stated is None else stated)
         owners, count = self._owners("receiver, Bobs first"), channels.bobs + channels.eves
         if len(sides) == self.bob_count + self.eve_count != count:
             sides = sides[owners]

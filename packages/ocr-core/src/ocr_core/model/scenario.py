@@ -176,7 +176,7 @@ class Scenario:
             "eve_groups": _groups(self.eves, self.eve_antennas),
             "eve_samples": self.eve_region is not None,
             "bob_groups": _groups(len(bobs), self.bob_antennas),
-            "sides": np.where(behind, "t", "r"),
+            "sides": behind,
         }
 
     def _eve_places(self, rng: np.random.Generator) -> Array:

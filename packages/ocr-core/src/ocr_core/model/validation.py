@@ -71,8 +71,9 @@ def group_numbers(labels: object, count: int, who: str = "Eve") -> Array:
 
 
 def side_letters(sides: object) -> Array:
-    """An "r" or a "t" for each receiver, from such as "r,t", "rt" or ["r", "t"]."""
+    """An "r" or a "t" for each receiver, from such as "r,t", "rt", ["r", "t"] or [0, 1]."""
     words = [sides] if isinstance(sides, str) else np.ravel(np.array(sides, object)).tolist()
+    words = ["rt"[int(word)] if word in (0, 1) else word for word in words]
     letters = re.sub(r"[\s,;]", "", "".join(map(str, words)).lower())
     if not re.fullmatch("[rt]+", letters):
         raise InputError(
