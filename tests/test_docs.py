@@ -8,7 +8,11 @@ import shutil
 
 import pytest
 
+from ocr_core import __all__ as core_names
+from ocr_core.model.requirements import OBJECTIVES, STREAMS
+from ocr_core.model.surfaces.registry import SURFACES
 from ocr_core.rules.registry import RULES
+from ocr_validate import __all__ as validator_names
 from support import DATA, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -63,3 +67,18 @@ def test_links_resolve(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", text_of(target), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_gallery_shows_every_surface_stream_and_objective():
+    gallery = text_of(ROOT / "docs" / "gallery.md")
+    for flag, (_, *others) in {
+        "surface": SURFACES,
+        "streams": STREAMS,
+        "objective": OBJECTIVES,
+    }.items():
+        assert set(re.findall(rf"--{flag} ([\w-]+)", gallery)) >= set(others)
+
+
+def test_the_api_page_lists_every_public_name():
+    listed = set(re.findall(r"`(?:ocr_validate\.)?(\w+)`", text_of(ROOT / "docs" / "api.md")))
+    assert listed >= {*core_names, *validator_names}
