@@ -113,6 +113,18 @@ def lint(session: nox.Session) -> None:
 
 
 @nox.session
+def docs(session: nox.Session) -> None:
+    """Build the manual as a site in build/site. A broken link or anchor fails it."""
+    session.install(*_group("docs"))
+    site = ROOT / "build" / "site"
+    shutil.rmtree(site, ignore_errors=True)  # A page that is not read again gives no warning.
+    with tempfile.TemporaryDirectory() as cache:
+        options = "--quiet", "--fail-on-warning", "--conf-dir", "docs/site", "--doctree-dir", cache
+        session.run("sphinx-build", *options, "docs", site)
+    session.log(f"Open {site / 'index.html'}")
+
+
+@nox.session
 def tidy(session: nox.Session) -> None:
     """Lint the kernel with clang-tidy."""
     session.install(*_group("tidy"))
