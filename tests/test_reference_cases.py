@@ -76,7 +76,7 @@ def test_general_problems_reach_the_best_known_value(ocr, ocr_validate, tmp_path
     else:
         allowance = {"uncertain-array": 0.2, "unknown-eve": 0.5}.get(name, 0.05)
         assert got["power_dbm"] <= case.get("best_known_dbm", case.get("reference_dbm")) + allowance
-    assert ocr_validate("check", tmp_path / "d.npz", *words, "--samples", 20_000).status == 0
+    assert ocr_validate("check", tmp_path / "d.npz", *words).status == 0
 
 
 @pytest.mark.parametrize("name", WIDER)

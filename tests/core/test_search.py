@@ -28,7 +28,10 @@ from support import KINDS, STRONG, paper_problem, small_problem, strong_problem
 def assert_taylor(landscape):
     rng = np.random.default_rng(0)
     points = landscape.starts(landscape.system.surface.random(rng, 3), rng)
-    points += 0.05 * rng.standard_normal(points.shape)
+    step, angles = 0.05 * rng.standard_normal(points.shape), landscape.angles
+    moved = landscape.system.surface.moved(points[:, angles], step[:, angles])
+    points += step
+    points[:, angles] = moved
     direction = rng.standard_normal(points.shape)
     here = landscape.evaluate(points)
     ahead, behind = (
