@@ -56,9 +56,7 @@ COVERED = [
     kind
     for kind, (_, _, allowed) in general.KINDS.items()
     if "bti" in allowed or "exact" in allowed
-    if compiled.covers(
-        system_of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"]
-    )
+    if compiled.covers(system_of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"])
 ]
 # Other surfaces than the passive one, and other rows and objectives than the plain ones.
 WIDER = [
@@ -209,7 +207,9 @@ def test_both_searches_take_the_same_steps_where_the_vectors_follow(kind, rule):
     assert_same_landscape(system, RULES[rule], 0)
     ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
     rng = np.random.default_rng(0)
-    points = minimise(ours, ours.starts(ours.system.surface.random(rng, 4), rng), iterations=8).points
+    points = minimise(
+        ours, ours.starts(ours.system.surface.random(rng, 4), rng), iterations=8
+    ).points
     here = reference.evaluate(points)
     assert here.stiffness.any()
     assert ours.kernel.evaluate(points)[1] == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)

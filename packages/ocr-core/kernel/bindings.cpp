@@ -179,8 +179,8 @@ class Kernel {
       require(other == count);
     for (Index row = 0; row < count; ++row) {
       Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), {}};
-      require(link.receiver >= 0 && link.receiver < model_.direct.cols() && link.stream >= (row < model_.bobs ? 0 : kNone) &&
-              link.stream < model_.streams);
+      require(link.receiver >= 0 && link.receiver < model_.direct.cols() &&
+              link.stream >= (row < model_.bobs ? 0 : kNone) && link.stream < model_.streams);
       for (Index other = 0; other < model_.streams; ++other) {
         if (interferes(row, other) != 0) link.interferers.push_back(other);
       }
@@ -342,8 +342,9 @@ class Kernel {
 
   Vector point_of(const In<double, 2>& points, Index start) const {
     const Index rest = length(points, 1) - model_.scalars();
-    require(!model_.table.empty() && rest % (2 * model_.antennas) == 0 &&
-            (model_.shape != Shape::kFree ? rest == 0 : rest >= 2 * model_.antennas * model_.streams));
+    require(
+        !model_.table.empty() && rest % (2 * model_.antennas) == 0 &&
+        (model_.shape != Shape::kFree ? rest == 0 : rest >= 2 * model_.antennas * model_.streams));
     return Eigen::Map<const Vector>(points.data() + start * length(points, 1), length(points, 1));
   }
 

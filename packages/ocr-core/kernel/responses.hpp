@@ -75,7 +75,8 @@ class Responder {
     const Slopes slopes =
         link.term == kNone ? constraint(link, response.value) : rate(link, response.value);
     response.beam_curvature = 2 * std::abs(slopes.by_level);
-    response.noise_curvature = response.beam_curvature * (link.is_rate() ? std::abs(slopes.sinr) : 1);
+    response.noise_curvature =
+        response.beam_curvature * (link.is_rate() ? std::abs(slopes.sinr) : 1);
     through_signals(link, slopes, response);
     through_channel(link, slopes, row, result);
   }
@@ -204,7 +205,7 @@ class Responder {
     channels_.through_mean(link.receiver, by_mean_.data(), row, result.by_phases);
     if (!varies) return;
     channels_.through_spread(link.receiver, result.reflection.phases, level_.by_covariance,
-                                &result.by_phases(0, row));
+                             &result.by_phases(0, row));
   }
 };
 

@@ -112,10 +112,12 @@ class Starts {
     for (const Link& link : model_.table) {
       const bool hears = std::count(link.interferers.begin(), link.interferers.end(), stream) > 0;
       const Complex* channel = &channels_(0, link.receiver);
-      if (hears ? link.minds_noise() : link.minds_beam() && link.stream == stream) add_outer(leaks_, 1, channel, channel);
+      if (hears ? link.minds_noise() : link.minds_beam() && link.stream == stream)
+        add_outer(leaks_, 1, channel, channel);
     }
-    const double sinr = model_.has_budget() ? gain * model_.goal.power / static_cast<double>(model_.streams)
-                                            : model_.table[stream].sinr;
+    const double sinr = model_.has_budget()
+                            ? gain * model_.goal.power / static_cast<double>(model_.streams)
+                            : model_.table[stream].sinr;
     const double deepening = start % 3 > 0 ? std::clamp(sinr / 10, 1.0, 1e6) : 1;
     leaks_ *= deepening * kAvoidance[start % 6] / (gain + 1e-9 * leaks_.trace().real());
     leaks_.diagonal().array() += 1;

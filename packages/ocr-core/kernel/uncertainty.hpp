@@ -129,14 +129,14 @@ class Spreads {
   std::vector<bool> is_applied_;
   ComplexMatrix scratch_;
 
-  void add_cascaded(const Receiver& receiver, const VectorView& phases,
-                    ComplexMatrix& covariance) {
+  void add_cascaded(const Receiver& receiver, const VectorView& phases, ComplexMatrix& covariance) {
     const ErrorModel& model = errors_.models[receiver.model];
     ComplexMatrix& applied = applied_[receiver.model];
     if (!is_applied_[receiver.model]) model.apply(phases, applied, scratch_);
     is_applied_[receiver.model] = true;
     for (Index p = 0; p < applied.cols(); ++p) {
-      add_scaled(covariance.data(), receiver.weight * dot(phases.data(), &applied(0, p), phases.size()),
+      add_scaled(covariance.data(),
+                 receiver.weight * dot(phases.data(), &applied(0, p), phases.size()),
                  model.basis[p].data(), covariance.size());
     }
   }

@@ -32,7 +32,9 @@ class _InKernel(Landscape):
 
     def __init__(self, system: System, rule: Rule) -> None:
         aims = self.directions if isinstance(self, PowerLandscape) else None
-        self.kernel, self._extras = kernel_of(system, rule, aims, isinstance(self, IsotropicLandscape))
+        self.kernel, self._extras = kernel_of(
+            system, rule, aims, isinstance(self, IsotropicLandscape)
+        )
         self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
         super().__init__(system, rule)
 
@@ -41,7 +43,9 @@ class _InKernel(Landscape):
 
     def _extras_at(self, points: Array) -> Array:
         """The least that points without them allow."""
-        return self.kernel.evaluate(np.hstack([np.zeros((len(points), self.angles.start)), points]))[2]
+        return self.kernel.evaluate(
+            np.hstack([np.zeros((len(points), self.angles.start)), points])
+        )[2]
 
     def favouring(
         self, angles: Array, rounds: int, shares: Array | None = None
