@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -58,13 +58,14 @@ class Options:
         needs_samples = _only_samples_cover(problem)
         implied = needs_samples and isinstance(self.constraint, _Unasked)
         constraint = "sampled" if implied else str.__str__(self.constraint)
-        if RULES[constraint].sampled:
-            return replace(self, constraint=constraint)
-        if self.samples is not None:
-            raise InputError("samples (--samples) applies only with the constraint sampled")
-        if needs_samples:
-            raise InputError(f"the constraint {constraint} cannot cover {needs_samples}")
-        return replace(self, constraint=constraint)
+        if not RULES[constraint].sampled:
+            if self.samples is not None:
+                raise InputError("samples (--samples) applies only with the constraint sampled")
+            if needs_samples:
+                raise InputError(f"the constraint {constraint} cannot cover {needs_samples}")
+        fitted = object.__new__(Options)  # The rest is checked already.
+        vars(fitted).update(vars(self), constraint=constraint)
+        return fitted
 
 
 def _only_samples_cover(problem: Problem) -> str:

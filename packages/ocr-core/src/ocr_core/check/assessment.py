@@ -220,7 +220,7 @@ def _received_results(
     links, limits = system.links, problem.limits
     for row in np.flatnonzero(links.received).tolist() if system.has_limits else ():
         eve, floor = int(links.who[row]) - system.bobs, links.side[row] == BOB
-        dbm = float(received_dbm(limits)[eve, int(not floor)])
+        dbm = received_dbm(limits)[eve][0 if floor else 1]
         yield LimitResult(
             name=f"Eve {eve + 1} {'floor' if floor else 'ceiling'}",
             limit_dbm=dbm,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ from ocr_core.model.validation import (
 from ocr_core.numerics import Array
 
 _LINKS = ("alice_to_surface", "surface_to_bob", "surface_to_eve")
+_PARTS = {
+    "direct": attrgetter("bob_direct", "eve_direct"),
+    "cascaded": attrgetter("bob_cascaded", "eve_cascaded"),
+    "reflected": attrgetter("surface_to_bob", "surface_to_eve"),
+}
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -172,12 +178,15 @@ class Channels:
 
 
 def of_receivers(channels: Channels, part: str, rows: Array) -> Array:
-    """The "direct", "cascaded" or "reflected" channels of `rows`, which count from the Bobs."""
-    names = ("surface_to_{}" if part == "reflected" else f"{{}}_{part}").format
-    bobs, eves = (getattr(channels, names(who)) for who in ("bob", "eve"))
-    if rows.min(initial=len(bobs)) >= len(bobs):  # An unknown Eve's samples are not copied twice.
-        return eves[rows - len(bobs)]
-    return np.concatenate([bobs, eves[: max(rows.max() + 1 - len(bobs), 0)]])[rows]
+    """The "direct", "cascaded" or "reflected" channels of `rows`, which count from the Bobs.
+
+    The rows are Eves alone, in any shape; or a vector of all the Bobs and then any Eves.
+    """
+    bobs, eves = _PARTS[part](channels)
+    count = len(bobs)
+    if rows.flat[0] >= count:
+        return eves.take(rows - count, 0)
+    return np.concatenate([bobs.take(rows[:count], 0), eves.take(rows[count:] - count, 0)])
 
 
 def _checked_links(*links: Any) -> tuple[Array, Array, Array]:

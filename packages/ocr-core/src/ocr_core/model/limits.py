@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from ocr_core.errors import InputError
 from ocr_core.model.requirements import flag_of
 from ocr_core.model.validation import per_receiver
-from ocr_core.numerics import Array
 
 _MAX_LIMITED_ANTENNAS = 64
 _NONE = {"min_received_dbm": -math.inf, "max_received_dbm": math.inf, "antenna_power_dbm": math.inf}
@@ -67,9 +66,10 @@ def for_each(limits: Limits, eves: int, antennas: int) -> Limits:
     )
 
 
-def received_dbm(limits: Limits) -> Array:
-    """Each Eve's floor and ceiling, (K, 2), from a problem's limits."""
-    return np.array([limits.min_received_dbm, limits.max_received_dbm], float).T
+def received_dbm(limits: Limits) -> list[tuple[float, float]]:
+    """Each Eve's floor and ceiling, from a problem's limits."""
+    held = vars(limits)
+    return list(zip(held["min_received_dbm"], held["max_received_dbm"], strict=True))
 
 
 def limits_received_power(limits: Limits) -> bool:
@@ -77,15 +77,13 @@ def limits_received_power(limits: Limits) -> bool:
 
 
 def settings_of(limits: Limits) -> dict[str, Any]:
-    """JSON has no infinity, so no limit is None: for one entry, or for the whole."""
-    settings = {
-        name: tuple(None if one == _NONE.get(name, ...) else one for one in _each(values))
-        for name, values in vars(limits).items()
-    }
-    return {
-        name: values if any(one is not None and one is not False for one in values) else None
-        for name, values in settings.items()
-    }
+    """Of a problem's limits. JSON has no infinity, so no limit is None: for one entry, or all."""
+    settings = {}
+    for name, values in vars(limits).items():
+        absent = _NONE.get(name)
+        unset = values.count(absent or False) == len(values)
+        settings[name] = None if unset else tuple(None if x == absent else x for x in values)
+    return settings
 
 
 def _each(values: object) -> list[Any]:

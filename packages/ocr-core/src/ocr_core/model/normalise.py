@@ -30,13 +30,14 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     channels, links, eves = problem.channels, Links.of(problem), problem.eve_members
     if problem.eve_samples:
         few = np.concatenate([eves[sample] for sample in ([0] if shown is None else shown)])
-        eves, hers = [few[:MAX_RECEIVERS]], links.who == problem.bob_count
-        links = links._replace(width=np.where(hers, len(eves[0]), links.width))
+        eves, unknown = [few[:MAX_RECEIVERS]], links.who == problem.bob_count
+        links = links._replace(width=np.where(unknown, len(eves[0]), links.width))
     # Each receiver's antennas are put next to each other.
-    rows = np.concatenate([*problem.bob_members, *(channels.bobs + own for own in eves)])
-    noise = to_watts(problem.noise_dbm)[np.minimum(rows, len(problem.noise_dbm) - 1)]
-    direct = of_receivers(channels, "direct", rows)
-    snrs = _best_snrs(direct, of_receivers(channels, "cascaded", rows), noise)
+    hers = [channels.bobs + eve for own in eves for eve in own.tolist()]
+    rows = np.array([bob for own in problem.bob_members for bob in own.tolist()] + hers)
+    noise = to_watts(problem.noise_dbm).take(rows, mode="clip")
+    direct, cascaded = (of_receivers(channels, part, rows) for part in ("direct", "cascaded"))
+    snrs, energies = _strengths(direct, cascaded, noise)
     of_bobs = [snrs[first] for first in links.receiver[: problem.bob_count].tolist()]
     needs = zip(links.sinr.tolist(), of_bobs, strict=False)
     watts = sum(sinr / snr for sinr, snr in needs if snr > 0) or 1.0
@@ -46,10 +47,10 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     surface = formulas_of(problem.surface).of(problem.surface, problem, watts)
     gains, leaks = watts / noise, surface.leaks(channels, rows)
     roots = np.sqrt(gains, dtype=complex)[:, None]
-    errors = (Bounded if bounded else Gaussian).of(problem, gains, rows)
+    errors = (Bounded if bounded else Gaussian).of(problem, gains, rows, energies)
     loads = surface.loads
-    if (at_antennas := np.array(problem.limits.antenna_power_dbm)).min() < math.inf:
-        loads += (FixedLoad.of_antennas(to_watts(at_antennas), watts),)
+    if min(at_antennas := vars(problem.limits)["antenna_power_dbm"]) < math.inf:
+        loads += (FixedLoad.of_antennas(to_watts(np.array(at_antennas)), watts),)
     system = System(
         direct=direct * roots,
         cascade=np.multiply(surface.paths(channels, rows), roots[:, None], order="C"),
@@ -74,12 +75,13 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     )
 
 
-def _best_snrs(direct: Array, cascaded: Array, noise: Array) -> list[float]:
-    """Per watt, if every path of a passive surface added in phase."""
+def _strengths(direct: Array, cascaded: Array, noise: Array) -> tuple[list[float], Array]:
+    """The SNRs per watt if every path of a passive surface added in phase; and ‖h_d‖², ‖G_c‖_F²."""
     with np.errstate(all="ignore"):
-        amplitudes = np.sqrt(squared_norm(direct)) + np.sqrt(squared_norm(cascaded)).sum(1)
+        of_direct, of_elements = squared_norm(direct), squared_norm(cascaded)
+        amplitudes = np.sqrt(of_direct) + np.add.reduce(np.sqrt(of_elements), 1)
         snrs = (amplitudes * amplitudes / noise).tolist()
     sizes = amplitudes.tolist()
     if not all(size == 0 or 1e-100 < snr < 1e100 for size, snr in zip(sizes, snrs, strict=True)):
         raise InputError("a channel gain is over 1,000 dB away from the noise; check the units")
-    return snrs
+    return snrs, np.array([of_direct, np.add.reduce(of_elements, 1)])

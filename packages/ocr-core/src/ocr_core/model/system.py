@@ -164,7 +164,7 @@ class System:
         alone = alone and not np.count_nonzero(self.links.interferes) and not self.has_floors
         return alone and self.weights is None and self.known_bobs
 
-    @property
+    @cached_property
     def novelty(self) -> str:
         """What is beyond single antennas and beams beside a passive surface; else "".
 

@@ -78,12 +78,12 @@ def fitted_phases(phases: ArrayLike, problem: Problem) -> Array:
 
 def fitted(transmission: Transmission, problem: Problem) -> Transmission:
     """With φ in the problem's shape. Refuses a transmission that was made for other dimensions."""
+    shapes = (problem.stream_count * problem.layers, problem.channels.antennas), problem.phase_shape
+    if (transmission.beamformers.shape, transmission.phases.shape) == shapes:
+        return transmission
     label = "streams·layers" if problem.layers > 1 else "B"
     label = "streams" if (label, problem.streams) == ("B", "multicast") else label
-    rows = {label: problem.stream_count * problem.layers}
-    shaped("w (beamformers)", transmission.beamformers, **rows, Nt=problem.channels.antennas)
-    phases = fitted_phases(transmission.phases, problem)
-    if phases.shape != transmission.phases.shape:
-        transmission = copy.copy(transmission)
-        vars(transmission)["phases"] = phases
+    shaped("w (beamformers)", transmission.beamformers, **{label: shapes[0][0]}, Nt=shapes[0][1])
+    transmission = copy.copy(transmission)
+    vars(transmission)["phases"] = fitted_phases(transmission.phases, problem)
     return transmission

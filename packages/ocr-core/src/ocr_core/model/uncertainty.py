@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, Protocol, Self
 
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.model.channels import of_receivers
 from ocr_core.model.error_models import (
     ErrorModel,
     Exponential,
@@ -98,14 +97,20 @@ def _stated(problem: Problem, name: str, rows: Array) -> list[float]:
     return [both[row] if row < len(both) else 0.0 for row in rows.tolist()]
 
 
-def _sizes(problem: Problem, rows: Array) -> tuple[Array, Array]:
-    """δ_h²‖h_d‖² and δ_g²‖G_c‖_F² of those receivers."""
+def _sizes(problem: Problem, rows: Array, energies: Array) -> Array:
+    """δ_h²‖h_d‖² and δ_g²‖G_c‖_F² of those receivers, (2, R), from those squared norms."""
+    deltas = [_stated(problem, name, rows) for name in ("direct_error", "cascaded_error")]
+    return np.square(deltas) * energies
 
-    def sizes(kind: str) -> Array:
-        parts = of_receivers(problem.channels, kind, rows).reshape(len(rows), -1)
-        return np.square(_stated(problem, f"{kind}_error", rows)) * squared_norm(parts)
 
-    return sizes("direct"), sizes("cascaded")
+@lru_cache(maxsize=8)
+def _correlated(antennas: int, elements: int, correlation: float) -> tuple[Array, ErrorModel]:
+    """The shape of the direct link's covariance, and the cascade's model."""
+    if correlation == 0:
+        model = Uncorrelated(antennas)
+        return model.basis[0], model
+    shape = exponential_covariance(antennas, correlation)
+    return shape, Exponential(antennas, elements, correlation)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,30 +122,24 @@ class Gaussian:
     models: tuple[ErrorModel, ...]
 
     @classmethod
-    def of(cls, problem: Problem, gains: Array, rows: Array) -> Gaussian:
-        """The errors of the channels' receivers `rows`, with their powers multiplied by `gains`."""
+    def of(cls, problem: Problem, gains: Array, rows: Array, energies: Array) -> Gaussian:
+        """The errors of the channels' receivers `rows`, with their powers multiplied by `gains`.
+
+        `energies` are their ‖h_d‖² and ‖G_c‖_F², (2, R).
+        """
         channels = problem.channels
         bobs, elements, antennas = channels.bob_cascaded.shape
-
-        def correlated(correlation: float) -> tuple[Array, ErrorModel]:
-            if correlation == 0:
-                model = Uncorrelated(antennas)
-                return model.basis[0], model
-            shape = exponential_covariance(antennas, correlation)
-            return shape, Exponential(antennas, elements, correlation)
-
-        variances, weights = _sizes(problem, rows)
+        variances, weights = _sizes(problem, rows, energies)
         correlations = _stated(problem, "error_correlation", rows)
-        shared = {eta: correlated(eta) for eta in set(correlations)}
+        shared = {eta: _correlated(antennas, elements, eta) for eta in set(correlations)}
         kinds = [shared[eta] for eta in correlations]
         direct = variances[:, None, None] * np.array([shape for shape, _ in kinds], complex)
         models = [model for _, model in kinds]
-        eves, estimated = rows[bobs:] - bobs, not problem.eve_samples
-        if estimated and channels.direct_covariance is not None:
-            direct[bobs:] = channels.direct_covariance[eves % len(channels.direct_covariance)]
-        if estimated and channels.cascaded_covariance is not None:
-            given = [Given(matrix, antennas) for matrix in channels.cascaded_covariance]
-            models[bobs:] = [given[eve % len(given)] for eve in eves]
+        if (matrices := channels.direct_covariance) is not None and not problem.eve_samples:
+            direct[bobs:] = matrices[(rows[bobs:] - bobs) % len(matrices)]
+        if (matrices := channels.cascaded_covariance) is not None and not problem.eve_samples:
+            given = [Given(matrix, antennas) for matrix in matrices]
+            models[bobs:] = [given[eve % len(given)] for eve in rows[bobs:] - bobs]
             weights[bobs:] = 1
         return cls(direct * gains[:, None, None], weights * gains, tuple(models))
 
@@ -242,7 +241,7 @@ class Bounded:
     varies = False
 
     @classmethod
-    def of(cls, problem: Problem, gains: Array, rows: Array) -> Bounded:
+    def of(cls, problem: Problem, gains: Array, rows: Array, energies: Array) -> Bounded:
         channels = problem.channels
         given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
         if given or any(_stated(problem, "error_correlation", rows)):
@@ -250,8 +249,8 @@ class Bounded:
                 "the constraint worst-case bounds the errors by their norms, so it takes no "
                 "error_correlation, Sigma_he or Sigma_ge; use the constraint bti or exact"
             )
-        direct, cascaded = _sizes(problem, rows)
-        return cls(np.sqrt(direct * gains), np.sqrt(cascaded * gains), channels.antennas)
+        direct, cascaded = np.sqrt(_sizes(problem, rows, energies) * gains)
+        return cls(direct, cascaded, channels.antennas)
 
     @property
     def known(self) -> Array:
