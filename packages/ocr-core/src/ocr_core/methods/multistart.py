@@ -14,6 +14,10 @@ from ocr_core.search.descent import Descent, descend
 from ocr_core.search.landscape import Landscape
 
 _ROUNDS = 4
+# From this many numbers in the cascades, a start is dear.
+_DEAR_SIZE = 40_000
+# Of the first eight starts, two that favour the Bobs and two that are random.
+_FEW = [0, 1, 4, 5]
 
 
 class Searched(NamedTuple):
@@ -45,10 +49,13 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
     # few starts reached: where one basin is small, a better one may have been missed.
     result = Descent(None, optimal=False, agreement=0.0)
     small = system.elements < 64
-    quorum, tried = 0.3 if small else 1.0, 0
+    few = not small and _few_will_do(system, task)
+    quorum, tried = 0.3 if small else 0.5 if few else 1.0, 0
     for attempt in range(max(_ROUNDS, (task.starts or 0) // 8 + 1)):
         count = 16 if attempt and small else 8  # Further starts are nearly free only when small.
         angles = _angles(landscape, task, count, None if attempt else favoured)
+        if few and not attempt:
+            angles = angles[_FEW]
         points = landscape.join(landscape.starts(angles, task.rng), [] if attempt else warm)
         rival = math.inf if result.best is None else result.best.cost - 1e-3
         found = descend(landscape, points, rival=rival, report=task.report)
@@ -59,6 +66,12 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
             break
     best = search_edge(landscape, task, result.best, powers.min())
     return Searched(best, one_peak and result.optimal and not attempt and best is result.best)
+
+
+def _few_will_do(system: System, task: Task) -> bool:
+    """Whether starts are dear, and mostly end alike: the least power, with a beam for each Bob."""
+    alike = system.weights is None and system.streams == system.bobs and not system.ensembles
+    return alike and task.starts is None and system.cascade.size >= _DEAR_SIZE
 
 
 def _angles(landscape: Landscape, task: Task, count: int, favoured: Array | None) -> Array:
