@@ -5,6 +5,7 @@ import io
 import re
 import shlex
 import shutil
+from unittest.mock import patch
 
 import pytest
 
@@ -29,8 +30,10 @@ def text_of(page):
 def test_the_examples_run(page, ocr, ocr_validate, tmp_path, monkeypatch, request):
     """A block that starts with a file's name is that file. A text block is what was printed."""
     monkeypatch.chdir(tmp_path)
-    before = set(RULES)  # An example may add a rule, which must not outlive it.
-    request.addfinalizer(lambda: [RULES.pop(name) for name in set(RULES) - before])
+    for registry in (RULES, SURFACES):  # What an example adds must not outlive it.
+        restored = patch.dict(registry)
+        restored.start()
+        request.addfinalizer(restored.stop)
     shutil.copy(DATA / "octave-v7.mat", "workspace.mat")
     printed = ""
     for language, code in BLOCK.findall(text_of(page)):
