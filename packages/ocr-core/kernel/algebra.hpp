@@ -2,7 +2,6 @@
 #pragma once
 
 #include <Eigen/Core>
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 #include <complex>
@@ -47,17 +46,28 @@ inline double along(const ComplexMatrix& matrix, const Complex* x) {
 // matrix += scale·left·rightᴴ.
 inline void add_outer(ComplexMatrix& matrix, Complex scale, const Complex* left,
                       const Complex* right) {
-  const Index side = matrix.rows();
-  for (Index j = 0; j < side; ++j)
-    add_scaled(&matrix(0, j), scale * std::conj(right[j]), left, side);
+  add_outer(matrix.data(), matrix.rows(), scale, left, right);
+}
+
+// The real and imaginary parts of its entries, as one real vector.
+inline Eigen::Map<Vector> parts_of(ComplexMatrix& matrix) {
+  return {reinterpret_cast<double*>(matrix.data()), 2 * matrix.size()};
+}
+
+inline Eigen::Map<const Vector> parts_of(const ComplexMatrix& matrix) {
+  return {reinterpret_cast<const double*>(matrix.data()), 2 * matrix.size()};
 }
 
 // matrix += scale·other.
 inline void add_matrix(ComplexMatrix& matrix, double scale, const ComplexMatrix& other) {
-  using Parts = Eigen::Map<Vector>;
-  using ConstParts = Eigen::Map<const Vector>;
-  Parts(reinterpret_cast<double*>(matrix.data()), 2 * matrix.size()) +=
-      scale * ConstParts(reinterpret_cast<const double*>(other.data()), 2 * other.size());
+  parts_of(matrix) += scale * parts_of(other);
+}
+
+// matrix = a·first + b·second.
+inline void set_sum(ComplexMatrix& matrix, double a, const ComplexMatrix& first, double b,
+                    const ComplexMatrix& second) {
+  matrix.resize(first.rows(), first.cols());
+  parts_of(matrix) = a * parts_of(first) + b * parts_of(second);
 }
 
 // result = scale·matrix·vector.
@@ -107,44 +117,5 @@ inline void solve_upper(const ComplexMatrix& factor, Complex* vector) {
     vector[j] = pivot > 0 ? rest / pivot : 0;
   }
 }
-
-// The eigenvalues of a Hermitian matrix, ascending, and its eigenvectors.
-class Spectrum {
- public:
-  Vector values;
-  ComplexMatrix vectors;
-
-  void compute(const ComplexMatrix& matrix) {
-    const Index side = matrix.rows();
-    values.resize(side);
-    vectors.resize(side, side);
-    if (side == 1) {
-      values[0] = matrix(0, 0).real();
-      vectors(0, 0) = 1;
-    } else if (side == 2) {
-      compute_two(matrix(0, 0).real(), matrix(1, 1).real(), matrix(1, 0));
-    } else if (side > 2) {
-      solver_.compute(matrix);
-      values = solver_.eigenvalues();
-      vectors = solver_.eigenvectors();
-    }
-  }
-
- private:
-  Eigen::SelfAdjointEigenSolver<ComplexMatrix> solver_;
-
-  // Of [[a, c*], [c, d]]: (a + d)/2 ∓ r, with r² = (a − d)²/4 + |c|².
-  void compute_two(double a, double d, Complex c) {
-    const double half = (a - d) / 2;
-    const double radius = std::sqrt(square(half) + power_of(c));
-    values << (a + d) / 2 - radius, (a + d) / 2 + radius;
-    Complex x = half >= 0 ? Complex(half + radius) : std::conj(c);
-    Complex y = half >= 0 ? c : Complex(radius - half);
-    const double length = std::sqrt(power_of(x) + power_of(y));
-    x = length > 0 ? x / length : 1;
-    y = length > 0 ? y / length : 0;
-    vectors << -std::conj(y), x, std::conj(x), y;
-  }
-};
 
 }  // namespace OCR_NAMESPACE

@@ -5,6 +5,7 @@
 // receivers with round spreads who hear the same streams share that eigenproblem.
 #pragma once
 
+#include "spectrum.hpp"
 #include "uncertainty.hpp"
 
 namespace OCR_NAMESPACE {

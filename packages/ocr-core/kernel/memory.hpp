@@ -10,6 +10,7 @@
 #pragma once
 
 #include "frame.hpp"
+#include "tall.hpp"
 
 namespace OCR_NAMESPACE {
 
@@ -22,7 +23,6 @@ class Memory {
         changes_(size, kLength),
         inverse_(Matrix::Zero(kLength, kLength)),
         curvatures_(kLength),
-        first_(kLength),
         second_(kLength) {}
 
   Index used() const { return std::min(stored_, kLength); }
@@ -35,7 +35,7 @@ class Memory {
     changes_.col(slot) = change;
     curvatures_[slot] = curvature;
     inverse_.row(slot).setZero();
-    coefficients(change.data(), second_.data());
+    coefficients(columns(changes_, changes_.rows(), slot, 1), columns(second_, used()));
     second_[slot] = -1;
     inverse_.col(slot).head(used()) = second_.head(used()) / -curvature;
   }
@@ -48,48 +48,36 @@ class Memory {
     }
   }
 
-  // α = R⁻¹Sᵀg.
-  void coefficients(const double* gradient, double* alpha) {
-    project(steps_, steps_.rows(), gradient, first_.data());
-    std::fill_n(alpha, used(), 0);
-    add_columns(inverse_, used(), 1, first_.data(), alpha);
+  // α = R⁻¹Sᵀg, for each of the gradients.
+  void coefficients(const Columns& gradients, const Columns& alphas) {
+    if (first_.cols() < gradients.count) first_.resize(kLength, gradients.count);
+    const Columns projected = columns(first_, used(), 0, gradients.count);
+    project(in_use(steps_), gradients, projected);
+    for (Index n = 0; n < alphas.count; ++n) std::fill_n(alphas[n], used(), 0);
+    add_columns(columns(inverse_, used(), 0, used()), 1, projected, alphas);
   }
 
-  // g becomes q = g − Yα.
-  void reduce(const double* alpha, double* gradient) const {
-    add_columns(changes_, changes_.rows(), -1, alpha, gradient);
+  // Each g becomes q = g − Yα.
+  void reduce(const Columns& alphas, const Columns& gradients) {
+    add_columns(in_use(changes_), -1, alphas, gradients);
   }
 
   // r becomes H⁻¹g.
   void finish(const Vector& alpha, Vector& solved) {
-    project(changes_, changes_.rows(), solved.data(), first_.data());
-    first_.head(used()) = curvatures().cwiseProduct(alpha) - first_.head(used());
-    project(inverse_, used(), first_.data(), second_.data());
-    add_columns(steps_, steps_.rows(), 1, second_.data(), solved.data());
+    const Columns first = columns(first_, used(), 0, 1);
+    const Columns whole = columns(solved, solved.size());
+    project(in_use(changes_), whole, first);
+    for (Index k = 0; k < used(); ++k) first_(k, 0) = curvatures_[k] * alpha[k] - first_(k, 0);
+    project(columns(inverse_, used(), 0, used()), first, columns(second_, used()));
+    add_columns(in_use(steps_), 1, columns(second_, used()), whole);
   }
 
  private:
-  using Column = Eigen::Map<Vector>;
-  using ConstColumn = Eigen::Map<const Vector>;
-
-  Matrix steps_, changes_, inverse_;
-  Vector curvatures_, first_, second_;
+  Matrix steps_, changes_, inverse_, first_ = Matrix(kLength, 1);
+  Vector curvatures_, second_;
   Index stored_ = 0;
 
-  // result = Aᵀ·vector, where A is the first `rows` of the columns of `matrix` that are in use.
-  void project(const Matrix& matrix, Index rows, const double* vector, double* result) const {
-    if (used() == 0) return;
-    Column(result, used()).noalias() =
-        matrix.topLeftCorner(rows, used()).transpose() * ConstColumn(vector, rows);
-  }
-
-  // sum += scale·A·weights.
-  void add_columns(const Matrix& matrix, Index rows, double scale, const double* weights,
-                   double* sum) const {
-    if (used() == 0) return;
-    Column(sum, rows).noalias() +=
-        scale * (matrix.topLeftCorner(rows, used()) * ConstColumn(weights, used()));
-  }
+  Columns in_use(Matrix& matrix) const { return columns(matrix, matrix.rows(), 0, used()); }
 };
 
 }  // namespace OCR_NAMESPACE

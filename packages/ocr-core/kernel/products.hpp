@@ -120,6 +120,33 @@ inline void add_scaled(Complex* sum, Complex scale, const Complex* vector, Index
   for (; i < size; ++i) sum[i] += scale * vector[i];
 }
 
+// matrix += scale·left·rightᴴ, for a square matrix that is stored by columns.
+inline void add_outer(Complex* matrix, Index side, Complex scale, const Complex* left,
+                      const Complex* right) {
+  Index i = 0;
+#ifdef __AVX2__
+  // With z = scale·left, z·(a + jb)* = a·z + b·(−jz). Four rows stay in registers.
+  const auto scaled = [&](Complex factor, Index row) {
+    packed::Sum two(_mm256_setzero_pd());
+    two.add(factor, packed::load(left + row));
+    return two.total();
+  };
+  const Complex turned(scale.imag(), -scale.real());
+  for (; i + 4 <= side; i += 4) {
+    const __m256d p = scaled(scale, i), q = scaled(turned, i);
+    const __m256d r = scaled(scale, i + 2), s = scaled(turned, i + 2);
+    for (Index j = 0; j < side; ++j) {
+      const __m256d a = _mm256_set1_pd(right[j].real()), b = _mm256_set1_pd(right[j].imag());
+      Complex* to = matrix + j * side + i;
+      packed::store(to, _mm256_fmadd_pd(b, q, _mm256_fmadd_pd(a, p, packed::load(to))));
+      packed::store(to + 2, _mm256_fmadd_pd(b, s, _mm256_fmadd_pd(a, r, packed::load(to + 2))));
+    }
+  }
+#endif
+  for (Index j = 0; j < side && i < side; ++j)
+    add_scaled(matrix + j * side + i, scale * std::conj(right[j]), left + i, side - i);
+}
+
 // sum += matrix·weights, for a matrix that is stored by columns.
 inline void add_product(Complex* sum, const Complex* matrix, Index rows, Index columns,
                         const Complex* weights) {

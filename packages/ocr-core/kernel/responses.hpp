@@ -171,20 +171,16 @@ class Responder {
   void through_signals(const Link& link, const Slopes& slopes, Response& response) {
     const Complex* beam = forms_[link.form].columns().data();
     const double by_form = link.side * slopes.by_level;
-    response.by_noise.setZero(model_.antennas, model_.antennas);
-    if (!link.is_rate()) {
-      add_matrix(response.by_noise, slopes.by_signal, response.moment);
-      add_matrix(response.by_noise, by_form, level_.by_form);
-      return;
-    }
+    if (!link.is_rate())
+      return set_sum(response.by_noise, slopes.by_signal, response.moment, by_form, level_.by_form);
     response.by_beam.resize(model_.antennas);
     multiply(response.by_beam.data(), 2 * by_form, level_.by_form, beam);
     if (slopes.by_signal != 0) {
       multiply(image_.data(), 2 * slopes.by_signal, response.moment, beam);
       response.by_beam += image_;
     }
-    add_matrix(response.by_noise, slopes.by_masking, response.moment);
-    add_matrix(response.by_noise, -slopes.sinr * by_form, level_.by_form);
+    set_sum(response.by_noise, slopes.by_masking, response.moment, -slopes.sinr * by_form,
+            level_.by_form);
   }
 
   // To μ and C, and on to φ. The gradient in the moment is by_signal·W + by_masking·N.

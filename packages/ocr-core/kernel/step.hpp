@@ -76,18 +76,22 @@ class Stepper {
   // gᵀH⁻¹g′ = qᵀH₀⁻¹q′ + αᵀDα′, for the members of the working set from `first` on.
   void extend_gram(const Evaluation& at, Index first) {
     const Index used = memory.used();
-    for (Index i = first; i < size(); ++i) {
-      remainders_.col(i) = at.gradients.col(working_[i]);
-      memory.coefficients(&remainders_(0, i), &alphas_(0, i));
+    const Index length = remainders_.rows();
+    const Columns added = columns(remainders_, length, first, size() - first);
+    const Columns alphas = columns(alphas_, used, first, size() - first);
+    for (Index i = first; i < size(); ++i) remainders_.col(i) = at.gradients.col(working_[i]);
+    memory.coefficients(added, alphas);
+    memory.reduce(alphas, added);
+    hessian_.half_solve(added.data, length, added.count);
+    for (Index pair = first; pair < size(); pair += 2) {
+      const Index count = std::min<Index>(2, size() - pair);
+      project(columns(remainders_, length, 0, pair + count), columns(remainders_, length, pair, count),
+              columns(gram_, pair + count, pair, count));
     }
-    for (Index i = first; i < size(); ++i) memory.reduce(&alphas_(0, i), &remainders_(0, i));
-    hessian_.half_solve(&remainders_(0, first), remainders_.rows(), size() - first);
     for (Index i = first; i < size(); ++i) {
       alpha_ = memory.curvatures().cwiseProduct(alphas_.col(i).head(used));
-      for (Index j = 0; j <= i; ++j) {
-        gram_(i, j) = gram_(j, i) =
-            remainders_.col(i).dot(remainders_.col(j)) + alpha_.dot(alphas_.col(j).head(used));
-      }
+      for (Index j = 0; j <= i; ++j)
+        gram_(i, j) = gram_(j, i) += alpha_.dot(alphas_.col(j).head(used));
     }
   }
 
