@@ -318,6 +318,7 @@ class Kernel {
 
     const size_t count = points.shape(0);
     auto ends = zeros<double>({count, points.shape(1)});
+    auto last = zeros<double>({count, points.shape(1)});
     auto multipliers = zeros<double>({count, static_cast<size_t>(model_.functions())});
     auto costs = zeros<double>({count});
     auto predicted = zeros<double>({count});
@@ -326,6 +327,7 @@ class Kernel {
     for (Index s = 0; s < length(points); ++s) {
       const Search& search = *searches[s];
       std::copy_n(search.best_point.data(), length(points, 1), ends.data() + s * length(points, 1));
+      std::copy_n(search.point().data(), length(points, 1), last.data() + s * length(points, 1));
       std::copy_n(search.multipliers.data(), model_.functions(),
                   multipliers.data() + s * model_.functions());
       costs.data()[s] = search.best_cost;
@@ -333,7 +335,7 @@ class Kernel {
       converged.data()[s] = search.converged;
       dropped.data()[s] = search.dropped;
     }
-    return std::make_tuple(ends, costs, multipliers, converged, dropped, predicted);
+    return std::make_tuple(ends, costs, multipliers, converged, dropped, predicted, last);
   }
 
  private:

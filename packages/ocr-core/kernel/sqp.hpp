@@ -30,6 +30,8 @@ class Search {
         point_(std::move(point)),
         free_(std::move(free)) {}
 
+  const Vector& point() const { return point_; }
+
   // Move if this is not the first iteration, and then propose the next step.
   void iterate(bool first) {
     if (first) {

@@ -11,10 +11,12 @@ import numpy as np
 from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array
 from ocr_core.search.landscape import Landscape
-from ocr_core.search.sqp import minimise
+from ocr_core.search.sqp import Found, minimise
 
 # A negative slope of the Lagrangian in Z smaller than this, per unit of total power, is ignored.
 _SLOPE_TOLERANCE = 0.01
+# A start that stalled is worth restoring if it was heading for this much less than the best cost.
+_PROMISE, _RESTORING_ITERATIONS = 2e-3, 100
 
 
 class Descent(NamedTuple):
@@ -61,7 +63,7 @@ def descend(
     Lagrangian's gradient in Z is positive semidefinite. Its gradient in W needs no test: that is
     positive definite but for Bob's rank-one term, and stationarity puts w in its null space.
     """
-    found = minimise(landscape, points, rival=rival, report=report)
+    found = _minimise_and_restore(landscape, points, rival, report)
     least = min(found.cost.tolist())
     agreement = sum(abs(cost - least) < 0.05 for cost in found.predicted.tolist()) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
@@ -87,5 +89,28 @@ def descend(
         extra *= 0.1 * np.sqrt(power)[:, None, None]
         vectors = np.concatenate([landscape.vectors(points), extra], axis=1)
         points = landscape.pack(points[:, landscape.angles], vectors)
-        found = minimise(landscape, points, rival=rival, report=report)
+        found = _minimise_and_restore(landscape, points, rival, report)
     return result
+
+
+def _minimise_and_restore(
+    landscape: Landscape, points: Array, rival: float, report: Callable[[float], None]
+) -> Found:
+    """Steps along a sharp ridge are so short that a start can run out of them just outside the
+    constraints, far below any feasible point that it met. With its surface held, it gets inside."""
+    found = minimise(landscape, points, rival=rival, report=report)
+    ended = found.converged | found.dropped
+    if all(ended.tolist()) or not (landscape.is_smooth and landscape.system.elements):
+        return found
+    top = np.where(ended | np.isnan(found.predicted), np.inf, found.predicted).argmin()
+    least = min(found.cost.min(), rival)
+    if ended[top] or not found.predicted[top] < least - _PROMISE:
+        return found
+    held = minimise(
+        landscape, found.last[[top]], free=0.0, iterations=_RESTORING_ITERATIONS, rival=None
+    )
+    if held.cost[0] < least:
+        report(held.cost[0])
+        found.points[top], found.cost[top] = held.points[0], held.cost[0]
+        found.multipliers[top] = held.multipliers[0]
+    return found

@@ -253,9 +253,11 @@ class Landscape:
         """`points`, and then `designs` as further starts."""
         if not designs:
             return points
-        parts = [points, self.points_of(designs)]
-        width = max(part.shape[1] for part in parts)
-        return np.vstack([np.pad(part, ((0, 0), (0, width - part.shape[1]))) for part in parts])
+        more = self.points_of(designs)
+        joined = np.zeros((len(points) + len(designs), max(points.shape[1], more.shape[1])))
+        joined[: len(points), : points.shape[1]] = points
+        joined[len(points) :, : more.shape[1]] = more
+        return joined
 
     @np.errstate(all="ignore")
     def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:

@@ -46,6 +46,7 @@ class Found(NamedTuple):
         converged: whether the first-order conditions held at the end, (S,).
         dropped: whether it was given up as no better than a rival, (S,).
         predicted: the cost that it was heading for when it ended, (S,).
+        last: its last point, feasible or not, (S, n).
     """
 
     points: Array
@@ -54,6 +55,7 @@ class Found(NamedTuple):
     converged: Array
     dropped: Array
     predicted: Array
+    last: Array
 
 
 @dataclass
@@ -109,6 +111,7 @@ def minimise(
         flags[0],
         flags[1],
         np.empty(count),
+        points.copy(),
     )
     batch = _Batch(
         index=np.arange(count),
@@ -150,6 +153,7 @@ def minimise(
             found.multipliers[ended] = batch.multipliers[~going]
             found.converged[ended], found.dropped[ended] = converged[~going], dropped[~going]
             found.predicted[ended] = (objective + step.restoration)[~going]
+            found.last[ended] = batch.points[~going]
             lost = ~going & (found.cost[batch.index] == np.inf)
             found.points[batch.index[lost]] = batch.points[lost]
             if not going.any():
