@@ -85,8 +85,8 @@ class Stepper {
     hessian_.half_solve(added.data, length, added.count);
     for (Index pair = first; pair < size(); pair += 2) {
       const Index count = std::min<Index>(2, size() - pair);
-      project(columns(remainders_, length, 0, pair + count), columns(remainders_, length, pair, count),
-              columns(gram_, pair + count, pair, count));
+      project(columns(remainders_, length, 0, pair + count),
+              columns(remainders_, length, pair, count), columns(gram_, pair + count, pair, count));
     }
     for (Index i = first; i < size(); ++i) {
       alpha_ = memory.curvatures().cwiseProduct(alphas_.col(i).head(used));

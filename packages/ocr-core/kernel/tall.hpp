@@ -44,8 +44,7 @@ class Dots {
 };
 
 template <bool Pair>
-void project(const Columns& matrix, const double* x, const double* y, double* of_x,
-             double* of_y) {
+void project(const Columns& matrix, const double* x, const double* y, double* of_x, double* of_y) {
   for (Index j = 0; j < matrix.count; j += 4) {
     const double *a = matrix[j], *b = matrix[j + 1], *c = matrix[j + 2], *d = matrix[j + 3];
     Dots with_x, with_y;
@@ -68,8 +67,8 @@ void project(const Columns& matrix, const double* x, const double* y, double* of
 }
 
 template <bool Pair>
-void add(const Columns& matrix, double scale, const double* of_x, const double* of_y,
-         double* x, double* y) {
+void add(const Columns& matrix, double scale, const double* of_x, const double* of_y, double* x,
+         double* y) {
   for (Index j = 0; j < matrix.count; j += 4) {
     const double *a = matrix[j], *b = matrix[j + 1], *c = matrix[j + 2], *d = matrix[j + 3];
     const auto at = [&](const double* of, Index k) { return k < matrix.count ? scale * of[k] : 0; };
@@ -91,8 +90,7 @@ void add(const Columns& matrix, double scale, const double* of_x, const double* 
 }  // namespace tall
 
 // results = matrixᵀ·vectors.
-inline void project(const Columns& matrix, const Columns& vectors,
-                    const Columns& results) {
+inline void project(const Columns& matrix, const Columns& vectors, const Columns& results) {
   for (Index n = 0; n < vectors.count; n += 2) {
     const auto pass = n + 1 < vectors.count ? tall::project<true> : tall::project<false>;
     pass(matrix, vectors[n], vectors[n + 1], results[n], results[n + 1]);
