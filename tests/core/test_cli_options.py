@@ -28,6 +28,7 @@ def test_the_help_leads_with_the_papers_problem_and_offers_every_requirement(ocr
         (f"--streams noma --bob-rate 1 --eve-rate .5 {TWO}", ["Bob 2        stream 1: rate"]),
         ("--bob-antennas 2 --layers 2", ["Layers", "Bob 1        rate 3.0000"]),
         ("--min-received-dbm -inf,-70 --trusted false,true", ["(floor -70)"]),
+        ("--max-received-dbm -70 --constraint worst-case", ["-70), and keeps that for every"]),
         ("--power-dbm 30 --antenna-power-dbm 25", ["25.000 dBm (limit 25), the nearest"]),
         ("--power-dbm 40 --objective efficiency --circuit-power-dbm 27", ["bit/s/Hz per W"]),
     ],
@@ -76,3 +77,11 @@ def test_all_draws_hold_what_each_does(ocr, ocr_validate, tmp_path, words, endin
     assert variable(many, "objective").flat[1] == pytest.approx(second["objective"])
     assert load_design(many, draw=2).phases == pytest.approx(load_design(one).phases)
     assert ocr_validate("check", many, *asked, *every, "--samples", 2000).status == 0
+
+
+@pytest.mark.parametrize("surface", ["active --surface-power-dbm 0", "star", "beyond-diagonal"])
+def test_with_no_surface_the_summary_describes_none(ocr, surface):
+    shown = ocr("design", *SMALL, "--method", "no-irs", "--surface", *surface.split()).out
+    assert [line.split() for line in shown.splitlines() if line.startswith("  Surface")] == [
+        ["Surface", "left", "out"]
+    ]

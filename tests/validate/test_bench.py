@@ -1,6 +1,8 @@
 import json
+import sys
 
 import pandas as pd
+import pytest
 
 from ocr_validate.bench.results import targets
 
@@ -17,6 +19,18 @@ def test_the_bench_command_reports_power_beside_time(ocr_validate, tmp_path):
     )
     assert rows["reduced on mosek"]["power_dbm"] or "skipped: no licence" in run.out
     assert (tmp_path / "bench.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_workload_is_timed_beside_another_python_and_a_kind_beside_slsqp(ocr_validate, tmp_path):
+    only = "(workloads and worst) or (kinds and antenna)"
+    run = ocr_validate("bench", "--only", only, "--against", sys.executable, "--out", tmp_path)
+    report = json.loads((tmp_path / "bench.json").read_text())
+    figures = {row["way"]: row["figure"] for row in report["measurements"]}
+    assert figures["ours"] == figures["other release"]
+    assert figures["SLSQP"] == pytest.approx(figures["NumPy"], abs=0.05)
+    assert "the other release's time over ours, worst-case" in run.out
+    refused = ocr_validate("bench", "--against", tmp_path / "python", "--out", tmp_path)
+    assert (refused.status, "has ocr-core installed" in refused.err) == (2, True)
 
 
 def test_a_missed_target_shows():

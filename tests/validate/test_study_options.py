@@ -43,7 +43,9 @@ def test_exported_problems_are_whole_and_their_designs_score_as_ours(ocr_validat
     )
     sweep = '[sweep]\nparameter = "surface"\nvalues = ["star", "beyond-diagonal"]'
     path = study(
-        f"{settings}\nmin_received_dbm = [-inf, -80]", sweep, 'methods = ["joint", "own/"]'
+        f"{settings}\nmin_received_dbm = [-inf, -80]\nconstraint = 'bti'",
+        sweep,
+        'methods = ["joint", "own/"]',
     )
     assert ocr_validate("study", path, "--export", "--out", tmp_path).status == 0
     (tmp_path / "own").mkdir()
@@ -51,6 +53,7 @@ def test_exported_problems_are_whole_and_their_designs_score_as_ours(ocr_validat
         given = loadmat(file, squeeze_me=True)
         assert given["sides"].tolist() == [1, 1, 0, 0]
         assert given["min_received_dbm"].tolist() == [-np.inf, -80]
+        assert json.loads(given["settings"])["constraint"] == "bti"
         problem = problem_of(load_channels(file), json.loads(given["settings"]))
         w, noise, phi = vars(design(problem).transmission).values()
         savemat(tmp_path / "own" / file.name, {"W": w.T @ w.conj(), "Z": noise, "Theta": phi.T})

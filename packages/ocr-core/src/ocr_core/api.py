@@ -245,9 +245,11 @@ def _run_and_check(
     Where rounding alone fails it, the method runs again with every link tightened by that much.
     What is checked is φ as the user gets it, which is the one `held` if there is one.
     """
-    asked, margin, rewind = system, 0.0, task.bookmark()
+    asked, margin, rewind, searching = system, 0.0, task.bookmark(), task
+    if task.rule.safer is not None and system.known_links.all():  # With no errors they agree.
+        searching = replace(task, rule=task.rule.safer)
     for _ in range(3):
-        outcome = run(asked, task)
+        outcome = run(asked, searching)
         if outcome.best is None or not math.isfinite(outcome.best.power):
             break
         surface = system.surface

@@ -1,6 +1,6 @@
 """All that ocr-validate takes from this package beyond its public names. It is not public either.
 
-None of it judges a design: `PaperSteps` is only ever the thing that is tested or timed.
+None of it judges a design: `PaperSteps` and `PlainFunctions` are only ever tested or timed.
 """
 
 from ocr_core.api import require_valid
@@ -17,6 +17,7 @@ from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile, stored_settings
 from ocr_core.io.storage import read_text, reading, replacing
 from ocr_core.methods.ao.terms import PaperSteps
+from ocr_core.methods.plain import PlainFunctions
 from ocr_core.model.requirements import REQUIREMENTS, flag_of
 from ocr_core.model.scenario import listener_links
 from ocr_core.model.settings import problem_of, requirements_of
@@ -55,7 +56,8 @@ __all__ = [  # noqa: RUF022
     "replacing",
     "save_problem",
     "stored_settings",
-    # Types, and the paper's steps
+    # Types, and what the baselines are built from
     "Array",
     "PaperSteps",
+    "PlainFunctions",
 ]

@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
     group.add_argument("--json", action="store_true", help="print one JSON object, not the summary")
     add_further_requirements(parser)
-    group = parser.add_argument_group("how to search?")
+    group = parser.add_argument_group("how to search")
     for name, choices in CHOICES.items():
         group.add_argument(
             f"--{name}", choices=choices, default=getattr(Options, name), help="default %(default)s"

@@ -11,13 +11,13 @@ from ocr_core.model.surfaces.registry import SURFACES
 
 _OF_THE_PAPER = "bob_rate eve_rate outage noise_dbm cascaded_error direct_error error_correlation"
 _QUESTIONS = {
-    "the most secrecy for a given power?": "power_dbm objective weights circuit_power_dbm",
-    "which surface?": "surface phase_bits min_amplitude phase_noise surface_power_dbm max_gain_db "
-    "surface_noise_dbm sides group_size",
-    "several Bobs, or receivers with several antennas?": "streams bob_groups layers eve_groups",
-    "is Bob's channel uncertain, or Eve's unknown?": "bob_cascaded_error bob_direct_error "
+    "how much secrecy a given power buys": "power_dbm objective weights circuit_power_dbm",
+    "which surface there is": "surface phase_bits min_amplitude phase_noise surface_power_dbm "
+    "max_gain_db surface_noise_dbm sides group_size",
+    "who hears what, and with how many antennas": "streams bob_groups layers eve_groups",
+    "what else is uncertain or unknown": "bob_cascaded_error bob_direct_error "
     "bob_error_correlation bob_outage eve_samples confidence",
-    "other limits on the power?": "antenna_power_dbm min_received_dbm max_received_dbm trusted",
+    "what else limits the power": "antenna_power_dbm min_received_dbm max_received_dbm trusted",
 }
 
 

@@ -14,6 +14,7 @@ from ocr_core.model.objective import Efficiency
 from ocr_core.model.problem import Problem
 from ocr_core.model.surfaces.active import ActiveSurface
 from ocr_core.model.surfaces.beyond_diagonal import BeyondDiagonalSurface
+from ocr_core.model.surfaces.passive import PassiveSurface
 from ocr_core.model.surfaces.star import StarSurface
 from ocr_core.numerics import squared_norm
 from ocr_core.result import LinkResult, Result, Step
@@ -45,7 +46,7 @@ def as_text(problem: Problem, result: Result) -> str:
     if capped > 1 and not (rule.bounded or rule.sampled):
         bound = "at most " * problem.hears_every_stream
         lines.append(f"  Any Eve      true outage {bound}{result.secrecy_outage:.3g}")
-    lines += _limit_lines(result)
+    lines += _limit_lines(result, rule.bounded)
     if result.fitting_samples:
         lines.append(
             f"  Confidence   {100 * problem.confidence:g}% for all those bounds together; "
@@ -80,10 +81,11 @@ def _setting(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
     """The surface and the Bobs' arrays, where they are not the paper's."""
     assert result.transmission is not None
     surface, sent = problem.surface, result.transmission
-    if isinstance(surface, ActiveSurface):
-        gain = np.abs(sent.phases).max()
-        largest = f"gains up to {20 * math.log10(gain):.1f} dB" if gain else "switched off"
-        yield "Surface", f"active, {largest} (limit {surface.max_gain_db:g})"
+    if not sent.phases.any():
+        yield from [("Surface", "left out")] * (not isinstance(surface, PassiveSurface))
+    elif isinstance(surface, ActiveSurface):
+        gain = 20 * math.log10(np.abs(sent.phases).max())
+        yield "Surface", f"active, gains up to {gain:.1f} dB (limit {surface.max_gain_db:g})"
     elif isinstance(surface, StarSurface):
         share = np.mean(np.abs(sent.phases[1]) ** 2)
         yield (
@@ -102,7 +104,7 @@ def _setting(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
         yield "Layers", f"{'; '.join(shares)} of the power"
 
 
-def _limit_lines(result: Result) -> list[str]:
+def _limit_lines(result: Result, bounded: bool) -> list[str]:
     """Of the antennas, only the one that is nearest its limit."""
     antennas = [limit for limit in result.limits if limit.name.startswith("Antenna")]
     nearest = max(antennas, key=lambda limit: limit.power_dbm - limit.limit_dbm, default=None)
@@ -111,13 +113,14 @@ def _limit_lines(result: Result) -> list[str]:
         figures = f"{limit.power_dbm:.3f} dBm (limit {limit.limit_dbm:g})"
         if limit.name.startswith("Eve"):
             eve, _, kind = limit.name.rpartition(" ")
+            kept = "and keeps that for every error" if bounded else _outage(limit.outage)
             lines.append(
                 f"  {eve:<12} receives {limit.power_dbm:.3f} dBm as estimated "
-                f"({kind} {limit.limit_dbm:g}), {_outage(limit.outage)}"
+                f"({kind} {limit.limit_dbm:g}), {kept}"
             )
         elif limit is nearest:
             lines.append(f"  {limit.name:<12} {figures}, the nearest of any to its limit")
-        elif limit not in antennas:
+        elif limit not in antennas and limit.power_dbm > -math.inf:
             lines.append(f"  {'Surface':<12} puts out {figures}")
     return lines
 

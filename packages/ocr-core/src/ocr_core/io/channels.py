@@ -119,7 +119,7 @@ def save_channels(
     write_channels(path, stored_arrays(channels, links), channels, settings or {})
 
 
-def save_problem(path: FilePath, problem: Problem) -> None:
+def save_problem(path: FilePath, problem: Problem, constraint: str | None = None) -> None:
     """The cascades, any links, and a variable for each numeric requirement that applies."""
     channels, requirements = problem.channels, requirements_of(problem)
     values = {name: requirements[name] for name in (*NUMBERS, *OF_PARTS, *_WHOLE_NUMBERS)}
@@ -130,7 +130,7 @@ def save_problem(path: FilePath, problem: Problem) -> None:
     arrays |= {name: np.array(value, float) for name, value in values.items() if value is not None}
     if isinstance(problem.surface, StarSurface):
         arrays["sides"] = (problem.sides == "t").astype(int)
-    write_channels(path, arrays, problem, requirements)
+    write_channels(path, arrays, problem, requirements | {"constraint": constraint})
 
 
 def stored_arrays(channels: Channels, links: bool = False) -> dict[str, Array]:

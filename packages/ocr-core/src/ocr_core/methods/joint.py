@@ -28,6 +28,8 @@ def joint(system: System, task: Task) -> Outcome:
         if loose is not None and _keeps_limits(system, task, loose):
             return Outcome(loose)
         rewind()
+        if loose is None and task.phases is None:  # Limits only make it harder.
+            return Outcome(outdo_baselines(system, task, rewind, None))
     if task.phases is not None:
         return Outcome(at_phases(system, task, task.phases))
     if system.surface.bits is None:

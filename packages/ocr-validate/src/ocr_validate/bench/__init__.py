@@ -1,1 +1,1 @@
-"""Benchmarks: `suite` measures under pytest-benchmark, and `results` reports."""
+"""Benchmarks: `suite` and `comparisons` measure under pytest-benchmark, and `results` reports."""

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,11 +14,21 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
 from ocr_core.toolkit import CHOICES
+from ocr_validate.bench.workloads import WORKLOADS
 from ocr_validate.report import style
 
-_COLUMNS = "group case size draw seconds peak_mb samples power_dbm residual active note"
+_COLUMNS = "group case way size draw seconds peak_mb samples power_dbm figure residual active note"
 _MEASURES = {"seconds": "Design time (s)", "peak_mb": "Peak memory (MB)"}
 _AXES = {"elements": "Surface elements M", "antennas": "Antennas Nt", "eves": "Eves K"}
+_COMPARED = ("seconds", "figure", "peak_mb")
+_IN_KERNEL = (
+    *("bounded", "active", "STAR", "coupled STAR", "NOMA"),
+    *("received powers", "antenna limits, budget"),
+)
+_SURFACE_GOALS = (
+    *((f"M={size}", way, 5) for size in (16, 256) for way in ("active", "STAR")),
+    ("M=256", "fully connected", 20),
+)
 
 
 class Target(NamedTuple):
@@ -29,7 +41,11 @@ class Target(NamedTuple):
 
 
 def tabulate(benchmarks: list[dict[str, Any]], usable_solvers: list[str]) -> pd.DataFrame:
-    rows = [{"seconds": entry["stats"]["median"], **entry["extra_info"]} for entry in benchmarks]
+    rows = [
+        {"seconds": entry["stats"]["median"], **row}
+        for entry in benchmarks
+        for row in entry["extra_info"].get("rows", [entry["extra_info"]])
+    ]
     if any(row["group"] == "sdp" for row in rows):
         rows += [
             {"group": "sdp", "case": f"{form} on {solver}", "note": "skipped: no licence"}
@@ -61,7 +77,38 @@ def targets(table: pd.DataFrame) -> list[Target]:
         found.append(
             Target(f"sampling rate over bare normals, M={size:g}", ratio, "≥ 0.5", ratio >= 0.5)
         )
+    found += _comparisons(table.reindex(columns=["group", "case", "way", *_COMPARED]))
     return [target for target in found if math.isfinite(target.ratio)]
+
+
+def _comparisons(table: pd.DataFrame) -> Iterator[Target]:
+    """A ratio is NaN where one of its two ways did not run."""
+
+    def of(group: str, case: str, way: str, measure: str = "seconds") -> float:
+        rows = table[(table.group == group) & (table.case == case) & (table.way == way)]
+        return float(rows[measure].mean())
+
+    def at_least(name: str, ratio: float, goal: float) -> Target:
+        return Target(name, ratio, f"≥ {goal:.3g}", ratio >= goal)
+
+    def at_most(name: str, ratio: float, goal: float) -> Target:
+        return Target(name, ratio, f"≤ {goal:g}", ratio <= goal)
+
+    for name, load in WORKLOADS.items():
+        ours, other = (partial(of, "workloads", name, way) for way in ("ours", "other release"))
+        yield at_least(
+            f"the other release's time over ours, {name}", other() / ours(), load.speed_up
+        )
+        dearer = ours("figure") - other("figure")
+        yield at_most(f"dB above the other release, {name}", dearer, load.dearer_db)
+    for kind in _IN_KERNEL:
+        ratio = of("kinds", kind, "NumPy") / of("kinds", kind, "compiled")
+        yield at_least(f"NumPy time over the kernel's, {kind}", ratio, 5)
+    for case, way, goal in _SURFACE_GOALS:
+        ratio = of("surfaces", case, way) / of("surfaces", case, "passive")
+        yield at_most(f"{way} time over passive, {case}", ratio, goal)
+    peak = of("surfaces", "M=256", "fully connected", "peak_mb")
+    yield at_most("peak MB, fully connected, M=256", peak, 1000)
 
 
 def speed_ups(table: pd.DataFrame) -> list[str]:
@@ -82,7 +129,9 @@ def as_text(table: pd.DataFrame) -> str:
     formats = {
         "size": "g",
         "draw": "g",
+        "way": "",
         "power_dbm": ".3f",
+        "figure": ".3f",
         "residual": ".0e",
         "active": "",
         "note": "",

@@ -1,9 +1,8 @@
-"""The measurements. `ocr-validate bench` runs this file under pytest, on one BLAS thread."""
+"""The paper's problem: solvers, methods, scaling and sampling."""
 
 from __future__ import annotations
 
 import math
-import tracemalloc
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,7 +11,7 @@ import pytest
 
 from ocr_core import Problem, Scenario, Transmission, assess, design
 from ocr_core.toolkit import CHOICES, PaperSteps
-from ocr_validate.checks.general import KINDS, GeneralCase
+from ocr_validate.bench.comparisons import peak_megabytes
 from ocr_validate.checks.relaxation import usable_solvers
 from ocr_validate.reference.full_size import solve_full_size
 from ocr_validate.reference.plain_cvxpy import algorithm_one
@@ -28,6 +27,7 @@ SCALING = [
     *(("eves", size, eta) for eta in (0.0, 0.9) for size in (1, 4, 12, 32)),
 ]
 _FULL_SIZE_SECONDS = 30
+_LONG = pytest.mark.long
 
 
 def _timed(benchmark: Any, work: Callable[[], Returned], rounds: int, **labels: Any) -> Returned:
@@ -51,7 +51,7 @@ def _judge(
 
 
 @pytest.mark.parametrize("solver", CHOICES["solver"])
-@pytest.mark.parametrize("form", ["reduced", "full-size"])
+@pytest.mark.parametrize("form", ["reduced", pytest.param("full-size", marks=_LONG)])
 def test_sdp(benchmark: Any, form: str, solver: str) -> None:
     if solver not in usable_solvers():
         pytest.skip("no licence")
@@ -71,7 +71,9 @@ def test_sdp(benchmark: Any, form: str, solver: str) -> None:
 
 
 @pytest.mark.parametrize("draw", DRAWS)
-@pytest.mark.parametrize("case", ["joint", "joint exact", "joint NumPy", "ao", "plain CVXPY"])
+@pytest.mark.parametrize(
+    "case", ["joint", "joint exact", "joint NumPy", "ao", pytest.param("plain CVXPY", marks=_LONG)]
+)
 def test_design(benchmark: Any, case: str, draw: int) -> None:
     problem = Problem(Scenario().draw(draw))
     rounds, work = {
@@ -83,39 +85,6 @@ def test_design(benchmark: Any, case: str, draw: int) -> None:
     }[case]
     sent = _timed(benchmark, work, rounds, group="design", case=case, draw=draw)
     _judge(benchmark, problem, sent, exact=case == "joint exact")
-
-
-@pytest.mark.parametrize("search", ["auto", "numpy"])
-@pytest.mark.parametrize(
-    ("kind", "rule"), [(kind, rule) for kind, row in KINDS.items() for rule in row[2]]
-)
-def test_kinds(benchmark: Any, kind: str, rule: str, search: str) -> None:
-    """The gate's problem of each kind, on each search that covers it."""
-    problem = GeneralCase(kind=kind, seed=0, samples=0).problem()
-    if search == "auto" and design(problem, constraint=rule).search == "numpy":
-        pytest.skip("the kernel does not cover it")
-    result = _timed(
-        benchmark,
-        lambda: design(problem, constraint=rule, search=search),
-        3,
-        group="kinds",
-        case=f"{kind}, {rule}",
-    )
-    benchmark.extra_info.update(power_dbm=result.power_dbm, note=result.search)
-
-
-@pytest.mark.parametrize("search", ["auto", "numpy"])
-def test_typical_design(benchmark: Any, search: str) -> None:
-    """The median over many draws, one round each, which the slow baseline cannot afford."""
-    problems = iter([Problem(Scenario().draw(draw)) for draw in range(101)])
-    result = _timed(
-        benchmark,
-        lambda: design(next(problems), search=search),
-        100,
-        group="typical",
-        case="joint, 100 draws",
-    )
-    benchmark.extra_info["note"] = result.search
 
 
 @pytest.mark.parametrize(("axis", "size", "correlation"), SCALING)
@@ -131,10 +100,7 @@ def test_scaling(benchmark: Any, axis: str, size: int, correlation: float) -> No
     case = "correlated" if correlation else "uncorrelated"
     result = _timed(benchmark, lambda: design(problem), 1, group=axis, case=case, size=size)
     _judge(benchmark, problem, result.transmission)
-    tracemalloc.start()  # It slows every allocation, and does not see the kernel's.
-    design(problem, search="numpy")
-    benchmark.extra_info["peak_mb"] = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
+    benchmark.extra_info["peak_mb"] = peak_megabytes(problem)
 
 
 @pytest.mark.parametrize("elements", [15, 256])

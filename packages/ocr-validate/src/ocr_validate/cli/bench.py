@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -17,11 +18,18 @@ from ocr_core.toolkit import to_json
 from ocr_validate.report.output import FORMAT_VERSION, make_folder, versions, write_text
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MEASURING = ("ocr_validate.bench.suite", "ocr_validate.bench.comparisons")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--only", default="", metavar="WORDS", help="a pytest -k filter, such as sampling"
+        "--full", action="store_true", help="with the CVXPY baselines, which take 20 minutes"
+    )
+    parser.add_argument(
+        "--only", default="", metavar="WORDS", help="a pytest -k filter on all, such as sampling"
+    )
+    parser.add_argument(
+        "--against", metavar="PYTHON", help="time the workloads in another release's Python too"
     )
     parser.add_argument(
         "--out", type=Path, default="reports/bench", metavar="FOLDER", help="default %(default)s"
@@ -34,19 +42,21 @@ def run(options: argparse.Namespace) -> int:
     # CVXPY and Matplotlib take seconds to import, which the other commands need not pay.
     import pytest
 
-    from ocr_validate.bench import results
+    from ocr_validate.bench import comparisons, results
     from ocr_validate.checks.relaxation import usable_solvers
 
+    against = {comparisons.AGAINST: _other_python(options.against) if options.against else ""}
     make_folder(options.out, ["bench.json", "bench.png"])
     # A caller's pytest settings must not reach the run: those of xdist turn the timing off.
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
     with tempfile.TemporaryDirectory() as scratch:
         raw = Path(scratch, "raw.json")
-        command = [sys.executable, "-m", "pytest", "--pyargs", "ocr_validate.bench.suite", "-q"]
+        command = [sys.executable, "-m", "pytest", "-q", "--pyargs", *_MEASURING]
+        command += ["-o", "markers=long", "-m", "" if options.full or options.only else "not long"]
         command += ["-k", options.only, f"--benchmark-json={raw}", "--benchmark-quiet"]
         command += ["-c", os.devnull, "--rootdir", scratch, "-p", "no:cacheprovider"]
         status = subprocess.run(
-            command, cwd=scratch, env=environment | _ONE_THREAD, check=False
+            command, cwd=scratch, env=environment | _ONE_THREAD | against, check=False
         ).returncode
         measured = json.loads(raw.read_text() or "{}") if raw.exists() else {}
     if status in (pytest.ExitCode.INTERRUPTED, -signal.SIGINT):
@@ -65,3 +75,12 @@ def run(options: argparse.Namespace) -> int:
     results.write_plot(table, options.out / "bench.png")
     print(f"{results.as_text(table)}\nSee {options.out}")
     return int(status != 0)
+
+
+def _other_python(given: str) -> str:
+    """Its absolute path, with links kept, since they are what makes it an environment's."""
+    found = shutil.which(given)
+    probe = [found or "", "-P", "-c", "import ocr_core"]
+    if not found or subprocess.run(probe, capture_output=True, check=False).returncode:
+        raise InputError(f"--against takes a Python that has ocr-core installed; got {given}")
+    return str(Path(found).absolute())

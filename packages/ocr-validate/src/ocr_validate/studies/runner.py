@@ -137,7 +137,8 @@ class Run:
         for stem, (point, draw) in jobs.items():
             job = self._job(point, draw)
             if not isinstance(job.channels, InputError):
-                save_problem(folder / f"{stem}.mat", job.problem())
+                constraint = point.settings.get("constraint")
+                save_problem(folder / f"{stem}.mat", job.problem(), constraint)
                 count += 1
         return count
 

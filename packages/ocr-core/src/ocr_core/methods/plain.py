@@ -1,0 +1,56 @@
+"""The search's functions as plain numbers, for a baseline that gives them to another optimiser."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+
+from ocr_core.model.normalise import system_of
+from ocr_core.model.problem import Problem
+from ocr_core.model.transmission import Transmission
+from ocr_core.numerics import Array
+from ocr_core.rules.registry import RULES
+from ocr_core.search.frame import Nulls
+from ocr_core.search.landscape import Landscape
+from ocr_core.search.responses import Gradients
+
+
+class PlainFunctions:
+    """Function 0 is minimised, and the others must be at most 0. A point is one real vector.
+
+    For a problem with no samples, whose surface has free variables: a beyond-diagonal one has not.
+    """
+
+    def __init__(self, problem: Problem, constraint: str) -> None:
+        rule = RULES[constraint]
+        self._system = system_of(problem, rule.bounded)
+        self._landscape = _Unframed(self._system, rule)
+
+    def starts(self, count: int, rng: np.random.Generator) -> Array:
+        """As `joint` makes them: half favour the Bobs, and the rest are random."""
+        angles = self._system.surface.random(rng, count)
+        angles[: count // 2] = self._landscape.favouring(angles[: count // 2], 8)[0]
+        return self._landscape.starts(angles, rng)
+
+    @np.errstate(all="ignore")
+    def at(self, point: Array) -> tuple[Array, Array, float]:
+        """The values, their Jacobian, and the cost, which is infinite at an infeasible point."""
+        here = self._landscape.evaluate(np.array(point[None]))
+        return here.values[0], here.jacobian[0], float(here.cost[0])
+
+    def transmission(self, point: Array) -> Transmission:
+        return self._system.to_transmission(self._landscape.transmission(point, 0.0))
+
+
+class _NoNulls(Nulls):
+    def stiffness(self, channels: Array, gradients: Gradients) -> None:
+        return None
+
+
+class _Unframed(Landscape):
+    """The vectors stay where they are when the phases move, as any other optimiser expects."""
+
+    @cached_property
+    def _nulls(self) -> Nulls:
+        return _NoNulls(self.system, self.links, self._powers)

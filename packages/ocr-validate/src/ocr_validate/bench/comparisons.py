@@ -1,0 +1,127 @@
+"""Ways to the same design, timed in turn on each draw, so that the machine's drift cancels."""
+
+from __future__ import annotations
+
+import math
+import os
+import sys
+import tracemalloc
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pytest
+
+from ocr_core import (
+    ActiveSurface,
+    BeyondDiagonalSurface,
+    PassiveSurface,
+    Problem,
+    Scenario,
+    StarSurface,
+    assess,
+    design,
+)
+from ocr_validate.bench.workloads import WORKLOADS, Timed, least_time, timed_design, worker
+from ocr_validate.checks.general import KINDS, GeneralCase
+from ocr_validate.reference.plain_slsqp import slsqp
+
+AGAINST = "OCR_BENCH_AGAINST"
+"""The environment variable that names another release's Python."""
+
+# The gate's kinds that are timed. Those in the first line have SLSQP for a baseline.
+_WITH_SLSQP = (
+    *("bounded", "active", "STAR", "coupled STAR", "NOMA", "received powers"),
+    *("antenna limits, budget", "fair budget", "efficient budget", "Bob's array"),
+)
+_OTHERS = (
+    *("interfering", "multicast", "uncertain Bob", "budget", "lossy", "phase grid"),
+    *("known array", "fully connected", "phase noise", "unknown Eve"),
+)
+_SURFACES: dict[str, Any] = {
+    "passive": PassiveSurface(),
+    "active": ActiveSurface(power_dbm=-10),
+    "STAR": StarSurface(),
+    "fully connected": BeyondDiagonalSurface(),
+}
+_DRAWS = 4
+
+
+def _side_by_side(
+    benchmark: Any, ways: Mapping[str, Callable[[int], Timed]], draws: int, **labels: Any
+) -> list[dict[str, Any]]:
+    """A row for each way. Its mean figure is over the draws that every way designed."""
+    timed = benchmark.pedantic(
+        lambda: np.array([[way(draw) for way in ways.values()] for draw in range(draws)]), rounds=1
+    )
+    seconds, figures = timed[..., 0], timed[..., 1]
+    shared, missed = figures[np.isfinite(figures).all(1)], np.isnan(figures).sum(0)
+    benchmark.extra_info["rows"] = [
+        labels
+        | {"way": way, "seconds": seconds[:, n].mean()}
+        | {"figure": shared[:, n].mean() if len(shared) else math.nan}
+        | {"note": f"no design on {missed[n]} of {draws}" if missed[n] else None}
+        for n, way in enumerate(ways)
+    ]
+    return benchmark.extra_info["rows"]
+
+
+@pytest.mark.parametrize("name", WORKLOADS)
+def test_workloads(benchmark: Any, name: str) -> None:
+    pythons = {"ours": sys.executable, "other release": os.environ.get(AGAINST)}
+    with ExitStack() as stack:
+        ways = {way: stack.enter_context(worker(one, name)) for way, one in pythons.items() if one}
+        _side_by_side(benchmark, ways, WORKLOADS[name].draws, group="workloads", case=name)
+
+
+@pytest.mark.parametrize("kind", [*_WITH_SLSQP, *_OTHERS])
+def test_kinds(benchmark: Any, kind: str) -> None:
+    """The gate's problem at M=16 under its first constraint, on each search that covers it."""
+    rule = KINDS[kind][2][0]
+    cases = [GeneralCase(kind=kind, seed=seed, samples=0, elements=16) for seed in range(_DRAWS)]
+    problems = [case.problem() for case in cases]
+
+    def ours(search: str, draw: int) -> Timed:
+        return timed_design(problems[draw], constraint=rule, search=search)
+
+    def baseline(draw: int) -> Timed:
+        problem = problems[draw]
+        seconds, sent = least_time(lambda: slsqp(problem, rule, seed=0))
+        if sent is None:
+            return Timed(seconds, math.nan)
+        got = assess(problem, sent, constraint=rule)
+        return Timed(seconds, got.power_dbm if problem.power_dbm is None else got.objective)
+
+    ways: dict[str, Callable[[int], Timed]] = {"NumPy": partial(ours, "numpy")}
+    if design(problems[0], constraint=rule, raise_on_failure=False).search == "compiled":
+        ways = {"compiled": partial(ours, "compiled")} | ways
+    if kind in _WITH_SLSQP:
+        ways["SLSQP"] = baseline
+    _side_by_side(benchmark, ways, _DRAWS, group="kinds", case=kind)
+
+
+@pytest.mark.parametrize("elements", [16, 256])
+def test_surfaces(benchmark: Any, elements: int) -> None:
+    """On the NumPy search, with one Eve in front of the surface and one behind it."""
+    scenario = Scenario(antennas=4, elements=elements, eve_positions=((2, 53, 0), (-2, 47, 0)))
+
+    def problem(name: str, draw: int) -> Problem:
+        return Problem(scenario.draw(draw), surface=_SURFACES[name])
+
+    def timed(name: str, draw: int) -> Timed:
+        return timed_design(problem(name, draw), search="numpy")
+
+    ways = {name: partial(timed, name) for name in _SURFACES}
+    for row in _side_by_side(benchmark, ways, _DRAWS, group="surfaces", case=f"M={elements}"):
+        row["peak_mb"] = peak_megabytes(problem(row["way"], 0))
+
+
+def peak_megabytes(problem: Problem) -> float:
+    """Of the NumPy search: tracing slows every allocation, and does not see the kernel's."""
+    tracemalloc.start()
+    design(problem, search="numpy")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
