@@ -165,6 +165,25 @@ def test_other_surfaces_rows_and_objectives_are_numpys(kind, rule):
     assert_same_steps(both, both[0].starts(angles, rng))
 
 
+@pytest.mark.parametrize("antennas", [1, 2, 3, 4, 9, 24])
+def test_the_slopes_in_the_noise_are_numpys(antennas):
+    """Beyond the receivers' span their eigenvalues repeat, which tries the kernel's own solver."""
+    limits = Limits(max_received_dbm=(-60, np.inf), antenna_power_dbm=30)
+    system = system_of(Problem(rayleigh(0, antennas, 4, 1, 2), limits=limits))
+    ours, reference = (shape(system, RULES["bti"]) for shape in (CompiledLandscape, Landscape))
+    rng = np.random.default_rng(0)
+    points = ours.starts(system.surface.random(rng, 2), rng)
+    multipliers = rng.random(ours.values(points).shape)
+    multipliers[1, 1 : 1 + antennas] = 0
+    _, values, rows = ours.noise_slopes(points, multipliers)
+    _, wanted, axes = reference.noise_slopes(points, multipliers)
+    near = {"abs": 1e-9 * np.abs(wanted).max()}
+    assert values == pytest.approx(wanted, **near)
+    assert rows @ rows.conj().mT == pytest.approx(np.tile(np.eye(antennas), (2, 1, 1)), abs=1e-12)
+    slopes = rows.mT * values[:, None] @ rows.conj()
+    assert slopes == pytest.approx(axes.mT * wanted[:, None] @ axes.conj(), **near)
+
+
 def test_a_star_surface_takes_a_given_covariance():
     problem = problem_of("partial-given-2", 2)
     sides = np.resize(["t", "r", "r"], len(problem.noise_dbm)).tolist()
@@ -291,6 +310,19 @@ def test_the_compiled_check_is_numpys_for_other_surfaces_and_rows(kind, rule):
         expected = judge(asked, RULES[rule], sent, None)
         for ours, theirs in zip(judge_compiled(asked, RULES[rule], sent), expected, strict=True):
             assert ours[:6] == pytest.approx(theirs[:6], rel=1e-5, abs=1e-9, nan_ok=True)
+
+
+def test_starts_that_stall_just_outside_the_constraints_are_restored():
+    """The best feasible point that they meet on the way has about 9.5 bit/s/Hz."""
+    surface = ActiveSurface(power_dbm=0, max_gain_db=20, noise_dbm=-70)
+    problem = Problem(Scenario(antennas=4, elements=16).draw(0), surface=surface, power_dbm=30)
+    assert design(problem, constraint="worst-case").secrecy_rate > 11.25
+
+
+def test_a_large_problem_loses_nothing_by_beginning_with_few_starts():
+    scenario = Scenario(antennas=16, elements=512, eves=4)
+    problem = Problem(scenario.draw(0), bob_rate=6, eve_rate=0.3, cascaded_error=0.015)
+    assert design(problem).power_dbm < design(problem, starts=8).power_dbm + 0.01
 
 
 def test_correlated_errors_make_no_subnormal_numbers():
