@@ -39,7 +39,7 @@ def as_text(problem: Problem, result: Result) -> str:
         weighted = ", weighted" * bool((problem.weights != 1).any())
         lines.insert(1, f"  {name:<12} {result.secrecy_rate:.4f} bit/s/Hz{weighted}")
     for name, unit in objective_names(problem):
-        lines.insert(1, f"  {name:<12} {result.objective:.4f} {unit}")
+        lines.insert(1, f"  {name:<12} {result.objective:#.6g} {unit}")
     lines += [_link_line(problem, link) for link in result.links]
     rule = RULES[settings["constraint"]]
     capped = problem.eve_count - np.count_nonzero(problem.limits.trusted)
