@@ -119,6 +119,8 @@ def assert_same_landscape(system, rule, seed):
     angles = system.surface.random(np.random.default_rng(seed), 4)
     points, expected = (one.starts(angles, np.random.default_rng(1)) for one in (ours, reference))
     assert points == pytest.approx(expected, rel=1e-4, abs=1e-5)
+    if system.has_exact_scaling:
+        assert ours.unopposed(angles) == pytest.approx(reference.unopposed(angles))
     points += 0.05 * np.random.default_rng(seed).standard_normal(points.shape)
     values, jacobian, _ = ours.kernel.evaluate(points)
     here = reference.evaluate(points)

@@ -210,6 +210,18 @@ class Kernel {
     return std::make_tuple(result, powers);
   }
 
+  Out<Complex> bob_channels(const In<double, 2>& variables) const {
+    require(length(variables, 1) == model_.variables);
+    auto channels = zeros<Complex>({variables.shape(0), static_cast<size_t>(model_.bobs),
+                                    static_cast<size_t>(model_.antennas)});
+    Starts starts(model_);
+    for (Index s = 0; s < length(variables); ++s) {
+      const ComplexMatrix& own = starts.bob_channels(variables.data() + s * model_.variables);
+      std::copy_n(own.data(), own.size(), channels.data() + s * own.size());
+    }
+    return channels;
+  }
+
   Out<Complex> fresh_vectors(const In<double, 2>& variables, const In<double, 2>& turns,
                              const In<Complex, 3>& normals) const {
     const Index count = length(variables);
@@ -444,6 +456,7 @@ void bind(nb::module_& module) {
       .def("set_bounded_errors", &Kernel::set_bounded_errors)
       .def("set_links", &Kernel::set_links)
       .def("favour_bob", &Kernel::favour_bob, nb::arg(), nb::arg(), nb::arg().none())
+      .def("bob_channels", &Kernel::bob_channels)
       .def("fresh_vectors", &Kernel::fresh_vectors)
       .def("evaluate", &Kernel::evaluate)
       .def("design_at", &Kernel::design_at)

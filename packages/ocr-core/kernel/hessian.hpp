@@ -9,7 +9,11 @@ namespace OCR_NAMESPACE {
 
 class FirstHessian {
  public:
-  explicit FirstHessian(const Model& model) : model_(model), factors_(model.streams + 1) {}
+  // For points of this `size`.
+  FirstHessian(const Model& model, Index size)
+      : model_(model),
+        vectors_((size - model.scalars()) / (2 * model.antennas)),
+        factors_(model.streams + 1) {}
 
   // `free` is 1 for each scalar that may move, and 0 for the others.
   void estimate(const Evaluation& at, const Vector& multipliers, const Vector& free) {
@@ -41,21 +45,20 @@ class FirstHessian {
     for (ComplexMatrix& block : factors_) factorise(block);
   }
 
-  // With H = LLᴴ, each of `number` columns of this `size` becomes L⁻¹·column.
-  void half_solve(double* columns, Index size, Index number) const {
+  // With H = LLᴴ, each of `number` columns that lie `stride` apart becomes L⁻¹·column.
+  void half_solve(double* columns, Index stride, Index number) const {
     for (Index n = 0; n < number; ++n)
-      Eigen::Map<Vector>(columns + n * size, model_.scalars()).array() *= inverse_root_.array();
+      Eigen::Map<Vector>(columns + n * stride, model_.scalars()).array() *= inverse_root_.array();
     auto* rest = reinterpret_cast<Complex*>(columns + model_.scalars());
-    for (Index c = 0; c < count(size); ++c)
-      solve_lower(factor_of(c), rest + c * model_.antennas, number, size);
+    for (Index c = 0; c < vectors_; ++c)
+      solve_lower(factor_of(c), rest + c * model_.antennas, number, stride);
   }
 
   // vector = L⁻ᴴ·vector.
   void finish_solve(Vector& vector) const {
     vector.head(model_.scalars()).array() *= inverse_root_.array();
     auto* rest = reinterpret_cast<Complex*>(vector.data() + model_.scalars());
-    for (Index c = 0; c < count(vector.size()); ++c)
-      solve_upper(factor_of(c), rest + c * model_.antennas);
+    for (Index c = 0; c < vectors_; ++c) solve_upper(factor_of(c), rest + c * model_.antennas);
   }
 
   // √(dᵀHd).
@@ -63,7 +66,7 @@ class FirstHessian {
     const Index side = model_.antennas;
     double sum = direction.head(model_.scalars()).cwiseAbs2().dot(diagonal_);
     const auto* rest = reinterpret_cast<const Complex*>(direction.data() + model_.scalars());
-    for (Index c = 0; c < count(direction.size()); ++c) {
+    for (Index c = 0; c < vectors_; ++c) {
       for (Index j = 0; j < side; ++j)
         sum += power_of(dot(&factor_of(c)(0, j), rest + c * side, side));
     }
@@ -72,11 +75,10 @@ class FirstHessian {
 
  private:
   const Model& model_;
+  Index vectors_;
   std::vector<ComplexMatrix> factors_;  // One for each stream, and one for the columns of V.
   ComplexVector by_phases_;
   Vector diagonal_, inverse_root_;
-
-  Index count(Index size) const { return (size - model_.scalars()) / (2 * model_.antennas); }
 
   const ComplexMatrix& factor_of(Index vector) const {
     return factors_[std::min(vector, model_.streams)];

@@ -19,11 +19,13 @@ class Memory {
   static constexpr Index kLength = 30;
 
   explicit Memory(Index size)
-      : steps_(size, kLength),
-        changes_(size, kLength),
-        inverse_(Matrix::Zero(kLength, kLength)),
+      : size_(size),
+        steps_(padded(size), kLength),
+        changes_(padded(size), kLength),
+        inverse_(Matrix::Zero(padded(kLength), kLength)),
+        first_(Matrix::Zero(padded(kLength), 1)),
         curvatures_(kLength),
-        second_(kLength) {}
+        second_(padded(kLength)) {}
 
   Index used() const { return std::min(stored_, kLength); }
   auto curvatures() const { return curvatures_.head(used()); }
@@ -31,8 +33,10 @@ class Memory {
   // Dropping the oldest pair deletes its row of R⁻¹, and a new pair adds a column.
   void add(const Vector& step, const Vector& change, double curvature) {
     const Index slot = stored_++ % kLength;
-    steps_.col(slot) = step;
-    changes_.col(slot) = change;
+    steps_.col(slot).tail<4>().setZero();
+    changes_.col(slot).tail<4>().setZero();
+    steps_.col(slot).head(size_) = step;
+    changes_.col(slot).head(size_) = change;
     curvatures_[slot] = curvature;
     inverse_.row(slot).setZero();
     coefficients(columns(changes_, changes_.rows(), slot, 1), columns(second_, used()));
@@ -43,17 +47,17 @@ class Memory {
   // To the next frame. Steps move as vectors do, and gradients contrariwise.
   void carry(Carrier& onward, Carrier& back, Index size) {
     for (Index slot = 0; slot < used(); ++slot) {
-      onward.apply(steps_.col(slot), size, false);
-      back.apply(changes_.col(slot), size, true);
+      onward.apply(steps_.col(slot).head(size_), size, false);
+      back.apply(changes_.col(slot).head(size_), size, true);
     }
   }
 
   // α = R⁻¹Sᵀg, for each of the gradients.
   void coefficients(const Columns& gradients, const Columns& alphas) {
-    if (first_.cols() < gradients.count) first_.resize(kLength, gradients.count);
+    if (first_.cols() < gradients.count) first_.setZero(padded(kLength), gradients.count);
     const Columns projected = columns(first_, used(), 0, gradients.count);
     project(in_use(steps_), gradients, projected);
-    for (Index n = 0; n < alphas.count; ++n) std::fill_n(alphas[n], used(), 0);
+    for (Index n = 0; n < alphas.count; ++n) std::fill_n(alphas[n], alphas.rows, 0);
     add_columns(columns(inverse_, used(), 0, used()), 1, projected, alphas);
   }
 
@@ -62,7 +66,7 @@ class Memory {
     add_columns(in_use(changes_), -1, alphas, gradients);
   }
 
-  // r becomes H⁻¹g.
+  // r, which is padded, becomes H⁻¹g.
   void finish(const Vector& alpha, Vector& solved) {
     const Columns first = columns(first_, used(), 0, 1);
     const Columns whole = columns(solved, solved.size());
@@ -73,7 +77,8 @@ class Memory {
   }
 
  private:
-  Matrix steps_, changes_, inverse_, first_ = Matrix(kLength, 1);
+  Index size_;
+  Matrix steps_, changes_, inverse_, first_;
   Vector curvatures_, second_;
   Index stored_ = 0;
 

@@ -17,8 +17,11 @@ class PassiveSurface : public Surface {
   void reflect(const double* angles, Reflection& result) const override {
     result.phases.resize(elements_);
     result.slopes.resize(elements_);
-    for (Index m = 0; m < elements_; ++m)
-      reflect_one(angles[m], result.phases[m], result.slopes[m]);
+    for (Index m = 0; m < elements_; ++m) result.phases[m] = turn_by(angles[m]);
+    for (Index m = 0; m < elements_; ++m) {
+      result.slopes[m] = {-result.phases[m].imag(), result.phases[m].real()};
+      if (!lossless()) dampen(angles[m], result.phases[m], result.slopes[m]);
+    }
   }
 
   // The slope in θ is Re(by_phases·conj(dφ/dθ)).
@@ -47,26 +50,22 @@ class PassiveSurface : public Surface {
   double min_amplitude_;
 
   // a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min, and dφ/dθ = a′(θ)·exp(jθ) + jφ.
-  void reflect_one(double angle, Complex& reflection, Complex& slope) const {
-    const Complex turn = turn_by(angle);
-    reflection = turn;
-    slope = 0;
-    if (!lossless()) {
-      const double rise = (std::sin(angle - 0.43 * kPi) + 1) / 2;
-      const double scaled = (1 - min_amplitude_) * std::pow(rise, 0.6);
-      reflection = (scaled * rise + min_amplitude_) * turn;
-      slope = 0.8 * scaled * std::cos(angle - 0.43 * kPi) * turn;
-    }
-    slope += Complex(-reflection.imag(), reflection.real());
+  // They come in as those of an ideal element.
+  void dampen(double angle, Complex& reflection, Complex& slope) const {
+    const double rise = (std::sin(angle - 0.43 * kPi) + 1) / 2;
+    const double scaled = (1 - min_amplitude_) * std::pow(rise, 0.6);
+    const double amplitude = scaled * rise + min_amplitude_;
+    slope = 0.8 * scaled * std::cos(angle - 0.43 * kPi) * reflection + amplitude * slope;
+    reflection *= amplitude;
   }
 
   // The best of 32 angles, for lossy elements.
   void try_angles(const ComplexVector& gradient, ComplexVector& phases, double* angles) const {
     Vector highest = Vector::Constant(elements_, -kInfinity);
     for (int tried = -16; tried < 16; ++tried) {
-      Complex reflection;
+      Complex reflection = turn_by(tried * kPi / 16);
       Complex slope;
-      reflect_one(tried * kPi / 16, reflection, slope);
+      dampen(tried * kPi / 16, reflection, slope);
       for (Index m = 0; m < elements_; ++m) {
         const double gain = (gradient[m] * std::conj(reflection)).real();
         if (!(gain > highest[m])) continue;

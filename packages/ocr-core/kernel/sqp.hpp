@@ -35,26 +35,26 @@ class Search {
   // Move if this is not the first iteration, and then propose the next step.
   void iterate(bool first) {
     if (first) {
-      landscape_.evaluate(point_, here_);
+      landscape_.evaluate(point_, *here_);
       multipliers = first_multipliers(model_);
     } else {
       advance();
     }
-    if (here_.cost < best_cost) {
-      best_cost = here_.cost;
+    if (here_->cost < best_cost) {
+      best_cost = here_->cost;
       best_point = point_;
     }
-    stepper_.propose(here_, multipliers, free_, step_);
+    stepper_.propose(*here_, multipliers, free_, step_);
   }
 
   // Stop if it has converged or is hopeless, or cannot get below `bar`.
   void judge(bool last, double bar, bool drop_if_struggling) {
     constexpr double kTolerance = 2e-5, kOptimism = 15;
     constexpr double kStrugglingMultiplier = 1e3, kHopelessMultiplier = 1e7, kHopelessCost = 28;
-    const double objective = here_.values[0];
+    const double objective = here_->values[0];
     const double total = step_.multipliers.sum();
     converged =
-        here_.cost < kInfinity && step_.decrement + std::abs(step_.restoration) < kTolerance;
+        here_->cost < kInfinity && step_.decrement + std::abs(step_.restoration) < kTolerance;
     dropped = objective + std::min(step_.restoration, 0.0) - kOptimism * step_.decrement > bar ||
               (drop_if_struggling && total > kStrugglingMultiplier);
     going = step_.decrement >= 0 && length_ > 1e-9 && total < kHopelessMultiplier &&
@@ -68,7 +68,8 @@ class Search {
   Landscape landscape_;
   Stepper stepper_;
   Vector point_, free_, move_, trial_, change_;
-  Evaluation here_, there_;
+  std::unique_ptr<Evaluation> here_ = std::make_unique<Evaluation>();
+  std::unique_ptr<Evaluation> there_ = std::make_unique<Evaluation>();
   Step step_;
   Carrier onward_, back_;
   double length_ = 1;
@@ -79,21 +80,21 @@ class Search {
     const double stride = std::min(length_, kLongestStep / step_.norm);
     move_ = stride * step_.direction;
     trial_ = point_ + move_;
-    landscape_.follow(here_.frame, trial_, onward_, there_);
-    const Index carried = here_.frame.follows ? point_.size() - model_.scalars() : 0;
+    landscape_.follow(here_->frame, trial_, onward_, *there_);
+    const Index carried = here_->frame.follows ? point_.size() - model_.scalars() : 0;
 
     // The merit is the Lagrangian, plus a penalty on any violation that the model did not foresee.
-    double rise = step_.multipliers.dot(there_.values - here_.values);
-    for (Index f = 1; f < here_.values.size(); ++f) {
-      const double foreseen = here_.gradients.col(f).dot(move_);
-      const double before = std::max(here_.values[f] + std::max(foreseen, 0.0), 0.0);
+    double rise = step_.multipliers.dot(there_->values - here_->values);
+    for (Index f = 1; f < here_->values.size(); ++f) {
+      const double foreseen = here_->gradients.col(f).dot(move_);
+      const double before = std::max(here_->values[f] + std::max(foreseen, 0.0), 0.0);
       rise += 0.5 * step_.multipliers.sum() *
-              (square(std::max(there_.values[f], 0.0)) - square(before));
+              (square(std::max(there_->values[f], 0.0)) - square(before));
     }
     const bool accepted = rise <= 1e-13 - 1e-4 * stride * step_.decrement;
 
     // Powell's damping keeps the model convex where the Lagrangian is not.
-    Stepper::combine(there_.gradients, step_.multipliers, change_);
+    Stepper::combine(there_->gradients, step_.multipliers, change_);
     if (carried > 0) onward_.apply(change_, carried, true);
     change_ -= step_.gradient;
     const double modelled = square(stride) * step_.decrement;
@@ -108,7 +109,7 @@ class Search {
     length_ = accepted ? std::min(3 * length_, 1.0) : 0.3 * stride;
     if (accepted) {
       if (carried > 0) {
-        back_.between(there_.frame, here_.frame);
+        back_.between(there_->frame, here_->frame);
         stepper_.memory.carry(onward_, back_, carried);
       }
       point_.swap(trial_);

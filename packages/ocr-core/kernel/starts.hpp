@@ -41,6 +41,13 @@ class Starts {
     return needed;
   }
 
+  // The Bobs' channels, as columns.
+  const ComplexMatrix& bob_channels(const double* variables) {
+    model_.surface->reflect(variables, reflection_);
+    listen(model_.bobs);
+    return channels_;
+  }
+
   // The beams and `rank` columns of V for start number `start`. `turns` holds an angle per Bob, for
   // multicast, and `normals` a mix of the Eves per column.
   void fresh_vectors(const double* variables, Index start, const double* turns,

@@ -19,9 +19,9 @@ class Stepper {
 
   Stepper(const Model& model, Index size)
       : memory(size),
-        hessian_(model),
-        remainders_(size, model.functions()),
-        alphas_(Memory::kLength, model.functions()),
+        hessian_(model, size),
+        remainders_(Matrix::Zero(padded(size), model.functions())),
+        alphas_(padded(Memory::kLength), model.functions()),
         gram_(model.functions(), model.functions()) {}
 
   // Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ).
@@ -46,6 +46,7 @@ class Stepper {
       extend_gram(at, ready);
       ready = size();
       solve(multipliers, damping, step);
+      step.direction = -solved_.head(at.gradients.rows());
       take_in_broken(at, step.direction);
     }
     combine(at.gradients, step.multipliers, step.gradient);
@@ -69,7 +70,7 @@ class Stepper {
   Vector gaps_, alpha_;
   // In the order of the working set, the objective first. `remainders_` holds each L⁻¹q.
   Matrix remainders_, alphas_, gram_;
-  Vector working_gaps_, previous_, solution_;
+  Vector working_gaps_, previous_, solution_, solved_;
 
   Index size() const { return static_cast<Index>(working_.size()); }
 
@@ -79,7 +80,8 @@ class Stepper {
     const Index length = remainders_.rows();
     const Columns added = columns(remainders_, length, first, size() - first);
     const Columns alphas = columns(alphas_, used, first, size() - first);
-    for (Index i = first; i < size(); ++i) remainders_.col(i) = at.gradients.col(working_[i]);
+    for (Index i = first; i < size(); ++i)
+      remainders_.col(i).head(at.gradients.rows()) = at.gradients.col(working_[i]);
     memory.coefficients(added, alphas);
     memory.reduce(alphas, added);
     hessian_.half_solve(added.data, length, added.count);
@@ -95,7 +97,7 @@ class Stepper {
     }
   }
 
-  // The multipliers and the direction, under the constraints of the working set.
+  // The multipliers and H⁻¹(g + Jᵀλ), under the constraints of the working set.
   void solve(const Vector& multipliers, double damping, Step& step) {
     working_gaps_.resize(size());
     previous_.resize(size());
@@ -110,10 +112,9 @@ class Stepper {
       step.multipliers[working_[i]] = solution_[i];
       alpha_ += solution_[i] * alphas_.col(i).head(memory.used());
     }
-    combine(remainders_, solution_, step.direction);
-    hessian_.finish_solve(step.direction);
-    memory.finish(alpha_, step.direction);
-    step.direction *= -1;
+    combine(remainders_, solution_, solved_);
+    hessian_.finish_solve(solved_);
+    memory.finish(alpha_, solved_);
   }
 
   // Each slack constraint with c + J·d > −margin joins the working set.

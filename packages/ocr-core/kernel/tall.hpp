@@ -6,6 +6,9 @@
 
 namespace OCR_NAMESPACE {
 
+// Rows are taken four at a time, so storage is filled up with rows of zeros to this many.
+constexpr Index padded(Index rows) { return (rows + 3) / 4 * 4; }
+
 // The first `rows` of `count` columns that lie `stride` apart.
 struct Columns {
   double* data;
@@ -16,10 +19,10 @@ struct Columns {
 };
 
 inline Columns columns(Matrix& matrix, Index rows, Index first, Index count) {
-  return {matrix.data() + first * matrix.rows(), rows, count, matrix.rows()};
+  return {matrix.data() + first * matrix.rows(), padded(rows), count, matrix.rows()};
 }
 
-inline Columns columns(Vector& vector, Index rows) { return {vector.data(), rows, 1, 0}; }
+inline Columns columns(Vector& vector, Index rows) { return {vector.data(), padded(rows), 1, 0}; }
 
 namespace tall {
 
@@ -37,7 +40,12 @@ class Dots {
     d_ += d * x;
   }
 
-  Four totals() const { return {a_.sum(), b_.sum(), c_.sum(), d_.sum()}; }
+  void store(double* to, Index count) const {
+    to[0] = a_.sum();
+    if (count > 1) to[1] = b_.sum();
+    if (count > 2) to[2] = c_.sum();
+    if (count > 3) to[3] = d_.sum();
+  }
 
  private:
   Four a_ = Four::Zero(), b_ = Four::Zero(), c_ = Four::Zero(), d_ = Four::Zero();
@@ -48,21 +56,13 @@ void project(const Columns& matrix, const double* x, const double* y, double* of
   for (Index j = 0; j < matrix.count; j += 4) {
     const double *a = matrix[j], *b = matrix[j + 1], *c = matrix[j + 2], *d = matrix[j + 3];
     Dots with_x, with_y;
-    Index i = 0;
-    for (; i + 4 <= matrix.rows; i += 4) {
+    for (Index i = 0; i < matrix.rows; i += 4) {
       const Four p = load(a + i), q = load(b + i), r = load(c + i), s = load(d + i);
       with_x.add(p, q, r, s, load(x + i));
       if constexpr (Pair) with_y.add(p, q, r, s, load(y + i));
     }
-    Four first = with_x.totals(), second = with_y.totals();
-    for (; i < matrix.rows; ++i) {
-      first += Four(a[i], b[i], c[i], d[i]) * x[i];
-      if constexpr (Pair) second += Four(a[i], b[i], c[i], d[i]) * y[i];
-    }
-    for (Index k = 0; k < 4 && j + k < matrix.count; ++k) {
-      of_x[j + k] = first[k];
-      if constexpr (Pair) of_y[j + k] = second[k];
-    }
+    with_x.store(of_x + j, matrix.count - j);
+    if constexpr (Pair) with_y.store(of_y + j, matrix.count - j);
   }
 }
 
@@ -74,15 +74,10 @@ void add(const Columns& matrix, double scale, const double* of_x, const double* 
     const auto at = [&](const double* of, Index k) { return k < matrix.count ? scale * of[k] : 0; };
     const double xa = at(of_x, j), xb = at(of_x, j + 1), xc = at(of_x, j + 2), xd = at(of_x, j + 3);
     const double ya = at(of_y, j), yb = at(of_y, j + 1), yc = at(of_y, j + 2), yd = at(of_y, j + 3);
-    Index i = 0;
-    for (; i + 4 <= matrix.rows; i += 4) {
+    for (Index i = 0; i < matrix.rows; i += 4) {
       const Four p = load(a + i), q = load(b + i), r = load(c + i), s = load(d + i);
       Eigen::Map<Four>(x + i) = load(x + i) + xa * p + xb * q + xc * r + xd * s;
       if constexpr (Pair) Eigen::Map<Four>(y + i) = load(y + i) + ya * p + yb * q + yc * r + yd * s;
-    }
-    for (; i < matrix.rows; ++i) {
-      x[i] += xa * a[i] + xb * b[i] + xc * c[i] + xd * d[i];
-      if constexpr (Pair) y[i] += ya * a[i] + yb * b[i] + yc * c[i] + yd * d[i];
     }
   }
 }

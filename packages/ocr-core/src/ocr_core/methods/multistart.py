@@ -35,9 +35,10 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
     """The designs `warm` join the first round."""
     landscape = task.landscape(system)
     favoured, powers = landscape.favouring(system.surface.random(task.rng, 8), 8)
-    favoured = favoured[powers.argsort()]
+    order = powers.argsort()
+    favoured, least, most = favoured[order], powers[order[0]], powers[order[-1]]
     plain_kind = system.has_exact_scaling and system.antennas > 1 and not system.has_limits
-    one_peak = plain_kind and powers.max() < 1.02 * powers.min()
+    one_peak = plain_kind and most < 1.02 * least
     if system.has_exact_scaling and task.starts is None:
         # Where maximum-ratio transmission at Bob's best phases is safe, nothing can cost less.
         plain = landscape.unopposed(favoured)
@@ -64,7 +65,7 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
         settled = result.best is not None and (not improved or found.agreement >= quorum)
         if settled and tried >= (task.starts or 0):
             break
-    best = search_edge(landscape, task, result.best, powers.min())
+    best = search_edge(landscape, task, result.best, least)
     return Searched(best, one_peak and result.optimal and not attempt and best is result.best)
 
 

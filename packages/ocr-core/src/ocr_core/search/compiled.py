@@ -77,6 +77,9 @@ class CompiledLandscape(_InKernel):
         random = chances(self.system, len(angles), rng)
         return self.pack(angles, self.kernel.fresh_vectors(angles, *random))
 
+    def unopposed(self, angles: Array) -> Array:
+        return self.pack(angles, self.kernel.bob_channels(angles) + 1e-30)
+
     def transmission(self, point: Array, cost: float) -> ScaledTransmission:
         beams, noise, phases = self.kernel.design_at(point[None])
         return ScaledTransmission(

@@ -33,12 +33,12 @@ def covers(system: System, rule: Rule) -> bool:
         return False
     if system.layers > 1 or system.phase_noise or system.bob_antennas > system.bobs:
         return False
-    if np.count_nonzero(interferes) != np.count_nonzero(interferes == 1):
+    if not set(interferes.ravel().tolist()) <= {0, 1}:
         return False  # The kernel hears a stream wholly or not at all.
-    if not all(type(load) in (FixedLoad, Output) for load in system.loads):
+    if not set(map(type, system.loads)) <= {FixedLoad, Output}:
         return False
     if isinstance(errors, Gaussian):
-        return all(type(model) in (Uncorrelated, Exponential, Given) for model in errors.models)
+        return set(map(type, errors.models)) <= {Uncorrelated, Exponential, Given}
     return isinstance(errors, Bounded)
 
 
