@@ -73,3 +73,9 @@ def test_unlicensed_mosek_is_one_sentence(monkeypatch):
     monkeypatch.setattr(solvers, "through_cvxpy", refuse)
     with pytest.raises(InputError, match="no valid licence"):
         design(small_problem(), solver="mosek")
+
+
+def test_a_solve_that_returns_enormous_numbers_gives_no_design_and_no_warning(monkeypatch):
+    huge = beamforming.Relaxed(1e200 * np.eye(2, dtype=complex)[None], 1e200 * np.eye(2))
+    monkeypatch.setattr(beamforming, "relax", lambda *_: huge)
+    assert beamforming.best_beams(system_of(small_problem()), np.ones(4), "clarabel") is None

@@ -27,10 +27,10 @@ def scaled_errors(kind, factor, receivers=slice(None)):
     def plant(patch):
         real = kind.of
 
-        def of(problem, gains, rows):
+        def of(problem, gains, *rest):
             gains = gains.copy()
             gains[receivers] *= factor
-            return real(problem, gains, rows)
+            return real(problem, gains, *rest)
 
         patch.setattr(kind, "of", of)
 

@@ -181,7 +181,7 @@ def test_a_study_that_grows_computes_only_the_new_rows(study, tmp_path):
 def test_a_position_is_swept_along_a_true_axis(study, sweep):
     table = study(["joint"], f"[sweep]\n{sweep}", draws=1)
     moved = Problem(Scenario(surface_position=(0, 45, 2)).draw(0))
-    assert table.power_dbm[1] == design(moved).power_dbm
+    assert table.power_dbm[1] == pytest.approx(design(moved).power_dbm, abs=1e-9)
     (axes,) = study.figures["power"].axes  # Nothing failed, so there is no second panel.
     assert (list(axes.lines[0].get_xdata()), axes.get_xlabel()) == (
         [30, 45, 50],

@@ -42,6 +42,7 @@ _WORKING_TAILS = 4
 _FEWEST_IN_TAIL, _MILDEST_OUTAGE = 20, 0.25
 _LARGEST_ERROR = 0.3
 _NO_CAP = 1e12
+_NEAR_TIE = 0.02
 
 
 def fit_and_confirm(samples: Samples, method: str, system: System, task: Task) -> Outcome:
@@ -57,14 +58,19 @@ def fit_and_confirm(samples: Samples, method: str, system: System, task: Task) -
         rewind()
         rival = replace(task, phases=phases, start=None)
         gains = system.bob_gains(system.channels_at(np.array(drawn_phases(system, rival))))
-        if may_beat(system, task.rule, gains.max(0), best.cost if best else math.inf):
+        if may_beat(system, task.rule, gains.max(0), cost := best.cost if best else math.inf):
             rewind()
-            best = cheapest(best, _confirmed(samples, METHODS[name], False, system, rival)[0])
+            best = cheapest(best, _confirmed(samples, METHODS[name], False, system, rival, cost)[0])
     return Outcome(best)
 
 
 def _confirmed(
-    samples: Samples, method: Method, free_phases: bool, system: System, task: Task
+    samples: Samples,
+    method: Method,
+    free_phases: bool,
+    system: System,
+    task: Task,
+    to_beat: float = math.inf,
 ) -> tuple[ScaledTransmission | None, ScaledTransmission | None]:
     """The last design to pass, and the fit that its sequence grew from.
 
@@ -105,6 +111,13 @@ def _confirmed(
             (row, links.side[row] * (samples.sinrs(row, sent) - links.sinr[row])) for row in allowed
         )
         return all(np.count_nonzero(~(excess <= 0)) <= allowed[row] for row, excess in excesses)
+
+    if to_beat < middle.cost:  # A contender is dropped if even its loosest design is dearer.
+        rewind = task.bookmark()
+        loosest = at(_LOOSER[-1], middle)
+        rewind()
+        if loosest is not None and loosest.cost > to_beat + _NEAR_TIE:
+            return None, middle
 
     # The tighter designs grow from the fit. The rest each grow from the one before, when reached.
     designs = {0.0: middle}

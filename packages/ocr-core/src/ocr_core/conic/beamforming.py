@@ -60,7 +60,8 @@ def best_beams(
         if relaxed is None:
             return None
         sent = recover(system, relaxed, phases)
-        excess = float(bernstein_ratios(system, sent).max(initial=0)) - 1
+        with np.errstate(all="ignore"):  # A failed solve can return enormous numbers.
+            excess = float(bernstein_ratios(system, sent).max(initial=0)) - 1
         if excess <= 0:
             return sent, relaxed
         if relaxed.power < 4 * unit:

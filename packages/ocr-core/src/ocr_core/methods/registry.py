@@ -34,5 +34,5 @@ METHODS = {
     "mrt-random-irs": Method(baselines.mrt_random_irs, require_mrt, compiled=True),
     "mrt-optimized-irs": Method(baselines.mrt_optimized_irs, require_mrt, compiled=True),
     "no-irs": Method(baselines.no_irs, compiled=True),
-    "zero-forcing": Method(baselines.zero_forcing, require_nulls, shaped=True),
+    "zero-forcing": Method(baselines.zero_forcing, require_nulls, compiled=True, shaped=True),
 }

@@ -12,9 +12,10 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.result import Iteration, StopReason
 from ocr_core.rules.level import Rule
-from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, covers
+from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, CompiledPowers, covers
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
+from ocr_core.search.powers import PowerLandscape
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +40,10 @@ class Task:
     def isotropic_landscape(self, system: System) -> Landscape:
         compiled = self.compiled and covers(system, self.rule)
         return (CompiledIsotropic if compiled else IsotropicLandscape)(system, self.rule)
+
+    def power_landscape(self, system: System, beams: Array, columns: Array) -> Landscape:
+        compiled = self.compiled and covers(system, self.rule)
+        return (CompiledPowers if compiled else PowerLandscape)(system, self.rule, beams, columns)
 
     def quiet(self) -> Task:
         """For a search whose iterates are no designs of this problem, so that it reports none."""

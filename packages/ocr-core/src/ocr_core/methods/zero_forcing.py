@@ -14,7 +14,6 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import best_end
 from ocr_core.search.objectives import may_beat
-from ocr_core.search.powers import PowerLandscape
 
 
 def require_nulls(system: System, task: Task) -> None:
@@ -46,7 +45,7 @@ def forced_at(
     if not may_beat(system, task.rule, gains, rival):
         return None
     columns = np.linalg.svd(bobs)[2][system.bobs :] if system.eves else beams[:0]
-    landscape = PowerLandscape(system.held_at(phases), task.rule, beams, columns)
+    landscape = task.power_landscape(system.held_at(phases), beams, columns)
     found = best_end(landscape, landscape.starts(np.empty((4, 0)), task.rng), report=task.report)
     return None if found is None else found._replace(phases=phases)
 

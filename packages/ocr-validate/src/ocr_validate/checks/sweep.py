@@ -15,7 +15,6 @@ import numpy as np
 
 from ocr_core import Efficiency, InputError, Result, design
 from ocr_validate.checks.design import check_design
-from ocr_validate.checks.features import FEATURES
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.varied import KINDS, Varied, varied
 from ocr_validate.checks.verdict import Outcome, outcome_of
@@ -24,7 +23,7 @@ from ocr_validate.parallel import as_finished
 BASELINES = ("random-irs", "zero-forcing", "mrt-random-irs", "mrt-optimized-irs")
 # A surface that cannot be switched off may do harm, so this one is judged but is no rival.
 _ALSO_JUDGED = "no-irs"
-# The kinds with `FEATURES` have no compiled search, so a start costs far more.
+# A start of the NumPy search costs far more.
 MANY_STARTS, _MANY_SLOW_STARTS = 256, 64
 MISSES_PER_THOUSAND = 2
 # In dB, or in bit/s/Hz under a budget. A sampled design's last step is set by its confirming
@@ -86,7 +85,7 @@ def _outcome(case: Varied, ours: Result) -> str:
         return "designed"
     if ours.status == "proved_infeasible":
         return "no design"
-    starts = _MANY_SLOW_STARTS if case.kind in (*FEATURES, "combined") else MANY_STARTS
+    starts = MANY_STARTS if ours.search == "compiled" else _MANY_SLOW_STARTS
     patient = _designed(case, starts=starts, seed=case.options["seed"] + 1)
     return "no design" if patient.transmission is None else f"miss: more starts give {patient!r}"
 
