@@ -19,6 +19,7 @@ ROOT = Path(__file__).parent.resolve()
 CORE, VALIDATE = "./packages/ocr-core", "./packages/ocr-validate"
 KERNEL = sorted((ROOT / CORE / "kernel").iterdir())
 NO_BUILD = {"SKBUILD_WHEEL_CMAKE": "false"}
+PYTEST = ("pytest", "-n", "auto", "--dist", "worksteal")
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1"}
 
 
@@ -86,7 +87,7 @@ def bench(session: nox.Session) -> None:
 def tests(session: nox.Session) -> None:
     """Run the tests."""
     _install_both(session, *_group("tests"), extras="[bench,dask]")
-    session.run("pytest", "-n", "auto", *session.posargs, env=ONE_THREAD)
+    session.run(*PYTEST, *session.posargs, env=ONE_THREAD)
 
 
 @nox.session
@@ -100,7 +101,7 @@ def lowest(session: nox.Session) -> None:
     ]
     pins = [name.replace(">=", "==") for name in declared if ">=" in name]
     _install_both(session, *pins, *_group("tests"))
-    session.run("pytest", "-n", "auto", *session.posargs, env=ONE_THREAD)
+    session.run(*PYTEST, *session.posargs, env=ONE_THREAD)
 
 
 @nox.session

@@ -38,7 +38,7 @@ OPTIONS = {
     "`--bob-cascaded-error`": {"bob_cascaded_error": 0.01},
     "`--error-correlation`": {"error_correlation": 0.5},
     "`--eve-groups`": {"eve_antennas": 2, **KNOWN_EVES},
-    "`--eve-samples`": {"eve_region": ((6, 45, 0), (10, 55, 0)), "eves": 400},
+    "`--eve-samples`": {"eve_region": ((6, 45, 0), (10, 55, 0)), "eves": 4000},
     "`--min-received-dbm`": {"min_received_dbm": -85},
     "`--max-received-dbm`": {"max_received_dbm": -78},
     "`--trusted`": {"trusted": 1},
@@ -78,7 +78,7 @@ def asked(first, second):
     options = {name: settings[name] for name in OF_DESIGN if name in settings}
     plain = {name: value for name, value in options.items() if name != "certify"}
     fitted = prepare(problem, Options(**plain), np.random.default_rng(0))[0]
-    return problem, options | ({"samples": 400} if fitted.constraint == "sampled" else {})
+    return problem, options | ({"samples": 4000} if fitted.constraint == "sampled" else {})
 
 
 @cache

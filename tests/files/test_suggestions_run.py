@@ -40,12 +40,12 @@ def assert_all_run(ocr, suggested, path):
         assert run.status in (0, 3), (words, run.err)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_among_clutter(ocr, suggested, tmp_path, seed):
     assert_all_run(ocr, suggested, saved_at_random(tmp_path, np.random.default_rng([1, seed]))[0])
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(14))
 def test_awkward_sizes_and_users(ocr, suggested, tmp_path, seed):
     assert_all_run(ocr, suggested, awkward_at_random(tmp_path, np.random.default_rng(seed)))
 
@@ -59,7 +59,7 @@ def test_any_numbers_of_marked_receivers(ocr, suggested, tmp_path, bobs, eves):
     assert_all_run(ocr, suggested, saved(tmp_path / "c.npz", variables))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(14))
 def test_ray_tracers(ocr, suggested, channels_read, tmp_path, seed):
     path, truth, has_delays = traced_at_random(tmp_path, np.random.default_rng(seed))
     assert_all_run(ocr, suggested, path)

@@ -22,7 +22,7 @@ def test_the_bench_command_reports_power_beside_time(ocr_validate, tmp_path):
 
 
 def test_a_workload_is_timed_beside_another_python_and_a_kind_beside_slsqp(ocr_validate, tmp_path):
-    only = "(workloads and worst) or (kinds and antenna)"
+    only = "(workloads and worst) or (kinds and bounded)"
     run = ocr_validate("bench", "--only", only, "--against", sys.executable, "--out", tmp_path)
     report = json.loads((tmp_path / "bench.json").read_text())
     figures = {row["way"]: row["figure"] for row in report["measurements"]}

@@ -74,6 +74,13 @@ def test_ctrl_c_ends_a_study_with_130_and_says_how_to_resume(tmp_path, workers):
     assert "Traceback" not in err
 
 
+def test_workers_leave_ctrl_c_to_their_parent():
+    handlers = parallel.as_finished(
+        signal.getsignal, [signal.SIGINT] * 2, total=2, label="", workers=2
+    )
+    assert list(handlers) == [signal.SIG_IGN] * 2
+
+
 def test_running_out_of_memory_is_one_line(ocr, monkeypatch):
     monkeypatch.setattr(design_command, "design", lambda *_, **__: np.empty(2**60, np.uint8))
     run = ocr("design")

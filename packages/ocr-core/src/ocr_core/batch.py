@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 import itertools
+import signal
 import time
 from collections.abc import Generator, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor
@@ -62,10 +63,19 @@ def designs_of(jobs: Iterable[Job], workers: int | None) -> Generator[Result]:
         yield _designed(job)
 
 
-def _in_processes(jobs: Iterator[Job], workers: int | None) -> Iterator[Result]:
-    from joblib import Parallel, delayed
+def process_pool(workers: int | None, **options: Any) -> Any:
+    """joblib's. Ctrl-C reaches the workers too, and an idle one would print a traceback; so they
+    ignore it, and this process ends them."""
+    from joblib import Parallel
 
-    pool = Parallel(n_jobs=workers or -1, return_as="generator", max_nbytes=None)
+    deaf = {"initializer": signal.signal, "initargs": (signal.SIGINT, signal.SIG_IGN)}
+    return Parallel(n_jobs=workers or -1, **deaf, **options)
+
+
+def _in_processes(jobs: Iterator[Job], workers: int | None) -> Iterator[Result]:
+    from joblib import delayed
+
+    pool = process_pool(workers, return_as="generator", max_nbytes=None)
     try:
         yield from pool(map(delayed(_designed), jobs))
     except BrokenExecutor:

@@ -4,6 +4,7 @@ None of it judges a design: `PaperSteps` and `PlainFunctions` are only ever test
 """
 
 from ocr_core.api import require_valid
+from ocr_core.batch import process_pool
 from ocr_core.check.assumptions import assumptions
 from ocr_core.cli.console import warn
 from ocr_core.cli.options import add_problem_options
@@ -45,6 +46,7 @@ __all__ = [  # noqa: RUF022
     "flag_of",
     "interruptible",
     "numbered",
+    "process_pool",
     "run_command",
     "to_json",
     "warn",

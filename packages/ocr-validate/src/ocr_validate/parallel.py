@@ -10,12 +10,12 @@ from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import closing, contextmanager
 from typing import Any, TypeVar
 
-from joblib import Parallel, delayed
+from joblib import delayed
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ocr_core import InputError
-from ocr_core.toolkit import UnfinishedError
+from ocr_core.toolkit import UnfinishedError, process_pool
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
@@ -57,7 +57,7 @@ def _on_one_thread(work: Callable[[Job], Done], job: Job) -> Done:
 def _on_this_machine(
     work: Callable[[Job], Done], jobs: Iterable[Job], workers: int | None
 ) -> Generator[Done]:
-    pool = Parallel(n_jobs=workers or -1, return_as="generator_unordered", batch_size=1)
+    pool = process_pool(workers, return_as="generator_unordered", batch_size=1)
     try:
         yield from pool(delayed(_on_one_thread)(work, job) for job in jobs)
     except BrokenExecutor:

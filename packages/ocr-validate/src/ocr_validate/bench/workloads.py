@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import subprocess
 import sys
 import time
@@ -99,6 +100,8 @@ def worker(python: str, name: str) -> Iterator[Callable[[int], Timed]]:
 
 
 def _serve() -> None:
+    if hasattr(os, "sched_setaffinity"):  # Both releases on one core, since cores differ in speed.
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
     for line in sys.stdin:
         name, draw = json.loads(line)
         load = WORKLOADS[name]
