@@ -31,7 +31,7 @@ def search_edge(
     system = landscape.system
     if system.weights is not None or not landscape.is_smooth:
         return best
-    crowded = system.links.interferes.any() and system.antennas < len(system.direct)
+    crowded = system.has_interference and system.antennas < len(system.direct)
     if best is None or crowded:
         best = cheapest(best, _by_degrees(landscape, task))
     price = math.inf if best is None else _price(system, best, bob_only)
@@ -42,9 +42,7 @@ def search_edge(
 
 def _price(system: System, sent: ScaledTransmission, bob_only: float) -> float:
     """The power over what the Bobs would need alone. Where they interfere, that is the beams'."""
-    return sent.power / (
-        squared_norm(sent.beams).sum() if system.links.interferes.any() else bob_only
-    )
+    return sent.power / (squared_norm(sent.beams).sum() if system.has_interference else bob_only)
 
 
 def _by_degrees(landscape: Landscape, task: Task) -> ScaledTransmission | None:

@@ -154,6 +154,11 @@ class System:
         """Whether anyone must receive some power."""
         return self.has_limits and bool((self.links.received & (self.links.side == BOB)).any())
 
+    @property
+    def has_interference(self) -> bool:
+        """Whether any receiver hears a stream as noise."""
+        return np.count_nonzero(self.links.interferes) > 0
+
     @cached_property
     def has_exact_scaling(self) -> bool:
         """Whether each beam has one known Bob, a set rate and no interference, as in the paper.
@@ -161,7 +166,7 @@ class System:
         Scaling each beam then gives its Bob exactly his rate, and nobody gains by more.
         """
         alone = self.beams == self.streams == self.bobs == self.bob_antennas
-        alone = alone and not np.count_nonzero(self.links.interferes) and not self.has_floors
+        alone = alone and not self.has_interference and not self.has_floors
         return alone and self.weights is None and self.known_bobs
 
     @cached_property
