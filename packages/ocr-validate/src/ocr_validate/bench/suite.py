@@ -98,7 +98,8 @@ def test_scaling(benchmark: Any, axis: str, size: int, correlation: float) -> No
         error_correlation=correlation,
     )
     case = "correlated" if correlation else "uncorrelated"
-    result = _timed(benchmark, lambda: design(problem), 1, group=axis, case=case, size=size)
+    rounds = 3 if problem.channels.eve_cascaded.size < 10_000 and axis != "antennas" else 1
+    result = _timed(benchmark, lambda: design(problem), rounds, group=axis, case=case, size=size)
     _judge(benchmark, problem, result.transmission)
     benchmark.extra_info["peak_mb"] = peak_megabytes(problem)
 
