@@ -157,7 +157,7 @@ class System:
     @property
     def has_interference(self) -> bool:
         """Whether any receiver hears a stream as noise."""
-        return np.count_nonzero(self.links.interferes) > 0
+        return bool(np.count_nonzero(self.links.interferes))
 
     @cached_property
     def has_exact_scaling(self) -> bool:

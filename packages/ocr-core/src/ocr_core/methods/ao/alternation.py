@@ -39,7 +39,7 @@ def require_papers_problem(system: System, task: Task) -> None:
         "limits on an antenna's or a received power": system.has_limits,
         "trusted Eves": system.links.size < len(system.direct) and not system.ensembles,
         "a power budget": system.weights is not None,
-        "interfering streams, or NOMA": system.links.interferes.any(),
+        "interfering streams, or NOMA": system.has_interference,
         "Eves with several antennas (eve_groups)": bool(system.ensembles),
         "multicast": system.streams < system.bobs,
         "errors on Bob's channel": not system.uncertainty.known[: system.bobs].all(),
