@@ -71,7 +71,8 @@ def draw(load):
     return drawn
 
 
-@pytest.mark.filterwarnings("error")
+# The oldest Matplotlib calls pyparsing by names that it has since deprecated.
+@pytest.mark.filterwarnings("error", "ignore:'.*' .*deprecated.* use '")
 @pytest.mark.parametrize("kind", PLOTS)
 @pytest.mark.parametrize("case", ["zeros", "constant", "one point", "missing", "nothing"])
 def test_every_plot_shows_what_there_is(load, kind, case):
