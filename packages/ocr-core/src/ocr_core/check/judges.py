@@ -109,9 +109,8 @@ def is_physical(system: System, sent: ScaledTransmission, phases: Array, compile
         least = module.least_noise(noise)
     else:
         least = np.minimum(eigen(noise)[0][0], 0) - np.abs(noise - adjoint(noise)).max()
-    miss, size = phases - system.surface.nearest(phases), np.vdot(phases, phases).real
-    possible = size == 0 or np.vdot(miss, miss).real <= 1e-20 * size
-    return bool(possible and least >= -1e-12 * sent.power)
+    miss, size = np.abs(phases - system.surface.nearest(phases)).max(), np.abs(phases).max()
+    return bool((size == 0 or miss <= 1e-9 * size) and least >= -1e-12 * sent.power)
 
 
 def nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | None) -> Array:

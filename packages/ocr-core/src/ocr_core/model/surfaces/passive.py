@@ -91,7 +91,7 @@ class Passive(Surface):
 
     def on_grid(self, phases: Array) -> Array:
         """The φ that it can make with the angles of `phases`, or the nearest on its grid."""
-        angles = np.arctan2(phases.imag, phases.real)
+        angles = np.angle(phases)
         if self.bits is not None:
             levels = 2**self.bits
             angles = 2 * np.pi * (np.round(angles * levels / (2 * np.pi)) % levels) / levels
