@@ -31,6 +31,7 @@ from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search import compiled
 from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, CompiledPowers
+from ocr_core.search.described import covers
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.powers import PowerLandscape
 from ocr_core.search.sqp import minimise
@@ -56,7 +57,7 @@ COVERED = [
     kind
     for kind, (_, _, allowed) in general.KINDS.items()
     if "bti" in allowed or "exact" in allowed
-    if compiled.covers(system_of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"])
+    if covers(system_of(GeneralCase(kind=kind, seed=0, samples=0).problem()), RULES["bti"])
 ]
 # Other surfaces than the passive one, and other rows and objectives than the plain ones.
 WIDER = [
@@ -344,6 +345,15 @@ def test_unphysical_designs_are_refused(in_kernel):
     for noise in (-np.eye(2), np.triu(np.ones((2, 2))), np.full((2, 2), np.nan)):
         assert not is_physical(system, sent._replace(noise=noise + 0j), sent.phases, in_kernel)
     assert not is_physical(system, sent, 1.01 * sent.phases, in_kernel)
+
+
+def test_one_element_that_is_off_is_refused_among_many():
+    system = system_of(paper_problem(elements=4096))
+    phases = np.ones(4096, complex)
+    sent = ScaledTransmission(np.ones((1, 2), complex), np.zeros((2, 2), complex), phases)
+    assert is_physical(system, sent, phases, True)
+    phases[7] += 3e-9
+    assert not is_physical(system, sent, phases, True)
 
 
 def test_any_number_of_threads_gives_the_same_bits(monkeypatch):

@@ -31,7 +31,7 @@ from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
 from ocr_core.options import Options
 from ocr_core.result import NoDesignError, Result, Status
 from ocr_core.rules.registry import RULES
-from ocr_core.search.compiled import covers
+from ocr_core.search.described import covers
 
 
 def design(

@@ -12,7 +12,8 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.result import Iteration, StopReason
 from ocr_core.rules.level import Rule
-from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, CompiledPowers, covers
+from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, CompiledPowers
+from ocr_core.search.described import covers
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.powers import PowerLandscape
@@ -34,16 +35,18 @@ class Task:
     history: list[float] = field(default_factory=list)
 
     def landscape(self, system: System) -> Landscape:
-        compiled = self.compiled and covers(system, self.rule)
-        return (CompiledLandscape if compiled else Landscape)(system, self.rule)
+        return (CompiledLandscape if self._in_kernel(system) else Landscape)(system, self.rule)
 
     def isotropic_landscape(self, system: System) -> Landscape:
-        compiled = self.compiled and covers(system, self.rule)
-        return (CompiledIsotropic if compiled else IsotropicLandscape)(system, self.rule)
+        kind = CompiledIsotropic if self._in_kernel(system) else IsotropicLandscape
+        return kind(system, self.rule)
 
     def power_landscape(self, system: System, beams: Array, columns: Array) -> Landscape:
-        compiled = self.compiled and covers(system, self.rule)
-        return (CompiledPowers if compiled else PowerLandscape)(system, self.rule, beams, columns)
+        kind = CompiledPowers if self._in_kernel(system) else PowerLandscape
+        return kind(system, self.rule, beams, columns)
+
+    def _in_kernel(self, system: System) -> bool:
+        return self.compiled and covers(system, self.rule)
 
     def quiet(self) -> Task:
         """For a search whose iterates are no designs of this problem, so that it reports none."""

@@ -14,14 +14,12 @@ import numpy as np
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.rules.level import Rule
-from ocr_core.search.described import covers, kernel_of
+from ocr_core.search.described import kernel_of
 from ocr_core.search.isotropic import IsotropicLandscape
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.powers import PowerLandscape
 from ocr_core.search.sqp import ITERATIONS, Found, minimise
 from ocr_core.search.starts import chances
-
-__all__ = ["CompiledIsotropic", "CompiledLandscape", "CompiledPowers", "covers"]
 
 # Below this many numbers in the cascades, an iteration is shorter than starting a thread.
 _THREADED_SIZE = 20_000

@@ -24,7 +24,14 @@ from ocr_core import (
     assess,
     design,
 )
-from ocr_validate.bench.workloads import WORKLOADS, Timed, least_time, timed_design, worker
+from ocr_validate.bench.workloads import (
+    WORKLOADS,
+    Timed,
+    figure_of,
+    least_time,
+    timed_design,
+    worker,
+)
 from ocr_validate.checks.general import KINDS, GeneralCase
 from ocr_validate.reference.plain_slsqp import slsqp
 
@@ -91,8 +98,7 @@ def test_kinds(benchmark: Any, kind: str) -> None:
         seconds, sent = least_time(lambda: slsqp(problem, rule, seed=0))
         if sent is None:
             return Timed(seconds, math.nan)
-        got = assess(problem, sent, constraint=rule)
-        return Timed(seconds, got.power_dbm if problem.power_dbm is None else got.objective)
+        return Timed(seconds, figure_of(problem, assess(problem, sent, constraint=rule)))
 
     ways: dict[str, Callable[[int], Timed]] = {"NumPy": partial(ours, "numpy")}
     if design(problems[0], constraint=rule, raise_on_failure=False).search == "compiled":

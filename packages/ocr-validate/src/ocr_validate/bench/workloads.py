@@ -80,7 +80,11 @@ def timed_design(problem: ocr.Problem, **options: Any) -> Timed:
     seconds, result = least_time(lambda: ocr.design(problem, raise_on_failure=False, **options))
     if result.transmission is None:
         return Timed(seconds, math.nan)
-    return Timed(seconds, result.power_dbm if problem.power_dbm is None else result.objective)
+    return Timed(seconds, figure_of(problem, result))
+
+
+def figure_of(problem: ocr.Problem, got: ocr.Assessment) -> float:
+    return got.power_dbm if problem.power_dbm is None else got.objective
 
 
 @contextmanager
