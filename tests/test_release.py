@@ -13,7 +13,7 @@ from ocr_core import Problem, Scenario, __version__, load_channels
 from ocr_validate.studies import rows
 from support import DATA
 
-releases = pytest.mark.parametrize("release", ["97ab86e", "d0d00c7"])
+releases = pytest.mark.parametrize("release", ["97ab86e", "d0d00c7", "e688556"])
 
 
 def losses(old, new, path=""):
@@ -55,7 +55,7 @@ def test_a_program_of_that_release_runs(release, tmp_path, monkeypatch):
 def test_both_packages_have_the_one_version_and_it_is_new_to_pip():
     assert metadata.version("ocr-core") == metadata.version("ocr-validate") == __version__
     assert f"ocr-core=={__version__}" in metadata.requires("ocr-validate")
-    assert __version__ != "0.1.0"  # That of both releases.
+    assert __version__ not in ("0.1.0", "0.2.0")  # Those of the releases.
 
 
 def test_files_with_groups_samples_and_rates_open(ocr_validate):

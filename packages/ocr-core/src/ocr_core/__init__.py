@@ -33,7 +33,7 @@ from ocr_core.result import (
 )
 
 # Of both packages, whose builds read it here. pip upgrades from git only if it has changed.
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ActiveSurface",
