@@ -158,7 +158,7 @@ def sanitise(session: nox.Session) -> None:
 def sweep(session: nox.Session) -> None:
     """Design varied problems, check them, and compare with the baselines; `-- 1000` for more."""
     _install_both(session)
-    session.run("python", "-m", "ocr_validate.checks.sweep", *session.posargs, env=ONE_THREAD)
+    session.run("python", "-m", "ocr_validate.gate.sweep", *session.posargs, env=ONE_THREAD)
 
 
 @nox.session

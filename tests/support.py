@@ -7,8 +7,8 @@ import numpy as np
 from ocr_core import Channels, Problem, Scenario, Transmission
 from ocr_core.io.workspace import Workspace
 from ocr_core.numerics import complex_normal
-from ocr_validate.checks.matrix import Case
-from ocr_validate.checks.varied import varied_channels
+from ocr_validate.gate.matrix import Case
+from ocr_validate.gate.varied import varied_channels
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"

@@ -7,7 +7,7 @@ from ocr_core.methods.ao import alternation, ccp
 from ocr_core.methods.ao.convexify import EveBound, bob_shortfall
 from ocr_core.model.normalise import system_of
 from ocr_core.search import sqp
-from ocr_validate.checks.convergence import check_convergence
+from ocr_validate.gate.convergence import check_convergence
 from ocr_validate.reference.full_size import Eve
 from ocr_validate.reference.plain_cvxpy import algorithm_one
 from support import KINDS, paper_problem, random_phases, random_transmission, small_problem

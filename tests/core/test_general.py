@@ -12,8 +12,8 @@ from scipy.linalg import eigh
 from ocr_core import InputError, NoDesignError, Problem, Scenario, Status, assess, design
 from ocr_core.model.normalise import system_of
 from ocr_validate import check_design
-from ocr_validate.checks import general
-from ocr_validate.checks.general import GeneralCase
+from ocr_validate.gate import general
+from ocr_validate.gate.general import GeneralCase
 
 KINDS = {kind: entry for kind, entry in general.KINDS.items() if "sampled" not in entry[2]}
 NOISE = 10**-11.5

@@ -35,8 +35,8 @@ from ocr_core.search.described import covers
 from ocr_core.search.landscape import Landscape
 from ocr_core.search.powers import PowerLandscape
 from ocr_core.search.sqp import minimise
-from ocr_validate.checks import general
-from ocr_validate.checks.general import GeneralCase
+from ocr_validate.gate import general
+from ocr_validate.gate.general import GeneralCase
 from support import (
     KINDS,
     STRONG,

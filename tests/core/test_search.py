@@ -20,8 +20,8 @@ from ocr_core.search.landscape import Landscape
 from ocr_core.search.memory import Memory
 from ocr_core.search.objectives import least_cost
 from ocr_core.search.sqp import minimise
-from ocr_validate.checks import general
-from ocr_validate.checks.general import GeneralCase
+from ocr_validate.gate import general
+from ocr_validate.gate.general import GeneralCase
 from support import KINDS, STRONG, paper_problem, small_problem, strong_problem
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ocr_core.model.error_models import Exponential
-from ocr_validate.sampling.error_roots import Shaper
+from ocr_validate.sampling.error_roots import RootShape
 from support import random_phases
 
 correlations = pytest.mark.parametrize("correlation", [1e-200, 0.1, 0.7, 0.9])
@@ -24,7 +24,7 @@ def test_the_error_model_never_underflows(correlation, elements):
 @pytest.mark.parametrize("entry", [1.0, 1 - 2j])
 def test_the_samplers_filter_does_not_decay_along_zeros(correlation, entry):
     rows = np.where(np.arange(16384) == 8000, entry, 0)[None]
-    shaped = Shaper(correlation).apply(rows)
+    shaped = RootShape(correlation).apply(rows)
     parts = np.abs(shaped.view(float))
     assert parts.min() >= np.finfo(float).tiny
     expected = entry * correlation ** np.abs(np.arange(16384) - 8000)

@@ -8,10 +8,10 @@ from scipy.io import savemat
 
 from ocr_core import Problem, Scenario, Transmission, assess, design, save_design
 from ocr_validate import check_design
-from ocr_validate.checks.conservativeness import check_conservativeness
-from ocr_validate.checks.convergence import check_convergence
-from ocr_validate.checks.relaxation import check_agreement, check_rank_one, check_tightness
-from ocr_validate.sampling.excess import Excess
+from ocr_validate.gate.conservativeness import check_conservativeness
+from ocr_validate.gate.convergence import check_convergence
+from ocr_validate.gate.relaxation import check_agreement, check_rank_one, check_tightness
+from ocr_validate.sampling.quadratic_form import QuadraticForm
 from support import paper_problem, small_problem
 
 PROBLEM = paper_problem()
@@ -71,8 +71,8 @@ def test_a_damaged_design_fails(sound, part, fault, subject):
 
 @pytest.mark.parametrize("factor", [0.7, 1.3])
 def test_a_wrong_integral_is_caught_by_the_samples(sound, monkeypatch, factor):
-    right = Excess.probability
-    monkeypatch.setattr(Excess, "probability", lambda excess: factor * right(excess))
+    right = QuadraticForm.probability
+    monkeypatch.setattr(QuadraticForm, "probability", lambda excess: factor * right(excess))
     assert "disagree" in failed(sound.transmission, samples=200_000)["Eve 1"]
 
 

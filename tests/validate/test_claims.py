@@ -11,10 +11,11 @@ import pytest
 
 from ocr_core import Certificate, LimitResult, LinkResult, Result, Status, Transmission, design
 from ocr_core.toolkit import REQUIREMENTS, problem_of, requirements_of
-from ocr_validate.checks import gate, probes
-from ocr_validate.checks.general import GeneralCase
-from ocr_validate.checks.matrix import Case, matrix
-from ocr_validate.checks.probes import Probe
+from ocr_validate.gate import options as option_cases
+from ocr_validate.gate import runner
+from ocr_validate.gate.general import GeneralCase
+from ocr_validate.gate.matrix import Case, matrix
+from ocr_validate.gate.options import OptionCase
 
 
 def kind(name, samples=20_000):
@@ -22,7 +23,7 @@ def kind(name, samples=20_000):
 
 
 def probe(topic):
-    return Probe(topic=topic, seed=400)
+    return OptionCase(topic=topic, seed=400)
 
 
 BOB, BUDGET, UNKNOWN = kind("uncertain Bob"), kind("budget"), kind("unknown Eve with errors")
@@ -174,7 +175,7 @@ def test_the_gate_runs_every_case_that_shows_a_fault():
 
 
 def failures(case):
-    return [f for f in gate.run_gate([case], workers=1) if not f.passed]
+    return [f for f in runner.run_gate([case], workers=1) if not f.passed]
 
 
 @cache
@@ -185,7 +186,7 @@ def is_sound(case):
 def assert_caught(monkeypatch, case, designer):
     """By a check, and not by a crash or by the settings that it echoes."""
     assert is_sound(case)
-    for module in (gate, probes):
+    for module in (runner, option_cases):
         monkeypatch.setattr(module, "design", designer)
     assert [f for f in failures(case) if f.subject != "run"]
 

@@ -17,12 +17,12 @@ from ocr_core import (
     Transmission,
 )
 from ocr_core.toolkit import listener_links
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import judge
 from ocr_validate.checks.verdict import verdict_on
 from ocr_validate.report import site_map, style
-from ocr_validate.report.asked import requirement_rows, source_rows
 from ocr_validate.report.explanation import Explanation
+from ocr_validate.report.requirements import requirement_rows, source_rows
 from ocr_validate.sampling.signals import Signals
 
 SENT = Transmission(np.array([0.2, 0.1j]), 0.002 * np.eye(2), np.exp(1j * np.arange(4)))
@@ -44,9 +44,9 @@ def page(tmp_path, monkeypatch):
     def written(problem, site=None, sent=SENT):
         figures = []
         monkeypatch.setattr(style, "as_base64", lambda drawn: figures.append(drawn) or "x")
-        demand = Demand(problem, samples=500).with_rates(sent)
-        findings = judge(demand, sent)
-        explanation = Explanation(demand, sent, findings, site)
+        criteria = Criteria(problem, samples=500).with_rates(sent)
+        findings = judge(criteria, sent)
+        explanation = Explanation(criteria, sent, findings, site)
         explanation.write(tmp_path / "p.html", "d", verdict_on(findings), [])
         return html.unescape((tmp_path / "p.html").read_text(encoding="utf-8")), figures, findings
 
@@ -71,7 +71,7 @@ def test_requirements_are_words_with_units():
 
 def test_the_region_and_the_seeds_are_shown():
     scenario = Scenario(eve_region=YARD, eves=40)
-    region, *seeds = source_rows(Demand(Problem(scenario.draw(7)), seed=9), (scenario, 7))
+    region, *seeds = source_rows(Criteria(Problem(scenario.draw(7)), seed=9), (scenario, 7))
     assert region[1].endswith("x from 6 to 10 m, y from 45 to 55 m, z = 0 m")
     assert [value for _, value in seeds] == ["7", "9"]
 

@@ -11,11 +11,12 @@ from ocr_core.check import samples, verdicts
 from ocr_core.model.links import Links
 from ocr_core.model.uncertainty import Bounded, Gaussian
 from ocr_validate import check_design
-from ocr_validate.checks import gate, worst_case
-from ocr_validate.checks.demand import Demand
-from ocr_validate.checks.general import GeneralCase
-from ocr_validate.checks.matrix import Case
-from ocr_validate.checks.probes import Probe
+from ocr_validate.checks import worst_case
+from ocr_validate.checks.criteria import Criteria
+from ocr_validate.gate import runner
+from ocr_validate.gate.general import GeneralCase
+from ocr_validate.gate.matrix import Case
+from ocr_validate.gate.options import OptionCase
 
 
 def general(kind):
@@ -49,7 +50,9 @@ def designed_for(change):
     """It solves another problem than the one that it was given."""
 
     def plant(patch):
-        patch.setattr(gate, "design", lambda problem, **options: design(change(problem), **options))
+        patch.setattr(
+            runner, "design", lambda problem, **options: design(change(problem), **options)
+        )
 
     return plant
 
@@ -66,7 +69,7 @@ def with_phases(change):
         w, z, phi = vars(result.transmission).values()
         return replace(result, transmission=Transmission(w, z, change(phi)))
 
-    return lambda patch: patch.setattr(gate, "design", faulty)
+    return lambda patch: patch.setattr(runner, "design", faulty)
 
 
 def one_corner(patch):
@@ -147,7 +150,7 @@ FAULTS = {
         "outage",
     ),
     "it confirms on its fitting samples": (
-        Probe(topic="samples", seed=400),
+        OptionCase(topic="samples", seed=400),
         lambda patch: patch.setattr(
             samples.Samples,
             "_confirming_batches",
@@ -161,7 +164,7 @@ FAULTS = {
         "design",
     ),
     "every lower bound is 3 dB too high": (
-        Probe(topic="certificates", seed=400),
+        OptionCase(topic="certificates", seed=400),
         raised_bounds,
         "options",
     ),
@@ -224,7 +227,7 @@ NAMED = {
 
 
 def failures(case):
-    return [finding for finding in gate.run_gate([case], workers=1) if not finding.passed]
+    return [finding for finding in runner.run_gate([case], workers=1) if not finding.passed]
 
 
 @cache
@@ -255,7 +258,7 @@ def test_the_attack_and_the_proof_each_catch_a_violation_alone(blind, monkeypatc
     if blind == "attack":
         monkeypatch.setattr(worst_case, "worst_sinr", lambda *_: 0.0)
     else:
-        monkeypatch.setattr(Demand, "holds", lambda *_: True)
+        monkeypatch.setattr(Criteria, "holds", lambda *_: True)
     assert not all(finding.passed for finding in check_design(problem, sent))
 
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from ocr_validate import Finding
-from ocr_validate.checks import gate, matrix
-from ocr_validate.checks.general import GeneralCase
-from ocr_validate.checks.matrix import Case
-from ocr_validate.checks.probes import Probe
+from ocr_validate.gate import matrix, runner
+from ocr_validate.gate.general import GeneralCase
+from ocr_validate.gate.matrix import Case
+from ocr_validate.gate.options import OptionCase
 from ocr_validate.report.page import write_page
 from ocr_validate.report.report import CHECKS, Report
 
@@ -18,7 +18,7 @@ SOUND = [
     Case(seed=1, elements=3, samples=20_000, compare_solvers=True),
     Case(seed=2, elements=3),
     GeneralCase(kind="bounded", seed=0, samples=100),
-    Probe(topic="weights", seed=0),
+    OptionCase(topic="weights", seed=0),
 ]
 HOPELESS = Case(seed=3, antennas=1, elements=2, eves=1, hopeless=True, samples=100)
 SETTINGS = {"false_alarm": 1e-3, "cases": [], "solvers": []}
@@ -64,8 +64,8 @@ def test_an_empty_report_fails(report):
 
 
 def test_a_crash_is_a_failed_finding(monkeypatch):
-    monkeypatch.setattr(gate, "design", lambda *_, **__: 1 / 0)
-    (finding,) = gate.run_gate(SOUND[:1], workers=1)
+    monkeypatch.setattr(runner, "design", lambda *_, **__: 1 / 0)
+    (finding,) = runner.run_gate(SOUND[:1], workers=1)
     assert not finding.passed
     assert "ZeroDivisionError" in finding.detail
 
@@ -89,7 +89,7 @@ def test_text_stays_text(tmp_path):
 
 @pytest.mark.parametrize("obstacle", ["out", "out/report.html/x"])
 def test_the_folder_is_checked_before_any_work(report, tmp_path, monkeypatch, obstacle):
-    monkeypatch.setattr(gate, "run_gate", None)
+    monkeypatch.setattr(runner, "run_gate", None)
     (tmp_path / obstacle).parent.mkdir(parents=True, exist_ok=True)
     (tmp_path / obstacle).touch()
     assert report(SOUND).status == 2

@@ -14,10 +14,10 @@ from ocr_core.model.error_models import exponential_scale
 from ocr_validate import sampling
 from ocr_validate.sampling import intervals
 from ocr_validate.sampling.error_roots import _normaliser
-from ocr_validate.sampling.excess import Excess
-from ocr_validate.sampling.importance import tilted_tally
+from ocr_validate.sampling.importance import tilted_count
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
+from ocr_validate.sampling.quadratic_form import QuadraticForm
 from support import KINDS, random_transmission, small_problem
 
 # Each Eve's channel is pure error, CN(0, 1), so she exceeds SINR 1 with probability exp(−1/|w|²).
@@ -81,7 +81,7 @@ def test_the_sampler_takes_only_data_types_from_the_designer():
         for alias in node.names
     }
     surfaces = {"ActiveSurface", "BeyondDiagonalSurface", "PassiveSurface", "StarSurface"}
-    assert taken == {"Array", "InputError", "Problem", "Transmission", *surfaces}
+    assert taken == {"InputError", "Problem", "Transmission", *surfaces}
 
 
 @pytest.mark.parametrize("truth", [1e-3, 1e-6, 1e-12])
@@ -89,8 +89,8 @@ def test_the_sampler_takes_only_data_types_from_the_designer():
 def test_the_tilted_interval_covers_a_rare_outage_at_its_stated_rate(truth, mean):
     sinr = stats.ncx2.isf(truth, 2, 2 * mean**2) / 2 if mean else -np.log(truth)
     link = replace(EVES[0], estimate=np.array([mean]), beam=np.ones((1, 1)), sinr=sinr)
-    excess, rng = Excess.of(link), np.random.default_rng(0)
-    bounds = np.array([tilted_tally(link, excess, 2000, rng).interval(0.1) for _ in range(400)])
+    excess, rng = QuadraticForm.of(link), np.random.default_rng(0)
+    bounds = np.array([tilted_count(link, excess, 2000, rng).interval(0.1) for _ in range(400)])
     assert 0.87 <= np.mean((bounds[:, 0] <= truth) & (truth <= bounds[:, 1])) <= 0.97
     assert np.median(bounds[:, 1] / bounds[:, 0]) < 2
     assert excess.probability() == pytest.approx(truth, rel=1e-5)
@@ -100,7 +100,7 @@ def test_the_tilted_interval_covers_a_rare_outage_at_its_stated_rate(truth, mean
 def test_the_validators_integral_agrees_with_the_designers(kind, seed, log_error):
     problem = small_problem(kind, seed, error=10**log_error)
     sent = random_transmission(problem, np.random.default_rng(seed))
-    ours = [Excess.of(one).probability() for one in links(problem, sent)[-2:]]
+    ours = [QuadraticForm.of(one).probability() for one in links(problem, sent)[-2:]]
     assert ours == pytest.approx(assess(problem, sent).eve_outage, rel=1e-4, abs=1e-12)
 
 

@@ -20,13 +20,13 @@ from ocr_core import (
 )
 from ocr_validate import check_design
 from ocr_validate.checks.budget import achieved
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.verdict import Outcome, verdict_on
-from ocr_validate.sampling.asks import asks
-from ocr_validate.sampling.excess import Excess, error_factor
+from ocr_validate.sampling.constraints import constraints
 from ocr_validate.sampling.links import links
-from ocr_validate.sampling.listeners import listeners
 from ocr_validate.sampling.monte_carlo import count_outages
+from ocr_validate.sampling.quadratic_form import QuadraticForm, error_factor
+from ocr_validate.sampling.sampled_links import sampled_links
 from ocr_validate.sampling.signals import Signals
 
 RNG = np.random.default_rng(0)
@@ -64,8 +64,8 @@ def found(asked, phases, **options):
 
 def test_the_table_under_noma_with_limits():
     limits = Limits(trusted=(1, 0), min_received_dbm=(0, None), max_received_dbm=(9, None))
-    table = asks(problem(streams="noma", bob_rate=(1, 2), limits=limits))
-    assert [(one.name, one.disturbing, one.is_floor, round(one.limit)) for one in table] == [
+    table = constraints(problem(streams="noma", bob_rate=(1, 2), limits=limits))
+    assert [(one.name, one.interfering, one.is_floor, round(one.limit)) for one in table] == [
         ("Bob 1, stream 1", (1,), True, 1),
         ("Bob 2, stream 1", (1,), True, 1),
         ("Bob 2, stream 2", (), True, 2),
@@ -82,7 +82,7 @@ def test_an_array_on_an_active_surface_gets_the_log_determinant():
     h, leak, hiss = rows(np.diag(phases)), H_R.conj() * phases, 10**-0.3
     noise = np.eye(4) + hiss * leak @ leak.conj().T + h @ Z @ h.conj().T
     total = noise + h @ W.T @ W.conj() @ h.conj().T
-    (bob,), eves = listeners(asked, sent), links(asked, sent)
+    (bob,), eves = sampled_links(asked, sent), links(asked, sent)
     assert 1 + bob.nominal_sinr == pytest.approx(
         np.linalg.det(total[:2, :2]) / np.linalg.det(noise[:2, :2])
     )
@@ -90,7 +90,7 @@ def test_an_array_on_an_active_surface_gets_the_log_determinant():
 
     amplified = np.diag(phases) @ G
     output = np.trace(amplified @ (W.T @ W.conj() + Z) @ amplified.conj().T).real + 30 * hiss
-    assert Signals(asked, sent).loads()[0].watts == pytest.approx(output)
+    assert Signals(asked, sent).power_constraints()[0].watts == pytest.approx(output)
 
 
 def test_a_stars_receivers_and_their_errors_see_their_own_side():
@@ -102,7 +102,7 @@ def test_a_stars_receivers_and_their_errors_see_their_own_side():
         plain = replace(asked, surface=PassiveSurface())
         alone = links(plain, Transmission(W, Z, phases[side]))[receiver]
         assert ours[receiver].estimate == pytest.approx(rows(np.diag(phases[side]))[receiver])
-        assert counts[receiver] == pytest.approx(Excess.of(alone).probability(), abs=0.012)
+        assert counts[receiver] == pytest.approx(QuadraticForm.of(alone).probability(), abs=0.012)
 
 
 def test_a_full_theta_passes_the_error_by_its_norm():
@@ -112,7 +112,9 @@ def test_a_full_theta_passes_the_error_by_its_norm():
     radius = 0.1 * np.linalg.norm(CHANNELS.eve_cascaded[1]) * np.linalg.norm(theta)
     assert eve.estimate == pytest.approx(rows(theta)[3])
     assert pytest.approx([radius] * 3) == np.linalg.svd(error_factor(eve)).S
-    assert pytest.approx([radius] * 3) == np.linalg.svd(Excess.of(eve, bounded=True).factor).S
+    assert (
+        pytest.approx([radius] * 3) == np.linalg.svd(QuadraticForm.of(eve, bounded=True).factor).S
+    )
 
 
 def test_many_small_errors_cannot_hide_a_gain():
@@ -126,7 +128,7 @@ def test_an_arrays_antennas_share_the_phase_errors():
     asked = problem(surface=PassiveSurface(phase_noise=60), bob_groups="1,1", layers=2)
     rng = np.random.default_rng(1)
     ours = np.concatenate(
-        list(listeners(asked, Transmission(W, Z, PHASES))[0].sampled_sinrs(20_000, rng))
+        list(sampled_links(asked, Transmission(W, Z, PHASES))[0].sampled_sinrs(20_000, rng))
     )
     turned = PHASES * np.exp(1j * np.pi / 3 * rng.uniform(-1, 1, (20_000, 1, 4)))
     h = H_D[:2].conj() + (H_R[:2].conj() * turned) @ G
@@ -210,7 +212,7 @@ def test_only_some_problems_need_samples():
         ({"surface": PassiveSurface(phase_noise=1), **KNOWN}, True),
         ({"eve_samples": True, **KNOWN}, True),
     ):
-        assert Demand(problem(**asked)).needs_samples == expected
+        assert Criteria(problem(**asked)).needs_samples == expected
     with pytest.raises(InputError, match=r"phase noise.*use the constraint sampled"):
         found(problem(surface=PassiveSurface(phase_noise=1)), PHASES, constraint="bti")
 

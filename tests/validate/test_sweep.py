@@ -5,8 +5,8 @@ import numpy as np
 
 from ocr_core import Status, Transmission, design
 from ocr_core.methods import multistart
-from ocr_validate.checks import sweep
-from ocr_validate.checks.varied import KINDS, near_the_edge, varied
+from ocr_validate.gate import sweep
+from ocr_validate.gate.varied import KINDS, near_the_edge, varied
 
 
 def plant(monkeypatch, fault):

@@ -14,7 +14,7 @@ from ocr_core import (
     design,
     save_channels,
 )
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.region import worst_place
 
 BEHIND = Scenario(antennas=3, elements=4, eves=50, eve_region=((-6, 45, 0), (-3, 55, 0)))
@@ -83,7 +83,7 @@ def test_fresh_eves_bring_the_links_that_carry_amplified_noise(ocr_validate, tmp
 def test_the_worst_place_is_for_whatever_is_asked_of_her():
     def place(**limits):
         problem = Problem(BEHIND.draw(0), surface=StarSurface(), limits=Limits(**limits))
-        return worst_place(Demand(problem), Transmission([1, 0, 0], np.eye(3), SPLIT), BEHIND, 0)
+        return worst_place(Criteria(problem), Transmission([1, 0, 0], np.eye(3), SPLIT), BEHIND, 0)
 
     assert place(trusted=True) is None
     assert place(trusted=True, min_received_dbm=-120).outage == 0

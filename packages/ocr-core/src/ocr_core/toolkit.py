@@ -23,7 +23,6 @@ from ocr_core.model.requirements import REQUIREMENTS, flag_of
 from ocr_core.model.scenario import listener_links
 from ocr_core.model.settings import problem_of, requirements_of
 from ocr_core.model.validation import require_choice, require_integer
-from ocr_core.numerics import Array
 from ocr_core.options import CHOICES
 from ocr_core.result import transmission_of
 
@@ -58,8 +57,7 @@ __all__ = [  # noqa: RUF022
     "replacing",
     "save_problem",
     "stored_settings",
-    # Types, and what the baselines are built from
-    "Array",
+    # What the baselines are built from
     "PaperSteps",
     "PlainFunctions",
 ]

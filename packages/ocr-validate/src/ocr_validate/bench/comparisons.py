@@ -32,7 +32,7 @@ from ocr_validate.bench.workloads import (
     timed_design,
     worker,
 )
-from ocr_validate.checks.general import KINDS, GeneralCase
+from ocr_validate.gate.general import KINDS, GeneralCase
 from ocr_validate.reference.plain_slsqp import slsqp
 
 AGAINST = "OCR_BENCH_AGAINST"

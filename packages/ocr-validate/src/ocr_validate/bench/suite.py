@@ -12,7 +12,7 @@ import pytest
 from ocr_core import Problem, Scenario, Transmission, assess, design
 from ocr_core.toolkit import CHOICES, PaperSteps
 from ocr_validate.bench.comparisons import peak_megabytes
-from ocr_validate.checks.relaxation import usable_solvers
+from ocr_validate.gate.relaxation import usable_solvers
 from ocr_validate.reference.full_size import solve_full_size
 from ocr_validate.reference.plain_cvxpy import algorithm_one
 from ocr_validate.sampling.links import links

@@ -1,1 +1,1 @@
-"""The checks. Each returns findings, and the gate passes only if all of them pass."""
+"""The checks on one design, ours or another tool's. Each returns a list of findings."""

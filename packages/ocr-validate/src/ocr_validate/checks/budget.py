@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ocr_core import Efficiency, Problem, Transmission
-from ocr_validate.checks.demand import Demand, Rates
+from ocr_validate.checks.criteria import Criteria, Rates
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling.intervals import UNDECIDED
 from ocr_validate.sampling.signals import sent_watts
@@ -37,8 +37,8 @@ def objective_in_words(problem: Problem, value: float) -> str:
     return f"{value:.4f} bit/s/Hz on the weakest stream" * (problem.objective == "min")
 
 
-def budget_finding(demand: Demand, sent: Transmission) -> Finding:
-    problem, (rates, caps), watts = demand.problem, demand.rates(sent), sent_watts(sent)
+def budget_finding(criteria: Criteria, sent: Transmission) -> Finding:
+    problem, (rates, caps), watts = criteria.problem, criteria.rates(sent), sent_watts(sent)
     assert problem.power_dbm is not None
     secrecy, objective = achieved(problem, sent, (rates, caps))
     detail = (
@@ -53,7 +53,7 @@ def budget_finding(demand: Demand, sent: Transmission) -> Finding:
         "stream_rate": list(rates),
         "stream_cap": list(caps),
     }
-    passed = watts <= to_watts(problem.power_dbm) * (1 + demand.tolerance)
-    if passed and (math.inf in caps or (not secrecy and demand.lacks_samples(sent))):
+    passed = watts <= to_watts(problem.power_dbm) * (1 + criteria.tolerance)
+    if passed and (math.inf in caps or (not secrecy and criteria.lacks_samples(sent))):
         values["verdict"] = UNDECIDED
     return Finding("design", "budget", passed and secrecy > 0, detail, values)

@@ -10,13 +10,13 @@ import numpy as np
 from ocr_core import Problem, Result, Transmission
 from ocr_core.toolkit import require_integer, transmission_of
 from ocr_validate.checks.budget import budget_finding
-from ocr_validate.checks.demand import TOLERANCE, Demand, claimed_rates
+from ocr_validate.checks.criteria import TOLERANCE, Criteria, claimed_rates
 from ocr_validate.checks.finding import Finding
-from ocr_validate.checks.listening import certain_finding, listener_findings
 from ocr_validate.checks.outage import outage_findings
+from ocr_validate.checks.sampled import certain_finding, sampled_findings
 from ocr_validate.checks.worst_case import worst_case_findings
-from ocr_validate.sampling.excess import Excess
 from ocr_validate.sampling.links import Link
+from ocr_validate.sampling.quadratic_form import QuadraticForm
 from ocr_validate.sampling.signals import Signals, sent_watts
 from ocr_validate.sampling.surfaces import to_dbm, to_watts
 
@@ -61,49 +61,49 @@ def check_design(
             constraint = "worst-case"
         if transmission.stream_rate and problem.power_dbm is not None:
             claimed = claimed_rates(problem, transmission.stream_rate, transmission.stream_cap)
-    demand = Demand(problem, constraint, tolerance, claimed, samples, seed, false_alarm)
-    return judge(demand, sent, must_confirm, threads, progress)
+    criteria = Criteria(problem, constraint, tolerance, claimed, samples, seed, false_alarm)
+    return judge(criteria, sent, must_confirm, threads, progress)
 
 
 def judge(
-    demand: Demand,
+    criteria: Criteria,
     sent: Transmission,
     must_confirm: bool = False,
     threads: int = 1,
     progress: Callable[[int], object] = lambda done: None,
 ) -> list[Finding]:
     require_integer("threads", threads, 1)
-    sent = transmission_of(sent, demand.problem)
-    demand = demand.with_rates(sent)
-    findings = deterministic_findings(demand, sent)
-    uncertain = [link for link in demand.links(sent) if link.has_outage]
+    sent = transmission_of(sent, criteria.problem)
+    criteria = criteria.with_rates(sent)
+    findings = deterministic_findings(criteria, sent)
+    uncertain = [link for link in criteria.links(sent) if link.has_outage]
     if not findings[0].passed:
         return findings
-    findings += listener_findings(demand, sent)
+    findings += sampled_findings(criteria, sent)
     if not uncertain:
         return findings
-    if demand.bounded:
-        return findings + worst_case_findings(demand, uncertain)
+    if criteria.bounded:
+        return findings + worst_case_findings(criteria, uncertain)
     findings += outage_findings(
-        [link.loosened(demand.tolerance) for link in uncertain],
-        samples=demand.samples,
-        seed=demand.seed,
-        false_alarm=demand.risk(sent) * len(uncertain),
+        [link.loosened(criteria.tolerance) for link in uncertain],
+        samples=criteria.samples,
+        seed=criteria.seed,
+        false_alarm=criteria.risk(sent) * len(uncertain),
         must_confirm=must_confirm,
         threads=threads,
         progress=progress,
     )
-    return findings + (bernstein_findings(demand, sent) if demand.constraint == "bti" else [])
+    return findings + (bernstein_findings(criteria, sent) if criteria.constraint == "bti" else [])
 
 
-def would_pass(demand: Demand, sent: Transmission) -> bool:
+def would_pass(criteria: Criteria, sent: Transmission) -> bool:
     """The verdict with no sampling but that of listeners: quick enough for a study's designs."""
-    sent = transmission_of(sent, demand.problem)
-    demand = replace(demand, samples=min(demand.samples, 200_000)).with_rates(sent)
+    sent = transmission_of(sent, criteria.problem)
+    criteria = replace(criteria, samples=min(criteria.samples, 200_000)).with_rates(sent)
     return (
-        all(finding.passed for finding in deterministic_findings(demand, sent))
-        and all(demand.holds(one.loosened(demand.tolerance)) for one in demand.links(sent))
-        and all(finding.passed for finding in listener_findings(demand, sent))
+        all(finding.passed for finding in deterministic_findings(criteria, sent))
+        and all(criteria.holds(one.loosened(criteria.tolerance)) for one in criteria.links(sent))
+        and all(finding.passed for finding in sampled_findings(criteria, sent))
     )
 
 
@@ -112,25 +112,27 @@ def power_dbm(sent: Transmission) -> float:
     return to_dbm(sent_watts(sent))
 
 
-def deterministic_findings(demand: Demand, sent: Transmission) -> list[Finding]:
+def deterministic_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
     """Z ⪰ 0, the surface's laws, the powers that are sent, known links, and any budget."""
-    everyone, signals = demand.links(sent), Signals(demand.problem, sent)
-    findings = [_covariance(demand, sent, everyone), *_surface(demand, signals)]
-    for name, watts, limit_dbm in signals.loads():
-        passed = watts <= to_watts(limit_dbm) * (1 + demand.tolerance)
+    everyone, signals = criteria.links(sent), Signals(criteria.problem, sent)
+    findings = [_covariance(criteria, sent, everyone), *_surface(criteria, signals)]
+    for name, watts, limit_dbm in signals.power_constraints():
+        passed = watts <= to_watts(limit_dbm) * (1 + criteria.tolerance)
         detail = f"{to_dbm(watts):.4f} of {limit_dbm:g} dBm"
         findings.append(Finding("design", name, passed, detail, {"power_dbm": to_dbm(watts)}))
-    findings += [certain_finding(demand, link) for link in everyone if not link.has_outage]
-    return findings + ([] if demand.problem.power_dbm is None else [budget_finding(demand, sent)])
+    findings += [certain_finding(criteria, link) for link in everyone if not link.has_outage]
+    return findings + (
+        [] if criteria.problem.power_dbm is None else [budget_finding(criteria, sent)]
+    )
 
 
-def bernstein_findings(demand: Demand, sent: Transmission) -> list[Finding]:
+def bernstein_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
     """The paper's bound on each link that has an error, over its threshold."""
     findings = []
-    for link in demand.links(transmission_of(sent, demand.problem)):
+    for link in criteria.links(transmission_of(sent, criteria.problem)):
         if link.sinr > 0 and link.has_outage:
-            loose = Excess.of(link.loosened(demand.tolerance)).bernstein(link.outage)
-            excess = Excess.of(link).bernstein(link.outage) / link.sinr
+            loose = QuadraticForm.of(link.loosened(criteria.tolerance)).bernstein(link.outage)
+            excess = QuadraticForm.of(link).bernstein(link.outage) / link.sinr
             detail = f"{1 - excess if link.is_floor else 1 + excess:.7f} of its threshold"
             findings.append(Finding("design", f"BTI, {link.name}", loose <= 0, detail))
     return findings
@@ -142,20 +144,20 @@ def rank_findings(ratio: float, is_rank_one: bool) -> list[Finding]:
     return [] if is_rank_one else [Finding("design", "rank of W", False, detail)]
 
 
-def _surface(demand: Demand, signals: Signals) -> list[Finding]:
+def _surface(criteria: Criteria, signals: Signals) -> list[Finding]:
     """An all-zero φ stands for no surface, of whatever kind."""
-    absent, findings = not signals.reflection.phases.any(), []
-    for name, miss, detail, key in signals.reflection.conditions():
-        passed = bool(absent or miss <= demand.tolerance)
+    absent, findings = not signals.surface.phases.any(), []
+    for name, miss, detail, key in signals.surface.conditions():
+        passed = bool(absent or miss <= criteria.tolerance)
         detail = "phi is zero: judged with no surface" if absent else detail.format(miss)
         findings.append(Finding("design", name, passed, detail, {key: float(miss)}))
     return findings
 
 
-def _covariance(demand: Demand, sent: Transmission, everyone: list[Link]) -> Finding:
+def _covariance(criteria: Criteria, sent: Transmission, everyone: list[Link]) -> Finding:
     """Rates are always judged without Z's negative part. That part must be small beside the power,
     and beside the noise that it would cancel at each receiver."""
-    noise, scale, tolerance = sent.noise_covariance, abs(sent.power) or 1.0, demand.tolerance
+    noise, scale, tolerance = sent.noise_covariance, abs(sent.power) or 1.0, criteria.tolerance
     values, vectors = np.linalg.eigh((noise + noise.conj().T) / 2)
     lowest, skew = float(values[0]) / scale, float(np.abs(noise - noise.conj().T).max()) / scale
     rounding = 4 * len(values) * np.finfo(float).eps * np.abs(values).max()

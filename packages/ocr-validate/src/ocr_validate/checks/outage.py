@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ocr_validate.checks.demand import OUTAGE_TOLERANCE, within_limit
+from ocr_validate.checks.criteria import OUTAGE_TOLERANCE, within_limit
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
-from ocr_validate.sampling.excess import Excess
-from ocr_validate.sampling.importance import tilted_tally
-from ocr_validate.sampling.intervals import Tally
+from ocr_validate.sampling.importance import tilted_count
+from ocr_validate.sampling.intervals import BinomialCount
 from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.monte_carlo import count_outages, generator
+from ocr_validate.sampling.quadratic_form import QuadraticForm
 
 # Plain sampling gives the interval where it expects this many outages at the limit.
 _ENOUGH_EVENTS = 1000
@@ -42,18 +42,18 @@ def outage_findings(
     doubt = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
     findings = []
     for index, (link, events) in enumerate(zip(links, counts.outages.tolist(), strict=True)):
-        excess = Excess.of(link)
-        tallies = [Tally(events, samples)]
+        form = QuadraticForm.of(link)
+        tallies = [BinomialCount(events, samples)]
         if _FEWEST_TILTED <= samples < _ENOUGH_EVENTS / link.outage:
-            tallies.append(tilted_tally(link, excess, samples, generator(seed, 2**62 + index)))
-        exact = excess.probability()
+            tallies.append(tilted_count(link, form, samples, generator(seed, 2**62 + index)))
+        exact = form.probability()
         findings.append(
             _finding(link.name, link.outage, exact, tallies, (risk, doubt), must_confirm)
         )
     if any_eve:
         of_eves = [one.values for link, one in zip(links, findings, strict=True) if link.is_cap]
         limit, exact = (any_of([values[key] for values in of_eves]) for key in ("limit", "exact"))
-        joint = Tally(counts.joint_outages, counts.joint_trials)
+        joint = BinomialCount(counts.joint_outages, counts.joint_trials)
         findings.append(_finding("any Eve", limit, exact, [joint], (risk, doubt), False))
     return findings
 
@@ -68,7 +68,7 @@ def _finding(
     who: str,
     limit: float,
     exact: float,
-    tallies: list[Tally],
+    tallies: list[BinomialCount],
     risks: tuple[float, float],
     must_confirm: bool,
 ) -> Finding:

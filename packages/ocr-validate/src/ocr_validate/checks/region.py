@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocr_core import Channels, Problem, Scenario, StarSurface, Transmission
-from ocr_core.toolkit import Array, listener_links, problem_of, requirements_of
-from ocr_validate.checks.demand import Demand
+from ocr_core.toolkit import listener_links, problem_of, requirements_of
+from ocr_validate.arrays import Array
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.sampling.intervals import clopper_pearson
-from ocr_validate.sampling.listeners import Listener, listeners
 from ocr_validate.sampling.monte_carlo import generator
+from ocr_validate.sampling.sampled_links import SampledLink, sampled_links
 
 # How many places each round tries, and on how many samples each. Large surfaces get fewer places.
 _ROUNDS = ((4096, 6), (256, 64), (16, 1000))
@@ -58,7 +59,7 @@ def against(problem: Problem, channels: Channels) -> Problem:
 
 
 def worst_place(
-    demand: Demand, sent: Transmission, scenario: Scenario, seed: int
+    criteria: Criteria, sent: Transmission, scenario: Scenario, seed: int
 ) -> WorstPlace | None:
     """Ever fewer places get ever more samples. The winner, partly by luck, is sampled anew.
 
@@ -66,11 +67,13 @@ def worst_place(
     where the beams' narrow main lobes are. None where nothing is asked of her.
     """
     assert scenario.eve_region
-    asked = [one for one in demand.listeners(sent) if one.is_unknown]
+    asked = [one for one in criteria.sampled_links(sent) if one.is_unknown]
     if not asked:
         return None
     rng, (low, high) = generator(seed, 2**59), np.sort(scenario.eve_region, axis=0)
-    excesses = partial(_excesses, demand.problem, asked, sent, scenario, scenario.links(seed), rng)
+    excesses = partial(
+        _excesses, criteria.problem, asked, sent, scenario, scenario.links(seed), rng
+    )
     share = min(_FULL_SIZE / (scenario.elements * scenario.antennas * scenario.eve_antennas), 1)
     sources = np.array([scenario.surface_position, scenario.alice_position], float)[:, None, None]
     reach = np.linspace(0.05, 1, 40)[:, None] * np.linalg.norm(
@@ -93,13 +96,13 @@ def worst_place(
         places = places[np.argsort(-danger)]
     heard = excesses(places[:1], max(int(share * _FINAL_SAMPLES), 1000))[:, 0]
     events, trials = int((heard > 1).sum(1).max()), heard.shape[1]
-    interval = clopper_pearson(events, trials, demand.false_alarm / len(heard))
+    interval = clopper_pearson(events, trials, criteria.false_alarm / len(heard))
     return WorstPlace(places[0].tolist(), events / trials, *interval)
 
 
 def _excesses(
     problem: Problem,
-    asked: list[Listener],
+    asked: list[SampledLink],
     sent: Transmission,
     scenario: Scenario,
     site: dict[str, Any],
@@ -124,7 +127,7 @@ def _excesses(
         eves["sides"] = None
         with warnings.catch_warnings(action="ignore"):  # With no fading, a place's samples repeat.
             there = against(problem, Channels.from_links(**site | eves))
-        hers = (one for one in listeners(there, sent, every=True) if one.is_unknown)
+        hers = (one for one in sampled_links(there, sent, every=True) if one.is_unknown)
         parts.append([np.concatenate(list(one.sampled_sinrs(1, rng))) for one in hers])
     ratios = [
         one.sinr / np.maximum(sinrs, 1e-300) if one.is_floor else sinrs / max(one.sinr, 1e-300)

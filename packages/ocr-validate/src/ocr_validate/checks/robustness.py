@@ -6,12 +6,11 @@ import math
 
 import numpy as np
 
-from ocr_core.toolkit import Array
-from ocr_validate.checks.demand import Demand, within_limit
-from ocr_validate.sampling.excess import Excess
-from ocr_validate.sampling.links import Link
-from ocr_validate.sampling.listeners import Listener
+from ocr_validate.arrays import Array
+from ocr_validate.checks.criteria import Criteria, within_limit
 from ocr_validate.sampling.monte_carlo import generator
+from ocr_validate.sampling.quadratic_form import QuadraticForm
+from ocr_validate.sampling.sampled_links import AnyLink, SampledLink
 
 FACTORS = 2 ** (np.arange(-8, 13) / 4)  # From 0.25 to 8, through exactly 1.
 _SAMPLES = 20_000
@@ -19,35 +18,37 @@ _SAMPLES = 20_000
 _ENTRIES, _FEWEST = 2**22, 2000
 
 
-def spread_sinrs(demand: Demand, link: Link | Listener) -> Array:
+def spread_sinrs(criteria: Criteria, link: AnyLink) -> Array:
     """Bounded errors are drawn on the edge of their ball."""
     rng = generator(0, 0)
-    if isinstance(link, Listener):
+    if isinstance(link, SampledLink):
         affordable = _ENTRIES // (link.estimates.shape[2] * link.phases.size)
         batches = link.sampled_sinrs(min(max(affordable, _FEWEST), _SAMPLES), rng)
         return np.concatenate(list(batches))
     normals = rng.standard_normal((_SAMPLES, 2 * len(link.estimate))).view(complex) * math.sqrt(0.5)
-    if demand.bounded:
+    if criteria.bounded:
         normals /= np.linalg.norm(normals, axis=1, keepdims=True)
-    return link.sinrs(link.estimate + normals @ Excess.of(link, demand.bounded).factor)
+    return link.sinrs(link.estimate + normals @ QuadraticForm.of(link, criteria.bounded).factor)
 
 
-def figure_at(demand: Demand, link: Link | Listener, factor: float) -> float:
+def figure_at(criteria: Criteria, link: AnyLink, factor: float) -> float:
     """The outage, or for bounded errors the worst figure, with errors `factor` times as large."""
-    link = link.loosened(demand.tolerance)
-    if isinstance(link, Listener):
-        return float(link.is_broken_by(spread_sinrs(demand, link.grown(factor, _SAMPLES))).mean())
-    if demand.bounded:
-        return float(link.figure(demand.best_sinr(link.grown(factor))))
-    return Excess.of(link.grown(factor)).probability()
+    link = link.loosened(criteria.tolerance)
+    if isinstance(link, SampledLink):
+        return float(
+            link.is_broken_by(spread_sinrs(criteria, link.scaled(factor, _SAMPLES))).mean()
+        )
+    if criteria.bounded:
+        return float(link.figure(criteria.best_sinr(link.scaled(factor))))
+    return QuadraticForm.of(link.scaled(factor)).probability()
 
 
-def breaking_factor(demand: Demand, link: Link | Listener) -> float:
+def breaking_factor(criteria: Criteria, link: AnyLink) -> float:
     """The least such factor that breaks the limit; infinite if none of `FACTORS` does."""
 
     def holds(factor: float) -> bool:
-        figure = figure_at(demand, link, factor)
-        if not demand.bounded:
+        figure = figure_at(criteria, link, factor)
+        if not criteria.bounded:
             return within_limit(figure, link.outage)
         return figure >= link.limit - 1e-5 if link.is_floor else figure <= link.limit + 1e-5
 

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling.attack import worst_sinr
 from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.monte_carlo import generator
 
 
-def worst_case_findings(demand: Demand, links: Sequence[Link]) -> list[Finding]:
+def worst_case_findings(criteria: Criteria, links: Sequence[Link]) -> list[Finding]:
     findings = []
     for index, link in enumerate(links):
         loose, attacked = (
-            link.loosened(demand.tolerance),
-            worst_sinr(link, generator(demand.seed, index)),
+            link.loosened(criteria.tolerance),
+            worst_sinr(link, generator(criteria.seed, index)),
         )
-        holds = not loose.is_broken_by(attacked) and demand.holds(loose)
-        found, bound = float(link.figure(attacked)), float(link.figure(demand.best_sinr(link)))
+        holds = not loose.is_broken_by(attacked) and criteria.holds(loose)
+        found, bound = float(link.figure(attacked)), float(link.figure(criteria.best_sinr(link)))
         detail = (
             f"{'holds' if holds else 'violated'}: the worst error found gives {found:.6g} "
             f"{link.unit}, and none can give {'less' if link.is_floor else 'more'} than "

@@ -43,7 +43,7 @@ def run(options: argparse.Namespace) -> int:
     import pytest
 
     from ocr_validate.bench import comparisons, results
-    from ocr_validate.checks.relaxation import usable_solvers
+    from ocr_validate.gate.relaxation import usable_solvers
 
     against = {comparisons.AGAINST: _other_python(options.against) if options.against else ""}
     make_folder(options.out, ["bench.json", "bench.png"])

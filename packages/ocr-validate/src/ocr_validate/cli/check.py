@@ -25,9 +25,9 @@ from ocr_core.toolkit import (
     transmission_of,
     warn,
 )
-from ocr_validate.checks.demand import TOLERANCE, Demand, stored_claim
+from ocr_validate.checks.criteria import TOLERANCE, Criteria, stored_claim
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
-from ocr_validate.checks.near_misses import near_misses
+from ocr_validate.checks.hints import hints_for
 from ocr_validate.checks.region import worst_place
 from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
 from ocr_validate.cli import check_all
@@ -86,9 +86,9 @@ def run(options: argparse.Namespace) -> int:
     stated = Stated(options, stored if options.stored_requirements else None)
     _warn_of_differences(stated.problem, stored)
     constraint, tolerance = _constraint(options, stored), options.tolerance
-    demand = Demand(stated.problem, constraint, tolerance, None, options.samples, stated.seed)
+    criteria = Criteria(stated.problem, constraint, tolerance, None, options.samples, stated.seed)
     if stated.all_draws:
-        return check_all.run(options, stated, demand)
+        return check_all.run(options, stated, criteria)
     if options.workers is not None:
         raise InputError("--workers applies only with --draw all")
     (problem, notes), source = with_fresh_eves(stated, options), stated.source
@@ -97,18 +97,18 @@ def run(options: argparse.Namespace) -> int:
         sent, rates = transmission_of(file.transmission(), problem), stored | file.stored_rates()
     except InputError as error:
         raise InputError("; ".join(filter(None, [str(error), stated.to_repeat]))) from None
-    demand, notes = (
-        replace(demand, problem=problem, claimed=stored_claim(problem, rates)),
+    criteria, notes = (
+        replace(criteria, problem=problem, claimed=stored_claim(problem, rates)),
         notes + file.notes,
     )
     notes += ["the rates that are judged are those stored in the design file"] * bool(
-        demand.claimed
+        criteria.claimed
     )
     bar = tqdm(
         total=options.samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1
     )
     with bar, threadpool_limits(1):
-        rated, place = demand.with_rates(sent), None
+        rated, place = criteria.with_rates(sent), None
         findings = judge(rated, sent, threads=cpu_count(), progress=bar.update)
         if stated.scenario and stated.scenario.eve_region and problem.eve_samples:
             place = worst_place(rated, sent, stated.scenario, stated.seed)
@@ -116,7 +116,7 @@ def run(options: argparse.Namespace) -> int:
     findings += rank_findings(file.rank_ratio, file.has_rank_one(tolerance))
     verdict, hints = verdict_on(findings), []
     if verdict.outcome is Outcome.FAIL and file.has_rank_one(tolerance):
-        hints = near_misses(demand, sent, file.angles)
+        hints = hints_for(criteria, sent, file.angles)
     if verdict.outcome is Outcome.FAIL and stated.to_repeat:
         warn(stated.to_repeat)
     if options.html is not None:

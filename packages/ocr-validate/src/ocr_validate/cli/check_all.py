@@ -9,18 +9,18 @@ from typing import Any
 
 from ocr_core import InputError, Transmission
 from ocr_core.toolkit import Stated, numbered, to_json, transmission_of
-from ocr_validate.checks.demand import Demand, stored_claim
+from ocr_validate.checks.criteria import Criteria, stored_claim
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.verdict import Outcome, verdict_on
 from ocr_validate.parallel import as_finished
 from ocr_validate.report.output import FORMAT_VERSION
 
-Job = tuple[int, tuple[Demand, Transmission] | None, list[Finding]]
+Job = tuple[int, tuple[Criteria, Transmission] | None, list[Finding]]
 """A draw, its design if that can be judged, and what reading it found."""
 
 
-def run(options: argparse.Namespace, stated: Stated, demand: Demand) -> int:
+def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
     for flag, value in (("--html", options.html), ("--fresh-eves", options.fresh_eves)):
         if value is not None:
             raise InputError(f"{flag} is for one draw; pick it with --draw N")
@@ -31,8 +31,8 @@ def run(options: argparse.Namespace, stated: Stated, demand: Demand) -> int:
     if not present:
         raise InputError(f"{options.design} holds no design for any draw")
     first = file.at(present[0])  # What is wrong with every draw's shape or names is an error.
-    transmission_of(first.transmission(), demand.problem)
-    shared = replace(demand, false_alarm=demand.false_alarm / len(present))
+    transmission_of(first.transmission(), criteria.problem)
+    shared = replace(criteria, false_alarm=criteria.false_alarm / len(present))
 
     def jobs() -> Iterator[Job]:
         for draw in present:
@@ -44,7 +44,7 @@ def run(options: argparse.Namespace, stated: Stated, demand: Demand) -> int:
             except InputError as error:
                 yield draw, None, [Finding("design", "input", False, str(error))]
                 continue
-            own = replace(shared, problem=problem, claimed=claimed, seed=demand.seed + draw - 1)
+            own = replace(shared, problem=problem, claimed=claimed, seed=criteria.seed + draw - 1)
             yield draw, (own, sent), rank_findings(one.rank_ratio, one.has_rank_one(own.tolerance))
 
     finished = as_finished(
@@ -58,7 +58,7 @@ def run(options: argparse.Namespace, stated: Stated, demand: Demand) -> int:
     missing = sorted(set(range(1, draws + 1)) - set(present))
     verdict = (
         f"{outcome.name}: {len(by_outcome[Outcome.PASS]):,} of {len(rows):,} designs pass, at a "
-        f"false-alarm rate of {demand.false_alarm:g} for them all"
+        f"false-alarm rate of {criteria.false_alarm:g} for them all"
     )
     if options.json:
         data: dict[str, Any] = {"format_version": FORMAT_VERSION, "passed": outcome is Outcome.PASS}

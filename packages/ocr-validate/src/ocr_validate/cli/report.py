@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     # CVXPY and Matplotlib take seconds to import, which the other commands need not pay.
-    from ocr_validate.checks import gate, matrix, relaxation
+    from ocr_validate.gate import matrix, relaxation, runner
     from ocr_validate.report.page import write_page
     from ocr_validate.report.report import DATA_FILES, Report
 
@@ -34,11 +34,11 @@ def run(options: argparse.Namespace) -> int:
     settings = {
         "preset": "full" if options.full else "quick",
         "seed": options.seed,
-        "false_alarm": gate.FALSE_ALARM,
+        "false_alarm": runner.FALSE_ALARM,
         "solvers": relaxation.usable_solvers(),
         "cases": [asdict(case) for case in cases],
     }
-    report = Report(gate.run_gate(cases, options.workers), settings)
+    report = Report(runner.run_gate(cases, options.workers), settings)
     report.write_data(options.out)
     write_page(report, options.out / "report.html")
     print(f"{report.summary()}\nSee {options.out / 'report.html'}")

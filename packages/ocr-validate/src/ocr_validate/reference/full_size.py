@@ -11,7 +11,8 @@ import cvxpy as cp
 import numpy as np
 
 from ocr_core import Problem, Transmission
-from ocr_core.toolkit import Array, interruptible
+from ocr_core.toolkit import interruptible
+from ocr_validate.arrays import Array
 from ocr_validate.sampling.error_roots import as_matrix, eve_roots
 
 

@@ -12,7 +12,8 @@ import cvxpy as cp
 import numpy as np
 
 from ocr_core import Problem, Transmission
-from ocr_core.toolkit import Array, PaperSteps
+from ocr_core.toolkit import PaperSteps
+from ocr_validate.arrays import Array
 from ocr_validate.reference.full_size import solve_full_size, solved
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import optimize
 
 from ocr_core import Problem, Transmission
-from ocr_core.toolkit import Array, PlainFunctions
+from ocr_core.toolkit import PlainFunctions
+from ocr_validate.arrays import Array
 
 STARTS, ITERATIONS = 4, 200
 # SLSQP meets its constraints only to a tolerance, so it is asked for this much more.

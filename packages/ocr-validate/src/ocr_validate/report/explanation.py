@@ -14,19 +14,19 @@ from matplotlib.figure import Figure
 from ocr_core import Scenario, StarSurface, Transmission
 from ocr_core.toolkit import assumptions
 from ocr_validate.checks.budget import objective_in_words
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.robustness import FACTORS, breaking_factor, figure_at, spread_sinrs
 from ocr_validate.checks.verdict import Outcome, Verdict, outcome_of
 from ocr_validate.report import style
-from ocr_validate.report.asked import goal_of, requirement_rows, source_rows
 from ocr_validate.report.output import write_text
 from ocr_validate.report.page import render
+from ocr_validate.report.requirements import goal_of, requirement_rows, source_rows
 from ocr_validate.report.site_map import draw_map
 from ocr_validate.report.surface_picture import picture_of
-from ocr_validate.sampling.links import Link, bits
-from ocr_validate.sampling.listeners import Listener
+from ocr_validate.sampling.links import bits
+from ocr_validate.sampling.sampled_links import AnyLink
 from ocr_validate.sampling.signals import Signals
 from ocr_validate.sampling.surfaces import to_dbm
 
@@ -41,19 +41,19 @@ class Section(NamedTuple):
 
 
 class Explanation:
-    """`demand` has its rates. `site` is the scenario and its seed, if the channels were drawn."""
+    """`criteria` has its rates. `site` is the scenario and its seed, if the channels were drawn."""
 
     def __init__(
         self,
-        demand: Demand,
+        criteria: Criteria,
         sent: Transmission,
         findings: Sequence[Finding],
         site: tuple[Scenario, int] | None,
     ) -> None:
-        self._demand, self._sent, self._findings, self._site = demand, sent, findings, site
-        self._links: list[Link | Listener] = [*demand.links(sent), *demand.listeners(sent)]
+        self._demand, self._sent, self._findings, self._site = criteria, sent, findings, site
+        self._links: list[AnyLink] = [*criteria.links(sent), *criteria.sampled_links(sent)]
         self._links.sort(key=lambda link: not link.is_bob)
-        self._signals = Signals(demand.problem, sent)
+        self._signals = Signals(criteria.problem, sent)
 
     def write(self, path: Path, name: str, verdict: Verdict, notes: list[str]) -> None:
         problem, sent = self._demand.problem, self._sent
@@ -75,7 +75,7 @@ class Explanation:
             secrecy=secrecy,
             streams=streams,
             findings=[(outcome_of(finding).name, finding) for finding in self._findings],
-            amplifies=bool(self._signals.reflection.noise),
+            amplifies=bool(self._signals.surface.noise),
             receivers=[self._receiver(link) for link in self._links if link.is_rate],
             sections=[*self._eve_rates(), self._robustness(), self._phases(), *self._map()],
         )
@@ -100,7 +100,7 @@ class Explanation:
             for number, (rate, cap) in enumerate(zip(rates, caps, strict=True), 1)
         ]
 
-    def _receiver(self, link: Link | Listener) -> list[str]:
+    def _receiver(self, link: AnyLink) -> list[str]:
         signals, side = self._signals, self._demand.problem.channels.antennas
         rows, (beam, jamming) = signals.estimates[link.antennas], signals.columns(link)
         thermal = float(signals.thermal_noise(link).mean())
@@ -108,8 +108,8 @@ class Explanation:
             np.sum(np.abs(rows @ columns) ** 2, axis=2)
             for columns in (beam, jamming[:, side:], jamming[:, :side])
         ]
-        if signals.reflection.noise:
-            powers.append(signals.reflection.added_noise(link.antennas).diagonal(0, 1, 2).real)
+        if signals.surface.noise:
+            powers.append(signals.surface.added_noise(link.antennas).diagonal(0, 1, 2).real)
         watts = [*(float(np.median(power.mean(1))) for power in powers), thermal]
         cells = [f"{to_dbm(one):.1f}" if one > 1e-9 * thermal else "none" for one in watts]
         limit = f"{'at least' if link.is_bob else 'at most'} {link.limit:.4g}"
@@ -117,20 +117,20 @@ class Explanation:
         return [link.name, *cells, f"{bits(link.nominal_sinr):.3f}", limit]
 
     def _eve_rates(self) -> Iterator[Section]:
-        demand = self._demand
+        criteria = self._demand
         eves = {
-            link: link.figure(spread_sinrs(demand, link)) for link in self._links if link.is_cap
+            link: link.figure(spread_sinrs(criteria, link)) for link in self._links if link.is_cap
         }
         closest = sorted(eves, key=lambda link: bits(link.sinr) - np.quantile(eves[link], 0.99))
         shown = [link for link in eves if link in closest[:_MOST_PANELS]]
 
-        def draw(axes: Axes, link: Link | Listener) -> None:
+        def draw(axes: Axes, link: AnyLink) -> None:
             rates, cap = np.sort(eves[link]), bits(link.sinr)
             exceeded = np.arange(len(rates), 0, -1) / len(rates)
             axes.step([rates[0], *rates, rates[-1]], [1, *exceeded, 1e-12], color=style.COLOURS[0])
             if cap < math.inf:
                 axes.axvline(cap, color="black", linestyle=":")
-                if not demand.bounded:
+                if not criteria.bounded:
                     axes.plot(cap, link.outage, "D", color="black", fillstyle="none", markersize=6)
             axes.set(yscale="log", ylim=(min(1e-4, *(one.outage / 3 for one in shown)), 1.5))
             axes.locator_params(axis="x", steps=[1, 2, 5, 10])
@@ -139,7 +139,7 @@ class Explanation:
             "The dotted line is her cap. "
             "Her curve must pass below the diamond, which marks her outage limit."
         )
-        if demand.bounded:
+        if criteria.bounded:
             text = (
                 "For errors drawn on the edge of their bounds. "
                 "Her curve must end left of her cap, the dotted line."
@@ -153,13 +153,13 @@ class Explanation:
             yield Section("Each Eve's rate against her cap", text, image)
 
     def _robustness(self) -> Section:
-        demand, title = self._demand, "How far the errors can grow"
+        criteria, title = self._demand, "How far the errors can grow"
         uncertain = [link for link in self._links if link.has_errors and 0 < link.sinr < math.inf]
         if not uncertain:
             if any(link.has_errors for link in self._links):
                 return Section(title, "No link that has an error has a limit that it could break.")
             return Section(title, "No channel is taken to have an error, so there is none to grow.")
-        factors = {link: breaking_factor(demand, link) for link in uncertain}
+        factors = {link: breaking_factor(criteria, link) for link in uncertain}
         shown = sorted(factors, key=factors.__getitem__)[:_MOST_PANELS]
         first, factor = shown[0], factors[shown[0]]
         text = (
@@ -171,10 +171,10 @@ class Explanation:
         elif factor == math.inf:
             text = f"Every limit holds at {FACTORS[-1]:g} times the stated errors."
 
-        def draw(axes: Axes, link: Link | Listener) -> None:
-            curve = np.array([figure_at(demand, link, one) for one in FACTORS])
+        def draw(axes: Axes, link: AnyLink) -> None:
+            curve = np.array([figure_at(criteria, link, one) for one in FACTORS])
             limit, least = link.limit, min(one.outage for one in shown) / 300
-            if not demand.bounded:
+            if not criteria.bounded:
                 curve, limit = np.maximum(curve, least / 1e3), link.outage
                 axes.set(yscale="log", ylim=(least, 1.5))
                 if curve.max() < least:
@@ -186,7 +186,7 @@ class Explanation:
             axes.minorticks_off()
 
         text += " Dotted lines are the limits."
-        text += " The phase errors grow with the others." * bool(self._signals.reflection.jitter)
+        text += " The phase errors grow with the others." * bool(self._signals.surface.phase_noise)
         worst = "Worst rate (bit/s/Hz)"
         worst += "\nor power (dBm)" * any(not link.is_rate for link in shown)
         if len(shown) < len(uncertain):
@@ -195,7 +195,7 @@ class Explanation:
             [link for link in uncertain if link in shown],
             draw,
             "Errors, as a multiple of those stated",
-            worst if demand.bounded else "Outage",
+            worst if criteria.bounded else "Outage",
         )
         return Section(title, text, image)
 
@@ -217,7 +217,7 @@ class Explanation:
                     "The dashed line is the surface's plane: it reflects to Alice's side, and "
                     "transmits to the other. "
                 )
-            line += "The amplified noise is taken at its mean. " * bool(signals.reflection.noise)
+            line += "The amplified noise is taken at its mean. " * bool(signals.surface.noise)
             yield Section(
                 "What a listener would get",
                 "The median over fading of the rate that one antenna would get on its best stream, "
@@ -237,8 +237,8 @@ def _rate(value: float) -> str:
 
 
 def _panels(
-    links: Sequence[Link | Listener],
-    draw: Callable[[Axes, Link | Listener], None],
+    links: Sequence[AnyLink],
+    draw: Callable[[Axes, AnyLink], None],
     xlabel: str,
     ylabel: str,
 ) -> str:

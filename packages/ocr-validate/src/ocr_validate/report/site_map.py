@@ -16,7 +16,8 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from ocr_core import Scenario, StarSurface
-from ocr_core.toolkit import Array, listener_links
+from ocr_core.toolkit import listener_links
+from ocr_validate.arrays import Array
 from ocr_validate.sampling.monte_carlo import generator
 from ocr_validate.sampling.signals import Signals
 from ocr_validate.sampling.surfaces import to_watts
@@ -35,7 +36,7 @@ def listener_rates(scenario: Scenario, seed: int, signals: Signals, places: Arra
     behind = (places[:, 0] - plane) * (scenario.alice_position[0] - plane) < 0
     rates = np.empty(len(places))
     for side in np.unique(behind):
-        reflected = signals.reflection.outgoing(incident, side)
+        reflected = signals.surface.outgoing(incident, side)
         rates[behind == side] = _rates(scenario, seed, signals, reflected, places[behind == side])
     return rates
 
@@ -47,7 +48,7 @@ def _rates(
 
     Phase errors within ±ε leave sin(ε)/ε of the steady reflection, and scatter the rest.
     """
-    rng, reflection = generator(seed, 0), signals.reflection
+    rng, surface = generator(seed, 0), signals.surface
     # Evenly spread draws, of only as many numbers as the surface's Nt columns can tell apart.
     root = np.linalg.qr(reflected).R
     even = qmc.Sobol(2 * sum(root.shape), seed=rng).random(_FADES).clip(1e-9)
@@ -55,9 +56,9 @@ def _rates(
     fades = np.stack([normals[:, : len(root)] @ root, normals[:, len(root) :]])
     in_sight = replace(scenario, rician_re=math.inf, rician_ae=math.inf)
     shares = 1 / (1 + np.array([scenario.rician_re, scenario.rician_ae]))  # That are scattered.
-    shares[0] = 1 - (1 - shares[0]) * np.sinc(reflection.jitter / np.pi) ** 2
+    shares[0] = 1 - (1 - shares[0]) * np.sinc(surface.phase_noise / np.pi) ** 2
     thermal = to_watts(signals.problem.noise_dbm[-1])
-    amplified = reflection.noise * np.linalg.norm(reflection.phases) ** 2
+    amplified = surface.noise * np.linalg.norm(surface.phases) ** 2
     rates, count = [], 1 + len(places) * max(scenario.elements, _FADES) // _ENTRIES
     for part in np.array_split(places, count):
         h_r, h_d = listener_links(in_sight, part, rng)

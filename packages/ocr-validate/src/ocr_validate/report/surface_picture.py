@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ocr_core import ActiveSurface, BeyondDiagonalSurface, Problem, StarSurface
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 from ocr_validate.report import style
 
 # An element that is this far below the strongest is as good as off, and its angle means nothing.

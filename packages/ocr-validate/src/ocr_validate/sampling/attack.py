@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 from ocr_validate.sampling.links import Link
 
 _STEPS = 300

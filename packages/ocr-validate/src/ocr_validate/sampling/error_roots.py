@@ -9,11 +9,11 @@ from functools import cache
 import numpy as np
 
 from ocr_core import Problem
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Shaper:
+class RootShape:
     """A Hermitian matrix root: `matrix` if given, else the matrix η^|m−n|."""
 
     correlation: float = 0.0
@@ -47,8 +47,8 @@ def _off_zero(rows: Array) -> Array:
     return rows + floor * (1 + 1j if np.iscomplexobj(rows) else 1)
 
 
-Root = tuple[float, Shaper]
-"""Σ^½ as a scale and a shape. Receivers with the same shape share the `Shaper`."""
+Root = tuple[float, RootShape]
+"""Σ^½ as a scale and a shape. Receivers with the same shape share the `RootShape`."""
 
 
 def bob_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
@@ -80,7 +80,7 @@ def _roots(estimates: Array, given: Array | None, errors: Array, correlations: A
         shapers = []
         for covariance in given:
             values, vectors = np.linalg.eigh(covariance)
-            shapers.append(Shaper(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
+            shapers.append(RootShape(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
         return [(1.0, shapers[eve % len(shapers)]) for eve in range(len(estimates))]
     side = math.prod(estimates.shape[1:])
     scales = errors * np.linalg.norm(estimates.reshape(len(estimates), side), axis=1)
@@ -92,8 +92,8 @@ def _roots(estimates: Array, given: Array | None, errors: Array, correlations: A
 
 
 @cache
-def _exponential(correlation: float) -> Shaper:
-    return Shaper(correlation)
+def _exponential(correlation: float) -> RootShape:
+    return RootShape(correlation)
 
 
 @cache

@@ -12,28 +12,30 @@ import math
 
 import numpy as np
 
-from ocr_validate.sampling.excess import Excess
-from ocr_validate.sampling.intervals import Tally
+from ocr_validate.sampling.intervals import BinomialCount
 from ocr_validate.sampling.links import Link
+from ocr_validate.sampling.quadratic_form import QuadraticForm
 
 _BATCH_ENTRIES = 2**18
 
 
-def tilted_tally(link: Link, excess: Excess, samples: int, rng: np.random.Generator) -> Tally:
+def tilted_count(
+    link: Link, form: QuadraticForm, samples: int, rng: np.random.Generator
+) -> BinomialCount:
     """Whether a draw is in outage is decided by the signal model, not by X."""
-    s = excess.saddle() if excess.unit else math.inf
+    s = form.saddle() if form.unit else math.inf
     if s == math.inf:  # The outcome is certain: no error, or none that could matter.
-        return Tally(samples, samples, float(excess.constant > 0), certain=True)
-    log_ceiling = float(excess.cumulant(np.array(s)))
+        return BinomialCount(samples, samples, float(form.constant > 0), certain=True)
+    log_ceiling = float(form.cumulant(np.array(s)))
     if log_ceiling >= 0:
         s, log_ceiling = 0.0, 0.0
-    variances = 1 / (1 - s * excess.a)
-    means = s * excess.b.conj() * variances
+    variances = 1 / (1 - s * form.a)
+    means = s * form.b.conj() * variances
     batch, events = _BATCH_ENTRIES // len(variances), 0
     for first in range(0, samples, batch):
         size = min(batch, samples - first)
         normals = rng.standard_normal((size, 2 * len(variances))).view(complex)
         normals = means + normals * np.sqrt(variances / 2)
-        kept = rng.standard_exponential(size) >= s * excess.at(normals)
-        events += int(np.count_nonzero(kept & link.fails(link.estimate + normals @ excess.factor)))
-    return Tally(events, samples, math.exp(log_ceiling))
+        kept = rng.standard_exponential(size) >= s * form.at(normals)
+        events += int(np.count_nonzero(kept & link.fails(link.estimate + normals @ form.factor)))
+    return BinomialCount(events, samples, math.exp(log_ceiling))

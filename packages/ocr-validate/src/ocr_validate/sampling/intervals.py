@@ -11,7 +11,7 @@ VIOLATED = "violated"
 UNDECIDED = "undecided at this sample size"
 
 
-class Tally(NamedTuple):
+class BinomialCount(NamedTuple):
     """A binomial count whose chance is the outage over `scale`. Plain sampling has a scale of 1."""
 
     events: int

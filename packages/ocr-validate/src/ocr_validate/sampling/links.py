@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocr_core import Problem, Transmission
-from ocr_core.toolkit import Array
-from ocr_validate.sampling.asks import Ask, asks
+from ocr_validate.arrays import Array
+from ocr_validate.sampling.constraints import Constraint, constraints
 from ocr_validate.sampling.error_roots import Root
 from ocr_validate.sampling.signals import Signals
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Link(Ask):
+class Link(Constraint):
     """Its channel is the row hᴴ = estimate + Δhᴴ + φᵀΔG.
 
     Attributes:
@@ -43,7 +43,7 @@ class Link(Ask):
     def fails(self, rows: Array) -> Array:
         return self.is_broken_by(self.sinrs(rows))
 
-    def grown(self, factor: float) -> Link:
+    def scaled(self, factor: float) -> Link:
         """With errors `factor` times as large."""
         direct, cascaded = ((factor * scale, shape) for scale, shape in self.roots)
         return replace(self, roots=(direct, cascaded))
@@ -76,15 +76,18 @@ def bits(sinr: float) -> float:
 
 
 def links(problem: Problem, sent: Transmission) -> list[Link]:
-    """In the order of the table. Its other rows are `listeners`."""
+    """In the order of the table. Its other rows are `sampled_links`."""
     signals, found = Signals(problem, sent), []
-    for ask in filter(signals.is_quadratic, asks(problem)):
-        receiver, noise = ask.antennas.item(), signals.noise(ask).real.item()
-        (beam, jamming), ((direct,), (cascaded,)) = signals.columns(ask), signals.roots(ask)
+    for constraint in filter(signals.is_quadratic, constraints(problem)):
+        receiver, noise = constraint.antennas.item(), signals.noise(constraint).real.item()
+        (beam, jamming), ((direct,), (cascaded,)) = (
+            signals.columns(constraint),
+            signals.roots(constraint),
+        )
         link = Link(
-            **vars(ask),
+            **vars(constraint),
             estimate=signals.estimates[receiver],
-            phases=signals.reflection.error_weights(receiver),
+            phases=signals.surface.error_weights(receiver),
             noise=noise,
             beam=beam / math.sqrt(noise),
             jamming=jamming / math.sqrt(noise),

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.toolkit import Array
-from ocr_validate.sampling.error_roots import Shaper
+from ocr_validate.arrays import Array
+from ocr_validate.sampling.error_roots import RootShape
 from ocr_validate.sampling.links import Link
 
 _BATCH_ENTRIES = 2**17
@@ -52,7 +52,7 @@ def count_outages(
     def one_batch(rng: np.random.Generator, size: int) -> Array:
         direct = rng.standard_normal((size, 2 * antennas)).view(complex)
         cascaded = rng.standard_normal((size, 2 * antennas * elements)).view(complex)
-        reflected: dict[tuple[Shaper, bytes], Array] = {}
+        reflected: dict[tuple[RootShape, bytes], Array] = {}
         failed = np.empty((size, len(links)), bool)
         for index, link in enumerate(links):
             (direct_scale, direct_shaper), (scale, shaper) = link.roots

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from ocr_core import Problem, Transmission
-from ocr_core.toolkit import Array
-from ocr_validate.sampling.asks import Ask
+from ocr_validate.arrays import Array
+from ocr_validate.sampling.constraints import Constraint
 from ocr_validate.sampling.error_roots import Root, bob_roots, eve_roots
-from ocr_validate.sampling.surfaces import Load, reflection_of, to_watts
+from ocr_validate.sampling.surfaces import PowerConstraint, surface_model, to_watts
 
 
 def sendable_noise(sent: Transmission) -> Array:
@@ -34,49 +34,57 @@ class Signals:
     """
 
     def __init__(self, problem: Problem, sent: Transmission) -> None:
-        self.problem, self.reflection = problem, reflection_of(problem, sent.phases)
+        self.problem, self.surface = problem, surface_model(problem, sent.phases)
         self.beams = sent.beamformers.reshape(problem.stream_count, problem.layers, -1).mT
         self.artificial = sendable_noise(sent)
         self.everything = np.hstack([*self.beams, self.artificial])
 
     @cached_property
     def estimates(self) -> Array:
-        return self.reflection.estimates()
+        return self.surface.estimates()
 
-    def is_quadratic(self, ask: Ask) -> bool:
+    def is_quadratic(self, constraint: Constraint) -> bool:
         """Whether it is a quadratic form in one Gaussian or bounded channel."""
-        return ask.antennas.size == 1 and not (ask.is_unknown or self.reflection.jitter)
+        return constraint.antennas.size == 1 and not (
+            constraint.is_unknown or self.surface.phase_noise
+        )
 
-    def columns(self, ask: Ask) -> tuple[Array, Array]:
+    def columns(self, constraint: Constraint) -> tuple[Array, Array]:
         """Its signal, and what jams it: V, and then the beams that interfere."""
-        if ask.stream is None:
+        if constraint.stream is None:
             return self.everything, self.everything[:, :0]
-        others = (self.beams[stream] for stream in ask.disturbing)
-        return self.beams[ask.stream], np.hstack([self.artificial, *others])
+        others = (self.beams[stream] for stream in constraint.interfering)
+        return self.beams[constraint.stream], np.hstack([self.artificial, *others])
 
-    def thermal_noise(self, ask: Ask) -> Array:
+    def thermal_noise(self, constraint: Constraint) -> Array:
         """At each antenna (A,), in W. An unknown Eve has one value."""
         noises = self.problem.noise_dbm
-        return to_watts(noises[np.minimum(ask.antennas[0], len(noises) - 1)])
+        return to_watts(noises[np.minimum(constraint.antennas[0], len(noises) - 1)])
 
-    def noise(self, ask: Ask) -> Array:
+    def noise(self, constraint: Constraint) -> Array:
         """The covariance (n or 1, A, A) of its own noise and the surface's, in W."""
-        if not ask.is_rate:
-            return np.full((1, 1, 1), to_watts(ask.limit_dbm))
-        return np.diag(self.thermal_noise(ask)) + self.reflection.added_noise(ask.antennas)
+        if not constraint.is_rate:
+            return np.full((1, 1, 1), to_watts(constraint.limit_dbm))
+        return np.diag(self.thermal_noise(constraint)) + self.surface.added_noise(
+            constraint.antennas
+        )
 
-    def roots(self, ask: Ask) -> tuple[list[Root], list[Root]]:
+    def roots(self, constraint: Constraint) -> tuple[list[Root], list[Root]]:
         """Σ^½ of the direct and of the cascaded error, for each of its n·A receivers."""
-        direct, cascaded = self._bob_roots if ask.is_bob else self._eve_roots
-        rows = (ask.antennas.ravel() - self.problem.channels.bobs * (not ask.is_bob)).tolist()
+        direct, cascaded = self._bob_roots if constraint.is_bob else self._eve_roots
+        rows = (
+            constraint.antennas.ravel() - self.problem.channels.bobs * (not constraint.is_bob)
+        ).tolist()
         return [direct[row] for row in rows], [cascaded[row] for row in rows]
 
-    def loads(self) -> list[Load]:
+    def power_constraints(self) -> list[PowerConstraint]:
         """The surface's, and each limited antenna's diagonal entry of ΣW + Z."""
         powers = np.sum(np.abs(self.everything) ** 2, axis=1)
         limits = np.asarray(self.problem.limits.antenna_power_dbm, float)
-        return self.reflection.loads(self.everything) + [
-            Load(f"Antenna {antenna + 1}", float(powers[antenna]), float(limits[antenna]))
+        return self.surface.power_constraints(self.everything) + [
+            PowerConstraint(
+                f"Antenna {antenna + 1}", float(powers[antenna]), float(limits[antenna])
+            )
             for antenna in np.flatnonzero(np.isfinite(limits))
         ]
 

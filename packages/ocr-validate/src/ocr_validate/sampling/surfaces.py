@@ -19,7 +19,7 @@ from ocr_core import (
     Problem,
     StarSurface,
 )
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 
 
 class Condition(NamedTuple):
@@ -31,7 +31,7 @@ class Condition(NamedTuple):
     key: str = "modulus_error"
 
 
-class Load(NamedTuple):
+class PowerConstraint(NamedTuple):
     """A power that is known exactly, and its limit."""
 
     name: str
@@ -47,7 +47,7 @@ def to_dbm(watts: float) -> float:
     return 10 * math.log10(watts) + 30 if watts else -math.inf
 
 
-class Reflection:
+class SurfaceModel:
     """A surface that is set to φ. The defaults are those of Θ = diag(φ), with no noise.
 
     Attributes:
@@ -55,7 +55,7 @@ class Reflection:
         noise: σ_v² at each element's input, in W.
     """
 
-    jitter = 0.0
+    phase_noise = 0.0
     noise = 0.0
 
     def __init__(self, problem: Problem, phases: Array) -> None:
@@ -82,7 +82,7 @@ class Reflection:
     def conditions(self) -> Iterator[Condition]:
         raise NotImplementedError
 
-    def loads(self, columns: Array) -> list[Load]:
+    def power_constraints(self, columns: Array) -> list[PowerConstraint]:
         """For the transmission ΣW + Z = columns·columnsᴴ."""
         return []
 
@@ -99,10 +99,10 @@ class Reflection:
         return np.vstack([h_rb, h_re]).conj(), self.channels.alice_to_surface
 
 
-class Passive(Reflection):
+class Passive(SurfaceModel):
     def __init__(self, problem: Problem, phases: Array) -> None:
         super().__init__(problem, phases)
-        self.jitter = math.radians(self.stated.phase_noise) if phases.any() else 0.0
+        self.phase_noise = math.radians(self.stated.phase_noise) if phases.any() else 0.0
 
     def conditions(self) -> Iterator[Condition]:
         # |φ| = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min, which is 1 for ideal elements.
@@ -118,7 +118,7 @@ class Passive(Reflection):
             yield Condition("phase grid", miss, detail, "grid_error")
 
 
-class Active(Reflection):
+class Active(SurfaceModel):
     def __init__(self, problem: Problem, phases: Array) -> None:
         super().__init__(problem, phases)
         own = self.stated.noise_dbm
@@ -134,14 +134,14 @@ class Active(Reflection):
         detail = f"{20 * math.log10(top or 1):.4f} of {limit:g} dB"
         yield Condition("largest gain", max(top / 10 ** (limit / 20) - 1, 0), detail)
 
-    def loads(self, columns: Array) -> list[Load]:
+    def power_constraints(self, columns: Array) -> list[PowerConstraint]:
         """Σ|φ_m|²·(g_m(ΣW + Z)g_mᴴ + σ_v²)."""
         arriving = np.sum(np.abs(self._links()[1] @ columns) ** 2, axis=1) + self.noise
         watts = float(np.abs(self.phases) ** 2 @ arriving)
-        return [Load("Surface output", watts, self.stated.power_dbm)]
+        return [PowerConstraint("Surface output", watts, self.stated.power_dbm)]
 
 
-class Star(Reflection):
+class Star(SurfaceModel):
     """Θ is diag(φʳ) in front and diag(φᵗ) behind."""
 
     def __init__(self, problem: Problem, phases: Array) -> None:
@@ -166,7 +166,7 @@ class Star(Reflection):
         return np.where(self._behind[:, None], behind, in_front)
 
 
-class BeyondDiagonal(Reflection):
+class BeyondDiagonal(SurfaceModel):
     """φ is Θ itself."""
 
     def error_weights(self, receiver: int) -> Array:
@@ -193,7 +193,7 @@ class BeyondDiagonal(Reflection):
         return rows @ (self.phases @ incident)
 
 
-_KINDS: dict[type, type[Reflection]] = {
+_KINDS: dict[type, type[SurfaceModel]] = {
     PassiveSurface: Passive,
     ActiveSurface: Active,
     StarSurface: Star,
@@ -201,7 +201,7 @@ _KINDS: dict[type, type[Reflection]] = {
 }
 
 
-def reflection_of(problem: Problem, phases: Array) -> Reflection:
+def surface_model(problem: Problem, phases: Array) -> SurfaceModel:
     """A subclass of a known surface is refused too, since it may follow other laws."""
     kind = type(problem.surface)
     if kind not in _KINDS:

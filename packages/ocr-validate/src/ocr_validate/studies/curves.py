@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ocr_core import Problem
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 from ocr_validate.report import style
 from ocr_validate.studies import scales
 from ocr_validate.studies.legend import Entry

@@ -20,7 +20,7 @@ from ocr_core.toolkit import (
     save_problem,
     warn,
 )
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.parallel import as_finished, require_workers
 from ocr_validate.report.output import make_folder
 from ocr_validate.studies.outside import Function, digest, is_outside, is_stored
@@ -97,7 +97,7 @@ class Run:
         self._unbounded = [
             point
             for point, one in pairs
-            if "constraint" not in point.settings and not Demand(one).needs_samples
+            if "constraint" not in point.settings and not Criteria(one).needs_samples
         ]
         if files and any(problem.eve_samples for problem in problems):
             warn("the unknown Eve is judged on the files' samples, which the methods also see")

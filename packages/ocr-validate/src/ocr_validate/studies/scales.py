@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 from ocr_validate.report import style
 from ocr_validate.studies.look import Limits, Look
 from ocr_validate.studies.spec import Study

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ocr_core import Problem, Status, Transmission
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import bernstein_findings, judge, power_dbm
 from ocr_validate.checks.outage import any_of
 from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
@@ -34,16 +34,16 @@ def score(
 
     What only samples can judge must be confirmed with the problem's `confidence`.
     """
-    demand = Demand(
+    criteria = Criteria(
         problem,
         constraint,
         tolerance,
-        samples=SAMPLES if Demand(problem).needs_samples else _INTEGRATED_SAMPLES,
+        samples=SAMPLES if Criteria(problem).needs_samples else _INTEGRATED_SAMPLES,
         seed=seed,
         false_alarm=_FALSE_ALARM,
-        listener_alarm=min(2 * (1 - problem.confidence), 1),  # Its intervals have two sides.
+        sampled_false_alarm=min(2 * (1 - problem.confidence), 1),  # Its intervals have two sides.
     )
-    findings, power = judge(demand, sent), power_dbm(sent)
+    findings, power = judge(criteria, sent), power_dbm(sent)
     outcome = verdict_on(findings).outcome
     if outcome is not Outcome.PASS:
         first = next(one for one in findings if outcome_of(one) is outcome)
@@ -69,7 +69,7 @@ def score(
     if problem.power_dbm is not None:
         budget = next(one for one in findings if one.subject == "budget")
         return row | {name: budget.values[name] for name in ("secrecy_rate", "objective")}
-    if constraint is None and not all(one.passed for one in bernstein_findings(demand, sent)):
+    if constraint is None and not all(one.passed for one in bernstein_findings(criteria, sent)):
         row["misses_bti"] = True
     return row
 

@@ -15,7 +15,7 @@ from ocr_core.toolkit import (
     require_choice,
     require_integer,
 )
-from ocr_validate.checks.demand import TOLERANCE
+from ocr_validate.checks.criteria import TOLERANCE
 from ocr_validate.studies.look import OF_BUDGETS, PLOTS, Look
 from ocr_validate.studies.outside import is_outside
 from ocr_validate.studies.parts import foreign_options

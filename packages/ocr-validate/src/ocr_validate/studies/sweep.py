@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ocr_core import InputError, Scenario
-from ocr_core.toolkit import REQUIREMENTS, Array, require_choice
+from ocr_core.toolkit import REQUIREMENTS, require_choice
+from ocr_validate.arrays import Array
 
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
 DESIGN_KEYS = ("constraint", "solver", "start", "starts", "samples")

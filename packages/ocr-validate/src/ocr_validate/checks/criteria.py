@@ -10,13 +10,14 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ocr_core import InputError, Problem, Transmission
-from ocr_core.toolkit import CHOICES, Array, require_choice, require_integer, transmission_of
-from ocr_validate.sampling.asks import asks, sinr_of
-from ocr_validate.sampling.excess import Excess
+from ocr_core.toolkit import CHOICES, require_choice, require_integer, transmission_of
+from ocr_validate.arrays import Array
+from ocr_validate.sampling.constraints import constraints, sinr_of
 from ocr_validate.sampling.intervals import most_events
 from ocr_validate.sampling.links import Link, bits, links
-from ocr_validate.sampling.listeners import Listener, listeners
 from ocr_validate.sampling.monte_carlo import generator
+from ocr_validate.sampling.quadratic_form import QuadraticForm
+from ocr_validate.sampling.sampled_links import AnyLink, SampledLink, sampled_links
 from ocr_validate.sampling.signals import Signals
 
 TOLERANCE = 1e-6
@@ -24,7 +25,7 @@ TOLERANCE = 1e-6
 OUTAGE_TOLERANCE = 1e-4
 _MOST_BITS = 400
 
-Either = TypeVar("Either", Link, Listener)
+Either = TypeVar("Either", Link, SampledLink)
 Rates = tuple[Sequence[float], Sequence[float]]
 """Each stream's rate and cap, in bit/s/Hz."""
 
@@ -56,7 +57,7 @@ def stored_claim(problem: Problem, stored: Mapping[str, Any]) -> Rates | None:
 
 
 @dataclass(frozen=True)
-class Demand:
+class Criteria:
     """A problem, and how it is to be judged.
 
     Attributes:
@@ -75,7 +76,7 @@ class Demand:
     samples: int = 50_000
     seed: int = 0
     false_alarm: float = 1e-3
-    listener_alarm: float | None = None
+    sampled_false_alarm: float | None = None
 
     def __post_init__(self) -> None:
         if self.constraint is not None:
@@ -102,14 +103,16 @@ class Demand:
         problem, side = self.problem, self.problem.channels.antennas
         beams = np.ones((problem.stream_count * problem.layers, side))
         sent = Transmission(beams, np.eye(side), np.ones(problem.phase_shape))
-        return not all(one.is_known for one in listeners(problem, transmission_of(sent, problem)))
+        return not all(
+            one.is_known for one in sampled_links(problem, transmission_of(sent, problem))
+        )
 
     def links(self, sent: Transmission) -> list[Link]:
         """The links with what each must reach, not yet loosened."""
         return self._asked(links(self.problem, sent), sent)
 
-    def listeners(self, sent: Transmission) -> list[Listener]:
-        found = self._asked(listeners(self.problem, sent), sent)
+    def sampled_links(self, sent: Transmission) -> list[SampledLink]:
+        found = self._asked(sampled_links(self.problem, sent), sent)
         if self.constraint not in (None, "sampled") and not all(one.is_known for one in found):
             raise InputError(
                 f"the constraint {self.constraint} cannot cover an unknown Eve, phase noise, or "
@@ -120,22 +123,22 @@ class Demand:
     def risk(self, sent: Transmission) -> float:
         """Each sampled link's share of the false alarms."""
         uncertain = sum(link.has_outage for link in links(self.problem, sent))
-        return self.false_alarm / max(uncertain + self._listener_count(sent), 1)
+        return self.false_alarm / max(uncertain + self._sampled_count(sent), 1)
 
-    def listener_risk(self, sent: Transmission) -> float:
-        if self.listener_alarm is None:
+    def sampled_risk(self, sent: Transmission) -> float:
+        if self.sampled_false_alarm is None:
             return self.risk(sent)
-        return self.listener_alarm / max(self._listener_count(sent), 1)
+        return self.sampled_false_alarm / max(self._sampled_count(sent), 1)
 
-    def _listener_count(self, sent: Transmission) -> int:
+    def _sampled_count(self, sent: Transmission) -> int:
         signals = Signals(self.problem, sent)
-        return sum(not signals.is_quadratic(ask) for ask in asks(self.problem))
+        return sum(not signals.is_quadratic(constraint) for constraint in constraints(self.problem))
 
-    def sampled_sinrs(self, listener: Listener) -> Iterator[Array]:
+    def sampled_sinrs(self, link: SampledLink) -> Iterator[Array]:
         """In batches, which are the same at every call."""
-        return listener.sampled_sinrs(self.samples, generator(self.seed, 2**61 + listener.number))
+        return link.sampled_sinrs(self.samples, generator(self.seed, 2**61 + link.number))
 
-    def with_rates(self, sent: Transmission) -> Demand:
+    def with_rates(self, sent: Transmission) -> Criteria:
         """Under a budget, with the rates found once."""
         return self if self.problem.power_dbm is None else replace(self, claimed=self.rates(sent))
 
@@ -155,9 +158,9 @@ class Demand:
         if self.claimed:
             return self.claimed
         rates, caps = [math.inf] * self.problem.stream_count, [0.0] * self.problem.stream_count
-        everyone: list[Link | Listener] = [
+        everyone: list[AnyLink] = [
             *links(self.problem, sent),
-            *listeners(self.problem, sent),
+            *sampled_links(self.problem, sent),
         ]
         for one in everyone:
             if one.stream is None:
@@ -171,24 +174,24 @@ class Demand:
 
     def lacks_samples(self, sent: Transmission) -> bool:
         """Whether some rate has so few samples that they could confirm no value of it."""
-        uncertain = (one for one in listeners(self.problem, sent) if not one.is_certain)
+        uncertain = (one for one in sampled_links(self.problem, sent) if not one.is_certain)
         return any(one.is_rate and self._allowed_events(one, sent) < 0 for one in uncertain)
 
-    def _trials(self, listener: Listener) -> int:
-        return len(listener.estimates) if listener.is_unknown else self.samples
+    def _trials(self, link: SampledLink) -> int:
+        return len(link.estimates) if link.is_unknown else self.samples
 
-    def _allowed_events(self, listener: Listener, sent: Transmission) -> int:
-        return most_events(self._trials(listener), listener.outage, self.listener_risk(sent))
+    def _allowed_events(self, link: SampledLink, sent: Transmission) -> int:
+        return most_events(self._trials(link), link.outage, self.sampled_risk(sent))
 
-    def _confirmed_sinr(self, listener: Listener, sent: Transmission) -> float:
+    def _confirmed_sinr(self, link: SampledLink, sent: Transmission) -> float:
         """The most for Bob, or the least cap, that so few samples break that they confirm it."""
-        if listener.is_certain:
-            return listener.nominal_sinr
-        allowed, sign = self._allowed_events(listener, sent), -1 if listener.is_bob else 1
-        if not 0 <= allowed < self._trials(listener):
-            return math.inf if allowed < 0 and listener.is_cap else 0.0
+        if link.is_certain:
+            return link.nominal_sinr
+        allowed, sign = self._allowed_events(link, sent), -1 if link.is_bob else 1
+        if not 0 <= allowed < self._trials(link):
+            return math.inf if allowed < 0 and link.is_cap else 0.0
         worst = np.empty(0)
-        for sinrs in self.sampled_sinrs(listener):
+        for sinrs in self.sampled_sinrs(link):
             worst = np.sort(np.append(worst, sign * sinrs), kind="stable")[-allowed - 1 :]
         return sign * float(worst[0])
 
@@ -197,12 +200,12 @@ class Demand:
             return not link.fails(link.estimate) or (
                 link.outage == 1 and self.constraint in (None, "exact")
             )
-        excess = Excess.of(link, self.bounded)
+        form = QuadraticForm.of(link, self.bounded)
         if self.bounded:
-            return excess.largest() <= 0
-        if self.constraint == "bti" and excess.bernstein(link.outage) > 0:
+            return form.largest() <= 0
+        if self.constraint == "bti" and form.bernstein(link.outage) > 0:
             return False
-        return within_limit(excess.probability(), link.outage)
+        return within_limit(form.probability(), link.outage)
 
     def best_sinr(self, link: Link) -> float:
         """The highest floor or the lowest ceiling that the link keeps to, by bisection."""

@@ -10,11 +10,11 @@ from typing import Any, Self
 import numpy as np
 
 from ocr_core import Problem
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Ask:
+class Constraint:
     """A floor or a ceiling on one receiver's rate for one stream, or on the power that it gets.
 
     A received power is held as an SINR too: all that Alice sends is the signal, and the limit
@@ -37,7 +37,7 @@ class Ask:
     antennas: Array
     is_unknown: bool = False
     stream: int | None = None
-    disturbing: tuple[int, ...] = ()
+    interfering: tuple[int, ...] = ()
     sinr: float = 1.0
     is_floor: bool
     outage: float
@@ -78,7 +78,7 @@ class Ask:
         return replace(self, sinr=self.sinr * (1 - tolerance if self.is_floor else 1 + tolerance))
 
 
-def asks(problem: Problem, every: bool = False) -> list[Ask]:
+def constraints(problem: Problem, every: bool = False) -> list[Constraint]:
     """The Bobs' rates, the Eves' caps, and then the received powers.
 
     With `every`, an unknown Eve's samples are consecutive rows, and repeats are kept.
@@ -88,7 +88,7 @@ def asks(problem: Problem, every: bool = False) -> list[Ask]:
         members = list(np.arange(channels.eves).reshape(-1, len(members[0])))
     sets = [np.array(members)] if problem.eve_samples else [rows[None] for rows in members]
     eves = [
-        Ask(
+        Constraint(
             name=f"Eve {eve + 1}",
             owner=f"Eve {eve + 1}",
             antennas=channels.bobs + rows,
@@ -109,25 +109,25 @@ def _required(rates: Array, index: int) -> float:
     return sinr_of(rates[index]) if rates.size else math.nan
 
 
-def _rates(problem: Problem) -> Iterator[Ask]:
+def _rates(problem: Problem) -> Iterator[Constraint]:
     """Under NOMA, Bob b decodes streams 1…b in turn, and hears only the later ones as noise."""
     count, kind = problem.stream_count, problem.streams
     for bob, rows in enumerate(problem.bob_members):
         for stream in range(bob + 1) if kind == "noma" else [bob % count]:
             later = tuple(range(stream + 1, count))
-            yield Ask(
+            yield Constraint(
                 name=f"Bob {bob + 1}" + f", stream {stream + 1}" * (kind == "noma" and count > 1),
                 owner=f"Bob {bob + 1}",
                 antennas=rows[None],
                 stream=stream,
-                disturbing={"noma": later, "interfering": (*range(stream), *later)}.get(kind, ()),
+                interfering={"noma": later, "interfering": (*range(stream), *later)}.get(kind, ()),
                 sinr=_required(problem.bob_rate, stream if kind == "noma" else bob),
                 is_floor=True,
                 outage=float(problem.bob_outage[bob]),
             )
 
 
-def _caps(problem: Problem, eves: list[Ask]) -> Iterator[Ask]:
+def _caps(problem: Problem, eves: list[Constraint]) -> Iterator[Constraint]:
     """An Eve cancels the streams that she is not listening to. A trusted one has no cap."""
     count = problem.stream_count
     hears_all = count > 1 and (problem.streams != "paired" or problem.eve_samples)
@@ -138,7 +138,7 @@ def _caps(problem: Problem, eves: list[Ask]) -> Iterator[Ask]:
             yield replace(eve, name=name, stream=stream, sinr=sinr)
 
 
-def _powers(problem: Problem, eves: list[Ask]) -> Iterator[Ask]:
+def _powers(problem: Problem, eves: list[Constraint]) -> Iterator[Constraint]:
     limits = np.column_stack([problem.limits.min_received_dbm, problem.limits.max_received_dbm])
     for eve, both in zip(eves, limits.tolist(), strict=True):
         for word, dbm in zip(("floor", "ceiling"), both, strict=True):

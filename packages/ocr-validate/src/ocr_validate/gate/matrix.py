@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocr_core import Channels, Problem, Scenario
-from ocr_core.toolkit import Array
-from ocr_validate.checks.general import KINDS, GeneralCase
-from ocr_validate.checks.probes import TOPICS, Probe
+from ocr_validate.arrays import Array
+from ocr_validate.gate.general import KINDS, GeneralCase
+from ocr_validate.gate.options import TOPICS, OptionCase
 
 _PAIRED = ((3, 36, 0), (3, 48, 0))
 
@@ -78,7 +78,7 @@ class Case:
         )
 
 
-def matrix(full: bool, seed: int) -> list[Case | GeneralCase | Probe]:
+def matrix(full: bool, seed: int) -> list[Case | GeneralCase | OptionCase]:
     samples = 1_000_000 if full else 200_000
     small = Case(seed=0, elements=5, outage=0.1, error=0.02, samples=samples, compare_solvers=True)
     larger = itertools.cycle(
@@ -112,7 +112,7 @@ def matrix(full: bool, seed: int) -> list[Case | GeneralCase | Probe]:
         for error in (0.003, 0.01, 0.03)
         for outage in (1e-4, 0.01, 0.05, 0.2)
     ]
-    probes = [Probe(topic=topic, seed=1000 * seed + 400) for topic in TOPICS]
+    probes = [OptionCase(topic=topic, seed=1000 * seed + 400) for topic in TOPICS]
     return [*cases, *general, *probes, *conservative]
 
 

@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ocr_core import InputError, StarSurface, Transmission
-from ocr_core.toolkit import Array, transmission_of
-from ocr_validate.checks.demand import Demand
+from ocr_core.toolkit import transmission_of
+from ocr_validate.arrays import Array
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import would_pass
 
 _TOLERANCES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
@@ -23,16 +24,16 @@ _SLIPS: dict[str, Callable[[Array, Array, Array], tuple[Array, Array, Array]]] =
 }
 
 
-def near_misses(demand: Demand, sent: Transmission, angles: Array | None) -> list[str]:
+def hints_for(criteria: Criteria, sent: Transmission, angles: Array | None) -> list[str]:
     """The fewest changes with which it would pass. `angles` are those that φ was read from."""
-    slips, tolerance = dict(_SLIPS), demand.tolerance
+    slips, tolerance = dict(_SLIPS), criteria.tolerance
     if angles is not None:
-        degrees = np.exp(1j * np.deg2rad(angles))[: demand.problem.channels.elements]
+        degrees = np.exp(1j * np.deg2rad(angles))[: criteria.problem.channels.elements]
         with contextlib.suppress(InputError):
             turned = Transmission(sent.beamformers, sent.noise_covariance, degrees)
-            degrees = transmission_of(turned, demand.problem).phases
+            degrees = transmission_of(turned, criteria.problem).phases
             slips = {"if its angles are in degrees": lambda w, z, phi: (w, z, degrees), **slips}
-    if isinstance(demand.problem.surface, StarSurface):
+    if isinstance(criteria.problem.surface, StarSurface):
         slips["with reflection and transmission swapped"] = lambda w, z, phi: (w, z, phi[::-1])
     tolerances = [tolerance, *(looser for looser in _TOLERANCES if looser > tolerance)]
     for count in range(3):
@@ -42,9 +43,9 @@ def near_misses(demand: Demand, sent: Transmission, angles: Array | None) -> lis
             for slip in chosen:
                 parts = slips[slip](*parts)
             mended = Transmission(*parts)
-            if would_pass(replace(demand, tolerance=tolerances[-1]), mended):
+            if would_pass(replace(criteria, tolerance=tolerances[-1]), mended):
                 least = next(
-                    t for t in tolerances if would_pass(replace(demand, tolerance=t), mended)
+                    t for t in tolerances if would_pass(replace(criteria, tolerance=t), mended)
                 )
                 conditions = [*chosen, *[f"with --tolerance {least:g}"] * (least > tolerance)]
                 hints += [f"it would pass {' and '.join(conditions)}"] * bool(conditions)

@@ -1,7 +1,7 @@
 """Varied problems of every kind: none may crash, no design may be unsafe, `joint` may lose to no
 baseline, and it may seldom miss a design that many more starts find.
 
-Run it as `python -m ocr_validate.checks.sweep [COUNT [FIRST_SEED]]`.
+Run it as `python -m ocr_validate.gate.sweep [COUNT [FIRST_SEED]]`.
 """
 
 from __future__ import annotations
@@ -16,8 +16,8 @@ import numpy as np
 from ocr_core import Efficiency, InputError, Result, design
 from ocr_validate.checks.design import check_design
 from ocr_validate.checks.finding import Finding
-from ocr_validate.checks.varied import KINDS, Varied, varied
 from ocr_validate.checks.verdict import Outcome, outcome_of
+from ocr_validate.gate.varied import KINDS, Varied, varied
 from ocr_validate.parallel import as_finished
 
 BASELINES = ("random-irs", "zero-forcing", "mrt-random-irs", "mrt-optimized-irs")

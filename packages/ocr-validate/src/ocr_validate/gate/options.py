@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ocr_core import Channels, Efficiency, Problem, Result, Scenario, Transmission, design
-from ocr_core.toolkit import Array, transmission_of
+from ocr_core.toolkit import transmission_of
+from ocr_validate.arrays import Array
 from ocr_validate.checks.budget import achieved
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
 
@@ -24,7 +25,7 @@ _FEW = 120
 
 
 @dataclass(frozen=True, kw_only=True)
-class Probe:
+class OptionCase:
     topic: str
     seed: int
 
@@ -60,7 +61,7 @@ def _methods(seed: int) -> Answers:
     }
     ours = power_dbm(sent["joint"])
     for method, one in sent.items():
-        yield method, would_pass(Demand(problem, "bti"), one), "its design is safe"
+        yield method, would_pass(Criteria(problem, "bti"), one), "its design is safe"
         if method not in ("joint", "no-irs"):
             yield method, ours <= power_dbm(one) + 1e-3, "joint costs no more"
     yield "no-irs", not sent["no-irs"].phases.any(), "φ is zero"
@@ -96,7 +97,7 @@ def _weights(seed: int) -> Answers:
     rates = []
     for weights in ((2, 1), (1, 2)):
         problem = Problem(channels, streams="interfering", power_dbm=30, weights=weights)
-        rates.append(Demand(problem).rates(_sent(problem))[0])
+        rates.append(Criteria(problem).rates(_sent(problem))[0])
     moved = rates[0][0] > rates[1][0] + 0.1 and rates[1][1] > rates[0][1] + 0.1
     yield "weights", moved, "a stream's rate rises with its weight"
 
@@ -105,13 +106,13 @@ def _objectives(seed: int) -> Answers:
     """Each is judged beside designs for the sum, which it must beat by its own measure."""
 
     def value(problem: Problem, sent: Transmission) -> float:
-        return achieved(problem, sent, Demand(problem).rates(sent))[1]
+        return achieved(problem, sent, Criteria(problem).rates(sent))[1]
 
     channels = Scenario(antennas=4, elements=8, eves=0, bob_positions=_TWO_BOBS).draw(seed)
     plain = Problem(channels, streams="interfering", power_dbm=30, weights=(3, 1))
     fair = replace(plain, objective="min")
     sent = _sent(fair)
-    terms = fair.weights * Demand(fair).rates(sent)[0]
+    terms = fair.weights * Criteria(fair).rates(sent)[0]
     yield "min", float(np.ptp(terms)) < 0.01, "the weighted rates are equal"
     yield "min", value(fair, sent) > value(fair, _sent(plain)) + 0.1, "it beats the best sum"
 
@@ -133,7 +134,7 @@ def _layers(seed: int) -> Answers:
     rows = channels.bob_direct.conj() + sent.phases @ channels.bob_cascaded
     gains = np.linalg.svd(rows, compute_uv=False) ** 2 / 1e-12
     capacity = np.log2((1e3 + np.sum(1 / gains)) / 2 * gains).sum()
-    (rate,), _ = Demand(problem).rates(sent)
+    (rate,), _ = Criteria(problem).rates(sent)
     yield "layers", abs(rate - capacity) < 0.01, "an array gets the water-filling capacity"
 
 
@@ -157,7 +158,7 @@ def _certificates(seed: int) -> Answers:
 
 def _certified(problem: Problem, result: Result, options: dict[str, Any], scope: str) -> Answers:
     """A design that the validator passes is a witness: no true bound is above its power."""
-    proof, demand = result.certificate, Demand(problem, options.get("constraint", "bti"))
+    proof, criteria = result.certificate, Criteria(problem, options.get("constraint", "bti"))
     assert proof is not None
     witnesses = [result]
     if proof.scope == "all designs":
@@ -165,7 +166,7 @@ def _certified(problem: Problem, result: Result, options: dict[str, Any], scope:
             design(problem, raise_on_failure=False, method=m) for m in ("joint", "no-irs")
         ]
     sound = [one.transmission for one in witnesses if one.transmission]
-    least = min((power_dbm(one) for one in sound if would_pass(demand, one)), default=math.inf)
+    least = min((power_dbm(one) for one in sound if would_pass(criteria, one)), default=math.inf)
     meaning = f"{proof.lower_bound_dbm:.3f} dBm is below the {least:.3f} of one of {proof.scope}"
     yield "lower_bound_dbm", proof.lower_bound_dbm <= least + 1e-5, meaning
     if result.transmission is not None:
@@ -192,7 +193,11 @@ def _statuses(seed: int) -> Answers:
     witness = Transmission([[1.0]], [[0]], [-1])
     result = design(problem, method="random-irs", seed=seed, raise_on_failure=False)
     honest = result.status == ("none_found" if result.transmission is None else "designed")
-    yield "status", honest and would_pass(Demand(problem), witness), "nothing feasible is disproved"
+    yield (
+        "status",
+        honest and would_pass(Criteria(problem), witness),
+        "nothing feasible is disproved",
+    )
 
 
 def _samples(seed: int) -> Answers:
@@ -215,7 +220,7 @@ def _samples(seed: int) -> Answers:
 
     unknown, truth = map(against, np.split(cascades, [_FEW]))
     result = design(unknown, seed=seed, raise_on_failure=False)
-    safe = result.transmission is None or would_pass(Demand(truth), result.transmission)
+    safe = result.transmission is None or would_pass(Criteria(truth), result.transmission)
     yield "held-out samples", safe, "it confirms on samples that the fit never saw"
     result = design(Problem(Scenario(eves=1).draw(seed)), constraint="sampled", samples=3000)
     used = result.fitting_samples + (result.links[-1].samples or 0)

@@ -14,14 +14,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from ocr_core.toolkit import Array
+from ocr_validate.arrays import Array
 from ocr_validate.sampling.links import Link
 
 _MOST_NODES = 2**17
 
 
 @dataclass(frozen=True, eq=False)
-class Excess:
+class QuadraticForm:
     """X, divided by its standard deviation `unit` where that is not zero."""
 
     factor: Array
@@ -31,7 +31,7 @@ class Excess:
     unit: float
 
     @classmethod
-    def of(cls, link: Link, bounded: bool = False) -> Excess:
+    def of(cls, link: Link, bounded: bool = False) -> QuadraticForm:
         """X = ‖hᴴB‖² − sinr·(1 + ‖hᴴV‖²) for a ceiling, and minus that for a floor.
 
         For bounded errors u lies in the unit ball, and the factor is the radius of the row's error.

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocr_core import Channels, PassiveSurface, Problem
-from ocr_core.toolkit import Array
-from ocr_validate.checks.features import (
+from ocr_validate.arrays import Array
+from ocr_validate.gate.features import (
     FEATURES,
     NOISE_DBM,
     OBJECTIVES,

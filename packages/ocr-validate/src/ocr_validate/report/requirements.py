@@ -16,8 +16,8 @@ from ocr_core import (
     Scenario,
     StarSurface,
 )
-from ocr_validate.checks.demand import Demand
-from ocr_validate.sampling.asks import asks
+from ocr_validate.checks.criteria import Criteria
+from ocr_validate.sampling.constraints import constraints
 
 Row = tuple[str, str]
 _STREAMS = {
@@ -59,7 +59,7 @@ def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
     yield from _limit_rows(problem)
     if channels.eves and not bounded:
         chances = _each(100 * problem.outage, "Eve", "at most {}%")
-        limited = not all(ask.is_rate for ask in asks(problem))
+        limited = not all(constraint.is_rate for constraint in constraints(problem))
         breaks = "a limit at Eve breaks" if limited else "Eve exceeds her cap"
         yield f"Chance that {breaks} (outage)", chances
     unsure_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
@@ -159,7 +159,7 @@ def _side_rows(problem: Problem) -> Iterator[Row]:
         yield label, ", ".join(there) or "nobody"
 
 
-def source_rows(demand: Demand, site: tuple[Scenario, int] | None) -> Iterator[Row]:
+def source_rows(criteria: Criteria, site: tuple[Scenario, int] | None) -> Iterator[Row]:
     """`site` is the scenario and its seed, if the channels were drawn."""
     if site is not None:
         scenario, seed = site
@@ -171,7 +171,7 @@ def source_rows(demand: Demand, site: tuple[Scenario, int] | None) -> Iterator[R
             )
             yield "Eve's region", f"she is placed uniformly at random, with {', '.join(spans)}"
         yield "Seed of the channels", str(seed)
-    yield "Seed of the check's samples", str(demand.seed)
+    yield "Seed of the check's samples", str(criteria.seed)
 
 
 def _error(errors: ArrayLike, who: str, form: str) -> str:

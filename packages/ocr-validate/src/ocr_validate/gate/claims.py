@@ -12,16 +12,16 @@ import numpy as np
 from ocr_core import LimitResult, LinkResult, Result, Transmission
 from ocr_core.toolkit import requirements_of, transmission_of
 from ocr_validate.checks.budget import achieved
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.outage import any_of
-from ocr_validate.sampling.excess import Excess
 from ocr_validate.sampling.intervals import clopper_pearson
 from ocr_validate.sampling.links import Link
-from ocr_validate.sampling.listeners import Listener
+from ocr_validate.sampling.quadratic_form import QuadraticForm
+from ocr_validate.sampling.sampled_links import AnyLink, SampledLink
 from ocr_validate.sampling.signals import Signals
-from ocr_validate.sampling.surfaces import Load, to_dbm
+from ocr_validate.sampling.surfaces import PowerConstraint, to_dbm
 
 # A sampled bound may be too low by chance, but not by this factor.
 _UNLUCKY = 1.25
@@ -31,18 +31,21 @@ Pair = tuple[Any, Any, float]
 
 
 def claim_findings(
-    demand: Demand, result: Result, judged: Sequence[Finding], options: Mapping[str, Any]
+    criteria: Criteria, result: Result, judged: Sequence[Finding], options: Mapping[str, Any]
 ) -> list[Finding]:
-    """`demand` is the problem as it was designed for, `judged` holds the findings of
+    """`criteria` is the problem as it was designed for, `judged` holds the findings of
     `check_design`, and `options` are those that `design` was given."""
-    problem = demand.problem
+    problem = criteria.problem
     sent = transmission_of(result, problem)
     if problem.power_dbm is not None:
-        demand = replace(demand, claimed=(result.stream_rate, result.stream_cap))
-    everyone: list[Link | Listener] = [*demand.links(sent), *demand.listeners(sent)]
+        criteria = replace(criteria, claimed=(result.stream_rate, result.stream_cap))
+    everyone: list[AnyLink] = [*criteria.links(sent), *criteria.sampled_links(sent)]
     everyone.sort(key=lambda one: (not one.is_bob, int(one.owner.split()[1]), one.stream or 0))
     ours = [one for one in everyone if one.is_rate]
-    limits = [*Signals(problem, sent).loads(), *(one for one in everyone if not one.is_rate)]
+    limits = [
+        *Signals(problem, sent).power_constraints(),
+        *(one for one in everyone if not one.is_rate),
+    ]
     names = [(one.owner, (one.stream or 0) + 1) for one in ours]
     if [(link.receiver, link.stream) for link in result.links] != names:
         return [Finding("claims", "links", False, f"its links are not {names}")]
@@ -54,16 +57,16 @@ def claim_findings(
     risk = (1 - problem.confidence) / max(sum(not one.is_known for one in everyone), 1)
     for link, own in zip(result.links, ours, strict=True):
         values = measured.get(own.name, {})
-        figures = _of_link(demand, link, own, values)
-        if demand.constraint == "sampled" and not own.is_known:
+        figures = _of_link(criteria, link, own, values)
+        if criteria.constraint == "sampled" and not own.is_known:
             figures |= _of_sampled_link(link, own.outage, values, risk)
         for field, pair in figures.items():
             pairs.setdefault(f"links.{field}", []).append(pair)
     for limit, held in zip(result.limits, limits, strict=True):
-        for field, pair in _of_limit(demand, result, limit, held, measured).items():
+        for field, pair in _of_limit(criteria, result, limit, held, measured).items():
             pairs.setdefault(f"limits.{field}", []).append(pair)
-    whole = _of_design(demand, sent, result, ours) | _of_samples(demand, result, everyone)
-    whole |= _of_budget(demand, sent, result)
+    whole = _of_design(criteria, sent, result, ours) | _of_samples(criteria, result, everyone)
+    whole |= _of_budget(criteria, sent, result)
     pairs |= {field: [pair] for field, pair in whole.items()}
     asked = requirements_of(problem) | {k: v for k, v in options.items() if k in result.settings}
     wrong = [name for name, value in asked.items() if result.settings.get(name, ...) != value]
@@ -80,24 +83,24 @@ def _compared(field: str, pairs: list[Pair]) -> Finding:
     return Finding("claims", field, True, "as we find it")
 
 
-def _nominal(demand: Demand, claimed: float, own: Link | Listener) -> Pair:
+def _nominal(criteria: Criteria, claimed: float, own: AnyLink) -> Pair:
     """An unknown Eve's figure is the median of some of her samples, so it is near ours."""
-    if isinstance(own, Listener) and own.is_unknown:
-        heard = np.concatenate(list(demand.sampled_sinrs(own)))
+    if isinstance(own, SampledLink) and own.is_unknown:
+        heard = np.concatenate(list(criteria.sampled_sinrs(own)))
         return claimed, np.clip(claimed, *own.figure(np.quantile(heard, [0.3, 0.7]))), 1e-9
     return claimed, own.figure(own.nominal_sinr), 1e-6
 
 
-def _exact_outage(claimed: float, own: Link | Listener, measured: Mapping[str, Any]) -> Pair:
+def _exact_outage(claimed: float, own: AnyLink, measured: Mapping[str, Any]) -> Pair:
     exact = measured.get("exact", 0.0)
     return claimed, exact, 1e-2 * max(exact, 1e-3 * own.outage)
 
 
 def _of_link(
-    demand: Demand, link: LinkResult, own: Link | Listener, measured: Mapping[str, Any]
+    criteria: Criteria, link: LinkResult, own: AnyLink, measured: Mapping[str, Any]
 ) -> dict[str, Pair]:
-    rate = _nominal(demand, link.rate, own)
-    worst = measured.get("worst_rate", rate[1]) if demand.bounded else math.nan
+    rate = _nominal(criteria, link.rate, own)
+    worst = measured.get("worst_rate", rate[1]) if criteria.bounded else math.nan
     return {
         "limit": (link.limit, own.limit, 1e-9),
         "rate": rate,
@@ -107,26 +110,26 @@ def _of_link(
 
 
 def _of_limit(
-    demand: Demand,
+    criteria: Criteria,
     result: Result,
     limit: LimitResult,
-    own: Load | Link | Listener,
+    own: PowerConstraint | AnyLink,
     measured: Mapping[str, Mapping[str, Any]],
 ) -> dict[str, Pair]:
     """A sampled ratio must fit our own samples, at the fewest that any link was confirmed on."""
     pairs = {"limit_dbm": (limit.limit_dbm, own.limit_dbm, 1e-9)}
-    if isinstance(own, Load):
+    if isinstance(own, PowerConstraint):
         power = (limit.power_dbm, to_dbm(own.watts), 1e-6)
         return pairs | {"power_dbm": power, "outage": (limit.outage, 0.0, 0)}
     values = measured.get(own.name, {})
     outage = _exact_outage(limit.outage, own, values)
-    if demand.constraint == "sampled" and not own.is_known:
+    if criteria.constraint == "sampled" and not own.is_known:
         counts = (link.samples for link in result.links if link.samples)
         trials = min(counts, default=result.fitting_samples)
         low, high = clopper_pearson(round(limit.outage * trials), trials, 1e-7)
         fits = low <= values.get("high", 0) and values.get("low", 0) <= high
         outage = (limit.outage, limit.outage if fits else values.get("sampled", 0), 0)
-    return pairs | {"power_dbm": _nominal(demand, limit.power_dbm, own), "outage": outage}
+    return pairs | {"power_dbm": _nominal(criteria, limit.power_dbm, own), "outage": outage}
 
 
 def _of_sampled_link(
@@ -146,20 +149,20 @@ def _of_sampled_link(
 
 
 def _of_design(
-    demand: Demand, sent: Transmission, result: Result, ours: Sequence[Link | Listener]
+    criteria: Criteria, sent: Transmission, result: Result, ours: Sequence[AnyLink]
 ) -> dict[str, Pair]:
     """The figures per receiver follow from the links', which are checked themselves."""
-    problem = demand.problem
-    heard: dict[str, list[tuple[LinkResult, Link | Listener]]] = {}
+    problem = criteria.problem
+    heard: dict[str, list[tuple[LinkResult, AnyLink]]] = {}
     for link, own in zip(result.links, ours, strict=True):
         heard.setdefault(link.receiver, []).append((link, own))
     bobs = [heard[f"Bob {bob + 1}"] for bob in range(problem.bob_count)]
     eves = [heard.get(f"Eve {eve + 1}", []) for eve in range(problem.eve_count)]
 
-    def ratio(own: Link | Listener) -> float:
+    def ratio(own: AnyLink) -> float:
         if not isinstance(own, Link):
             return math.nan
-        return own.sinr and 1 + Excess.of(own).bernstein(own.outage) / own.sinr
+        return own.sinr and 1 + QuadraticForm.of(own).bernstein(own.outage) / own.sinr
 
     outages = [[link.outage for link, _ in eve] or [0.0] for eve in eves]
     ratios = [max((ratio(own) for _, own in eve), default=math.nan) for eve in eves]
@@ -175,37 +178,35 @@ def _of_design(
         ),
         "eve_outage": (result.eve_outage, list(map(max, outages)), 1e-12),
         "secrecy_outage": (result.secrecy_outage, any_of([min(sum(p), 1) for p in outages]), 1e-12),
-        "bti_ratio": (result.bti_ratio, ratios * (demand.constraint in ("bti", "exact")), 1e-4),
+        "bti_ratio": (result.bti_ratio, ratios * (criteria.constraint in ("bti", "exact")), 1e-4),
         "history_dbm": (history, [*sorted(np.maximum(history[:-1], power))[::-1], power], 1e-6),
     }
 
 
-def _of_samples(
-    demand: Demand, result: Result, everyone: Sequence[Link | Listener]
-) -> dict[str, Pair]:
+def _of_samples(criteria: Criteria, result: Result, everyone: Sequence[AnyLink]) -> dict[str, Pair]:
     """Fitting and confirming share an unknown Eve's samples, so none can serve for both."""
     counts = [link.samples for link in result.links if link.receiver.startswith("Eve")]
-    if counts and demand.problem.eve_samples:
+    if counts and criteria.problem.eve_samples:
         total = result.fitting_samples + (counts[-1] or 0)
-        return {"fitting_samples": (total, len(demand.problem.eve_members), 0)}
-    fitted = demand.constraint == "sampled" and not all(one.is_known for one in everyone)
+        return {"fitting_samples": (total, len(criteria.problem.eve_members), 0)}
+    fitted = criteria.constraint == "sampled" and not all(one.is_known for one in everyone)
     return {"fitting_samples": (result.fitting_samples > 0, fitted, 0)}
 
 
-def _of_budget(demand: Demand, sent: Transmission, result: Result) -> dict[str, Pair]:
+def _of_budget(criteria: Criteria, sent: Transmission, result: Result) -> dict[str, Pair]:
     """`check_design` shows that the claimed rates hold. Here they must also be the best that do."""
     rates, caps = result.stream_rate, result.stream_cap
-    if demand.problem.power_dbm is None:
+    if criteria.problem.power_dbm is None:
         return {
             "secrecy_rate": ([result.secrecy_rate, *rates, *caps], [math.nan], 0),
             "objective": (result.objective, math.nan, 0),
         }
-    secrecy, objective = achieved(demand.problem, sent, (rates, caps))
+    secrecy, objective = achieved(criteria.problem, sent, (rates, caps))
     pairs = {
         "secrecy_rate": (result.secrecy_rate, secrecy, 1e-9),
         "objective": (result.objective, objective, 1e-6 * objective),
     }
-    if demand.constraint == "sampled":  # Its rates have a margin that its own samples set.
+    if criteria.constraint == "sampled":  # Its rates have a margin that its own samples set.
         return pairs
-    best = replace(demand, claimed=None).rates(sent)
+    best = replace(criteria, claimed=None).rates(sent)
     return pairs | {"stream_rate": (rates, best[0], 1e-2), "stream_cap": (caps, best[1], 1e-2)}

@@ -9,16 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocr_core import Problem, Transmission
-from ocr_core.toolkit import Array
-from ocr_validate.sampling.asks import Ask, asks
+from ocr_validate.arrays import Array
+from ocr_validate.sampling.constraints import Constraint, constraints
 from ocr_validate.sampling.error_roots import Root
+from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.signals import Signals
 
 _BATCH_ENTRIES = 2**17
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Listener(Ask):
+class SampledLink(Constraint):
     """It has n sets of A antennas. An unknown Eve's sets are samples, each of which is used once.
 
     Attributes:
@@ -35,7 +36,7 @@ class Listener(Ask):
     number: int
     estimates: Array
     phases: Array
-    jitter: float
+    phase_noise: float
     cascades: Array
     rows: Array
     roots: tuple[list[Root], list[Root]]
@@ -45,7 +46,7 @@ class Listener(Ask):
 
     @property
     def has_errors(self) -> bool:
-        return bool(self.jitter) or any(scale for roots in self.roots for scale, _ in roots)
+        return bool(self.phase_noise) or any(scale for roots in self.roots for scale, _ in roots)
 
     @property
     def is_known(self) -> bool:
@@ -61,15 +62,15 @@ class Listener(Ask):
         """With no error; the median over an unknown Eve's samples."""
         return float(np.median(self.sinrs(self.estimates, self.noise)))
 
-    def grown(self, factor: float, most: int) -> Listener:
+    def scaled(self, factor: float, most: int) -> SampledLink:
         """With all errors `factor` times as large, and no more than `most` sets."""
         estimates = self.estimates[:most]
         kept = estimates.shape[0] * estimates.shape[1]
         direct, cascaded = (
             [(factor * scale, shape) for scale, shape in part[:kept]] for part in self.roots
         )
-        jitter = min(factor * self.jitter, math.pi)
-        return replace(self, estimates=estimates, roots=(direct, cascaded), jitter=jitter)
+        phase_noise = min(factor * self.phase_noise, math.pi)
+        return replace(self, estimates=estimates, roots=(direct, cascaded), phase_noise=phase_noise)
 
     def sinrs(self, rows: Array, noise: Array) -> Array:
         """For channels H (n, A, Nt): 2^rate − 1, where the rate is the mutual information
@@ -105,11 +106,13 @@ class Listener(Ask):
             own = slice(first, first + size) if self.is_unknown else slice(1)
             rows = np.broadcast_to(self.estimates[own], (size, antennas, side)).copy()
             turns = np.ones((1, 1))
-            if self.jitter:
-                turns = np.exp(1j * rng.uniform(-self.jitter, self.jitter, (size, elements)))
+            if self.phase_noise:
+                turns = np.exp(
+                    1j * rng.uniform(-self.phase_noise, self.phase_noise, (size, elements))
+                )
             for antenna, meant in enumerate(self.phases):
                 phases = meant * turns
-                if self.jitter:
+                if self.phase_noise:
                     cascades = self.cascades[self.rows[own, antenna]]
                     rows[:, antenna] += ((phases - meant)[:, None] @ cascades)[:, 0]
                 if (scale := scales[0][own, antenna, None]).any():
@@ -120,31 +123,34 @@ class Listener(Ask):
             yield self.sinrs(rows, self.noise[own])
 
 
+AnyLink = Link | SampledLink
+
+
 def _times(rows: Array, columns: Array) -> Array:
     """rows @ columns as one product, which is far quicker than n small ones."""
     return (rows.reshape(-1, len(columns)) @ columns).reshape(*rows.shape[:2], columns.shape[1])
 
 
-def listeners(problem: Problem, sent: Transmission, every: bool = False) -> list[Listener]:
-    """The rows of `asks(problem, every)` that are not `links`."""
+def sampled_links(problem: Problem, sent: Transmission, every: bool = False) -> list[SampledLink]:
+    """The rows of `constraints(problem, every)` that are not `links`."""
     signals, channels = Signals(problem, sent), problem.channels
-    found: list[Listener] = []
-    for ask in asks(problem, every):
-        if signals.is_quadratic(ask):
+    found: list[SampledLink] = []
+    for constraint in constraints(problem, every):
+        if signals.is_quadratic(constraint):
             continue
-        (beam, jamming), (sets, antennas) = signals.columns(ask), ask.antennas.shape
-        listener = Listener(
-            **vars(ask),
+        (beam, jamming), (sets, antennas) = signals.columns(constraint), constraint.antennas.shape
+        link = SampledLink(
+            **vars(constraint),
             number=len(found),
-            estimates=signals.estimates[ask.antennas],
-            phases=np.array([signals.reflection.error_weights(one) for one in ask.antennas[0]]),
-            jitter=signals.reflection.jitter,
-            cascades=channels.bob_cascaded if ask.is_bob else channels.eve_cascaded,
-            rows=ask.antennas - channels.bobs * (not ask.is_bob),
-            roots=signals.roots(ask),
-            noise=np.broadcast_to(signals.noise(ask), (sets, antennas, antennas)),
+            estimates=signals.estimates[constraint.antennas],
+            phases=np.array([signals.surface.error_weights(one) for one in constraint.antennas[0]]),
+            phase_noise=signals.surface.phase_noise,
+            cascades=channels.bob_cascaded if constraint.is_bob else channels.eve_cascaded,
+            rows=constraint.antennas - channels.bobs * (not constraint.is_bob),
+            roots=signals.roots(constraint),
+            noise=np.broadcast_to(signals.noise(constraint), (sets, antennas, antennas)),
             beam=beam,
             jamming=jamming,
         )
-        found.append(listener)
+        found.append(link)
     return found

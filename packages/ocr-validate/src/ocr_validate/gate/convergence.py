@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ocr_core import Iteration, Problem, Step
-from ocr_validate.checks.demand import TOLERANCE, Demand
+from ocr_validate.checks.criteria import TOLERANCE, Criteria
 from ocr_validate.checks.design import deterministic_findings
 from ocr_validate.checks.finding import Finding
 from ocr_validate.reference.full_size import bti_ratios
@@ -29,7 +29,7 @@ def check_convergence(problem: Problem, iterations: Sequence[Iteration]) -> Find
             history, [iteration.power_dbm for iteration in iterations], rtol=0, atol=1e-6
         ),
         "an iterate is infeasible": not all(
-            all(finding.passed for finding in deterministic_findings(Demand(problem), one))
+            all(finding.passed for finding in deterministic_findings(Criteria(problem), one))
             and all(ratio <= 1 + TOLERANCE for ratio in bti_ratios(problem, one))
             for one in sent
         ),

@@ -8,7 +8,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from ocr_core import InputError, Problem, Scenario
-from ocr_core.toolkit import CHOICES, Array, PaperSteps, require_valid
+from ocr_core.toolkit import CHOICES, PaperSteps, require_valid
+from ocr_validate.arrays import Array
 from ocr_validate.checks.finding import Finding
 from ocr_validate.reference.full_size import solve_full_size
 

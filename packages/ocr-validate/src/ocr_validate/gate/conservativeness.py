@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 from ocr_core import Problem, Transmission
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import bernstein_findings, power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
-from ocr_validate.sampling.excess import Excess
 from ocr_validate.sampling.links import links
+from ocr_validate.sampling.quadratic_form import QuadraticForm
 
 
 def check_conservativeness(problem: Problem, bti: Transmission, exact: Transmission) -> Finding:
     """Both designs must be safe, and so the exact constraint can never need more power."""
     ratio = max(
-        Excess.of(eve).probability() / eve.outage for eve in links(problem, bti) if eve.is_cap
+        QuadraticForm.of(eve).probability() / eve.outage
+        for eve in links(problem, bti)
+        if eve.is_cap
     )
     wasted = power_dbm(bti) - power_dbm(exact)
     faults = {
         "the BTI design is unsafe": not ratio <= 1,
         "the BTI design breaks the bound": not all(
-            finding.passed for finding in bernstein_findings(Demand(problem), bti)
+            finding.passed for finding in bernstein_findings(Criteria(problem), bti)
         ),
-        "the exact design is unsafe": not would_pass(Demand(problem), exact),
+        "the exact design is unsafe": not would_pass(Criteria(problem), exact),
         "the exact design costs more": not wasted >= -1e-9,
     }
     found = [fault for fault, present in faults.items() if present]

@@ -8,27 +8,27 @@ from functools import partial
 from typing import Any
 
 from ocr_core import Result, Transmission, design
-from ocr_validate.checks.claims import claim_findings
-from ocr_validate.checks.conservativeness import check_conservativeness
-from ocr_validate.checks.convergence import check_convergence
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import check_design
 from ocr_validate.checks.finding import Finding
-from ocr_validate.checks.general import GeneralCase
-from ocr_validate.checks.matrix import Case
-from ocr_validate.checks.probes import Probe
-from ocr_validate.checks.relaxation import check_solvers, check_tightness
+from ocr_validate.gate.claims import claim_findings
+from ocr_validate.gate.conservativeness import check_conservativeness
+from ocr_validate.gate.convergence import check_convergence
+from ocr_validate.gate.general import GeneralCase
+from ocr_validate.gate.matrix import Case
+from ocr_validate.gate.options import OptionCase
+from ocr_validate.gate.relaxation import check_solvers, check_tightness
 from ocr_validate.parallel import as_finished
 
 FALSE_ALARM = 1e-3
 """The largest chance that any interval in a whole report misses its true outage."""
 
-AnyCase = Case | GeneralCase | Probe
+AnyCase = Case | GeneralCase | OptionCase
 
 
 def run_gate(cases: Sequence[AnyCase], workers: int | None = None) -> list[Finding]:
     sampled = sum(
-        len(case.designs) for case in cases if not isinstance(case, Probe) and case.samples
+        len(case.designs) for case in cases if not isinstance(case, OptionCase) and case.samples
     )
     work = partial(_guarded, false_alarm=FALSE_ALARM / max(sampled, 1))
     done = dict(as_finished(work, cases, total=len(cases), label="validate", workers=workers))
@@ -37,7 +37,9 @@ def run_gate(cases: Sequence[AnyCase], workers: int | None = None) -> list[Findi
 
 def _guarded(case: AnyCase, false_alarm: float) -> tuple[AnyCase, list[Finding]]:
     try:
-        return case, case.findings() if isinstance(case, Probe) else _run_case(case, false_alarm)
+        return case, case.findings() if isinstance(case, OptionCase) else _run_case(
+            case, false_alarm
+        )
     except Exception as error:  # A crash must fail the gate in the report, not lose the report.
         return case, [Finding("existence", "run", False, f"{type(error).__name__}: {error}")]
 
@@ -63,7 +65,7 @@ def _run_case(case: Case | GeneralCase, false_alarm: float) -> list[Finding]:
                 must_confirm=constraint == "bti",
                 constraint=constraint,
             )
-            own += claim_findings(Demand(problem, constraint), result, own, options)
+            own += claim_findings(Criteria(problem, constraint), result, own, options)
         if sent is not None and case.samples and isinstance(case, Case):
             if constraint == "bti":
                 own.append(check_tightness(problem, sent.phases))

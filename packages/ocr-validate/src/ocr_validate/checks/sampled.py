@@ -7,14 +7,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ocr_core import Transmission
-from ocr_validate.checks.demand import Demand
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
-from ocr_validate.sampling.links import Link
-from ocr_validate.sampling.listeners import Listener
+from ocr_validate.sampling.sampled_links import AnyLink
 
 
-def certain_finding(demand: Demand, asked: Link | Listener) -> Finding:
+def certain_finding(criteria: Criteria, asked: AnyLink) -> Finding:
     """Of a rate or a received power that no error can move."""
     sinr, antennas = asked.nominal_sinr, asked.antennas.shape[1]
     what, figure = "rate" if asked.is_rate else "received", float(asked.figure(sinr))
@@ -25,30 +24,30 @@ def certain_finding(demand: Demand, asked: Link | Listener) -> Finding:
     )
     if asked.is_cap and not asked.beam.any():
         detail = "the stream is not sent"
-    passed = not asked.loosened(demand.tolerance).is_broken_by(sinr) or asked.outage == 1
+    passed = not asked.loosened(criteria.tolerance).is_broken_by(sinr) or asked.outage == 1
     values = {"rate" if asked.is_rate else "received_dbm": figure}
     return Finding("design", asked.name, passed, detail, values)
 
 
-def listener_findings(demand: Demand, sent: Transmission) -> Iterator[Finding]:
+def sampled_findings(criteria: Criteria, sent: Transmission) -> Iterator[Finding]:
     """An outage passes only where its interval lies below ρ."""
-    risk = demand.listener_risk(sent)
-    for asked in demand.listeners(sent):
+    risk = criteria.sampled_risk(sent)
+    for asked in criteria.sampled_links(sent):
         if asked.is_certain:
-            yield certain_finding(demand, asked)
+            yield certain_finding(criteria, asked)
             continue
-        listener = asked.loosened(demand.tolerance)
-        broken = map(listener.is_broken_by, demand.sampled_sinrs(listener))
+        link = asked.loosened(criteria.tolerance)
+        broken = map(link.is_broken_by, criteria.sampled_sinrs(link))
         counts = [(np.count_nonzero(batch), len(batch)) for batch in broken]
         events, trials = np.array(counts).sum(0).tolist()
         low, high = intervals.clopper_pearson(events, trials, risk)
-        verdict, needed = intervals.verdict(low, high, listener.outage), None
+        verdict, needed = intervals.verdict(low, high, link.outage), None
         detail = (
             f"{verdict}: {events:,} of {trials:,} samples, interval [{low:.3g}, {high:.3g}], "
-            f"limit {listener.outage:.4g}"
+            f"limit {link.outage:.4g}"
         )
         if verdict == intervals.UNDECIDED:
-            needed = intervals.samples_to_decide(events / trials, listener.outage, risk)
+            needed = intervals.samples_to_decide(events / trials, link.outage, risk)
             detail += f", and about {needed:,} samples would decide it" if needed else ""
         values = {
             "verdict": verdict,
@@ -57,7 +56,7 @@ def listener_findings(demand: Demand, sent: Transmission) -> Iterator[Finding]:
             "sampled": events / trials,
             "low": low,
             "high": high,
-            "limit": listener.outage,
+            "limit": link.outage,
             "samples_needed": needed,
         }
-        yield Finding("outage", listener.name, verdict == intervals.CONFIRMED, detail, values)
+        yield Finding("outage", link.name, verdict == intervals.CONFIRMED, detail, values)
