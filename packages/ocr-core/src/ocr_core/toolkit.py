@@ -4,7 +4,6 @@ None of it judges a design: `PaperSteps` and `PlainFunctions` are only ever test
 """
 
 from ocr_core.api import require_valid
-from ocr_core.batch import process_pool
 from ocr_core.check.assumptions import assumptions
 from ocr_core.cli.console import warn
 from ocr_core.cli.options import add_problem_options
@@ -24,7 +23,9 @@ from ocr_core.model.scenario import listener_links
 from ocr_core.model.settings import problem_of, requirements_of
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.options import CHOICES
+from ocr_core.processes import end_with_parent
 from ocr_core.result import transmission_of
+from ocr_core.workers import in_workers
 
 __all__ = [  # noqa: RUF022
     # Problems, options and their checks
@@ -42,10 +43,11 @@ __all__ = [  # noqa: RUF022
     "Stated",
     "UnfinishedError",
     "add_problem_options",
+    "end_with_parent",
     "flag_of",
+    "in_workers",
     "interruptible",
     "numbered",
-    "process_pool",
     "run_command",
     "to_json",
     "warn",

@@ -6,16 +6,16 @@ import itertools
 import logging
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager
+from functools import partial
 from typing import Any, TypeVar
 
-from joblib import delayed
 from threadpoolctl import ThreadpoolController
 from tqdm import tqdm
 
 from ocr_core import InputError
-from ocr_core.toolkit import UnfinishedError, process_pool
+from ocr_core.toolkit import UnfinishedError, in_workers
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
@@ -41,7 +41,7 @@ def as_finished(
     """Yield each job's result as it finishes, with a progress bar on a terminal."""
     require_workers(workers)
     if scheduler is None:
-        results = _on_this_machine(work, jobs, workers)
+        results = in_workers(partial(_on_one_thread, work), jobs, workers)
     else:
         results = _on_dask(work, iter(jobs), scheduler)
     with closing(results):
@@ -52,18 +52,6 @@ def _on_one_thread(work: Callable[[Job], Done], job: Job) -> Done:
     """BLAS sums in an order that depends on its threads, and would also crowd the other workers."""
     with ThreadpoolController().limit(limits=1):
         return work(job)
-
-
-def _on_this_machine(
-    work: Callable[[Job], Done], jobs: Iterable[Job], workers: int | None
-) -> Generator[Done]:
-    pool = process_pool(workers, return_as="generator_unordered", batch_size=1)
-    try:
-        yield from pool(delayed(_on_one_thread)(work, job) for job in jobs)
-    except BrokenExecutor:
-        raise UnfinishedError(
-            "a worker process was killed, most often for want of memory; try fewer --workers"
-        ) from None
 
 
 def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> Generator[Done]:
@@ -86,6 +74,13 @@ def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> 
                 raise CancelledError
             answer = client.sync(client.scheduler.ncores, callback_timeout=PATIENCE_SECONDS)
             return int(sum(answer.values()))
+
+        def scheduler_answers() -> bool:
+            try:
+                threads()
+            except (OSError, CancelledError):
+                return False
+            return True
 
         try:
             # A bounded window, since each job may carry a draw of the channels.
@@ -113,8 +108,9 @@ def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> 
                 "Dask workers keep dying on one job, most often for want of memory"
             ) from None
         except Exception as error:
-            lost = isinstance(error, CancelledError | OSError) or client.status != "running"
-            if isinstance(error, UnfinishedError) or not lost:
+            # A job can raise the same errors as a lost connection does, so ask the scheduler.
+            cancelled = isinstance(error, CancelledError)
+            if isinstance(error, UnfinishedError) or (not cancelled and scheduler_answers()):
                 raise
             raise UnfinishedError(f"lost the Dask scheduler at {address}") from None
         finally:

@@ -14,6 +14,8 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ocr_core.processes import end_with_parent
+
 MEMORY_BYTES = 2**31
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _CHILD = (
@@ -26,7 +28,7 @@ def last_yielded(
     work: Callable[..., Iterator[Any]], arguments: tuple[Any, ...], seconds: float
 ) -> Any:
     """The last value that `work(*arguments)` yields within `seconds`; None if there is none."""
-    request = pickle.dumps(sys.path) + pickle.dumps((work, arguments))
+    request = pickle.dumps(sys.path) + pickle.dumps((work, arguments, os.getpid()))
     try:
         output = subprocess.run(
             [sys.executable, "-c", _CHILD],
@@ -45,7 +47,8 @@ def last_yielded(
 
 
 def serve() -> None:
-    work, arguments = pickle.load(sys.stdin.buffer)
+    work, arguments, parent = pickle.load(sys.stdin.buffer)
+    end_with_parent(parent)
     with contextlib.suppress(ImportError, ValueError, OSError):  # Windows has no such limits.
         import resource
 

@@ -18,7 +18,7 @@ from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.stated import Stated, numbered
 from ocr_core.cli.summary import objective_names
-from ocr_core.errors import InputError, UnfinishedError
+from ocr_core.errors import InputError
 from ocr_core.io.design_table import STATUSES, DesignTable
 from ocr_core.io.storage import LATEST_VERSION
 from ocr_core.model.problem import Problem
@@ -38,7 +38,7 @@ def run(
     plain = {field.name: getattr(options, field.name) for field in fields(Options)}
     require_valid(stated.problem, **plain)  # What would refuse every draw is an error.
     settings: dict[str, Any] = {}
-    messages: dict[int, str] = {}
+    messages: dict[int, str] = {}  # Why there is no design, for the first such draws.
 
     def jobs() -> Iterator[Job]:
         for draw in range(1, draws + 1):
@@ -50,27 +50,32 @@ def run(
     def save() -> None:
         table.save((settings or requirements_of(stated.problem)) | stated.origin)
 
-    began, done = time.perf_counter(), 0
+    began = time.perf_counter()
     try:
         with (
             ticker(f"0 of {draws:,} draws") as show,
-            closing(designs_of(jobs(), workers)) as results,
+            closing(designs_of(jobs(), workers, ordered=False)) as results,
         ):
-            for result in results:
-                table.put(done, result)
-                settings, done = settings or dict(result.settings), done + 1
-                if result.transmission is None and len(messages) < _MOST_MESSAGES:
-                    messages[done] = result.message.removeprefix(f"draw {done}: ")
-                show(f"{done:,} of {draws:,} draws")
-    except (KeyboardInterrupt, MemoryError, UnfinishedError) as error:
-        if options.out and done:
+            for count, (index, result) in enumerate(results, 1):
+                settings = settings or dict(result.settings)
+                table.put(index, result)
+                if result.transmission is None:
+                    messages[index + 1] = result.message.removeprefix(f"draw {index + 1}: ")
+                    messages = dict(sorted(messages.items())[:_MOST_MESSAGES])
+                show(f"{count:,} of {draws:,} draws")
+        if (table.status == STATUSES.index(Status.BAD_INPUT)).all():
+            raise InputError(messages[1])
+        if options.out:
             save()
-            error.add_note(f"The first {done:,} of {draws:,} draws are saved in {options.out}")
+    except InputError:
         raise
-    if (table.status == STATUSES.index(Status.BAD_INPUT)).all():
-        raise InputError(messages[1])
-    if options.out:
-        save()
+    except BaseException as error:  # Whatever ends the run, even during the save, keep the work.
+        finished = table.status != STATUSES.index("not_run")
+        if options.out and (count := int(finished.sum())):
+            save()
+            which = "The first" if finished[:count].all() else "The finished"
+            error.add_note(f"{which} {count:,} of {draws:,} draws are saved in {options.out}")
+        raise
     if options.json:
         figures = {name: array.tolist() for name, array in table.figures.items()}
         data = {

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import os
+import signal
 import sys
 from collections.abc import Mapping, Sequence
 from types import ModuleType
@@ -14,8 +15,9 @@ from ocr_core import __version__, kernel
 from ocr_core.cli.console import printing_doubts, spell_out_symbols
 from ocr_core.cli.parsing import Parser, rejoined
 from ocr_core.errors import InputError, UnfinishedError
+from ocr_core.processes import Terminated, termination_as_interrupt
 
-BAD_INPUT, UNFINISHED, INTERRUPTED = 2, 4, 130
+BAD_INPUT, UNFINISHED = 2, 4
 
 
 def run(
@@ -38,7 +40,7 @@ def run(
         if not words or words[0] not in commands:
             top.parse_args(words)
         options = subparsers.choices[words[0]].parse(words[1:])
-        with printing_doubts():
+        with termination_as_interrupt(), printing_doubts():
             status = int(commands[words[0]].run(options))
         sys.stdout.flush()
         return status
@@ -57,7 +59,9 @@ def run(
             f"error: out of memory; {advice}{_notes(error)}",
         )
     except KeyboardInterrupt as error:
-        status, kind, message = INTERRUPTED, "interrupted", f"interrupted{_notes(error)}"
+        # Shells report the end by a signal as 128 plus its number.
+        number = error.signal_number if isinstance(error, Terminated) else signal.SIGINT
+        status, kind, message = 128 + number, "interrupted", f"interrupted{_notes(error)}"
     print(f"{name}: {message}", file=sys.stderr)
     if "--json" in words:
         print(to_json({"status": kind, "message": message.removeprefix("error: ")}))

@@ -51,7 +51,8 @@ def run(options: argparse.Namespace) -> int:
     environment = {key: value for key, value in os.environ.items() if not key.startswith("PYTEST_")}
     with tempfile.TemporaryDirectory() as scratch:
         raw = Path(scratch, "raw.json")
-        command = [sys.executable, "-m", "pytest", "-q", "--pyargs", *_MEASURING]
+        command = [sys.executable, "-m", "ocr_validate.bench", str(os.getpid())]
+        command += ["-q", "--pyargs", *_MEASURING]
         command += ["-o", "markers=long", "-m", "" if options.full or options.only else "not long"]
         command += ["-k", options.only, f"--benchmark-json={raw}", "--benchmark-quiet"]
         command += ["-c", os.devnull, "--rootdir", scratch, "-p", "no:cacheprovider"]

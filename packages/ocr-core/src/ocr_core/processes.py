@@ -1,0 +1,69 @@
+"""How our processes end: on a signal, or when the process that started them is gone."""
+
+from __future__ import annotations
+
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+# A cluster ends a job with SIGTERM, and a closed terminal sends SIGHUP, which Windows lacks.
+_TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM or SIGHUP arrived. Whatever saves its work on Ctrl-C does so for this too."""
+
+    def __init__(self, signal_number: int) -> None:
+        super().__init__()
+        self.signal_number = signal_number
+
+
+@contextmanager
+def termination_as_interrupt() -> Iterator[None]:
+    """Raise `Terminated` on SIGTERM or SIGHUP, unless it is already ignored, as under nohup."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    handled = [n for n in _TERMINATING if in_main_thread and signal.getsignal(n) == signal.SIG_DFL]
+    raised = False
+
+    def interrupt(number: int, _frame: FrameType | None) -> None:
+        # Only once: `timeout` sends its signal twice, and the second must not stop the saving.
+        nonlocal raised
+        if not raised:
+            raised = True
+            raise Terminated(number)
+
+    for number in handled:
+        signal.signal(number, interrupt)
+    try:
+        yield
+    finally:
+        for number in handled:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def leave_signals_to_parent() -> None:
+    """Ctrl-C and a cluster's SIGTERM reach the workers too, but their parent is to end them."""
+    for number in (signal.SIGINT, *_TERMINATING):
+        signal.signal(number, signal.SIG_IGN)
+
+
+def end_with_parent(parent: int) -> None:
+    """End this process once the process with the id `parent` has ended, even by SIGKILL."""
+
+    def watch() -> None:
+        if sys.platform == "win32":
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            while os.getppid() == parent:  # An orphan is given another parent.
+                time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
