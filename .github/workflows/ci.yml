@@ -41,5 +41,5 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: ${{ matrix.python }}
-      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends octave
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends octave tcsh
       - run: pip install nox && nox -s ${{ matrix.session }}

@@ -21,7 +21,8 @@ jobs:
       - uses: actions/setup-python@v7
         with:
           python-version: "3.13"
-      - run: pip install "cibuildwheel>=3.1,<4"
+      # From version 4 it bundles the C++ runtime in Windows wheels, which the kernel needs.
+      - run: pip install "cibuildwheel>=4,<5"
       - run: cibuildwheel packages/ocr-core --output-dir wheelhouse
       - uses: actions/upload-artifact@v7
         with:

@@ -2,10 +2,14 @@
 
 import itertools
 import json
+import multiprocessing
+import os
+import time
 import tracemalloc
 from dataclasses import replace
 
 import numpy as np
+import psutil
 import pytest
 from scipy.io import loadmat, savemat
 
@@ -22,6 +26,7 @@ from ocr_core import (
     save_design,
 )
 from ocr_core.cli.stated import numbered
+from ocr_core.workers import in_workers
 from ocr_validate.cli import check_all
 from support import paper_problem
 
@@ -83,6 +88,44 @@ def test_any_number_of_workers_gives_the_same_designs(monkeypatch):
     for workers in (1, 2):
         results = design_all(iter(problems), workers=workers, constraint="exact", seed=2)
         assert np.array_equal([one.transmission.phases for one in results], expected)
+
+
+def test_only_a_bounded_number_of_problems_is_taken_ahead_of_the_reader(monkeypatch):
+    monkeypatch.setattr(batch, "_ALONE_SECONDS", -1)
+    problem, taken = paper_problem(elements=2), []
+    results = design_all((taken.append(1) or problem for _ in range(3000)), workers=2)
+    for read in range(1, 301):
+        next(results)
+        assert len(taken) <= read + 2 * 64
+    before = len(taken)
+    time.sleep(0.2)  # The workers finish what they have, and get no more.
+    assert len(taken) == before
+    results.close()
+
+
+def test_workers_serve_the_next_call_unless_one_has_died():
+    def children():
+        return {child.pid for child in multiprocessing.active_children()}
+
+    def workers_used():
+        return set(in_workers(lambda _: os.getpid(), range(8), 2))
+
+    workers_used()
+    running, used = children(), workers_used()
+    assert used <= running
+    psutil.Process(killed := used.pop()).kill()
+    while killed in children():
+        time.sleep(0.01)
+    assert killed not in workers_used()
+
+
+def test_results_before_an_error_in_the_problems_are_given(monkeypatch):
+    monkeypatch.setattr(batch, "_ALONE_SECONDS", -1)
+    results = []
+    with pytest.raises(InputError, match="outage"):
+        problems = (replace(paper_problem(), outage=outage) for outage in (0.1, 0.2, 2))
+        results.extend(design_all(problems, workers=2))
+    assert len(results) == 2
 
 
 def test_a_refused_problem_is_a_result_and_a_bad_option_an_error():

@@ -2,7 +2,9 @@
 
 import json
 import os
+import re
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -10,7 +12,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from ocr_core import Problem, Scenario, design
+from ocr_core import Problem, Scenario, design, kernel
 
 SETUP = "[~, folder] = system('ocr matlab'); addpath(strtrim(folder)); load c.mat\n"
 SCENARIO = Scenario(elements=4, bob_positions=[(3, 40, 0), (3, 50, 0)])
@@ -138,3 +140,73 @@ def test_spaces_and_quotes_in_paths_and_values_stay_text(octave, tmp_path):
     assert printed.split() == ["designed", "ocr:badInput"]
     assert not (tmp_path / "ran").exists()
     assert [path.name for path in odd.iterdir()] == ["ocr"]
+
+
+@pytest.fixture
+def old_library(tmp_path):
+    """A folder with a libstdc++ that lacks the newest version which the kernel needs of it.
+
+    It is a copy of the system's library, in which that version's name is misspelt.
+    """
+    if sys.platform != "linux" or kernel.baseline() is None:
+        pytest.skip("this needs Linux and the kernel")
+    loaded = re.search(r"/\S*/libstdc\+\+\.so\S*", Path("/proc/self/maps").read_text())[0]
+    needed = re.findall(rb"GLIBCXX_3\.4\.(\d+)\0", Path(kernel.baseline().__file__).read_bytes())
+    newest = b"GLIBCXX_3.4.%d\0" % max(map(int, needed))
+    library = tmp_path / "old" / "libstdc++.so.6"
+    library.parent.mkdir()
+    library.write_bytes(Path(loaded).read_bytes().replace(newest, newest.lower()))
+    return library.parent
+
+
+def test_a_kernel_that_does_not_load_is_named_with_the_cause(old_library):
+    environment = os.environ | {"LD_LIBRARY_PATH": str(old_library), "OCR_SEARCH": "auto"}
+    lines = [["--version"], ["design", "--search", "compiled"], ["design", "--elements", "2"]]
+    for words, status in zip(lines, (0, 2, 0), strict=True):
+        command = [sys.executable, "-m", "ocr_core", *words]
+        done = subprocess.run(command, env=environment, capture_output=True, text=True)
+        said = " ".join((done.stdout + done.stderr).split())
+        assert (done.returncode, "not installed" in said) == (status, False), said
+        assert all(part in said for part in ("GLIBCXX_3.4", "out of LD_LIBRARY_PATH")), said
+
+
+def test_under_tcsh_and_an_old_library_the_search_is_compiled(octave, old_library, tmp_path):
+    """As on Linux, where MATLAB's `system` passes on its library path and runs the user's shell."""
+    if not shutil.which("tcsh") and not os.environ.get("CI"):
+        pytest.skip("tcsh is not installed")
+    (tmp_path / "system.m").write_text(
+        """
+        function [status, printed] = system(line)
+        setenv('LINE', line);
+        [status, printed] = builtin('system', 'tcsh -f -c "$LINE"');
+        end
+        """
+    )
+    odd = tmp_path / "it's !here"
+    odd.mkdir()
+    printed = octave(
+        f"setenv('LD_LIBRARY_PATH', '{old_library}');\n{SETUP}"
+        + """
+        [~, shell] = system('echo $version');  disp(shell(1:4))
+        r = ocr_design(G, hrb, hre, hab, hae, 'search', 'compiled');  disp(r.search)
+        disp(getenv('LD_LIBRARY_PATH'))
+        """,
+        TMPDIR=str(odd),
+    )
+    assert printed.splitlines() == ["tcsh", "compiled", str(old_library)]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows has no LD_LIBRARY_PATH")
+def test_a_python_that_needs_the_users_library_path_gets_it_without_matlabs(octave, tmp_path):
+    program = tmp_path / "from-a-module"
+    program.write_text('#!/bin/sh\n[ "$LD_LIBRARY_PATH" = /a:/b ] || exit 127\nexec ocr "$@"\n')
+    program.chmod(0o755)
+    printed = octave(
+        SETUP
+        + """
+        setenv('LD_LIBRARY_PATH', ['/a:' matlabroot '/sys/os/glnxa64:/b']);
+        r = ocr_design(G, hrb, hre, hab, hae);  disp(r.status)
+        """,
+        OCR_COMMAND=str(program),
+    )
+    assert printed.split() == ["designed"]

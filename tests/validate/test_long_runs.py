@@ -9,37 +9,96 @@ import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 from ocr_core.cli import design as design_command
 from ocr_core.conic import solvers
 from ocr_core.conic.program import Cone
 from ocr_core.errors import UnfinishedError
+from ocr_core.io.design_table import DesignTable
 from ocr_validate import parallel
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="these send POSIX signals")
 
 
-def interrupted(package, *words, ready):
-    """Run a command, and press Ctrl-C once `ready(pid)`."""
+def interrupted(package, *words, ready, sent=signal.SIGINT, send=os.killpg):
+    """Run a command, and send a signal once `ready(process)`. No child of it may be left."""
     command = [sys.executable, "-m", package, *map(str, words)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     heed = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)  # noqa: E731
-    with subprocess.Popen(command, start_new_session=True, preexec_fn=heed, **pipes) as process:
-        while process.poll() is None and not ready(process.pid):
+    with psutil.Popen(command, start_new_session=True, preexec_fn=heed, **pipes) as process:
+        while process.poll() is None and not ready(process):
             time.sleep(0.05)
-        os.killpg(process.pid, signal.SIGINT)
-        return (*process.communicate(), process.returncode)
+        children = process.children(recursive=True)
+        send(process.pid, sent)
+        try:
+            out, err = process.communicate(timeout=60)
+            deadline = time.monotonic() + 20
+            while any(map(is_alive, children)):
+                assert time.monotonic() < deadline, "a child is still running"
+                time.sleep(0.05)
+        finally:
+            for child in filter(is_alive, [process, *children]):
+                child.kill()
+        return out, err, process.returncode
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def has_a_busy_child(process):
+    """One that has had more time than its imports take."""
+    return any(child.cpu_times().user > 1 for child in process.children())
 
 
 def test_ctrl_c_ends_a_proof_with_130_and_whole_json():
-    import psutil
-
     words = "design", "--certify", "--certify-seconds", 300, "--json"
-    out, err, status = interrupted(
-        "ocr_core", *words, ready=lambda pid: psutil.Process(pid).children()
-    )
+    out, err, status = interrupted("ocr_core", *words, ready=lambda process: process.children())
     assert (status, json.loads(out)["status"], err) == (130, "interrupted", "ocr: interrupted\n")
+
+
+def test_sigterm_saves_the_finished_draws_and_leaves_no_child(ocr, tmp_path):
+    channels, designs = tmp_path / "c.npz", tmp_path / "d.npz"
+    ocr("scenario", "--draws", 1000, "--out", channels)
+    words = "design", channels, "--draw", "all", "--search", "numpy", "--workers", 2
+    _, err, status = interrupted(
+        "ocr_core", *words, "--out", designs, ready=has_a_busy_child, sent=signal.SIGTERM
+    )
+    with np.load(designs) as stored:
+        finished, powers = np.flatnonzero(stored["status"] == 0), stored["power_dbm"]
+    assert (status, err.count("\n")) == (143, 1), err
+    assert f"{len(finished)} of 1,000 draws are saved" in err
+    last = ocr("design", channels, "--draw", finished[-1] + 1, "--search", "numpy", "--json")
+    assert last.json["power_dbm"] == pytest.approx(powers[finished[-1]])
+
+
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+def test_a_signal_during_the_save_loses_nothing_nor_does_a_second(ocr, tmp_path, monkeypatch, name):
+    def signalled(table, settings):
+        assert callable(signal.getsignal(sent))
+        signal.raise_signal(sent)
+        save(table, settings)
+
+    sent, save = getattr(signal, name), DesignTable.save
+    ocr("scenario", "--draws", 3, "--out", tmp_path / "c.npz")
+    monkeypatch.setattr(DesignTable, "save", signalled)
+    before = signal.signal(sent, signal.SIG_DFL)
+    run = ocr(
+        "design", tmp_path / "c.npz", "--draw=all", "--workers=1", "--out", tmp_path / "d.npz"
+    )
+    assert (run.status, signal.signal(sent, before)) == (128 + sent, signal.SIG_DFL)
+    assert np.load(tmp_path / "d.npz")["status"].tolist() == [0, 0, 0]
+
+
+def test_a_proof_ends_when_its_command_is_killed_outright():
+    words = "design", "--elements", 23, "--certify", "--certify-seconds", 300
+    kill = {"sent": signal.SIGKILL, "send": os.kill}
+    assert interrupted("ocr_core", *words, ready=has_a_busy_child, **kill)[2] == -signal.SIGKILL
 
 
 def test_scs_does_not_swallow_ctrl_c(capsys):
@@ -63,22 +122,28 @@ def test_scs_does_not_swallow_ctrl_c(capsys):
     assert capsys.readouterr().out == ""
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_ctrl_c_ends_a_study_with_130_and_says_how_to_resume(tmp_path, workers):
+@pytest.mark.parametrize(
+    ("workers", "name", "expected"),
+    [(1, "SIGINT", 130), (2, "SIGINT", 130), (2, "SIGTERM", 143), (2, "SIGKILL", -9)],
+)
+def test_a_signal_ends_a_study_and_its_workers(tmp_path, workers, name, expected):
     words = "study", "elements", "--draws", 500, "--workers", workers, "--out", tmp_path
     store = tmp_path / "elements" / "results.sqlite"
     _, err, status = interrupted(
-        "ocr_validate", *words, ready=lambda _: store.exists() and b"designed" in store.read_bytes()
+        "ocr_validate",
+        *words,
+        ready=lambda _: store.exists() and b"designed" in store.read_bytes(),
+        sent=getattr(signal, name),
+        send=os.killpg if name == "SIGINT" else os.kill,
     )
-    assert (status, "run the same command again to resume" in err) == (130, True)
+    assert (status, "run the same command again to resume" in err) == (expected, expected > 0)
     assert "Traceback" not in err
 
 
-def test_workers_leave_ctrl_c_to_their_parent():
-    handlers = parallel.as_finished(
-        signal.getsignal, [signal.SIGINT] * 2, total=2, label="", workers=2
-    )
-    assert list(handlers) == [signal.SIG_IGN] * 2
+def test_workers_leave_signals_to_their_parent():
+    signals = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP]
+    handlers = parallel.as_finished(signal.getsignal, signals, total=3, label="", workers=2)
+    assert list(handlers) == [signal.SIG_IGN] * 3
 
 
 def test_running_out_of_memory_is_one_line(ocr, monkeypatch):
@@ -123,9 +188,13 @@ def test_a_cluster_with_no_workers(cluster):
     assert "no workers" in finished(abs, scheduler=cluster.scheduler_address)[1]
 
 
-def test_a_killed_dask_worker(cluster):
+def test_a_jobs_own_error_and_a_killed_dask_worker(cluster, tmp_path):
     cluster.scale(1)
     cluster.wait_for_workers(1)
+    missing, options = [tmp_path / "missing"], {"scheduler": cluster.scheduler_address}
+    for work, jobs in ((open, missing), (str, map(open, missing))):  # In a job, or in making one.
+        with pytest.raises(FileNotFoundError):
+            list(parallel.as_finished(work, jobs, total=1, label="", **options))
     assert "workers keep dying" in finished(dying(), scheduler=cluster.scheduler_address)[1]
 
 

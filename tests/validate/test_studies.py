@@ -3,6 +3,7 @@ import sqlite3
 import subprocess
 import sys
 import time
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -40,8 +41,8 @@ def study(tmp_path):
 
 
 def table(path, folder, draws=12, **options):
-    with claimed(folder):
-        whole = runner.Run(load_study(str(path)), draws).table(folder, **options)
+    with patch.object(runner, "_write"):
+        whole = runner.Run(load_study(str(path)), draws).finish(folder, **options)
     return whole[whole.draw <= (draws or np.inf)].drop(columns="seconds").reset_index(drop=True)
 
 

@@ -14,13 +14,14 @@ from types import ModuleType
 from ocr_core.errors import DoubtWarning, InputError
 
 SEARCHES = ("auto", "compiled", "numpy")
-_FAILURES: dict[str, str] = {}
+_BASELINE = "ocr_core._kernel"
+_LOAD_ERRORS: dict[str, str] = {}
 
 
 @cache
 def baseline() -> ModuleType | None:
     """The build for any processor. It alone holds the check, which is not worth building twice."""
-    return _optional("ocr_core._kernel")
+    return _optional(_BASELINE)
 
 
 @cache
@@ -41,10 +42,7 @@ def chosen_search(search: str, wanted: bool) -> str:
         if search not in SEARCHES:
             raise InputError(f"OCR_SEARCH must be one of {', '.join(SEARCHES)}; got {search!r}")
     if search == "compiled" and baseline() is None:
-        raise InputError(
-            "the compiled search is not installed; install ocr-core again where there is a C++ "
-            "compiler, or use the search numpy"
-        )
+        raise InputError(f"{_why_missing()}; or use the search numpy")
     if search == "auto" and baseline() is None:
         if wanted:
             _say_once_that_it_is_slow()
@@ -55,16 +53,36 @@ def chosen_search(search: str, wanted: bool) -> str:
 def description() -> str:
     """For `--version`."""
     if baseline() is None:
-        return "NumPy search; no compiled kernel"
+        missing = _why_missing() if _BASELINE in _LOAD_ERRORS else "no compiled kernel"
+        return f"NumPy search; {missing}"
     if os.environ.get("OCR_SEARCH") == "numpy":
         return "NumPy search, by OCR_SEARCH"
     return "compiled search" + ", AVX2" * (fastest() is not baseline())
 
 
+def _why_missing() -> str:
+    """Why there is no kernel, and what to do about it."""
+    error = _LOAD_ERRORS.get(_BASELINE)
+    if error is None:
+        return (
+            "the compiled search is not installed: the install found no C++17 compiler, or the "
+            "compile failed. Install ocr-core again with pip's -v, which shows the build"
+        )
+    if "GLIBCXX_" in error or "CXXABI_" in error:
+        advice = (
+            "That C++ library is older than the compiler that built it. Take the library's folder "
+            "out of LD_LIBRARY_PATH, where MATLAB puts its own, or update the library"
+        )
+    else:
+        advice = "Provide what that message names, or install ocr-core again on this machine"
+    return f"the compiled search is installed but does not load ({error}). {advice}"
+
+
 @cache
 def _say_once_that_it_is_slow() -> None:
-    """Once for each install, by a mark in the user's cache; or failing that, for each process."""
-    install = f"{__file__} {Path(__file__).stat().st_mtime_ns}".encode(errors="replace")
+    """Once per install and cause, by a file in the user's cache; failing that, once per process."""
+    why = _why_missing()
+    install = f"{__file__} {Path(__file__).stat().st_mtime_ns} {why}".encode(errors="replace")
     with contextlib.suppress(OSError, RuntimeError):
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "ocr")
         mark = folder / f"slow-search-{zlib.crc32(install):08x}"
@@ -72,12 +90,9 @@ def _say_once_that_it_is_slow() -> None:
             return
         folder.mkdir(parents=True, exist_ok=True)
         mark.touch()
-    why = _FAILURES.get("ocr_core._kernel") or (
-        "the kernel was not built: the install found no C++17 compiler, or the compile failed"
-    )
     warnings.warn(
-        f"this is the NumPy search, about 15 times slower than the compiled one, because {why}. "
-        "Installing ocr-core again with pip's -v shows the build. This is said once",
+        f"this is the NumPy search, which is about 15 times slower, because {why}. "
+        "This warning is shown only once",
         DoubtWarning,
         stacklevel=6,
     )
@@ -88,5 +103,5 @@ def _optional(name: str) -> ModuleType | None:
         return import_module(name)
     except ImportError as error:
         if not isinstance(error, ModuleNotFoundError):
-            _FAILURES[name] = f"the kernel does not load ({error})"
+            _LOAD_ERRORS[name] = str(error)
         return None

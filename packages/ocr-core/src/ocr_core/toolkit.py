@@ -15,7 +15,7 @@ from ocr_core.errors import UnfinishedError
 from ocr_core.io.channels import save_problem
 from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile, stored_settings
-from ocr_core.io.storage import read_text, reading, replacing
+from ocr_core.io.storage import read_text, reading, replacing, require_replaceable
 from ocr_core.methods.ao.terms import PaperSteps
 from ocr_core.methods.plain import PlainFunctions
 from ocr_core.model.requirements import REQUIREMENTS, flag_of
@@ -57,6 +57,7 @@ __all__ = [  # noqa: RUF022
     "read_text",
     "reading",
     "replacing",
+    "require_replaceable",
     "save_problem",
     "stored_settings",
     # What the baselines are built from

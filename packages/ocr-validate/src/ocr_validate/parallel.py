@@ -37,7 +37,7 @@ def as_finished(
     label: str,
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Iterator[Done]:
+) -> Generator[Done]:
     """Yield each job's result as it finishes, with a progress bar on a terminal."""
     require_workers(workers)
     if scheduler is None:

@@ -26,9 +26,8 @@ def run(
     """A command is a module with a one-line docstring, `configure(parser)` and `run(options)`."""
     spell_out_symbols()
     top = Parser(prog=name, description=description)
-    top.add_argument(
-        "--version", action="version", version=f"{name} {__version__} ({kernel.description()})"
-    )
+    version = f"{name} {__version__} ({kernel.description()})"
+    top.add_argument("--version", action="version", version=version.replace("%", "%%"))
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
     for word, module in commands.items():
         summary = module.__doc__

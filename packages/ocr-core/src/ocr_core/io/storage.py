@@ -5,6 +5,8 @@ from __future__ import annotations
 import json
 import math
 import os
+import stat
+import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -117,8 +119,22 @@ def require_writable(path: FilePath) -> None:
     file = Path(path)
     if file.suffix.lower() not in _WRITABLE:
         raise InputError(f"{path}: the name must end in one of {', '.join(_WRITABLE)}")
-    if file.is_dir() or not file.parent.is_dir():
-        raise InputError(f"{path}: expected a file name in a folder that exists")
+    require_replaceable(file)
+
+
+def require_replaceable(file: Path) -> None:
+    """Refuse a path that `replacing` could not write. Nothing is left behind."""
+    try:
+        if file.is_dir() or not file.parent.is_dir():
+            raise InputError(f"{file}: expected a file name in a folder that exists")
+        tempfile.TemporaryFile(dir=file.parent).close()
+        # In a shared folder such as /tmp, only root and the owners may replace a file.
+        folder = file.parent.stat()
+        shared = folder.st_mode & stat.S_ISVTX and file.exists()
+        if shared and os.geteuid() not in (0, folder.st_uid, file.lstat().st_uid):
+            raise InputError(f"{file}: cannot write it: it belongs to another user")
+    except OSError as error:
+        raise InputError(f"{file}: cannot write it: {error.strerror}") from None
 
 
 @contextmanager

@@ -29,6 +29,9 @@ function result = ocr_design(varargin)
 %   a column per draw, and status is a cell per draw. A draw with no design holds NaN, and is named
 %   in a warning ocr:noDesign. 'phases' may then have the draws, and 'workers' limits the processes.
 %
+%   Except on Windows, ocr runs under /bin/sh and without LD_LIBRARY_PATH, in which MATLAB names
+%   its own, older libraries.
+%
 %   Tested under GNU Octave. MATLAB itself (R2016b or later) is untested.
 
 count = find([cellfun(@(x) ~isnumeric(x), varargin), true], 1) - 1;
@@ -110,12 +113,14 @@ end
 
 quoted_words = cellfun(@quoted, [{command}, words], 'UniformOutput', false);
 line = [strjoin(quoted_words, ' ') ' >' quoted(file('out.txt')) ' 2>' quoted(file('err.txt'))];
-status = system(line);
+status = run_command(line, file('err.txt'));
 messages = strtrim(fileread(file('err.txt')));
 if status == 2
   error('ocr:badInput', '%s', messages);
 elseif status == 3
   error('ocr:noDesign', '%s', messages);
+elseif any(status == [4, 129:192])  % Cut short, or ended by a signal.
+  error('ocr:failed', '%s ended with status %d. %s', command, status, messages);
 elseif status ~= 0
   error('ocr:failed', '%s ended with status %d. %s', command, status, ...
         ['Is it installed? Give its path as ''command''. ' messages]);
@@ -146,6 +151,31 @@ if iscell(result.status)
             missing(1), result.messages(1).message);
   end
 end
+end
+
+function status = run_command(line, error_file)
+if ispc
+  status = system(line);
+  return
+end
+% MATLAB's own libstdc++ is too old for the compiled search, so clear the library path.
+status = run_in_sh(['unset LD_LIBRARY_PATH; ' line]);
+folders = strsplit(getenv('LD_LIBRARY_PATH'), ':');
+matlabs = strncmp(folders, [matlabroot '/'], numel(matlabroot) + 1);
+own = folders(~matlabs & ~cellfun(@isempty, folders));
+lacks_library = status == 127 || (status == 1 && any(strfind(fileread(error_file), 'ImportError')));
+if lacks_library && ~isempty(own)
+  % Python did not start. One from a cluster's module needs the user's own part of the path.
+  status = run_in_sh(['export LD_LIBRARY_PATH=' quoted(strjoin(own, ':')) '; ' line]);
+end
+end
+
+function status = run_in_sh(line)
+% MATLAB's system() starts the user's shell, which may be tcsh, with other rules for quotes and
+% redirection. The line goes through the environment, so that only /bin/sh ever parses it.
+setenv('OCR_DESIGN_LINE', line);
+cleanup = onCleanup(@() setenv('OCR_DESIGN_LINE', ''));
+status = system('/bin/sh -c ''eval "$OCR_DESIGN_LINE"''');
 end
 
 function answer = is_text(value)

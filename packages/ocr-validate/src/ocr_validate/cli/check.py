@@ -19,6 +19,7 @@ from ocr_core.toolkit import (
     Stated,
     add_problem_options,
     flag_of,
+    require_replaceable,
     requirements_of,
     stored_settings,
     to_json,
@@ -152,8 +153,9 @@ def run(options: argparse.Namespace) -> int:
 def _require_page_name(options: argparse.Namespace) -> None:
     """The ending keeps a slip from writing the page over a design or its channels."""
     page = options.html
-    if page.suffix.lower() not in (".html", ".htm") or page.is_dir() or not page.parent.is_dir():
-        raise InputError(f"{page}: expected a name that ends in .html, in a folder that exists")
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{page}: expected a name that ends in .html")
+    require_replaceable(page)
 
 
 def _constraint(options: argparse.Namespace, stored: Mapping[str, Any]) -> str | None:

@@ -8,7 +8,8 @@ from pathlib import Path
 
 from ocr_core import InputError
 from ocr_validate.parallel import require_workers
-from ocr_validate.studies.runner import DEFAULT_FOLDER, Run
+from ocr_validate.report.output import require_folder
+from ocr_validate.studies.runner import DEFAULT_FOLDER, Run, require_study_folder
 from ocr_validate.studies.spec import load_study, shipped
 from ocr_validate.studies.summary import ERROR, UNDECIDED, VIOLATING
 
@@ -23,7 +24,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--full", action="store_true", help="use the study's full_draws")
     parser.add_argument("--draws", type=int, metavar="N", help="use this many draws")
-    parser.add_argument("--recompute", action="store_true", help="compute the stored rows again")
+    parser.add_argument(
+        "--recompute",
+        action="store_true",
+        help="compute the stored rows again, and keep the old ones in superseded.csv",
+    )
     parser.add_argument(
         "--export",
         action="store_true",
@@ -46,6 +51,11 @@ def run(options: argparse.Namespace) -> int:
     studies = [load_study(name) for name in names]
     if len({study.name for study in studies}) < len(studies):
         raise InputError("two studies have the same name, and would share a folder")
+    for study in studies:
+        if options.export:
+            require_folder(options.out / study.name / "problems")
+        else:
+            require_study_folder(study, options.out / study.name)
     errors = 0
     for study in studies:
         preset = (options.full and study.full_draws) or study.draws
@@ -62,6 +72,8 @@ def run(options: argparse.Namespace) -> int:
         print(f"{study.name}: {counts}; see {folder}", flush=True)
         if ready.reused:
             print(f"  reused {ready.reused} of {len(table)} rows; --recompute computes them again")
+        if ready.superseded_note:
+            print(f"  {ready.superseded_note}")
         if table.draw.max() > ready.draws:
             print(
                 f"  the tables keep all {table.draw.max()} stored draws; "

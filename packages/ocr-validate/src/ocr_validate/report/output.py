@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 
 from ocr_core import InputError
-from ocr_core.toolkit import replacing
+from ocr_core.toolkit import replacing, require_replaceable
 
 FORMAT_VERSION = 1
 """Of reports, benchmark results, study stores and their tables."""
@@ -24,18 +24,26 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **installed}
 
 
-def make_folder(folder: Path, names: Iterable[str] = ()) -> None:
-    """Refuse a folder that cannot take these files, before any work is spent on them."""
+def require_folder(folder: Path, names: Iterable[str] = ()) -> None:
+    """Refuse a folder that could not be made or take these files. Nothing is made yet."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        nearest = next(one for one in (folder, *folder.parents) if one.exists())
+        tempfile.TemporaryFile(dir=nearest).close()
     except OSError as error:
         raise InputError(f"{folder}: cannot write in this folder: {error.strerror}") from None
-    for name in names:
-        if (folder / name).is_dir():
-            raise InputError(
-                f"{folder / name} is a folder, and a file of that name is to be written"
-            )
+    for file in (folder / name for name in names if nearest == folder):
+        if file.is_dir():
+            raise InputError(f"{file} is a folder, and a file of that name is to be written")
+        require_replaceable(file)
+
+
+def make_folder(folder: Path, names: Iterable[str] = ()) -> None:
+    """Make a folder for these files, or refuse it before any work is spent on them."""
+    require_folder(folder, names)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write in this folder: {error.strerror}") from None
 
 
 def write_text(path: Path, text: str) -> None:

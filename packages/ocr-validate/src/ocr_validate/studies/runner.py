@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -22,16 +23,16 @@ from ocr_core.toolkit import (
 )
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.parallel import as_finished, require_workers
-from ocr_validate.report.output import make_folder
+from ocr_validate.report.output import make_folder, require_folder
 from ocr_validate.studies.outside import Function, digest, is_outside, is_stored
 from ocr_validate.studies.rows import MEASURES, Job, Row, only, solve
 from ocr_validate.studies.scoring import SCORING, is_scored_as_before
 from ocr_validate.studies.spec import Point, Study, load_study, shown
-from ocr_validate.studies.store import claimed, open_store
+from ocr_validate.studies.store import Key, Store, Superseded, claimed, open_store
 from ocr_validate.studies.stored_designs import StoredDesigns, with_draw
 from ocr_validate.studies.summary import ERROR
 from ocr_validate.studies.sweep import DESIGN_KEYS
-from ocr_validate.studies.tables import write_tables
+from ocr_validate.studies.tables import TABLE_FILES, write_tables
 
 _DEFAULT_DRAWS = 20
 DEFAULT_FOLDER = "reports/studies"
@@ -54,7 +55,7 @@ def run_study(
         draws: in place of the study's own number.
         workers: processes; by default one per core.
         scheduler: the address of a Dask cluster to run on instead.
-        recompute: compute the stored rows again too.
+        recompute: compute the stored rows again too. The old ones go to superseded.csv.
 
     Returns:
         One row per variant, method, swept value and draw, with the columns of results.csv and
@@ -63,7 +64,18 @@ def run_study(
     """
     loaded = load_study(os.fspath(study))
     run = Run(loaded, loaded.draws if draws is None else draws, recompute)
-    return run.finish(Path(out) / loaded.name, workers, scheduler).drop(columns="history_dbm")
+    table = run.finish(Path(out) / loaded.name, workers, scheduler)
+    if run.superseded_note:
+        warn(run.superseded_note)
+    return table.drop(columns="history_dbm")
+
+
+def require_study_folder(study: Study, folder: Path) -> None:
+    """Refuse a folder that cannot take all that the study writes."""
+    plots = [f"{plot}.{ending}" for plot in study.plots for ending in ("png", "pdf")]
+    require_folder(folder, ["results.sqlite", *TABLE_FILES, *plots])
+    for method in {point.method for point in study.points} if study.keep_designs else ():
+        require_folder(_designs_folder(folder, method))
 
 
 class Run:
@@ -74,10 +86,12 @@ class Run:
 
     Attributes:
         reused: after `finish`, how many rows came from the store.
+        superseded_note: after `finish`, how many stored rows were replaced and why, if any were.
     """
 
     def __init__(self, study: Study, draws: int | None, recompute: bool = False) -> None:
         self.study, self._recompute, self.reused = study, recompute, 0
+        self.superseded_note = ""
         files = self._files = (
             ChannelFiles(study.files, **study.file_options) if study.files else None
         )
@@ -109,11 +123,16 @@ class Run:
     def finish(
         self, folder: Path, workers: int | None = None, scheduler: str | None = None
     ) -> pd.DataFrame:
+        """Compute the missing rows, write the tables and plots, and return all the rows."""
+        study, path = self.study, folder / "results.sqlite"
         require_workers(workers)
+        require_study_folder(study, folder)
+        channels = [list(map(_file_digest, study.files)), study.file_options]
         try:
-            with claimed(folder):
-                table = self.table(folder, workers, scheduler)
-                _write(self.study, table, folder)
+            with claimed(folder), open_store(path, study.points, study.seed, channels) as store:
+                table = _as_table(self._rows(store, folder, workers, scheduler))
+                _write(study, table, _as_table(store.superseded_rows()), folder)
+                self.superseded_note = _superseded_note(store.take_unreported(), folder)
         except (KeyboardInterrupt, MemoryError, UnfinishedError) as error:
             error.add_note("Finished rows are kept: run the same command again to resume")
             raise
@@ -142,64 +161,64 @@ class Run:
                 count += 1
         return count
 
-    def table(
-        self, folder: Path, workers: int | None = None, scheduler: str | None = None
-    ) -> pd.DataFrame:
-        """One row per point and draw, with every whole draw that `folder` already holds.
-
-        Stored rows are not computed again, but for errors, for users' methods that have changed,
-        and for rows that were scored in another way.
-        """
-        study = self.study
-        channels = [list(map(_file_digest, study.files)), study.file_options]
-        with open_store(folder / "results.sqlite", study.points, study.seed, channels) as store:
-            done, draws = store.rows(), self.draws
-            begun = set(store.numbers) & {number for number, _ in done}
-            while begun and all((number, draws + 1) in done for number in begun):
-                draws += 1
-            points = list(zip(store.numbers, study.points, strict=True))
-            wanted = {(n, draw): point for draw in range(1, draws + 1) for n, point in points}
-            prints = {key: self._fingerprint(point, key[1]) for key, point in wanted.items()}
-            missing = [
-                key
-                for key in wanted
-                if not self._is_current(done.get(key), prints[key], folder, wanted[key], key[1])
-            ]
-            self.reused = len(wanted) - len(missing)
-            jobs = (
-                self._with_method(self._job(wanted[key], key[1]))._replace(key=key)
-                for key in missing
-            )
-            options: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
-            finished = as_finished(solve, jobs, total=len(missing), label=study.name, **options)
+    def _rows(
+        self, store: Store, folder: Path, workers: int | None, scheduler: str | None
+    ) -> list[Row]:
+        """One labelled row per point and draw, with every whole draw that the store holds."""
+        study, stored, draws = self.study, store.rows(), self.draws
+        begun = set(store.numbers) & {number for number, _ in stored}
+        while begun and all((number, draws + 1) in stored for number in begun):
+            draws += 1
+        points = list(zip(store.numbers, study.points, strict=True))
+        wanted = {(n, draw): point for draw in range(1, draws + 1) for n, point in points}
+        fingerprints = {key: self._fingerprint(point, key[1]) for key, point in wanted.items()}
+        # The rows to compute, each with the stored row that it replaces. An error is no result.
+        missing: dict[Key, Superseded | None] = {}
+        for key, point in wanted.items():
+            old, design_file = stored.get(key), self._kept_path(folder, point, key[1])
+            if old is None or old["status"] == ERROR:
+                missing[key] = None
+            elif reason := self._why_recompute(old, fingerprints[key], design_file):
+                missing[key] = Superseded(_labels(study, point, key[1]) | old, reason)
+        self.reused = len(wanted) - len(missing)
+        jobs = (
+            self._with_method(self._job(wanted[key], key[1]))._replace(key=key) for key in missing
+        )
+        finished = as_finished(
+            solve, jobs, total=len(missing), label=study.name, workers=workers, scheduler=scheduler
+        )
+        with closing(finished):
             for key, row, result in finished if missing else ():
+                path = self._kept_path(folder, wanted[key], key[1])
+                if study.keep_designs and missing[key] and path.exists():
+                    _set_aside(path, store.superseded_count() + 1)
                 if result is not None:
-                    path = self._kept_path(folder, wanted[key], key[1])
                     make_folder(path.parent)
                     save_design(path, result)
-                store.add(key, row | ({"fingerprint": prints[key]} if prints[key] else {}))
-            done = store.rows()
-        rows = [
-            _labels(study, point, draw) | done[number, draw]
+                if fingerprints[key]:
+                    row["fingerprint"] = fingerprints[key]
+                store.add(key, row, missing[key])
+        stored = store.rows()
+        return [
+            _labels(study, point, draw) | stored[number, draw]
             for number, point in points
             for draw in range(1, draws + 1)
         ]
-        table = pd.DataFrame(rows).drop(columns="fingerprint", errors="ignore")
-        if "secrecy_rate" in table:  # Rows of earlier releases had no other objective.
-            table["objective"] = [row.get("objective", row.get("secrecy_rate")) for row in rows]
-            table = table.astype({"objective": float})
-        table["misses_bti"] = [row.get("misses_bti", False) for row in rows]
-        return table.astype(dict.fromkeys(MEASURES, float))
 
-    def _is_current(
-        self, row: Row | None, fingerprint: str, folder: Path, point: Point, draw: int
-    ) -> bool:
-        if self._recompute or row is None:
-            return False
-        if row["status"] == ERROR or row.get("fingerprint", "") != fingerprint:
-            return False
-        unkept = self.study.keep_designs and not self._kept_path(folder, point, draw).exists()
-        return not (unkept and row["power_dbm"] is not None)
+    def _why_recompute(self, row: Row, fingerprint: str, design_file: Path) -> str | None:
+        """Why a stored row must be computed again; None if it can be reused."""
+        stored = row.get("fingerprint", "")
+        if self._recompute:
+            return "--recompute was given"
+        if stored != fingerprint:
+            if not stored.endswith(SCORING):
+                return "an earlier release scored designs in another way"
+            if not f" {stored}".endswith(f" {self.study.tolerance} {SCORING}"):
+                return "the study's tolerance has changed"
+            return "the method's files have changed"
+        if self.study.keep_designs and row["power_dbm"] is not None and not design_file.exists():
+            return "keep_designs is set, and the design had no file"
+        return None
 
     def _drawn(self, draw: int) -> Channels | InputError | None:
         try:
@@ -239,12 +258,39 @@ class Run:
         return "_".join(filter(None, [_safe(point.variant), _safe(swept)]))
 
     def _kept_path(self, folder: Path, point: Point, draw: int) -> Path:
-        return (
-            folder
-            / "designs"
-            / _safe(point.method.replace(":", ".").rstrip("/"))
-            / f"{with_draw(self._stem(point), draw)}.mat"
-        )
+        return _designs_folder(folder, point.method) / f"{with_draw(self._stem(point), draw)}.mat"
+
+
+def _designs_folder(folder: Path, method: str) -> Path:
+    return folder / "designs" / _safe(method.replace(":", ".").rstrip("/"))
+
+
+def _set_aside(design_file: Path, row_number: int) -> None:
+    """Keep a superseded row's design, under the number of that row in superseded.csv."""
+    folder = design_file.parent / "superseded"
+    make_folder(folder)
+    kept = folder / f"{design_file.stem}_row={row_number}.mat"
+    if not kept.exists():  # Otherwise an interrupted run has moved it, and this is the new design.
+        design_file.rename(kept)
+
+
+def _superseded_note(counts: dict[str, int], folder: Path) -> str:
+    reasons = "; ".join(f"{count} because {reason}" for reason, count in counts.items())
+    return reasons and (
+        f"stored rows that were computed again: {reasons}. The old rows are kept in "
+        f"{folder / 'superseded.csv'}"
+    )
+
+
+def _as_table(rows: list[Row]) -> pd.DataFrame:
+    if not rows:
+        return pd.DataFrame()
+    table = pd.DataFrame(rows).drop(columns="fingerprint", errors="ignore")
+    if "secrecy_rate" in table:  # Rows of earlier releases had no other objective.
+        table["objective"] = [row.get("objective", row.get("secrecy_rate")) for row in rows]
+        table = table.astype({"objective": float})
+    table["misses_bti"] = [row.get("misses_bti", False) for row in rows]
+    return table.astype(dict.fromkeys(MEASURES, float))
 
 
 def _safe(text: str) -> str:
@@ -280,9 +326,9 @@ def _file_digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()
 
 
-def _write(study: Study, table: pd.DataFrame, folder: Path) -> None:
+def _write(study: Study, table: pd.DataFrame, superseded: pd.DataFrame, folder: Path) -> None:
     # Matplotlib takes a second to import, which the workers and other commands need not pay.
     from ocr_validate.studies.plots import write_plots
 
-    write_tables(study, table, folder)
+    write_tables(study, table, superseded, folder)
     write_plots(study, table, folder)

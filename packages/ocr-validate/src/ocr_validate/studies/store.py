@@ -7,7 +7,7 @@ import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from filelock import FileLock, Timeout
 
@@ -18,8 +18,22 @@ from ocr_validate.studies.spec import Point
 Key = tuple[int, int]
 """The store's number for the point, and the draw."""
 
-# A store of nothing but errors holds no results, so mended settings may take its place.
-_ANY_FINISHED = """SELECT 1 FROM results WHERE row NOT LIKE '{"status": "error"%'"""
+_TABLES = (
+    "study (settings TEXT)",
+    "results (point, draw, row, PRIMARY KEY (point, draw))",
+    # Rows that were computed again, with their labels. Nothing is ever deleted from here.
+    "superseded (row, reason, reported)",
+)
+# A store of nothing but errors holds no results, so corrected settings may take its place.
+_ANY_FINISHED = """SELECT 1 FROM results WHERE row NOT LIKE '{"status": "error"%'
+                   UNION ALL SELECT 1 FROM superseded"""
+
+
+class Superseded(NamedTuple):
+    """A stored row, with its labels, and why it is computed again."""
+
+    row: dict[str, Any]
+    reason: str
 
 
 class Store:
@@ -32,11 +46,33 @@ class Store:
         stored = self._connection.execute("SELECT point, draw, row FROM results")
         return {(point, draw): json.loads(row) for point, draw, row in stored}
 
-    def add(self, key: Key, row: dict[str, Any]) -> None:
+    def add(self, key: Key, row: dict[str, Any], old: Superseded | None) -> None:
+        """Store a row and keep the one that it replaces, both or neither."""
         with self._connection:
+            if old is not None:
+                self._connection.execute(
+                    "INSERT INTO superseded VALUES (?, ?, 0)", (json.dumps(old.row), old.reason)
+                )
             self._connection.execute(
                 "INSERT OR REPLACE INTO results VALUES (?, ?, ?)", (*key, json.dumps(row))
             )
+
+    def superseded_rows(self) -> list[dict[str, Any]]:
+        """Oldest first."""
+        stored = self._connection.execute("SELECT row FROM superseded ORDER BY rowid")
+        return [json.loads(row) for (row,) in stored]
+
+    def superseded_count(self) -> int:
+        return self._connection.execute("SELECT count(*) FROM superseded").fetchone()[0]
+
+    def take_unreported(self) -> dict[str, int]:
+        """How many rows were superseded for each reason, since a run last came to its end."""
+        with self._connection:
+            counts = self._connection.execute(
+                "SELECT reason, count(*) FROM superseded WHERE NOT reported GROUP BY reason"
+            ).fetchall()
+            self._connection.execute("UPDATE superseded SET reported = 1")
+        return dict(counts)
 
 
 @contextmanager
@@ -50,6 +86,8 @@ def claimed(folder: Path) -> Iterator[None]:
         raise InputError(
             f"another study is running in {folder}; wait for it, or choose another --out"
         ) from None
+    except OSError as error:
+        raise InputError(f"{lock.lock_file}: cannot write it: {error.strerror}") from None
     try:
         yield
     finally:
@@ -63,11 +101,8 @@ def open_store(path: Path, points: Sequence[Point], seed: int, channels: Any) ->
     try:
         with closing(sqlite3.connect(path)) as connection:
             with connection:
-                connection.execute("CREATE TABLE IF NOT EXISTS study (settings TEXT)")
-                connection.execute(
-                    "CREATE TABLE IF NOT EXISTS results "
-                    "(point, draw, row, PRIMARY KEY (point, draw))"
-                )
+                for table in _TABLES:
+                    connection.execute(f"CREATE TABLE IF NOT EXISTS {table}")
                 known = []
                 if connection.execute(_ANY_FINISHED).fetchone():
                     stored = json.loads(connection.execute("SELECT * FROM study").fetchone()[0])

@@ -12,10 +12,18 @@ from ocr_validate.report.output import write_table
 from ocr_validate.studies.spec import Study, shown
 from ocr_validate.studies.summary import summarise
 
+TABLE_FILES = ("results.csv", "superseded.csv", "timings.csv", "summary.csv", "history.csv")
 
-def write_tables(study: Study, table: pd.DataFrame, folder: Path) -> None:
-    # Times differ from run to run, so they stay out of the table of results.
-    write_table(folder / "results.csv", table.drop(columns=["seconds", "history_dbm"]))
+# Times differ from run to run, so they stay out of the table of results.
+_NOT_RESULTS = ["seconds", "history_dbm"]
+
+
+def write_tables(study: Study, table: pd.DataFrame, superseded: pd.DataFrame, folder: Path) -> None:
+    if len(superseded):  # First, so that at any moment each old number is in one of the two files.
+        filled = superseded.dropna(axis=1, how="all")
+        columns = table.columns.union(filled.columns, sort=False).drop(_NOT_RESULTS)
+        write_table(folder / "superseded.csv", superseded.reindex(columns=columns))
+    write_table(folder / "results.csv", table.drop(columns=_NOT_RESULTS))
     labels = table[_labels(study)]
     write_table(folder / "timings.csv", labels.assign(seconds=table.seconds))
     summary = summarise(table, study.column, study.look.average, timed="time" in study.plots)
