@@ -79,7 +79,7 @@ def test_secrecy_is_found_where_every_start_falls_silent(monkeypatch):
     monkeypatch.setattr(joint, "multistart", lambda system, task, warm: Searched(None))
     monkeypatch.setattr(joint, "outdo_baselines", lambda system, task, rewind, best: best)
     assert design(problem).secrecy_rate > 0.5 * expected
-    monkeypatch.setattr(streams, "_faintly", lambda *given: None)
+    monkeypatch.setattr(streams, "_from_low_sinr", lambda *given: None)
     assert design(problem, raise_on_failure=False).status is Status.NONE_FOUND
 
 

@@ -30,10 +30,10 @@ from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search import compiled
-from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, CompiledPowers
-from ocr_core.search.described import covers
-from ocr_core.search.landscape import Landscape
-from ocr_core.search.powers import PowerLandscape
+from ocr_core.search.compiled import CompiledIsotropic, CompiledPowers, CompiledProgramme
+from ocr_core.search.kernel_input import covers
+from ocr_core.search.powers import PowerProgramme
+from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
 from ocr_validate.gate import general
 from ocr_validate.gate.general import GeneralCase
@@ -115,13 +115,15 @@ def wider_system(kind, rule, seed):
     return system_of(problem, RULES[rule].bounded)
 
 
-def assert_same_landscape(system, rule, seed):
-    ours, reference = (shape(system, rule) for shape in (CompiledLandscape, Landscape))
+def assert_same_programme(system, rule, seed):
+    ours, reference = (shape(system, rule) for shape in (CompiledProgramme, NonlinearProgramme))
     angles = system.surface.random(np.random.default_rng(seed), 4)
     points, expected = (one.starts(angles, np.random.default_rng(1)) for one in (ours, reference))
     assert points == pytest.approx(expected, rel=1e-4, abs=1e-5)
     if system.has_exact_scaling:
-        assert ours.unopposed(angles) == pytest.approx(reference.unopposed(angles))
+        assert ours.maximum_ratio_points(angles) == pytest.approx(
+            reference.maximum_ratio_points(angles)
+        )
     points += 0.05 * np.random.default_rng(seed).standard_normal(points.shape)
     values, jacobian, _ = ours.kernel.evaluate(points)
     here = reference.evaluate(points)
@@ -130,7 +132,7 @@ def assert_same_landscape(system, rule, seed):
 
 
 def assert_same_steps(both, points):
-    ours, expected = (minimise(one, points, iterations=2, rival=None) for one in both)
+    ours, expected = (minimise(one, points, iterations=2, cutoff=None) for one in both)
     for field in ("points", "cost", "multipliers"):
         assert getattr(ours, field) == pytest.approx(getattr(expected, field), rel=2e-3, abs=1e-3)
 
@@ -139,8 +141,8 @@ def assert_same_steps(both, points):
 @given(st.sampled_from([*KINDS, *GENERAL]), st.integers(0, 1000), st.sampled_from([1, 0.3]))
 def test_starts_values_and_gradients_are_numpys(rule, kind, seed, lossy):
     system = system_of(replace(problem_of(kind, seed), min_amplitude=lossy))
-    assert_same_landscape(system, RULES[rule], seed)
-    assert_same_landscape(system.held_at(np.ones(system.elements, complex)), RULES[rule], seed)
+    assert_same_programme(system, RULES[rule], seed)
+    assert_same_programme(system.held_at(np.ones(system.elements, complex)), RULES[rule], seed)
 
 
 @pytest.mark.parametrize("kind", BOUNDED)
@@ -149,20 +151,20 @@ def test_starts_values_and_gradients_are_numpys(rule, kind, seed, lossy):
 def test_the_worst_case_is_numpys(rule, lossy, kind):
     for seed in range(3):
         system = system_of(replace(problem_of(kind, seed), min_amplitude=lossy), bounded=True)
-        assert_same_landscape(system, rule, seed)
-        assert_same_landscape(system.held_at(np.ones(system.elements, complex)), rule, seed)
+        assert_same_programme(system, rule, seed)
+        assert_same_programme(system.held_at(np.ones(system.elements, complex)), rule, seed)
 
 
 @wider
 def test_other_surfaces_rows_and_objectives_are_numpys(kind, rule):
     system, rng = wider_system(kind, rule, 0), np.random.default_rng(0)
-    assert_same_landscape(system, RULES[rule], 0)
-    assert_same_landscape(system.held_at(system.surface.any_phases), RULES[rule], 0)
+    assert_same_programme(system, RULES[rule], 0)
+    assert_same_programme(system.held_at(system.surface.any_phases), RULES[rule], 0)
     if system.weights is not None and system.streams > 1:
-        assert_same_landscape(system.serving([1]), RULES[rule], 0)
-    both = [shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape)]
+        assert_same_programme(system.serving([1]), RULES[rule], 0)
+    both = [shape(system, RULES[rule]) for shape in (CompiledProgramme, NonlinearProgramme)]
     random = system.surface.random(rng, 3)
-    (angles, powers), expected = (one.favouring(random, 2) for one in both)
+    (angles, powers), expected = (one.favour_bob(random, 2) for one in both)
     assert angles == pytest.approx(expected[0], abs=1e-9)
     assert powers == pytest.approx(expected[1])
     assert_same_steps(both, both[0].starts(angles, rng))
@@ -173,13 +175,15 @@ def test_the_slopes_in_the_noise_are_numpys(antennas):
     """Beyond the receivers' span their eigenvalues repeat, which tries the kernel's own solver."""
     limits = Limits(max_received_dbm=(-60, np.inf), antenna_power_dbm=30)
     system = system_of(Problem(rayleigh(0, antennas, 4, 1, 2), limits=limits))
-    ours, reference = (shape(system, RULES["bti"]) for shape in (CompiledLandscape, Landscape))
+    ours, reference = (
+        shape(system, RULES["bti"]) for shape in (CompiledProgramme, NonlinearProgramme)
+    )
     rng = np.random.default_rng(0)
     points = ours.starts(system.surface.random(rng, 2), rng)
     multipliers = rng.random(ours.values(points).shape)
     multipliers[1, 1 : 1 + antennas] = 0
-    _, values, rows = ours.noise_slopes(points, multipliers)
-    _, wanted, axes = reference.noise_slopes(points, multipliers)
+    _, values, rows = ours.noise_gradient(points, multipliers)
+    _, wanted, axes = reference.noise_gradient(points, multipliers)
     near = {"abs": 1e-9 * np.abs(wanted).max()}
     assert values == pytest.approx(wanted, **near)
     assert rows @ rows.conj().mT == pytest.approx(np.tile(np.eye(antennas), (2, 1, 1)), abs=1e-12)
@@ -191,7 +195,7 @@ def test_a_star_surface_takes_a_given_covariance():
     problem = problem_of("partial-given-2", 2)
     sides = np.resize(["t", "r", "r"], len(problem.noise_dbm)).tolist()
     system = system_of(replace(problem, surface=StarSurface(sides=sides)))
-    assert_same_landscape(system, RULES["bti"], 0)
+    assert_same_programme(system, RULES["bti"], 0)
 
 
 @pytest.mark.parametrize(
@@ -201,7 +205,7 @@ def test_a_scheme_of_fixed_directions_is_numpys(kind):
     system, rng = system_of(problem_of(kind)), np.random.default_rng(0)
     held = system.held_at(system.surface.any_phases)
     beams, columns = (complex_normal(rng, n, system.antennas) for n in (system.beams, 2))
-    both = [shape(held, RULES["bti"], beams, columns) for shape in (CompiledPowers, PowerLandscape)]
+    both = [shape(held, RULES["bti"], beams, columns) for shape in (CompiledPowers, PowerProgramme)]
     points, expected = (one.starts(np.empty((4, 0)), rng) for one in both)
     assert points == pytest.approx(expected, rel=1e-4, abs=1e-5)
     assert_same_steps(both, points)
@@ -213,10 +217,10 @@ def test_both_searches_take_the_same_steps_with_many_antennas_and_slack_links(an
     channels = rayleigh(0, antennas, 9, 3, 3)
     system = system_of(Problem(channels, streams="interfering", eve_rate=[0.3, 1, 3]), bounded)
     rule, rng = WORST if bounded else RULES["bti"], np.random.default_rng(0)
-    assert_same_landscape(system, rule, 0)
-    ours, reference = (shape(system, rule) for shape in (CompiledLandscape, Landscape))
+    assert_same_programme(system, rule, 0)
+    ours, reference = (shape(system, rule) for shape in (CompiledProgramme, NonlinearProgramme))
     points = ours.starts(ours.system.surface.random(rng, 4), rng)
-    ends = [minimise(one, points, iterations=6, rival=None) for one in (ours, reference)]
+    ends = [minimise(one, points, iterations=6, cutoff=None) for one in (ours, reference)]
     assert (ends[1].multipliers == 0).any()
     assert ends[0].multipliers == pytest.approx(ends[1].multipliers, rel=1e-3, abs=1e-5)
     assert ends[0].points == pytest.approx(ends[1].points, rel=1e-3, abs=1e-4)
@@ -226,16 +230,18 @@ def test_both_searches_take_the_same_steps_with_many_antennas_and_slack_links(an
 @pytest.mark.parametrize("kind", STRONG)
 def test_both_searches_take_the_same_steps_where_the_vectors_follow(kind, rule):
     system = system_of(strong_problem(kind))
-    assert_same_landscape(system, RULES[rule], 0)
-    ours, reference = (shape(system, RULES[rule]) for shape in (CompiledLandscape, Landscape))
+    assert_same_programme(system, RULES[rule], 0)
+    ours, reference = (
+        shape(system, RULES[rule]) for shape in (CompiledProgramme, NonlinearProgramme)
+    )
     rng = np.random.default_rng(0)
     points = minimise(
         ours, ours.starts(ours.system.surface.random(rng, 4), rng), iterations=8
     ).points
     here = reference.evaluate(points)
-    assert here.stiffness.any()
+    assert here.null_weights.any()
     assert ours.kernel.evaluate(points)[1] == pytest.approx(here.jacobian, rel=2e-3, abs=1e-3)
-    ends = [minimise(one, points, iterations=2, rival=None).points for one in (ours, reference)]
+    ends = [minimise(one, points, iterations=2, cutoff=None).points for one in (ours, reference)]
     assert ends[0] == pytest.approx(ends[1], rel=1e-2, abs=1e-2)
 
 
@@ -252,7 +258,7 @@ def test_the_maximum_ratio_scheme_is_numpys(rule, kind, seed):
 
 def test_the_build_for_any_processor_agrees_too(monkeypatch):
     monkeypatch.setattr(kernel, "fastest", kernel.baseline)
-    assert_same_landscape(system_of(problem_of("full-correlated-2", 2)), RULES["exact"], 0)
+    assert_same_programme(system_of(problem_of("full-correlated-2", 2)), RULES["exact"], 0)
     assert design(paper_problem()).power_dbm == pytest.approx(
         design(paper_problem(), search="numpy").power_dbm, abs=0.01
     )
@@ -330,11 +336,11 @@ def test_a_large_problem_loses_nothing_by_beginning_with_few_starts():
 
 def test_correlated_errors_make_no_subnormal_numbers():
     problem = paper_problem(elements=4096, error_correlation=0.7)
-    landscape, rng = CompiledLandscape(system_of(problem), RULES["bti"]), np.random.default_rng(0)
-    points = landscape.starts(landscape.system.surface.random(rng, 1), rng)
+    programme, rng = CompiledProgramme(system_of(problem), RULES["bti"]), np.random.default_rng(0)
+    points = programme.starts(programme.system.surface.random(rng, 1), rng)
     # NumPy reads the processor's flag of underflow after a ufunc, so the call is made one.
     with np.errstate(under="raise"):
-        np.frompyfunc(lambda _: landscape.kernel.evaluate(points) and None, 1, 1)(0)
+        np.frompyfunc(lambda _: programme.kernel.evaluate(points) and None, 1, 1)(0)
 
 
 @pytest.mark.parametrize("in_kernel", [True, False])
@@ -377,29 +383,29 @@ def test_progress_falls_and_its_exception_ends_the_search():
 def test_the_kernel_releases_the_gil_and_obeys_ctrl_c():
     """The signal comes from another Python thread, while this one is in the kernel."""
     problem = Problem(Scenario(antennas=8, elements=256, eves=8).draw(0), bob_rate=6, eve_rate=0.2)
-    landscape, rng = CompiledLandscape(system_of(problem), RULES["bti"]), np.random.default_rng(0)
-    points = landscape.starts(landscape.system.surface.random(rng, 24), rng)
-    points = minimise(landscape, points, iterations=0).points
+    programme, rng = CompiledProgramme(system_of(problem), RULES["bti"]), np.random.default_rng(0)
+    points = programme.starts(programme.system.surface.random(rng, 24), rng)
+    points = minimise(programme, points, iterations=0).points
     costs, whole = [], []
     sender = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
     handler = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):
             sender.start()
-            minimise(landscape, points, rival=None, iterations=100, report=costs.append)
+            minimise(programme, points, cutoff=None, iterations=100, report=costs.append)
     finally:
         sender.join()
         signal.signal(signal.SIGINT, handler)
-    minimise(landscape, points, rival=None, iterations=100, report=whole.append)
+    minimise(programme, points, cutoff=None, iterations=100, report=whole.append)
     assert len(costs) < len(whole)
 
 
 def test_arrays_that_do_not_fit_are_an_error_and_no_crash():
-    landscape = CompiledLandscape(system_of(paper_problem()), RULES["bti"])
+    programme = CompiledProgramme(system_of(paper_problem()), RULES["bti"])
     for width in (0, 3, 16):
         with pytest.raises(ValueError, match="do not go together"):
-            landscape.values(np.zeros((1, width)))
-    assert minimise(landscape, np.full((2, 23), np.nan)).cost.tolist() == [np.inf, np.inf]
+            programme.values(np.zeros((1, width)))
+    assert minimise(programme, np.full((2, 23), np.nan)).cost.tolist() == [np.inf, np.inf]
 
 
 def test_what_the_kernel_does_not_cover_goes_to_numpy(monkeypatch):

@@ -8,8 +8,8 @@ from scipy import stats
 from ocr_core import assess, design
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import complex_normal
-from ocr_core.rules.bernstein import bernstein_level
-from ocr_core.rules.exact import exact_level, exceedance
+from ocr_core.rules.bernstein import bernstein_bound
+from ocr_core.rules.exact import exact_quantile, exceedance
 from ocr_validate.reference.full_size import bti_ratios
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
@@ -61,7 +61,7 @@ def test_tail_and_quantile_keep_their_relative_accuracy(outage, mean):
     form = diagonal([1.0, 0.0], [mean, 1.0])
     level = stats.ncx2.isf(outage, 2, 2 * mean**2) / 2
     assert exceedance(*form, level)[0] == pytest.approx(outage, rel=1e-5)
-    assert exact_level(*form, np.array([outage])).value[0] == pytest.approx(level, rel=1e-6)
+    assert exact_quantile(*form, np.array([outage])).value[0] == pytest.approx(level, rel=1e-6)
 
 
 def test_a_near_constant_minus_an_exponential():
@@ -94,8 +94,8 @@ def test_the_quantile_inverts_the_tail_and_lies_below_the_bti(seed, side, log_sp
     form = (beam @ beam.conj().T - noise @ noise.conj().T)[None]
     leak = form, complex_normal(rng, 1, side), Spread((factor @ factor.conj().T)[None])
     outage = np.array([10**log_outage])
-    level = exact_level(*leak, outage).value[0]
-    assert level <= bernstein_level(*leak, outage).value[0]
+    level = exact_quantile(*leak, outage).value[0]
+    assert level <= bernstein_bound(*leak, outage).value[0]
     nudge = 1e-12 * (1 + abs(level))  # The rounding of the level itself.
     assert exceedance(*leak, level + nudge)[0] <= outage[0] * (1 + 1e-5)
     assert exceedance(*leak, level - nudge)[0] >= outage[0] * (1 - 1e-5)

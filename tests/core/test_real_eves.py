@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ocr_core import InputError, Problem, Scenario, assess, design, load_channels, save_channels
-from ocr_core.check.samples import most_events, outage_bound
+from ocr_core.methods.samples import most_events, outage_bound
 from ocr_validate import check_design
 from support import changed, paper_problem, rayleigh, same_channels
 
@@ -139,8 +139,8 @@ def test_with_few_samples_joint_still_loses_to_no_baseline(goal):
 
     problem = Problem(rayleigh(6, 4, 8, 1, 300), eve_samples=True, **goal)
     ours, sent = cost()
-    for rival in ({"method": "random-irs"}, {"method": "zero-forcing"}):
-        assert ours <= cost(**rival)[0] + 1e-3
+    for cutoff in ({"method": "random-irs"}, {"method": "zero-forcing"}):
+        assert ours <= cost(**cutoff)[0] + 1e-3
     assert ours <= cost(method="zero-forcing", phases=sent.phases)[0] + 1e-3 < np.inf
 
 

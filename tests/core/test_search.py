@@ -8,34 +8,34 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from ocr_core import design
-from ocr_core.check.samples import Samples
+from ocr_core.methods.samples import Samples
 from ocr_core.model.normalise import system_of
 from ocr_core.model.objective import Goal
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search.descent import descend
-from ocr_core.search.frame import carrying
-from ocr_core.search.isotropic import IsotropicLandscape
-from ocr_core.search.landscape import Landscape
-from ocr_core.search.memory import Memory
+from ocr_core.search.frame import transport_matrices
+from ocr_core.search.isotropic import IsotropicProgramme
+from ocr_core.search.lbfgs import Lbfgs
 from ocr_core.search.objectives import least_cost
+from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
 from ocr_validate.gate import general
 from ocr_validate.gate.general import GeneralCase
 from support import KINDS, STRONG, paper_problem, small_problem, strong_problem
 
 
-def assert_taylor(landscape):
+def assert_taylor(programme):
     rng = np.random.default_rng(0)
-    points = landscape.starts(landscape.system.surface.random(rng, 3), rng)
-    step, angles = 0.05 * rng.standard_normal(points.shape), landscape.angles
-    moved = landscape.system.surface.moved(points[:, angles], step[:, angles])
+    points = programme.starts(programme.system.surface.random(rng, 3), rng)
+    step, angles = 0.05 * rng.standard_normal(points.shape), programme.angles
+    moved = programme.system.surface.moved(points[:, angles], step[:, angles])
     points += step
     points[:, angles] = moved
     direction = rng.standard_normal(points.shape)
-    here = landscape.evaluate(points)
+    here = programme.evaluate(points)
     ahead, behind = (
-        landscape.values(landscape.moved(points, h * direction, here)[0]) for h in (1e-6, -1e-6)
+        programme.values(programme.moved(points, h * direction, here)[0]) for h in (1e-6, -1e-6)
     )
     slopes = np.matvec(here.jacobian, direction)
     assert np.abs(slopes).max(0).min() > 1e-3
@@ -45,8 +45,8 @@ def assert_taylor(landscape):
 @pytest.mark.parametrize("rule", ["bti", "exact"])
 @pytest.mark.parametrize(
     ("shape", "kind"),
-    [(Landscape, kind) for kind in KINDS]
-    + [(IsotropicLandscape, kind) for kind in KINDS if kind.endswith("1")],
+    [(NonlinearProgramme, kind) for kind in KINDS]
+    + [(IsotropicProgramme, kind) for kind in KINDS if kind.endswith("1")],
 )
 def test_gradients_match_differences(shape, kind, rule):
     assert_taylor(shape(system_of(small_problem(kind, antennas=3, error=0.1)), RULES[rule]))
@@ -67,21 +67,23 @@ def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy)
     system = system_of(problem, RULES[rule].bounded)
     if RULES[rule].sampled:
         system = Samples(problem, 600, np.random.default_rng(0)).system
-    assert_taylor(Landscape(system, RULES[rule]))
+    assert_taylor(NonlinearProgramme(system, RULES[rule]))
 
 
 @pytest.mark.parametrize("rule", ["bti", "exact", "worst-case"])
 @pytest.mark.parametrize("kind", STRONG)
 def test_gradients_match_differences_where_the_vectors_follow_the_channels(kind, rule):
-    landscape = Landscape(system_of(strong_problem(kind), RULES[rule].bounded), RULES[rule])
+    programme = NonlinearProgramme(
+        system_of(strong_problem(kind), RULES[rule].bounded), RULES[rule]
+    )
     rng = np.random.default_rng(0)
     points = minimise(
-        landscape, landscape.starts(landscape.system.surface.random(rng, 3), rng), iterations=8
+        programme, programme.starts(programme.system.surface.random(rng, 3), rng), iterations=8
     ).points
-    here, direction = landscape.evaluate(points), rng.standard_normal(points.shape)
-    assert here.stiffness.any()
+    here, direction = programme.evaluate(points), rng.standard_normal(points.shape)
+    assert here.null_weights.any()
     ahead, behind = (
-        landscape.values(landscape.moved(points, h * direction, here)[0]) for h in (1e-7, -1e-7)
+        programme.values(programme.moved(points, h * direction, here)[0]) for h in (1e-7, -1e-7)
     )
     slopes = np.matvec(here.jacobian, direction)
     assert (ahead - behind) / 2e-7 == pytest.approx(slopes, rel=5e-3, abs=5e-3)
@@ -92,8 +94,8 @@ def test_a_carried_vector_is_heard_as_before_and_else_stays(seed, spared):
     rng = np.random.default_rng(seed)
     before, vector = complex_normal(rng, 1, 3, 4), complex_normal(rng, 4)
     after = before + 0.2 * complex_normal(rng, 1, 3, 4)
-    stiffness = 1e9 * (np.arange(3) < spared)[None, None]
-    moved = carrying(stiffness, before, after)[0, 0] @ vector
+    null_weights = 1e9 * (np.arange(3) < spared)[None, None]
+    moved = transport_matrices(null_weights, before, after)[0, 0] @ vector
     heard = after[0, :spared].conj()
     assert heard @ moved == pytest.approx(before[0, :spared].conj() @ vector, abs=1e-5)
     assert np.linalg.pinv(heard) @ heard @ (moved - vector) == pytest.approx(
@@ -119,7 +121,7 @@ def test_no_split_of_a_budget_beats_water_filling_and_the_best_meets_it(seed, st
 @given(st.integers(0, 1000), st.integers(1, 9))
 def test_the_compact_memory_equals_the_bfgs_recursion(seed, pairs):
     rng = np.random.default_rng(seed)
-    memory, stored = Memory(1, 5, length=4), []
+    memory, stored = Lbfgs(1, 5, length=4), []
     for _ in range(pairs):
         step = rng.standard_normal(5)
         change = step * rng.uniform(0.5, 2, 5)
@@ -136,8 +138,8 @@ def test_a_start_with_no_noise_leaves_the_saddle():
     problem, phases = paper_problem(), np.exp(1j * np.arange(15))
     expected = design(problem, phases=phases)
     held = system_of(problem).held_at(phases)
-    landscape = Landscape(held, RULES["bti"])
-    found = descend(landscape, landscape.pack(np.empty((1, 0)), held.direct[None, :1]))
+    programme = NonlinearProgramme(held, RULES["bti"])
+    found = descend(programme, programme.pack(np.empty((1, 0)), held.direct[None, :1]))
     assert expected.noise_share > 0.1
     assert found.optimal
     assert found.best.power * held.watts == pytest.approx(expected.transmission.power, rel=2e-4)
@@ -146,7 +148,9 @@ def test_a_start_with_no_noise_leaves_the_saddle():
 @pytest.mark.parametrize("rule", ["bti", "exact", "worst-case"])
 def test_one_diverged_start_does_not_end_the_batch(rule):
     rng = np.random.default_rng(0)
-    landscape = Landscape(system_of(small_problem(antennas=3), RULES[rule].bounded), RULES[rule])
-    points = landscape.starts(landscape.system.surface.random(rng, 2), rng)
+    programme = NonlinearProgramme(
+        system_of(small_problem(antennas=3), RULES[rule].bounded), RULES[rule]
+    )
+    points = programme.starts(programme.system.surface.random(rng, 2), rng)
     points[0] = np.nan
-    assert np.isfinite(minimise(landscape, points).cost).tolist() == [False, True]
+    assert np.isfinite(minimise(programme, points).cost).tolist() == [False, True]

@@ -71,5 +71,5 @@ def test_a_loss_is_by_the_problems_own_objective(monkeypatch, capsys):
 def test_loud_starts_find_a_better_basin_near_the_edge(monkeypatch):
     problem = near_the_edge(235)
     power = design(problem).power_dbm
-    monkeypatch.setattr(multistart, "search_edge", lambda landscape, task, best, bob_only: best)
+    monkeypatch.setattr(multistart, "search_edge", lambda programme, task, best, bob_only: best)
     assert power < design(problem).power_dbm - 0.2

@@ -1,8 +1,8 @@
 // Elements that amplify, and the limit on what they put out: model/surfaces/active.py. The noise
-// that they add is the model's `hiss`.
+// that they add is the model's `amplified_noise`.
 #pragma once
 
-#include "load.hpp"
+#include "power_constraint.hpp"
 #include "surface.hpp"
 
 namespace OCR_NAMESPACE {
@@ -15,16 +15,16 @@ class ActiveSurface : public Surface {
   // the cascades, which have one per Bob and antenna.
   struct Bobs {
     ComplexMatrix direct, cascades;
-    Matrix hiss;
+    Matrix amplified_noise;
     ComplexMatrix gram;  // GᴴG, in the units of the surface's load.
     double noise;        // σ_v², in the same.
     double sinr;         // 0 under a budget.
-    double first_load;
+    double initial_output;
     std::vector<double> tried_gains;
   };
 
   ActiveSurface(double largest, Bobs bobs)
-      : elements_(bobs.hiss.rows()), largest_(largest), bobs_(std::move(bobs)) {}
+      : elements_(bobs.amplified_noise.rows()), largest_(largest), bobs_(std::move(bobs)) {}
 
   Index coefficients() const override { return elements_; }
   Index variables() const override { return 2 * elements_; }
@@ -40,40 +40,43 @@ class ActiveSurface : public Surface {
     }
   }
 
-  // With t = by_phases·exp(−jθ), the slopes are gain·Im t in θ, and largest·cos α·Re t in α.
-  void through(const Reflection& at, const Complex* by_phases, double* by_angles) const override {
+  // With t = grad_phases·exp(−jθ), the slopes are gain·Im t in θ, and largest·cos α·Re t in α.
+  void backprop(const Reflection& at, const Complex* grad_phases,
+                double* grad_angles) const override {
     for (Index m = 0; m < elements_; ++m) {
-      const Complex turned = by_phases[m] * std::conj(at.slopes[m]);
-      by_angles[m] = turned.imag() * at.slopes[elements_ + m].real();
-      by_angles[elements_ + m] = turned.real() * at.slopes[elements_ + m].imag();
+      const Complex turned = grad_phases[m] * std::conj(at.slopes[m]);
+      grad_angles[m] = turned.imag() * at.slopes[elements_ + m].real();
+      grad_angles[elements_ + m] = turned.real() * at.slopes[elements_ + m].imag();
     }
   }
 
   // For a gain a, with p = |pull| + 2a·(the Bobs' mean of hiss/floor): p·a in θ, and
   // p·(a + (largest² − a²)/a) in α.
-  void curvatures(const Reflection& at, const ComplexVector& pull,
+  void curvatures(const Reflection& at, const ComplexVector& grad_lagrangian,
                   double* diagonal) const override {
     double* in_angle = diagonal;
     double* in_gain = diagonal + elements_;
     const auto gain = [&](Index m) { return std::abs(at.slopes[elements_ + m].real()); };
     for (Index m = 0; m < elements_; ++m) {
-      in_gain[m] = std::sqrt(power_of(pull[m]));
+      in_gain[m] = std::sqrt(power_of(grad_lagrangian[m]));
       in_angle[m] = gain(m);
     }
-    for (Index bob = 0; bob < bobs_.hiss.cols(); ++bob) {
-      double floor = 1;
-      for (Index m = 0; m < elements_; ++m) floor += bobs_.hiss(m, bob) * square(gain(m));
-      const double share = 2 / (floor * static_cast<double>(bobs_.hiss.cols()));
-      for (Index m = 0; m < elements_; ++m) in_gain[m] += share * gain(m) * bobs_.hiss(m, bob);
+    for (Index bob = 0; bob < bobs_.amplified_noise.cols(); ++bob) {
+      double noise_power = 1;
+      for (Index m = 0; m < elements_; ++m)
+        noise_power += bobs_.amplified_noise(m, bob) * square(gain(m));
+      const double share = 2 / (noise_power * static_cast<double>(bobs_.amplified_noise.cols()));
+      for (Index m = 0; m < elements_; ++m)
+        in_gain[m] += share * gain(m) * bobs_.amplified_noise(m, bob);
     }
-    even_out(in_gain, elements_);
-    even_out(in_angle, elements_);
+    regularise(in_gain, elements_);
+    regularise(in_angle, elements_);
     for (Index m = 0; m < elements_; ++m) {
-      const double level = in_angle[m];
+      const double regular_gain = in_angle[m];
       in_angle[m] = in_gain[m] * gain(m);
-      in_gain[m] *= gain(m) + (square(largest_) - square(gain(m))) / level;
+      in_gain[m] *= gain(m) + (square(largest_) - square(gain(m))) / regular_gain;
     }
-    even_out(in_angle, elements_);
+    regularise(in_angle, elements_);
   }
 
   void align(const ComplexVector& gradient, ComplexVector& phases, double* angles) const override {
@@ -91,7 +94,7 @@ class ActiveSurface : public Surface {
   Bobs bobs_;
 
   // The gain that suits the Bobs alone, under maximum-ratio beams: that with the least mean of
-  // ln(floor/‖μ‖²), plus 3·ln(load/first_load) where that is positive.
+  // ln(floor/‖μ‖²), plus 3·ln(load/initial_output) where that is positive.
   double best_gain(const ComplexVector& turns) const {
     const Index side = bobs_.direct.rows();
     const auto count = static_cast<double>(bobs_.direct.cols());
@@ -108,15 +111,15 @@ class ActiveSurface : public Surface {
         std::copy_n(&bobs_.direct(0, bob), side, mean.data());
         add_scaled(mean.data(), gain, &reflected(0, bob), side);
         const double strength = mean.squaredNorm() + 1e-100;
-        const double need = (1 + square(gain) * bobs_.hiss.col(bob).sum()) / strength;
+        const double need = (1 + square(gain) * bobs_.amplified_noise.col(bob).sum()) / strength;
         needs += need;
         cost += std::log(need) / count;
         incident += along(bobs_.gram, mean.data()) / (strength * count);
       }
       const double power = bobs_.sinr != 0 ? bobs_.sinr * needs : 1;
-      const double load =
+      const double output =
           square(gain) * (power * incident + bobs_.noise * static_cast<double>(elements_));
-      if (load > bobs_.first_load) cost += 3 * std::log(load / bobs_.first_load);
+      if (output > bobs_.initial_output) cost += 3 * std::log(output / bobs_.initial_output);
       if (!(cost < least)) continue;
       least = cost;
       best = gain;
@@ -126,27 +129,27 @@ class ActiveSurface : public Surface {
 };
 
 // Σ |φ_m|²·(g_m·X·g_mᴴ + σ_v²), over P_s.
-class SurfaceOutput : public Load {
+class SurfaceOutput : public PowerConstraint {
  public:
   // Column m of `incident` is g_mᴴ.
   SurfaceOutput(ComplexMatrix incident, double noise)
       : incident_(std::move(incident)), noise_(noise) {}
 
   double at(const ComplexVector& phases, const ComplexMatrix& vectors, ComplexMatrix& matrix,
-            Complex* by_phases) const override {
+            Complex* grad_phases) const override {
     const Index side = incident_.rows();
     matrix.setZero(side, side);
-    double level = 0;
+    double output = 0;
     for (Index m = 0; m < incident_.cols(); ++m) {
       const Complex* channel = &incident_(0, m);
       double arriving = noise_;
       for (Index c = 0; c < vectors.cols(); ++c)
         arriving += power_of(dot(channel, &vectors(0, c), side));
       add_outer(matrix, power_of(phases[m]), channel, channel);
-      level += power_of(phases[m]) * arriving;
-      by_phases[m] += 2 * arriving * phases[m];
+      output += power_of(phases[m]) * arriving;
+      grad_phases[m] += 2 * arriving * phases[m];
     }
-    return level;
+    return output;
   }
 
  private:

@@ -31,7 +31,7 @@ using Out = nb::ndarray<nb::numpy, T>;
 // The fields of registry.hpp's `Named`.
 using Described = std::tuple<std::string, std::vector<double>, std::vector<In<Complex, 2>>>;
 
-// The fields of a `Goal`: the weights, whether it is fair, any P_c, its power and its scale.
+// The fields of a `Objective`: the weights, whether it is fair, any P_c, its power and its scale.
 using Budget = std::tuple<In<double, 1>, bool, std::optional<double>, double, double>;
 
 // An error model's E_p, its correlation, and any given T_p stacked by rows.
@@ -86,7 +86,7 @@ class Kernel {
   // Receiver r sees the coefficients of φ from offsets[r] on.
   Kernel(const In<Complex, 2>& direct, const In<Complex, 3>& cascade,
          const std::vector<Index>& offsets, Index bobs, const Described& surface,
-         const Described& rule, const std::vector<Described>& loads, bool scaled)
+         const Described& rule, const std::vector<Described>& power_constraints, bool scaled)
       : cascade_(cascade) {
     model_.antennas = length(direct, 1);
     model_.elements = length(cascade, 2);
@@ -103,21 +103,24 @@ class Kernel {
       require(offset >= 0 && offset + model_.elements <= model_.coefficients);
     model_.offsets = offsets;
     model_.make_rule = rule_named(named(rule));
-    for (const Described& load : loads)
-      model_.loads.push_back(load_named(named(load), model_.coefficients, model_.antennas));
+    for (const Described& constraint : power_constraints)
+      model_.power_constraints.push_back(
+          power_constraint_named(named(constraint), model_.coefficients, model_.antennas));
     model_.scaled = scaled;
   }
 
-  void set_hiss(const In<double, 2>& hiss) {
-    require(length(hiss) == model_.direct.cols() && length(hiss, 1) == model_.coefficients);
-    model_.hiss = Eigen::Map<const Matrix>(hiss.data(), length(hiss, 1), length(hiss));
+  void set_amplified_noise(const In<double, 2>& amplified_noise) {
+    require(length(amplified_noise) == model_.direct.cols() &&
+            length(amplified_noise, 1) == model_.coefficients);
+    model_.amplified_noise = Eigen::Map<const Matrix>(
+        amplified_noise.data(), length(amplified_noise, 1), length(amplified_noise));
   }
 
   void set_budget(const Budget& budget) {
-    const auto& [weights, fair, circuit, power, scale] = budget;
+    const auto& [weights, max_min, circuit, power, scale] = budget;
     const Eigen::Map<const Vector> given(weights.data(), length(weights));
     require(!model_.scaled && (given.array() > 0).any());
-    model_.goal = {given, fair, circuit.has_value(), circuit.value_or(0), power, scale};
+    model_.objective = {given, max_min, circuit.has_value(), circuit.value_or(0), power, scale};
   }
 
   void set_isotropic() {
@@ -126,10 +129,10 @@ class Kernel {
   }
 
   // The fixed directions of the beams, and then of the columns of V.
-  void set_aims(const In<Complex, 2>& aims) {
-    require(length(aims, 1) == model_.antennas && model_.variables == 0);
-    model_.aims = columns_of(aims);
-    model_.shape = Shape::kAimed;
+  void set_directions(const In<Complex, 2>& directions) {
+    require(length(directions, 1) == model_.antennas && model_.variables == 0);
+    model_.directions = columns_of(directions);
+    model_.shape = Shape::kFixedDirections;
   }
 
   void set_gaussian_errors(const In<Complex, 3>& direct, const In<double, 1>& weights,
@@ -187,12 +190,12 @@ class Kernel {
       if (!link.is_rate()) link.interferers = model_.every_stream();
       model_.table.push_back(link);
     }
-    require(!model_.has_budget() || model_.goal.weights.size() == model_.streams);
-    require(model_.shape != Shape::kAimed || model_.aims.cols() >= model_.streams);
+    require(!model_.has_budget() || model_.objective.weights.size() == model_.streams);
+    require(model_.shape != Shape::kFixedDirections || model_.directions.cols() >= model_.streams);
     require(!model_.scaled || model_.streams == model_.bobs);
     model_.finish();
     number_terms(model_);
-    return model_.extras();
+    return model_.auxiliaries();
   }
 
   auto favour_bob(const In<double, 2>& variables, int rounds,
@@ -222,8 +225,8 @@ class Kernel {
     return channels;
   }
 
-  Out<Complex> fresh_vectors(const In<double, 2>& variables, const In<double, 2>& turns,
-                             const In<Complex, 3>& normals) const {
+  Out<Complex> initial_vectors(const In<double, 2>& variables, const In<double, 2>& turns,
+                               const In<Complex, 3>& normals) const {
     const Index count = length(variables);
     const Index columns = model_.streams + length(normals, 1);
     require(length(variables, 1) == model_.variables && length(turns) == count &&
@@ -234,7 +237,7 @@ class Kernel {
         {variables.shape(0), static_cast<size_t>(columns), static_cast<size_t>(model_.antennas)});
     Starts starts(model_);
     for (Index s = 0; s < count; ++s) {
-      starts.fresh_vectors(
+      starts.initial_vectors(
           variables.data() + s * model_.variables, s, turns.data() + s * length(turns, 1),
           normals.data() + s * length(normals, 1) * length(normals, 2),
           {vectors.data() + s * columns * model_.antennas, model_.antennas, columns});
@@ -247,13 +250,13 @@ class Kernel {
     const auto functions = static_cast<size_t>(model_.functions());
     auto values = zeros<double>({points.shape(0), functions});
     auto jacobian = zeros<double>({points.shape(0), functions, points.shape(1)});
-    auto terms = zeros<double>({points.shape(0), static_cast<size_t>(model_.extras())});
-    Landscape landscape(model_);
+    auto terms = zeros<double>({points.shape(0), static_cast<size_t>(model_.auxiliaries())});
+    NonlinearProgramme programme(model_);
     Evaluation at;
     Vector least;
     for (Index s = 0; s < length(points); ++s) {
-      landscape.evaluate(point_of(points, s), at);
-      least_extras(model_, at, least);
+      programme.evaluate(point_of(points, s), at);
+      tight_auxiliaries(model_, at, least);
       std::copy_n(at.values.data(), at.values.size(), values.data() + s * at.values.size());
       std::copy_n(at.gradients.data(), at.gradients.size(),
                   jacobian.data() + s * at.gradients.size());
@@ -265,15 +268,15 @@ class Kernel {
   // The beams, Z and φ of one point.
   auto design_at(const In<double, 2>& points) const {
     require(length(points) == 1);
-    Landscape landscape(model_);
+    NonlinearProgramme programme(model_);
     Evaluation at;
-    landscape.send(point_of(points, 0), at);
+    programme.send(point_of(points, 0), at);
     const Index side = model_.antennas;
     const auto n = static_cast<size_t>(side);
     auto beams = zeros<Complex>({static_cast<size_t>(model_.streams), n});
     auto noise = zeros<Complex>({n, n});
     auto phases = zeros<Complex>({static_cast<size_t>(model_.coefficients)});
-    const ComplexMatrix& vectors = landscape.vectors();
+    const ComplexMatrix& vectors = programme.vectors();
     std::copy_n(vectors.data(), beams.size(), beams.data());
     std::copy_n(at.reflection.phases.data(), phases.size(), phases.data());
     const auto columns = vectors.rightCols(vectors.cols() - model_.streams);
@@ -288,23 +291,24 @@ class Kernel {
   }
 
   // The power, and the spectrum of the Lagrangian's gradient in Z times it.
-  auto noise_slopes(const In<double, 2>& points, const In<double, 2>& multipliers) const {
+  auto noise_gradient(const In<double, 2>& points, const In<double, 2>& multipliers) const {
     require(length(multipliers) == length(points) && length(multipliers, 1) == model_.functions());
     const Index side = model_.antennas;
     const auto n = static_cast<size_t>(side);
     auto powers = zeros<double>({points.shape(0)});
     auto values = zeros<double>({points.shape(0), n});
     auto directions = zeros<Complex>({points.shape(0), n, n});
-    Landscape landscape(model_);
+    NonlinearProgramme programme(model_);
     Evaluation at;
     Spectrum spectrum;
     for (Index s = 0; s < length(points); ++s) {
-      landscape.evaluate(point_of(points, s), at);
-      const double power = powers.data()[s] = std::exp(at.responses[0].value);
+      programme.evaluate(point_of(points, s), at);
+      const double power = powers.data()[s] = std::exp(at.derivatives[0].value);
       ComplexMatrix slope = ComplexMatrix::Zero(side, side);
       for (Index row = 0; row < model_.rows(); ++row) {
         const double weight = multipliers(s, model_.function_of(row));
-        add_matrix(slope, power * weight * sign_of(model_.links[row]), at.responses[row].by_noise);
+        add_matrix(slope, power * weight * sign_of(model_.links[row]),
+                   at.derivatives[row].grad_noise);
       }
       spectrum.compute(slope);
       std::copy_n(spectrum.values.data(), side, values.data() + s * side);
@@ -316,17 +320,17 @@ class Kernel {
   // The fields of `Found`. `free` is the share of the surface's variables that may move: one
   // number, or a mask.
   auto minimise(const In<double, 2>& points, double all_free,
-                const std::optional<In<double, 2>>& mask, int iterations, double rival,
+                const std::optional<In<double, 2>>& mask, int iterations, double cutoff,
                 size_t threads, const nb::callable& report) const {
     require(!mask || (length(*mask) == length(points) && length(*mask, 1) == model_.variables));
     Searches searches;
     for (Index s = 0; s < length(points); ++s) {
       Vector free = Vector::Ones(model_.scalars());
       for (Index m = 0; m < model_.variables; ++m)
-        free[model_.extras() + m] = mask ? (*mask)(s, m) : all_free;
+        free[model_.auxiliaries() + m] = mask ? (*mask)(s, m) : all_free;
       searches.push_back(std::make_unique<Search>(model_, point_of(points, s), std::move(free)));
     }
-    run(searches, iterations, rival, threads, report);
+    run(searches, iterations, cutoff, threads, report);
 
     const size_t count = points.shape(0);
     auto ends = zeros<double>({count, points.shape(1)});
@@ -363,7 +367,7 @@ class Kernel {
   }
 
   // Search without the GIL. It is taken back now and then, to report progress and to heed Ctrl-C.
-  static void run(Searches& searches, int iterations, double rival, size_t threads,
+  static void run(Searches& searches, int iterations, double cutoff, size_t threads,
                   const nb::callable& report) {
     using Clock = std::chrono::steady_clock;
     std::vector<double> costs = {kInfinity};
@@ -375,7 +379,7 @@ class Kernel {
     {
       const nb::gil_scoped_release released;
       auto last = Clock::now();
-      OCR_NAMESPACE::minimise(searches, iterations, rival, threads, [&](double best) {
+      OCR_NAMESPACE::minimise(searches, iterations, cutoff, threads, [&](double best) {
         if (best < costs.back()) costs.push_back(best);
         if (Clock::now() - last < std::chrono::milliseconds(50)) return;
         const nb::gil_scoped_acquire acquired;
@@ -416,8 +420,8 @@ auto check_links(const In<Complex, 2>& beams, const In<Complex, 2>& noise,
         design, {direct.data() + r * n, cascade.data() + r * n * elements,
                  covariances.data() + r * n * n, interferes.data() + row * design.streams,
                  stream(row), weights(r), side(row), sinr(row), outage(row), bounded});
-    verdicts.emplace_back(got.nominal, got.masking, got.rounding, got.outage, got.bernstein,
-                          got.worst);
+    verdicts.emplace_back(got.nominal, got.interference_plus_noise, got.rounding, got.outage,
+                          got.bernstein, got.worst);
   }
   return verdicts;
 }
@@ -448,19 +452,19 @@ void bind(nb::module_& module) {
   nb::class_<Kernel>(module, "Kernel")
       .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, const std::vector<Index>&, Index,
                     const Described&, const Described&, const std::vector<Described>&, bool>())
-      .def("set_hiss", &Kernel::set_hiss)
+      .def("set_amplified_noise", &Kernel::set_amplified_noise)
       .def("set_budget", &Kernel::set_budget)
       .def("set_isotropic", &Kernel::set_isotropic)
-      .def("set_aims", &Kernel::set_aims)
+      .def("set_directions", &Kernel::set_directions)
       .def("set_gaussian_errors", &Kernel::set_gaussian_errors)
       .def("set_bounded_errors", &Kernel::set_bounded_errors)
       .def("set_links", &Kernel::set_links)
       .def("favour_bob", &Kernel::favour_bob, nb::arg(), nb::arg(), nb::arg().none())
       .def("bob_channels", &Kernel::bob_channels)
-      .def("fresh_vectors", &Kernel::fresh_vectors)
+      .def("initial_vectors", &Kernel::initial_vectors)
       .def("evaluate", &Kernel::evaluate)
       .def("design_at", &Kernel::design_at)
-      .def("noise_slopes", &Kernel::noise_slopes)
+      .def("noise_gradient", &Kernel::noise_gradient)
       .def("minimise", &Kernel::minimise, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
            nb::arg(), nb::arg(), nb::arg());
 #ifdef OCR_BASELINE

@@ -98,8 +98,8 @@ double worst_sinr(const VectorXcd& beam, const MatrixXcd& n, const VectorXcd& mu
   // The signal |hᴴw| is within radius·‖w‖ of the nominal one, and reaches both ends.
   const double signal = std::abs(mu.dot(beam)) + side * radius * beam.norm();
   if (signal <= 0) return 0;
-  const double loudest = 1 + std::pow(mu.norm() + radius, 2) * n.trace().real();
-  double sinr = side > 0 ? std::max(nominal, signal * signal / loudest) : nominal;
+  const double strongest = 1 + std::pow(mu.norm() + radius, 2) * n.trace().real();
+  double sinr = side > 0 ? std::max(nominal, signal * signal / strongest) : nominal;
   double before = sinr * (1 - side / 2);
   double excess_before = excess(before);
   for (int iteration = 0; iteration < 60; ++iteration) {
@@ -144,11 +144,12 @@ Verdict judge(const Design& design, const Link& link) {
     return std::max(mu.dot(x.lazyProduct(mu)).real(), 0.0);
   };
   Verdict verdict{};
-  verdict.masking = 1 + heard(n);
-  verdict.nominal = (received ? heard(w) : std::norm(mu.dot(beam))) / verdict.masking;
+  verdict.interference_plus_noise = 1 + heard(n);
+  verdict.nominal =
+      (received ? heard(w) : std::norm(mu.dot(beam))) / verdict.interference_plus_noise;
   const double largest = w.trace().real() / std::max(link.sinr, 1e-300) + n.trace().real();
-  verdict.rounding =
-      2 * std::numeric_limits<double>::epsilon() * mu.squaredNorm() * largest / verdict.masking;
+  verdict.rounding = 2 * std::numeric_limits<double>::epsilon() * mu.squaredNorm() * largest /
+                     verdict.interference_plus_noise;
   if (link.bounded) {
     const double radius = std::sqrt(c(0, 0).real());
     if (radius == 0) {
@@ -174,10 +175,10 @@ Verdict judge(const Design& design, const Link& link) {
   const ArrayXd b2 = solver.eigenvectors().adjoint().lazyProduct(whitened).cwiseAbs2();
 
   const double deviation = std::sqrt(a.square().sum() + 2 * b2.sum());
-  const double rarity = -std::log(link.outage);
+  const double minus_log_outage = -std::log(link.outage);
   const double gap = link.side * link.sinr - centre;
-  verdict.bernstein =
-      centre + a.sum() + std::sqrt(2 * rarity) * deviation + rarity * std::max(a.maxCoeff(), 0.0);
+  verdict.bernstein = centre + a.sum() + std::sqrt(2 * minus_log_outage) * deviation +
+                      minus_log_outage * std::max(a.maxCoeff(), 0.0);
   verdict.outage = deviation == 0
                        ? static_cast<double>(!(gap >= 0))
                        : tail(a / deviation, b2 / (deviation * deviation), gap / deviation);

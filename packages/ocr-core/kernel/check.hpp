@@ -26,11 +26,11 @@ struct Link {
 };
 
 struct Verdict {
-  double nominal;    // The SINR with no error.
-  double masking;    // 1 + μᴴNμ.
-  double rounding;   // The fraction of an SINR that double precision leaves in doubt.
-  double outage;     // P(hᴴQh > side·γ), or NaN where the sum did not settle.
-  double bernstein;  // The Bernstein level of hᴴQh.
+  double nominal;                  // The SINR with no error.
+  double interference_plus_noise;  // 1 + μᴴNμ.
+  double rounding;                 // The fraction of an SINR that double precision leaves in doubt.
+  double outage;                   // P(hᴴQh > side·γ), or NaN where the sum did not settle.
+  double bernstein;                // The Bernstein level of hᴴQh.
   double worst;  // If bounded, in place of those two: the worst SINR, or NaN if it did not settle.
 };
 

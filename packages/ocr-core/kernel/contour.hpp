@@ -23,23 +23,24 @@ class Contour {
     // The saddle-point estimate of the tail falls with s, at a slope of about s·curvature.
     double saddle = root(std::sqrt(-2 * target), top, [&](double s, const Point& at) {
       const double estimate =
-          at.cumulant - s * at.level - std::log(s * std::sqrt(2 * kPi * at.curvature));
+          at.cumulant - s * at.threshold - std::log(s * std::sqrt(2 * kPi * at.curvature));
       return (target - estimate) / (s * at.curvature);
     });
-    double level = point(saddle).level;
+    double threshold = point(saddle).threshold;
     for (int attempt = 0; attempt < 25; ++attempt) {
-      trace(saddle, level);
-      if (settle(saddle, target, level)) break;
-      saddle = root(saddle, top,
-                    [&](double, const Point& at) { return (at.level - level) / at.curvature; });
+      trace(saddle, threshold);
+      if (settle(saddle, target, threshold)) break;
+      saddle = root(saddle, top, [&](double, const Point& at) {
+        return (at.threshold - threshold) / at.curvature;
+      });
     }
-    return level;
+    return threshold;
   }
 
  private:
   // K(s), the level K′(s) − 1/s whose saddle point is s, and that level's slope.
   struct Point {
-    double cumulant, level, curvature;
+    double cumulant, threshold, curvature;
   };
 
   static constexpr std::array<double, 7> kNodes = {
@@ -58,7 +59,7 @@ class Contour {
     for (Index i = 0; i < a.size(); ++i) {
       const double resolvent = 1 / (1 - s * a[i]);
       at.cumulant += s * s * b2[i] * resolvent + std::log(resolvent);
-      at.level += resolvent * (a[i] + s * b2[i] * (1 + resolvent));
+      at.threshold += resolvent * (a[i] + s * b2[i] * (1 + resolvent));
       at.curvature += square(resolvent) * (square(a[i]) + 2 * b2[i] * resolvent);
     }
     return at;
@@ -82,16 +83,16 @@ class Contour {
   }
 
   // Gauss–Legendre nodes on the upper half of the path, which follows the steepest descent.
-  void trace(double saddle, double level) {
+  void trace(double saddle, double threshold) {
     nodes.clear();
     weights.clear();
     resolvents.clear();
-    double base = -saddle * level;
+    double base = -saddle * threshold;
     for (Index i = 0; i < a.size(); ++i) base += square(saddle) * b2[i] / (1 - saddle * a[i]);
-    scale_ = point(saddle).cumulant - saddle * level;
+    scale_ = point(saddle).cumulant - saddle * threshold;
     Complex corner = saddle;
     for (int piece = 0; piece < 60; ++piece) {
-      const Complex half = descent(corner, level, piece == 0) / 2.0;
+      const Complex half = descent(corner, threshold, piece == 0) / 2.0;
       const Complex width = Complex(half.imag(), -half.real()) / kPi;
       double height = 0;
       for (size_t n = 0; n < kNodes.size(); ++n) {
@@ -103,7 +104,7 @@ class Contour {
           shifts += b2[i] * resolvents.back();
           product *= resolvents.back() * (1 - saddle * a[i]);
         }
-        const Complex exponent = s * (s * shifts - level) - base;
+        const Complex exponent = s * (s * shifts - threshold) - base;
         const Complex value = product * std::exp(exponent.real()) *
                               Complex(std::cos(exponent.imag()), std::sin(exponent.imag()));
         nodes.push_back(s);
@@ -116,8 +117,8 @@ class Contour {
   }
 
   // One straight piece from `s`, as long as the integrand stays smooth along it.
-  Complex descent(Complex s, double level, bool first) const {
-    Complex slope = -inverse_of(s) - level;
+  Complex descent(Complex s, double threshold, bool first) const {
+    Complex slope = -inverse_of(s) - threshold;
     double curvature = 1 / power_of(s);
     for (Index i = 0; i < a.size(); ++i) {
       const Complex resolvent = inverse_of(1.0 - s * a[i]);
@@ -133,7 +134,7 @@ class Contour {
 
   // Newton's method on ln tail. The nodes serve for a nearby level too, while the weights at the
   // far end stay small. Returns whether the level was reached without a new path.
-  bool settle(double saddle, double target, double& level) {
+  bool settle(double saddle, double target, double& threshold) {
     double reach = saddle / 4;
     for (const Complex s : nodes) reach = std::max(reach, std::abs(s.real() - saddle));
     double moved = 0;
@@ -151,7 +152,7 @@ class Contour {
       // Halley's correction, so that one change of the weights is usually enough.
       const double correction = miss * (bend / tail - square(hazard)) / (2 * square(hazard));
       const double step = miss / hazard / (1 - std::clamp(correction, -0.5, 0.5));
-      level += std::clamp(step, -2 / saddle, 2 / saddle);
+      threshold += std::clamp(step, -2 / saddle, 2 / saddle);
       if (!(std::abs(miss) > 1e-5)) return true;
       moved += step;
       if (std::abs(moved) > 2 / reach || std::abs(step) > 2 / saddle) return false;

@@ -1,4 +1,4 @@
-// What is known at one point: `Evaluation` of search/landscape.py, `Response` of responses.py.
+// What is known at one point: `Evaluation` of search/programme.py, `Derivatives` of responses.py.
 //
 // The gradient g of a real f in a complex z is defined by df = Re(gᴴdz), and in a Hermitian N by
 // df = tr(g·dN).
@@ -9,35 +9,35 @@
 namespace OCR_NAMESPACE {
 
 // Of one row's function.
-struct Response {
+struct Derivatives {
   double value = 0;
-  ComplexVector by_beam;   // In its own beam, if it has one.
-  ComplexMatrix by_noise;  // In Z, and in each of its `interferers`' wwᴴ.
-  ComplexMatrix moment;    // E[hhᴴ].
-  double variance = 0;     // The mean eigenvalue of the part of `moment` that is not μμᴴ.
+  ComplexVector grad_beam;   // In its own beam, if it has one.
+  ComplexMatrix grad_noise;  // In Z, and in each of its `interferers`' wwᴴ.
+  ComplexMatrix moment;      // E[hhᴴ].
+  double variance = 0;       // The mean eigenvalue of the part of `moment` that is not μμᴴ.
   // The multiples of `moment` that estimate the Hessian in the beam, and in a factor of N.
   double beam_curvature = 0, noise_curvature = 0;
-  Vector by_log_scale;  // Twice the slope in ln scale of each scaled beam.
+  Vector grad_log_scale;  // Twice the slope in ln scale of each scaled beam.
 };
 
 struct Evaluation {
   Vector values;
   Matrix gradients;  // A column per function.
   double cost = kInfinity;
-  std::vector<Response> responses;  // One per row.
-  ComplexMatrix by_phases;          // A column per row.
+  std::vector<Derivatives> derivatives;  // One per row.
+  ComplexMatrix grad_phases;             // A column per row.
   // What φ adds to each load directly. At the optimum it cancels the rest, so the estimate of the
-  // Hessian leaves it out, and so does `by_phases`.
-  ComplexMatrix loads_by_phases;
+  // Hessian leaves it out, and so does `grad_phases`.
+  ComplexMatrix direct_grad_phases;
   Reflection reflection;
-  Vector scales;               // Of each stream's beam.
-  ComplexMatrix floored_bobs;  // h_b/√floor, for each scaled beam.
+  Vector scales;                // Of each stream's beam.
+  ComplexMatrix whitened_bobs;  // h_b/√floor, for each scaled beam.
   Frame frame;
   ComplexMatrix projector;  // Off Bob's channel, for the isotropic scheme.
 };
 
 // A row's gradient in the vectors, which is the end of its column of `gradients`.
-inline Complex* by_vectors_of(const Model& model, Index row, Evaluation& at) {
+inline Complex* grad_vectors_of(const Model& model, Index row, Evaluation& at) {
   return reinterpret_cast<Complex*>(&at.gradients(0, model.function_of(row)) + model.scalars());
 }
 

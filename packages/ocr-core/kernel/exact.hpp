@@ -9,21 +9,21 @@ namespace OCR_NAMESPACE {
 class Exact : public GaussianRule {
  protected:
   // The gradient in Q is E[hhᴴ] given that hᴴQh is at the quantile: tilted moments on the contour.
-  double rise(const Question& asked, double deviation, ComplexMatrix& by_form) override {
-    if (!(asked.outage < 1)) return -kInfinity;
-    linear_ = asked.diagonal.linear / deviation;
-    contour_.a = asked.diagonal.values / deviation;
+  double above_centre(const RuleInput& input, double deviation, ComplexMatrix& grad_form) override {
+    if (!(input.outage < 1)) return -kInfinity;
+    linear_ = input.diagonal.linear / deviation;
+    contour_.a = input.diagonal.values / deviation;
     contour_.b2 = linear_.cwiseAbs2();
-    const double quantile = contour_.quantile(asked.outage);
-    if (asked.varies) {
-      const double total = add_moments(asked.diagonal.axes, inner_, true);
-      add_matrix(inner_, total, asked.spread.covariance);
-      add_outer(inner_, total, asked.mean, asked.mean);
-      add_outer(inner_, 1, shift_.data(), asked.mean);
-      add_outer(inner_, 1, asked.mean, shift_.data());
+    const double quantile = contour_.quantile(input.outage);
+    if (input.varies) {
+      const double total = add_moments(input.diagonal.axes, inner_, true);
+      add_matrix(inner_, total, input.error.covariance);
+      add_outer(inner_, total, input.mean, input.mean);
+      add_outer(inner_, 1, shift_.data(), input.mean);
+      add_outer(inner_, 1, input.mean, shift_.data());
       inner_ /= deviation;
     }
-    add_moments(asked.diagonal.axes, by_form, false);
+    add_moments(input.diagonal.axes, grad_form, false);
     return deviation * quantile;
   }
 

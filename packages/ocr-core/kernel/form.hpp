@@ -1,4 +1,4 @@
-// A link's form Q = own·W + others·N, and its diagonal shape: rules/level.py.
+// A link's form Q = own·W + others·N, and its diagonal shape: rules/base.py.
 //
 // It is kept as factors, Q = Σ d_c·x_c·x_cᴴ over the beam, the columns of V and the beams that
 // interfere. So its eigenproblem has the side of their span, which is seldom as large as Nt. And
@@ -12,7 +12,7 @@ namespace OCR_NAMESPACE {
 
 // hᴴQh = centre + Σ values·|v|² + 2Re(linearᴴv), with h = μ + axes·v. The values ascend. Those
 // outside the span are 0, and are left out.
-struct Diagonal {
+struct DiagonalForm {
   Vector values;
   ComplexVector linear;
   ComplexMatrix axes;
@@ -65,11 +65,11 @@ class Form {
   }
 
   // `image` is Qμ. A round spread only scales the eigenproblem of Q itself.
-  void diagonalise(const ComplexVector& image, const Spread& spread, Diagonal& result) {
-    const Spread* shape = spread.round ? nullptr : &spread;
+  void diagonalise(const ComplexVector& image, const ErrorCovariance& error, DiagonalForm& result) {
+    const ErrorCovariance* shape = error.isotropic ? nullptr : &error;
     if (!spanned_ || shape != shape_) span(shape);
     if (!solved_) solve();
-    const double scale = spread.round ? spread.variance : 1;
+    const double scale = error.isotropic ? error.variance : 1;
     result.values = scale * spectrum_.values;
     result.axes.setZero(axes_.rows(), axes_.cols());
     add_matrix(result.axes, std::sqrt(scale), axes_);
@@ -82,14 +82,14 @@ class Form {
   ComplexMatrix columns_, basis_, coordinates_, small_, axes_;
   Index signals_ = 1;
   double own_ = 0, others_ = 0;
-  const Spread* shape_ = nullptr;
+  const ErrorCovariance* shape_ = nullptr;
   bool spanned_ = false, solved_ = false;
   Spectrum spectrum_;
 
   double weight(Index column) const { return column < signals_ ? own_ : others_; }
 
   // Lᴴ·columns = U·coordinates for an orthonormal U, and basis = L·U. With no `shape`, L = I.
-  void span(const Spread* shape) {
+  void span(const ErrorCovariance* shape) {
     const Index side = columns_.rows();
     if (shape == nullptr) {
       basis_ = columns_;

@@ -8,17 +8,17 @@ namespace OCR_NAMESPACE {
 class Frame {
  public:
   ComplexMatrix channels;  // A column per receiver.
-  Matrix stiffness;        // k: a row per receiver, a column per stream and one for the noise.
+  Matrix null_weights;     // k: a row per receiver, a column per stream and one for the noise.
   bool follows = false;
 
   // Once the two are set: leave shallow nulls to the search, and make the pseudo-inverses.
   void finish() {
     constexpr double kShallow = 100, kDeepest = 1e12;
     follows = false;
-    for (Index r = 0; r < stiffness.rows(); ++r) {
+    for (Index r = 0; r < null_weights.rows(); ++r) {
       const double gain = channels.col(r).squaredNorm();
-      for (Index block = 0; block < stiffness.cols(); ++block) {
-        double& k = stiffness(r, block);
+      for (Index block = 0; block < null_weights.cols(); ++block) {
+        double& k = null_weights(r, block);
         const double depth = k * gain;
         k = depth > kShallow ? std::min({depth, square(depth / kShallow - 1), kDeepest}) / gain : 0;
         follows = follows || k > 0;
@@ -30,16 +30,16 @@ class Frame {
   // The stiffness of `from`, at other channels.
   void arrive(const Frame& from, const ComplexMatrix& moved) {
     channels = moved;
-    stiffness = from.stiffness;
+    null_weights = from.null_weights;
     follows = from.follows;
     invert();
   }
 
   // The column p_r of P = T⁻¹·[k·μ] for one of the vectors, or null where it does not spare r.
   const Complex* pseudo_inverse(Index vector, Index receiver) const {
-    const Index block = std::min(vector, stiffness.cols() - 1);
-    return stiffness(receiver, block) > 0 ? &inverses_(0, block * stiffness.rows() + receiver)
-                                          : nullptr;
+    const Index block = std::min(vector, null_weights.cols() - 1);
+    return null_weights(receiver, block) > 0 ? &inverses_(0, block * null_weights.rows() + receiver)
+                                             : nullptr;
   }
 
  private:
@@ -48,9 +48,9 @@ class Frame {
   void invert() {
     if (!follows) return;
     const Index side = channels.rows();
-    inverses_.resize(side, stiffness.size());
-    for (Index block = 0; block < stiffness.cols(); ++block) {
-      const auto k = stiffness.col(block);
+    inverses_.resize(side, null_weights.size());
+    for (Index block = 0; block < null_weights.cols(); ++block) {
+      const auto k = null_weights.col(block);
       if (k.isZero(0)) continue;
       factor_.setIdentity(side, side);
       for (Index r = 0; r < k.size(); ++r) {
@@ -69,7 +69,7 @@ class Frame {
 };
 
 // The map I + P·(μ_from − μ_to)ᴴ of each vector, for the P of the frame that it goes to.
-class Carrier {
+class Transport {
  public:
   void between(const Frame& from, const Frame& to) {
     to_ = &to;

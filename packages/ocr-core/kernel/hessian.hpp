@@ -1,5 +1,5 @@
 // The Lagrangian's Hessian, estimated as a diagonal for the scalars and a block per vector:
-// `hessian` of search/landscape.py.
+// `hessian` of search/programme.py.
 #pragma once
 
 #include "objectives.hpp"
@@ -7,10 +7,10 @@
 
 namespace OCR_NAMESPACE {
 
-class FirstHessian {
+class InitialHessian {
  public:
   // For points of this `size`.
-  FirstHessian(const Model& model, Index size)
+  InitialHessian(const Model& model, Index size)
       : model_(model),
         vectors_((size - model.scalars()) / (2 * model.antennas)),
         factors_(model.streams + 1) {}
@@ -19,21 +19,22 @@ class FirstHessian {
   void estimate(const Evaluation& at, const Vector& multipliers, const Vector& free) {
     const auto weights = multipliers.tail(model_.rows());
     const Index size = model_.coefficients;
-    by_phases_.setZero(size);
+    grad_phases_.setZero(size);
     for (ComplexMatrix& block : factors_) block.setZero(model_.antennas, model_.antennas);
     for (Index row = 0; row < model_.rows(); ++row) {
       const double weight =
           row == 0 && model_.has_budget() ? std::max(weights[0], 1e-3) : weights[row];
       if (weight == 0) continue;
-      add_scaled(by_phases_.data(), weights[row] * sign_of(model_.links[row]),
-                 at.by_phases.data() + row * size, size);
+      add_scaled(grad_phases_.data(), weights[row] * sign_of(model_.links[row]),
+                 at.grad_phases.data() + row * size, size);
       add_blocks(at, row, weight);
     }
     diagonal_.resize(model_.scalars());
-    diagonal_.head(model_.extras()).setConstant(0.02);
-    model_.surface->curvatures(at.reflection, by_phases_, diagonal_.data() + model_.extras());
-    if (model_.shape == Shape::kAimed)
-      aimed_curvatures(model_, factors_, &diagonal_[model_.scalars() - model_.amplitudes()]);
+    diagonal_.head(model_.auxiliaries()).setConstant(0.02);
+    model_.surface->curvatures(at.reflection, grad_phases_,
+                               diagonal_.data() + model_.auxiliaries());
+    if (model_.shape == Shape::kFixedDirections)
+      amplitude_curvatures(model_, factors_, &diagonal_[model_.scalars() - model_.amplitudes()]);
     if (model_.shape == Shape::kIsotropic) {
       // A little of the trace keeps it positive at Nt = 1, where P = 0.
       const ComplexMatrix& block = factors_.back();
@@ -77,7 +78,7 @@ class FirstHessian {
   const Model& model_;
   Index vectors_;
   std::vector<ComplexMatrix> factors_;  // One for each stream, and one for the columns of V.
-  ComplexVector by_phases_;
+  ComplexVector grad_phases_;
   Vector diagonal_, inverse_root_;
 
   const ComplexMatrix& factor_of(Index vector) const {
@@ -86,16 +87,16 @@ class FirstHessian {
 
   void add_blocks(const Evaluation& at, Index row, double weight) {
     const Link& link = model_.links[row];
-    const Response& response = at.responses[row];
+    const Derivatives& derivative = at.derivatives[row];
     const auto add = [&](Index stream, double curvature) {
-      add_matrix(factors_[stream], weight * curvature * at.scales[stream], response.moment);
+      add_matrix(factors_[stream], weight * curvature * at.scales[stream], derivative.moment);
     };
-    if (link.stream != kNone) add(link.stream, response.beam_curvature);
-    for (const Index stream : link.interferers) add(stream, response.noise_curvature);
-    add_matrix(factors_.back(), weight * response.noise_curvature, response.moment);
-    for (Index bob = 0; bob < response.by_log_scale.size(); ++bob) {
-      const Complex* channel = &at.floored_bobs(0, bob);
-      add_outer(factors_.back(), weight * response.by_log_scale[bob], channel, channel);
+    if (link.stream != kNone) add(link.stream, derivative.beam_curvature);
+    for (const Index stream : link.interferers) add(stream, derivative.noise_curvature);
+    add_matrix(factors_.back(), weight * derivative.noise_curvature, derivative.moment);
+    for (Index bob = 0; bob < derivative.grad_log_scale.size(); ++bob) {
+      const Complex* channel = &at.whitened_bobs(0, bob);
+      add_outer(factors_.back(), weight * derivative.grad_log_scale[bob], channel, channel);
     }
   }
 };

@@ -5,7 +5,7 @@
 #include <memory>
 #include <numeric>
 
-#include "load.hpp"
+#include "power_constraint.hpp"
 #include "rule.hpp"
 #include "surface.hpp"
 
@@ -29,23 +29,24 @@ struct Link {
   bool minds_noise() const { return is_rate() == (side < 0); }
 };
 
-// What a budget is spent on: `Goal` of model/objective.py.
-struct Goal {
+// What a budget is spent on: `Objective` of model/objective.py.
+struct Objective {
   Vector weights;  // Of each stream. Empty where the least power is asked for.
-  bool fair = false, efficient = false;
+  bool max_min = false, efficient = false;
   double circuit = 0, power = 1, scale = 1;
 };
 
 // What sets the beams and the columns of V.
 enum class Shape : char {
-  kFree,       // Their real and imaginary parts.
-  kIsotropic,  // One number: isotropic.hpp.
-  kAimed,      // An amplitude for each beam, and one for the noise: powers.hpp.
+  kFree,             // Their real and imaginary parts.
+  kIsotropic,        // One number: isotropic.hpp.
+  kFixedDirections,  // An amplitude for each beam, and one for the noise: powers.hpp.
 };
 
 using RuleMaker = std::function<std::unique_ptr<Rule>()>;
 
-// A point is the objective's `extras`, the surface's `variables`, and then what its `shape` says.
+// A point is the objective's `auxiliaries`, the surface's `variables`, and then what its `shape`
+// says.
 struct Model {
   Index antennas = 0, bobs = 0, streams = 0;
   Index elements = 0;                     // How many of φ's coefficients a receiver sees.
@@ -53,34 +54,36 @@ struct Model {
   ComplexMatrix direct;                   // A column per receiver.
   const Complex* cascades = nullptr;      // (receivers, Nt, elements), which Python keeps alive.
   std::vector<Index> offsets;             // The first coefficient that each receiver sees.
-  Matrix hiss;  // A column per receiver, where the surface adds noise: model/amplified.py.
+  Matrix
+      amplified_noise;  // A column per receiver, where the surface adds noise: model/amplified.py.
   std::unique_ptr<Surface> surface;
-  std::vector<std::unique_ptr<Load>> loads;
+  std::vector<std::unique_ptr<PowerConstraint>> power_constraints;
   RuleMaker make_rule;
   Uncertainty errors;
-  Goal goal;
+  Objective objective;
   std::vector<Link> table;  // Every link. Row b is Bob b's own.
   std::vector<Link> links;  // The rows of the search, in NumPy's order: the power, loads and links.
   bool scaled = false;      // Whether each beam is scaled to give its Bob his rate.
   Shape shape = Shape::kFree;
-  ComplexMatrix aims;  // The directions of the beams and of the columns of V, if they are fixed.
+  ComplexMatrix
+      directions;  // The directions of the beams and of the columns of V, if they are fixed.
   // Under a budget, a column for each of SQP's functions of the extras alone: objectives.hpp.
-  Matrix head;
+  Matrix epigraph;
   Vector term_weights;
 
-  bool has_budget() const { return goal.weights.size() > 0; }
-  bool amplified() const { return hiss.size() > 0; }
-  Index extras() const { return head.rows(); }
+  bool has_budget() const { return objective.weights.size() > 0; }
+  bool amplified() const { return amplified_noise.size() > 0; }
+  Index auxiliaries() const { return epigraph.rows(); }
   Index amplitudes() const {
     return shape == Shape::kFree ? 0 : shape == Shape::kIsotropic ? 1 : streams + 1;
   }
-  Index scalars() const { return extras() + variables + amplitudes(); }
-  Index powers() const { return 1 + static_cast<Index>(loads.size()); }
+  Index scalars() const { return auxiliaries() + variables + amplitudes(); }
+  Index powers() const { return 1 + static_cast<Index>(power_constraints.size()); }
   Index rows() const { return static_cast<Index>(links.size()); }
 
   // SQP's functions are the head's, and then the rows.
   Index functions() const { return function_of(rows()); }
-  Index function_of(Index row) const { return head.cols() + row; }
+  Index function_of(Index row) const { return epigraph.cols() + row; }
 
   // The transpose of a receiver's cascade, (elements, Nt).
   const Complex* cascade(Index receiver) const { return cascades + receiver * antennas * elements; }
@@ -88,14 +91,15 @@ struct Model {
   // h = (direct + cascade·φ*)/√floor of the first `count` receivers, as columns, with the noise
   // floor = 1 + Σ hiss_m·|φ_m|².
   void channels_at(const ComplexVector& phases, Index count, ComplexMatrix& channels,
-                   Vector& floors) const {
+                   Vector& noise_powers) const {
     channels = direct.leftCols(count);
-    floors.setOnes(count);
+    noise_powers.setOnes(count);
     for (Index r = 0; r < count && elements > 0; ++r) {
       add_dots(&channels(0, r), &phases[offsets[r]], cascade(r), elements, antennas);
       if (!amplified()) continue;
-      for (Index m = 0; m < coefficients; ++m) floors[r] += hiss(m, r) * power_of(phases[m]);
-      channels.col(r) /= std::sqrt(floors[r]);
+      for (Index m = 0; m < coefficients; ++m)
+        noise_powers[r] += amplified_noise(m, r) * power_of(phases[m]);
+      channels.col(r) /= std::sqrt(noise_powers[r]);
     }
   }
 

@@ -13,32 +13,32 @@ class Nulls {
   // curvature that is even in all directions. A beam harms its Eves; what a row hears as noise
   // harms a Bob or a ceiling, and costs power.
   void make_frame(const Scaling& scaling, Evaluation& result) {
-    Matrix& stiffness = result.frame.stiffness;
-    stiffness.setZero(channels_.means().cols(), model_.streams + 1);
+    Matrix& null_weights = result.frame.null_weights;
+    null_weights.setZero(channels_.means().cols(), model_.streams + 1);
     evenness_.setZero(model_.streams + 1);
-    const Vector& by_log_scale = result.responses[0].by_log_scale;
-    for (Index bob = 0; bob < by_log_scale.size(); ++bob)
-      stiffness(bob, model_.streams) = by_log_scale[bob] / scaling.floor(bob);
+    const Vector& grad_log_scale = result.derivatives[0].grad_log_scale;
+    for (Index bob = 0; bob < grad_log_scale.size(); ++bob)
+      null_weights(bob, model_.streams) = grad_log_scale[bob] / scaling.bob_noise(bob);
     for (Index row = 0; row < model_.rows(); ++row) {
       const Link& link = model_.links[row];
-      const Response& response = result.responses[row];
+      const Derivatives& derivative = result.derivatives[row];
       const auto harms = [&](Index block, double curvature) {
-        if (link.receiver != kNone) stiffness(link.receiver, block) += curvature;
-        evenness_[block] += curvature * response.variance;
+        if (link.receiver != kNone) null_weights(link.receiver, block) += curvature;
+        evenness_[block] += curvature * derivative.variance;
       };
-      if (link.minds_beam()) harms(link.stream, response.beam_curvature);
+      if (link.minds_beam()) harms(link.stream, derivative.beam_curvature);
       if (!link.minds_noise()) continue;
-      harms(model_.streams, response.noise_curvature);
-      for (const Index stream : link.interferers) harms(stream, response.noise_curvature);
+      harms(model_.streams, derivative.noise_curvature);
+      for (const Index stream : link.interferers) harms(stream, derivative.noise_curvature);
     }
-    for (Index block = 0; block < stiffness.cols(); ++block)
-      stiffness.col(block) /= evenness_[block];
+    for (Index block = 0; block < null_weights.cols(); ++block)
+      null_weights.col(block) /= evenness_[block];
     result.frame.channels = channels_.means();
     result.frame.finish();
   }
 
-  // dv = −Σ p_r·dμ_rᴴv, so the gradient in μ_r gains −(by_vᴴp_r)·v.
-  void through_frame(const ComplexMatrix& vectors, Evaluation& result) {
+  // dv = −Σ p_r·dμ_rᴴv, so the gradient in μ_r gains −(grad_vᴴp_r)·v.
+  void backprop_frame(const ComplexMatrix& vectors, Evaluation& result) {
     if (!result.frame.follows) return;
     const Index side = model_.antennas;
     shares_.resize(model_.rows());
@@ -47,9 +47,9 @@ class Nulls {
         const Complex* inverse = result.frame.pseudo_inverse(c, r);
         if (inverse == nullptr) continue;
         for (Index row = 0; row < model_.rows(); ++row)
-          shares_[row] = -dot(by_vectors_of(model_, row, result) + c * side, inverse, side);
-        channels_.through_mean(r, &vectors(0, c), {shares_.data(), shares_.size()}, 0,
-                               result.by_phases);
+          shares_[row] = -dot(grad_vectors_of(model_, row, result) + c * side, inverse, side);
+        channels_.backprop_mean(r, &vectors(0, c), {shares_.data(), shares_.size()}, 0,
+                                result.grad_phases);
       }
     }
   }

@@ -16,7 +16,7 @@ namespace OCR_NAMESPACE {
 
 // Give each stream and side its term, and set the slopes of the head where they are constant.
 inline void number_terms(Model& model) {
-  const Goal& goal = model.goal;
+  const Objective& objective = model.objective;
   if (!model.has_budget()) return;
   std::vector<Index> streams;
   for (Index stream = 0; stream < model.streams; ++stream) {
@@ -32,21 +32,21 @@ inline void number_terms(Model& model) {
   }
   const auto terms = static_cast<Index>(streams.size());
   model.term_weights.resize(terms);
-  for (Index t = 0; t < terms; ++t) model.term_weights[t] = goal.weights[streams[t]];
-  if (goal.fair) {
-    model.head.setZero(terms + 1, 1 + (goal.weights.array() > 0).count());
-    model.head(terms, 0) = 1;
+  for (Index t = 0; t < terms; ++t) model.term_weights[t] = objective.weights[streams[t]];
+  if (objective.max_min) {
+    model.epigraph.setZero(terms + 1, 1 + (objective.weights.array() > 0).count());
+    model.epigraph(terms, 0) = 1;
     for (Index t = 0, function = 0; t < terms; ++t) {
       if (!(model.term_weights[t] > 0)) continue;
-      if (t == 0 || streams[t] != streams[t - 1]) model.head(terms, ++function) = -1;
-      model.head(t, function) = model.term_weights[t];
+      if (t == 0 || streams[t] != streams[t - 1]) model.epigraph(terms, ++function) = -1;
+      model.epigraph(t, function) = model.term_weights[t];
     }
-  } else if (goal.efficient) {
-    model.head.setZero(terms + 1, 2);
-    model.head(terms, 1) = 1;
+  } else if (objective.efficient) {
+    model.epigraph.setZero(terms + 1, 2);
+    model.epigraph(terms, 1) = 1;
     model.links[0].term = terms;
   } else {
-    model.head = model.term_weights;
+    model.epigraph = model.term_weights;
   }
 }
 
@@ -54,58 +54,59 @@ inline void number_terms(Model& model) {
 inline double sign_of(const Link& link) { return link.term == kNone ? 1 : link.side; }
 
 // The least extras that the rows allow.
-inline void least_extras(const Model& model, const Evaluation& at, Vector& extras) {
+inline void tight_auxiliaries(const Model& model, const Evaluation& at, Vector& auxiliaries) {
   const auto raise = [&](Index extra, double bound) {
-    if (bound > extras[extra] || std::isnan(bound)) extras[extra] = bound;
+    if (bound > auxiliaries[extra] || std::isnan(bound)) auxiliaries[extra] = bound;
   };
-  extras.setConstant(model.extras(), -kInfinity);
+  auxiliaries.setConstant(model.auxiliaries(), -kInfinity);
   for (Index row = 0; row < model.rows(); ++row) {
     const Link& link = model.links[row];
-    if (link.term != kNone) raise(link.term, link.side * at.responses[row].value);
+    if (link.term != kNone) raise(link.term, link.side * at.derivatives[row].value);
   }
   const Index terms = model.term_weights.size();
-  for (Index f = 1; f < model.head.cols() && model.goal.fair; ++f)
-    raise(terms, model.head.col(f).head(terms).dot(extras.head(terms)));
+  for (Index f = 1; f < model.epigraph.cols() && model.objective.max_min; ++f)
+    raise(terms, model.epigraph.col(f).head(terms).dot(auxiliaries.head(terms)));
 }
 
 // Under a budget, the objective at the extras that begin `point`.
 inline double objective_at(const Model& model, const Vector& point) {
   const Index terms = model.term_weights.size();
-  if (model.goal.fair) return point[terms];
+  if (model.objective.max_min) return point[terms];
   const double sum = point.head(terms).dot(model.term_weights);
-  if (!model.goal.efficient) return sum;
-  return model.goal.scale * sum / (std::exp(point[terms]) + model.goal.circuit);
+  if (!model.objective.efficient) return sum;
+  return model.objective.scale * sum / (std::exp(point[terms]) + model.objective.circuit);
 }
 
 // The values and the gradients of the functions of the extras alone.
-inline void set_head(const Model& model, const Vector& point, Evaluation& result) {
-  const Index extras = model.extras();
-  result.gradients.topRows(extras).setZero();
-  for (Index f = 0; f < model.head.cols(); ++f) {
-    result.gradients.col(f).setZero().head(extras) = model.head.col(f);
+inline void set_epigraph(const Model& model, const Vector& point, Evaluation& result) {
+  const Index auxiliaries = model.auxiliaries();
+  result.gradients.topRows(auxiliaries).setZero();
+  for (Index f = 0; f < model.epigraph.cols(); ++f) {
+    result.gradients.col(f).setZero().head(auxiliaries) = model.epigraph.col(f);
     result.values[f] =
-        f == 0 ? objective_at(model, point) : point.head(extras).dot(model.head.col(f));
+        f == 0 ? objective_at(model, point) : point.head(auxiliaries).dot(model.epigraph.col(f));
   }
-  if (!model.goal.efficient) return;
-  const double power = std::exp(point[extras - 1]);
-  const double drawn = power + model.goal.circuit;
-  result.gradients.col(0).head(extras - 1) = model.goal.scale / drawn * model.term_weights;
-  result.gradients(extras - 1, 0) = -result.values[0] * power / drawn;
+  if (!model.objective.efficient) return;
+  const double power = std::exp(point[auxiliaries - 1]);
+  const double drawn = power + model.objective.circuit;
+  result.gradients.col(0).head(auxiliaries - 1) =
+      model.objective.scale / drawn * model.term_weights;
+  result.gradients(auxiliaries - 1, 0) = -result.values[0] * power / drawn;
 }
 
 // Set the values and the cost, and finish the gradients. `least` is work space.
 inline void assemble(const Model& model, const Vector& point, Vector& least, Evaluation& result) {
   result.values.resize(model.functions());
-  double cost = result.responses[0].value;
+  double cost = result.derivatives[0].value;
   if (model.has_budget()) {
-    set_head(model, point, result);
-    least_extras(model, result, least);
+    set_epigraph(model, point, result);
+    tight_auxiliaries(model, result, least);
     cost = objective_at(model, least);
   }
   for (Index row = 0; row < model.rows(); ++row) {
     const Link& link = model.links[row];
     const Index function = model.function_of(row);
-    double& value = result.values[function] = result.responses[row].value;
+    double& value = result.values[function] = result.derivatives[row].value;
     const bool is_limit = function > 0 && !(link.is_rate() && model.has_budget());
     if (is_limit && !(value <= 0)) cost = kInfinity;
     if (link.term == kNone) continue;
@@ -119,7 +120,7 @@ inline void assemble(const Model& model, const Vector& point, Vector& least, Eva
 // With no Eves, ln power rises one for one with the Bobs' ln γ, so their links share a multiplier
 // of 1. Under a budget the links of one t share its weight, and the power has half of the Bobs'.
 // Fair streams share all that equally.
-inline Vector first_multipliers(const Model& model) {
+inline Vector initial_multipliers(const Model& model) {
   const std::vector<Link>& links = model.links;
   Vector multipliers = Vector::Zero(model.functions());
   for (Index row = model.powers(); row < model.rows(); ++row) {
@@ -138,9 +139,9 @@ inline Vector first_multipliers(const Model& model) {
       multiplier = 1 / sharing;
     }
   }
-  if (model.goal.fair) {
-    multipliers.head(model.head.cols()).setOnes();
-    multipliers /= static_cast<double>(model.head.cols() - 1);
+  if (model.objective.max_min) {
+    multipliers.head(model.epigraph.cols()).setOnes();
+    multipliers /= static_cast<double>(model.epigraph.cols() - 1);
   }
   multipliers[0] = 1;
   return multipliers;

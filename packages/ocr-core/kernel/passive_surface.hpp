@@ -24,17 +24,18 @@ class PassiveSurface : public Surface {
     }
   }
 
-  // The slope in θ is Re(by_phases·conj(dφ/dθ)).
-  void through(const Reflection& at, const Complex* by_phases, double* by_angles) const override {
+  // The slope in θ is Re(grad_phases·conj(dφ/dθ)).
+  void backprop(const Reflection& at, const Complex* grad_phases,
+                double* grad_angles) const override {
     for (Index m = 0; m < elements_; ++m)
-      by_angles[m] = (by_phases[m] * std::conj(at.slopes[m])).real();
+      grad_angles[m] = (grad_phases[m] * std::conj(at.slopes[m])).real();
   }
 
-  // At its best θ_m the curvature is |by_phases_m|.
-  void curvatures(const Reflection& /*at*/, const ComplexVector& by_phases,
+  // At its best θ_m the curvature is |grad_phases_m|.
+  void curvatures(const Reflection& /*at*/, const ComplexVector& grad_phases,
                   double* diagonal) const override {
-    for (Index m = 0; m < elements_; ++m) diagonal[m] = std::sqrt(power_of(by_phases[m]));
-    even_out(diagonal, elements_);
+    for (Index m = 0; m < elements_; ++m) diagonal[m] = std::sqrt(power_of(grad_phases[m]));
+    regularise(diagonal, elements_);
   }
 
   void align(const ComplexVector& gradient, ComplexVector& phases, double* angles) const override {

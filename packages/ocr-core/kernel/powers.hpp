@@ -6,30 +6,30 @@
 namespace OCR_NAMESPACE {
 
 // w_s = a_s·aims[s], and each column of V is t times its aim.
-inline void set_aimed_vectors(const Model& model, const double* amplitudes,
-                              ComplexMatrix& vectors) {
-  vectors = model.aims;
+inline void scale_directions(const Model& model, const double* amplitudes, ComplexMatrix& vectors) {
+  vectors = model.directions;
   for (Index c = 0; c < vectors.cols(); ++c)
     vectors.col(c) *= amplitudes[std::min(c, model.streams)];
 }
 
-// The slope in an amplitude is Re(aimᴴ·by_vector), summed over its vectors.
-inline void through_aims(const Model& model, const Complex* by_vectors, double* by_amplitudes) {
+// The slope in an amplitude is Re(aimᴴ·grad_vector), summed over its vectors.
+inline void backprop_directions(const Model& model, const Complex* grad_vectors,
+                                double* grad_amplitudes) {
   const Index side = model.antennas;
-  std::fill_n(by_amplitudes, model.amplitudes(), 0);
-  for (Index c = 0; c < model.aims.cols(); ++c) {
-    by_amplitudes[std::min(c, model.streams)] +=
-        dot(&model.aims(0, c), by_vectors + c * side, side).real();
+  std::fill_n(grad_amplitudes, model.amplitudes(), 0);
+  for (Index c = 0; c < model.directions.cols(); ++c) {
+    grad_amplitudes[std::min(c, model.streams)] +=
+        dot(&model.directions(0, c), grad_vectors + c * side, side).real();
   }
 }
 
 // Its curvature is aimᴴ·block·aim, summed likewise.
-inline void aimed_curvatures(const Model& model, const std::vector<ComplexMatrix>& blocks,
-                             double* diagonal) {
+inline void amplitude_curvatures(const Model& model, const std::vector<ComplexMatrix>& blocks,
+                                 double* diagonal) {
   std::fill_n(diagonal, model.amplitudes(), 1e-100);
-  for (Index c = 0; c < model.aims.cols(); ++c) {
+  for (Index c = 0; c < model.directions.cols(); ++c) {
     const Index block = std::min(c, model.streams);
-    diagonal[block] += along(blocks[block], &model.aims(0, c));
+    diagonal[block] += along(blocks[block], &model.directions(0, c));
   }
 }
 

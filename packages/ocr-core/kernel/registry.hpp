@@ -1,5 +1,5 @@
 // The rules, the surfaces and the loads, by the names and with the numbers that
-// search/described.py gives.
+// search/kernel_input.py gives.
 #pragma once
 
 #include <stdexcept>
@@ -56,11 +56,12 @@ inline std::unique_ptr<Surface> surface_named(const Named& surface, Index elemen
   throw std::invalid_argument("the kernel has no such surface");
 }
 
-inline std::unique_ptr<Load> load_named(const Named& load, Index coefficients, Index side) {
-  if (load.is("fixed", 1, {{side, side}}))
-    return std::make_unique<FixedLoad>(load.arrays[0], load.numbers[0]);
-  if (load.is("output", 1, {{coefficients, side}}))
-    return std::make_unique<SurfaceOutput>(load.arrays[0], load.numbers[0]);
+inline std::unique_ptr<PowerConstraint> power_constraint_named(const Named& constraint,
+                                                               Index coefficients, Index side) {
+  if (constraint.is("fixed", 1, {{side, side}}))
+    return std::make_unique<FixedPowerConstraint>(constraint.arrays[0], constraint.numbers[0]);
+  if (constraint.is("output", 1, {{coefficients, side}}))
+    return std::make_unique<SurfaceOutput>(constraint.arrays[0], constraint.numbers[0]);
   throw std::invalid_argument("the kernel has no such load");
 }
 

@@ -1,4 +1,4 @@
-// The one interface of every rule: rules/level.py.
+// The one interface of every rule: rules/base.py.
 //
 // A rule gives a level that hᴴQh exceeds with probability at most ρ, or never, for bounded errors.
 #pragma once
@@ -8,28 +8,28 @@
 namespace OCR_NAMESPACE {
 
 // What a rule is asked about.
-struct Question {
+struct RuleInput {
   const Form& form;
-  const Diagonal& diagonal;
+  const DiagonalForm& diagonal;
   const Complex* mean;
-  const Spread& spread;
+  const ErrorCovariance& error;
   double centre;  // μᴴQμ.
   double outage;
-  bool varies;  // Whether `by_covariance` is wanted.
+  bool varies;  // Whether `grad_covariance` is wanted.
 };
 
-// d value = tr(by_form·dQ) + Re(by_meanᴴdμ) + tr(by_covariance·dC).
-struct Level {
+// d value = tr(grad_form·dQ) + Re(grad_meanᴴdμ) + tr(grad_covariance·dC).
+struct QuantileBound {
   double value = 0;
-  ComplexMatrix by_form, by_covariance;
-  ComplexVector by_mean;
+  ComplexMatrix grad_form, grad_covariance;
+  ComplexVector grad_mean;
 };
 
 // Each start has its own copy of the rule, which may therefore keep work space.
 class Rule {
  public:
   virtual ~Rule() = default;
-  virtual void level(const Question& asked, Level& result) = 0;
+  virtual void bound(const RuleInput& input, QuantileBound& result) = 0;
 };
 
 }  // namespace OCR_NAMESPACE

@@ -10,7 +10,7 @@
 #include <memory>
 #include <thread>
 
-#include "landscape.hpp"
+#include "programme.hpp"
 #include "step.hpp"
 
 namespace OCR_NAMESPACE {
@@ -25,7 +25,7 @@ class Search {
   Search(const Model& model, Vector point, Vector free)
       : best_point(point),
         model_(model),
-        landscape_(model),
+        programme_(model),
         stepper_(model, point.size()),
         point_(std::move(point)),
         free_(std::move(free)) {}
@@ -35,8 +35,8 @@ class Search {
   // Move if this is not the first iteration, and then propose the next step.
   void iterate(bool first) {
     if (first) {
-      landscape_.evaluate(point_, *here_);
-      multipliers = first_multipliers(model_);
+      programme_.evaluate(point_, *here_);
+      multipliers = initial_multipliers(model_);
     } else {
       advance();
     }
@@ -48,30 +48,31 @@ class Search {
   }
 
   // Stop if it has converged or is hopeless, or cannot get below `bar`.
-  void judge(bool last, double bar, bool drop_if_struggling) {
-    constexpr double kTolerance = 2e-5, kOptimism = 15;
-    constexpr double kStrugglingMultiplier = 1e3, kHopelessMultiplier = 1e7, kHopelessCost = 28;
+  void judge(bool last, double bar, bool drop_if_multipliers_large) {
+    constexpr double kTolerance = 2e-5, kDecrementFactor = 15;
+    constexpr double kLargeMultiplier = 1e3, kDivergedMultiplier = 1e7, kDivergedCost = 28;
     const double objective = here_->values[0];
     const double total = step_.multipliers.sum();
     converged =
         here_->cost < kInfinity && step_.decrement + std::abs(step_.restoration) < kTolerance;
-    dropped = objective + std::min(step_.restoration, 0.0) - kOptimism * step_.decrement > bar ||
-              (drop_if_struggling && total > kStrugglingMultiplier);
-    going = step_.decrement >= 0 && length_ > 1e-9 && total < kHopelessMultiplier &&
-            objective < kHopelessCost && !(last || converged || dropped);
+    dropped =
+        objective + std::min(step_.restoration, 0.0) - kDecrementFactor * step_.decrement > bar ||
+        (drop_if_multipliers_large && total > kLargeMultiplier);
+    going = step_.decrement >= 0 && length_ > 1e-9 && total < kDivergedMultiplier &&
+            objective < kDivergedCost && !(last || converged || dropped);
     predicted = objective + step_.restoration;
     if (!going && best_cost == kInfinity) best_point = point_;
   }
 
  private:
   const Model& model_;
-  Landscape landscape_;
+  NonlinearProgramme programme_;
   Stepper stepper_;
   Vector point_, free_, move_, trial_, change_;
   std::unique_ptr<Evaluation> here_ = std::make_unique<Evaluation>();
   std::unique_ptr<Evaluation> there_ = std::make_unique<Evaluation>();
   Step step_;
-  Carrier onward_, back_;
+  Transport onward_, back_;
   double length_ = 1;
 
   // Try one point, learn from it, and move there if it is better.
@@ -80,8 +81,8 @@ class Search {
     const double stride = std::min(length_, kLongestStep / step_.norm);
     move_ = stride * step_.direction;
     trial_ = point_ + move_;
-    landscape_.follow(here_->frame, trial_, onward_, *there_);
-    const Index carried = here_->frame.follows ? point_.size() - model_.scalars() : 0;
+    programme_.follow(here_->frame, trial_, onward_, *there_);
+    const Index transported = here_->frame.follows ? point_.size() - model_.scalars() : 0;
 
     // The merit is the Lagrangian, plus a penalty on any violation that the model did not foresee.
     double rise = step_.multipliers.dot(there_->values - here_->values);
@@ -95,7 +96,7 @@ class Search {
 
     // Powell's damping keeps the model convex where the Lagrangian is not.
     Stepper::combine(there_->gradients, step_.multipliers, change_);
-    if (carried > 0) onward_.apply(change_, carried, true);
+    if (transported > 0) onward_.apply(change_, transported, true);
     change_ -= step_.gradient;
     const double modelled = square(stride) * step_.decrement;
     double curvature = move_.dot(change_);
@@ -108,9 +109,9 @@ class Search {
 
     length_ = accepted ? std::min(3 * length_, 1.0) : 0.3 * stride;
     if (accepted) {
-      if (carried > 0) {
+      if (transported > 0) {
         back_.between(there_->frame, here_->frame);
-        stepper_.memory.carry(onward_, back_, carried);
+        stepper_.memory.transport(onward_, back_, transported);
       }
       point_.swap(trial_);
       multipliers = step_.multipliers;
@@ -144,9 +145,9 @@ inline void iterate_all(const std::vector<Search*>& running, bool first, size_t 
   }
 }
 
-// `rival` is a cost to beat, or NaN to run every start to its end. `between` is called after each
+// `cutoff` is a cost to beat, or NaN to run every start to its end. `between` is called after each
 // iteration with the lowest cost so far, and may throw.
-inline void minimise(Searches& searches, int iterations, double rival, size_t threads,
+inline void minimise(Searches& searches, int iterations, double cutoff, size_t threads,
                      const std::function<void(double)>& between) {
   std::vector<Search*> running;
   for (const auto& search : searches) running.push_back(search.get());
@@ -157,12 +158,12 @@ inline void minimise(Searches& searches, int iterations, double rival, size_t th
     for (const Search* search : running) {
       if (search->best_cost < best) best = (leader = search)->best_cost;
     }
-    const bool racing = !std::isnan(rival) && iteration >= 4;
-    const double lowest = std::min(best, rival);
+    const bool pruning = !std::isnan(cutoff) && iteration >= 4;
+    const double lowest = std::min(best, cutoff);
     for (Search* search : running) {
-      const double bar = search == leader ? rival : lowest - 1e-4;
-      search->judge(iteration >= iterations, racing ? bar : kInfinity,
-                    racing && search != leader && lowest < kInfinity);
+      const double bar = search == leader ? cutoff : lowest - 1e-4;
+      search->judge(iteration >= iterations, pruning ? bar : kInfinity,
+                    pruning && search != leader && lowest < kInfinity);
     }
     running.erase(
         std::remove_if(running.begin(), running.end(), [](Search* s) { return !s->going; }),

@@ -28,21 +28,22 @@ class StarSurface : public Surface {
   }
 
   // (g − Re(φᴴg)·φ)/‖x‖, element by element.
-  void through(const Reflection& at, const Complex* g, double* by_variables) const override {
-    auto* by_x = reinterpret_cast<Complex*>(by_variables);
+  void backprop(const Reflection& at, const Complex* g, double* grad_variables) const override {
+    auto* grad_x = reinterpret_cast<Complex*>(grad_variables);
     for (Index r = 0, t = elements_; r < elements_; ++r, ++t) {
       const double radial = real_dot(at.phases[r], g[r]) + real_dot(at.phases[t], g[t]);
-      by_x[r] = (g[r] - radial * at.phases[r]) * at.slopes[r].real();
-      by_x[t] = (g[t] - radial * at.phases[t]) * at.slopes[r].real();
+      grad_x[r] = (g[r] - radial * at.phases[r]) * at.slopes[r].real();
+      grad_x[t] = (g[t] - radial * at.phases[t]) * at.slopes[r].real();
     }
   }
 
   // ‖pull_m‖/‖x_m‖², for all four of an element's variables.
-  void curvatures(const Reflection& at, const ComplexVector& pull,
+  void curvatures(const Reflection& at, const ComplexVector& grad_lagrangian,
                   double* diagonal) const override {
     double* second_half = diagonal + 2 * elements_;
-    for (Index m = 0; m < elements_; ++m) second_half[m] = length(pull[m], pull[elements_ + m]);
-    even_out(second_half, elements_);
+    for (Index m = 0; m < elements_; ++m)
+      second_half[m] = length(grad_lagrangian[m], grad_lagrangian[elements_ + m]);
+    regularise(second_half, elements_);
     for (Index m = 0; m < elements_; ++m)
       diagonal[2 * m] = diagonal[2 * m + 1] = second_half[m] * square(at.slopes[m].real());
     std::copy_n(diagonal, 2 * elements_, second_half);
@@ -88,21 +89,21 @@ class CoupledStarSurface : public Surface {
   }
 
   // Im((gʳ ± gᵗ)·(φʳ ± φᵗ)*)/2.
-  void through(const Reflection& at, const Complex* g, double* by_angles) const override {
+  void backprop(const Reflection& at, const Complex* g, double* grad_angles) const override {
     for (Index r = 0, t = elements_; r < elements_; ++r, ++t) {
-      by_angles[r] = ((g[r] + g[t]) * std::conj(at.slopes[r])).imag() / 2;
-      by_angles[t] = ((g[r] - g[t]) * std::conj(at.slopes[t])).imag() / 2;
+      grad_angles[r] = ((g[r] + g[t]) * std::conj(at.slopes[r])).imag() / 2;
+      grad_angles[t] = ((g[r] - g[t]) * std::conj(at.slopes[t])).imag() / 2;
     }
   }
 
   // |pullʳ ± pullᵗ|/2.
-  void curvatures(const Reflection& /*at*/, const ComplexVector& pull,
+  void curvatures(const Reflection& /*at*/, const ComplexVector& grad_lagrangian,
                   double* diagonal) const override {
     for (Index r = 0, t = elements_; r < elements_; ++r, ++t) {
-      diagonal[r] = std::sqrt(power_of(pull[r] + pull[t])) / 2;
-      diagonal[t] = std::sqrt(power_of(pull[r] - pull[t])) / 2;
+      diagonal[r] = std::sqrt(power_of(grad_lagrangian[r] + grad_lagrangian[t])) / 2;
+      diagonal[t] = std::sqrt(power_of(grad_lagrangian[r] - grad_lagrangian[t])) / 2;
     }
-    even_out(diagonal, 2 * elements_);
+    regularise(diagonal, 2 * elements_);
   }
 
   // The angles of gʳ ± gᵗ.

@@ -4,7 +4,7 @@
 
 #include "dual.hpp"
 #include "hessian.hpp"
-#include "memory.hpp"
+#include "lbfgs.hpp"
 
 namespace OCR_NAMESPACE {
 
@@ -15,13 +15,13 @@ struct Step {
 
 class Stepper {
  public:
-  Memory memory;
+  Lbfgs memory;
 
   Stepper(const Model& model, Index size)
       : memory(size),
         hessian_(model, size),
         remainders_(Matrix::Zero(padded(size), model.functions())),
-        alphas_(padded(Memory::kLength), model.functions()),
+        alphas_(padded(Lbfgs::kLength), model.functions()),
         gram_(model.functions(), model.functions()) {}
 
   // Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ).
@@ -64,7 +64,7 @@ class Stepper {
   }
 
  private:
-  FirstHessian hessian_;
+  InitialHessian hessian_;
   Dual dual_;
   std::vector<Index> working_, slack_;
   Vector gaps_, alpha_;

@@ -26,11 +26,11 @@ class Surface {
   virtual void reflect(const double* variables, Reflection& result) const = 0;
 
   // From a function's gradient in φ to its gradient in the variables.
-  virtual void through(const Reflection& at, const Complex* by_phases,
-                       double* by_variables) const = 0;
+  virtual void backprop(const Reflection& at, const Complex* grad_phases,
+                        double* grad_variables) const = 0;
 
   // A positive estimate of the diagonal of its Hessian in the variables, from that gradient.
-  virtual void curvatures(const Reflection& at, const ComplexVector& by_phases,
+  virtual void curvatures(const Reflection& at, const ComplexVector& grad_phases,
                           double* diagonal) const = 0;
 
   // The φ that maximises Re(gradientᴴφ), and its variables unless they are null.
@@ -38,9 +38,9 @@ class Surface {
                      double* variables) const = 0;
 };
 
-// Add a fifth of their mean to `pulls`, so that an element with no pull takes no wild step.
-inline void even_out(double* pulls, Index size) {
-  Eigen::Map<Vector> all(pulls, size);
+// Add a fifth of their mean to `gradients`, so that an element with no pull takes no wild step.
+inline void regularise(double* gradients, Index size) {
+  Eigen::Map<Vector> all(gradients, size);
   all.array() += all.sum() * 0.2 / static_cast<double>(std::max<Index>(size, 1)) + 1e-12;
 }
 

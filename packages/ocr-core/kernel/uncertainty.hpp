@@ -7,23 +7,23 @@
 namespace OCR_NAMESPACE {
 
 // C = LLᴴ. The channel is μ + L·v, with v ~ CN(0, I) or ‖v‖ ≤ 1.
-struct Spread {
+struct ErrorCovariance {
   ComplexMatrix covariance, factor;
-  double variance = 0;  // tr C/Nt.
-  bool round = true;    // Whether C is variance·I. It then has no `factor`.
+  double variance = 0;    // tr C/Nt.
+  bool isotropic = true;  // Whether C is variance·I. It then has no `factor`.
 
   // Once `covariance` is set.
   void finish() {
     const Index side = covariance.rows();
-    round = covariance == covariance(0, 0).real() * ComplexMatrix::Identity(side, side);
+    isotropic = covariance == covariance(0, 0).real() * ComplexMatrix::Identity(side, side);
     variance = covariance.trace().real() / static_cast<double>(side);
-    if (!round) factorise(factor = covariance);
+    if (!isotropic) factorise(factor = covariance);
   }
 
   // xᴴCx.
   double along(const Complex* x) const {
     const Index side = covariance.rows();
-    if (round) return variance * dot(x, x, side).real();
+    if (isotropic) return variance * dot(x, x, side).real();
     double sum = 0;
     for (Index j = 0; j < side; ++j) sum += power_of(dot(&factor(j, j), x + j, side - j));
     return sum;
@@ -39,7 +39,7 @@ struct Receiver {
   Index offset = 0;  // Where that part begins.
   bool known = true;
   bool varies = false;
-  Spread fixed;  // C, where it does not vary.
+  ErrorCovariance fixed;  // C, where it does not vary.
 };
 
 struct Uncertainty {
@@ -71,60 +71,60 @@ struct Uncertainty {
 };
 
 // Every receiver's C at one φ.
-class Spreads {
+class ErrorCovariances {
  public:
-  explicit Spreads(const Uncertainty& errors)
-      : errors_(errors), spreads_(errors.receivers.size()), applied_(errors.models.size()) {}
+  explicit ErrorCovariances(const Uncertainty& errors)
+      : errors_(errors), covariances_(errors.receivers.size()), applied_(errors.models.size()) {}
 
   // Each is divided by that receiver's noise floor.
-  void move_to(const ComplexVector& all_phases, const Vector& floors) {
+  void move_to(const ComplexVector& all_phases, const Vector& noise_powers) {
     is_applied_.assign(applied_.size(), false);
-    for (size_t r = 0; r < spreads_.size(); ++r) {
+    for (size_t r = 0; r < covariances_.size(); ++r) {
       const Receiver& receiver = errors_.receivers[r];
       if (!receiver.varies) continue;
       const VectorView phases(&all_phases[receiver.offset], errors_.elements);
-      ComplexMatrix& covariance = spreads_[r].covariance = receiver.direct;
+      ComplexMatrix& covariance = covariances_[r].covariance = receiver.direct;
       if (errors_.bounded) {
         covariance.diagonal().array() += square(receiver.radius + receiver.weight * phases.norm());
       } else {
         add_cascaded(receiver, phases, covariance);
       }
-      covariance /= floors[static_cast<Index>(r)];
-      spreads_[r].finish();
+      covariance /= noise_powers[static_cast<Index>(r)];
+      covariances_[r].finish();
     }
   }
 
-  const Spread& operator[](Index receiver) const {
+  const ErrorCovariance& operator[](Index receiver) const {
     const Receiver& stated = errors_.receivers[receiver];
-    return stated.varies ? spreads_[receiver] : stated.fixed;
+    return stated.varies ? covariances_[receiver] : stated.fixed;
   }
 
-  // Add the gradient in φ of tr(by_covariance·C), at a fixed floor. Over that floor, it is
-  // 2·weight·Σ_p tr(by_covariance·E_p)·T_pφ for Gaussian errors, and for bounded ones
-  // 2·weight·tr(by_covariance)·(radius/‖φ‖ + weight)·φ.
-  void through(Index r, const ComplexVector& all_phases, double floor,
-               const ComplexMatrix& by_covariance, Complex* by_phases) const {
+  // Add the gradient in φ of tr(grad_covariance·C), at a fixed floor. Over that floor, it is
+  // 2·weight·Σ_p tr(grad_covariance·E_p)·T_pφ for Gaussian errors, and for bounded ones
+  // 2·weight·tr(grad_covariance)·(radius/‖φ‖ + weight)·φ.
+  void backprop(Index r, const ComplexVector& all_phases, double noise_power,
+                const ComplexMatrix& grad_covariance, Complex* grad_phases) const {
     const Receiver& receiver = errors_.receivers[r];
     const VectorView phases(&all_phases[receiver.offset], errors_.elements);
-    const double scale = 2 * receiver.weight / floor;
-    by_phases += receiver.offset;
+    const double scale = 2 * receiver.weight / noise_power;
+    grad_phases += receiver.offset;
     if (errors_.bounded) {
       const double rate = receiver.radius / (phases.norm() + 1e-150) + receiver.weight;
-      add_scaled(by_phases, scale * by_covariance.trace().real() * rate, phases.data(),
+      add_scaled(grad_phases, scale * grad_covariance.trace().real() * rate, phases.data(),
                  phases.size());
       return;
     }
     const Complex* applied = applied_[receiver.model].data();
     for (const ComplexMatrix& basis : errors_.models[receiver.model].basis) {
-      const Complex trace = dot(by_covariance.data(), basis.data(), basis.size());
-      add_scaled(by_phases, scale * trace, applied, phases.size());
+      const Complex trace = dot(grad_covariance.data(), basis.data(), basis.size());
+      add_scaled(grad_phases, scale * trace, applied, phases.size());
       applied += phases.size();
     }
   }
 
  private:
   const Uncertainty& errors_;
-  std::vector<Spread> spreads_;
+  std::vector<ErrorCovariance> covariances_;
   std::vector<ComplexMatrix> applied_;  // The T_pφ of each model.
   std::vector<bool> is_applied_;
   ComplexMatrix scratch_;

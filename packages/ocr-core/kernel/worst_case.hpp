@@ -11,8 +11,8 @@ class WorstCase : public Rule {
 
   // The least μᴴQμ + λ + Σ |b_i|²/(λ − a_i) over λ ≥ max(a_max, 0), for the values a and the linear
   // terms b. (rounding·a_max)² is added to the top |b|², to round the kink where that vanishes.
-  void level(const Question& asked, Level& result) override {
-    const auto& [values, linear, axes] = asked.diagonal;
+  void bound(const RuleInput& input, QuantileBound& result) override {
+    const auto& [values, linear, axes] = input.diagonal;
     const Index side = axes.rows();
     const Index last = values.size() - 1;
     const double top = std::max(values[last], 0.0);
@@ -23,28 +23,28 @@ class WorstCase : public Rule {
     const double multiplier = top + shift;
 
     // The worst channel gives the gradients, and the rounding adds a term along the top axis.
-    result.value = asked.centre + multiplier;
-    worst_ = VectorView(asked.mean, side);
+    result.value = input.centre + multiplier;
+    worst_ = VectorView(input.mean, side);
     for (Index i = 0; i <= last; ++i) {
       result.value += strengths_[i] * resolvent(shift, i);
       add_scaled(worst_.data(), linear[i] * resolvent(shift, i), &axes(0, i), side);
     }
     const double ratio = rounding_ * top * resolvent(shift, last);
     const double peak = ratio * (ratio + 2 * rounding_);
-    result.by_form.setZero(side, side);
-    add_outer(result.by_form, 1, worst_.data(), worst_.data());
-    add_outer(result.by_form, peak, &axes(0, last), &axes(0, last));
-    asked.form.apply(worst_.data(), result.by_mean);
-    result.by_mean *= 2;
-    if (!asked.varies) return;
+    result.grad_form.setZero(side, side);
+    add_outer(result.grad_form, 1, worst_.data(), worst_.data());
+    add_outer(result.grad_form, peak, &axes(0, last), &axes(0, last));
+    input.form.apply(worst_.data(), result.grad_mean);
+    result.grad_mean *= 2;
+    if (!input.varies) return;
 
-    // by_covariance = Q·(worst·worstᴴ/λ + peak·axis·axisᴴ/a_max)·Q.
-    result.by_covariance.setZero(side, side);
+    // grad_covariance = Q·(worst·worstᴴ/λ + peak·axis·axisᴴ/a_max)·Q.
+    result.grad_covariance.setZero(side, side);
     if (!(multiplier > 0)) return;
-    add_outer(result.by_covariance, 0.25 / std::max(multiplier, kTiny), result.by_mean.data(),
-              result.by_mean.data());
-    asked.form.apply(&axes(0, last), turned_);
-    add_outer(result.by_covariance, peak / std::max(top, kTiny), turned_.data(), turned_.data());
+    add_outer(result.grad_covariance, 0.25 / std::max(multiplier, kTiny), result.grad_mean.data(),
+              result.grad_mean.data());
+    input.form.apply(&axes(0, last), turned_);
+    add_outer(result.grad_covariance, peak / std::max(top, kTiny), turned_.data(), turned_.data());
   }
 
  private:

@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.check.assessment import measure, stream_rates
-from ocr_core.check.confirmation import fit_and_confirm
 from ocr_core.check.judges import TOLERANCE, is_physical
-from ocr_core.check.samples import Samples
 from ocr_core.check.verdicts import certificate, explained
 from ocr_core.errors import InputError
 from ocr_core.kernel import chosen_search
+from ocr_core.methods.confirmation import fit_and_confirm
 from ocr_core.methods.registry import METHODS
+from ocr_core.methods.samples import Samples
 from ocr_core.methods.task import Outcome, Task
 from ocr_core.model.normalise import system_of
 from ocr_core.model.problem import Problem, passive
@@ -31,7 +31,7 @@ from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
 from ocr_core.options import Options
 from ocr_core.result import NoDesignError, Result, Status
 from ocr_core.rules.registry import RULES
-from ocr_core.search.described import covers
+from ocr_core.search.kernel_input import covers
 
 
 def design(
@@ -119,7 +119,8 @@ def design(
     run, drawn = METHODS[method].run, None
     if task.rule.sampled:
         drawn = Samples(problem, options.samples, task.rng)
-        system, run = drawn.system, partial(fit_and_confirm, drawn, method)
+        rates_of = partial(stream_rates, drawn.system, task.rule, samples=drawn)
+        system, run = drawn.system, partial(fit_and_confirm, drawn, rates_of, method)
     given = None if phases is None else _accepted(problem, system, phases)
     found = _run_and_check(problem, system, task, run, drawn, given)
     result = Result(

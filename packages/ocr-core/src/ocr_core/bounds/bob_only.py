@@ -8,7 +8,7 @@ import numpy as np
 
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, squared_norm
-from ocr_core.rules.level import Rule
+from ocr_core.rules.base import Rule
 
 
 def bob_only_bound(system: System, rule: Rule) -> float:

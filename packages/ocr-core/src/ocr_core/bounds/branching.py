@@ -14,7 +14,7 @@ from ocr_core.bounds.isolation import last_yielded
 from ocr_core.bounds.lifted import Lifting, Node, is_tiny, obstacle
 from ocr_core.bounds.shadowing import has_shadowed_bob
 from ocr_core.model.system import System
-from ocr_core.rules.level import Rule
+from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI
 
 _CLOSE_ENOUGH = 10 ** (-0.005 / 10)

@@ -20,7 +20,7 @@ from ocr_core.conic.solvers import solve
 from ocr_core.model.links import BOB
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor
-from ocr_core.rules.level import Rule
+from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
 
 # A quadratic form in complex Gaussians has a kurtosis of at most 9, and a variable of kurtosis κ

@@ -14,7 +14,7 @@ from ocr_core.bounds.bob_only import gain_bound
 from ocr_core.model.error_models import Uncorrelated
 from ocr_core.model.links import EVE
 from ocr_core.model.system import System
-from ocr_core.rules.level import Rule
+from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
 
 

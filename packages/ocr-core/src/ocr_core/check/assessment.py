@@ -16,8 +16,8 @@ from ocr_core.check.judges import (
     nominal_sinr,
     rounding_of,
 )
-from ocr_core.check.samples import Samples
 from ocr_core.errors import InputError
+from ocr_core.methods.samples import Samples
 from ocr_core.model.limits import received_dbm
 from ocr_core.model.links import BOB, EVE, EVERYTHING
 from ocr_core.model.normalise import system_of
@@ -29,9 +29,9 @@ from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm, trace_product
 from ocr_core.options import Options
 from ocr_core.result import Assessment, LimitResult, LinkResult, Result, transmission_of
-from ocr_core.rules.level import Rule
+from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import RULES
-from ocr_core.rules.sinr import claimed_sinr
+from ocr_core.rules.sinr import guaranteed_sinr
 
 _LEAST_RATE = 1e-6
 
@@ -140,7 +140,7 @@ def stream_rates(
     is the order statistic that leaves just as many outages as its bound allows.
     """
     links = system.links
-    sinr = claimed_sinr(rule.level, links, *system.heard(sent), tolerance=1e-8).sinr
+    sinr = guaranteed_sinr(rule.bound, links, *system.heard(sent), tolerance=1e-8).sinr
     sinr = np.where(links.width > 1, nominal_sinr(system, sent, None), sinr)
     for row, count in samples.confirming.items() if samples else ():
         assert samples

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ocr_core import kernel
-from ocr_core.check.samples import Samples, outage_bound
+from ocr_core.methods.samples import Samples, outage_bound
 from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array, adjoint, eigen, squared_norm
-from ocr_core.rules.bernstein import bernstein_level
+from ocr_core.rules.base import Rule
+from ocr_core.rules.bernstein import bernstein_bound
 from ocr_core.rules.exact import exceedance
-from ocr_core.rules.level import Rule
 from ocr_core.rules.registry import BTI, EXACT
-from ocr_core.rules.sinr import claimed_sinr
-from ocr_core.rules.worst_case import worst_level
+from ocr_core.rules.sinr import guaranteed_sinr
+from ocr_core.rules.worst_case import worst_case_bound
 
 TOLERANCE = 1e-7
 """The fraction by which a returned design's SINR may miss."""
@@ -133,13 +133,13 @@ def _judge_gaussian(
     signals, disturbances, means, spread = system.heard(sent)
     forms, limits = links.forms(signals, disturbances, links.sinr), links.side * links.sinr
     table.outage[uncertain] = exceedance(forms, means, spread, limits)[uncertain]
-    bernstein = bernstein_level(forms, means, spread, links.outage).value
+    bernstein = bernstein_bound(forms, means, spread, links.outage).value
     table.holds[:] = table.outage <= links.outage
     table.bti_ratio[:] = np.where(
         links.width > 1, np.nan, bernstein / np.maximum(links.sinr, 1e-300)
     )
     if rule is not EXACT:
-        own = bernstein if rule is BTI else rule.level(forms, means, spread, links.outage).value
+        own = bernstein if rule is BTI else rule.bound(forms, means, spread, links.outage).value
         masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
         misses = own - limits > slack * links.sinr * masking
         table.holds[misses & ((links.width == 1) | (links.side == EVE))] = False
@@ -148,8 +148,8 @@ def _judge_gaussian(
 def _judge_bounded(
     table: _Table, system: System, sent: ScaledTransmission, nominal: Array, slack: Array
 ) -> None:
-    links, level_of = system.links, partial(worst_level, rounding=1e-12)
-    worst = claimed_sinr(level_of, links, *system.heard(sent), tolerance=1e-8).sinr
+    links, level_of = system.links, partial(worst_case_bound, rounding=1e-12)
+    worst = guaranteed_sinr(level_of, links, *system.heard(sent), tolerance=1e-8).sinr
     table.worst_sinr[:] = np.where(system.known_links, nominal, np.maximum(worst, 0))
     table.holds[:] = links.side * (table.worst_sinr - links.sinr) <= slack * links.sinr
     table.outage[:] = ~table.holds

@@ -15,7 +15,7 @@ from ocr_core.model.links import EVE
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, to_dbm
 from ocr_core.result import Certificate, Result, Status
-from ocr_core.rules.level import Rule
+from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI
 
 

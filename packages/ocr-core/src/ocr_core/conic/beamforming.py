@@ -14,7 +14,7 @@ from ocr_core.conic.program import Cone, coordinates, hermitian, homogeneous
 from ocr_core.conic.solvers import solve
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor, squared_norm
-from ocr_core.rules.bernstein import bernstein_level
+from ocr_core.rules.bernstein import bernstein_bound
 
 
 class Relaxed(NamedTuple):
@@ -39,7 +39,7 @@ def bernstein_ratios(system: System, sent: ScaledTransmission) -> Array:
     links = system.links
     signals, disturbances, means, spread = system.heard(sent)
     forms = links.forms(signals, disturbances, links.sinr)
-    return (bernstein_level(forms, means, spread, links.outage).value / links.sinr)[system.bobs :]
+    return (bernstein_bound(forms, means, spread, links.outage).value / links.sinr)[system.bobs :]
 
 
 def best_beams(
@@ -119,12 +119,14 @@ def bernstein_cones(
     `form` (n, Nt, Nt) and `image` (n, Nt) give Q and Qμ per variable, and `peak` (n,) picks the
     variable that bounds λ_max.
     """
-    rarity = -math.log(outage)
+    minus_log_outage = -math.log(outage)
     factor = psd_factor(covariance)
     whitened = adjoint(factor) @ form @ factor
     linear = math.sqrt(2) * image @ factor.conj()
-    spread = math.sqrt(2 * rarity) * np.hstack([coordinates(whitened), linear.real, linear.imag])
-    rows = np.vstack([room - rarity * peak, spread.T])
+    spread = math.sqrt(2 * minus_log_outage) * np.hstack(
+        [coordinates(whitened), linear.real, linear.imag]
+    )
+    rows = np.vstack([room - minus_log_outage * peak, spread.T])
     headroom = peak[:, None, None] * np.eye(len(factor)) - whitened
     return [
         Cone("second-order", rows, constant * np.eye(len(rows))[0]),

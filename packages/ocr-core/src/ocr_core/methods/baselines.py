@@ -9,7 +9,7 @@ import numpy as np
 from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.mrt import best_mrt, mrt_at
 from ocr_core.methods.task import Outcome, Task, cheapest
-from ocr_core.methods.zero_forcing import forced_at
+from ocr_core.methods.zero_forcing import zero_forcing_at
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 
@@ -26,7 +26,7 @@ def no_irs(system: System, task: Task) -> Outcome:
 
 def zero_forcing(system: System, task: Task) -> Outcome:
     """Nulling beams and isotropic noise, their powers optimised at random phases."""
-    return _at_drawn_phases(forced_at, system, task)
+    return _at_drawn_phases(zero_forcing_at, system, task)
 
 
 def mrt_random_irs(system: System, task: Task) -> Outcome:

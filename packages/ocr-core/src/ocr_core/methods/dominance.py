@@ -12,7 +12,7 @@ from ocr_core.methods.baselines import drawn_phases, random_irs
 from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.mrt import best_mrt, takes_mrt
 from ocr_core.methods.task import Task, cheapest
-from ocr_core.methods.zero_forcing import forced_at
+from ocr_core.methods.zero_forcing import zero_forcing_at
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
@@ -51,28 +51,28 @@ def outdo_baselines(
     if takes_mrt(system, task):
         rewind()
         won(best_mrt(system, quiet, cost()))
-    while best is not None and won(forced_at(system, quiet, best.phases, cost())):
+    while best is not None and won(zero_forcing_at(system, quiet, best.phases, cost())):
         pass
     return best
 
 
-def _worth_trying(system: System, task: Task, phases: Array, rival: float) -> bool:
-    """Whether the best design at these phases might cost less than `rival`.
+def _worth_trying(system: System, task: Task, phases: Array, cutoff: float) -> bool:
+    """Whether the best design at these phases might cost less than `cutoff`.
 
     The paper's problem has no poor local optima at fixed phases, so a short search tells.
     """
     gains = system.bob_gains(system.channels_at(phases))
-    if not may_beat(system, task.rule, gains, rival):
+    if not may_beat(system, task.rule, gains, cutoff):
         return False
-    if rival == math.inf or not system.has_exact_scaling:
+    if cutoff == math.inf or not system.has_exact_scaling:
         return True
-    landscape, near = task.landscape(system), rival + _NEAR
-    points = landscape.starts(system.surface.angles_of(np.tile(phases, (2, 1))), task.rng)
-    return bool(minimise(landscape, points, free=0.0, rival=near).cost.min() < near)
+    programme, near = task.programme(system), cutoff + _NEAR
+    points = programme.starts(system.surface.angles_of(np.tile(phases, (2, 1))), task.rng)
+    return bool(minimise(programme, points, free=0.0, cutoff=near).cost.min() < near)
 
 
 def _refined(system: System, task: Task, sent: ScaledTransmission) -> ScaledTransmission | None:
     if system.surface.bits is not None:
         return at_phases(system, task, sent.phases)
-    landscape = task.landscape(system)
-    return descend(landscape, landscape.points_of([sent]), report=task.report).best
+    programme = task.programme(system)
+    return descend(programme, programme.points_of([sent]), report=task.report).best

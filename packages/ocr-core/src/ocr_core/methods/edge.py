@@ -11,7 +11,7 @@ from ocr_core.model.links import BOB
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
-from ocr_core.search.landscape import Landscape
+from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
 
 # The prices that are signs of the edge of feasibility.
@@ -19,39 +19,41 @@ _NEAR, _AT = 10, 50
 _STARTS_NEAR, _STARTS_AT, _FEWEST = 20, 48, 4
 # Large problems get fewer starts there: this many numbers of cascades in all.
 _WORK = 200_000
-_LOUDNESS, _WIDEST = [10, 30, 3, 10], 16
+_NOISE_AMPLITUDES, _MOST_COLUMNS = [10, 30, 3, 10], 16
 # The Bobs' SINRs rise by this factor a stage, and a stage has this many iterations.
 _RISE, _STAGE_ITERATIONS = 5, 60
 
 
 def search_edge(
-    landscape: Landscape, task: Task, best: ScaledTransmission | None, bob_only: float
+    programme: NonlinearProgramme, task: Task, best: ScaledTransmission | None, bob_only: float
 ) -> ScaledTransmission | None:
     """`best`, or a better design. An easy problem returns at once."""
-    system = landscape.system
-    if system.weights is not None or not landscape.is_smooth:
+    system = programme.system
+    if system.weights is not None or not programme.is_smooth:
         return best
     crowded = system.has_interference and system.antennas < len(system.direct)
     if best is None or crowded:
-        best = cheapest(best, _by_degrees(landscape, task))
-    price = math.inf if best is None else _price(system, best, bob_only)
+        best = cheapest(best, _continuation(programme, task))
+    power_ratio = math.inf if best is None else _power_ratio(system, best, bob_only)
     return (
-        _with_loud_noise(landscape, task, best, price) if price >= _NEAR and system.eves else best
+        _with_strong_noise(programme, task, best, power_ratio)
+        if power_ratio >= _NEAR and system.eves
+        else best
     )
 
 
-def _price(system: System, sent: ScaledTransmission, bob_only: float) -> float:
+def _power_ratio(system: System, sent: ScaledTransmission, bob_only: float) -> float:
     """The power over what the Bobs would need alone. Where they interfere, that is the beams'."""
     return sent.power / (squared_norm(sent.beams).sum() if system.has_interference else bob_only)
 
 
-def _by_degrees(landscape: Landscape, task: Task) -> ScaledTransmission | None:
+def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmission | None:
     """A design from raising the Bobs' SINRs in stages, from 1.
 
     With too few antennas to null everyone, the surface must make the nulls. At a high SINR every
     start is then so far from feasible that its slopes show no way there.
     """
-    system, of_bobs = landscape.system, landscape.system.links.rates_of(BOB)
+    system, of_bobs = programme.system, programme.system.links.rates_of(BOB)
     wanted = system.links.sinr
     stages = math.ceil(math.log(wanted[of_bobs].max(), _RISE))
     if stages < 1:
@@ -60,57 +62,59 @@ def _by_degrees(landscape: Landscape, task: Task) -> ScaledTransmission | None:
         np.where(of_bobs, np.minimum(wanted ** (n / stages), wanted), wanted) for n in range(stages)
     ]
     angles = system.surface.random(task.rng, _FEWEST)
-    stage = task.landscape(system.asking(sinrs[0]))
+    stage = task.programme(system.asking(sinrs[0]))
     points = stage.starts(angles, task.rng)
     for sinr, higher in zip(sinrs, [*sinrs[1:], wanted], strict=True):
-        ends = minimise(stage, points, iterations=_STAGE_ITERATIONS, rival=None)
+        ends = minimise(stage, points, iterations=_STAGE_ITERATIONS, cutoff=None)
         if not (stage.values(ends.points)[:, 1:].max(1) < 0.5).any():  # All miss a link by far.
             return None
         vectors = stage.vectors(ends.points).copy()
         rise = (higher / sinr)[: system.streams].repeat(system.layers) ** (0.5 / system.layers)
         vectors[:, : system.beams] *= rise[:, None]
-        stage = task.landscape(system.asking(higher))
+        stage = task.programme(system.asking(higher))
         points = stage.pack(ends.points[:, stage.angles], vectors)
-    return descend(landscape, points, report=task.report).best
+    return descend(programme, points, report=task.report).best
 
 
-def _with_loud_noise(
-    landscape: Landscape, task: Task, best: ScaledTransmission | None, price: float
+def _with_strong_noise(
+    programme: NonlinearProgramme, task: Task, best: ScaledTransmission | None, power_ratio: float
 ) -> ScaledTransmission | None:
     """`best`, or a better design from starts with random phases and loud, even noise.
 
     Near the edge of feasibility most of the power is noise, and the best phases hide the Bobs'
     beams rather than strengthen them. Starts that favour the Bobs end in a poor basin or in none.
     """
-    system = landscape.system
+    system = programme.system
     affordable = _WORK // (system.direct.size * system.elements)
-    count = min(_STARTS_NEAR if price < _AT else _STARTS_AT, max(affordable, _FEWEST))
+    count = min(_STARTS_NEAR if power_ratio < _AT else _STARTS_AT, max(affordable, _FEWEST))
     # The best start's multipliers are so large that a race would drop it as struggling. But to run
     # them all to the end is dear, so a very large problem that has a design keeps the race.
-    to_the_end = price >= _AT and (affordable >= _FEWEST or best is None)
+    to_the_end = power_ratio >= _AT and (affordable >= _FEWEST or best is None)
     for attempt in range(2 + (task.starts or 0) // _STARTS_AT):
-        points = _loud_starts(landscape, task, count)
-        rival = math.inf if best is None else best.cost - 1e-3
+        points = _strong_noise_starts(programme, task, count)
+        cutoff = math.inf if best is None else best.cost - 1e-3
         if to_the_end:
-            ends = minimise(landscape, points, rival=None)
+            ends = minimise(programme, points, cutoff=None)
             points = ends.points[np.lexsort([ends.predicted, ends.cost])[:4]]
-        found = descend(landscape, points, rival=rival, report=task.report).best
-        if found is not None and found.cost < rival:
+        found = descend(programme, points, cutoff=cutoff, report=task.report).best
+        if found is not None and found.cost < cutoff:
             best = found
         elif (attempt + 1) * count >= (task.starts or 0):
             break
     return best
 
 
-def _loud_starts(landscape: Landscape, task: Task, count: int) -> Array:
+def _strong_noise_starts(programme: NonlinearProgramme, task: Task, count: int) -> Array:
     """At the edge the noise fills the Bobs' null space, so that no error lets an Eve escape it."""
-    system = landscape.system
+    system = programme.system
     angles = system.surface.random(task.rng, count)
-    vectors = landscape.vectors(landscape.starts(angles, task.rng))
+    vectors = programme.vectors(programme.starts(angles, task.rng))
     beams, columns = vectors[:, : system.beams], vectors[:, system.beams :]
     if system.antennas > system.bob_antennas:
         channels = system.channels_at(system.surface.reflection(angles))
-        spared = np.linalg.qr(channels.mT, "complete")[0].mT[:, system.bob_antennas :][:, :_WIDEST]
+        spared = np.linalg.qr(channels.mT, "complete")[0].mT[:, system.bob_antennas :][
+            :, :_MOST_COLUMNS
+        ]
         columns = spared * np.sqrt(squared_norm(columns).sum(1) / spared.shape[1])[:, None, None]
-    loud = columns * np.resize(_LOUDNESS, count)[:, None, None]
-    return landscape.pack(angles, np.concatenate([beams, loud], axis=1))
+    strong = columns * np.resize(_NOISE_AMPLITUDES, count)[:, None, None]
+    return programme.pack(angles, np.concatenate([beams, strong], axis=1))

@@ -11,7 +11,7 @@ from ocr_core.conic.beamforming import best_beams
 from ocr_core.methods.mrt import mrt_at
 from ocr_core.methods.streams import best_streams
 from ocr_core.methods.task import Task, cheapest
-from ocr_core.methods.zero_forcing import forced_at
+from ocr_core.methods.zero_forcing import zero_forcing_at
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.rules.registry import BTI
@@ -50,17 +50,17 @@ def at_phases(system: System, task: Task, phases: Array) -> ScaledTransmission |
             return safe
     held, none = system.held_at(phases), np.empty(0)
     safe = None if safe is None else safe._replace(phases=none)
-    landscape = task.landscape(held)
+    programme = task.programme(held)
     count = task.starts or (4 if system.has_exact_scaling else 12)
-    points = landscape.join(
-        landscape.starts(np.empty((count, 0)), task.rng), [safe] if safe else []
+    points = programme.join(
+        programme.starts(np.empty((count, 0)), task.rng), [safe] if safe else []
     )
-    found = descend(landscape, points, report=task.report)
+    found = descend(programme, points, report=task.report)
     best = best_streams(held, task, cheapest(safe, found.best))
     if not (found.optimal and system.has_exact_scaling):
-        rival = math.inf if best is None else best.cost
-        simple = cheapest(forced_at(held, task, none, rival), mrt_at(held, task, none))
-        if simple is not None and simple.cost < rival:
-            refined = descend(landscape, landscape.points_of([simple]), report=task.report)
+        cutoff = math.inf if best is None else best.cost
+        simple = cheapest(zero_forcing_at(held, task, none, cutoff), mrt_at(held, task, none))
+        if simple is not None and simple.cost < cutoff:
+            refined = descend(programme, programme.points_of([simple]), report=task.report)
             best = cheapest(simple, refined.best)
     return None if best is None else best._replace(phases=phases)

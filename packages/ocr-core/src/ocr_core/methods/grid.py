@@ -10,8 +10,8 @@ import numpy as np
 from ocr_core.methods.task import Task
 from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array
-from ocr_core.search.landscape import Landscape
 from ocr_core.search.objectives import least_cost
+from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
 
 _ENUMERATED_BITS = 10
@@ -21,7 +21,7 @@ _PATIENCE = 3
 
 
 def search_grid(
-    landscape: Landscape,
+    programme: NonlinearProgramme,
     task: Task,
     guide: ScaledTransmission,
     incumbent: ScaledTransmission | None,
@@ -31,9 +31,9 @@ def search_grid(
     `guide` is a design with continuous phases. Small grids are enumerated. Otherwise the guide is
     fixed to the grid by degrees, and then neighbouring grid points are tried.
     """
-    bits, elements = landscape.system.surface.bits, landscape.system.elements
+    bits, elements = programme.system.surface.bits, programme.system.elements
     assert bits is not None
-    search = _GridSearch(landscape, task, bits, incumbent)
+    search = _GridSearch(programme, task, bits, incumbent)
     if bits * elements <= _ENUMERATED_BITS:
         grid = np.array(list(itertools.product(range(2**bits), repeat=elements)))
         everything = search.spacing * grid
@@ -41,7 +41,7 @@ def search_grid(
         for angles in np.array_split(everything, math.ceil(len(everything) / 128)):
             search.offer(angles)
         return search.best
-    search.fix_by_degrees(guide)
+    search.round_in_stages(guide)
     idle = 0
     for _ in range(_ROUNDS):
         idle = 0 if search.offer(search.neighbours(guide)) else idle + 1
@@ -52,16 +52,16 @@ def search_grid(
 
 class _GridSearch:
     def __init__(
-        self, landscape: Landscape, task: Task, bits: int, best: ScaledTransmission | None
+        self, programme: NonlinearProgramme, task: Task, bits: int, best: ScaledTransmission | None
     ) -> None:
-        self.landscape, self.task, self.bits, self.best = landscape, task, bits, best
+        self.programme, self.task, self.bits, self.best = programme, task, bits, best
         self.spacing = 2 * np.pi / 2**bits
-        self.elements = landscape.system.elements
-        self.batch = int(np.clip(2**18 // landscape.system.cascade.size, 4, 96))
+        self.elements = programme.system.elements
+        self.batch = int(np.clip(2**18 // programme.system.cascade.size, 4, 96))
         self.multipliers: Array | None = None
 
     def least_cost(self, angles: Array) -> Array:
-        system = self.landscape.system
+        system = self.programme.system
         channels = system.channels_at(system.surface.reflection(angles))
         return least_cost(system, system.bob_gains(channels))
 
@@ -73,48 +73,48 @@ class _GridSearch:
             return False
         # On a small surface one element changes the channels too much for a warm start to help.
         if self.best is None or self.elements <= 32:
-            return self._keep_best(self.landscape.starts(angles, self.task.rng))
-        points = self.landscape.points_of([self.best]).repeat(len(angles), axis=0)
-        points[:, self.landscape.angles] = angles
+            return self._keep_best(self.programme.starts(angles, self.task.rng))
+        points = self.programme.points_of([self.best]).repeat(len(angles), axis=0)
+        points[:, self.programme.angles] = angles
         return self._keep_best(points)
 
-    def fix_by_degrees(self, guide: ScaledTransmission) -> None:
+    def round_in_stages(self, guide: ScaledTransmission) -> None:
         """Fix the elements nearest the grid first, and let the free ones make up for them."""
         count = min(self.batch, 16) // 2
-        points = self.landscape.points_of([guide]).repeat(count, axis=0)
-        points[:, self.landscape.angles] += (
+        points = self.programme.points_of([guide]).repeat(count, axis=0)
+        points[:, self.programme.angles] += (
             self.spacing * (np.arange(count)[:, None] - count // 2) / count
         )
         free = np.ones((count, self.elements), bool)
         for fixed in sorted({math.ceil(part * self.elements) for part in _FIXED_FRACTIONS}):
-            angles = points[:, self.landscape.angles]
+            angles = points[:, self.programme.angles]
             nearest = self._nearest(angles)
             distance = np.where(free, np.abs(angles - nearest), -1)
             free = distance.argsort(1).argsort(1) >= fixed
             angles[~free] = nearest[~free]
             if free.any():
                 points = minimise(
-                    self.landscape, points, free=free, iterations=40, rival=None
+                    self.programme, points, free=free, iterations=40, cutoff=None
                 ).points
         self._keep_best(points)
 
     def neighbours(self, guide: ScaledTransmission) -> Array:
         """The one-element moves that the Lagrangian likes most, and random sets of such moves."""
-        rng, landscape = self.task.rng, self.landscape
+        rng, programme = self.task.rng, self.programme
         if self.best is None:
             jitter = self.spacing * rng.normal(0, 0.4, (self.batch, self.elements))
-            jitter[::2] = landscape.system.surface.random(rng, len(jitter[::2]))
+            jitter[::2] = programme.system.surface.random(rng, len(jitter[::2]))
             return self._nearest(np.angle(guide.phases) + jitter)
         here, angles = (
-            landscape.evaluate(landscape.points_of([self.best])),
+            programme.evaluate(programme.points_of([self.best])),
             np.angle(self.best.phases),
         )
         multipliers = self.multipliers
         if multipliers is None:
-            multipliers = landscape.objective.first_multipliers(here.values)
+            multipliers = programme.objective.initial_multipliers(here.values)
         turns = self.spacing * np.array([1, -1][: self.bits])
-        changes = landscape.system.surface.reflection(angles + turns[:, None]) - self.best.phases
-        rises = (landscape.lagrangian(multipliers, here.by_phases) * changes.conj()).real
+        changes = programme.system.surface.reflection(angles + turns[:, None]) - self.best.phases
+        rises = (programme.lagrangian_gradient(multipliers, here.grad_phases) * changes.conj()).real
         turn, element = np.divmod(np.argsort(rises, axis=None)[: self.batch // 2], self.elements)
         moves = np.zeros((len(turn), self.elements))
         moves[np.arange(len(turn)), element] = turns[turn]
@@ -127,13 +127,13 @@ class _GridSearch:
         return np.round(angles / self.spacing) * self.spacing
 
     def _keep_best(self, points: Array) -> bool:
-        rival = math.inf if self.best is None else self.best.cost - 1e-4
-        found = minimise(self.landscape, points, free=0.0, iterations=150, rival=rival)
+        cutoff = math.inf if self.best is None else self.best.cost - 1e-4
+        found = minimise(self.programme, points, free=0.0, iterations=150, cutoff=cutoff)
         top = found.cost.argmin()
-        if not found.cost[top] < rival:
+        if not found.cost[top] < cutoff:
             return False
-        sent = self.landscape.transmission(found.points[top], found.cost[top])
-        self.best = sent._replace(phases=self.landscape.system.surface.on_grid(sent.phases))
+        sent = self.programme.transmission(found.points[top], found.cost[top])
+        self.best = sent._replace(phases=self.programme.system.surface.on_grid(sent.phases))
         self.multipliers = found.multipliers[top, None]
         self.task.report(sent.cost)
         return True

@@ -43,10 +43,10 @@ def joint(system: System, task: Task) -> Outcome:
 def _keeps_limits(system: System, task: Task, sent: ScaledTransmission) -> bool:
     """Its rates hold already, and rounding must not fail them."""
     links = system.links
-    landscape = task.landscape(
+    programme = task.programme(
         system.asking(links.sinr * (1 + 1e-6 * links.side * ~links.received))
     )
-    return bool(landscape.evaluate(landscape.points_of([sent])).cost[0] < np.inf)
+    return bool(programme.evaluate(programme.points_of([sent])).cost[0] < np.inf)
 
 
 def _continuous(system: System, task: Task) -> Searched:
@@ -66,5 +66,5 @@ def _discrete(system: System, task: Task) -> ScaledTransmission | None:
     if guide is None:
         return safe
     rounded = at_phases(system, task, system.surface.on_grid(guide.phases))
-    found = search_grid(task.landscape(system), task, guide, cheapest(rounded, safe))
+    found = search_grid(task.programme(system), task, guide, cheapest(rounded, safe))
     return None if found is None else cheapest(found, at_phases(system, task, found.phases))

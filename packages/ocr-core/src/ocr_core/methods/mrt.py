@@ -39,21 +39,21 @@ def mrt_at(system: System, task: Task, phases: Array) -> ScaledTransmission | No
     """The best two powers at these phases. None where the scheme does not apply."""
     if not takes_mrt(system, task):
         return None
-    landscape = task.isotropic_landscape(system.held_at(phases))
-    found = best_end(landscape, landscape.starts(np.empty((4, 0)), task.rng), report=task.report)
+    programme = task.isotropic_programme(system.held_at(phases))
+    found = best_end(programme, programme.starts(np.empty((4, 0)), task.rng), report=task.report)
     return None if found is None else found._replace(phases=phases)
 
 
-def best_mrt(system: System, task: Task, rival: float = math.inf) -> ScaledTransmission | None:
-    """With the phases optimised too. Starts that cannot beat `rival` are dropped."""
-    landscape, bits = task.isotropic_landscape(system), system.surface.bits
+def best_mrt(system: System, task: Task, cutoff: float = math.inf) -> ScaledTransmission | None:
+    """With the phases optimised too. Starts that cannot beat `cutoff` are dropped."""
+    programme, bits = task.isotropic_programme(system), system.surface.bits
     angles = system.surface.random(task.rng, max(task.starts or 0, 16))
-    angles[-4:] = landscape.favouring(angles[-4:], 8)[0]
+    angles[-4:] = programme.favour_bob(angles[-4:], 8)[0]
     report = (task if bits is None else task.quiet()).report
-    guide = best_end(landscape, landscape.starts(angles, task.rng), rival=rival, report=report)
+    guide = best_end(programme, programme.starts(angles, task.rng), cutoff=cutoff, report=report)
     if bits is None or guide is None:
         return guide
-    if guide.cost >= rival:
+    if guide.cost >= cutoff:
         return None
     rounded = mrt_at(system, task, system.surface.on_grid(guide.phases))
-    return search_grid(landscape, task, guide, rounded)
+    return search_grid(programme, task, guide, rounded)

@@ -11,11 +11,11 @@ from ocr_core.methods.task import Task
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import Descent, descend
-from ocr_core.search.landscape import Landscape
+from ocr_core.search.programme import NonlinearProgramme
 
 _ROUNDS = 4
 # From this many numbers in the cascades, a start is dear.
-_DEAR_SIZE = 40_000
+_LARGE_SIZE = 40_000
 # Of the first eight starts, two that favour the Bobs and two that are random.
 _FEW = [0, 1, 4, 5]
 
@@ -33,50 +33,50 @@ class Searched(NamedTuple):
 
 def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = ()) -> Searched:
     """The designs `warm` join the first round."""
-    landscape = task.landscape(system)
-    favoured, powers = landscape.favouring(system.surface.random(task.rng, 8), 8)
+    programme = task.programme(system)
+    favoured, powers = programme.favour_bob(system.surface.random(task.rng, 8), 8)
     order = powers.argsort()
     favoured, least, most = favoured[order], powers[order[0]], powers[order[-1]]
     plain_kind = system.has_exact_scaling and system.antennas > 1 and not system.has_limits
     one_peak = plain_kind and most < 1.02 * least
     if system.has_exact_scaling and task.starts is None:
         # Where maximum-ratio transmission at Bob's best phases is safe, nothing can cost less.
-        plain = landscape.unopposed(favoured)
-        if all(value < -0.01 for value in landscape.values(plain[:1])[0, 1:].tolist()):
-            found = descend(landscape, landscape.join(plain, warm), report=task.report)
+        plain = programme.maximum_ratio_points(favoured)
+        if all(value < -0.01 for value in programme.values(plain[:1])[0, 1:].tolist()):
+            found = descend(programme, programme.join(plain, warm), report=task.report)
             return Searched(found.best, one_peak and found.optimal)
 
     # Further rounds of starts follow while the last one found nothing, or found a new best that
     # few starts reached: where one basin is small, a better one may have been missed.
     result = Descent(None, optimal=False, agreement=0.0)
     small = system.elements < 64
-    few = not small and _few_will_do(system, task)
+    few = not small and _few_starts_suffice(system, task)
     quorum, tried = 0.3 if small else 0.5 if few else 1.0, 0
     for attempt in range(max(_ROUNDS, (task.starts or 0) // 8 + 1)):
         count = 16 if attempt and small else 8  # Further starts are nearly free only when small.
-        angles = _angles(landscape, task, count, None if attempt else favoured)
+        angles = _angles(programme, task, count, None if attempt else favoured)
         if few and not attempt:
             angles = angles[_FEW]
-        points = landscape.join(landscape.starts(angles, task.rng), [] if attempt else warm)
-        rival = math.inf if result.best is None else result.best.cost - 1e-3
-        found = descend(landscape, points, rival=rival, report=task.report)
-        improved = found.best is not None and found.best.cost < rival
+        points = programme.join(programme.starts(angles, task.rng), [] if attempt else warm)
+        cutoff = math.inf if result.best is None else result.best.cost - 1e-3
+        found = descend(programme, points, cutoff=cutoff, report=task.report)
+        improved = found.best is not None and found.best.cost < cutoff
         result, tried = found if improved else result, tried + count
         settled = result.best is not None and (not improved or found.agreement >= quorum)
         if settled and tried >= (task.starts or 0):
             break
-    best = search_edge(landscape, task, result.best, least)
+    best = search_edge(programme, task, result.best, least)
     return Searched(best, one_peak and result.optimal and not attempt and best is result.best)
 
 
-def _few_will_do(system: System, task: Task) -> bool:
+def _few_starts_suffice(system: System, task: Task) -> bool:
     """Whether starts are dear, and mostly end alike: the least power, with a beam for each Bob."""
     alike = system.weights is None and system.streams == system.bobs and not system.ensembles
-    return alike and task.starts is None and system.cascade.size >= _DEAR_SIZE
+    return alike and task.starts is None and system.cascade.size >= _LARGE_SIZE
 
 
-def _angles(landscape: Landscape, task: Task, count: int, favoured: Array | None) -> Array:
+def _angles(programme: NonlinearProgramme, task: Task, count: int, favoured: Array | None) -> Array:
     """Four starts favour the Bobs, and the rest are random."""
-    angles = landscape.system.surface.random(task.rng, count)
-    angles[:4] = landscape.favouring(angles[:4], 1)[0] if favoured is None else favoured[:4]
+    angles = programme.system.surface.random(task.rng, count)
+    angles[:4] = programme.favour_bob(angles[:4], 1)[0] if favoured is None else favoured[:4]
     return angles

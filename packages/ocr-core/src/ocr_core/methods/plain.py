@@ -12,8 +12,8 @@ from ocr_core.model.transmission import Transmission
 from ocr_core.numerics import Array
 from ocr_core.rules.registry import RULES
 from ocr_core.search.frame import Nulls
-from ocr_core.search.landscape import Landscape
-from ocr_core.search.responses import Gradients
+from ocr_core.search.link_functions import Gradients
+from ocr_core.search.programme import NonlinearProgramme
 
 
 class PlainFunctions:
@@ -25,12 +25,12 @@ class PlainFunctions:
     def __init__(self, problem: Problem, constraint: str) -> None:
         rule = RULES[constraint]
         self._system = system_of(problem, rule.bounded)
-        self._landscape = _Unframed(self._system, rule)
+        self._landscape = _WithoutTransport(self._system, rule)
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         """As `joint` makes them: half favour the Bobs, and the rest are random."""
         angles = self._system.surface.random(rng, count)
-        angles[: count // 2] = self._landscape.favouring(angles[: count // 2], 8)[0]
+        angles[: count // 2] = self._landscape.favour_bob(angles[: count // 2], 8)[0]
         return self._landscape.starts(angles, rng)
 
     @np.errstate(all="ignore")
@@ -44,11 +44,11 @@ class PlainFunctions:
 
 
 class _NoNulls(Nulls):
-    def stiffness(self, channels: Array, gradients: Gradients) -> None:
+    def null_weights(self, channels: Array, gradients: Gradients) -> None:
         return None
 
 
-class _Unframed(Landscape):
+class _WithoutTransport(NonlinearProgramme):
     """The vectors stay where they are when the phases move, as any other optimiser expects."""
 
     @cached_property

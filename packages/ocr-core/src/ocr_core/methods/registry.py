@@ -15,16 +15,19 @@ from ocr_core.model.system import System
 
 
 class Method(NamedTuple):
-    """`require` raises an `InputError` that names whatever the method cannot take.
+    """One value of `--method`.
 
-    `compiled` says whether its search can run in the kernel. `shaped` says that its beams and
-    noise have a set shape, which a search from its design would lose.
+    Attributes:
+        require: raises an `InputError` that names whatever the method cannot take.
+        compiled: whether its search can run in the C++ kernel.
+        fixed_structure: whether its beams and noise have a prescribed form, such as zero forcing,
+            which a general search started from its design would not keep.
     """
 
     run: Callable[[System, Task], Outcome]
     require: Callable[[System, Task], None] = lambda system, task: None
     compiled: bool = False
-    shaped: bool = False
+    fixed_structure: bool = False
 
 
 METHODS = {
@@ -34,5 +37,7 @@ METHODS = {
     "mrt-random-irs": Method(baselines.mrt_random_irs, require_mrt, compiled=True),
     "mrt-optimized-irs": Method(baselines.mrt_optimized_irs, require_mrt, compiled=True),
     "no-irs": Method(baselines.no_irs, compiled=True),
-    "zero-forcing": Method(baselines.zero_forcing, require_nulls, compiled=True, shaped=True),
+    "zero-forcing": Method(
+        baselines.zero_forcing, require_nulls, compiled=True, fixed_structure=True
+    ),
 }

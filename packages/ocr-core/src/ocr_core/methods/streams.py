@@ -37,15 +37,15 @@ def best_streams(
     wanted = frozenset(np.flatnonzero(system.weights).tolist())
     gains, tried = _gains_alone(system), {frozenset(range(system.streams))}
     if system.goal.fair:  # It needs them all.
-        return best if _has_secrecy(best) else _faintly(system, task, sorted(wanted), gains)
+        return best if _has_secrecy(best) else _from_low_sinr(system, task, sorted(wanted), gains)
     while sets := [one for one in _neighbours(system, best, wanted, gains) if one not in tried]:
         tried.update(sets)
         for streams in sets:
-            rival = min(best.cost - _LEAST_GAIN, 0) if best else 0
-            if least_cost(system, gains * np.isin(range(system.bobs), list(streams))) < rival:
-                best = cheapest(best, _sending(system, task, streams, best, rival))
+            cutoff = min(best.cost - _LEAST_GAIN, 0) if best else 0
+            if least_cost(system, gains * np.isin(range(system.bobs), list(streams))) < cutoff:
+                best = cheapest(best, _search_with_streams(system, task, streams, best, cutoff))
     if not _has_secrecy(best):
-        best = cheapest(best, *(_faintly(system, task, [stream], gains) for stream in wanted))
+        best = cheapest(best, *(_from_low_sinr(system, task, [stream], gains) for stream in wanted))
     return best
 
 
@@ -83,22 +83,22 @@ def _neighbours(
     return [streams for streams in dict.fromkeys(sets) if streams]
 
 
-def _sending(
-    system: System, task: Task, streams: Streams, best: ScaledTransmission | None, rival: float
+def _search_with_streams(
+    system: System, task: Task, streams: Streams, best: ScaledTransmission | None, cutoff: float
 ) -> ScaledTransmission | None:
     """A design with these streams alone, from the phases of `best` and from fresh ones."""
     chosen = sorted(streams)
-    landscape = task.landscape(system.serving(chosen))
+    programme = task.programme(system.serving(chosen))
     angles = system.surface.random(task.rng, _STARTS)
     if system.elements:
-        angles[:4] = landscape.favouring(angles[:4], 3)[0]
+        angles[:4] = programme.favour_bob(angles[:4], 3)[0]
     if best is not None:
-        angles[0] = landscape.angles_of([best])[0]
-    found = descend(landscape, landscape.starts(angles, task.rng), rival=rival).best
-    return None if found is None or found.cost >= rival else _among_all(system, chosen, found)
+        angles[0] = programme.angles_of([best])[0]
+    found = descend(programme, programme.starts(angles, task.rng), cutoff=cutoff).best
+    return None if found is None or found.cost >= cutoff else _among_all(system, chosen, found)
 
 
-def _faintly(
+def _from_low_sinr(
     system: System, task: Task, streams: list[int], gains: Array
 ) -> ScaledTransmission | None:
     """A design for streams whose starts all had negative secrecy, and so fell silent.
@@ -118,15 +118,15 @@ def _faintly(
     if system.elements:
         faint = multistart(asked, quiet).best
     else:
-        landscape = task.landscape(asked)
-        faint = descend(landscape, landscape.starts(np.empty((12, 0)), task.rng)).best
+        programme = task.programme(asked)
+        faint = descend(programme, programme.starts(np.empty((12, 0)), task.rng)).best
     room = 0.0 if faint is None else 0.999 - np.trace(faint.noise).real
     if faint is None or room <= 0:
         return None
     if len(streams) == 1:
         faint = faint._replace(beams=faint.beams * np.sqrt(room / squared_norm(faint.beams).sum()))
-    landscape = task.landscape(alone)
-    found = descend(landscape, landscape.points_of([faint])).best
+    programme = task.programme(alone)
+    found = descend(programme, programme.points_of([faint])).best
     return None if found is None else _among_all(system, streams, found)
 
 

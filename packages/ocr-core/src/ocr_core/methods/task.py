@@ -11,12 +11,12 @@ import numpy as np
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.result import Iteration, StopReason
-from ocr_core.rules.level import Rule
-from ocr_core.search.compiled import CompiledIsotropic, CompiledLandscape, CompiledPowers
-from ocr_core.search.described import covers
-from ocr_core.search.isotropic import IsotropicLandscape
-from ocr_core.search.landscape import Landscape
-from ocr_core.search.powers import PowerLandscape
+from ocr_core.rules.base import Rule
+from ocr_core.search.compiled import CompiledIsotropic, CompiledPowers, CompiledProgramme
+from ocr_core.search.isotropic import IsotropicProgramme
+from ocr_core.search.kernel_input import covers
+from ocr_core.search.powers import PowerProgramme
+from ocr_core.search.programme import NonlinearProgramme
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,15 +34,17 @@ class Task:
     progress: Callable[[float], None] = lambda cost: None
     history: list[float] = field(default_factory=list)
 
-    def landscape(self, system: System) -> Landscape:
-        return (CompiledLandscape if self._in_kernel(system) else Landscape)(system, self.rule)
+    def programme(self, system: System) -> NonlinearProgramme:
+        return (CompiledProgramme if self._in_kernel(system) else NonlinearProgramme)(
+            system, self.rule
+        )
 
-    def isotropic_landscape(self, system: System) -> Landscape:
-        kind = CompiledIsotropic if self._in_kernel(system) else IsotropicLandscape
+    def isotropic_programme(self, system: System) -> NonlinearProgramme:
+        kind = CompiledIsotropic if self._in_kernel(system) else IsotropicProgramme
         return kind(system, self.rule)
 
-    def power_landscape(self, system: System, beams: Array, columns: Array) -> Landscape:
-        kind = CompiledPowers if self._in_kernel(system) else PowerLandscape
+    def power_programme(self, system: System, beams: Array, columns: Array) -> NonlinearProgramme:
+        kind = CompiledPowers if self._in_kernel(system) else PowerProgramme
         return kind(system, self.rule, beams, columns)
 
     def _in_kernel(self, system: System) -> bool:

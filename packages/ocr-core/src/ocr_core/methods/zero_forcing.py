@@ -30,10 +30,10 @@ def require_nulls(system: System, task: Task) -> None:
         )
 
 
-def forced_at(
-    system: System, task: Task, phases: Array, rival: float = math.inf
+def zero_forcing_at(
+    system: System, task: Task, phases: Array, cutoff: float = math.inf
 ) -> ScaledTransmission | None:
-    """None where the nulls cannot be made, or a bound shows that they cannot beat `rival`."""
+    """None where the nulls cannot be made, or a bound shows that they cannot beat `cutoff`."""
     if _obstacle(system) or system.antennas < len(_nulled(system)):
         return None
     channels = system.channels_at(phases)
@@ -42,11 +42,11 @@ def forced_at(
         return None
     bobs = channels[: system.bobs]
     gains = np.abs(np.vecdot(bobs, system.links.own[: system.bobs] @ beams)) ** 2
-    if not may_beat(system, task.rule, gains, rival):
+    if not may_beat(system, task.rule, gains, cutoff):
         return None
     columns = np.linalg.svd(bobs)[2][system.bobs :] if system.eves else beams[:0]
-    landscape = task.power_landscape(system.held_at(phases), beams, columns)
-    found = best_end(landscape, landscape.starts(np.empty((4, 0)), task.rng), report=task.report)
+    programme = task.power_programme(system.held_at(phases), beams, columns)
+    found = best_end(programme, programme.starts(np.empty((4, 0)), task.rng), report=task.report)
     return None if found is None else found._replace(phases=phases)
 
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, adjoint, outer
-from ocr_core.rules.level import Level, diagonalise
+from ocr_core.rules.base import QuantileBound, diagonalise
 
 
-def bernstein_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
+def bernstein_bound(form: Array, mean: Array, spread: Spread, outage: Array) -> QuantileBound:
     """tr A + μᴴQμ + √(2ℓ)·√(‖A‖_F² + 2‖u‖²) + ℓ·max(λ_max(A), 0).
 
     Here C = LLᴴ, A = LᴴQL, u = LᴴQμ and ℓ = −ln ρ.
     """
-    rarity = -np.log(outage)
+    minus_log_outage = -np.log(outage)
     values, linear, axes, centre, deviation = diagonalise(form, mean, spread)
     top = values[..., -1]
-    top_weight = rarity * (top > 0)
-    reach = np.sqrt(2 * rarity)
+    top_weight = minus_log_outage * (top > 0)
+    reach = np.sqrt(2 * minus_log_outage)
     value = values.sum(-1) + centre + reach * deviation + top_weight * top
 
     slope = (reach / (deviation + 1e-100))[..., None]
@@ -26,13 +26,13 @@ def bernstein_level(form: Array, mean: Array, spread: Spread, outage: Array) -> 
     tilted = mean + shift
     weights = 1 + slope * values
     weights[..., -1] += top_weight
-    by_form = (axes * weights[..., None, :]) @ adjoint(axes)
-    by_form += outer(tilted, mean) + outer(mean, shift)
+    grad_form = (axes * weights[..., None, :]) @ adjoint(axes)
+    grad_form += outer(tilted, mean) + outer(mean, shift)
 
-    def by_covariance() -> Array:
+    def grad_covariance() -> Array:
         """Q + Q·(√(2ℓ)/deviation·(C + μμᴴ) + ℓ·ppᴴ/λ_max)·Q, for the top axis p."""
         peak = axes[..., -1] * np.sqrt(top_weight / np.maximum(top, 1e-100))[..., None]
         inner = slope[..., None] * (spread.covariance + outer(mean, mean)) + outer(peak, peak)
         return form + form @ inner @ form
 
-    return Level(value, by_form, 2 * np.matvec(form, tilted), by_covariance)
+    return QuantileBound(value, grad_form, 2 * np.matvec(form, tilted), grad_covariance)

@@ -46,17 +46,17 @@ class Contour(NamedTuple):
         return self.weights.sum(-1).real / (self.weights / self.nodes).sum(-1).real
 
 
-def tail(a: Array, b2: Array, level: Array) -> Array:
+def tail(a: Array, b2: Array, threshold: Array) -> Array:
     """P(X > level), one per row."""
-    saddle = _saddle(a, b2, level)
-    chernoff = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * level
+    saddle = _saddle(a, b2, threshold)
+    chernoff = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * threshold
     # Past the end of the support, or below the smallest float, there is no saddle to find.
     live = (chernoff > -700) & (saddle < 1e14)
-    certain = level < -1e3
+    certain = threshold < -1e3
     live &= ~certain
     result = certain.astype(float)
     if live.any():
-        path = _trace(a[live], b2[live], level[live], saddle[live])
+        path = _trace(a[live], b2[live], threshold[live], saddle[live])
         result[live] = np.exp(np.minimum(path.log_tail(), 0))
     return result
 
@@ -71,29 +71,29 @@ def quantile(a: Array, b2: Array, probability: Array) -> tuple[Array, Contour]:
             -1
         )
         estimate = (
-            cumulant - s * _saddle_level(a, b2, s) - np.log(s * np.sqrt(2 * np.pi * curvature))
+            cumulant - s * _saddle_threshold(a, b2, s) - np.log(s * np.sqrt(2 * np.pi * curvature))
         )
         return target[:, None] - estimate
 
     saddle = _solve(a, shortfall)
-    level = _saddle_level(a, b2, saddle[:, None])[:, 0]
+    threshold = _saddle_threshold(a, b2, saddle[:, None])[:, 0]
     for _ in range(25):
-        path = _trace(a, b2, level, saddle)
+        path = _trace(a, b2, threshold, saddle)
         room = 2 / np.abs(path.nodes.real - saddle[:, None]).max(-1).clip(saddle / 4)
-        moved = np.zeros_like(level)
+        moved = np.zeros_like(threshold)
         for _ in range(8):
             miss = path.log_tail() - target
             step = miss / np.maximum(path.hazard(), 1e-12)
             moved += step
             if np.abs(miss).max() < 1e-9:
-                return level, path
-            level = level + np.clip(step, -2 / saddle, 2 / saddle)
+                return threshold, path
+            threshold = threshold + np.clip(step, -2 / saddle, 2 / saddle)
             # The nodes serve for a nearby level too, while the weights at the far end stay small.
             if (np.abs(moved) > room).any():
                 break
             path = path._replace(weights=path.weights * np.exp(-path.nodes * step[:, None]))
-        saddle = _saddle(a, b2, level)
-    return level, path
+        saddle = _saddle(a, b2, threshold)
+    return threshold, path
 
 
 def _cumulant(a: Array, b2: Array, s: Array) -> tuple[Array, Array]:
@@ -107,15 +107,15 @@ def _cumulant(a: Array, b2: Array, s: Array) -> tuple[Array, Array]:
     return s * s * (resolvent * b2[:, None]).sum(-1) - logs, resolvent
 
 
-def _saddle_level(a: Array, b2: Array, s: Array) -> Array:
+def _saddle_threshold(a: Array, b2: Array, s: Array) -> Array:
     """K′(s) − 1/s: the level whose saddle point is s."""
     resolvent = 1 / (1 - s[..., None] * a[:, None])
     terms = a[:, None] + s[..., None] * b2[:, None] * (1 + resolvent)
     return (resolvent * terms).sum(-1) - 1 / s
 
 
-def _saddle(a: Array, b2: Array, level: Array) -> Array:
-    return _solve(a, lambda s: _saddle_level(a, b2, s) - level[:, None])
+def _saddle(a: Array, b2: Array, threshold: Array) -> Array:
+    return _solve(a, lambda s: _saddle_threshold(a, b2, s) - threshold[:, None])
 
 
 def _solve(a: Array, rising: Callable[[Array], Array]) -> Array:
@@ -130,16 +130,16 @@ def _solve(a: Array, rising: Callable[[Array], Array]) -> Array:
     return 1 / (top + np.exp(-low - width / 2))[:, 0]
 
 
-def _trace(a: Array, b2: Array, level: Array, saddle: Array) -> Contour:
+def _trace(a: Array, b2: Array, threshold: Array, saddle: Array) -> Contour:
     """Gauss–Legendre nodes on the upper half of the path; the lower half is its mirror image."""
     point = saddle + 0j
     corners = [point]
-    scale = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * level
+    scale = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * threshold
     fallen = np.zeros_like(saddle)
     for piece in range(_MAX_PIECES):
         resolvent = 1 / (1 - point[:, None] * a)
         poles, shifts = resolvent * a, resolvent * b2
-        slope = (poles + point[:, None] * shifts * (1 + resolvent)).sum(-1) - 1 / point - level
+        slope = (poles + point[:, None] * shifts * (1 + resolvent)).sum(-1) - 1 / point - threshold
         curvature = np.abs(poles**2 + 2 * shifts * resolvent**2).sum(-1) + np.abs(point) ** -2
         lean = np.arctan2(-slope.real, slope.imag).clip(-_MAX_LEAN, _MAX_LEAN) if piece else 0
         length = (2.5 if piece else 1.0) / np.sqrt(curvature + np.abs(slope) ** 2 / 9)
@@ -148,12 +148,12 @@ def _trace(a: Array, b2: Array, level: Array, saddle: Array) -> Contour:
             break
         point = point + step
         corners.append(point)
-        height = _cumulant(a, b2, point[:, None])[0][:, 0].real - point.real * level
+        height = _cumulant(a, b2, point[:, None])[0][:, 0].real - point.real * threshold
         fallen = height - scale
     ends = np.stack(corners, axis=1)[..., None]
     half = np.diff(ends, axis=1) / 2
     nodes = (ends[:, :-1] + half * (1 + _NODES)).reshape(len(a), -1)
     cumulant, resolvent = _cumulant(a, b2, nodes)
     widths = (half * _WEIGHTS).reshape(len(a), -1) / (1j * np.pi)
-    weights = widths * np.exp(cumulant - nodes * level[:, None] - scale[:, None])
+    weights = widths * np.exp(cumulant - nodes * threshold[:, None] - scale[:, None])
     return Contour(nodes, resolvent, weights, scale)

@@ -7,7 +7,7 @@ import numpy as np
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, adjoint, outer
 from ocr_core.rules import contour
-from ocr_core.rules.level import Diagonal, Level, diagonalise
+from ocr_core.rules.base import DiagonalForm, QuantileBound, diagonalise
 
 
 def exceedance(form: Array, mean: Array, spread: Spread, threshold: Array | float) -> Array:
@@ -15,12 +15,12 @@ def exceedance(form: Array, mean: Array, spread: Spread, threshold: Array | floa
     diagonal = diagonalise(form, mean, spread)
     centre, deviation = diagonal.centre, diagonal.deviation
     a, b = _standard_rows(diagonal)
-    level = ((threshold - centre) / np.maximum(deviation, 1e-100)).ravel()
-    result = contour.tail(a, np.abs(b) ** 2, level).reshape(centre.shape)
+    threshold = ((threshold - centre) / np.maximum(deviation, 1e-100)).ravel()
+    result = contour.tail(a, np.abs(b) ** 2, threshold).reshape(centre.shape)
     return np.where(deviation > 0, result, centre > threshold)
 
 
-def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
+def exact_quantile(form: Array, mean: Array, spread: Spread, outage: Array) -> QuantileBound:
     """The quantile of hᴴQh that is exceeded with probability ρ; very low where ρ = 1.
 
     Its gradient in Q is E[hhᴴ] given that hᴴQh equals the quantile. Under the tilt exp(s·hᴴQh),
@@ -29,11 +29,11 @@ def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Leve
     diagonal = diagonalise(form, mean, spread)
     _, _, axes, centre, deviation = diagonal
     if not centre.size:
-        return Level(centre, form, mean, lambda: form)
+        return QuantileBound(centre, form, mean, lambda: form)
     a, b = _standard_rows(diagonal)
     binding = np.broadcast_to(outage < 1, centre.shape)
     probability = np.where(binding, outage, 0.5).ravel()
-    level, path = contour.quantile(a, np.abs(b) ** 2, probability)
+    threshold, path = contour.quantile(a, np.abs(b) ** 2, probability)
     density = path.weights / path.weights.sum(-1, keepdims=True).real
     drift = path.nodes[..., None] * path.resolvent
 
@@ -47,22 +47,22 @@ def exact_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Leve
         second = axes @ inner.reshape(form.shape) @ adjoint(axes)
         return first, second + outer(first, mean) + outer(mean, shift)
 
-    def by_covariance() -> Array:
+    def grad_covariance() -> Array:
         scale = np.where(deviation > 0, deviation, np.inf)[..., None, None]
         return form + form @ (moments(density * path.nodes)[1] / scale) @ form
 
     first, second = moments(density)
     random = deviation > 0
     first = np.where(random[..., None], first, mean)
-    return Level(
-        np.where(binding, centre + deviation * level.reshape(centre.shape), -np.inf),
+    return QuantileBound(
+        np.where(binding, centre + deviation * threshold.reshape(centre.shape), -np.inf),
         np.where(random[..., None, None], second, outer(mean, mean)),
         2 * np.matvec(form, first),
-        by_covariance,
+        grad_covariance,
     )
 
 
-def _standard_rows(diagonal: Diagonal) -> tuple[Array, Array]:
+def _standard_rows(diagonal: DiagonalForm) -> tuple[Array, Array]:
     """The a and b of `contour`: one form per row, at unit variance.
 
     A constant has no contour. It gets a harmless form, which its zero deviation then cancels.

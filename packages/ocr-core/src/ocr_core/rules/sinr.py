@@ -9,12 +9,12 @@ import numpy as np
 from ocr_core.model.links import EVE, Links
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, outer, trace_product
-from ocr_core.rules.level import Level, LevelFunction
+from ocr_core.rules.base import BoundFunction, QuantileBound
 
 _NEWTON_STEPS = 40
 
 
-class Claim(NamedTuple):
+class GuaranteedSinr(NamedTuple):
     """γ, with dγ = side·d(level)/slope.
 
     Bob's γ is negative where he can be promised nothing, which shows a search the way out. Eve's
@@ -22,36 +22,36 @@ class Claim(NamedTuple):
     """
 
     sinr: Array
-    level: Level
+    bound: QuantileBound
     slope: Array
 
 
-def claimed_sinr(
-    level_of: LevelFunction,
+def guaranteed_sinr(
+    bound_of: BoundFunction,
     links: Links,
     signals: Array,
     disturbances: Array,
     means: Array,
     spread: Spread,
     tolerance: float = 1e-5,
-) -> Claim:
+) -> GuaranteedSinr:
     """Solve level(side·(W − γN)) = side·γ for γ, by Newton's method (Dinkelbach's).
 
-    The derivative in γ is −side·slope, with slope = 1 + tr(by_form·N). The last step is smaller
+    The derivative in γ is −side·slope, with slope = 1 + tr(grad_form·N). The last step is smaller
     than `tolerance` of γ, so the error is about its square.
     """
     moment = spread.covariance + outer(means, means)
     sinr = trace_product(moment, signals) / (1 + trace_product(moment, disturbances))
     for _ in range(_NEWTON_STEPS):
-        level = level_of(links.forms(signals, disturbances, sinr), means, spread, links.outage)
-        slope = 1 + trace_product(level.by_form, disturbances)
-        excess = level.value - links.side * sinr
+        bound = bound_of(links.forms(signals, disturbances, sinr), means, spread, links.outage)
+        slope = 1 + trace_product(bound.grad_form, disturbances)
+        excess = bound.value - links.side * sinr
         stuck = (slope < 0.01) & (excess > 0)
-        unbound = level.value == -np.inf  # An Eve whose outage may be 1.
+        unbound = bound.value == -np.inf  # An Eve whose outage may be 1.
         step = np.where(stuck | unbound, 0, links.side * excess / np.maximum(slope, 0.01))
         sinr = np.where(links.side == EVE, np.maximum(sinr + step, 0), sinr + step)
         if not (np.abs(step) > tolerance * (np.abs(sinr) + 1e-9)).any():
             break
     hopeless = np.where(links.side == EVE, np.inf, 0)
     sinr = np.where(stuck, hopeless, np.where(unbound, 0, sinr))
-    return Claim(sinr, level, np.where(stuck | unbound, np.inf, np.maximum(slope, 0.01)))
+    return GuaranteedSinr(sinr, bound, np.where(stuck | unbound, np.inf, np.maximum(slope, 0.01)))

@@ -6,12 +6,14 @@ import numpy as np
 
 from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, outer
-from ocr_core.rules.level import Level, diagonalise
+from ocr_core.rules.base import QuantileBound, diagonalise
 
 _NEWTON_STEPS = 40
 
 
-def worst_level(form: Array, mean: Array, spread: Spread, outage: Array, rounding: float) -> Level:
+def worst_case_bound(
+    form: Array, mean: Array, spread: Spread, outage: Array, rounding: float
+) -> QuantileBound:
     """The maximum over h = μ + L·v with ‖v‖ ≤ 1, which by the S-lemma is
 
         min over λ ≥ max(a_max, 0) of  μᴴQμ + λ + Σ |b_i|²/(λ − a_i),
@@ -36,12 +38,12 @@ def worst_level(form: Array, mean: Array, spread: Spread, outage: Array, roundin
     peak = axes[..., -1] * np.sqrt(ratio * (ratio + 2 * rounding))[..., None]
     image = np.matvec(form, worst)
 
-    def by_covariance() -> Array:
+    def grad_covariance() -> Array:
         turned = np.matvec(form, peak) / np.sqrt(np.maximum(top, 1e-150))[..., None]
         inverse = np.where(multiplier > 0, 1 / np.maximum(multiplier, 1e-150), 0)
         return outer(image, image) * inverse[..., None, None] + outer(turned, turned)
 
-    return Level(value, outer(worst, worst) + outer(peak, peak), 2 * image, by_covariance)
+    return QuantileBound(value, outer(worst, worst) + outer(peak, peak), 2 * image, grad_covariance)
 
 
 def _shift(gaps: Array, strengths: Array) -> Array:

@@ -13,69 +13,69 @@ import numpy as np
 
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
-from ocr_core.rules.level import Rule
-from ocr_core.search.described import kernel_of
-from ocr_core.search.isotropic import IsotropicLandscape
-from ocr_core.search.landscape import Landscape
-from ocr_core.search.powers import PowerLandscape
+from ocr_core.rules.base import Rule
+from ocr_core.search.isotropic import IsotropicProgramme
+from ocr_core.search.kernel_input import kernel_of
+from ocr_core.search.powers import PowerProgramme
+from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import ITERATIONS, Found, minimise
-from ocr_core.search.starts import chances
+from ocr_core.search.starts import random_draws
 
 # Below this many numbers in the cascades, an iteration is shorter than starting a thread.
 _THREADED_SIZE = 20_000
 
 
-class _InKernel(Landscape):
+class _InKernel(NonlinearProgramme):
     """`evaluate` is still NumPy's, for the methods that look inside an evaluation."""
 
     def __init__(self, system: System, rule: Rule) -> None:
-        aims = self.directions if isinstance(self, PowerLandscape) else None
-        self.kernel, self._extras = kernel_of(
-            system, rule, aims, isinstance(self, IsotropicLandscape)
+        directions = self.directions if isinstance(self, PowerProgramme) else None
+        self.kernel, self._auxiliaries = kernel_of(
+            system, rule, directions, isinstance(self, IsotropicProgramme)
         )
         self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
         super().__init__(system, rule)
 
-    def _count_extras(self) -> int:
-        return self._extras
+    def _count_auxiliaries(self) -> int:
+        return self._auxiliaries
 
-    def _extras_at(self, points: Array) -> Array:
+    def _auxiliaries_at(self, points: Array) -> Array:
         """The least that points without them allow."""
         return self.kernel.evaluate(
             np.hstack([np.zeros((len(points), self.angles.start)), points])
         )[2]
 
-    def favouring(
+    def favour_bob(
         self, angles: Array, rounds: int, shares: Array | None = None
     ) -> tuple[Array, Array]:
         return self.kernel.favour_bob(angles, rounds, shares)
 
 
-class CompiledIsotropic(_InKernel, IsotropicLandscape):
+class CompiledIsotropic(_InKernel, IsotropicProgramme):
     """The maximum-ratio scheme, searched in the kernel."""
 
 
-class CompiledPowers(PowerLandscape, _InKernel):
+class CompiledPowers(PowerProgramme, _InKernel):
     """A scheme of fixed directions, searched in the kernel."""
 
-    def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
-        return self._extras_at(self._amplitudes(vectors))
+    def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
+        return self._auxiliaries_at(self._amplitudes(vectors))
 
 
-class CompiledLandscape(_InKernel):
+class CompiledProgramme(_InKernel):
     """Any beams and noise, with the starts and the designs made in the kernel too."""
 
     def values(self, points: Array) -> Array:
         return self.kernel.evaluate(points)[0]
 
-    def noise_slopes(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
-        return self.kernel.noise_slopes(points, multipliers)
+    def noise_gradient(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+        return self.kernel.noise_gradient(points, multipliers)
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
-        random = chances(self.system, len(angles), rng)
-        return self.pack(angles, self.kernel.fresh_vectors(angles, *random))
+        random = random_draws(self.system, len(angles), rng)
+        return self.pack(angles, self.kernel.initial_vectors(angles, *random))
 
-    def unopposed(self, angles: Array) -> Array:
+    def maximum_ratio_points(self, angles: Array) -> Array:
         return self.pack(angles, self.kernel.bob_channels(angles) + 1e-30)
 
     def transmission(self, point: Array, cost: float) -> ScaledTransmission:
@@ -84,24 +84,24 @@ class CompiledLandscape(_InKernel):
             beams, noise, phases, None if self.system.weights is None else -cost
         )
 
-    def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
-        return self._extras_at(points)
+    def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
+        return self._auxiliaries_at(points)
 
 
 @minimise.register(_InKernel)
 def _(
-    landscape: _InKernel,
+    programme: _InKernel,
     points: Array,
     *,
     free: Array | float = 1.0,
     iterations: int = ITERATIONS,
-    rival: float | None = math.inf,
+    cutoff: float | None = math.inf,
     report: Callable[[float], None] = lambda cost: None,
 ) -> Found:
     movable = (1.0, free.astype(float)) if isinstance(free, np.ndarray) else (free, None)
-    rival = math.nan if rival is None else rival
+    cutoff = math.nan if cutoff is None else cutoff
     return Found(
-        *landscape.kernel.minimise(points, *movable, iterations, rival, landscape.threads, report)
+        *programme.kernel.minimise(points, *movable, iterations, cutoff, programme.threads, report)
     )
 
 

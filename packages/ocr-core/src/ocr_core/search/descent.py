@@ -10,13 +10,13 @@ import numpy as np
 
 from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array
-from ocr_core.search.landscape import Landscape
+from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import Found, minimise
 
 # A negative slope of the Lagrangian in Z smaller than this, per unit of total power, is ignored.
 _SLOPE_TOLERANCE = 0.01
 # A start that stalled is worth restoring if it was heading for this much less than the best cost.
-_PROMISE, _RESTORING_ITERATIONS = 2e-3, 100
+_LEAST_PREDICTED_GAIN, _RESTORING_ITERATIONS = 2e-3, 100
 
 
 class Descent(NamedTuple):
@@ -35,26 +35,26 @@ class Descent(NamedTuple):
 
 
 def best_end(
-    landscape: Landscape,
+    programme: NonlinearProgramme,
     points: Array,
     *,
-    rival: float = math.inf,
+    cutoff: float = math.inf,
     report: Callable[[float], None] = lambda cost: None,
 ) -> ScaledTransmission | None:
     """The best design that `minimise` reaches, for a scheme whose noise has a fixed shape."""
-    found = minimise(landscape, points, rival=rival, report=report)
+    found = minimise(programme, points, cutoff=cutoff, report=report)
     top = found.cost.argmin()
     if found.cost[top] == math.inf:
         return None
-    return landscape.transmission(found.points[top], found.cost[top])
+    return programme.transmission(found.points[top], found.cost[top])
 
 
 @np.errstate(all="ignore")
 def descend(
-    landscape: Landscape,
+    programme: NonlinearProgramme,
     points: Array,
     *,
-    rival: float = math.inf,
+    cutoff: float = math.inf,
     report: Callable[[float], None] = lambda cost: None,
 ) -> Descent:
     """Minimise; then, while more noise in some direction would help, add it and minimise again.
@@ -63,51 +63,51 @@ def descend(
     Lagrangian's gradient in Z is positive semidefinite. Its gradient in W needs no test: that is
     positive definite but for Bob's rank-one term, and stationarity puts w in its null space.
     """
-    found = _minimise_and_restore(landscape, points, rival, report)
+    found = _minimise_and_restore(programme, points, cutoff, report)
     least = min(found.cost.tolist())
     agreement = sum(abs(cost - least) < 0.05 for cost in found.predicted.tolist()) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
     lowest = math.inf
-    for repeat in range(2 + landscape.system.antennas.bit_length()):
+    for repeat in range(2 + programme.system.antennas.bit_length()):
         top = int(found.cost.argmin())
         feasible = found.cost[top] < math.inf
-        if not feasible and (repeat or rival < math.inf):
+        if not feasible and (repeat or cutoff < math.inf):
             break
         chosen = slice(top, top + 1) if feasible else np.argsort(found.predicted)[:4]
         points = found.points[chosen]
-        power, values, directions = landscape.noise_slopes(points, found.multipliers[chosen])
+        power, values, directions = programme.noise_gradient(points, found.multipliers[chosen])
         wanted = values < -_SLOPE_TOLERANCE
         if feasible:
             gain = lowest - found.cost[top]
             if gain > 0:
                 lowest = found.cost[top]
                 optimal = bool(found.converged[top] and not np.count_nonzero(wanted))
-                result = Descent(landscape.transmission(points[0], lowest), optimal, agreement)
+                result = Descent(programme.transmission(points[0], lowest), optimal, agreement)
             if result.optimal or found.dropped[top] or gain < 1e-5:
                 break
         extra = (directions * wanted[..., None])[:, : wanted.sum(1).max()]
         extra *= 0.1 * np.sqrt(power)[:, None, None]
-        vectors = np.concatenate([landscape.vectors(points), extra], axis=1)
-        points = landscape.pack(points[:, landscape.angles], vectors)
-        found = _minimise_and_restore(landscape, points, rival, report)
+        vectors = np.concatenate([programme.vectors(points), extra], axis=1)
+        points = programme.pack(points[:, programme.angles], vectors)
+        found = _minimise_and_restore(programme, points, cutoff, report)
     return result
 
 
 def _minimise_and_restore(
-    landscape: Landscape, points: Array, rival: float, report: Callable[[float], None]
+    programme: NonlinearProgramme, points: Array, cutoff: float, report: Callable[[float], None]
 ) -> Found:
     """Steps along a sharp ridge are so short that a start can run out of them just outside the
     constraints, far below any feasible point that it met. With its surface held, it gets inside."""
-    found = minimise(landscape, points, rival=rival, report=report)
+    found = minimise(programme, points, cutoff=cutoff, report=report)
     ended = found.converged | found.dropped
-    if all(ended.tolist()) or not (landscape.is_smooth and landscape.system.elements):
+    if all(ended.tolist()) or not (programme.is_smooth and programme.system.elements):
         return found
     top = np.where(ended | np.isnan(found.predicted), np.inf, found.predicted).argmin()
-    least = min(found.cost.min(), rival)
-    if ended[top] or not found.predicted[top] < least - _PROMISE:
+    least = min(found.cost.min(), cutoff)
+    if ended[top] or not found.predicted[top] < least - _LEAST_PREDICTED_GAIN:
         return found
     held = minimise(
-        landscape, found.last[[top]], free=0.0, iterations=_RESTORING_ITERATIONS, rival=None
+        programme, found.last[[top]], free=0.0, iterations=_RESTORING_ITERATIONS, cutoff=None
     )
     if held.cost[0] < least:
         report(held.cost[0])

@@ -21,7 +21,7 @@ import numpy as np
 from ocr_core.model.links import BOB, Links
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, solve, squared_norm
-from ocr_core.search.responses import Gradients
+from ocr_core.search.link_functions import Gradients
 
 # The depth of a null is k·‖μ‖². The search holds a shallow one well enough alone, and following it
 # costs time. Past the deepest, T loses its I to rounding.
@@ -39,7 +39,7 @@ class Nulls:
         self._harms = np.vstack([np.ones((powers, system.beams + 1)), harms])
         self._links = slice(powers, None)
 
-    def stiffness(self, channels: Array, gradients: Gradients) -> Array | None:
+    def null_weights(self, channels: Array, gradients: Gradients) -> Array | None:
         """k (S, blocks, R): a vector's curvature along the channel of a receiver whom it harms,
         over the curvature that is even in all directions. None where every null is shallow."""
         system = self._system
@@ -52,8 +52,8 @@ class Nulls:
             of_means = (traces.real - system.antennas * gradients.variances)[:, self._links]
             along = along * (of_means / (gains @ self._antennas.T + 1e-100))[:, None]
         along = along @ self._antennas
-        if gradients.heard_noise is not None:
-            along[:, -1, : system.bobs] += gradients.heard_noise
+        if gradients.noise_curvatures is not None:
+            along[:, -1, : system.bobs] += gradients.noise_curvatures
         depths = along * gains[:, None] / (curvatures @ gradients.variances[..., None])
         if not (deep := depths > _SHALLOW).any():
             return None
@@ -62,20 +62,22 @@ class Nulls:
         return np.divide(faded, gains[:, None], out=np.zeros_like(faded), where=deep)
 
 
-def carrying(stiffness: Array, before: Array, after: Array) -> Array:
+def transport_matrices(null_weights: Array, before: Array, after: Array) -> Array:
     """The matrices (S, blocks, Nt, Nt) that take v to v′, for channels (S, R, Nt)."""
     drift = (before - after).conj()[:, None]
-    return np.eye(before.shape[-1]) + _pseudo_inverses(stiffness, after) @ drift
+    return np.eye(before.shape[-1]) + _pseudo_inverses(null_weights, after) @ drift
 
 
-def through_frame(stiffness: Array, channels: Array, vectors: Array, by_vectors: Array) -> Array:
-    """dv = −Σ p_r·dμ_rᴴv, so the gradient in μ_r, (S, J, R, Nt), gains −Σ (by_vᴴp_r)·v."""
-    blocks = np.minimum(np.arange(vectors.shape[1]), stiffness.shape[1] - 1)
-    along = by_vectors.conj().swapaxes(1, 2) @ _pseudo_inverses(stiffness, channels)[:, blocks]
+def backprop_frame(
+    null_weights: Array, channels: Array, vectors: Array, grad_vectors: Array
+) -> Array:
+    """dv = −Σ p_r·dμ_rᴴv, so the gradient in μ_r, (S, J, R, Nt), gains −Σ (grad_vᴴp_r)·v."""
+    blocks = np.minimum(np.arange(vectors.shape[1]), null_weights.shape[1] - 1)
+    along = grad_vectors.conj().swapaxes(1, 2) @ _pseudo_inverses(null_weights, channels)[:, blocks]
     return -along.transpose(0, 2, 3, 1) @ vectors[:, None]
 
 
-def _pseudo_inverses(stiffness: Array, channels: Array) -> Array:
+def _pseudo_inverses(null_weights: Array, channels: Array) -> Array:
     """The p_r as columns, (S, blocks, Nt, R)."""
-    weighted = channels.mT[:, None] * stiffness[:, :, None]
+    weighted = channels.mT[:, None] * null_weights[:, :, None]
     return solve(np.eye(channels.shape[-1]) + weighted @ channels.conj()[:, None], weighted)

@@ -8,10 +8,10 @@ import numpy as np
 
 from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array, outer, squared_norm, trace_product
-from ocr_core.search.landscape import Evaluation, Landscape
+from ocr_core.search.programme import Evaluation, NonlinearProgramme
 
 
-class IsotropicLandscape(Landscape):
+class IsotropicProgramme(NonlinearProgramme):
     """w ∝ h_b and Z = t²·P for one known Bob, where P projects off h_b. A point is (θ, t)."""
 
     def evaluate(self, points: Array) -> Evaluation:
@@ -19,11 +19,11 @@ class IsotropicLandscape(Landscape):
         phases = self.system.surface.reflection(points[:, :-1])
         channels = self.system.channels_at(phases)
         gradients = self._gradients(phases, channels, self.vectors(points))
-        bob, level = channels[:, :1], points[:, -1:]
+        bob, amplitude = channels[:, :1], points[:, -1:]
         projector = _projector(bob)
-        turned = np.matvec(projector @ gradients.by_noise, bob / squared_norm(bob)[..., None])
-        assert gradients.by_bobs is not None
-        by_bob = (gradients.by_bobs + gradients.by_beams)[:, :, 0] - 2 * level[
+        turned = np.matvec(projector @ gradients.grad_noise, bob / squared_norm(bob)[..., None])
+        assert gradients.grad_bobs is not None
+        grad_bob = (gradients.grad_bobs + gradients.grad_beams)[:, :, 0] - 2 * amplitude[
             ..., None
         ] ** 2 * turned
         # The small multiple of I keeps the curvature positive at Nt = 1, where P = 0.
@@ -38,9 +38,9 @@ class IsotropicLandscape(Landscape):
             curvatures=np.ones_like(curvature),
             scaling_hessian=0 * curvature[..., None],
         )
-        by_level = 2 * level * trace_product(projector, gradients.by_noise)
+        grad_amplitude = 2 * amplitude * trace_product(projector, gradients.grad_noise)
         return self._assemble(
-            points, phases, channels, gradients, by_bob[:, :, None], by_level[..., None]
+            points, phases, channels, gradients, grad_bob[:, :, None], grad_amplitude[..., None]
         )
 
     def blockwise(self, blocks: Array, rows: Array) -> Array:
@@ -57,8 +57,8 @@ class IsotropicLandscape(Landscape):
 
     def points_of(self, designs: Sequence[ScaledTransmission]) -> Array:
         directions = max(self.system.antennas - 1, 1)
-        levels = [np.sqrt(abs(np.trace(sent.noise)) / directions) for sent in designs]
-        return np.column_stack([self.angles_of(designs), levels])
+        amplitudes = [np.sqrt(abs(np.trace(sent.noise)) / directions) for sent in designs]
+        return np.column_stack([self.angles_of(designs), amplitudes])
 
 
 def _projector(vector: Array) -> Array:

@@ -14,8 +14,8 @@ from ocr_core.model.links import BOB, Links
 from ocr_core.model.objective import Goal
 from ocr_core.model.system import System
 from ocr_core.numerics import Array
-from ocr_core.rules.level import Rule
-from ocr_core.search.responses import LinkGroup, Response, Signals
+from ocr_core.rules.base import Rule
+from ocr_core.search.link_functions import Derivatives, LinkGroup, Signals
 
 
 class Objective(Protocol):
@@ -26,38 +26,42 @@ class Objective(Protocol):
         signs: what those rows are multiplied by, (J,). They are the last of SQP's functions.
     """
 
-    extras: int
+    auxiliaries: int
     signs: Array
 
-    def respond(self, group: LinkGroup, signals: Signals) -> Response: ...
+    def differentiate(self, group: LinkGroup, signals: Signals) -> Derivatives: ...
 
-    def assemble(self, values: Array, jacobian: Array, extras: Array) -> tuple[Array, Array, Array]:
+    def assemble(
+        self, values: Array, jacobian: Array, auxiliaries: Array
+    ) -> tuple[Array, Array, Array]:
         """SQP's values and Jacobian, and the cost of each point: infinite if it is infeasible."""
 
-    def first_extras(self, values: Array) -> Array: ...
+    def tight_auxiliaries(self, values: Array) -> Array: ...
 
-    def first_multipliers(self, values: Array) -> Array: ...
+    def initial_multipliers(self, values: Array) -> Array: ...
 
 
 class LeastPower:
     """Minimise ln power, subject to every load and link."""
 
-    extras = 0
+    auxiliaries = 0
 
     def __init__(self, links: Links, loads: int) -> None:
         self.signs = np.ones(1 + loads + links.size)
         self._of_bobs = np.append(np.zeros(loads), links.rates_of(BOB))
 
-    def respond(self, group: LinkGroup, signals: Signals) -> Response:
+    def differentiate(self, group: LinkGroup, signals: Signals) -> Derivatives:
         return group.constraints(signals)
 
-    def assemble(self, values: Array, jacobian: Array, extras: Array) -> tuple[Array, Array, Array]:
+    def assemble(
+        self, values: Array, jacobian: Array, auxiliaries: Array
+    ) -> tuple[Array, Array, Array]:
         return values, jacobian, np.where((values[:, 1:] <= 0).all(1), values[:, 0], np.inf)
 
-    def first_extras(self, values: Array) -> Array:
+    def tight_auxiliaries(self, values: Array) -> Array:
         return values[:, :0]
 
-    def first_multipliers(self, values: Array) -> Array:
+    def initial_multipliers(self, values: Array) -> Array:
         """With no Eves, ln power rises one for one with the Bobs' ln γ."""
         return np.tile([1, *self._of_bobs / max(self._of_bobs.sum(), 1)], (len(values), 1))
 
@@ -65,13 +69,14 @@ class LeastPower:
 class MostSecrecy:
     """Maximise Σ weight·(R − E) for a power of at most 1.
 
-    A stream's R is its Bobs' least rate and E its Eves' greatest. Each link's rate comes from its
-    own level. The minimum and maximum are written with a variable t per stream and side:
+    R is the least rate of a stream's Bobs, and E the greatest of its Eves. The minimum and the
+    maximum are not smooth, so they are written in epigraph form, with an auxiliary variable t for
+    each stream and side:
 
         minimise Σ weight·t    subject to    ln power ≤ 0,    side·rate ≤ t on each link.
 
-    Loads and limits on received power stay constraints. Another use of a budget overrides `_head`,
-    and may add variables after the t.
+    Power constraints and limits on received power stay constraints. Another use of a budget
+    overrides `_epigraph`, and may add auxiliary variables after the t.
     """
 
     added = 0
@@ -80,32 +85,38 @@ class MostSecrecy:
         rated = np.append(np.zeros(1 + loads, bool), ~links.received)
         keys = (2 * links.stream + (links.side != BOB))[~links.received]
         terms, own = np.unique(keys, return_inverse=True)
-        self.extras, self._goal, self._limits = len(terms) + self.added, goal, ~rated
+        self.auxiliaries, self._goal, self._limits = len(terms) + self.added, goal, ~rated
         self._streams, self._weights = terms // 2, weights[terms // 2]
         self.signs = np.ones(len(rated))
         self.signs[rated] = links.side[~links.received]
-        self._bounded_by = np.zeros((len(rated), self.extras))  # Each function's t.
+        self._bounded_by = np.zeros((len(rated), self.auxiliaries))  # Each function's t.
         self._bounded_by[rated, own] = 1
 
-    def respond(self, group: LinkGroup, signals: Signals) -> Response:
+    def differentiate(self, group: LinkGroup, signals: Signals) -> Derivatives:
         return group.constraints(signals) if group.links.received[0] else group.rates(signals)
 
-    def assemble(self, values: Array, jacobian: Array, extras: Array) -> tuple[Array, Array, Array]:
+    def assemble(
+        self, values: Array, jacobian: Array, auxiliaries: Array
+    ) -> tuple[Array, Array, Array]:
         count, functions, size = jacobian.shape
         feasible = (values[:, self._limits] <= 0).all(1)
-        cost = np.where(feasible, self._head(self.first_extras(values))[0][:, 0], np.inf)
-        head, slopes = self._head(extras)
-        first = head.shape[1]
-        whole = np.zeros((count, first + functions, self.extras + size))
-        whole[:, :first, : self.extras] = slopes
-        whole[:, first:, : self.extras] = -self._bounded_by
-        whole[:, first:, self.extras :] = self.signs[:, None] * jacobian
-        return np.hstack([head, self.signs * values - extras @ self._bounded_by.T]), whole, cost
+        cost = np.where(feasible, self._epigraph(self.tight_auxiliaries(values))[0][:, 0], np.inf)
+        epigraph, slopes = self._epigraph(auxiliaries)
+        first = epigraph.shape[1]
+        whole = np.zeros((count, first + functions, self.auxiliaries + size))
+        whole[:, :first, : self.auxiliaries] = slopes
+        whole[:, first:, : self.auxiliaries] = -self._bounded_by
+        whole[:, first:, self.auxiliaries :] = self.signs[:, None] * jacobian
+        return (
+            np.hstack([epigraph, self.signs * values - auxiliaries @ self._bounded_by.T]),
+            whole,
+            cost,
+        )
 
-    def first_extras(self, values: Array) -> Array:
+    def tight_auxiliaries(self, values: Array) -> Array:
         return np.where(self._bounded_by > 0, (self.signs * values)[..., None], -np.inf).max(1)
 
-    def first_multipliers(self, values: Array) -> Array:
+    def initial_multipliers(self, values: Array) -> Array:
         return np.tile([1, *self._shares()], (len(values), 1))
 
     def _shares(self) -> Array:
@@ -115,9 +126,9 @@ class MostSecrecy:
         shares[0] = shares[self.signs == BOB].sum() / 2
         return shares
 
-    def _head(self, extras: Array) -> tuple[Array, Array]:
+    def _epigraph(self, auxiliaries: Array) -> tuple[Array, Array]:
         """The objective and any constraints on the extras alone, (S, H), and their slopes."""
-        return (extras @ self._weights)[:, None], self._weights[None]
+        return (auxiliaries @ self._weights)[:, None], self._weights[None]
 
 
 class FairSecrecy(MostSecrecy):
@@ -131,18 +142,18 @@ class FairSecrecy(MostSecrecy):
         rows = np.vstack([0 * self._weights, self._weights * (self._streams == wanted[:, None])])
         return np.column_stack([rows, [1, *-np.ones(len(wanted))]])
 
-    def first_extras(self, values: Array) -> Array:
-        extras = super().first_extras(values)
-        extras[:, -1] = (extras[:, :-1] @ self._slopes[1:, :-1].T).max(1)
-        return extras
+    def tight_auxiliaries(self, values: Array) -> Array:
+        auxiliaries = super().tight_auxiliaries(values)
+        auxiliaries[:, -1] = (auxiliaries[:, :-1] @ self._slopes[1:, :-1].T).max(1)
+        return auxiliaries
 
-    def first_multipliers(self, values: Array) -> Array:
+    def initial_multipliers(self, values: Array) -> Array:
         streams = len(self._slopes) - 1
         shares = np.append(np.ones(streams), self._shares()) / streams
         return np.tile([1, *shares], (len(values), 1))
 
-    def _head(self, extras: Array) -> tuple[Array, Array]:
-        return extras @ self._slopes.T, self._slopes
+    def _epigraph(self, auxiliaries: Array) -> tuple[Array, Array]:
+        return auxiliaries @ self._slopes.T, self._slopes
 
 
 class EfficientSecrecy(MostSecrecy):
@@ -154,18 +165,18 @@ class EfficientSecrecy(MostSecrecy):
         super().__init__(links, loads, weights, goal)
         self._bounded_by[0, -1] = 1
 
-    def first_multipliers(self, values: Array) -> Array:
+    def initial_multipliers(self, values: Array) -> Array:
         return np.tile([1, 0, *self._shares()], (len(values), 1))
 
-    def _head(self, extras: Array) -> tuple[Array, Array]:
+    def _epigraph(self, auxiliaries: Array) -> tuple[Array, Array]:
         assert self._goal.circuit is not None
-        power = np.exp(extras[:, -1:])
+        power = np.exp(auxiliaries[:, -1:])
         drawn = power + self._goal.circuit
-        by_terms = self._goal.scale * self._weights / drawn
-        value = np.vecdot(by_terms, extras[:, :-1])[:, None]
-        slopes = np.zeros((len(extras), 2, self.extras))
-        slopes[:, 0], slopes[:, 1, -1] = np.hstack([by_terms, -value * power / drawn]), 1
-        return np.hstack([value, extras[:, -1:]]), slopes
+        grad_terms = self._goal.scale * self._weights / drawn
+        value = np.vecdot(grad_terms, auxiliaries[:, :-1])[:, None]
+        slopes = np.zeros((len(auxiliaries), 2, self.auxiliaries))
+        slopes[:, 0], slopes[:, 1, -1] = np.hstack([grad_terms, -value * power / drawn]), 1
+        return np.hstack([value, auxiliaries[:, -1:]]), slopes
 
 
 def objective_of(system: System, links: Links, loads: int) -> Objective:
@@ -189,15 +200,21 @@ def least_cost(system: System, gains: Array) -> Array:
         return np.full(gains.shape[:-1], -np.inf)
     gains = gains if system.streams > 1 else gains.min(-1, keepdims=True)
     order = np.argsort(-system.weights * gains)
-    floors = np.take_along_axis(1 / gains, order, -1).cumsum(-1)
-    level = (system.weights[order].cumsum(-1) / (1 + floors)).max(-1, keepdims=True)
-    return -system.layers * np.log(np.maximum(system.weights * gains / level, 1)) @ system.weights
+    inverse_gains = np.take_along_axis(1 / gains, order, -1).cumsum(-1)
+    water_level = (system.weights[order].cumsum(-1) / (1 + inverse_gains)).max(-1, keepdims=True)
+    return (
+        -system.layers
+        * np.log(np.maximum(system.weights * gains / water_level, 1))
+        @ system.weights
+    )
 
 
-def may_beat(system: System, rule: Rule, gains: Array, rival: float) -> bool:
-    """False only if no design can cost less than `rival` when the Bobs' estimates have these gains.
+def may_beat(system: System, rule: Rule, gains: Array, cutoff: float) -> bool:
+    """False only if no design can cost less than `cutoff`, given the gains of the Bobs' estimated
+    channels.
 
-    A Gaussian error or phase noise can add to a gain, so it leaves the question open.
+    A Gaussian error or phase noise can raise a gain above its estimate, so with either the answer
+    is always True.
     """
     capped = rule.bounded or system.known_bobs
-    return not capped or bool(least_cost(system, gains) < rival)
+    return not capped or bool(least_cost(system, gains) < cutoff)

@@ -6,11 +6,11 @@ import numpy as np
 
 from ocr_core.model.system import System
 from ocr_core.numerics import Array, squared_norm
-from ocr_core.rules.level import Rule
-from ocr_core.search.landscape import Evaluation, Landscape
+from ocr_core.rules.base import Rule
+from ocr_core.search.programme import Evaluation, NonlinearProgramme
 
 
-class PowerLandscape(Landscape):
+class PowerProgramme(NonlinearProgramme):
     """w_s = a_s·beams[s] and Z = t²·Σ vvᴴ over `columns`, for a system with no elements.
 
     A point is the objective's own variables, the amplitudes a, and t.
@@ -23,11 +23,11 @@ class PowerLandscape(Landscape):
         self._members = np.eye(system.beams + 1)[self._blocks]
 
     def evaluate(self, points: Array) -> Evaluation:
-        """The slope in an amplitude is Re(directionᴴ·by_vector), summed over its vectors."""
+        """The slope in an amplitude is Re(directionᴴ·grad_vector), summed over its vectors."""
         here, first = super().evaluate(points), self.angles.stop
-        by_vectors = np.ascontiguousarray(here.jacobian[..., first:]).view(complex)
-        by_vectors = by_vectors.reshape(*here.values.shape, *self.directions.shape)
-        slopes = np.vecdot(self.directions, by_vectors).real @ self._members
+        grad_vectors = np.ascontiguousarray(here.jacobian[..., first:]).view(complex)
+        grad_vectors = grad_vectors.reshape(*here.values.shape, *self.directions.shape)
+        slopes = np.vecdot(self.directions, grad_vectors).real @ self._members
         return here._replace(jacobian=np.concatenate([here.jacobian[..., :first], slopes], axis=2))
 
     def hessian(self, here: Evaluation, multipliers: Array) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from ocr_core.model.ensemble import Ensemble, Scene
 from ocr_core.model.links import EVE, Links
 from ocr_core.numerics import Array, adjoint, solve
-from ocr_core.search.responses import Response, Signals, eve_constraint, rate_of
+from ocr_core.search.link_functions import Derivatives, Signals, eve_constraint, rate_of
 
 # The quantile at rank r is averaged over min(0.8·r, 5√r) ranks on either side, and a few at least.
 # A narrower average is less biased, but fits its samples' accidents and is slower to search.
@@ -24,26 +24,26 @@ class SampledLinks:
         self._side = float(links.side[0])
         self._first, self._weights = rank_weights(ensemble.size, float(links.outage[0]))
 
-    def constraints(self, signals: Signals) -> Response:
+    def constraints(self, signals: Signals) -> Derivatives:
         """√(SINR/γ) − 1 for Eve and ln(γ/SINR) for Bob, as for known channels."""
 
         def shape(quantile: Array, sinr: float) -> tuple[Array, Array]:
             if self._side != EVE:
                 return np.log(sinr / quantile), -1 / quantile
-            shaped = eve_constraint(quantile / sinr - 1, np.ones(1))
-            return shaped.values, shaped.by_excess / sinr
+            scaled = eve_constraint(quantile / sinr - 1, np.ones(1))
+            return scaled.values, scaled.grad_excess / sinr
 
-        return self._respond(signals, shape)
+        return self._differentiate(signals, shape)
 
-    def rates(self, signals: Signals) -> Response:
-        return self._respond(signals, lambda quantile, _: rate_of(quantile))
+    def rates(self, signals: Signals) -> Derivatives:
+        return self._differentiate(signals, lambda quantile, _: rate_of(quantile))
 
-    def _respond(
+    def _differentiate(
         self, signals: Signals, shape: Callable[[Array, float], tuple[Array, Array]]
-    ) -> Response:
+    ) -> Derivatives:
         """`shape` gives a function of the quantile, and its slope."""
         scene = Scene(self._ensemble, signals.phases)
-        responses = []
+        derivatives = []
         for row, sinr in enumerate(self.links.sinr):
             layers, heard = self.links.factors(row, signals.beams, signals.columns)
             sinrs, disturbance = scene.sinrs(layers, heard), heard.mT @ heard.conj()
@@ -51,10 +51,10 @@ class SampledLinks:
             quantile = np.take_along_axis(sinrs, samples, 1) @ self._weights
             values, slope = shape(quantile, sinr)
             near = scene.channels(samples)
-            by_signal, by_noise, by_channels, moment = _slopes(
+            grad_signal, grad_noise, grad_channels, moment = _slopes(
                 near, self._weights, layers, disturbance
             )
-            by_phases = scene.gradient(samples, near, by_channels)
+            grad_phases = scene.gradient(samples, near, grad_channels)
             # With r layers that are heard, each has about 1 + SINR = (1 + quantile)^(1/r).
             others = (1 + quantile) ** (1 - 1 / min(near.shape[2], layers.shape[1]))
             curvatures = np.column_stack([others, quantile + (1 - others)])
@@ -62,18 +62,18 @@ class SampledLinks:
             scatter = near.var(1).sum((1, 2)) / ((np.abs(near) ** 2).mean(1).sum((1, 2)) + 1e-300)
             variance = scatter * np.einsum("sii->s", moment).real / moment.shape[-1]
             slope = slope[:, None]
-            responses.append(
+            derivatives.append(
                 (
                     values,
-                    slope[..., None] * by_signal,
-                    slope[..., None] * by_noise,
-                    slope * by_phases,
+                    slope[..., None] * grad_signal,
+                    slope[..., None] * grad_noise,
+                    slope * grad_phases,
                     moment,
                     curvatures,
                     variance,
                 )
             )
-        return Response(*(np.stack(parts, axis=1) for parts in zip(*responses, strict=True)))
+        return Derivatives(*(np.stack(parts, axis=1) for parts in zip(*derivatives, strict=True)))
 
     def _around_the_quantile(self, sinrs: Array) -> Array:
         """The samples that the weights apply to, from the worst for this link to the better."""
@@ -126,6 +126,6 @@ def _slopes(
     gram = np.eye(layers.shape[1]) + heard @ factor
     growth = np.linalg.det(gram).real[..., None, None]
     adjugate = growth * solve(gram, np.eye(layers.shape[1]))
-    by_noise = -mean(heard, adjugate @ heard)
-    by_channels = 2 * weights * ((combiners @ adjugate).conj() @ residuals)
-    return mean(growth * rows, whitened) + by_noise, by_noise, by_channels, moment
+    grad_noise = -mean(heard, adjugate @ heard)
+    grad_channels = 2 * weights * ((combiners @ adjugate).conj() @ residuals)
+    return mean(growth * rows, whitened) + grad_noise, grad_noise, grad_channels, moment

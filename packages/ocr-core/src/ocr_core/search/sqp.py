@@ -16,9 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.numerics import Array, adjoint
-from ocr_core.search.frame import carrying
-from ocr_core.search.landscape import Evaluation, Landscape
-from ocr_core.search.memory import Memory
+from ocr_core.search.frame import transport_matrices
+from ocr_core.search.lbfgs import Lbfgs
+from ocr_core.search.programme import Evaluation, NonlinearProgramme
 from ocr_core.search.step import Step, propose
 
 ITERATIONS = 500
@@ -26,14 +26,14 @@ _MEMORY = 30
 # Converged when the cost is expected to change by less than this: 1e-4 dB of power.
 _TOLERANCE = 2e-5
 # A quantile of samples has a small kink wherever two change places, and is itself far less sure.
-_ROUGH_TOLERANCE, _ROUGH_ITERATIONS = 3e-4, 80
+_SAMPLED_TOLERANCE, _SAMPLED_ITERATIONS = 3e-4, 80
 # A start is credited with this many times the fall that its model predicts before it is dropped.
-_OPTIMISM = 15
+_DECREMENT_FACTOR = 15
 _LONGEST_STEP = 2.0
 # Multipliers grow without bound where a start cannot reach the feasible set.
-_STRUGGLING_MULTIPLIER = 1e3
-_HOPELESS_MULTIPLIER = 1e7
-_HOPELESS_COST = 28.0
+_LARGE_MULTIPLIER = 1e3
+_DIVERGED_MULTIPLIER = 1e7
+_DIVERGED_COST = 28.0
 
 
 class Found(NamedTuple):
@@ -68,7 +68,7 @@ class _Batch:
     multipliers: Array
     length: Array
     here: Evaluation
-    memory: Memory
+    memory: Lbfgs
 
     def keep(self, rows: Array) -> None:
         for name in ("index", "points", "free", "multipliers", "length"):
@@ -80,15 +80,15 @@ class _Batch:
 @singledispatch
 @np.errstate(all="ignore")
 def minimise(
-    landscape: Landscape,
+    programme: NonlinearProgramme,
     points: Array,
     *,
     free: Array | float = 1.0,
     iterations: int = ITERATIONS,
-    rival: float | None = math.inf,
+    cutoff: float | None = math.inf,
     report: Callable[[float], None] = lambda cost: None,
 ) -> Found:
-    """Descend from each row of `points`. The kernel does the same for a `CompiledLandscape`.
+    """Descend from each row of `points`. The kernel does the same for a `CompiledProgramme`.
 
     Args:
         free: 1 for each angle that may move and 0 for the others; broadcasts to the angles.
@@ -97,12 +97,12 @@ def minimise(
         report: called with the lowest feasible cost whenever it falls.
     """
     count, size = points.shape
-    tolerance = _TOLERANCE if landscape.is_smooth else _ROUGH_TOLERANCE
-    iterations = iterations if landscape.is_smooth else min(iterations, _ROUGH_ITERATIONS)
-    here = landscape.evaluate(points)
-    multipliers = landscape.objective.first_multipliers(here.values)
-    movable = np.ones((count, landscape.angles.stop))
-    movable[:, landscape.angles] = free
+    tolerance = _TOLERANCE if programme.is_smooth else _SAMPLED_TOLERANCE
+    iterations = iterations if programme.is_smooth else min(iterations, _SAMPLED_ITERATIONS)
+    here = programme.evaluate(points)
+    multipliers = programme.objective.initial_multipliers(here.values)
+    movable = np.ones((count, programme.angles.stop))
+    movable[:, programme.angles] = free
     flags = np.zeros((2, count), bool)
     found = Found(
         points.copy(),
@@ -120,7 +120,7 @@ def minimise(
         multipliers=multipliers,
         length=np.ones(count),
         here=here,
-        memory=Memory(count, size, _MEMORY),
+        memory=Lbfgs(count, size, _MEMORY),
     )
     best, leader = math.inf, -1
     for iteration in range(iterations + 1):
@@ -133,20 +133,20 @@ def minimise(
             best = found.cost[leader]
             report(best)
 
-        step = propose(landscape, batch.here, batch.multipliers, batch.free, batch.memory)
+        step = propose(programme, batch.here, batch.multipliers, batch.free, batch.memory)
         converged = feasible & (step.decrement + np.abs(step.restoration) < tolerance)
         going = (
             (step.decrement >= 0) & (batch.length > 1e-9) & (iteration < iterations) & ~converged
         )
-        going &= (step.multipliers.sum(1) < _HOPELESS_MULTIPLIER) & (objective < _HOPELESS_COST)
+        going &= (step.multipliers.sum(1) < _DIVERGED_MULTIPLIER) & (objective < _DIVERGED_COST)
         dropped = np.zeros_like(going)
-        if rival is not None and iteration >= 4:
-            reachable = objective + np.minimum(step.restoration, 0) - _OPTIMISM * step.decrement
-            dropped = reachable > np.where(batch.index == leader, rival, min(best, rival) - 1e-4)
-            if min(best, rival) < math.inf:
-                dropped |= (step.multipliers.sum(1) > _STRUGGLING_MULTIPLIER) & (
-                    batch.index != leader
-                )
+        if cutoff is not None and iteration >= 4:
+            reachable = (
+                objective + np.minimum(step.restoration, 0) - _DECREMENT_FACTOR * step.decrement
+            )
+            dropped = reachable > np.where(batch.index == leader, cutoff, min(best, cutoff) - 1e-4)
+            if min(best, cutoff) < math.inf:
+                dropped |= (step.multipliers.sum(1) > _LARGE_MULTIPLIER) & (batch.index != leader)
             going &= ~dropped
         if not going.all():
             ended = batch.index[~going]
@@ -160,17 +160,17 @@ def minimise(
                 break
             batch.keep(going)
             step = Step(*(part[going] for part in step))
-        _advance(landscape, batch, step)
+        _advance(programme, batch, step)
     return found
 
 
-def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
+def _advance(programme: NonlinearProgramme, batch: _Batch, step: Step) -> None:
     """Try one point per start, learn from it, and move there if it is better."""
     here = batch.here
     stride = np.minimum(batch.length, _LONGEST_STEP / step.norm)
     move = stride[:, None] * step.direction
-    trial, onward = landscape.moved(batch.points, move, here)
-    there = landscape.evaluate(trial)
+    trial, onward = programme.moved(batch.points, move, here)
+    there = programme.evaluate(trial)
 
     # The merit is the Lagrangian, plus a penalty on any violation that the model did not foresee.
     foreseen = np.matvec(here.jacobian[:, 1:], move)
@@ -183,7 +183,7 @@ def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
     # Powell's damping keeps the model convex where the Lagrangian is not.
     change = np.vecmat(step.multipliers, there.jacobian)
     if onward is not None:
-        landscape.carry(adjoint(onward), change[:, None])
+        programme.transport(adjoint(onward), change[:, None])
     change -= step.gradient
     modelled = stride**2 * step.decrement
     curvature = np.vecdot(move, change)
@@ -197,10 +197,10 @@ def _advance(landscape: Landscape, batch: _Batch, step: Step) -> None:
         change[useless], move[useless], curvature[useless] = 0, 0, np.inf
     batch.memory.add(move, change, curvature)
     if onward is not None:  # To the next frame: steps move as vectors do, gradients contrariwise.
-        back = adjoint(carrying(here.stiffness, there.channels, here.channels))
+        back = adjoint(transport_matrices(here.null_weights, there.channels, here.channels))
         for blocks, rows in zip((onward, back), batch.memory.pairs, strict=True):
             blocks[~accepted] = np.eye(blocks.shape[-1])
-            landscape.carry(blocks, rows)
+            programme.transport(blocks, rows)
 
     batch.length = np.where(accepted, np.minimum(3 * batch.length, 1), 0.3 * stride)
     if not accepted.all():

@@ -26,15 +26,15 @@ def favour_bob(system: System, angles: Array, rounds: int, shares: Array | None 
     return angles
 
 
-def chances(system: System, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def random_draws(system: System, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """What is random in `count` starts: for multicast an angle per Bob, and a mix of the Eves for
     each column of the noise."""
-    turns = 2 * np.pi * rng.random((count, system.bobs * (system.streams < system.bobs)))
+    multicast_angles = 2 * np.pi * rng.random((count, system.bobs * (system.streams < system.bobs)))
     rank = min(system.antennas - (system.bob_antennas == 1), system.eves, 4)
-    return turns, complex_normal(rng, count, rank, system.eves)
+    return multicast_angles, complex_normal(rng, count, rank, system.eves)
 
 
-def fresh_vectors(system: System, phases: Array, turns: Array, mixes: Array) -> Array:
+def initial_vectors(system: System, phases: Array, multicast_angles: Array, mixes: Array) -> Array:
     """Beams and noise columns (S, beams + rank, Nt) at these phases.
 
     The noise is weak, random, and spares the Bobs. It is not zero, because V = 0 is a saddle that
@@ -43,7 +43,7 @@ def fresh_vectors(system: System, phases: Array, turns: Array, mixes: Array) -> 
     channels = system.channels_at(phases)
     bobs, eves = np.split(channels, [system.bob_antennas], axis=1)
     modes = _modes(system, channels)
-    beams = _directions(system, channels, modes, turns)
+    beams = _directions(system, channels, modes, multicast_angles)
     heard = np.abs(np.vecdot(modes, beams.reshape(len(beams), -1, *modes.shape[2:]))) ** 2
     each = np.expm1(np.log1p(system.links.sinr[: system.bobs]) / system.layers)
     powers = each[:, None] / (heard + 1e-100)
@@ -90,19 +90,21 @@ def _directions(system: System, channels: Array, modes: Array, angles: Array) ->
     links, count = system.links, len(channels)
     targets, gains = modes, squared_norm(modes) + 1e-100
     if system.streams < system.bobs:  # One stream for all, with random phases between them.
-        turns = np.exp(1j * angles)
-        turns[::2] = np.exp(1j * np.angle(np.vecdot(modes[::2, :, 0], modes[::2, :1, 0])))
-        mix = (turns * np.sqrt(links.sinr[: system.bobs]))[..., None] / gains
+        multicast_angles = np.exp(1j * angles)
+        multicast_angles[::2] = np.exp(
+            1j * np.angle(np.vecdot(modes[::2, :, 0], modes[::2, :1, 0]))
+        )
+        mix = (multicast_angles * np.sqrt(links.sinr[: system.bobs]))[..., None] / gains
         targets, gains = (mix[..., None] * modes).sum(1), gains.mean(1)
     targets, gains = targets.reshape(count, system.beams, -1), gains.reshape(count, -1)
     harmed = system.antennas_of.T @ (links.interferes + links.own * (links.side == EVE)[:, None])
-    leaks = np.einsum("rb,srij->sbij", harmed, outer(channels, channels))
+    leakage = np.einsum("rb,srij->sbij", harmed, outer(channels, channels))
     sinr = links.sinr[: system.streams].repeat(system.layers) ** (1 / system.layers)
     if system.weights is not None:
         sinr = gains * system.goal.power / system.beams
     deepens = np.arange(count)[:, None] % 3 > 0
     avoidance = np.resize([1, 10, 100, 0, 3, 30], count)[:, None]
     avoidance = avoidance * np.where(deepens, np.clip(sinr / 10, 1, 1e6), 1)
-    leaks *= (avoidance / (gains + 1e-9 * np.einsum("sbii->sb", leaks).real))[..., None, None]
-    beams = np.linalg.solve(np.eye(system.antennas) + leaks, targets[..., None])[..., 0]
+    leakage *= (avoidance / (gains + 1e-9 * np.einsum("sbii->sb", leakage).real))[..., None, None]
+    beams = np.linalg.solve(np.eye(system.antennas) + leakage, targets[..., None])[..., 0]
     return beams / np.sqrt(squared_norm(beams) + 1e-200)[..., None]

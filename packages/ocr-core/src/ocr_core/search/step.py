@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.numerics import Array
-from ocr_core.search.landscape import Evaluation, Landscape
-from ocr_core.search.memory import Memory
+from ocr_core.search.lbfgs import Lbfgs
+from ocr_core.search.programme import Evaluation, NonlinearProgramme
 
 # Steps aim inside each constraint, so that iterates are strictly feasible well before they stop
 # moving. The distance is set to cost this much of the objective: 1e-4 dB of power.
@@ -36,18 +36,18 @@ class Step(NamedTuple):
 
 
 def propose(
-    landscape: Landscape, here: Evaluation, multipliers: Array, free: Array, memory: Memory
+    programme: NonlinearProgramme, here: Evaluation, multipliers: Array, free: Array, memory: Lbfgs
 ) -> Step:
     """Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ)."""
     count, scalars = free.shape
-    diagonal, blocks = landscape.hessian(here, multipliers)
+    diagonal, blocks = programme.hessian(here, multipliers)
     inverse_diagonal, inverse_blocks = (free / diagonal)[:, None], _inverse(blocks)
 
-    def first_guess(rows: Array) -> Array:
-        rest = landscape.blockwise(inverse_blocks, rows[..., scalars:])
+    def initial_inverse(rows: Array) -> Array:
+        rest = programme.blockwise(inverse_blocks, rows[..., scalars:])
         return np.concatenate([rows[..., :scalars] * inverse_diagonal, rest], axis=2)
 
-    solved = memory.solve(here.jacobian, first_guess)
+    solved = memory.solve(here.jacobian, initial_inverse)
     total = multipliers.sum(1)
     gaps = here.values[:, 1:] + (_MARGIN_COST / total)[:, None]
     damping = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / total + 1e-12
@@ -56,7 +56,7 @@ def propose(
     gradient = np.vecmat(proposed, here.jacobian)
     head, rest = direction[:, :scalars], direction[:, scalars:]
     square = np.vecdot(head * diagonal, head)
-    square += np.vecdot(rest, landscape.blockwise(blocks, rest[:, None]).reshape(count, -1))
+    square += np.vecdot(rest, programme.blockwise(blocks, rest[:, None]).reshape(count, -1))
     decrement, restoration = -np.vecdot(gradient, direction), np.vecdot(proposed[:, 1:], gaps)
     return Step(direction, proposed, gradient, decrement, restoration, np.sqrt(square))
 

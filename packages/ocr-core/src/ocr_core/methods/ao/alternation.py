@@ -15,7 +15,7 @@ from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, complex_normal, squared_norm, to_dbm
 from ocr_core.result import Iteration, Step, StopReason
 from ocr_core.rules.registry import BTI
-from ocr_core.search.landscape import Landscape
+from ocr_core.search.programme import NonlinearProgramme
 
 TOLERANCE = 1e-3
 ITERATIONS = 100
@@ -144,19 +144,19 @@ def _best_sample(system: System, task: Task, phases: Array) -> ScaledTransmissio
     Directions are isotropic, the noise power is log-uniform, and beams are scaled to Bob's rate.
     Where feasible draws are rare, it takes the best among 100,000 draws.
     """
-    landscape = Landscape(system.held_at(phases), task.rule)
+    programme = NonlinearProgramme(system.held_at(phases), task.rule)
     best, wanted = None, _SAMPLES
     for _ in range(100):
         vectors = complex_normal(task.rng, _SAMPLES, system.bobs + system.antennas, system.antennas)
         vectors /= np.sqrt(squared_norm(vectors))[..., None]
         powers = 10 ** task.rng.uniform(-4, 2, (_SAMPLES, system.antennas, 1))
         vectors[:, system.bobs :] *= np.sqrt(powers * system.bob_only_power(phases))
-        points = landscape.pack(np.empty((_SAMPLES, 0)), vectors)
-        values = landscape.evaluate(points).values
+        points = programme.pack(np.empty((_SAMPLES, 0)), vectors)
+        values = programme.evaluate(points).values
         feasible = np.flatnonzero((values[:, 1:] <= 0).all(1))[:wanted]
         if feasible.size:
             top = feasible[values[feasible, 0].argmin()]
-            best = cheapest(best, landscape.transmission(points[top], values[top, 0]))
+            best = cheapest(best, programme.transmission(points[top], values[top, 0]))
         wanted -= feasible.size
         if not wanted:
             break

@@ -71,10 +71,12 @@ class PhaseProblem:
                     cuts[eve].append(peak)
                     used = (
                         self._room[bound.receiver]
-                        + math.sqrt(2 * bound.rarity) * self._deviation[eve]
+                        + math.sqrt(2 * bound.minus_log_outage) * self._deviation[eve]
                     )
                     cones.append(
-                        self._at_most(bound.mean.plus(peak, bound.rarity), -used, limits[eve])
+                        self._at_most(
+                            bound.mean.plus(peak, bound.minus_log_outage), -used, limits[eve]
+                        )
                     )
             tangent = self._inner + 2 * (phases[:, None] * self._psi).real
             linearised = Cone("nonnegative", tangent, -1 - np.abs(phases) ** 2)

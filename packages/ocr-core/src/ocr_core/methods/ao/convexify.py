@@ -33,7 +33,7 @@ class Quadratic(NamedTuple):
             self.constant + weight * other.constant,
         )
 
-    def bent(self, curvature: float) -> Quadratic:
+    def convexified(self, curvature: float) -> Quadratic:
         """Plus curvature·(‖ψ‖² − M), which is zero at unit modulus."""
         size = len(self.vector)
         return self.plus(Quadratic(np.eye(size), np.zeros(size), -size), curvature)
@@ -43,7 +43,9 @@ def bob_shortfall(system: System, sent: ScaledTransmission, bob: int) -> Quadrat
     """Step 4: 1 + h_bᴴ(Z − W/(γ − 1))h_b, which is at most 0 where Bob gets his rate."""
     form = sent.noise - outer(sent.beams[bob], sent.beams[bob]) / system.links.sinr[bob]
     heard = _heard(system, bob, form)
-    return heard._replace(constant=heard.constant + 1).bent(-np.linalg.eigvalsh(heard.matrix)[0])
+    return heard._replace(constant=heard.constant + 1).convexified(
+        -np.linalg.eigvalsh(heard.matrix)[0]
+    )
 
 
 class EveBound:
@@ -52,15 +54,15 @@ class EveBound:
     def __init__(self, system: System, sent: ScaledTransmission, eve: int) -> None:
         self._system = system
         self.receiver = system.bobs + eve
-        self.rarity = -math.log(system.links.outage[self.receiver])
+        self.minus_log_outage = -math.log(system.links.outage[self.receiver])
         beam = sent.beams[system.links.stream[self.receiver]]
         form = outer(beam, beam) / system.links.sinr[self.receiver] - sent.noise
         identity = np.eye(system.antennas)
 
         # Step 1: μᴴQμ + tr A, each made convex by the curvature that Z alone could take away.
         estimate = _heard(system, self.receiver, form)
-        estimate = estimate.bent(_top(_heard(system, self.receiver, sent.noise).matrix))
-        error = self._scattered(form).bent(_top(self._scattered(sent.noise).matrix))
+        estimate = estimate.convexified(_top(_heard(system, self.receiver, sent.noise).matrix))
+        error = self._scattered(form).convexified(_top(self._scattered(sent.noise).matrix))
         self.mean = estimate.plus(error)
 
         # Step 2: ‖A‖_F² + 2‖u‖² ≤ floor² + gain²·‖μ‖², by spectral norms.
@@ -81,8 +83,8 @@ class EveBound:
         return self._scattered(outer(self._lifted @ top, self._lifted @ top))
 
     def at(self, phases: Array) -> float:
-        spread = math.sqrt(2 * self.rarity) * self.deviation(phases)
-        return self.mean.at(phases) + spread + self.rarity * self.peak(phases).at(phases)
+        spread = math.sqrt(2 * self.minus_log_outage) * self.deviation(phases)
+        return self.mean.at(phases) + spread + self.minus_log_outage * self.peak(phases).at(phases)
 
     def _scattered(self, form: Array) -> Quadratic:
         """tr(form·C(φ))."""

@@ -54,10 +54,10 @@ class PaperSteps:
         system, sent, eves = self._system, self._system.scaled(given), []
         for eve, level in enumerate(bernstein_ratios(system, sent)):
             bound = EveBound(system, sent, eve)
-            reach = (2 * bound.rarity) ** 0.5
+            reach = (2 * bound.minus_log_outage) ** 0.5
             eves.append(
                 EveTerms(
-                    bound.mean.plus(bound.peak(sent.phases), bound.rarity),
+                    bound.mean.plus(bound.peak(sent.phases), bound.minus_log_outage),
                     reach * bound.floor,
                     reach * bound.gain * system.direct[bound.receiver],
                     reach * bound.gain * system.cascade[bound.receiver],

@@ -6,27 +6,28 @@
 namespace OCR_NAMESPACE {
 
 // Threads share a load, so it keeps nothing between calls.
-class Load {
+class PowerConstraint {
  public:
-  virtual ~Load() = default;
+  virtual ~PowerConstraint() = default;
 
   // Returns tr(A·X) + c, for X = Σ vvᴴ over the columns of `vectors`. Sets `matrix` to A, and adds
-  // the gradient in φ to `by_phases`.
+  // the gradient in φ to `grad_phases`.
   virtual double at(const ComplexVector& phases, const ComplexMatrix& vectors,
-                    ComplexMatrix& matrix, Complex* by_phases) const = 0;
+                    ComplexMatrix& matrix, Complex* grad_phases) const = 0;
 };
 
 // A and c do not depend on φ, as for an antenna's limit.
-class FixedLoad : public Load {
+class FixedPowerConstraint : public PowerConstraint {
  public:
-  FixedLoad(ComplexMatrix matrix, double offset) : matrix_(std::move(matrix)), offset_(offset) {}
+  FixedPowerConstraint(ComplexMatrix matrix, double offset)
+      : matrix_(std::move(matrix)), offset_(offset) {}
 
   double at(const ComplexVector& /*phases*/, const ComplexMatrix& vectors, ComplexMatrix& matrix,
-            Complex* /*by_phases*/) const override {
+            Complex* /*grad_phases*/) const override {
     matrix = matrix_;
-    double level = offset_;
-    for (Index c = 0; c < vectors.cols(); ++c) level += along(matrix_, &vectors(0, c));
-    return level;
+    double value = offset_;
+    for (Index c = 0; c < vectors.cols(); ++c) value += along(matrix_, &vectors(0, c));
+    return value;
   }
 
  private:

@@ -17,9 +17,9 @@ from ocr_core.model.surfaces.star import CoupledStar, Sided, Star
 from ocr_core.model.system import System
 from ocr_core.model.uncertainty import Bounded, Gaussian, Uncertainty
 from ocr_core.numerics import Array
-from ocr_core.rules.level import Rule
+from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
-from ocr_core.rules.worst_case import worst_level
+from ocr_core.rules.worst_case import worst_case_bound
 
 Named = tuple[str, list[float], list[Array]]
 """A rule, a surface or a load as kernel/registry.hpp takes it: a name, numbers and matrices."""
@@ -42,10 +42,12 @@ def covers(system: System, rule: Rule) -> bool:
     return isinstance(errors, Bounded)
 
 
-def kernel_of(system: System, rule: Rule, aims: Array | None, isotropic: bool) -> tuple[Any, int]:
+def kernel_of(
+    system: System, rule: Rule, directions: Array | None, isotropic: bool
+) -> tuple[Any, int]:
     """The kernel's object, and how many variables the objective has.
 
-    `aims` are fixed directions of the beams and then of the noise, as rows.
+    `directions` are fixed directions of the beams and then of the noise, as rows.
     """
     module, links, errors = kernel.fastest(), system.links, _unsided(system)
     assert module
@@ -68,11 +70,11 @@ def kernel_of(system: System, rule: Rule, aims: Array | None, isotropic: bool) -
     elif isinstance(errors, Bounded):
         built.set_bounded_errors(errors.direct, errors.cascaded)
     if system.hiss is not None:
-        built.set_hiss(system.hiss)
+        built.set_amplified_noise(system.hiss)
     if system.weights is not None:
         built.set_budget((system.weights, *system.goal))
-    if aims is not None:
-        built.set_aims(aims)
+    if directions is not None:
+        built.set_directions(directions)
     if isotropic:
         built.set_isotropic()
     return built, built.set_links(
@@ -107,8 +109,8 @@ def _models(
 def _named_rule(rule: Rule) -> Named | None:
     if rule is BTI or rule is EXACT:
         return ("bti" if rule is BTI else "exact"), [], []
-    if rule.bounded and isinstance(rule.level, partial) and rule.level.func is worst_level:
-        return "worst-case", [rule.level.keywords["rounding"]], []
+    if rule.bounded and isinstance(rule.bound, partial) and rule.bound.func is worst_case_bound:
+        return "worst-case", [rule.bound.keywords["rounding"]], []
     return None
 
 

@@ -27,7 +27,7 @@ _DRAWN = (400_000, 4_000_000)
 _UNINTEGRATED_SHARE = 0.94
 # With fewer fitting samples in outage than this, a fit learns their accidents, and a simpler scheme
 # can win on the confirming ones. Then this many contenders are confirmed, and share the risk.
-TRUSTED_TAIL, _CONTENDERS = 400, 4
+TRUSTED_TAIL, _CANDIDATES = 400, 4
 
 
 def outage_bound(events: int, trials: int, risk: float) -> float:
@@ -101,15 +101,15 @@ class Samples:
         outages = {row: float(links.outage[row]) for row in self.confirming}
         few = any(self.fitting * outage < TRUSTED_TAIL for outage in outages.values())
         # Every method takes the smaller risk, so that a baseline's design is the one `joint` tried.
-        self.contested = (
+        self.compares_baselines = (
             fit
             and few
             and all(
-                outage_bound(0, self.confirming[row], self.risk / _CONTENDERS) <= outage
+                outage_bound(0, self.confirming[row], self.risk / _CANDIDATES) <= outage
                 for row, outage in outages.items()
             )
         )
-        self.risk /= _CONTENDERS if self.contested else 1
+        self.risk /= _CANDIDATES if self.compares_baselines else 1
         self.allowed: dict[int, int] = {}
         for row, outage in outages.items():
             unintegrated = links.width[row] > 1 or system.phase_noise > 0

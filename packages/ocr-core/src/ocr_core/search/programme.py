@@ -8,7 +8,7 @@ imaginary parts of a vector u per beam and of the columns of V. Rows are indepen
     V → Z = VVᴴ ──────┘
 
 `evaluate` goes along that chain and then back, one short function per arrow. Gradients are defined
-in `responses`. Those in θ are taken with the vectors following the channels, as `frame` says.
+in `derivatives`. Those in θ are taken with the vectors following the channels, as `frame` says.
 """
 
 from __future__ import annotations
@@ -23,47 +23,48 @@ from ocr_core.model.amplified import floors, through_floors
 from ocr_core.model.links import Links
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
-from ocr_core.rules.level import Rule
-from ocr_core.search.frame import Nulls, carrying, through_frame
+from ocr_core.rules.base import Rule
+from ocr_core.search.frame import Nulls, backprop_frame, transport_matrices
 from ocr_core.search.groups import link_groups, powers
+from ocr_core.search.link_functions import Gradients, LinkGroup, Signals
 from ocr_core.search.objectives import Objective, objective_of
-from ocr_core.search.responses import Gradients, LinkGroup, Signals
-from ocr_core.search.scaling import scaling_of, through_scaling
-from ocr_core.search.starts import chances, favour_bob, fresh_vectors
+from ocr_core.search.scaling import backprop_scaling, scaling_of
+from ocr_core.search.starts import favour_bob, initial_vectors, random_draws
 
-_QUIETER = 16
+_NOISE_REDUCTIONS = 16
 
 
 class Evaluation(NamedTuple):
-    """SQP's functions at S points, and the parts from which their Hessians are estimated.
+    """The objective and the constraints at S points, and what is needed to estimate their Hessians.
 
     Attributes:
         values, jacobian: (S, functions) and (S, functions, n).
         cost: the objective, or infinity where the point is infeasible, (S,).
-        by_phases, by_noise: as in `Gradients`. The first leaves out what φ adds to the surface's
-            own load, which at the optimum cancels the rest.
-        moments, curvatures: function j's Hessian in beam s's vector, or last in a column of V,
-            is about curvatures[:, j, s]·moments[:, j].
-        scaling_hessian: what the scaling of the beams adds to that in a column of V.
-        channels, stiffness: the frame, μ (S, R, Nt) and k (S, beams + 1, R).
+        grad_phases, grad_noise: as in `Gradients`. The first leaves out how φ directly changes an
+            active surface's output power. At the optimum that term cancels the others, and the
+            Hessian's estimate from their sum would be zero.
+        moments, curvatures: the Hessian of function j in the vector of beam s is about
+            curvatures[:, j, s]·moments[:, j]. The last s stands for any column of V.
+        scaling_hessian: what the scaling of the beams adds to the Hessian in a column of V.
+        channels, null_weights: the μ (S, R, Nt) and k (S, beams + 1, R) of `frame`.
         angles, power: θ, and Σ‖w‖² + tr Z.
     """
 
     values: Array
     jacobian: Array
     cost: Array
-    by_phases: Array
-    by_noise: Array
+    grad_phases: Array
+    grad_noise: Array
     moments: Array
     curvatures: Array
     scaling_hessian: Array
     channels: Array
-    stiffness: Array
+    null_weights: Array
     angles: Array
     power: Array
 
 
-class Landscape:
+class NonlinearProgramme:
     """Any beams and any noise covariance.
 
     Where scaling a beam gives its Bob exactly his rate, it is scaled, and his link needs no
@@ -73,12 +74,12 @@ class Landscape:
     def __init__(self, system: System, rule: Rule) -> None:
         self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
         self._powers = 1 + sum(len(load.names) for load in system.loads)
-        extras = self._count_extras()
-        self.angles = slice(extras, extras + system.surface.size)
+        auxiliaries = self._count_auxiliaries()
+        self.angles = slice(auxiliaries, auxiliaries + system.surface.size)
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
 
-    def _count_extras(self) -> int:
-        return 0 if self.system.weights is None else self.objective.extras
+    def _count_auxiliaries(self) -> int:
+        return 0 if self.system.weights is None else self.objective.auxiliaries
 
     @cached_property
     def _groups(self) -> list[LinkGroup]:
@@ -115,14 +116,16 @@ class Landscape:
         """SQP's functions alone, (S, functions)."""
         return self.evaluate(points).values
 
-    def noise_slopes(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
+    def noise_gradient(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
         """The power (S,), and the eigenvalues and eigenvectors, as rows, of power·∂L/∂Z."""
         there = self.evaluate(points)
         power = there.power
-        values, vectors = eigen(power[:, None, None] * self.lagrangian(multipliers, there.by_noise))
+        values, vectors = eigen(
+            power[:, None, None] * self.lagrangian_gradient(multipliers, there.grad_noise)
+        )
         return power, values, vectors.mT
 
-    def favouring(
+    def favour_bob(
         self, angles: Array, rounds: int, shares: Array | None = None
     ) -> tuple[Array, Array]:
         """The angles of `favour_bob`, and the power that the Bobs alone would need at each."""
@@ -134,28 +137,33 @@ class Landscape:
         phases = system.surface.reflection(points[:, self.angles])
         channels = system.channels_at(phases)
         gradients = self._gradients(phases, channels, vectors)
-        by_columns = _through_factor(gradients.by_noise, vectors[:, system.beams :])
-        by_vectors = np.concatenate([gradients.by_beams, by_columns], axis=2)
-        by_channels, stiffness = gradients.by_bobs, self._nulls.stiffness(channels, gradients)
-        if stiffness is not None:
-            by_channels = through_frame(stiffness, channels, vectors, by_vectors)
-            if gradients.by_bobs is not None:
-                by_channels[:, :, : system.bobs] += gradients.by_bobs
-        by_rest = by_vectors.reshape(*gradients.values.shape, -1).view(float)
-        return self._assemble(points, phases, channels, gradients, by_channels, by_rest, stiffness)
+        grad_columns = _backprop_factor(gradients.grad_noise, vectors[:, system.beams :])
+        grad_vectors = np.concatenate([gradients.grad_beams, grad_columns], axis=2)
+        grad_channels, null_weights = (
+            gradients.grad_bobs,
+            self._nulls.null_weights(channels, gradients),
+        )
+        if null_weights is not None:
+            grad_channels = backprop_frame(null_weights, channels, vectors, grad_vectors)
+            if gradients.grad_bobs is not None:
+                grad_channels[:, :, : system.bobs] += gradients.grad_bobs
+        grad_rest = grad_vectors.reshape(*gradients.values.shape, -1).view(float)
+        return self._assemble(
+            points, phases, channels, gradients, grad_channels, grad_rest, null_weights
+        )
 
     def moved(self, points: Array, move: Array, here: Evaluation) -> tuple[Array, Array | None]:
         """The points after `move`, and the blocks that took their vectors along, if any did."""
         trial, angles = points + move, self.angles
         trial[:, angles] = self.system.surface.moved(points[:, angles], move[:, angles])
-        if not here.stiffness.any():
+        if not here.null_weights.any():
             return trial, None
         channels = self.system.channels_at(self.system.surface.reflection(trial[:, self.angles]))
-        onward = carrying(here.stiffness, here.channels, channels)
-        self.carry(onward, trial[:, None])
+        onward = transport_matrices(here.null_weights, here.channels, channels)
+        self.transport(onward, trial[:, None])
         return trial, onward
 
-    def carry(self, blocks: Array, rows: Array) -> None:
+    def transport(self, blocks: Array, rows: Array) -> None:
         """Apply the blocks to the vectors of `rows` (S, J, n), in place."""
         rows[..., self.angles.stop :] = self.blockwise(blocks, rows[..., self.angles.stop :])
 
@@ -166,10 +174,12 @@ class Landscape:
         iterations from M and from the conditioning. The surface says what it is in θ.
         """
         weights = multipliers[:, -len(self._own) :]
-        pull = self.lagrangian(multipliers, here.by_phases)
-        diagonal = self.system.surface.curvature(here.angles, pull)
-        if self.objective.extras:
-            diagonal = np.pad(diagonal, ((0, 0), (self.objective.extras, 0)), constant_values=0.02)
+        grad_lagrangian = self.lagrangian_gradient(multipliers, here.grad_phases)
+        diagonal = self.system.surface.curvature(here.angles, grad_lagrangian)
+        if self.objective.auxiliaries:
+            diagonal = np.pad(
+                diagonal, ((0, 0), (self.objective.auxiliaries, 0)), constant_values=0.02
+            )
             weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])  # An unspent budget.
         count, functions, side, _ = here.moments.shape
         blocks = (weights[..., None] * here.curvatures).mT @ here.moments.reshape(
@@ -179,8 +189,8 @@ class Landscape:
             blocks[:, -1] += np.vecmat(weights, here.scaling_hessian.reshape(count, functions, -1))
         return diagonal, blocks.reshape(count, -1, side, side)
 
-    def lagrangian(self, multipliers: Array, gradients: Array) -> Array:
-        """The Lagrangian's share of `by_phases` or `by_noise`."""
+    def lagrangian_gradient(self, multipliers: Array, gradients: Array) -> Array:
+        """The Lagrangian's share of `grad_phases` or `grad_noise`."""
         weights = multipliers[:, -len(self._own) :] * self.objective.signs
         return np.einsum("sj,sj...->s...", weights, gradients)
 
@@ -203,25 +213,25 @@ class Landscape:
         noise. A search cannot leave such a point, so its noise is turned down until she has one.
         """
         rest = np.array(vectors, complex, order="C")
-        for _ in range(_QUIETER if self.angles.start else 0):
+        for _ in range(_NOISE_REDUCTIONS if self.angles.start else 0):
             points = np.concatenate([angles, rest.reshape(len(rest), -1).view(float)], axis=1)
-            extras = self._first_extras(angles, rest, points)
-            uncapped = np.isposinf(extras).any(1)
+            auxiliaries = self._tight_auxiliaries(angles, rest, points)
+            uncapped = np.isposinf(auxiliaries).any(1)
             if not uncapped.any():
                 break
             rest[uncapped, self.system.beams :] *= 0.3
         parts = [angles, rest.reshape(len(rest), -1).view(float)]
-        return np.concatenate([extras, *parts] if self.angles.start else parts, axis=1)
+        return np.concatenate([auxiliaries, *parts] if self.angles.start else parts, axis=1)
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         """One fresh point for each row of `angles`."""
         phases, random = (
             self.system.surface.reflection(angles),
-            chances(self.system, len(angles), rng),
+            random_draws(self.system, len(angles), rng),
         )
-        return self.pack(angles, fresh_vectors(self.system, phases, *random))
+        return self.pack(angles, initial_vectors(self.system, phases, *random))
 
-    def unopposed(self, angles: Array) -> Array:
+    def maximum_ratio_points(self, angles: Array) -> Array:
         """Points with maximum-ratio beams and no noise, where each stream has one Bob."""
         channels = self.system.channels_at(self.system.surface.reflection(angles))
         return self.pack(angles, channels[:, : self.system.bobs] + 1e-30)
@@ -260,10 +270,10 @@ class Landscape:
         return joined
 
     @np.errstate(all="ignore")
-    def _first_extras(self, angles: Array, vectors: Array, points: Array) -> Array:
+    def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
         phases = self.system.surface.reflection(angles)
         values = self._gradients(phases, self.system.channels_at(phases), vectors).values
-        return self.objective.first_extras(values)
+        return self.objective.tight_auxiliaries(values)
 
     def _gradients(self, phases: Array, channels: Array, vectors: Array) -> Gradients:
         beams, columns = vectors[:, : self.system.beams], vectors[:, self.system.beams :]
@@ -274,28 +284,30 @@ class Landscape:
         scaling = scaling_of(bobs, beams, noise, self.system.links.sinr[: self.system.bobs])
         scaled = beams * np.sqrt(scaling.scale)[..., None]
         gradients = self._in_beams(Signals(phases, channels, scaled, columns, noise))
-        return through_scaling(gradients, scaling, bobs, beams)
+        return backprop_scaling(gradients, scaling, bobs, beams)
 
     def _in_beams(self, signals: Signals) -> Gradients:
-        """A beam adds wwᴴ to a link's W or N, so by_w is 2·by_signal·w or 2·by_noise·w."""
-        responses = powers(self.system.loads, signals)
-        responses += [self.objective.respond(group, signals) for group in self._groups]
-        values, by_signal, by_noise, by_phases, moments, curvatures, variances = (
-            np.concatenate(parts, axis=1) for parts in zip(*responses, strict=True)
+        """A beam adds wwᴴ to a link's W or N, so grad_w is 2·grad_signal·w or 2·grad_noise·w."""
+        derivatives = powers(self.system.loads, signals)
+        derivatives += [self.objective.differentiate(group, signals) for group in self._groups]
+        values, grad_signal, grad_noise, grad_phases, moments, curvatures, variances = (
+            np.concatenate(parts, axis=1) for parts in zip(*derivatives, strict=True)
         )
         own, interferes, twice = (
             self._own[..., None],
             self._interferes[..., None],
             2 * signals.beams[:, None],
         )
-        by_beams = own[:, :-1] * (twice @ by_signal.mT) + interferes[:, :-1] * (twice @ by_noise.mT)
-        by_noise = np.where(own[:, -1:], by_signal, by_noise)
+        grad_beams = own[:, :-1] * (twice @ grad_signal.mT) + interferes[:, :-1] * (
+            twice @ grad_noise.mT
+        )
+        grad_noise = np.where(own[:, -1:], grad_signal, grad_noise)
         curvatures = self._own * curvatures[..., :1] + self._interferes * curvatures[..., 1:]
         return Gradients(
             values,
-            by_phases,
-            by_beams,
-            by_noise,
+            grad_phases,
+            grad_beams,
+            grad_noise,
             None,
             moments,
             curvatures,
@@ -309,47 +321,51 @@ class Landscape:
         phases: Array,
         channels: Array,
         gradients: Gradients,
-        by_channels: Array | None,
-        by_rest: Array,
-        stiffness: Array | None = None,
+        grad_channels: Array | None,
+        grad_rest: Array,
+        null_weights: Array | None = None,
     ) -> Evaluation:
-        """`by_channels` is a further gradient in the first receivers' μ, (S, J, ·, Nt)."""
-        by_phases, angles = gradients.by_phases, points[:, self.angles]
-        if by_channels is not None:
-            by_phases = by_phases + _through_channels(self.system, phases, channels, by_channels)
-        if stiffness is None:
-            stiffness = np.zeros((len(points), self.system.beams + 1, channels.shape[1]))
-        by_angles = self.system.surface.by_angles(angles, phases, by_phases)
-        by_phases[:, : self._powers] -= gradients.by_phases[:, : self._powers]
-        jacobian = np.concatenate([by_angles, by_rest], axis=2)
-        extras = points[:, : self.objective.extras]
+        """`grad_channels` is a further gradient in the first receivers' μ, (S, J, ·, Nt)."""
+        grad_phases, angles = gradients.grad_phases, points[:, self.angles]
+        if grad_channels is not None:
+            grad_phases = grad_phases + _backprop_channels(
+                self.system, phases, channels, grad_channels
+            )
+        if null_weights is None:
+            null_weights = np.zeros((len(points), self.system.beams + 1, channels.shape[1]))
+        grad_angles = self.system.surface.by_angles(angles, phases, grad_phases)
+        grad_phases[:, : self._powers] -= gradients.grad_phases[:, : self._powers]
+        jacobian = np.concatenate([grad_angles, grad_rest], axis=2)
+        auxiliaries = points[:, : self.objective.auxiliaries]
         return Evaluation(
-            *self.objective.assemble(gradients.values, jacobian, extras),
-            by_phases,
-            gradients.by_noise,
+            *self.objective.assemble(gradients.values, jacobian, auxiliaries),
+            grad_phases,
+            gradients.grad_noise,
             gradients.moments,
             gradients.curvatures,
             gradients.scaling_hessian,
             channels,
-            stiffness,
+            null_weights,
             angles.copy(),
             np.exp(gradients.values[:, 0]),
         )
 
 
-def _through_channels(system: System, phases: Array, channels: Array, by_channels: Array) -> Array:
+def _backprop_channels(
+    system: System, phases: Array, channels: Array, grad_channels: Array
+) -> Array:
     """μ = direct + cascade·φ*, so the gradient in φ is Σ by_μᴴ·cascade, but for the floors."""
-    count, functions, first, side = by_channels.shape
+    count, functions, first, side = grad_channels.shape
     added = 0.0
     if system.hiss is not None:
         floor = floors(system.hiss[:first], phases)[:, None]
-        by_channels, by_floors = through_floors(floor, channels[:, None, :first], by_channels)
-        added = (by_floors @ system.hiss[:first]) * phases[:, None]
+        grad_channels, grad_floors = through_floors(floor, channels[:, None, :first], grad_channels)
+        added = (grad_floors @ system.hiss[:first]) * phases[:, None]
     cascade = system.cascade[:first].reshape(first * side, phases.shape[1])
-    flat = by_channels.reshape(count * functions, -1).conj() @ cascade
+    flat = grad_channels.reshape(count * functions, -1).conj() @ cascade
     return flat.reshape(count, functions, phases.shape[1]) + added
 
 
-def _through_factor(by_noise: Array, columns: Array) -> Array:
-    """Z = VVᴴ, so the gradient in a column v is 2·by_noise·v."""
-    return 2 * (columns[:, None] @ by_noise.mT)
+def _backprop_factor(grad_noise: Array, columns: Array) -> Array:
+    """Z = VVᴴ, so the gradient in a column v is 2·grad_noise·v."""
+    return 2 * (columns[:, None] @ grad_noise.mT)

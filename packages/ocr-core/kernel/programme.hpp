@@ -1,4 +1,4 @@
-// SQP's functions and their gradients at one point: search/landscape.py.
+// SQP's functions and their gradients at one point: search/programme.py.
 //
 //   variables → φ → channels ─┐
 //   u → beams w ──────────────┼→ responses of the rows → objective → SQP's functions
@@ -8,38 +8,38 @@
 #pragma once
 
 #include "isotropic.hpp"
+#include "link_functions.hpp"
 #include "nulls.hpp"
 #include "objectives.hpp"
 #include "powers.hpp"
-#include "responses.hpp"
 
 namespace OCR_NAMESPACE {
 
-class Landscape {
+class NonlinearProgramme {
  public:
-  explicit Landscape(const Model& model)
+  explicit NonlinearProgramme(const Model& model)
       : model_(model),
         channels_(model),
         isotropic_(model, channels_),
         scaling_(model, channels_),
-        responder_(model, channels_),
+        link_functions_(model, channels_),
         nulls_(model, channels_) {}
 
   void evaluate(const Vector& point, Evaluation& result) {
     send(point, result);
-    respond(point, result);
+    differentiate(point, result);
   }
 
   // Carry the vectors of `point` from the channels of `frame` to its own, and evaluate it there.
-  void follow(const Frame& frame, Vector& point, Carrier& carrier, Evaluation& result) {
+  void follow(const Frame& frame, Vector& point, Transport& transport, Evaluation& result) {
     reflect(point, result);
     if (frame.follows) {
       arrival_.arrive(frame, channels_.means());
-      carrier.between(frame, arrival_);
-      carrier.apply(point, point.size() - model_.scalars(), false);
+      transport.between(frame, arrival_);
+      transport.apply(point, point.size() - model_.scalars(), false);
     }
     read_vectors(point, result);
-    respond(point, result);
+    differentiate(point, result);
   }
 
   // Only as far as the `reflection` of the result, and `vectors`.
@@ -56,15 +56,15 @@ class Landscape {
   Channels channels_;
   Isotropic isotropic_;
   Scaling scaling_;
-  Responder responder_;
+  LinkFunctions link_functions_;
   Nulls nulls_;
   Frame arrival_;
   ComplexMatrix directions_, vectors_;  // Before the beams are scaled, and after.
-  ComplexVector by_vectors_, by_phases_;
-  Vector extras_;
+  ComplexVector grad_vectors_, grad_phases_;
+  Vector auxiliaries_;
 
   void reflect(const Vector& point, Evaluation& result) {
-    model_.surface->reflect(point.data() + model_.extras(), result.reflection);
+    model_.surface->reflect(point.data() + model_.auxiliaries(), result.reflection);
     channels_.move_to(result.reflection.phases);
   }
 
@@ -74,8 +74,8 @@ class Landscape {
     const double* amplitudes = point.data() + model_.scalars() - model_.amplitudes();
     if (model_.shape == Shape::kIsotropic) {
       isotropic_.set_vectors(*amplitudes, directions_, result);
-    } else if (model_.shape == Shape::kAimed) {
-      set_aimed_vectors(model_, amplitudes, directions_);
+    } else if (model_.shape == Shape::kFixedDirections) {
+      scale_directions(model_, amplitudes, directions_);
     } else {
       directions_ = MatrixView(first, side, (point.size() - model_.scalars()) / (2 * side));
     }
@@ -84,49 +84,50 @@ class Landscape {
     if (model_.scaled) scaling_.apply(vectors_, result);
   }
 
-  void respond(const Vector& point, Evaluation& result) {
+  void differentiate(const Vector& point, Evaluation& result) {
     result.gradients.resize(point.size(), model_.functions());
-    result.by_phases.setZero(model_.coefficients, model_.rows());
-    responder_.respond(vectors_, result);
-    for (Index row = 0; row < model_.rows(); ++row) through_vectors(row, result);
-    if (model_.scaled) scaling_.through_bobs(result);
+    result.grad_phases.setZero(model_.coefficients, model_.rows());
+    link_functions_.differentiate(vectors_, result);
+    for (Index row = 0; row < model_.rows(); ++row) backprop_vectors(row, result);
+    if (model_.scaled) scaling_.backprop_bobs(result);
     if (model_.variables > 0 && model_.shape == Shape::kFree) {
       nulls_.make_frame(scaling_, result);
-      nulls_.through_frame(directions_, result);
+      nulls_.backprop_frame(directions_, result);
     }
     for (Index row = 0; row < model_.rows(); ++row) {
-      const Complex* by_phases = result.by_phases.data() + row * model_.coefficients;
+      const Complex* grad_phases = result.grad_phases.data() + row * model_.coefficients;
       if (row > 0 && row < model_.powers()) {
-        by_phases_ = result.by_phases.col(row) + result.loads_by_phases.col(row - 1);
-        by_phases = by_phases_.data();
+        grad_phases_ = result.grad_phases.col(row) + result.direct_grad_phases.col(row - 1);
+        grad_phases = grad_phases_.data();
       }
-      model_.surface->through(result.reflection, by_phases,
-                              &result.gradients(model_.extras(), model_.function_of(row)));
+      model_.surface->backprop(result.reflection, grad_phases,
+                               &result.gradients(model_.auxiliaries(), model_.function_of(row)));
     }
-    assemble(model_, point, extras_, result);
+    assemble(model_, point, auxiliaries_, result);
   }
 
-  // A vector is a row's own beam, with the gradient by_beam; or adds vvᴴ to its N, and has the
-  // gradient 2·by_noise·v.
-  void through_vectors(Index row, Evaluation& result) {
+  // A vector is a row's own beam, with the gradient grad_beam; or adds vvᴴ to its N, and has the
+  // gradient 2·grad_noise·v.
+  void backprop_vectors(Index row, Evaluation& result) {
     const Index side = model_.antennas;
     const Link& link = model_.links[row];
-    const Response& response = result.responses[row];
-    by_vectors_.resize(vectors_.size());
-    Complex* by_vectors =
-        model_.shape == Shape::kFree ? by_vectors_of(model_, row, result) : by_vectors_.data();
+    const Derivatives& derivative = result.derivatives[row];
+    grad_vectors_.resize(vectors_.size());
+    Complex* grad_vectors =
+        model_.shape == Shape::kFree ? grad_vectors_of(model_, row, result) : grad_vectors_.data();
     const auto as_noise = [&](Index c) {
-      multiply(by_vectors + c * side, 2, response.by_noise, &vectors_(0, c));
+      multiply(grad_vectors + c * side, 2, derivative.grad_noise, &vectors_(0, c));
     };
-    std::fill_n(by_vectors, model_.streams * side, 0);
+    std::fill_n(grad_vectors, model_.streams * side, 0);
     if (link.stream != kNone)
-      std::copy_n(response.by_beam.data(), side, by_vectors + link.stream * side);
+      std::copy_n(derivative.grad_beam.data(), side, grad_vectors + link.stream * side);
     for (const Index stream : link.interferers) as_noise(stream);
-    if (model_.scaled) scaling_.through(vectors_, row, by_vectors, result);
-    if (model_.shape == Shape::kIsotropic) return isotropic_.through(by_vectors, row, result);
+    if (model_.scaled) scaling_.backprop(vectors_, row, grad_vectors, result);
+    if (model_.shape == Shape::kIsotropic) return isotropic_.backprop(grad_vectors, row, result);
     for (Index c = model_.streams; c < vectors_.cols(); ++c) as_noise(c);
-    if (model_.shape == Shape::kAimed)
-      through_aims(model_, by_vectors, &result.gradients(model_.extras(), model_.function_of(row)));
+    if (model_.shape == Shape::kFixedDirections)
+      backprop_directions(model_, grad_vectors,
+                          &result.gradients(model_.auxiliaries(), model_.function_of(row)));
   }
 };
 

@@ -10,22 +10,21 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ocr_core.check.assessment import stream_rates
-from ocr_core.check.samples import TRUSTED_TAIL, Samples
 from ocr_core.methods.baselines import drawn_phases
 from ocr_core.methods.registry import METHODS, Method
+from ocr_core.methods.samples import TRUSTED_TAIL, Samples
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.model.links import EVE
 from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
-from ocr_core.search.landscape import Landscape
 from ocr_core.search.objectives import may_beat
+from ocr_core.search.programme import NonlinearProgramme
 
 # Targets for the fitted SINRs, in standard errors about their limits. Tightening the SINR, and not
 # the outage, keeps the fit away from the few extreme samples, which it would only learn by heart.
@@ -44,33 +43,41 @@ _LARGEST_ERROR = 0.3
 _NO_CAP = 1e12
 _NEAR_TIE = 0.02
 
+StreamRates = Callable[[ScaledTransmission], tuple[Array, Array]]
+"""Under a power budget: each stream's rate and its Eves' cap, as the check will report them."""
 
-def fit_and_confirm(samples: Samples, method: str, system: System, task: Task) -> Outcome:
+
+def fit_and_confirm(
+    samples: Samples, rates_of: StreamRates, method: str, system: System, task: Task
+) -> Outcome:
     """The method under this rule. With few samples, `joint` is the best of four contenders."""
     rewind = task.bookmark()
     free = method == "joint" and task.phases is None and system.surface.bits is None
-    best, fitted = _confirmed(samples, METHODS[method], free, system, task)
-    if method != "joint" or not samples.contested:
+    best, fitted = _confirmed(samples, rates_of, METHODS[method], free, system, task)
+    if method != "joint" or not samples.compares_baselines:
         return Outcome(best)
-    rivals = [("random-irs", None), ("zero-forcing", None)] * (task.phases is None)
+    baselines = [("random-irs", None), ("zero-forcing", None)] * (task.phases is None)
     own = task.phases if fitted is None else fitted.phases
-    for name, phases in rivals + [("zero-forcing", own)] * (own is not None):
+    for name, phases in baselines + [("zero-forcing", own)] * (own is not None):
         rewind()
-        rival = replace(task, phases=phases, start=None)
-        gains = system.bob_gains(system.channels_at(np.array(drawn_phases(system, rival))))
+        held = replace(task, phases=phases, start=None)
+        gains = system.bob_gains(system.channels_at(np.array(drawn_phases(system, held))))
         if may_beat(system, task.rule, gains.max(0), cost := best.cost if best else math.inf):
             rewind()
-            best = cheapest(best, _confirmed(samples, METHODS[name], False, system, rival, cost)[0])
+            best = cheapest(
+                best, _confirmed(samples, rates_of, METHODS[name], False, system, held, cost)[0]
+            )
     return Outcome(best)
 
 
 def _confirmed(
     samples: Samples,
+    rates_of: StreamRates,
     method: Method,
     free_phases: bool,
     system: System,
     task: Task,
-    to_beat: float = math.inf,
+    cutoff: float = math.inf,
 ) -> tuple[ScaledTransmission | None, ScaledTransmission | None]:
     """The last design to pass, and the fit that its sequence grew from.
 
@@ -79,7 +86,7 @@ def _confirmed(
     """
 
     def refit(asked: System, start: ScaledTransmission, free: bool) -> ScaledTransmission | None:
-        if method.shaped:
+        if method.fixed_structure:
             return method.run(asked, replace(quiet, phases=start.phases)).best
         return _refit(asked, task, start, free)
 
@@ -88,23 +95,25 @@ def _confirmed(
     for row, count in samples.confirming.items():
         outages[row] = max(allowed[row], 0.5) / count  # The largest that could pass.
     strict = replace(system, links=links._replace(outage=outages))
-    system, quiet = _milder(strict), task.quiet()
-    coarse = method.run(_coarse(system), quiet).best
-    if coarse is None and _can_jam(system):
-        unopposed = system.asking(np.where(links.rates_of(EVE), _NO_CAP, links.sinr))
-        coarse = method.run(_coarse(unopposed), quiet).best
+    system, quiet = _with_enough_outages(strict), task.quiet()
+    coarse = method.run(_subsampled(system), quiet).best
+    if coarse is None and _can_add_noise(system):
+        uncapped = system.asking(np.where(links.rates_of(EVE), _NO_CAP, links.sinr))
+        coarse = method.run(_subsampled(uncapped), quiet).best
     middle = None if coarse is None else refit(system, coarse, free_phases)
     if middle is None or not allowed:
         return middle, middle
     if system.weights is not None:  # Only the limits on received power are left to confirm.
         allowed = {row: most for row, most in allowed.items() if links.received[row]}
         if not allowed:
-            return _rated(samples, task, middle), middle
+            return _with_confirmed_rates(system, rates_of, middle), middle
     errors = _standard_errors(strict, middle, list(allowed))
 
     def at(target: float, start: ScaledTransmission) -> ScaledTransmission | None:
         asked = system.asking(links.sinr * np.exp(links.side * target * errors))
-        return refit(_working_set(asked, start), start, free_phases and not samples.contested)
+        return refit(
+            _working_set(asked, start), start, free_phases and not samples.compares_baselines
+        )
 
     def is_confirmed(sent: ScaledTransmission) -> bool:
         excesses = (
@@ -112,11 +121,11 @@ def _confirmed(
         )
         return all(np.count_nonzero(~(excess <= 0)) <= allowed[row] for row, excess in excesses)
 
-    if to_beat < middle.cost:  # A contender is dropped if even its loosest design is dearer.
+    if cutoff < middle.cost:  # A contender is dropped if even its loosest design is dearer.
         rewind = task.bookmark()
         loosest = at(_LOOSER[-1], middle)
         rewind()
-        if loosest is not None and loosest.cost > to_beat + _NEAR_TIE:
+        if loosest is not None and loosest.cost > cutoff + _NEAR_TIE:
             return None, middle
 
     # The tighter designs grow from the fit. The rest each grow from the one before, when reached.
@@ -125,7 +134,7 @@ def _confirmed(
         if found := at(target, designs[min(designs)]):
             designs[target] = found
     best, last = None, None
-    for target in _closer([*_TIGHTER[::-1], 0.0, *_LOOSER], errors.max()):
+    for target in _subdivided([*_TIGHTER[::-1], 0.0, *_LOOSER], errors.max()):
         sent = designs.get(target) or (last and at(target, last))
         if sent is None:
             continue
@@ -133,20 +142,21 @@ def _confirmed(
             break
         task.report(sent.cost)
         best, last = cheapest(best, sent), sent
-    return best and _rated(samples, task, best), middle
+    return best and _with_confirmed_rates(system, rates_of, best), middle
 
 
-def _rated(samples: Samples, task: Task, sent: ScaledTransmission) -> ScaledTransmission:
+def _with_confirmed_rates(
+    system: System, rates_of: StreamRates, sent: ScaledTransmission
+) -> ScaledTransmission:
     """Under a budget, with the secrecy that the confirming samples allow."""
-    system = samples.system
     if system.weights is None:
         return sent
-    rates, caps = stream_rates(system, task.rule, sent, samples)
+    rates, caps = rates_of(sent)
     secrecy = np.maximum(rates - caps, 0) * math.log(2)
     return sent._replace(secrecy=system.goal.merit(system.weights, secrecy, sent.power))
 
 
-def _closer(targets: list[float], error: float) -> Iterator[float]:
+def _subdivided(targets: list[float], error: float) -> Iterator[float]:
     """The targets, with more between those that are near the limit."""
     for target, following in itertools.pairwise(targets):
         wanted = math.ceil((following - target) * error / _FINE_STEP)
@@ -172,7 +182,7 @@ def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) 
     return errors
 
 
-def _milder(system: System) -> System:
+def _with_enough_outages(system: System) -> System:
     outages = system.links.outage.copy()
     for receiver, ensemble in system.ensembles.items():
         rows = system.links.receiver == receiver
@@ -201,7 +211,7 @@ def _working_set(system: System, start: ScaledTransmission) -> System:
     return replace(system, ensembles=ensembles, links=links._replace(outage=outages))
 
 
-def _coarse(system: System) -> System:
+def _subsampled(system: System) -> System:
     ensembles = dict(system.ensembles)
     for receiver, outage in zip(system.links.receiver.tolist(), system.links.outage, strict=True):
         if receiver in ensembles:
@@ -212,31 +222,33 @@ def _coarse(system: System) -> System:
 def _refit(
     system: System, task: Task, start: ScaledTransmission, free_phases: bool
 ) -> ScaledTransmission | None:
-    landscape = task.landscape(system if free_phases else system.held_at(start.phases))
+    programme = task.programme(system if free_phases else system.held_at(start.phases))
     moved = start if free_phases else start._replace(phases=np.empty(0))
-    found = descend(landscape, landscape.points_of([moved])).best
-    if found is None and (jammed := _jammed(landscape, moved)):
-        found = descend(landscape, landscape.points_of([jammed])).best
+    found = descend(programme, programme.points_of([moved])).best
+    if found is None and (jammed := _with_added_noise(programme, moved)):
+        found = descend(programme, programme.points_of([jammed])).best
     return found if found is None or free_phases else found._replace(phases=start.phases)
 
 
-def _can_jam(system: System) -> bool:
+def _can_add_noise(system: System) -> bool:
     """Whether more noise can mend a design. Under a budget it would only overspend."""
     return system.weights is None and system.eves > 0 and system.antennas > system.bob_antennas
 
 
 @np.errstate(all="ignore")
-def _jammed(landscape: Landscape, sent: ScaledTransmission) -> ScaledTransmission | None:
+def _with_added_noise(
+    programme: NonlinearProgramme, sent: ScaledTransmission
+) -> ScaledTransmission | None:
     """A feasible start: Z + t·(I − BB⁺), for the Bobs' channels B and about the least t that does.
 
     The search keeps a feasible point well, but on a kinked quantile it may never reach one.
     """
-    system = landscape.system
-    if not _can_jam(system):
+    system = programme.system
+    if not _can_add_noise(system):
         return None
     spared = system.sparing_bobs(sent.phases)
     for amount in sent.power * 2.0 ** np.arange(-8, 20):
         jammed = sent._replace(noise=sent.noise + amount * spared)
-        if landscape.evaluate(landscape.points_of([jammed])).cost[0] < math.inf:
+        if programme.evaluate(programme.points_of([jammed])).cost[0] < math.inf:
             return jammed
     return None

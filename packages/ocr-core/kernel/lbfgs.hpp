@@ -1,4 +1,4 @@
-// Limited-memory BFGS in compact form: search/memory.py.
+// Limited-memory BFGS in compact form: search/lbfgs.py.
 //
 // The columns of S and Y are the latest steps s and changes y of the gradient, in a ring. R is the
 // triangle of s_iᵀy_j with i no later than j, and D its diagonal. Grown from H₀, the inverse
@@ -14,11 +14,11 @@
 
 namespace OCR_NAMESPACE {
 
-class Memory {
+class Lbfgs {
  public:
   static constexpr Index kLength = 30;
 
-  explicit Memory(Index size)
+  explicit Lbfgs(Index size)
       : size_(size),
         steps_(padded(size), kLength),
         changes_(padded(size), kLength),
@@ -45,7 +45,7 @@ class Memory {
   }
 
   // To the next frame. Steps move as vectors do, and gradients contrariwise.
-  void carry(Carrier& onward, Carrier& back, Index size) {
+  void transport(Transport& onward, Transport& back, Index size) {
     for (Index slot = 0; slot < used(); ++slot) {
       onward.apply(steps_.col(slot).head(size_), size, false);
       back.apply(changes_.col(slot).head(size_), size, true);

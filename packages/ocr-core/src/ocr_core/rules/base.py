@@ -17,19 +17,19 @@ from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, eigen, outer, squared_norm
 
 
-class Level(NamedTuple):
-    """d value = tr(by_form·dQ) + Re(by_meanᴴdμ) + tr(by_covariance()·dC).
+class QuantileBound(NamedTuple):
+    """d value = tr(grad_form·dQ) + Re(grad_meanᴴdμ) + tr(grad_covariance()·dC).
 
     The last is a function because only a C that depends on φ needs it.
     """
 
     value: Array
-    by_form: Array
-    by_mean: Array
-    by_covariance: Callable[[], Array]
+    grad_form: Array
+    grad_mean: Array
+    grad_covariance: Callable[[], Array]
 
 
-LevelFunction = Callable[[Array, Array, Spread, Array], Level]
+BoundFunction = Callable[[Array, Array, Spread, Array], QuantileBound]
 """Takes Q (..., L, Nt, Nt), μ (..., L, Nt), C and ρ (L,). It must scale in proportion to Q."""
 
 
@@ -40,18 +40,18 @@ class Rule:
     Attributes:
         meaning: what it guarantees, for the summary.
         bounded: whether each δ is a radius, and not a standard deviation.
-        sampled: whether uncertain links are judged on samples, and not by `level`.
+        sampled: whether uncertain links are judged on samples, and not by `bound`.
         safer: a stricter rule that is easier to search under. Its design is a start and fallback.
     """
 
-    level: LevelFunction
+    bound: BoundFunction
     meaning: str
     bounded: bool = False
     sampled: bool = False
     safer: Rule | None = None
 
 
-class Diagonal(NamedTuple):
+class DiagonalForm(NamedTuple):
     """hᴴQh = centre + Σ values·|v|² + 2Re(linearᴴv), with h = μ + axes·v.
 
     The values ascend. They are the spectrum of the paper's A, and `linear` is its u, rotated.
@@ -65,16 +65,16 @@ class Diagonal(NamedTuple):
     deviation: Array
 
 
-def diagonalise(form: Array, mean: Array, spread: Spread) -> Diagonal:
+def diagonalise(form: Array, mean: Array, spread: Spread) -> DiagonalForm:
     values, vectors = eigen(spread.whiten(form))
     axes = spread.colour(vectors)
     image = np.matvec(form, mean)
     linear = np.vecmat(image, axes).conj()
     deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear))
-    return Diagonal(values, linear, axes, np.vecdot(mean, image).real, deviation)
+    return DiagonalForm(values, linear, axes, np.vecdot(mean, image).real, deviation)
 
 
-def known_level(form: Array, mean: Array, spread: Spread, outage: Array) -> Level:
+def error_free_bound(form: Array, mean: Array, spread: Spread, outage: Array) -> QuantileBound:
     """μᴴQμ, which is every rule's level where there is no error."""
     image = np.matvec(form, mean)
-    return Level(np.vecdot(mean, image).real, outer(mean, mean), 2 * image, lambda: form)
+    return QuantileBound(np.vecdot(mean, image).real, outer(mean, mean), 2 * image, lambda: form)

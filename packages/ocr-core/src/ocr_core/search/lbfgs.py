@@ -9,7 +9,7 @@ import numpy as np
 from ocr_core.numerics import Array
 
 
-class Memory:
+class Lbfgs:
     """The latest steps s and gradient changes y of each search, in a ring.
 
     `_inverse` is the inverse of the triangular matrix of s_iᵀy_j with i no later than j. Dropping
@@ -23,13 +23,13 @@ class Memory:
         self._inverse = np.zeros((searches, length, length))
         self._stored = 0
 
-    def solve(self, rows: Array, first_guess: Callable[[Array], Array]) -> Array:
-        """The inverse Hessian, grown from `first_guess`, times each of `rows` (S, J, n)."""
+    def solve(self, rows: Array, initial_inverse: Callable[[Array], Array]) -> Array:
+        """The inverse Hessian, grown from `initial_inverse`, times each of `rows` (S, J, n)."""
         used = self._stored
         steps, changes = self._steps[:, :used], self._changes[:, :used]
         inverse = self._inverse[:, :used, :used]
         first = rows @ steps.mT @ inverse.mT
-        result = first_guess(rows - first @ changes)
+        result = initial_inverse(rows - first @ changes)
         second = (first * self._curvatures[..., :used] - result @ changes.mT) @ inverse
         return result + second @ steps
 

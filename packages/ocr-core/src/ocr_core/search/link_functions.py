@@ -1,0 +1,248 @@
+"""What a set of links makes of the beams and the noise, with gradients.
+
+The gradient g of a real f in a complex z is defined by df = Re(gᴴdz), and in a Hermitian N by
+df = tr(g·dN). Arrays have a first axis of S independent starts.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from ocr_core.model.amplified import floors, through_floors
+from ocr_core.model.links import EVE, Links
+from ocr_core.model.system import System
+from ocr_core.model.uncertainty import Spread
+from ocr_core.numerics import Array, outer, trace_product
+from ocr_core.rules.base import BoundFunction, QuantileBound
+from ocr_core.rules.sinr import guaranteed_sinr
+
+# Keeps the root in each constraint away from zero, where its slope is unbounded.
+_STRETCH = 0.95
+
+
+class Signals(NamedTuple):
+    """What is on the air: φ, the channels (S, R, Nt), w (S, beams, Nt), V as rows, and Z."""
+
+    phases: Array
+    channels: Array
+    beams: Array
+    columns: Array
+    noise: Array
+
+
+class Derivatives(NamedTuple):
+    """One function f of each of L links.
+
+    Attributes:
+        values: (S, L).
+        grad_signal: in its W, (S, L, Nt, Nt).
+        grad_noise: in N, which is Z and each stream that interferes, (S, L, Nt, Nt).
+        grad_phases: in φ, (S, L, M).
+        moment: E[hhᴴ], (S, L, Nt, Nt).
+        curvatures: the multiples of `moment` that estimate f's Hessian in a factor of W and in
+            one of N, (S, L, 2).
+        variance: the mean eigenvalue of the part of `moment` that errors make, (S, L).
+    """
+
+    values: Array
+    grad_signal: Array
+    grad_noise: Array
+    grad_phases: Array
+    moment: Array
+    curvatures: Array
+    variance: Array
+
+
+class Gradients(NamedTuple):
+    """The stacked values and gradients of J functions: ln power, then one for each power
+    constraint, then one for each link.
+
+    Attributes:
+        grad_phases: in φ, (S, J, M).
+        grad_beams: in each beam's vector u, (S, J, beams, Nt).
+        grad_noise: in Z, (S, J, Nt, Nt).
+        grad_bobs: in the Bobs' channels, through the scaling of their beams, (S, J, B, Nt). None
+            where the beams are not scaled.
+        moments, curvatures, scaling_hessian: see `programme.Evaluation`.
+        variances: as in `Derivatives`.
+        noise_curvatures: the second derivative of ln power in a column of V, along each Bob's
+            channel, (S, B). It arises because noise that reaches him makes his beam grow. None
+            where the beams are not scaled.
+    """
+
+    values: Array
+    grad_phases: Array
+    grad_beams: Array
+    grad_noise: Array
+    grad_bobs: Array | None
+    moments: Array
+    curvatures: Array
+    scaling_hessian: Array
+    variances: Array
+    noise_curvatures: Array | None = None
+
+
+class LinkGroup(Protocol):
+    """Links that are evaluated together."""
+
+    links: Links
+
+    def constraints(self, signals: Signals) -> Derivatives:
+        """Functions that are at most 0 where the links hold."""
+
+    def rates(self, signals: Signals) -> Derivatives:
+        """The rate that each link may claim, in nats."""
+
+
+class ScaledConstraint(NamedTuple):
+    """A constraint, and its slopes in the three numbers that it is made of.
+
+    They are the excess level/γ − side, which is at most 0 where the link holds, the masking
+    1 + E[hᴴNh], and the signal E|hᴴw|²/γ. The last two only set the scale, so that the constraint
+    keeps its size however much noise is sent.
+    """
+
+    values: Array
+    grad_excess: Array
+    grad_interference: Array
+    grad_signal: Array | None
+
+
+def eve_constraint(excess: Array, interference_plus_noise: Array) -> ScaledConstraint:
+    """√(1 + excess/masking) − 1. With no error that is √(SINR/γ) − 1, nearly linear in the beam."""
+    ratio = np.maximum(excess / interference_plus_noise, -1.0)
+    root = np.sqrt(1 + _STRETCH * ratio)
+    grad_excess = (ratio > -1) * (0.5 * _STRETCH) / (root * interference_plus_noise)
+    return ScaledConstraint(root - 1, grad_excess, -grad_excess * ratio, None)
+
+
+def bob_constraint(
+    excess: Array, interference_plus_noise: Array, signal: Array
+) -> ScaledConstraint:
+    """2·asinh(excess/(2√(masking·signal))). With no error that is ln(γ/SINR).
+
+    It grows as fast as ln power falls when the beam shrinks, so sending nothing is no gain.
+    """
+    scale = 2 * np.sqrt(interference_plus_noise * signal)
+    grad_excess = 2 / np.hypot(scale, excess)
+    grad_log = -0.5 * grad_excess * excess
+    return ScaledConstraint(
+        2 * np.arcsinh(excess / scale),
+        grad_excess,
+        grad_log / interference_plus_noise,
+        grad_log / signal,
+    )
+
+
+def rate_of(sinr: Array) -> tuple[Array, Array]:
+    """ln(1 + γ) and its slope, mirrored below 0."""
+    return np.sign(sinr) * np.log1p(np.abs(sinr)), 1 / (1 + np.abs(sinr))
+
+
+class RuledLinks:
+    """Links of single antennas, all on one side, judged by a rule's level of each form."""
+
+    def __init__(self, system: System, rows: Array, bound_of: BoundFunction) -> None:
+        self.links, self._bound_of = system.links.take(rows), bound_of
+        receivers = self.links.receiver
+        in_a_row = (np.diff(receivers) == 1).all()  # Then nothing needs copying.
+        self._receivers = slice(receivers[0], receivers[-1] + 1) if in_a_row else receivers
+        self._cascade = system.cascade[self._receivers]
+        self._hiss = None if system.hiss is None else system.hiss[receivers]
+        self._uncertainty = system.errors.take(receivers)
+        self._curvatures = 2 * np.column_stack([np.ones(len(rows)), self.links.sinr])
+        self._fixed_spread = None
+        steady = system.surface.lossless and not self._uncertainty.varies
+        if steady or self._uncertainty.known.all():
+            self._fixed_spread = self._uncertainty.at(system.surface.any_phases)[0]
+
+    def constraints(self, signals: Signals) -> Derivatives:
+        links, side = self.links, self.links.side
+        own, disturbances, means, spread, work = self._heard(signals)
+        bound = self._bound_of(
+            links.forms(own, disturbances, links.sinr), means, spread, links.outage
+        )
+        moment = spread.covariance + outer(means, means)
+        excess, interference_plus_noise = (
+            bound.value / links.sinr - side,
+            1 + trace_product(moment, disturbances),
+        )
+        if side[0] == EVE:
+            scaled = eve_constraint(excess, interference_plus_noise)
+        else:
+            scaled = bob_constraint(
+                excess, interference_plus_noise, trace_product(moment, own) / links.sinr
+            )
+
+        # The masking and the signal are tr(moment·N) and tr(moment·W)/γ.
+        grad_bound = scaled.grad_excess / links.sinr
+        grad_own, grad_noise = _backprop_form(bound, grad_bound, side, links.sinr)
+        grad_noise += scaled.grad_interference[..., None, None] * moment
+        grad_moment = scaled.grad_interference[..., None, None] * disturbances
+        if scaled.grad_signal is not None:
+            grad_signal = scaled.grad_signal / links.sinr
+            grad_own += grad_signal[..., None, None] * moment
+            grad_moment += grad_signal[..., None, None] * own
+        grad_means = grad_bound[..., None] * bound.grad_mean + 2 * np.matvec(grad_moment, means)
+        grad_phases = self._backprop_means(signals.phases, means, grad_means)
+        if work is not None:
+            grad_covariance = grad_bound[..., None, None] * bound.grad_covariance() + grad_moment
+            grad_phases += 2 * self._uncertainty.gradient(work, grad_covariance)
+        curvatures = grad_bound[..., None] * self._curvatures
+        variance = np.full(excess.shape, spread.variance)
+        return Derivatives(
+            scaled.values, grad_own, grad_noise, grad_phases, moment, curvatures, variance
+        )
+
+    def rates(self, signals: Signals) -> Derivatives:
+        """From the γ that puts each level at its limit, so that dγ = side·d(level)/slope."""
+        links = self.links
+        own, disturbances, means, spread, work = self._heard(signals)
+        sinr, bound, slope = guaranteed_sinr(
+            self._bound_of, links, own, disturbances, means, spread
+        )
+        values, grad_sinr = rate_of(sinr)
+        grad_bound = links.side * grad_sinr / slope
+        grad_own, grad_noise = _backprop_form(bound, grad_bound, links.side, sinr)
+        grad_phases = self._backprop_means(
+            signals.phases, means, grad_bound[..., None] * bound.grad_mean
+        )
+        if work is not None:
+            grad_covariance = grad_bound[..., None, None] * bound.grad_covariance()
+            grad_phases += 2 * self._uncertainty.gradient(work, grad_covariance)
+        curvatures = 2 * np.abs(np.stack([grad_bound, grad_bound * sinr], axis=-1))
+        moment = spread.covariance + outer(means, means)
+        variance = np.full(values.shape, spread.variance)
+        return Derivatives(values, grad_own, grad_noise, grad_phases, moment, curvatures, variance)
+
+    def _heard(self, signals: Signals) -> tuple[Array, Array, Array, Spread, object]:
+        """Each link's W, N, μ and C, and the work for C's gradient where it has one."""
+        spread, work = self._fixed_spread, None
+        if spread is None:
+            spread, work = self._uncertainty.at(signals.phases)
+        return (
+            *self.links.matrices(signals.beams, signals.noise),
+            signals.channels[:, self._receivers],
+            spread,
+            work,
+        )
+
+    def _backprop_means(self, phases: Array, means: Array, grad_means: Array) -> Array:
+        """μ = direct + cascade·φ*, so the gradient in φ is grad_meanᴴ·cascade. An active surface
+        adds a term, since the noise power that normalises μ depends on φ too."""
+        if self._hiss is not None:
+            grad_means, grad_floors = through_floors(floors(self._hiss, phases), means, grad_means)
+        grad_phases = (grad_means.conj().swapaxes(0, 1) @ self._cascade).swapaxes(0, 1)
+        if self._hiss is not None:
+            grad_phases += grad_floors[..., None] * self._hiss * phases[:, None]
+        return grad_phases
+
+
+def _backprop_form(
+    bound: QuantileBound, grad_bound: Array, side: Array, sinr: Array
+) -> tuple[Array, Array]:
+    """Q = side·(W − γN), so the gradients in W and N are Y and −γY, for Y = side·grad_form."""
+    grad_signal = (side * grad_bound)[..., None, None] * bound.grad_form
+    return grad_signal, -sinr[..., None, None] * grad_signal
