@@ -6,6 +6,7 @@ from scipy.io import savemat
 from scipy.linalg import block_diag
 
 from ocr_core import InputError, Result, Scenario, Status, Transmission, load_design, save_design
+from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.model.settings import problem_of, requirements_of
 from ocr_core.numerics import complex_normal
 from support import cells, variable
@@ -118,3 +119,89 @@ def test_only_what_an_older_release_would_misjudge_has_a_new_version(tmp_path, s
         save_design(path, result)
         assert variable(path, "format_version").item() == version
         assert all(map(np.array_equal, vars(load_design(path)).values(), vars(sent).values()))
+
+
+def covariance(beams):
+    return beams.T @ beams.conj()
+
+
+@pytest.fixture
+def one_bob(tmp_path):
+    def run(variables, names=None, draw=1, **settings):
+        savemat(tmp_path / "d.mat", {"phi": SIDES[0]} | variables)
+        channels = Scenario(antennas=4, elements=4, bob_antennas=4).draw(0)
+        file = DesignFile(tmp_path / "d.mat", names, problem_of(channels, settings)).at(draw)
+        return file.exact_transmission(), " ".join(file.notes)
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("held", "names", "said"),
+    [
+        ({"w": BEAMS}, None, "for columns, as is usual in MATLAB, pass --design-map W=w"),
+        ({"w": BEAMS.T}, {"W": "w"}, "each column of w"),
+        ({"W": BEAMS.T}, None, 'for its rows, pass --design-map "W=W.\'"'),
+        ({"W": BEAMS}, {"W": "W.'"}, "each column of W.'"),
+    ],
+)
+def test_a_square_matrix_of_beams_can_be_read_both_ways(one_bob, held, names, said):
+    sent, notes = one_bob(held, names, layers=4)
+    assert (sent.beamformers == BEAMS).all()
+    assert said in notes
+
+
+@pytest.mark.parametrize("rank", [1, 2, 4])
+@pytest.mark.parametrize("role", ["w", "W"])
+def test_a_covariance_with_as_many_layers_as_antennas(one_bob, rank, role):
+    sent, _ = one_bob({"Q": covariance(BEAMS[:rank])}, {role: "Q"}, layers=4)
+    assert covariance(sent.beamformers) == pytest.approx(covariance(BEAMS[:rank]))
+
+
+def test_a_diagonal_matrix_is_what_its_role_says(one_bob):
+    for role, power in (("w", GAINS**2), ("W", GAINS)):
+        sent, _ = one_bob({"D": np.diag(GAINS)}, {role: "D"}, layers=4)
+        assert covariance(sent.beamformers) == pytest.approx(np.diag(power))
+
+
+@pytest.mark.parametrize("noise", [{}, {"Z": np.eye(4)}])
+@pytest.mark.parametrize(
+    ("held", "layers"),
+    [
+        ({"w": BEAMS[:3]}, 1),
+        ({"W": BEAMS[:3].T}, 1),
+        ({"W": BEAMS[:3].T}, 2),
+        ({"W": cells(BEAMS[:3, :, None])}, 1),
+        ({"W": np.dstack([covariance(BEAMS[:1]), covariance(BEAMS[1:3])])}, 1),
+    ],
+)
+def test_beams_beyond_the_streams_are_artificial_noise(one_bob, held, layers, noise):
+    sent, notes = one_bob(held | noise, layers=layers)
+    assert covariance(sent.beamformers) == pytest.approx(covariance(BEAMS[:layers]))
+    assert sent.noise_covariance == pytest.approx(covariance(BEAMS[layers:3]) + noise.get("Z", 0))
+    assert ("added to Z" in notes, "no artificial noise" in notes) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("bits", "states", "phases", "said"),
+    [
+        (1, [0, 1, 1, 0], [1, -1, -1, 1], "states s, from 0 to 1"),
+        (2, [3.0, 1, 2, 0], [-1j, 1j, -1, 1], "states s, from 0 to 3"),
+        (3, [6, 2, 4, 2], [-1j, 1j, -1, 1j], "states s, from 0 to 7"),
+        (1, [1, -1, 1, 1], [1, -1, 1, 1], ""),
+        (1, [1, 1, 1, 1], [1, 1, 1, 1], "not as states"),
+        (1, [0, np.pi, 0, 0], [1, -1, 1, 1], "radians"),
+        (None, [0, 1, 2, 3], np.exp(1j * np.arange(4)), "need --phase-bits"),
+    ],
+)
+def test_the_elements_states(one_bob, bits, states, phases, said):
+    sent, notes = one_bob({"w": BEAMS[0], "phi": states}, phase_bits=bits)
+    assert sent.phases == pytest.approx(phases)
+    assert said in notes
+
+
+def test_one_draw_of_states_may_be_all_ones(one_bob):
+    states = np.array([[0, 1, 0, 0], [1, 1, 1, 1], [0, 0, 0, 0]]).T
+    for draw, phase in ((2, -1), (3, 1)):
+        sent, _ = one_bob({"w": BEAMS[:3].T, "phi": states}, draw=draw, phase_bits=1)
+        assert sent.phases == pytest.approx([phase] * 4)

@@ -12,7 +12,7 @@ from ocr_core.io.layout import CONVENTIONS, ORIENTATIONS
 from ocr_core.io.reading import ROLES, Reading, Recipe
 from ocr_core.io.workspace import Workspace, split_list
 
-_PASSED_ON = ("users", "convention", "subcarrier", "bob_users", "eve_users")
+_PASSED_ON = ("users", "convention", "subcarrier", "fft_size", "bob_users", "eve_users")
 FILE_OPTIONS = ("map", "axes", "draw", "no_eves", *_PASSED_ON)
 
 
@@ -22,14 +22,15 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         "--map",
         action="append",
         metavar="ROLE=NAME",
-        help=f"your name for one of {', '.join(ROLES)}",
+        help=f"your name for one of {', '.join(ROLES)}; [A,B] joins two, as in MATLAB",
     )
     group.add_argument("--users", choices=ORIENTATIONS, help="how users are laid out")
     group.add_argument(
         "--axes",
         action="append",
         metavar="ROLE=A,B",
-        help="any other layout, such as h_r=draws,users,M",
+        help="any other layout, such as h_r=draws,users,M. M+1 and 1+M hold the direct link too, "
+        "and Nt*M is a flattened axis, which --antennas or --elements splits",
     )
     group.add_argument(
         "--convention",
@@ -38,6 +39,12 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--draw", type=draw_or_all, metavar="N", help="which draw, from 1; or all")
     group.add_argument("--subcarrier", type=int, metavar="N", help="which subcarrier, from 1")
+    group.add_argument(
+        "--fft-size",
+        type=int,
+        metavar="N",
+        help="multiply every link by sqrt(N), which DeepMIMO divides it by for N subcarriers",
+    )
     group.add_argument("--bob-users", type=indices, metavar="I,J", help="the Bobs, from 1")
     group.add_argument(
         "--eve-users", type=indices, metavar="I,J", help="the Eves (default: the rest)"
@@ -60,6 +67,8 @@ def read_channels(options: argparse.Namespace) -> Reading:
         names=role_names("--map", options.map),
         axes=pairs("--axes", options.axes),
         direct_blocked=options.direct_blocked,
+        antennas=options.antennas,
+        elements=options.elements,
         no_eves=bool(options.no_eves),
         one_draw=options.draw is None,
         **{name: getattr(options, name) for name in _PASSED_ON},

@@ -9,10 +9,12 @@ import shlex
 import numpy as np
 
 from ocr_core.errors import InputError
+from ocr_core.io.axes import AXES
 from ocr_core.io.delays import delays_of, is_coefficient
 from ocr_core.io.doubts import doubts
 from ocr_core.io.foreign_designs import holds_design
 from ocr_core.io.guess.suggestions import Suggestion, suggestions
+from ocr_core.io.named_axes import DIRECT_LAST, PATHS
 from ocr_core.io.reading import Reading
 from ocr_core.io.workspace import Workspace, summary
 from ocr_core.model.requirements import flag_of
@@ -61,6 +63,14 @@ def run(options: argparse.Namespace) -> int:
             print(advice)
     if any(_has_no_path_loss(one.readings[0]) for one in found):
         print("These look scaled to a noise power of 1. If they are, add --noise-dbm 30.")
+    if any(_has_deepmimo_layout(one.readings[0]) for one in found):
+        print(
+            "This is DeepMIMO's layout. In the frequency domain, its default, it scales every link "
+            "by 1/sqrt(N) for N subcarriers in all (512 by default: 27 dB), and the file does not "
+            "show N. If these are from DeepMIMO, add --fft-size N."
+        )
+    if any(DIRECT_LAST in axes for one in found for axes in one.readings[0].labels.values()):
+        print("If the direct link is the first row and not the last, write 1+M for M+1.")
     if holds_design(workspace):
         files = " ".join(map(_quoted, options.files))
         print(f"This is a design{' too' * bool(found)}. Try:\nocr-validate check {files} CHANNELS")
@@ -79,6 +89,17 @@ def _meaning(reading: Reading) -> str:
 
 def _has_no_path_loss(reading: Reading) -> bool:
     return all(np.nanmax(np.abs(array), initial=0) > 0.1 for array in reading.arrays.values())
+
+
+def _has_deepmimo_layout(reading: Reading) -> bool:
+    """Receivers, their antennas, transmit antennas, and subcarriers unless only one was kept."""
+    if "G_ar" not in reading.stored or PATHS in reading.labels.get("G_ar", ()):
+        return False
+    shapes = {role: one.element_shape for role, one in reading.stored.items()}
+    return shapes["G_ar"][:2] == (1, reading.sizes["M"]) and all(
+        len(shape) < 6 and shape[2:3] == (reading.sizes[AXES[role][1]],)
+        for role, shape in shapes.items()
+    )
 
 
 def _is_traced(workspace: Workspace, reading: Reading) -> bool:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import FILE_OPTIONS, read_channels, role_names
-from ocr_core.cli.options import SIZES, UnaskedSeed, scenario_settings
+from ocr_core.cli.options import UnaskedSeed, scenario_settings
 from ocr_core.errors import InputError
 from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile
@@ -60,7 +60,8 @@ class Stated:
     def __init__(
         self, options: argparse.Namespace, stored: Mapping[str, Any] | None = None
     ) -> None:
-        for name in (*SIZES, "scenario", "eve_region") if options.files else FILE_OPTIONS:
+        of_scenario = ("eves", "eve_antennas", "bob_antennas", "scenario", "eve_region")
+        for name in of_scenario if options.files else FILE_OPTIONS:
             if getattr(options, name) is not None:
                 without = "out" * bool(options.files)
                 raise InputError(f"{flag_of(name)} applies only with{without} FILE")

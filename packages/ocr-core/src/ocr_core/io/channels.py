@@ -46,6 +46,8 @@ class ChannelFiles:
         axes: role → the names of its axes, such as {"h_r": "draws,users,M"}, for other layouts.
             An axis named "paths" is summed, and "rx_antennas" makes each receiver a group.
         subcarrier: which to take, where `axes` names the subcarriers.
+        antennas, elements: Nt or M, to split a flattened axis, such as "Nt*M" in `axes`.
+        fft_size: multiply every link by √fft_size, which DeepMIMO divides it by.
 
     Attributes:
         draws: how many realisations the files hold.
@@ -65,6 +67,9 @@ class ChannelFiles:
         no_eves: bool = False,
         axes: Mapping[str, str | Sequence[str | int]] | None = None,
         subcarrier: int | None = None,
+        antennas: int | None = None,
+        elements: int | None = None,
+        fft_size: int | None = None,
     ) -> None:
         recipe = Recipe(
             names=dict(names or {}),
@@ -76,6 +81,9 @@ class ChannelFiles:
             eve_users=eve_users,
             direct_blocked=direct_blocked,
             no_eves=no_eves,
+            antennas=antennas,
+            elements=elements,
+            fft_size=fft_size,
         )
         workspace = Workspace(paths)
         self._reading = Reading(workspace, recipe)
@@ -90,14 +98,19 @@ class ChannelFiles:
         return self._reading.draw(number)
 
 
-def load_channels(paths: FilePath | Sequence[FilePath]) -> Channels:
-    """Channels stored under our own names. For other names or several draws use `ChannelFiles`.
+def load_channels(
+    paths: FilePath | Sequence[FilePath], *, draw: int | None = None, **options: Any
+) -> Channels:
+    """One draw of the channels. For many draws, and for the warnings, use `ChannelFiles`.
 
     Args:
         paths: one file or several, with h_ab (B, Nt), h_ae (K, Nt), and either G_cb (B, M, Nt) and
             G_ce (K, M, Nt) or G_ar (M, Nt), h_rb (B, M) and h_re (K, M).
+        draw: which one, from 1, where the files hold several.
+        **options: those of `ChannelFiles`, for other names and layouts.
     """
-    return Reading(Workspace(paths), Recipe(one_draw=True)).draw(None)
+    given = {name: value for name, value in options.items() if value is not None}
+    return Reading(Workspace(paths), Recipe(one_draw=draw is None, **given)).draw(draw)
 
 
 def save_channels(

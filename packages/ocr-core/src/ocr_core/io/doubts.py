@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +14,7 @@ from ocr_core.io.delays import delays_of
 from ocr_core.io.named_axes import PATHS, STACKED, labelled, path_axes
 from ocr_core.io.reading import Reading
 from ocr_core.io.stored import Stored
-from ocr_core.io.workspace import Workspace
+from ocr_core.io.workspace import Workspace, mentions
 from ocr_core.model.problem import Problem
 from ocr_core.numerics import Array, squared_norm
 
@@ -26,6 +25,8 @@ _PLAUSIBLE_DBM = (-65, 75)
 def doubts(workspace: Workspace, reading: Reading) -> Iterator[str]:
     yield from misreadings(workspace, reading)
     yield from _zero_eves(reading)
+    if not reading.has_surface and "0" not in reading.recipe.names.values():
+        yield "the files hold direct links alone, so there is no surface"
 
 
 def misreadings(workspace: Workspace, reading: Reading) -> Iterator[str]:
@@ -37,12 +38,11 @@ def misreadings(workspace: Workspace, reading: Reading) -> Iterator[str]:
     yield from _dropped_indices(reading)
     yield from _unread_eves(workspace, reading)
     for role in CASCADES.keys() & reading.arrays.keys() if reading.recipe.direct_blocked else ():
-        if STACKED not in reading.labels.get(role, ()) and last_row_stands_out(
-            reading.arrays[role]
-        ):
+        stacked = set(STACKED) & set(reading.labels.get(role, ()))
+        if not stacked and last_row_stands_out(reading.arrays[role]):
             yield (
                 f"the last row of {reading.stored[role].name} is on another scale than the rest; "
-                f"if it is the direct link, name that axis {STACKED} with --axes"
+                "if it is the direct link, name that axis M+1 with --axes"
             )
 
 
@@ -173,7 +173,8 @@ def _dropped_indices(reading: Reading) -> Iterator[str]:
 
 def _unread_eves(workspace: Workspace, reading: Reading) -> Iterator[str]:
     """Only variables and files that are named like an Eve's are opened for this."""
-    used = {part for one in reading.stored.values() for part in re.split(r"[,(){}']", one.name)}
+    # A true channel stands for its estimate, and the other way round.
+    used = [spelling.without_tag(one.name) for one in reading.stored.values()]
     several = len(workspace.files) > 1
     eve_files = several and any(spelling.owner(file) == "eve" for file in workspace.files)
     links = {spelling.LINKS[role] for role in reading.stored} | {""}
@@ -181,7 +182,7 @@ def _unread_eves(workspace: Workspace, reading: Reading) -> Iterator[str]:
     for leaf in workspace.leaves(lambda name: eve_files or spelling.owner(name) == "eve"):
         name, whole = workspace.name_of(leaf), f"{leaf.file}:{leaf.path}"
         if (
-            used.isdisjoint((name, f"{name}.", whole, re.split(r"\.", name)[0]))
+            not any(mentions(used, spelling.without_tag(one)) for one in (name, whole))
             and spelling.owner(whole if several else name) == "eve"
             and spelling.link(leaf.path) in links
             and spelling.is_channel(leaf.path)

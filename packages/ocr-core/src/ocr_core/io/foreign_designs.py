@@ -68,6 +68,7 @@ class DesignFile:
         self.names = dict(names or {})
         for role in self.names:
             require_choice("role of a design", "w" if role == "W" else role, _SPELLINGS)
+        self._role = "W" if "W" in self.names else "w" * (self.names.get("w") == "w")
         if "W" in self.names:
             self.names["w"] = self.names.pop("W")
         self.ours = "format_version" in self._workspace
@@ -164,7 +165,7 @@ class DesignFile:
             stored, noise = self._variable("w"), self._variable("Z")
             if stored is None:
                 raise self._missing("w")
-            beams = Beams(stored, noise, self._problem, self.ours)
+            beams = Beams(stored, noise, self._problem, self.ours, self._role)
             self.notes += beams.notes
             self.rank_ratio = beams.rank_ratio
             return Transmission(beams.rows, beams.noise, self._phases())
@@ -247,11 +248,13 @@ class DesignFile:
 
     def _phases(self) -> Array:
         parts = self._phase_parts()
+        if not parts and self._problem and not _has_surface(self._problem):
+            return np.zeros(self._problem.phase_shape)
         if not parts:
             raise self._missing("phi")
         if self.ours and len(parts) == 1:
             return phase_array(parts[0].array)
-        phases = Phases(parts, self._problem)
+        phases = Phases(parts, self._problem, self._whole.get(parts[0].name, parts[0]).array)
         self.notes += phases.notes
         self.angles = phases.angles
         return phase_array(phases.array)
@@ -284,6 +287,10 @@ class DesignFile:
         if len(names) > 1:
             self._require_same_phases(names)
         return {"phi": self.names.get("phi", names[0])} if names else {}
+
+
+def _has_surface(problem: Problem) -> bool:
+    return bool(problem.channels.bob_cascaded.any() or problem.channels.eve_cascaded.any())
 
 
 def _star_pairs(workspace: Workspace) -> list[tuple[str, str]]:

@@ -18,13 +18,16 @@ from ocr_core.numerics import Array
 class Phases:
     """One design's φ, from one variable or from a STAR surface's two, reflection first.
 
+    `all_draws` is the whole variable that the first part is a draw of.
+
     Attributes:
         array: in the shape of a `Transmission`.
         angles: the angles that it was read from, if any.
         notes: how it was read, where that is not plain.
     """
 
-    def __init__(self, parts: list[Stored], problem: Problem | None) -> None:
+    def __init__(self, parts: list[Stored], problem: Problem | None, all_draws: Array) -> None:
+        self._all_draws = all_draws
         self._surface = problem.surface if problem else None
         self._elements = problem.channels.elements if problem else None
         self.notes: list[str] = []
@@ -58,14 +61,31 @@ class Phases:
         return phase_array(matrix.diagonal())
 
     def _of_vector(self, name: str, phases: Array) -> Array:
+        if phases.imag.any():
+            return phases
+        # All the draws decide together, since one draw's states may happen to be all 0 or all 1.
+        values = np.unique(self._all_draws[~np.isnan(self._all_draws)])
+        counting = np.array_equal(values, np.abs(values).round())
+        constant = values.tolist() in ([0], [1])
+        levels = 2 ** (getattr(self._surface, "phase_bits", None) or 0)
+        fits_states = levels > 1 and counting and bool((np.abs(values) < levels).all())
+        if fits_states and not constant:
+            self.notes.append(
+                f"{name} holds whole numbers, which are read as the elements' states s, from 0 to "
+                f"{levels - 1}: φ = exp(j·2π·s/{levels})"
+            )
+            return np.exp(2j * np.pi * phases.real / levels)
         signs = np.abs(np.abs(phases) - 1).max(initial=0) <= 1e-3
-        absent = not phases.any() and "theta" not in name.lower()
-        if phases.imag.any() or signs or absent:
+        if signs or (not phases.any() and "theta" not in name.lower()):
+            self.notes += [f"{name} is constant, and is read as φ, not as states"] * fits_states
             return phases
         if isinstance(self._surface, ActiveSurface):
             self.notes.append(f"{name} is real, and is read as the elements' gains, not as angles")
             return phases
-        self.notes.append("the phases are real, and are read as angles θ in radians: φ = exp(jθ)")
+        self.notes.append(
+            "the phases are real, and are read as angles θ in radians: φ = exp(jθ)"
+            + ". States, from 0 to 2^N − 1, need --phase-bits N" * (counting and not constant)
+        )
         self.angles = phases.real
         return np.exp(1j * phases.real)
 

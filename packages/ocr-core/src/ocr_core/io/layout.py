@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ocr_core.errors import InputError
+from ocr_core.io import spelling
 from ocr_core.io.axes import AXES, CASCADES, Sizes, axes_of, infer_sizes
 from ocr_core.io.stored import Stored
-from ocr_core.io.workspace import Workspace
+from ocr_core.io.workspace import Workspace, mentions
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.numerics import Array
 
 ORIENTATIONS = ("rows", "columns")
 CONVENTIONS = ("hermitian", "plain")
 SPLITS = {"h_d": ("h_ab", "h_ae"), "h_r": ("h_rb", "h_re"), "G_c": ("G_cb", "G_ce")}
-_ROLE_SETS = (
+_ROLE_SETS: tuple[tuple[str, ...], ...] = (
     ("G_ar", "h_rb", "h_re", "h_ab", "h_ae"),
     ("G_cb", "G_ce", "h_ab", "h_ae"),
     ("G_ar", "h_r", "h_d"),
@@ -42,9 +44,13 @@ def needed_roles(
     workspace: Workspace, names: Mapping[str, str], direct: bool, eves: bool
 ) -> list[str]:
     """The first complete set of roles; mapped roles rule out the sets that lack them."""
+    possible = role_sets(direct, eves), _ROLE_SETS
+    if direct and _lacks_surface(workspace, names):
+        names = {role: name for role, name in names.items() if name != "0"}
+        possible = [["h_ab", "h_ae"][: 1 + eves], ["h_d"]], (("h_ab", "h_ae"), ("h_d",))
     sets = [
         roles
-        for roles, whole in zip(role_sets(direct, eves), _ROLE_SETS, strict=True)
+        for roles, whole in zip(*possible, strict=True)
         if all(role in whole for role in names if role in AXES)
     ]
     if not sets:
@@ -58,10 +64,31 @@ def needed_roles(
         wanted = ", ".join(f"{role} ({', '.join(AXES[role])})" for role in missing(best))
         raise InputError(
             f"missing {wanted}. {workspace.listing()} Name yours with --map ROLE=NAME "
-            "('ocr inspect' suggests how), or pass --direct-blocked if there are no direct links "
-            "and --no-eves if there are no Eves"
+            "('ocr inspect' suggests how), or pass --direct-blocked if there are no direct links, "
+            "--no-eves if there are no Eves, and --map G_ar=0 if there is no surface"
         )
     return best
+
+
+def _lacks_surface(workspace: Workspace, names: Mapping[str, str]) -> bool:
+    """Whether the user says so with the name 0, or the files hold direct links and no other."""
+    surface = [role for role, axes in AXES.items() if "M" in axes]
+    if mapped := {names[role] for role in surface if role in names}:
+        return mapped == {"0"}
+    direct = [
+        names.get(role, role) for role in CASCADES.values() if role in names or role in workspace
+    ]
+    if not direct or any(role in workspace for role in surface):
+        return False
+    for leaf in workspace.leaves():
+        if mentions(direct, workspace.name_of(leaf)) or spelling.is_result(leaf.path):
+            continue
+        with contextlib.suppress(InputError):
+            array = Stored(leaf.path, leaf.node).array
+            channel = np.iscomplexobj(array) or spelling.is_channel(leaf.path)
+            if channel and array.size > 1 and spelling.link(leaf.path) != "direct":
+                return False
+    return True
 
 
 def cells_of_users(stored: Mapping[str, Stored]) -> dict[str, list[str]]:

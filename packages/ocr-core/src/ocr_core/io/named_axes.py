@@ -13,29 +13,66 @@ from ocr_core.io.stored import Stored
 from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.numerics import Array
 
-STACKED = "M+1"
-"""A cascade's M axis, with the direct link hᴴ as its last row."""
+DIRECT_LAST, DIRECT_FIRST = "M+1", "1+M"
+STACKED = (DIRECT_LAST, DIRECT_FIRST)
+"""A cascade's M axis, with the direct link hᴴ as one more row: the last, or the first."""
 PATHS = "paths"
 """An axis that is summed, which gives the narrowband channel at the carrier."""
 ANTENNAS = "rx_antennas"
 """An axis of each receiver's antennas, which become one group of rows."""
 
 
-def parse_labels(role: str, labels: str | Sequence[str | int]) -> list[str]:
-    """One word per axis. Any word for the users' axis becomes the role's own."""
+def parse_labels(role: str, labels: str | Sequence[str | int]) -> list[list[str]]:
+    """The names of each stored axis: one, or the factors of a flattened axis such as Nt*M.
+
+    Any name for the users' axis becomes the role's own.
+    """
     own = AXES[role]
-    words = [
-        str(word).strip() for word in (labels.split(",") if isinstance(labels, str) else labels)
-    ]
-    words = [own[0] if word in USER_AXES and own[0] in USER_AXES else word for word in words]
-    choices = [*own, *[STACKED] * (role in CASCADES), "draws", "parts", "subcarriers", PATHS]
+    choices = [*own, *STACKED * (role in CASCADES), "draws", "parts", "subcarriers", PATHS]
     choices += [ANTENNAS] * (own[0] in USER_AXES)
-    for word in words:
+
+    def checked(word: str) -> str:
+        word = word.replace(" ", "").strip("()")
+        if word in USER_AXES and own[0] in USER_AXES:
+            return own[0]
         if not word.isdecimal():
             require_choice(f"axis of {role}", word, [*choices, "an index from 1"])
-    if any(words.count(word) > 1 for word in ("parts", "subcarriers", STACKED)):
-        raise InputError(f"--axes {role}={','.join(words)} names an axis twice")
-    return words
+        return word
+
+    written = labels.split(",") if isinstance(labels, str) else list(map(str, labels))
+    axes = [[checked(word) for word in axis.split("*")] for axis in written]
+    words = [word for axis in axes for word in axis]
+    for kind in (["parts"], ["subcarriers"], STACKED):
+        if sum(word in kind for word in words) > 1:
+            raise InputError(f"--axes {role}={','.join(written)} names an axis twice")
+    return axes
+
+
+def unflattened(
+    stored: Stored, axes: list[list[str]], antennas: int | None, elements: int | None
+) -> Stored:
+    """The variable with one axis per factor, the first slowest. One length may be unknown."""
+    known = {"parts": 2, "Nt": antennas, "M": elements}
+    known |= dict.fromkeys(STACKED, elements and elements + 1)
+    names = ["*".join(factors) for factors in axes]
+    array = labelled(stored, names)
+    shape = []
+    for name, factors, length in zip(names, axes, array.shape, strict=True):
+        lengths = [known.get(factor) for factor in factors] if len(factors) > 1 else [None]
+        if lengths.count(None) > 1:
+            raise InputError(
+                f"to split the axis {name} of {stored.name}, the lengths of all its factors but "
+                "one are needed; give Nt with --antennas, and M with --elements"
+            )
+        product = math.prod(filter(None, lengths))
+        if length % product or (None not in lengths and length != product):
+            raise InputError(
+                f"the axis {name} of {stored.name} has length {length}, which is not "
+                f"{'*'.join(str(one or 'a whole number') for one in lengths)}; "
+                "check --antennas and --elements"
+            )
+        shape += [one or length // product for one in lengths]
+    return Stored(stored.name, array.reshape(shape))
 
 
 def labelled(stored: Stored, labels: Sequence[str]) -> Array:
@@ -97,7 +134,7 @@ def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | 
         else:
             continue
         del kept[axis]
-    kept = ["M" if label == STACKED else label for label in kept]
+    kept = ["M" if label in STACKED else label for label in kept]
     groups = [[i for i, label in enumerate(kept) if label == own] for own in (*AXES[role], "draws")]
     groups[0] += [i for i, label in enumerate(kept) if label == ANTENNAS]
     lengths = [math.prod(array.shape[axis] for axis in group) for group in groups]

@@ -5,6 +5,8 @@ workspace → roles → stored arrays → arranged arrays → convention → who
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +17,17 @@ from ocr_core.errors import InputError
 from ocr_core.io import layout
 from ocr_core.io.axes import AXES, CASCADES, USER_AXES
 from ocr_core.io.layout import SPLITS
-from ocr_core.io.named_axes import ANTENNAS, PATHS, STACKED, antenna_count, arrange, parse_labels
+from ocr_core.io.named_axes import (
+    ANTENNAS,
+    DIRECT_FIRST,
+    PATHS,
+    STACKED,
+    antenna_count,
+    arrange,
+    parse_labels,
+    unflattened,
+)
+from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace
 from ocr_core.model.channels import Channels
 from ocr_core.model.validation import require_choice, require_integer, require_size
@@ -38,6 +50,9 @@ class Recipe:
     eve_users: Sequence[int] | None = None
     direct_blocked: bool = False
     no_eves: bool = False
+    antennas: int | None = None
+    elements: int | None = None
+    fft_size: int | None = None
     one_draw: bool = False
     """No draw will be picked, so cells that could be users or draws are users."""
 
@@ -53,6 +68,7 @@ class Reading:
         antennas: how many the "users", "B" and "K" have each.
         orientation: whether users are "rows" or "columns", in the roles with no labels.
         who: the zero-based Bobs and Eves among unmarked users; empty where the files mark them.
+        has_surface: false where the files hold direct links alone.
         foreign: whether the users' channels are under other names, so of unknown convention.
     """
 
@@ -62,11 +78,25 @@ class Reading:
             require_choice("role", role, ROLES)
         for role in recipe.axes:
             require_choice("role in --axes", role, AXES)
-        self.labels = {role: parse_labels(role, axes) for role, axes in recipe.axes.items()}
+        axes = {role: parse_labels(role, labels) for role, labels in recipe.axes.items()}
+        self.labels = {role: list(itertools.chain(*axes[role])) for role in axes}
+        self._flattened = {r: axes[r] for r in axes if len(axes[r]) < len(self.labels[r])}
+        for name in ("antennas", "elements", "fft_size"):
+            if (value := getattr(recipe, name)) is not None:
+                require_integer(name, value, 1, 2**31)
+                if name != "fft_size" and not self._flattened:
+                    raise InputError(
+                        f"--{name} applies only without FILE, or where --axes splits an axis "
+                        "such as Nt*M"
+                    )
         self._find_variables(workspace)
         self._arrange(ours="format_version" in workspace)
         self._conjugate = layout.is_plain(self.arrays, recipe.convention, self.foreign)
         self._unstack_direct_links()
+        for name, axis in (("antennas", "Nt"), ("elements", "M")):
+            given, found = getattr(recipe, name), self.sizes[axis]
+            if given not in (None, found):
+                raise InputError(f"--{name} is {given}, and the files have {axis}={found}")
         eve_users = [] if recipe.no_eves and "users" in self.sizes else recipe.eve_users
         self.antennas = {axis: self._antennas(axis) for axis in USER_AXES}
         counts = {a: self.sizes[a] // self.antennas[a] for a in USER_AXES if a in self.sizes}
@@ -133,15 +163,19 @@ class Reading:
             raise InputError(f"the receivers' {ANTENNAS} differ: {said}; check --axes")
         return max([1, *counts.values()])
 
+    def _variable(self, workspace: Workspace, role: str) -> Stored:
+        recipe, name = self.recipe, self.recipe.names.get(role, role)
+        if axes := self._flattened.get(role):
+            return unflattened(workspace.stored(name), axes, recipe.antennas, recipe.elements)
+        return workspace.stored(name, pad=PATHS in self.labels.get(role, ()))
+
     def _find_variables(self, workspace: Workspace) -> None:
         recipe = self.recipe
-        stacked = any(STACKED in labels for labels in self.labels.values())
+        stacked = any(label in STACKED for labels in self.labels.values() for label in labels)
         direct = not (recipe.direct_blocked or stacked)
         roles = layout.needed_roles(workspace, recipe.names, direct, not recipe.no_eves)
-        self.stored = {
-            role: workspace.stored(recipe.names.get(role, role), PATHS in self.labels.get(role, ()))
-            for role in roles
-        }
+        self.has_surface = any("M" in AXES[role] for role in roles)
+        self.stored = {role: self._variable(workspace, role) for role in roles}
         if unused := [role for role in self.labels if role not in roles and direct]:
             raise InputError(f"--axes names {unused[0]}, and the roles read are {', '.join(roles)}")
         if not any(one.array.size for role, one in self.stored.items() if "K" in AXES[role]):
@@ -198,25 +232,31 @@ class Reading:
             rest, recipe.users, self.foreign, given
         )
         self.arrays = {role: (named | inferred)[role] for role in self.stored}
+        self.sizes.setdefault("M", 1)  # No surface is one element whose channels are zero.
 
     def _unstack_direct_links(self) -> None:
-        """Row M + 1 of a cascade is h_dᴴ, whatever the convention: hᴴ = [φ; 1]ᵀ·[G_c; h_dᴴ]."""
+        """A cascade's extra row is h_dᴴ, whatever the convention: hᴴ = [φ; 1]ᵀ·[G_c; h_dᴴ]."""
         cascades = [role for role in self.arrays if role in CASCADES]
-        stacked = [role for role in cascades if STACKED in self.labels.get(role, ())]
+        stacked = [role for role in cascades if set(STACKED) & set(self.labels.get(role, ()))]
         if stacked and stacked != cascades:
-            raise InputError(f"--axes must give {STACKED} for both {' and '.join(cascades)}")
+            raise InputError(f"--axes must give M+1 or 1+M for both {' and '.join(cascades)}")
         self.sizes["M"] -= bool(stacked)
         for role in stacked:
             whole, direct = self.arrays[role], CASCADES[role]
-            self.arrays[role] = whole[:, :-1]
+            first = DIRECT_FIRST in self.labels[role]
+            self.arrays[role] = whole[:, 1:] if first else whole[:, :-1]
+            row = whole[:, 0 if first else -1]
             if not self.recipe.direct_blocked:
-                self.arrays[direct] = whole[:, -1] if self._conjugate else whole[:, -1].conj()
+                self.arrays[direct] = row if self._conjugate else row.conj()
                 self._names[direct] = self._names[role]
 
     def _channels(self, index: int) -> Channels:
         antennas, elements = self.sizes["Nt"], self.sizes["M"]
         parts = {"h_re": np.zeros((0, elements)), "G_ce": np.zeros((0, elements, antennas))}
         parts |= self._finite_parts(index)
+        if not self.has_surface:
+            for cascade, direct in CASCADES.items():
+                parts[cascade] = np.zeros((len(parts.get(direct, ())), elements, antennas))
         bobs, eves = (parts[r] for r in (("h_rb", "h_re") if "G_ar" in parts else SPLITS["G_c"]))
         shared: dict[str, Any] = {
             "bob_direct": parts.get("h_ab", np.zeros((len(bobs), antennas))),
@@ -252,6 +292,9 @@ class Reading:
         bad = {}
         for role, array in self.arrays.items():
             one = array[..., index if array.shape[-1] > 1 else 0]
+            if size := self.recipe.fft_size:
+                # Each link was stored divided by √N, and so a cascade of two links by N.
+                one = one * np.float64(size if role in CASCADES else math.sqrt(size))
             new = {role: one}
             if role in SPLITS:
                 users = one.reshape(-1, self.antennas["users"], *one.shape[1:])
@@ -276,6 +319,8 @@ class Reading:
 
     def _covariance(self, role: str, side: int) -> Array | None:
         matrix = self._covariances.get(role)
+        if matrix is not None and (size := self.recipe.fft_size):
+            matrix = matrix * np.float64(size) ** (2 if role == "Sigma_ge" else 1)
         if matrix is not None and side == 1:
             return matrix.reshape(-1, 1, 1)
         if matrix is not None and matrix.ndim == 3 and self.orientation == "columns":

@@ -24,6 +24,7 @@ _RESULTS = re.compile(
     r"|result|position|coord|noise|sigma|symbol|pilot|loss|error|opt)\w*"
     r"|(theta|phi|psi|w|z|p|dbm|db|pos|loc|locs|ber|mse|obj|cov|iter|time|idx|index|dist)s?"
 )
+_TAG = r"(?:[hH]at|(?:(?<![a-z])est|Est)(?:imated?)?|(?P<true>[tT]rue))(?![a-z])"
 _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i", "q"))
 
 
@@ -99,6 +100,15 @@ def is_result(name: str) -> bool:
     """Whether it names a design, a measure or a parameter, as `w_opt` and `rate_eve` are."""
     own = words(_levels(name)[0])
     return _has(_RESULTS.pattern, own) and not _has(r"[hg][a-z]?|chan\w*|casc\w*", own[:1])
+
+
+def is_estimate(name: str) -> bool:
+    return any(not tag["true"] for tag in re.finditer(_TAG, name))
+
+
+def without_tag(name: str) -> str:
+    """`G_hat`, `G_est`, `G_true` and `true_G` all give `G`."""
+    return re.sub(rf"{_TAG}_?", "", re.sub(rf"_{_TAG}", "", name))
 
 
 def imaginary_partner(name: str, names: Iterable[str]) -> tuple[str, str] | None:

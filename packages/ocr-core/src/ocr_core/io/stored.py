@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -82,9 +83,9 @@ def _merge(node: Node) -> Array:
 
 
 def numbers(name: str, node: Node) -> Array:
-    if not isinstance(node, np.ndarray) or node.dtype.kind not in "iufc":
+    if not isinstance(node, np.ndarray) or node.dtype.kind not in "biufc":
         raise InputError(f"{name} must be an array of numbers; it is {describe(node)}")
-    return node
+    return node.astype(np.uint8) if node.dtype == bool else node
 
 
 def elementwise(name: str, function: Callable[..., Array], *nodes: Node) -> Node:
@@ -93,11 +94,43 @@ def elementwise(name: str, function: Callable[..., Array], *nodes: Node) -> Node
     cells = [node for node in nodes if isinstance(node, Cells)]
     if len(cells) == len(nodes) and len({part.shape for part in cells}) == 1:
         rows = zip(*(part.items for part in cells), strict=True)
-        return Cells(cells[0].shape, [elementwise(name, function, *row) for row in rows])
-    arrays = [numbers(name, node) for node in nodes]
-    if len({array.shape for array in arrays}) > 1:
-        raise InputError(f"the parts of {name} differ in shape")
-    return function(*arrays)
+        return replace(cells[0], items=[elementwise(name, function, *row) for row in rows])
+    return function(*(numbers(name, node) for node in nodes))
+
+
+def concatenate(name: str, axis: int, nodes: list[Node]) -> Node:
+    """MATLAB's cat(axis + 1, ...), of arrays or of cell arrays.
+
+    The fields of a struct array are joined within each of its elements.
+    """
+
+    def join(*arrays: Array) -> Array:
+        # As in MATLAB, a vector is a row, last axes of length 1 are implied, and [] is skipped.
+        arrays = tuple(np.atleast_2d(array) for array in arrays if array.size) or arrays[:1]
+        count = max(axis + 1, *(array.ndim for array in arrays))
+        full = [array.reshape(array.shape + (1,) * (count - array.ndim)) for array in arrays]
+        if len({array.shape[:axis] + array.shape[axis + 1 :] for array in full}) > 1:
+            shapes = " and ".join(str(array.shape) for array in arrays)
+            raise InputError(
+                f"{name} joins the shapes {shapes}, which may differ only on axis {axis + 1}. As "
+                "in MATLAB, [A,B] joins columns, [A;B] rows, and cat(3,A,B) a third axis"
+            )
+        return np.concatenate(full, axis)
+
+    nodes = [_without_scalar_structs(node) for node in nodes]
+    cells = [node for node in nodes if isinstance(node, Cells) and node.brackets == "{}"]
+    if len(cells) < len(nodes):
+        return elementwise(name, join, *nodes)
+    grids = (np.fromiter(one.items, object).reshape(one.shape, order="F") for one in cells)
+    joined = join(*grids)
+    return Cells(joined.shape, list(joined.ravel(order="F")))
+
+
+def _without_scalar_structs(node: Node) -> Node:
+    """A field of a 1-by-1 struct is read as a struct array of one element; this is the element."""
+    node = opened(node)
+    scalar = isinstance(node, Cells) and node.brackets == "()" and len(node.items) == 1
+    return _without_scalar_structs(node.items[0]) if isinstance(node, Cells) and scalar else node
 
 
 def describe(node: Node) -> str:

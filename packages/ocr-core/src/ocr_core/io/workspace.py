@@ -5,6 +5,7 @@ FILE:G                               where several files hold that name
 G'   G.'   conj(G)   deg2rad(x)      as MATLAB reads them
 complex(RE,IM)                       real and imaginary parts
 {A,B}                                several variables as the cells of one
+[A,B]   [A;B]   cat(3,A,B)           several variables joined along an axis
 """
 
 from __future__ import annotations
@@ -12,7 +13,7 @@ from __future__ import annotations
 import difflib
 import os
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -22,13 +23,20 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io.formats.tree import Cells, Deferred, Node, Unread, Variables, opened
 from ocr_core.io.storage import FilePath, read_variables
-from ocr_core.io.stored import Stored, describe, elementwise
+from ocr_core.io.stored import Stored, concatenate, describe, elementwise
 from ocr_core.numerics import Array
+
+
+def _complex(real: Array, imaginary: Array) -> Array:
+    if real.shape != imaginary.shape:
+        raise InputError(f"the parts in complex() differ in shape: {real.shape}, {imaginary.shape}")
+    return real + 1j * imaginary
+
 
 _FUNCTIONS: dict[str, tuple[int, Callable[..., Array]]] = {
     "conj": (1, np.conj),
     "deg2rad": (1, lambda degrees: degrees * (np.pi / 180)),
-    "complex": (2, lambda real, imaginary: real + 1j * imaginary),
+    "complex": (2, _complex),
 }
 _INDEX = re.compile(r"[({] *(\d+(?: *, *\d+)*) *[)}]")
 _DEEPEST = 8
@@ -71,6 +79,15 @@ class Workspace:
         if listed := re.fullmatch(r"\{(.+)\}", name):
             items = [self.find(part) for part in split_list(listed[1])]
             return Cells((len(items),), items)
+        if joined := re.fullmatch(r"\[ *([^ ;].*)\]", name):
+            rows = split_list(joined[1], ";")
+            if len(rows) > 1:
+                return concatenate(name, 0, [self.find(f"[{row}]") for row in rows if row])
+            parts = split_list(rows[0])
+            parts = parts if len(parts) > 1 else split_list(rows[0], " ")
+            return concatenate(name, 1, [self.find(part) for part in filter(None, parts)])
+        if joined := re.fullmatch(r"cat\( *([1-9]) *,(.+)\)", name):
+            return concatenate(name, int(joined[1]) - 1, [*map(self.find, split_list(joined[2]))])
         if (call := re.fullmatch(r"(\w+)\((.+)\)", name)) and call[1] in _FUNCTIONS:
             count, function = _FUNCTIONS[call[1]]
             if len(arguments := split_list(call[2])) != count:
@@ -117,12 +134,18 @@ class Workspace:
 _OURS = ("format_version", "settings")
 
 
-def split_list(text: str) -> list[str]:
-    """Split at the commas that are outside all brackets."""
+def mentions(names: Iterable[str], variable: str) -> bool:
+    """Whether any of the names, such as `[A,conj(s.B)]`, uses the variable or its struct."""
+    used = {part.removesuffix(".") for name in names for part in re.split(r"[][,; (){}']", name)}
+    return not used.isdisjoint((variable, variable.partition(".")[0]))
+
+
+def split_list(text: str, separator: str = ",") -> list[str]:
+    """Split at the separators that are outside all brackets."""
     parts, depth = [""], 0
     for character in text:
         depth += (character in "([{") - (character in ")]}")
-        if character == "," and depth <= 0:
+        if character == separator and depth <= 0:
             parts.append("")
         else:
             parts[-1] += character

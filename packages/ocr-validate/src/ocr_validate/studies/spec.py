@@ -51,7 +51,7 @@ _TYPES: dict[str, dict[str, type | tuple[type, ...]]] = {
         "direct_blocked": bool,
         "no_eves": bool,
         "axes": dict,
-        "subcarrier": int,
+        **dict.fromkeys(("subcarrier", "fft_size", "antennas", "elements"), int),
     },
 }
 _TYPE_NAMES = {

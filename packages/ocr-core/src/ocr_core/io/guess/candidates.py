@@ -75,10 +75,32 @@ class Candidate:
         return float(np.sqrt(np.mean(self.magnitudes**2))) if self.magnitudes.size else 0.0
 
 
-def candidates(workspace: Workspace) -> list[Candidate]:
+def candidate_sets(workspace: Workspace) -> dict[str, list[Candidate]]:
+    """One set, under "". Where true links stand beside their estimates, a set of each.
+
+    A variable that is stored only once, such as a G that is known exactly, is in both sets.
+    """
     found = _with_parts_joined(workspace, list(_variables(workspace)))
     found = [one for one in found if not spelling.is_result(one.spelt)]
     found = [one for one in found if one.is_complex or not is_delay(one.name)]
+    untagged = {one: spelling.without_tag(one.spelt) for one in found}
+    estimates = {one for one in found if spelling.is_estimate(one.spelt)}
+    paired = {untagged[one] for one in estimates}
+    paired &= {untagged[one] for one in found if one not in estimates}
+    if not paired:
+        return {"": _with_families(workspace, found)}
+    sets = {}
+    for label, estimated in (("the true channels", False), ("the estimates", True)):
+        kept = [
+            replace(one, spelt=name)
+            for one, name in untagged.items()
+            if name not in paired or (one in estimates) == estimated
+        ]
+        sets[label] = _with_families(workspace, kept)
+    return sets
+
+
+def _with_families(workspace: Workspace, found: list[Candidate]) -> list[Candidate]:
     found = [_with_delays(workspace, one) for one in found]
     found += [_with_delays(workspace, one) for one in _families(workspace, found)]
     return [one for one in found if one.stored.padded <= set(one.path_axes)]

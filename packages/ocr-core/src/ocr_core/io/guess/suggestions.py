@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -10,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.errors import InputError
+from ocr_core.io import spelling
 from ocr_core.io.axes import AXES, CASCADES, axes_of
 from ocr_core.io.doubts import last_row_stands_out, misreadings
-from ocr_core.io.guess.candidates import Candidate, candidates
+from ocr_core.io.guess.candidates import Candidate, candidate_sets
 from ocr_core.io.guess.commands import Command, completed
 from ocr_core.io.guess.ranking import Guess, guesses
 from ocr_core.io.layout import ORIENTATIONS
-from ocr_core.io.named_axes import ANTENNAS, PATHS, STACKED, labelled
+from ocr_core.io.named_axes import ANTENNAS, DIRECT_LAST, PATHS, labelled
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.workspace import Workspace
 
@@ -42,12 +44,19 @@ def suggestions(workspace: Workspace) -> list[Suggestion]:
     Raises:
         InputError: the likeliest reading cannot be designed for, as where Bob's channel is zero.
     """
-    chosen = _under_our_names(workspace) or _guessed(workspace)
-    if chosen and "format_version" not in workspace:
-        for offer in (_with_antennas_offered, _with_paths_offered):
-            with contextlib.suppress(InputError):
-                chosen = offer(workspace, chosen)
-    return chosen
+    has_estimates = any(spelling.is_estimate(leaf.path) for leaf in workspace.leaves())
+    ours = _under_our_names(workspace)
+    sets = candidate_sets(workspace) if has_estimates or not ours else {"": []}
+    offered = []
+    for label, found in sets.items():
+        chosen = ours if ours and not label else _guessed(workspace, found)
+        if chosen and "format_version" not in workspace:
+            for offer in (_with_antennas_offered, _with_paths_offered):
+                with contextlib.suppress(InputError):
+                    chosen = offer(workspace, chosen)
+        offered.append([s._replace(remarks=[label] * bool(label) + s.remarks) for s in chosen])
+    # The best reading of each set comes before the second of either.
+    return [one for rank in itertools.zip_longest(*offered) for one in rank if one]
 
 
 def _under_our_names(workspace: Workspace) -> list[Suggestion]:
@@ -60,8 +69,7 @@ def _under_our_names(workspace: Workspace) -> list[Suggestion]:
     return [Suggestion([completed(workspace, replace(ours.recipe, one_draw=ours.draws == 1))], [])]
 
 
-def _guessed(workspace: Workspace) -> list[Suggestion]:
-    found = candidates(workspace)
+def _guessed(workspace: Workspace, found: list[Candidate]) -> list[Suggestion]:
     ranked = guesses(found)
     tried: list[tuple[float, Reading, list[str]]] = []
     for guess in ranked[:40]:
@@ -168,7 +176,7 @@ def _variants(
         likely |= guess.sizes["M"] not in counts and guess.sizes["M"] - 1 in counts
         likely |= guess.sizes["M"] % 2 == 1 and guess.sizes["M"] % 5 != 0  # 17 is 16 + 1.
         axes = {
-            role: [STACKED if label == "M" else label for label in labels]
+            role: [DIRECT_LAST if label == "M" else label for label in labels]
             for role, labels in recipe.axes.items()
         }
         stacked = replace(recipe, axes=axes, direct_blocked=False)
