@@ -96,6 +96,7 @@ for index = count + 1:2:numel(varargin)
                 struct('w', permute(value.w, [2 1 3]), 'Z', value.Z, ...
                        'phi', sides_first(value.phi, star)));
     words(end + 1:end + 2) = {option, file('start.mat')};
+    words(end + 1) = {'--design-map=w=w'};  % The beams are rows, even where w is square.
   elseif islogical(value) && isscalar(value) && ~strcmp(option, '--trusted')
     words = [words, repmat({option}, 1, value)];
   elseif islogical(value) || (isnumeric(value) && isreal(value))
