@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -111,6 +112,26 @@ def test_deepmimos_scale_is_mentioned_and_undone(ocr, saved, suggested, channels
     assert read.bob_cascaded == pytest.approx(CASCADES[:1])
     assert read.eve_direct == pytest.approx(HD[1:])
     assert "--fft-size" not in ocr("inspect", saved(G=G, Hr=HR, Hd=HD)).out
+
+
+def test_deepmimos_layout_with_one_antenna(ocr, saved):
+    links = {"G": (1, 8, 1, 2), "Hr": (1, 1, 8, 2), "Hd": (1, 1, 1, 2)}
+    out = ocr("inspect", saved(**{n: complex_normal(RNG, *s) for n, s in links.items()})).out
+    assert "best as 1 Bob, no Eves, 1 draw, Nt=1, M=8 (subcarrier 1 of 2)" in out
+    assert "--fft-size" in out
+
+
+def test_a_study_takes_the_options(ocr_validate, saved, tmp_path):
+    saved(G_cb=CASCADES[:, :, 0] / 64)
+    (tmp_path / "s.toml").write_text(
+        'methods = ["joint"]\nplots = []\n[settings]\nnoise_dbm = 30\nbob_rate = 1\n[channels]\n'
+        'files = "c.mat"\naxes = {G_cb = "draws,Nt*M"}\nantennas = 1\nelements = 8\n'
+        "fft_size = 64\ndirect_blocked = true\nno_eves = true"
+    )
+    ocr_validate("study", tmp_path / "s.toml", "--out", tmp_path, "--workers", 1)
+    least = 30 - 20 * np.log10(np.abs(CASCADES[:, :, 0]).sum(axis=1))
+    rows = pd.read_csv(tmp_path / "s" / "results.csv")
+    assert rows.power_dbm.tolist() == pytest.approx(least, abs=1e-3)
 
 
 def test_the_scale_of_cascades_and_covariances(saved):

@@ -96,9 +96,13 @@ def _has_deepmimo_layout(reading: Reading) -> bool:
     if "G_ar" not in reading.stored or PATHS in reading.labels.get("G_ar", ()):
         return False
     shapes = {role: one.element_shape for role, one in reading.stored.items()}
-    return shapes["G_ar"][:2] == (1, reading.sizes["M"]) and all(
-        len(shape) < 6 and shape[2:3] == (reading.sizes[AXES[role][1]],)
-        for role, shape in shapes.items()
+    if any(len(shape) > 5 for shape in shapes.values()):  # Sionna's have more axes.
+        return False
+    # The shapes decide, and not this reading of them. MATLAB drops last axes of length 1.
+    receivers, elements, antennas, *_ = (*shapes.pop("G_ar"), 1, 1, 1)
+    transmitters = {"M": elements, "Nt": antennas}
+    return receivers == 1 < elements and all(
+        (*shape, 1, 1, 1)[2] == transmitters[AXES[role][1]] for role, shape in shapes.items()
     )
 
 

@@ -186,9 +186,10 @@ def _draw_cost(guess: Guess) -> float:
 
 
 def _path_cost(guess: Guess) -> float:
-    """With no delays to show them, paths are seldom in one link only."""
+    """Subcarriers are seldom in only some links, nor paths in one, unless delays show them."""
+    wideband = {"subcarriers" in form.labels for _, form in guess.picks.values()}
     summed = [one for one, form in guess.picks.values() if PATHS in form.labels]
-    return 4.0 * (len(summed) == 1 and not summed[0].delays)
+    return 4.0 * (len(summed) == 1 and not summed[0].delays) + 4.0 * (len(wideband) > 1)
 
 
 def _scale_cost(guess: Guess) -> float:
