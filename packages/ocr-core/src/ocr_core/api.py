@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.check.assessment import measure, stream_rates
+from ocr_core.check.assumptions import warn_of_unused_errors
 from ocr_core.check.judges import TOLERANCE, is_physical
 from ocr_core.check.verdicts import certificate, explained
 from ocr_core.errors import InputError
@@ -29,7 +30,7 @@ from ocr_core.model.transmission import Transmission, fitted, fitted_phases
 from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
 from ocr_core.options import Options
-from ocr_core.result import NoDesignError, Result, Status
+from ocr_core.result import NoDesignError, Result, Status, transmission_of
 from ocr_core.rules.registry import RULES
 from ocr_core.search.kernel_input import covers
 
@@ -43,7 +44,7 @@ def design(
     seed: int | np.random.Generator = 0,
     phases: ArrayLike | None = None,
     phase_bits: int | None = None,
-    start: Transmission | Literal["exhaustive"] | None = None,
+    start: Transmission | Result | Literal["exhaustive"] | None = None,
     certify: bool = False,
     certify_seconds: float = Options.certify_seconds,
     progress: Callable[[float], None] | None = None,
@@ -65,7 +66,7 @@ def design(
         seed: the source of all randomness.
         phases: hold φ at these values, in the shape of `Transmission.phases`.
         phase_bits: short for a problem whose surface has these `phase_bits`.
-        start: a point for "joint" or "ao" to start from, or "exhaustive" for the paper's AO-EXH.
+        start: a design for "joint" or "ao" to start from, or "exhaustive" for the paper's AO-EXH.
         certify: also prove a lower bound on the power, in about `certify_seconds` at most.
         progress: called with the power in dBm whenever a better feasible point is met.
         raise_on_failure: with False, no design is a `Result` with a status, as sweeps want.
@@ -96,6 +97,12 @@ def design(
         seed = require_integer("seed", seed, 0)
     if not isinstance(problem, Problem):
         raise InputError(f"design takes a Problem, such as Problem(channels); got {problem!r:.60}")
+    if not (progress is None or callable(progress)):
+        raise InputError(f"progress must be a function of the power in dBm; got {progress!r:.60}")
+    for name, switch in (("certify", certify), ("raise_on_failure", raise_on_failure)):
+        if switch not in (True, False, None):
+            raise InputError(f"{name} must be true or false; got {switch!r:.60}")
+    warn_of_unused_errors(problem)
     problem = problem if phase_bits is None else _on_grid(problem, phase_bits)
     options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
     unbounded = system.novelty if system.weights is None else "a power budget (--power-dbm)"
@@ -112,7 +119,7 @@ def design(
         "solver": solver,
         "seed": seed if isinstance(seed, int) else None,
         "phases_held": phases is not None,
-        "start": "given" if isinstance(start, Transmission) else start,
+        "start": "given" if isinstance(start, Transmission | Result) else start,
         "starts": options.starts,
         "samples": options.samples,
     }
@@ -214,13 +221,13 @@ def _start(
 ) -> ScaledTransmission | None:
     if start is None:
         return None
-    if not isinstance(start, Transmission):
+    if not isinstance(start, Transmission | Result):
         if not isinstance(start, str) or start != "exhaustive" or method != "ao":
             raise InputError("start must be a design, or 'exhaustive' with the method ao")
         return None
     if method not in ("joint", "ao"):
         raise InputError(f"the method {method} takes no start; joint and ao do")
-    sent = system.scaled(fitted(start, problem))
+    sent = system.scaled(start := transmission_of(start, problem))
     values = np.linalg.eigvalsh(sent.noise)
     if values[0] < -1e-3 * abs(sent.power):  # Another solver's residual is no reason to refuse.
         raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")

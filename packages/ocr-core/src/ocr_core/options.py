@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from numbers import Real
 
 import numpy as np
 
@@ -48,9 +49,9 @@ class Options:
         for name, most in (("starts", 10_000), ("samples", 10**9)):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, require_integer(name, getattr(self, name), 1, most))
-        if not 0 <= self.certify_seconds < math.inf:
+        if not (isinstance(self.certify_seconds, Real) and 0 <= self.certify_seconds < math.inf):
             raise InputError(
-                f"certify_seconds must be finite and at least 0; got {self.certify_seconds}"
+                f"certify_seconds must be a finite number, at least 0; got {self.certify_seconds!r}"
             )
 
     def fitted_to(self, problem: Problem) -> Options:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
+
 from ocr_core.errors import InputError
 from ocr_core.model.problem import Problem
 from ocr_core.model.transmission import Transmission, fitted
@@ -221,10 +223,30 @@ class NoDesignError(RuntimeError):
 
 
 def transmission_of(given: Transmission | Result, problem: Problem) -> Transmission:
-    """Refuses what holds no design, or one of other dimensions."""
+    """The design in `given`. Refuses none, one of other dimensions, and one that would overflow."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"expected a Problem, such as Problem(channels); got {problem!r:.60}")
     if isinstance(given, Result) and given.transmission is None:
         raise InputError(f"this result holds no design: {given.message}")
     sent = given.transmission if isinstance(given, Result) else given
     if not isinstance(sent, Transmission):
         raise InputError(f"expected a Transmission or a Result; got {type(given).__name__}")
-    return fitted(sent, problem)
+    sent = fitted(sent, problem)
+    _require_computable(sent, problem)
+    return sent
+
+
+def _require_computable(sent: Transmission, problem: Problem) -> None:
+    """An outage's formulas square the SNR, which must stay far below the largest double, 1e308."""
+    channels = problem.channels
+    w, z, phi, direct, cascaded = (
+        float(np.abs(array).max())
+        for array in (*vars(sent).values(), channels.bob_direct, channels.bob_cascaded)
+    )
+    amplitude, noise = max(w, math.sqrt(z)), 10 ** (float(problem.noise_dbm.min()) / 20 - 1.5)
+    if max(amplitude, phi) > 1e100 or amplitude * (direct + cascaded * phi) > 1e50 * noise:
+        raise InputError(
+            f"the design is too large to compute with: its largest entries are {w:.3g} in w, "
+            f"{z:.3g} in Z and {phi:.3g} in phi. Expected w in √W, Z in W, and phi as reflection "
+            "coefficients"
+        )

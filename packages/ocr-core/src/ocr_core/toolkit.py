@@ -4,7 +4,7 @@ None of it judges a design: `PaperSteps` and `PlainFunctions` are only ever test
 """
 
 from ocr_core.api import require_valid
-from ocr_core.check.assumptions import assumptions
+from ocr_core.check.assumptions import assumptions, overridden_errors, warn_of_unused_errors
 from ocr_core.cli.console import warn
 from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.runner import run as run_command
@@ -33,12 +33,14 @@ __all__ = [  # noqa: RUF022
     "REQUIREMENTS",
     "assumptions",
     "listener_links",
+    "overridden_errors",
     "problem_of",
     "require_choice",
     "require_integer",
     "require_valid",
     "requirements_of",
     "transmission_of",
+    "warn_of_unused_errors",
     # Commands
     "Stated",
     "UnfinishedError",

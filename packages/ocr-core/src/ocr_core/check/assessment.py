@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ocr_core.check.assumptions import warn_of_unused_errors
 from ocr_core.check.judges import (
     TOLERANCE,
     Judgement,
@@ -61,11 +62,18 @@ def assess(
         problem: the channels and the requirements.
         transmission: w, Z and φ, or a `Result` that holds them.
         constraint: "worst-case" reads the errors as bounded, and "sampled" samples them. Under a
-            power budget the rates are the best that this constraint allows.
+            power budget the rates are the best that this constraint allows. By default a `Result`
+            is read by its own constraint, except that samples are drawn only where no exact outage
+            can be computed.
         seed: of the samples.
     """
-    rule = RULES[Options(constraint=constraint).fitted_to(problem).constraint]
+    made_for = transmission.settings.get("constraint") if isinstance(transmission, Result) else None
     transmission = transmission_of(transmission, problem)
+    warn_of_unused_errors(problem)
+    rule = RULES[Options(constraint=constraint).fitted_to(problem).constraint]
+    own = RULES.get(str(made_for)) if constraint is Options.constraint else None
+    if own and (own.bounded or not (own.sampled or rule.sampled)):
+        rule = RULES[Options(constraint=str(made_for)).fitted_to(problem).constraint]
     noise, slack = transmission.noise_covariance, 1e-6 * abs(transmission.power)
     if np.abs(noise - adjoint(noise)).max() > slack or np.linalg.eigvalsh(noise)[0] < -slack:
         raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")

@@ -2,10 +2,15 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Collection
+
 import numpy as np
 
+from ocr_core.errors import DoubtWarning
 from ocr_core.model.limits import limits_received_power
 from ocr_core.model.problem import Problem
+from ocr_core.model.requirements import NUMBERS, flag_of
 from ocr_core.model.surfaces.registry import formulas_of
 from ocr_core.rules.registry import RULES
 
@@ -53,3 +58,42 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
     if limits_received_power(problem.limits):
         lines.append("Received power is that of all the beams and Z, without the receiver's noise")
     return lines + formulas_of(problem.surface).assumptions(problem.surface)
+
+
+def overridden_errors(problem: Problem) -> dict[str, str]:
+    """The error options that have no effect, each with the covariance that takes its place."""
+    channels = problem.channels
+    overridden = {
+        option: f"the covariance {name}"
+        for option, name, covariance in (
+            ("cascaded_error", "Sigma_ge", channels.cascaded_covariance),
+            ("direct_error", "Sigma_he", channels.direct_covariance),
+        )
+        if covariance is not None
+    }
+    if not overridden:
+        return {}
+    # The correlation η shapes each of Eve's errors that has a δ, and by default Bob's too.
+    shapes_eve = any(
+        option not in overridden and getattr(problem, option).any()
+        for option in ("cascaded_error", "direct_error")
+    )
+    uncertain_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
+    if not (shapes_eve or (uncertain_bob and problem.bob_error_correlation.any())):
+        overridden["error_correlation"] = " and ".join(overridden.values())
+    return overridden
+
+
+def unused_errors(problem: Problem, given: Collection[str] = ()) -> dict[str, str]:
+    """A warning for each overridden option that is among those `given`, or is not its default."""
+    return {
+        option: f"{option} ({flag_of(option)}) is not used, because the channels come with "
+        f"{covariance}. To make every error X times as large, use error_scale (--error-scale X)"
+        for option, covariance in overridden_errors(problem).items()
+        if option in given or np.any(getattr(problem, option) != NUMBERS[option].default)
+    }
+
+
+def warn_of_unused_errors(problem: Problem) -> None:
+    for message in unused_errors(problem).values():
+        warnings.warn(message, DoubtWarning, stacklevel=3)

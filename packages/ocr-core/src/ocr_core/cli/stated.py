@@ -9,11 +9,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
+from ocr_core.check.assumptions import unused_errors
 from ocr_core.cli.console import warn
-from ocr_core.cli.file_options import FILE_OPTIONS, read_channels, role_names
+from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_channels, role_names
 from ocr_core.cli.options import UnaskedSeed, scenario_settings
+from ocr_core.cli.parsing import Parser
 from ocr_core.errors import InputError
 from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile
@@ -53,7 +55,9 @@ class Stated:
     Attributes:
         problem: with `--draw all`, that of the first draw that can be read.
         scenario, seed: what the channels were drawn from; no scenario where they were read.
-        origin: the same, or the files, as settings to store with a design.
+        origin: the same, or the files and the options that read them, as settings to store with
+            a design.
+        unused: the error options that a covariance in the files overrides, each with its warning.
         to_repeat: what the user must give again, where the stored settings do not say it.
     """
 
@@ -65,6 +69,8 @@ class Stated:
             if getattr(options, name) is not None:
                 without = "out" * bool(options.files)
                 raise InputError(f"{flag_of(name)} applies only with{without} FILE")
+        if stored and options.files:
+            options = _with_stored_reading(options, stored)
         given = {name: value for name in REQUIREMENTS if (value := vars(options)[name]) is not None}
         self._options, self._settings = options, _overridden(stored or {}, given)
         self.scenario: Scenario | None = None
@@ -74,16 +80,21 @@ class Stated:
             self._files = read_channels(options)
             channels, draws = self._first_sound(), self._files.draws
             counts = self._files.counts
-            self.origin: dict[str, Any] = {"files": [Path(file).name for file in options.files]}
+            self.origin: dict[str, Any] = {"files": _names(options), "reading": _reading(options)}
         else:
             parameters = self._restored(stored) | scenario_settings(options)
             self.scenario = Scenario(**parameters)
             channels = self.scenario.draw(self.seed)
             counts, self.origin = (channels.bobs, channels.eves), {"scenario": parameters}
         self.problem = problem_of(channels, self._settings)
+        self.unused = unused_errors(self.problem, given)
+        if self.unused:  # They are dropped, so that no stored design claims to rest on them.
+            self._settings = {k: v for k, v in self._settings.items() if k not in self.unused}
+            self.problem = problem_of(channels, self._settings)
         draw = 0 if self.all_draws else options.draw or 1
         self.source = Source(options.files, *counts, draw, draws)
-        for warning in implausible_noise(self.problem) if options.files else ():
+        noise_warnings = implausible_noise(self.problem) if options.files else ()
+        for warning in (*self.unused.values(), *noise_warnings):
             warn(warning)
 
     def problem_at(self, draw: int) -> Problem:
@@ -102,7 +113,7 @@ class Stated:
         if "files" in stored:
             raise InputError(
                 f"the design was made for the channels in {stored['files']!s:.200}; give those "
-                "files, with the options that read them"
+                f"files{', with the options that read them' * ('reading' not in stored)}"
             )
         if not isinstance(stored.get("scenario"), dict):
             self.to_repeat = (
@@ -134,6 +145,47 @@ class Stated:
                 f"{counted(self.source.draws, 'draw')}"
             )
         return file if self.all_draws else file.at(self.source.draw if file.draws > 1 else 1)
+
+
+def _names(options: argparse.Namespace) -> list[str]:
+    return [Path(file).name for file in options.files]
+
+
+def _reading(options: argparse.Namespace) -> dict[str, Any]:
+    """The options that were given on how to read the files."""
+    values = {name: getattr(options, name) for name in (*FILE_OPTIONS, "direct_blocked")}
+    return {name: one for name, one in values.items() if one is not None and one is not False}
+
+
+def _with_stored_reading(
+    options: argparse.Namespace, stored: Mapping[str, Any]
+) -> argparse.Namespace:
+    """Fill in the reading options that a design stores, where they are not given.
+
+    Files of other names that come with reading options of their own are read by those alone. The
+    stored values go through the command's parser, which checks them as it would typed ones.
+    """
+    reading, given = stored.get("reading", {}), _reading(options)
+    if given and _names(options) != stored.get("files"):
+        return options
+    parser = Parser(prog="ocr-validate check")
+    add_file_options(parser)
+    parser.add_argument("--direct-blocked", action="store_true")
+    try:
+        if not isinstance(reading, dict):
+            raise InputError(f"expected options and their values; got {reading!r:.60}")
+        restored = parser.parse([word for item in reading.items() for word in _words(*item)])
+    except InputError as error:
+        raise InputError(f"the reading options stored in the design: {error}") from None
+    return argparse.Namespace(**vars(options) | _reading(restored) | given)
+
+
+def _words(name: str, value: object) -> list[str]:
+    """An option as it is typed: a switch, a flag that is repeated for each text, or one value."""
+    if value is True:
+        return [flag_of(name)]
+    texts = isinstance(value, list) and value and all(isinstance(one, str) for one in value)
+    return [f"{flag_of(name)}={one}" for one in (cast(list[str], value) if texts else [value])]
 
 
 def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

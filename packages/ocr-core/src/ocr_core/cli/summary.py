@@ -44,8 +44,8 @@ def as_text(problem: Problem, result: Result) -> str:
     rule = RULES[settings["constraint"]]
     capped = problem.eve_count - np.count_nonzero(problem.limits.trusted)
     if capped > 1 and not (rule.bounded or rule.sampled):
-        bound = "at most " * problem.hears_every_stream
-        lines.append(f"  Any Eve      true outage {bound}{result.secrecy_outage:.3g}")
+        outage = _outage(result.secrecy_outage, at_most=problem.hears_every_stream)
+        lines.append(f"  Any Eve      true {outage}")
     lines += _limit_lines(result, rule.bounded)
     if result.fitting_samples:
         lines.append(
@@ -125,8 +125,10 @@ def _limit_lines(result: Result, bounded: bool) -> list[str]:
     return lines
 
 
-def _outage(outage: float) -> str:
-    return f"outage {outage:.3g}" if outage >= _NEGLIGIBLE else f"outage below {_NEGLIGIBLE:g}"
+def _outage(outage: float, at_most: bool = False) -> str:
+    if outage < _NEGLIGIBLE:
+        return f"outage below {_NEGLIGIBLE:g}"
+    return f"outage {'at most ' * at_most}{outage:.3g}"
 
 
 def _link_line(problem: Problem, link: LinkResult) -> str:
@@ -155,7 +157,7 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
         figures = f"rate {link.rate:.4f} bit/s/Hz ({limit})"
         rows = problem.bob_members[index]
         if problem.bob_cascaded_error[rows].any() or problem.bob_direct_error[rows].any():
-            figures += f", true outage {link.outage:.3g} (limit {problem.bob_outage[index]:g})"
+            figures += f", true {_outage(link.outage)} (limit {problem.bob_outage[index]:g})"
     several = problem.hears_every_stream and (not is_bob or problem.streams == "noma")
     return f"  {link.receiver:<12} {f'stream {link.stream}: ' * several}{figures}"
 

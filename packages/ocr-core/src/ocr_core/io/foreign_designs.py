@@ -93,10 +93,15 @@ class DesignFile:
         return one
 
     def is_missing(self) -> bool:
-        """Whether this is a draw that has no design, which is marked by NaN."""
+        """Whether this is a draw that has no design, which is marked by NaN.
+
+        In a file of ours, NaN in a draw whose status says "designed" is damage, and no such mark.
+        """
         if self._draw is None or self._draw_axis[0] is None:
             return False
         with reading(self._path):
+            if self.ours and self._of_name("status").array.ravel()[self._draw - 1] == 0:
+                return False
             parts = [self._variable("w"), *self._phase_parts()]
         return any(np.isnan(part.array).all() for part in parts if part is not None)
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -24,6 +25,12 @@ TOLERANCE = 1e-6
 # The integral's own error, and what a design that meets its threshold to 1e-6 can exceed ρ by.
 OUTAGE_TOLERANCE = 1e-4
 _MOST_BITS = 400
+
+SAMPLES = 200_000
+LOOKS = 7
+"""Unless the user sets the number of samples, an outage that only samples can judge is tested
+after `SAMPLES` of them, and again each time that they have doubled, this many times in all."""
+MOST_SAMPLES = SAMPLES * 2 ** (LOOKS - 1)
 
 Either = TypeVar("Either", Link, SampledLink)
 Rates = tuple[Sequence[float], Sequence[float]]
@@ -67,6 +74,10 @@ class Criteria:
         samples, seed: of the draws of each link's errors.
         false_alarm: the largest chance that any interval misses its outage.
         listener_alarm: the same for what only samples can judge, where it is another.
+        looks: how many times such an outage may be tested, on twice the samples each time. Each
+            test gets an equal share of its false-alarm rate, so the rate holds over all of them.
+        more_eves: the same problem with the n-th further batch of samples of its unknown Eve.
+            Without it, there are none but the problem's own.
     """
 
     problem: Problem
@@ -77,16 +88,18 @@ class Criteria:
     seed: int = 0
     false_alarm: float = 1e-3
     sampled_false_alarm: float | None = None
+    looks: int = 1
+    more_eves: Callable[[int], Problem] | None = None
 
     def __post_init__(self) -> None:
         if self.constraint is not None:
             require_choice("constraint", self.constraint, CHOICES["constraint"])
-        if not 0 <= self.tolerance <= 0.1:
-            raise InputError(f"tolerance must be from 0 to 0.1; got {self.tolerance}")
+        if not (isinstance(self.tolerance, Real) and 0 <= self.tolerance <= 0.1):
+            raise InputError(f"tolerance must be from 0 to 0.1; got {self.tolerance!r}")
         require_integer("samples", self.samples, 1)
         require_integer("seed", self.seed, 0)
-        if not 0 < self.false_alarm < 1:
-            raise InputError(f"false_alarm must be in (0, 1); got {self.false_alarm}")
+        if not (isinstance(self.false_alarm, Real) and 0 < self.false_alarm < 1):
+            raise InputError(f"false_alarm must be in (0, 1); got {self.false_alarm!r}")
         problem, channels = self.problem, self.problem.channels
         given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
         correlated = problem.error_correlation.any() or problem.bob_error_correlation.any()
@@ -125,18 +138,23 @@ class Criteria:
         uncertain = sum(link.has_outage for link in links(self.problem, sent))
         return self.false_alarm / max(uncertain + self._sampled_count(sent), 1)
 
-    def sampled_risk(self, sent: Transmission) -> float:
+    def sampled_risk(self, link: SampledLink, sent: Transmission) -> float:
+        """The chance that the interval of one look at this link misses its outage."""
         if self.sampled_false_alarm is None:
-            return self.risk(sent)
-        return self.sampled_false_alarm / max(self._sampled_count(sent), 1)
+            return self.risk(sent) / self.looks_at(link)
+        return self.sampled_false_alarm / max(self._sampled_count(sent), 1) / self.looks_at(link)
+
+    def looks_at(self, link: SampledLink) -> int:
+        return 1 if link.is_unknown and self.more_eves is None else self.looks
 
     def _sampled_count(self, sent: Transmission) -> int:
         signals = Signals(self.problem, sent)
         return sum(not signals.is_quadratic(constraint) for constraint in constraints(self.problem))
 
-    def sampled_sinrs(self, link: SampledLink) -> Iterator[Array]:
-        """In batches, which are the same at every call."""
-        return link.sampled_sinrs(self.samples, generator(self.seed, 2**61 + link.number))
+    def sampled_sinrs(self, link: SampledLink, batch: int = 0) -> Iterator[Array]:
+        """One batch of its samples, in pieces. A batch is the same at every call."""
+        rng = generator(self.seed, 2**61 + batch * 2**32 + link.number)
+        return link.sampled_sinrs(self.samples, rng)
 
     def with_rates(self, sent: Transmission) -> Criteria:
         """Under a budget, with the rates found once."""
@@ -181,7 +199,7 @@ class Criteria:
         return len(link.estimates) if link.is_unknown else self.samples
 
     def _allowed_events(self, link: SampledLink, sent: Transmission) -> int:
-        return most_events(self._trials(link), link.outage, self.sampled_risk(sent))
+        return most_events(self._trials(link), link.outage, self.sampled_risk(link, sent))
 
     def _confirmed_sinr(self, link: SampledLink, sent: Transmission) -> float:
         """The most for Bob, or the least cap, that so few samples break that they confirm it."""

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocr_core import Problem, Result, Transmission
-from ocr_core.toolkit import require_integer, transmission_of
+from ocr_core import InputError, Problem, Result, Transmission
+from ocr_core.toolkit import require_integer, transmission_of, warn_of_unused_errors
 from ocr_validate.checks.budget import budget_finding
-from ocr_validate.checks.criteria import TOLERANCE, Criteria, claimed_rates
+from ocr_validate.checks.criteria import LOOKS, SAMPLES, TOLERANCE, Criteria, claimed_rates
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.outage import outage_findings
 from ocr_validate.checks.sampled import certain_finding, sampled_findings
@@ -21,11 +21,18 @@ from ocr_validate.sampling.signals import Signals, sent_watts
 from ocr_validate.sampling.surfaces import to_dbm, to_watts
 
 
+class _DefaultSamples(int):
+    """The default number of samples, told apart from the same number given on purpose."""
+
+
+_DEFAULT_SAMPLES = _DefaultSamples(SAMPLES)
+
+
 def check_design(
     problem: Problem,
     transmission: Transmission | Result,
     *,
-    samples: int = 200_000,
+    samples: int = _DEFAULT_SAMPLES,
     seed: int = 0,
     false_alarm: float = 1e-3,
     must_confirm: bool = False,
@@ -45,7 +52,8 @@ def check_design(
         problem: the channels and the requirements to judge by.
         transmission: w, Z and φ. A `Result` also brings its constraint, and under a budget the
             rates that it claims; otherwise the validator finds the rates.
-        samples: error draws per link.
+        samples: error draws per link. If it is left out, a link that only samples can judge gets
+            more until they decide, up to 64 times as many, within the same `false_alarm`.
         seed: of those draws.
         false_alarm: the largest chance that sampling fails a sound design, or that any interval
             misses its outage.
@@ -56,12 +64,16 @@ def check_design(
         constraint: "worst-case" attacks bounded errors, and "bti" requires that bound too.
     """
     sent, claimed = transmission_of(transmission, problem), None
+    if not callable(progress):
+        raise InputError(f"progress must be a function of a count of samples; got {progress!r:.60}")
+    warn_of_unused_errors(problem)
     if isinstance(transmission, Result):
         if constraint is None and transmission.settings.get("constraint") == "worst-case":
             constraint = "worst-case"
         if transmission.stream_rate and problem.power_dbm is not None:
             claimed = claimed_rates(problem, transmission.stream_rate, transmission.stream_cap)
     criteria = Criteria(problem, constraint, tolerance, claimed, samples, seed, false_alarm)
+    criteria = replace(criteria, looks=LOOKS if samples is _DEFAULT_SAMPLES else 1)
     return judge(criteria, sent, must_confirm, threads, progress)
 
 
@@ -79,7 +91,7 @@ def judge(
     uncertain = [link for link in criteria.links(sent) if link.has_outage]
     if not findings[0].passed:
         return findings
-    findings += sampled_findings(criteria, sent)
+    findings += sampled_findings(criteria, sent, progress)
     if not uncertain:
         return findings
     if criteria.bounded:
@@ -99,7 +111,7 @@ def judge(
 def would_pass(criteria: Criteria, sent: Transmission) -> bool:
     """The verdict with no sampling but that of listeners: quick enough for a study's designs."""
     sent = transmission_of(sent, criteria.problem)
-    criteria = replace(criteria, samples=min(criteria.samples, 200_000)).with_rates(sent)
+    criteria = replace(criteria, samples=min(criteria.samples, SAMPLES), looks=1).with_rates(sent)
     return (
         all(finding.passed for finding in deterministic_findings(criteria, sent))
         and all(criteria.holds(one.loosened(criteria.tolerance)) for one in criteria.links(sent))

@@ -47,6 +47,8 @@ def outage_findings(
         if _FEWEST_TILTED <= samples < _ENOUGH_EVENTS / link.outage:
             tallies.append(tilted_count(link, form, samples, generator(seed, 2**62 + index)))
         exact = form.probability()
+        if not link.has_errors:
+            tallies = [BinomialCount(events, samples, exact, certain=True)]
         findings.append(
             _finding(link.name, link.outage, exact, tallies, (risk, doubt), must_confirm)
         )
@@ -54,6 +56,8 @@ def outage_findings(
         of_eves = [one.values for link, one in zip(links, findings, strict=True) if link.is_cap]
         limit, exact = (any_of([values[key] for values in of_eves]) for key in ("limit", "exact"))
         joint = BinomialCount(counts.joint_outages, counts.joint_trials)
+        if not any(link.has_errors for link in links if link.is_cap):
+            joint = joint._replace(scale=exact, certain=True)
         findings.append(_finding("any Eve", limit, exact, [joint], (risk, doubt), False))
     return findings
 
@@ -85,6 +89,8 @@ def _finding(
         f"{verdict}: {plain.events:,} of {plain.trials:,} samples, interval [{low:.3g}, {high:.3g}]"
         f"{' by importance sampling' * tilted}, exact {exact:.4g}, limit {limit:.4g}"
     )
+    if plain.certain:
+        detail = f"{verdict}: with no error to draw, the outage is {exact:g}, limit {limit:.4g}"
     needed = None
     if verdict == intervals.UNDECIDED and within:
         scale = tallies[-1].scale

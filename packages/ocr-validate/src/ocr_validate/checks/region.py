@@ -40,11 +40,14 @@ class WorstPlace(NamedTuple):
         )
 
 
-def fresh_draw(scenario: Scenario, seed: int, samples: int) -> Channels:
-    """The same site with other samples of its unknown Eve: that many, as far as they fit."""
+def fresh_draw(scenario: Scenario, seed: int, samples: int, batch: int = 0) -> Channels:
+    """The same site with other samples of its unknown Eve: that many, as far as they fit.
+
+    Each `batch` has samples of its own.
+    """
     fitting = _FRESH_ENTRIES // (scenario.elements * scenario.antennas * scenario.eve_antennas)
     count = max(min(samples, _MOST_FRESH, max(fitting, scenario.eves)), 1)
-    return replace(scenario, eves=count).draw(seed, eve_seed=1)
+    return replace(scenario, eves=count).draw(seed, eve_seed=1 + batch)
 
 
 def against(problem: Problem, channels: Channels) -> Problem:

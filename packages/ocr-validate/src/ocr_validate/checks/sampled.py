@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ocr_core import Transmission
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
-from ocr_validate.sampling.sampled_links import AnyLink
+from ocr_validate.sampling.sampled_links import AnyLink, SampledLink, sampled_links
 
 
 def certain_finding(criteria: Criteria, asked: AnyLink) -> Finding:
@@ -29,34 +29,55 @@ def certain_finding(criteria: Criteria, asked: AnyLink) -> Finding:
     return Finding("design", asked.name, passed, detail, values)
 
 
-def sampled_findings(criteria: Criteria, sent: Transmission) -> Iterator[Finding]:
+def sampled_findings(
+    criteria: Criteria, sent: Transmission, progress: Callable[[int], object] = lambda done: None
+) -> Iterator[Finding]:
     """An outage passes only where its interval lies below ρ."""
-    risk = criteria.sampled_risk(sent)
-    for asked in criteria.sampled_links(sent):
-        if asked.is_certain:
-            yield certain_finding(criteria, asked)
-            continue
-        link = asked.loosened(criteria.tolerance)
-        broken = map(link.is_broken_by, criteria.sampled_sinrs(link))
-        counts = [(np.count_nonzero(batch), len(batch)) for batch in broken]
-        events, trials = np.array(counts).sum(0).tolist()
+    for link in criteria.sampled_links(sent):
+        if link.is_certain:
+            yield certain_finding(criteria, link)
+        else:
+            yield _sampled_finding(criteria, sent, link, progress)
+
+
+def _sampled_finding(
+    criteria: Criteria, sent: Transmission, link: SampledLink, progress: Callable[[int], object]
+) -> Finding:
+    """Test after 1, 2, 4, ... batches of samples, and stop at the first test that decides.
+
+    Each test's interval misses the outage with a chance of at most `risk`. By the union bound, that
+    at which we stop does so with a chance of at most looks·risk, however we choose it.
+    """
+    risk, loose = criteria.sampled_risk(link, sent), link.loosened(criteria.tolerance)
+    events = trials = 0
+    for look in range(criteria.looks_at(link)):
+        for batch in range(2**look // 2, 2**look):
+            source = link
+            if batch and link.is_unknown and criteria.more_eves:
+                source = sampled_links(criteria.more_eves(batch), sent)[link.number]
+            for sinrs in criteria.sampled_sinrs(source, batch):
+                events += int(np.count_nonzero(loose.is_broken_by(sinrs)))
+                trials += len(sinrs)
+                progress(len(sinrs))
         low, high = intervals.clopper_pearson(events, trials, risk)
         verdict, needed = intervals.verdict(low, high, link.outage), None
-        detail = (
-            f"{verdict}: {events:,} of {trials:,} samples, interval [{low:.3g}, {high:.3g}], "
-            f"limit {link.outage:.4g}"
-        )
-        if verdict == intervals.UNDECIDED:
-            needed = intervals.samples_to_decide(events / trials, link.outage, risk)
-            detail += f", and about {needed:,} samples would decide it" if needed else ""
-        values = {
-            "verdict": verdict,
-            "events": events,
-            "samples": trials,
-            "sampled": events / trials,
-            "low": low,
-            "high": high,
-            "limit": link.outage,
-            "samples_needed": needed,
-        }
-        yield Finding("outage", link.name, verdict == intervals.CONFIRMED, detail, values)
+        if verdict != intervals.UNDECIDED:
+            break
+    detail = (
+        f"{verdict}: {events:,} of {trials:,} samples, interval [{low:.3g}, {high:.3g}], "
+        f"limit {link.outage:.4g}"
+    )
+    if verdict == intervals.UNDECIDED:
+        needed = intervals.samples_to_decide(events / trials, link.outage, risk)
+        detail += f", and about {needed:,} samples would decide it" if needed else ""
+    values = {
+        "verdict": verdict,
+        "events": events,
+        "samples": trials,
+        "sampled": events / trials,
+        "low": low,
+        "high": high,
+        "limit": link.outage,
+        "samples_needed": needed,
+    }
+    return Finding("outage", link.name, verdict == intervals.CONFIRMED, detail, values)

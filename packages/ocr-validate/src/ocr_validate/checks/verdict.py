@@ -37,12 +37,15 @@ def outcome_of(finding: Finding) -> Outcome:
     return Outcome.UNDECIDED if unsure else Outcome.FAIL
 
 
-def verdict_on(findings: Sequence[Finding]) -> Verdict:
-    """A bare PASS means that the samples confirmed every outage."""
+def verdict_on(findings: Sequence[Finding], against: str = "its requirements") -> Verdict:
+    """A bare PASS means that the samples confirmed every outage.
+
+    `against` names the requirements, for the last line of a design that fails.
+    """
     if failed := [one for one in findings if outcome_of(one) is Outcome.FAIL]:
         return Verdict(
             Outcome.FAIL,
-            "FAIL, against the requirements given here (the defaults, where none were)",
+            f"FAIL, against {against}",
             f"Failed. The design misses the requirements below, on: {_subjects(failed)}.",
         )
     if unsure := [one for one in findings if not one.passed and one.check == "outage"]:

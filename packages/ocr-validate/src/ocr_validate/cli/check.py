@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -12,13 +12,14 @@ from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ocr_core import InputError, Problem
+from ocr_core import InputError, Problem, Scenario
 from ocr_core.toolkit import (
     CHOICES,
     REQUIREMENTS,
     Stated,
     add_problem_options,
     flag_of,
+    overridden_errors,
     require_replaceable,
     requirements_of,
     stored_settings,
@@ -26,7 +27,14 @@ from ocr_core.toolkit import (
     transmission_of,
     warn,
 )
-from ocr_validate.checks.criteria import TOLERANCE, Criteria, stored_claim
+from ocr_validate.checks.criteria import (
+    LOOKS,
+    MOST_SAMPLES,
+    SAMPLES,
+    TOLERANCE,
+    Criteria,
+    stored_claim,
+)
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.hints import hints_for
 from ocr_validate.checks.region import worst_place
@@ -48,7 +56,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stored-requirements",
         action="store_true",
-        help="use the requirements and scenario in our own design file, where none is given here",
+        help="take the requirements, the scenario and the options that read the channel files from "
+        "our own design file, except those given here",
     )
     parser.add_argument(
         "--fresh-eves",
@@ -56,7 +65,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="samples of the unknown Eve that the design never saw, read as the channel files are",
     )
-    parser.add_argument("--samples", type=int, default=200_000, metavar="N", help="default 200000")
+    parser.add_argument(
+        "--samples",
+        type=int,
+        metavar="N",
+        help=f"draw exactly N errors per link. By default {SAMPLES:,}, and more until they decide "
+        f"an outage that only samples can judge, up to {MOST_SAMPLES:,}",
+    )
     parser.add_argument(
         "--tolerance",
         type=float,
@@ -86,28 +101,29 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{options.design} stores no requirements; give them as options")
     stated = Stated(options, stored if options.stored_requirements else None)
     _warn_of_differences(stated.problem, stored)
+    _warn_of_other_channels(stated, stored)
     constraint, tolerance = _constraint(options, stored), options.tolerance
-    criteria = Criteria(stated.problem, constraint, tolerance, None, options.samples, stated.seed)
+    samples, looks = (SAMPLES, LOOKS) if options.samples is None else (options.samples, 1)
+    criteria = Criteria(
+        stated.problem, constraint, tolerance, None, samples, stated.seed, looks=looks
+    )
     if stated.all_draws:
         return check_all.run(options, stated, criteria)
     if options.workers is not None:
         raise InputError("--workers applies only with --draw all")
-    (problem, notes), source = with_fresh_eves(stated, options), stated.source
+    criteria, notes = with_fresh_eves(criteria, stated, options.fresh_eves)
+    problem, source = criteria.problem, stated.source
     file = stated.design_file(options.design)
     try:
         sent, rates = transmission_of(file.transmission(), problem), stored | file.stored_rates()
     except InputError as error:
         raise InputError("; ".join(filter(None, [str(error), stated.to_repeat]))) from None
-    criteria, notes = (
-        replace(criteria, problem=problem, claimed=stored_claim(problem, rates)),
-        notes + file.notes,
-    )
+    criteria = replace(criteria, claimed=stored_claim(problem, rates))
+    notes += [*stated.unused.values(), *file.notes]
     notes += ["the rates that are judged are those stored in the design file"] * bool(
         criteria.claimed
     )
-    bar = tqdm(
-        total=options.samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1
-    )
+    bar = tqdm(total=samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1)
     with bar, threadpool_limits(1):
         rated, place = criteria.with_rates(sent), None
         findings = judge(rated, sent, threads=cpu_count(), progress=bar.update)
@@ -115,7 +131,7 @@ def run(options: argparse.Namespace) -> int:
             place = worst_place(rated, sent, stated.scenario, stated.seed)
             notes += [str(place)] * bool(place)
     findings += rank_findings(file.rank_ratio, file.has_rank_one(tolerance))
-    verdict, hints = verdict_on(findings), []
+    verdict, hints = verdict_on(findings, _requirements_in_words(options)), []
     if verdict.outcome is Outcome.FAIL and file.has_rank_one(tolerance):
         hints = hints_for(criteria, sent, file.angles)
     if verdict.outcome is Outcome.FAIL and stated.to_repeat:
@@ -168,12 +184,47 @@ def _constraint(options: argparse.Namespace, stored: Mapping[str, Any]) -> str |
     return constraint
 
 
+def _requirements_in_words(options: argparse.Namespace) -> str:
+    if not options.stored_requirements:
+        return "the requirements given here (the defaults, where none were)"
+    given = any(getattr(options, name) is not None for name in (*REQUIREMENTS, "constraint"))
+    return "the requirements stored in the design" + ", as changed here" * given
+
+
+def _warn_of_other_channels(stated: Stated, stored: Mapping[str, Any]) -> None:
+    """Say so where the design was made for another seed, scenario, draw or way of reading."""
+    if stated.scenario is None:
+        made, here = stored.get("reading"), stated.origin["reading"]
+        if isinstance(made, dict) and stored.get("files") == stated.origin["files"]:
+            if made.get("draw") == "all" or stated.source.draws == 1:  # Any draw is its own.
+                made = made | {"draw": here.get("draw")}
+            _warn_of_other("way of reading the files", made, here, flag_of)
+    elif "files" in stored:
+        warn(f"the design was made for the channels in {stored['files']!s:.200}; none is given")
+    elif isinstance(made := stored.get("scenario"), dict):
+        _warn_of_other("seed", {"seed": stored.get("seed")}, {"seed": stated.seed}, flag_of)
+        made = {name: getattr(Scenario, name) for name in stated.origin["scenario"]} | made
+        here = {name: getattr(stated.scenario, name, None) for name in made}
+        _warn_of_other("scenario", made, here, str)
+
+
+def _warn_of_other(
+    what: str, made: Mapping[str, Any], here: Mapping[str, Any], label: Callable[[str], str]
+) -> None:
+    shown = {name: (_shown(made.get(name)), _shown(here.get(name))) for name in {**made, **here}}
+    if changes := [
+        f"{label(n)} {old} (here {new})" for n, (old, new) in shown.items() if old != new
+    ]:
+        warn(f"the design was made for another {what}: {', '.join(changes)}")
+
+
 def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
     here = requirements_of(problem)
     differences = [
         f"{flag_of(name)} {_shown(stored[name])} (here {_shown(here[name])})"
         for name in REQUIREMENTS
         if name != "confidence"
+        and name not in overridden_errors(problem)
         and name in stored
         and "" not in (_shown(stored[name]), _shown(here[name]))
         and _shown(stored[name]) != _shown(here[name])
@@ -186,6 +237,8 @@ def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
 
 
 def _shown(value: Any) -> str:
-    listed = value if isinstance(value, list | tuple) else [value]
-    values = [f"{one:.10g}" if isinstance(one, float) else str(one) for one in listed]
+    """A value as it is typed. A list of one repeated number is that number."""
+    if not isinstance(value, list | tuple):
+        return f"{value:.10g}" if isinstance(value, float) else str(value)
+    values = [_shown(one) for one in value]
     return ",".join(values[:1] if len(set(values)) == 1 else values)

@@ -8,7 +8,7 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ocr_core import InputError, Transmission
-from ocr_core.toolkit import Stated, numbered, to_json, transmission_of
+from ocr_core.toolkit import DesignFile, Stated, numbered, to_json, transmission_of
 from ocr_validate.checks.criteria import Criteria, stored_claim
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.finding import Finding
@@ -30,8 +30,8 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
     present = [draw for draw in range(1, draws + 1) if not file.at(draw).is_missing()]
     if not present:
         raise InputError(f"{options.design} holds no design for any draw")
-    first = file.at(present[0])  # What is wrong with every draw's shape or names is an error.
-    transmission_of(first.transmission(), criteria.problem)
+    first = _first_readable(file, present, criteria)
+    notes = [*stated.unused.values(), *first.notes]
     shared = replace(criteria, false_alarm=criteria.false_alarm / len(present))
 
     def jobs() -> Iterator[Job]:
@@ -62,10 +62,10 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
     )
     if options.json:
         data: dict[str, Any] = {"format_version": FORMAT_VERSION, "passed": outcome is Outcome.PASS}
-        data |= {"verdict": verdict, "draws": rows, "no_design": missing, "notes": first.notes}
+        data |= {"verdict": verdict, "draws": rows, "no_design": missing, "notes": notes}
         print(to_json(data | {"read": stated.source._asdict()}))
         return outcome
-    lines = [str(stated.source), *(f"Note: {note}" for note in first.notes)]
+    lines = [str(stated.source), *(f"Note: {note}" for note in notes)]
     lines += [f"No design   {numbered(missing)}"] if missing else []
     for one in (Outcome.UNDECIDED, Outcome.FAIL):
         if some := by_outcome[one]:
@@ -77,6 +77,19 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
             ]
     print(*lines, verdict, sep="\n")
     return outcome
+
+
+def _first_readable(file: DesignFile, draws: list[int], criteria: Criteria) -> DesignFile:
+    """A damaged draw fails alone. What is wrong with all of them, such as a shape, is bad input."""
+    first_error = None
+    for one in map(file.at, draws):
+        try:
+            transmission_of(one.transmission(), criteria.problem)
+        except InputError as error:
+            first_error = first_error or error
+        else:
+            return one
+    raise InputError(str(first_error))
 
 
 def _judged(job: Job) -> dict[str, Any]:

@@ -2,32 +2,53 @@
 
 from __future__ import annotations
 
-import argparse
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ocr_core import Channels, InputError, Problem, StarSurface
 from ocr_core.toolkit import Stated, warn
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.region import against, fresh_draw
 
 
-def with_fresh_eves(stated: Stated, options: argparse.Namespace) -> tuple[Problem, list[str]]:
-    """The problem to judge, and a note on where its samples are from."""
-    problem, own = stated.problem, stated.problem.channels
+def with_fresh_eves(
+    criteria: Criteria, stated: Stated, files: list[str] | None
+) -> tuple[Criteria, list[str]]:
+    """The criteria with fresh samples of an unknown Eve, and a note on where those are from."""
+    problem, scenario = stated.problem, stated.scenario
     if not problem.eve_samples:
-        if options.fresh_eves:
+        if files:
             raise InputError("--fresh-eves applies only with --eve-samples")
-        return problem, []
-    if options.fresh_eves:
-        fresh = stated.other_channels(options.fresh_eves)
-    elif stated.scenario and stated.scenario.eve_region:
-        fresh = fresh_draw(stated.scenario, stated.seed, options.samples)
-    else:
-        return problem, [
+        return criteria, []
+    if files:
+        renewed = _with_eves_of(stated.other_channels(files), problem)
+        count = len(renewed.eve_members)
+        if seen := stated.samples_among(renewed):
+            raise InputError(
+                f"{seen:,} of the {count:,} samples of --fresh-eves are among the problem's own, "
+                "which the design has seen; give samples that it never saw"
+            )
+        return replace(criteria, problem=renewed), [f"Eve is judged on {count:,} fresh samples"]
+    if scenario is None or not scenario.eve_region:
+        return criteria, [
             "Eve is judged on the samples in the channel files; if the design was fitted on "
             "them, give others with --fresh-eves"
         ]
+
+    def drawn(batch: int) -> Problem:
+        return _with_eves_of(fresh_draw(scenario, stated.seed, criteria.samples, batch), problem)
+
+    renewed = drawn(0)
+    note = f"Eve is judged on {len(renewed.eve_members):,} fresh samples"
+    note += ", and on more if those cannot decide" * (criteria.looks > 1)
+    return replace(criteria, problem=renewed, more_eves=drawn), [note]
+
+
+def _with_eves_of(fresh: Channels, problem: Problem) -> Problem:
+    """The problem with its own Bobs, and the Eves of `fresh`."""
+    own = problem.channels
     if fresh.bob_cascaded.shape[1:] != own.bob_cascaded.shape[1:]:
         raise InputError(f"--fresh-eves holds {fresh}, which does not go with {own}")
     same_bobs = fresh.bobs == own.bobs and np.allclose(fresh.bob_cascaded, own.bob_cascaded, atol=0)
@@ -51,12 +72,6 @@ def with_fresh_eves(stated: Stated, options: argparse.Namespace) -> tuple[Proble
             "if they are, give the sides with --sides"
         )
     try:
-        renewed = against(problem, Channels(**vars(own) | eves))
+        return against(problem, Channels(**vars(own) | eves))
     except InputError as error:
         raise InputError(f"with the fresh Eves, {error}") from None
-    if options.fresh_eves and (seen := stated.samples_among(renewed)):
-        raise InputError(
-            f"{seen:,} of the {len(renewed.eve_members):,} samples of --fresh-eves are among the "
-            "problem's own, which the design has seen; give samples that it never saw"
-        )
-    return renewed, [f"Eve is judged on {len(renewed.eve_members):,} fresh samples"]

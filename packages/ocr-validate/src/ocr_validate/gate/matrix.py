@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -61,6 +62,7 @@ class Case:
         drawn = scenario.draw(self.seed)
         parts = dict(vars(drawn))
         direct_error = self.error * (self.errors == "full")
+        errors: dict[str, Any] = {"cascaded_error": self.error, "direct_error": direct_error}
         if self.hopeless:
             parts |= {"eve_direct": drawn.bob_direct, "eve_cascaded": drawn.bob_cascaded}
         if self.covariance == "given":
@@ -72,8 +74,7 @@ class Case:
             bob_rate=3 + (self.antennas > 2),
             eve_rate=1 if self.antennas == 2 else 0.5,
             outage=self.outage,
-            cascaded_error=self.error,
-            direct_error=direct_error,
+            **({} if self.covariance == "given" else errors),
             error_correlation=0.9 * (self.covariance == "correlated"),
         )
 

@@ -46,21 +46,28 @@ def count_outages(
     elements, antennas = len(links[0].phases), len(links[0].estimate)
     of_eves = [index for index, link in enumerate(links) if link.is_cap] or [0]
     eves = len(of_eves)
-    entries = antennas * (elements + 1)
+    # An error that is zero for every link is not drawn.
+    has_direct = any(link.roots[0][0] for link in links)
+    has_cascaded = any(link.roots[1][0] and link.phases.any() for link in links)
+    entries = antennas * (elements * has_cascaded + 1)
     batch = eves * max(1, _BATCH_ENTRIES // (entries * eves))
 
     def one_batch(rng: np.random.Generator, size: int) -> Array:
-        direct = rng.standard_normal((size, 2 * antennas)).view(complex)
-        cascaded = rng.standard_normal((size, 2 * antennas * elements)).view(complex)
+        direct = rng.standard_normal((size, 2 * antennas * has_direct)).view(complex)
+        cascaded = rng.standard_normal((size, 2 * antennas * elements * has_cascaded)).view(complex)
         reflected: dict[tuple[RootShape, bytes], Array] = {}
         failed = np.empty((size, len(links)), bool)
         for index, link in enumerate(links):
-            (direct_scale, direct_shaper), (scale, shaper) = link.roots
-            path = shaper, link.phases.tobytes()
-            if path not in reflected:  # φᵀΔG, where vec(ΔG) stacks columns of length M.
-                columns = shaper.apply(cascaded).reshape(-1, elements)
-                reflected[path] = (columns @ link.phases).reshape(size, antennas)
-            error = direct_scale * direct_shaper.apply(direct).conj() + scale * reflected[path]
+            (direct_scale, direct_shape), (scale, shape) = link.roots
+            error = np.zeros(antennas)
+            if direct_scale:
+                error = direct_scale * direct_shape.apply(direct).conj()
+            if scale and has_cascaded:
+                path = shape, link.phases.tobytes()
+                if path not in reflected:  # φᵀΔG, where vec(ΔG) stacks columns of length M.
+                    columns = shape.apply(cascaded).reshape(-1, elements)
+                    reflected[path] = (columns @ link.phases).reshape(size, antennas)
+                error = error + scale * reflected[path]
             failed[:, index] = link.fails(link.estimate + math.sqrt(0.5) * error)
         trials = (
             failed[: size - size % eves, of_eves].reshape(-1, eves, eves).diagonal(axis1=1, axis2=2)
