@@ -10,8 +10,10 @@ from unittest.mock import patch
 import pytest
 
 from ocr_core import __all__ as core_names
-from ocr_core.model.requirements import OBJECTIVES, STREAMS
-from ocr_core.model.surfaces.registry import SURFACES
+from ocr_core.conversion.surfaces import FORMULAS
+from ocr_core.problem.objective import OBJECTIVES
+from ocr_core.problem.requirements import STREAMS
+from ocr_core.problem.surfaces import SURFACES
 from ocr_core.rules.registry import RULES
 from ocr_validate import __all__ as validator_names
 from support import DATA, ROOT
@@ -30,7 +32,7 @@ def text_of(page):
 def test_the_examples_run(page, ocr, ocr_validate, tmp_path, monkeypatch, request):
     """A block that starts with a file's name is that file. A text block is what was printed."""
     monkeypatch.chdir(tmp_path)
-    for registry in (RULES, SURFACES):  # What an example adds must not outlive it.
+    for registry in (RULES, SURFACES, FORMULAS):  # What an example adds must not outlive it.
         restored = patch.dict(registry)
         restored.start()
         request.addfinalizer(restored.stop)

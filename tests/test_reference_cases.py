@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from ocr_core import Problem, design, load_channels
-from ocr_core.model.uncertainty import Spread
 from ocr_core.rules.exact import exceedance
+from ocr_core.system.uncertainty import Spread
 from ocr_validate import check_design
 
 if "OCR_CASES" not in os.environ:

@@ -3,9 +3,9 @@ import pytest
 
 from ocr_core import InputError, Problem, Scenario, Step, StopReason, Transmission, design
 from ocr_core.conic.beamforming import bernstein_ratios
+from ocr_core.conversion.normalise import system_of
 from ocr_core.methods.ao import alternation, ccp
 from ocr_core.methods.ao.convexify import EveBound, bob_shortfall
-from ocr_core.model.normalise import system_of
 from ocr_core.search import sqp
 from ocr_validate.gate.convergence import check_convergence
 from ocr_validate.reference.full_size import Eve

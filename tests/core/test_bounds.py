@@ -14,7 +14,7 @@ from ocr_core import Problem, Scenario, Status, design
 from ocr_core.bounds import isolation, lifted
 from ocr_core.bounds.bob_only import bob_only_bound
 from ocr_core.bounds.shadowing import has_shadowed_bob
-from ocr_core.model.normalise import system_of
+from ocr_core.conversion.normalise import system_of
 from ocr_core.rules.registry import BTI
 from ocr_core.search.starts import favour_bob
 from support import KINDS, changed, paper_problem, small_problem

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from ocr_core import load_design
-from ocr_core.model.requirements import REQUIREMENTS, flag_of
+from ocr_core.problem.option import flag_of
+from ocr_core.problem.settings import REQUIREMENTS
 from support import variable
 
 TWO = "--scenario bob_positions=[[3,47,0],[-3,52,0]]"

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ocr_core import InputError, design
 from ocr_core.conic import beamforming, solvers
 from ocr_core.conic.program import coordinates, hermitian
-from ocr_core.model.normalise import system_of
+from ocr_core.conversion.normalise import system_of
 from ocr_core.numerics import complex_normal
 from ocr_validate.reference.full_size import solve_full_size
 from support import KINDS, small_problem

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy.linalg import eigh
 
 from ocr_core import InputError, NoDesignError, Problem, Scenario, Status, assess, design
-from ocr_core.model.normalise import system_of
+from ocr_core.conversion.normalise import system_of
 from ocr_validate import check_design
 from ocr_validate.gate import general
 from ocr_validate.gate.general import GeneralCase

@@ -25,8 +25,7 @@ from ocr_core import (
     kernel,
 )
 from ocr_core.check.judges import is_physical, judge, judge_compiled
-from ocr_core.model.normalise import system_of
-from ocr_core.model.system import ScaledTransmission
+from ocr_core.conversion.normalise import system_of
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search import compiled
@@ -35,6 +34,7 @@ from ocr_core.search.kernel_input import covers
 from ocr_core.search.powers import PowerProgramme
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
+from ocr_core.system.system import ScaledTransmission
 from ocr_validate.gate import general
 from ocr_validate.gate.general import GeneralCase
 from support import (

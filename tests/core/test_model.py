@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ocr_core import InputError, Problem, Scenario
-from ocr_core.model.error_models import Exponential
+from ocr_core.system.error_models import Exponential
 from support import changed
 
 CHANNELS = Scenario().draw(0)

@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ocr_core import assess, design
-from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.bernstein import bernstein_bound
 from ocr_core.rules.exact import exact_quantile, exceedance
+from ocr_core.system.uncertainty import Spread
 from ocr_validate.reference.full_size import bti_ratios
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages

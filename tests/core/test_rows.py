@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from ocr_core import Channels, Efficiency, InputError, Limits, Problem, Scenario, design
-from ocr_core.model.ensemble import combined_sinr
 from ocr_core.numerics import complex_normal
+from ocr_core.system.ensemble import combined_sinr
 from support import paper_problem, random_phases, rayleigh
 
 KNOWN = {"cascaded_error": 0, "direct_error": 0}

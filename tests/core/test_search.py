@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from ocr_core import design
+from ocr_core.conversion.normalise import system_of
 from ocr_core.methods.samples import Samples
-from ocr_core.model.normalise import system_of
-from ocr_core.model.objective import Goal
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.registry import RULES
 from ocr_core.search.descent import descend
@@ -20,6 +19,7 @@ from ocr_core.search.lbfgs import Lbfgs
 from ocr_core.search.objectives import least_cost
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
+from ocr_core.system.objective import Goal
 from ocr_validate.gate import general
 from ocr_validate.gate.general import GeneralCase
 from support import KINDS, STRONG, paper_problem, small_problem, strong_problem

@@ -19,7 +19,7 @@ from ocr_core import (
     assess,
     design,
 )
-from ocr_core.model.normalise import system_of
+from ocr_core.conversion.normalise import system_of
 from ocr_core.numerics import complex_normal
 from support import rayleigh
 

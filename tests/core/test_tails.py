@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ocr_core.model.error_models import Exponential
+from ocr_core.system.error_models import Exponential
 from ocr_validate.sampling.error_roots import RootShape
 from support import random_phases
 

@@ -7,8 +7,8 @@ from scipy.linalg import block_diag
 
 from ocr_core import InputError, Result, Scenario, Status, Transmission, load_design, save_design
 from ocr_core.io.foreign_designs import DesignFile
-from ocr_core.model.settings import problem_of, requirements_of
 from ocr_core.numerics import complex_normal
+from ocr_core.problem.settings import problem_of, requirements_of
 from support import cells, variable
 
 RNG = np.random.default_rng(0)

@@ -8,8 +8,7 @@ import pytest
 
 from ocr_core import Transmission, design
 from ocr_core.check import samples, verdicts
-from ocr_core.model.links import Links
-from ocr_core.model.uncertainty import Bounded, Gaussian
+from ocr_core.conversion import normalise
 from ocr_validate import check_design
 from ocr_validate.checks import worst_case
 from ocr_validate.checks.criteria import Criteria
@@ -26,22 +25,22 @@ def general(kind):
 
 def scaled_errors(kind, factor, receivers=slice(None)):
     def plant(patch):
-        real = kind.of
+        real = getattr(normalise, kind)
 
         def of(problem, gains, *rest):
             gains = gains.copy()
             gains[receivers] *= factor
             return real(problem, gains, *rest)
 
-        patch.setattr(kind, "of", of)
+        patch.setattr(normalise, kind, of)
 
     return plant
 
 
 def changed_links(change):
     def plant(patch):
-        real = Links.of
-        patch.setattr(Links, "of", lambda problem: change(real(problem)))
+        real = normalise.links_of
+        patch.setattr(normalise, "links_of", lambda problem: change(real(problem)))
 
     return plant
 
@@ -91,10 +90,14 @@ def raised_bounds(patch):
 
 
 FAULTS = {
-    "a tenth of the variance": (Case(seed=500), scaled_errors(Gaussian, 0.1), "conservativeness"),
+    "a tenth of the variance": (
+        Case(seed=500),
+        scaled_errors("gaussian_errors", 0.1),
+        "conservativeness",
+    ),
     "15% low at 1e-6": (
         Case(seed=0, elements=3, eves=1, outage=1e-6, samples=20_000),
-        scaled_errors(Gaussian, 0.85),
+        scaled_errors("gaussian_errors", 0.85),
         "outage",
     ),
     "interference is halved": (
@@ -119,16 +122,24 @@ FAULTS = {
     ),
     "Bob's error is understated": (
         general("uncertain Bob"),
-        scaled_errors(Gaussian, 0.8, 0),
+        scaled_errors("gaussian_errors", 0.8, 0),
         "outage",
     ),
-    "the radii are understated": (general("bounded"), scaled_errors(Bounded, 0.9), "worst-case"),
+    "the radii are understated": (
+        general("bounded"),
+        scaled_errors("bounded_errors", 0.9),
+        "worst-case",
+    ),
     "the budget is overspent": (
         general("budget"),
         designed_for(lambda p: replace(p, power_dbm=p.power_dbm + 0.01)),
         "design",
     ),
-    "the rates are overstated": (general("budget"), scaled_errors(Gaussian, 0.8), "outage"),
+    "the rates are overstated": (
+        general("budget"),
+        scaled_errors("gaussian_errors", 0.8),
+        "outage",
+    ),
     "an array's antennas are not combined": (
         general("known array"),
         changed_links(lambda links: links._replace(width=links.width**0)),
@@ -136,7 +147,7 @@ FAULTS = {
     ),
     "an array's errors are understated": (
         general("uncertain array"),
-        scaled_errors(Gaussian, 0.7),
+        scaled_errors("gaussian_errors", 0.7),
         "outage",
     ),
     "only the unknown Eve's weakest samples are used": (
@@ -217,10 +228,14 @@ NAMED = {
         ),
         "Bob 2, stream 1",
     ),
-    "a floor ignores the errors": ("received powers", scaled_errors(Gaussian, 0.5), "Eve 1 floor"),
+    "a floor ignores the errors": (
+        "received powers",
+        scaled_errors("gaussian_errors", 0.5),
+        "Eve 1 floor",
+    ),
     "a ceiling ignores the radii": (
         "received powers",
-        scaled_errors(Bounded, 0.9),
+        scaled_errors("bounded_errors", 0.9),
         "Eve 2 ceiling",
     ),
 }

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ocr_core import Channels, Problem, Scenario, Transmission, assess
-from ocr_core.model.error_models import exponential_scale
+from ocr_core.system.error_models import exponential_scale
 from ocr_validate import sampling
 from ocr_validate.sampling import intervals
 from ocr_validate.sampling.error_roots import _normaliser

@@ -7,8 +7,7 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from ocr_core import InputError, design, load_channels
-from ocr_core.model.settings import problem_of
-from ocr_core.model.surfaces.registry import SURFACES
+from ocr_core.problem.settings import problem_of, surfaces_with
 from ocr_validate import plot_study, run_study
 from ocr_validate.studies.parts import OWNERS
 from ocr_validate.studies.spec import load_study
@@ -31,10 +30,8 @@ def test_an_option_applies_to_the_points_that_take_it(study):
     assert own == [{"phase_bits"}, {"surface_power_dbm"}]
     with pytest.raises(InputError, match="applies only to the surface beyond-diagonal"):
         run_study(study("surface_power_dbm = 0\ngroup_size = 2", sweep))
-    for name, kind in SURFACES.items():
-        assert {option for option, (_, owners) in OWNERS.items() if name in owners} == {
-            *kind.options
-        }
+    for option, (part, owners) in OWNERS.items():
+        assert part != "surface" or list(owners) == surfaces_with(option)
 
 
 def test_exported_problems_are_whole_and_their_designs_score_as_ours(ocr_validate, study, tmp_path):

@@ -18,7 +18,7 @@ from ocr_core import (
     save_channels,
     save_design,
 )
-from ocr_core.model.requirements import NUMBERS
+from ocr_core.problem.settings import OPTIONS
 from ocr_core.toolkit import flag_of
 from ocr_validate import check_design
 from ocr_validate.sampling import intervals
@@ -223,11 +223,14 @@ def test_the_interval_of_any_eve_is_that_of_its_count():
 def test_the_manuals_ranges_are_the_commands():
     rows = (ROOT / "docs" / "model.md").read_text(encoding="utf-8").splitlines()
     checked = 0
-    for name, number in NUMBERS.items():
+    for name, number in OPTIONS.items():
         row = next(
             (row for row in rows if row.startswith("| `--") and f"`{flag_of(name)}`" in row), ""
         )
         if ends := re.search(r"([(\[])0, 1([)\]])", row):
-            assert number.range.holds(np.array([0, 1])).tolist() == [ends[1] == "[", ends[2] == "]"]
+            assert number.values.holds(np.array([0, 1])).tolist() == [
+                ends[1] == "[",
+                ends[2] == "]",
+            ]
             checked += 1
     assert checked == 8

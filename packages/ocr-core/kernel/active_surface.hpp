@@ -1,4 +1,4 @@
-// Elements that amplify, and the limit on what they put out: model/surfaces/active.py. The noise
+// Elements that amplify, and the limit on what they put out: system/surfaces/active.py. The noise
 // that they add is the model's `amplified_noise`.
 #pragma once
 

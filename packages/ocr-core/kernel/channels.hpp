@@ -1,7 +1,7 @@
 // From φ to each receiver's mean channel μ and spread C, and the gradients back.
 //
 // The rest of a search meets the cascades only here. Where the surface adds noise, μ is divided by
-// the root of the receiver's floor and C by the floor, as in model/amplified.py.
+// the root of the receiver's floor and C by the floor, as in system/amplified.py.
 #pragma once
 
 #include "model.hpp"

@@ -1,4 +1,4 @@
-// The cascaded channel's error, as conj(Σ_ge) = Σ_p E_p ⊗ T_p: model/error_models.py.
+// The cascaded channel's error, as conj(Σ_ge) = Σ_p E_p ⊗ T_p: system/error_models.py.
 #pragma once
 
 #include "algebra.hpp"

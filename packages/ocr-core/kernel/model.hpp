@@ -1,4 +1,4 @@
-// The problem in normalised units: model/system.py and model/links.py.
+// The problem in normalised units: system/system.py and system/links.py.
 #pragma once
 
 #include <functional>
@@ -13,7 +13,7 @@ namespace OCR_NAMESPACE {
 
 constexpr Index kNone = -1;
 
-// One row of model/links.py. A limit on received power has no stream of its own, and hears every
+// One row of system/links.py. A limit on received power has no stream of its own, and hears every
 // stream as it hears Z. The total power and the loads are such rows too, and have no receiver.
 struct Link {
   Index receiver = kNone, stream = kNone;
@@ -29,7 +29,7 @@ struct Link {
   bool minds_noise() const { return is_rate() == (side < 0); }
 };
 
-// What a budget is spent on: `Objective` of model/objective.py.
+// What a budget is spent on: `Objective` of system/objective.py.
 struct Objective {
   Vector weights;  // Of each stream. Empty where the least power is asked for.
   bool max_min = false, efficient = false;
@@ -55,7 +55,7 @@ struct Model {
   const Complex* cascades = nullptr;      // (receivers, Nt, elements), which Python keeps alive.
   std::vector<Index> offsets;             // The first coefficient that each receiver sees.
   Matrix
-      amplified_noise;  // A column per receiver, where the surface adds noise: model/amplified.py.
+      amplified_noise;  // A column per receiver, where the surface adds noise: system/amplified.py.
   std::unique_ptr<Surface> surface;
   std::vector<std::unique_ptr<PowerConstraint>> power_constraints;
   RuleMaker make_rule;

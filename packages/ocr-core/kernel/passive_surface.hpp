@@ -1,4 +1,4 @@
-// An angle θ for each element, and φ = a(θ)·exp(jθ): model/surfaces/passive.py.
+// An angle θ for each element, and φ = a(θ)·exp(jθ): system/surfaces/passive.py.
 #pragma once
 
 #include "surface.hpp"

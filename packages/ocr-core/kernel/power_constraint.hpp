@@ -1,4 +1,4 @@
-// Power limits that no channel's error touches: tr(A·X) + c ≤ 1, for X = ΣW + Z. model/loads.py.
+// Power limits that no channel's error touches: tr(A·X) + c ≤ 1, for X = ΣW + Z. system/loads.py.
 #pragma once
 
 #include "algebra.hpp"

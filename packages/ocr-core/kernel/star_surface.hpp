@@ -1,4 +1,4 @@
-// Each element splits its energy, |φʳ_m|² + |φᵗ_m|² = 1: model/surfaces/star.py. The coefficients
+// Each element splits its energy, |φʳ_m|² + |φᵗ_m|² = 1: system/surfaces/star.py. The coefficients
 // are φʳ and then φᵗ.
 #pragma once
 

@@ -1,4 +1,4 @@
-// The one interface of every surface: model/surfaces/base.py. Real variables give the complex
+// The one interface of every surface: system/surfaces/base.py. Real variables give the complex
 // coefficients φ, and a receiver's channel is direct + cascade·φ*. The two need not be as many.
 #pragma once
 

@@ -1,5 +1,5 @@
-// The spread C(φ) of each receiver's channel, and its derivative: model/uncertainty.py. Here φ is
-// the part that the receiver sees, as in `Sided` of model/surfaces/star.py.
+// The spread C(φ) of each receiver's channel, and its derivative: system/uncertainty.py. Here φ is
+// the part that the receiver sees, as in `Sided` of system/surfaces/star.py.
 #pragma once
 
 #include "error_model.hpp"

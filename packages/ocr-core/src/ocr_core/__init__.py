@@ -9,16 +9,18 @@ from ocr_core.check.assessment import assess
 from ocr_core.errors import InputError
 from ocr_core.io.channels import ChannelFiles, load_channels, save_channels
 from ocr_core.io.designs import load_design, save_design
-from ocr_core.model.channels import Channels
-from ocr_core.model.limits import Limits
-from ocr_core.model.objective import Efficiency
-from ocr_core.model.problem import Problem
-from ocr_core.model.scenario import Scenario
-from ocr_core.model.surfaces.active import ActiveSurface
-from ocr_core.model.surfaces.beyond_diagonal import BeyondDiagonalSurface
-from ocr_core.model.surfaces.passive import PassiveSurface
-from ocr_core.model.surfaces.star import StarSurface
-from ocr_core.model.transmission import Transmission
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.limits import Limits
+from ocr_core.problem.objective import Efficiency
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.scenario import Scenario
+from ocr_core.problem.surfaces import (
+    ActiveSurface,
+    BeyondDiagonalSurface,
+    PassiveSurface,
+    StarSurface,
+)
+from ocr_core.problem.transmission import Transmission
 from ocr_core.result import (
     Assessment,
     Certificate,

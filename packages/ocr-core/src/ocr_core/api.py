@@ -16,23 +16,24 @@ from ocr_core.check.assessment import measure, stream_rates
 from ocr_core.check.assumptions import warn_of_unused_errors
 from ocr_core.check.judges import TOLERANCE, is_physical
 from ocr_core.check.verdicts import certificate, explained
+from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
 from ocr_core.kernel import chosen_search
 from ocr_core.methods.confirmation import fit_and_confirm
 from ocr_core.methods.registry import METHODS
 from ocr_core.methods.samples import Samples
 from ocr_core.methods.task import Outcome, Task
-from ocr_core.model.normalise import system_of
-from ocr_core.model.problem import Problem, passive
-from ocr_core.model.settings import requirements_of
-from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.transmission import Transmission, fitted, fitted_phases
-from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm
 from ocr_core.options import Options
+from ocr_core.problem.problem import Problem, passive
+from ocr_core.problem.settings import requirements_of
+from ocr_core.problem.shapes import fitted, fitted_phases
+from ocr_core.problem.transmission import Transmission
+from ocr_core.problem.validation import require_integer
 from ocr_core.result import NoDesignError, Result, Status, transmission_of
 from ocr_core.rules.registry import RULES
 from ocr_core.search.kernel_input import covers
+from ocr_core.system.system import ScaledTransmission, System
 
 
 def design(

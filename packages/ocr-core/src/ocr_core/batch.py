@@ -12,9 +12,9 @@ from typing import Any
 
 from ocr_core.api import design
 from ocr_core.errors import InputError
-from ocr_core.model.problem import Problem
-from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.options import Options
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.validation import require_choice, require_integer
 from ocr_core.result import Result, Status
 from ocr_core.workers import are_running, in_workers
 

@@ -16,8 +16,8 @@ from ocr_core.conic.solvers import SOLVERS, require_solver
 from ocr_core.errors import InputError
 from ocr_core.kernel import SEARCHES
 from ocr_core.methods.registry import METHODS
-from ocr_core.model.problem import Problem
-from ocr_core.model.validation import require_choice, require_integer
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.validation import require_choice, require_integer
 from ocr_core.rules.registry import RULES
 
 CHOICES: dict[str, Collection[str]] = {

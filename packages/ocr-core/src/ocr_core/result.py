@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.model.problem import Problem
-from ocr_core.model.transmission import Transmission, fitted
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.shapes import fitted
+from ocr_core.problem.transmission import Transmission
 
 
 class Status(StrEnum):

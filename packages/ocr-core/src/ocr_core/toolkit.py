@@ -18,11 +18,17 @@ from ocr_core.io.foreign_designs import DesignFile, stored_settings
 from ocr_core.io.storage import read_text, reading, replacing, require_replaceable
 from ocr_core.methods.ao.terms import PaperSteps
 from ocr_core.methods.plain import PlainFunctions
-from ocr_core.model.requirements import REQUIREMENTS, flag_of
-from ocr_core.model.scenario import listener_links
-from ocr_core.model.settings import problem_of, requirements_of
-from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.options import CHOICES
+from ocr_core.problem.option import flag_of
+from ocr_core.problem.scenario import listener_links
+from ocr_core.problem.settings import (
+    OPTIONS,
+    REQUIREMENTS,
+    problem_of,
+    requirements_of,
+    surfaces_with,
+)
+from ocr_core.problem.validation import require_choice, require_integer
 from ocr_core.processes import end_with_parent
 from ocr_core.result import transmission_of
 from ocr_core.workers import in_workers
@@ -30,6 +36,7 @@ from ocr_core.workers import in_workers
 __all__ = [  # noqa: RUF022
     # Problems, options and their checks
     "CHOICES",
+    "OPTIONS",
     "REQUIREMENTS",
     "assumptions",
     "listener_links",
@@ -39,6 +46,7 @@ __all__ = [  # noqa: RUF022
     "require_integer",
     "require_valid",
     "requirements_of",
+    "surfaces_with",
     "transmission_of",
     "warn_of_unused_errors",
     # Commands

@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, squared_norm
 from ocr_core.rules.base import Rule
+from ocr_core.system.system import System
 
 
 def bob_only_bound(system: System, rule: Rule) -> float:

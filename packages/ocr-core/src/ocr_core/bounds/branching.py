@@ -13,9 +13,9 @@ from ocr_core.bounds.bob_only import bob_only_bound
 from ocr_core.bounds.isolation import last_yielded
 from ocr_core.bounds.lifted import Lifting, Node, is_tiny, obstacle
 from ocr_core.bounds.shadowing import has_shadowed_bob
-from ocr_core.model.system import System
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI
+from ocr_core.system.system import System
 
 _CLOSE_ENOUGH = 10 ** (-0.005 / 10)
 _MAX_NODES = 200

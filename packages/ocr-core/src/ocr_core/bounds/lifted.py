@@ -17,11 +17,11 @@ from scipy import sparse
 from ocr_core.conic.beamforming import bernstein_cones
 from ocr_core.conic.program import Cone, coordinates, hermitian, homogeneous
 from ocr_core.conic.solvers import solve
-from ocr_core.model.links import BOB
-from ocr_core.model.system import System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
+from ocr_core.system.links import BOB
+from ocr_core.system.system import System
 
 # A quadratic form in complex Gaussians has a kurtosis of at most 9, and a variable of kurtosis κ
 # exceeds its mean with probability at least (2√3 − 3)/κ. For ρ below that, the exact constraint

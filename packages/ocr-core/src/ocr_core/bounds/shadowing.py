@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from ocr_core.bounds.bob_only import gain_bound
-from ocr_core.model.error_models import Uncorrelated
-from ocr_core.model.links import EVE
-from ocr_core.model.system import System
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
+from ocr_core.system.error_models import Uncorrelated
+from ocr_core.system.links import EVE
+from ocr_core.system.system import System
 
 
 def has_shadowed_bob(system: System, rule: Rule) -> bool:

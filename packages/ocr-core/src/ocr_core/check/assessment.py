@@ -17,22 +17,22 @@ from ocr_core.check.judges import (
     nominal_sinr,
     rounding_of,
 )
+from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
 from ocr_core.methods.samples import Samples
-from ocr_core.model.limits import received_dbm
-from ocr_core.model.links import BOB, EVE, EVERYTHING
-from ocr_core.model.normalise import system_of
-from ocr_core.model.objective import Efficiency
-from ocr_core.model.problem import Problem
-from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.transmission import Transmission
-from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm, trace_product
 from ocr_core.options import Options
+from ocr_core.problem.limits import received_dbm
+from ocr_core.problem.objective import Efficiency
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.transmission import Transmission
+from ocr_core.problem.validation import require_integer
 from ocr_core.result import Assessment, LimitResult, LinkResult, Result, transmission_of
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import RULES
 from ocr_core.rules.sinr import guaranteed_sinr
+from ocr_core.system.links import BOB, EVE, EVERYTHING
+from ocr_core.system.system import ScaledTransmission, System
 
 _LEAST_RATE = 1e-6
 

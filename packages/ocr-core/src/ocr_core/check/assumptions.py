@@ -8,10 +8,10 @@ from collections.abc import Collection
 import numpy as np
 
 from ocr_core.errors import DoubtWarning
-from ocr_core.model.limits import limits_received_power
-from ocr_core.model.problem import Problem
-from ocr_core.model.requirements import NUMBERS, flag_of
-from ocr_core.model.surfaces.registry import formulas_of
+from ocr_core.problem.limits import limits_received_power
+from ocr_core.problem.option import flag_of
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.settings import OPTIONS
 from ocr_core.rules.registry import RULES
 
 _STREAMS = {
@@ -57,7 +57,7 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
         lines.append(f"No rate is capped for the trusted Eve {', '.join(map(str, trusted))}")
     if limits_received_power(problem.limits):
         lines.append("Received power is that of all the beams and Z, without the receiver's noise")
-    return lines + formulas_of(problem.surface).assumptions(problem.surface)
+    return lines + problem.surface._assumptions()
 
 
 def overridden_errors(problem: Problem) -> dict[str, str]:
@@ -90,7 +90,7 @@ def unused_errors(problem: Problem, given: Collection[str] = ()) -> dict[str, st
         option: f"{option} ({flag_of(option)}) is not used, because the channels come with "
         f"{covariance}. To make every error X times as large, use error_scale (--error-scale X)"
         for option, covariance in overridden_errors(problem).items()
-        if option in given or np.any(getattr(problem, option) != NUMBERS[option].default)
+        if option in given or np.any(getattr(problem, option) != OPTIONS[option].default)
     }
 
 

@@ -10,9 +10,6 @@ import numpy as np
 
 from ocr_core import kernel
 from ocr_core.methods.samples import Samples, outage_bound
-from ocr_core.model.links import EVE
-from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.uncertainty import Gaussian
 from ocr_core.numerics import Array, adjoint, eigen, squared_norm
 from ocr_core.rules.base import Rule
 from ocr_core.rules.bernstein import bernstein_bound
@@ -20,6 +17,9 @@ from ocr_core.rules.exact import exceedance
 from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.rules.sinr import guaranteed_sinr
 from ocr_core.rules.worst_case import worst_case_bound
+from ocr_core.system.links import EVE
+from ocr_core.system.system import ScaledTransmission, System
+from ocr_core.system.uncertainty import Gaussian
 
 TOLERANCE = 1e-7
 """The fraction by which a returned design's SINR may miss."""

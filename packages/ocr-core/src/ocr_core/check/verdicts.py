@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 
 from ocr_core.bounds.branching import lower_bound
-from ocr_core.model.links import EVE
-from ocr_core.model.system import System
 from ocr_core.numerics import Array, to_dbm
 from ocr_core.result import Certificate, Result, Status
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI
+from ocr_core.system.links import EVE
+from ocr_core.system.system import System
 
 
 def certificate(

@@ -20,10 +20,10 @@ from ocr_core.cli.stated import Stated, numbered
 from ocr_core.cli.summary import objective_names
 from ocr_core.errors import InputError
 from ocr_core.io.design_table import STATUSES, DesignTable
-from ocr_core.io.storage import LATEST_VERSION
-from ocr_core.model.problem import Problem
-from ocr_core.model.settings import requirements_of
+from ocr_core.io.storage import MANY_VERSION
 from ocr_core.options import Options
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.settings import requirements_of
 from ocr_core.result import Status
 
 _MOST_MESSAGES = 20
@@ -79,7 +79,7 @@ def run(
     if options.json:
         figures = {name: array.tolist() for name, array in table.figures.items()}
         data = {
-            "format_version": LATEST_VERSION,
+            "format_version": MANY_VERSION,
             "status": [STATUSES[code] for code in table.status],
             "messages": [{"draw": draw, "message": text} for draw, text in messages.items()],
             "settings": settings,

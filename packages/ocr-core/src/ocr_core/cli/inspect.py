@@ -17,7 +17,7 @@ from ocr_core.io.guess.suggestions import Suggestion, suggestions
 from ocr_core.io.named_axes import DIRECT_LAST, PATHS
 from ocr_core.io.reading import Reading
 from ocr_core.io.workspace import Workspace, summary
-from ocr_core.model.requirements import flag_of
+from ocr_core.problem.option import flag_of
 
 _ADVICE = {
     "--map": "The mapping is a guess from names, shapes and scales: check it.",

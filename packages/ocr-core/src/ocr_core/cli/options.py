@@ -11,9 +11,9 @@ from ocr_core.cli.file_options import add_file_options
 from ocr_core.cli.parsing import literal, numbers, pairs
 from ocr_core.cli.requirement_options import add_further_requirements, add_paper_requirements
 from ocr_core.errors import InputError
-from ocr_core.model.requirements import flag_of
-from ocr_core.model.scenario import Scenario
-from ocr_core.model.validation import require_choice
+from ocr_core.problem.option import flag_of
+from ocr_core.problem.scenario import Scenario
+from ocr_core.problem.validation import require_choice
 
 SIZES = ("antennas", "elements", "eves", "eve_antennas", "bob_antennas")
 

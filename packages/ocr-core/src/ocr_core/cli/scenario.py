@@ -11,7 +11,7 @@ from ocr_core.cli.options import add_scenario_options, scenario_from
 from ocr_core.io.channels import stored_arrays, write_channels
 from ocr_core.io.formats.common import require_room
 from ocr_core.io.storage import reading, require_writable
-from ocr_core.model.validation import require_integer
+from ocr_core.problem.validation import require_integer
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

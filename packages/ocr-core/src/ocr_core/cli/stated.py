@@ -20,14 +20,13 @@ from ocr_core.errors import InputError
 from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.reading import counted
-from ocr_core.model.channels import Channels
-from ocr_core.model.problem import Problem
-from ocr_core.model.repeats import shared_samples
-from ocr_core.model.requirements import REQUIREMENTS, flag_of
-from ocr_core.model.scenario import Scenario
-from ocr_core.model.settings import problem_of
-from ocr_core.model.surfaces.registry import SURFACES
-from ocr_core.model.validation import require_choice, require_integer
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.option import flag_of
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.repeats import shared_samples
+from ocr_core.problem.scenario import Scenario
+from ocr_core.problem.settings import REQUIREMENTS, problem_of, surfaces_with
+from ocr_core.problem.validation import require_choice, require_integer
 
 _MOST_RUNS = 40
 
@@ -192,8 +191,8 @@ def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str
     """Another surface or objective leaves behind the stored options that it does not take."""
     dropped = {"circuit_power_dbm"} if given.get("objective") in ("sum", "min") else set()
     if "surface" in given:
-        every = {name for kind in SURFACES.values() for name in kind.options}
-        dropped |= every - SURFACES[given["surface"]].options.keys()
+        own = given["surface"]
+        dropped |= {n for n in stored if surfaces_with(n) and own not in surfaces_with(n)}
     return {name: value for name, value in stored.items() if name not in dropped} | dict(given)
 
 

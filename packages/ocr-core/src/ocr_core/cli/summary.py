@@ -10,13 +10,15 @@ import numpy as np
 
 from ocr_core.check.assumptions import assumptions
 from ocr_core.io.storage import FORMAT_VERSION
-from ocr_core.model.objective import Efficiency
-from ocr_core.model.problem import Problem
-from ocr_core.model.surfaces.active import ActiveSurface
-from ocr_core.model.surfaces.beyond_diagonal import BeyondDiagonalSurface
-from ocr_core.model.surfaces.passive import PassiveSurface
-from ocr_core.model.surfaces.star import StarSurface
 from ocr_core.numerics import squared_norm
+from ocr_core.problem.objective import Efficiency
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.surfaces import (
+    ActiveSurface,
+    BeyondDiagonalSurface,
+    PassiveSurface,
+    StarSurface,
+)
 from ocr_core.result import LinkResult, Result, Step
 from ocr_core.rules.registry import RULES
 
@@ -96,7 +98,7 @@ def _setting(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
         whole = surface.group_size in (None, problem.channels.elements)
         groups = "fully connected" if whole else f"in groups of {surface.group_size}"
         yield "Surface", f"beyond-diagonal, {groups}"
-    elif surface.phase_noise:
+    elif isinstance(surface, PassiveSurface) and surface.phase_noise:
         yield "Surface", f"passive, with phase errors of up to {surface.phase_noise:g} degrees"
     if problem.layers > 1:
         powers = squared_norm(sent.beamformers).reshape(-1, problem.layers)

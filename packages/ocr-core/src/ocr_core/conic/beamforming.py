@@ -12,9 +12,9 @@ import numpy as np
 
 from ocr_core.conic.program import Cone, coordinates, hermitian, homogeneous
 from ocr_core.conic.solvers import solve
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor, squared_norm
 from ocr_core.rules.bernstein import bernstein_bound
+from ocr_core.system.system import ScaledTransmission, System
 
 
 class Relaxed(NamedTuple):

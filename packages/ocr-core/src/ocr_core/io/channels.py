@@ -12,21 +12,18 @@ from ocr_core.io.doubts import doubts
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.storage import (
     FORMAT_VERSION,
-    LATEST_VERSION,
+    MANY_VERSION,
     MARKED_VERSION,
     FilePath,
     write_variables,
 )
 from ocr_core.io.workspace import Workspace
-from ocr_core.model.channels import Channels
-from ocr_core.model.limits import LIMITS
-from ocr_core.model.problem import Problem
-from ocr_core.model.requirements import NUMBERS, OF_PARTS
-from ocr_core.model.settings import requirements_of
-from ocr_core.model.surfaces.star import StarSurface
 from ocr_core.numerics import Array
-
-_WHOLE_NUMBERS = ("layers", "phase_bits", "group_size")
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.option import Range
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.settings import OPTIONS, requirements_of
+from ocr_core.problem.surfaces import StarSurface
 
 
 class ChannelFiles:
@@ -135,8 +132,10 @@ def save_channels(
 def save_problem(path: FilePath, problem: Problem, constraint: str | None = None) -> None:
     """The cascades, any links, and a variable for each numeric requirement that applies."""
     channels, requirements = problem.channels, requirements_of(problem)
-    values = {name: requirements[name] for name in (*NUMBERS, *OF_PARTS, *_WHOLE_NUMBERS)}
-    values |= {name: getattr(problem.limits, name) for name in LIMITS if requirements[name]}
+    values = {
+        n: requirements[n] for n, row in OPTIONS.items() if isinstance(row.values, Range | range)
+    }
+    values |= {name: value for name, value in vars(problem.limits).items() if requirements[name]}
     arrays = stored_arrays(channels) | stored_arrays(
         channels, channels.alice_to_surface is not None
     )
@@ -174,5 +173,5 @@ def write_channels(
         marks["eve_groups"] = who.eve_groups + 1
     version = MARKED_VERSION if marks else FORMAT_VERSION
     if who.bob_groups is not None:
-        marks["bob_groups"], version = who.bob_groups + 1, LATEST_VERSION
+        marks["bob_groups"], version = who.bob_groups + 1, MANY_VERSION
     write_variables(path, arrays | marks, settings, version)

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from ocr_core.io.formats.common import MAX_TEXT_BYTES, require_room
-from ocr_core.io.storage import LATEST_VERSION, FilePath, reading, write_variables
-from ocr_core.model.problem import Problem
+from ocr_core.io.storage import MANY_VERSION, FilePath, reading, write_variables
 from ocr_core.numerics import Array
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.settings import format_version_of
 from ocr_core.result import Result, Status
 
 STATUSES = (*map(str, Status), "not_run")
@@ -69,7 +70,8 @@ class DesignTable:
         assert self._path is not None
         described = {**settings, "draws": len(self.status), "statuses": STATUSES}
         arrays = self._matrices | self.figures | {"status": self.status}
-        write_variables(self._path, arrays, described, LATEST_VERSION)
+        version = max(MANY_VERSION, format_version_of(described))
+        write_variables(self._path, arrays, described, version)
 
 
 def _require_room(path: FilePath, sizes: list[int]) -> None:

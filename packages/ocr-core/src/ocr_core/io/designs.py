@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from ocr_core.errors import InputError
 from ocr_core.io.foreign_designs import DesignFile
-from ocr_core.io.storage import FORMAT_VERSION, LATEST_VERSION, FilePath, write_variables
-from ocr_core.model.limits import LIMITS
-from ocr_core.model.problem import Problem
-from ocr_core.model.transmission import Transmission
-from ocr_core.model.validation import require_integer
+from ocr_core.io.storage import FORMAT_VERSION, MANY_VERSION, FilePath, write_variables
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.settings import format_version_of
+from ocr_core.problem.transmission import Transmission
+from ocr_core.problem.validation import require_integer
 from ocr_core.result import Result
-
-# What a reader of version 2 takes for granted, whatever the settings say.
-_ASSUMED = {"surface": "passive", "phase_noise": 0, "layers": 1, "objective": "sum"}
-_ASSUMED_ABSENT = ("bob_groups", *LIMITS)
 
 
 def save_design(path: FilePath, result: Result) -> None:
@@ -32,17 +27,9 @@ def save_design(path: FilePath, result: Result) -> None:
     arrays = {"w": sent.beamformers, "Z": sent.noise_covariance, "phi": sent.phases}
     chosen = {"stream_rate": result.stream_rate, "stream_cap": result.stream_cap}
     settings = {**result.settings, **(chosen if result.stream_rate else {})}
-    is_new = sent.phases.ndim > 1 or _asks_what_is_new(settings)
-    write_variables(path, arrays, settings, LATEST_VERSION if is_new else FORMAT_VERSION)
-
-
-def _asks_what_is_new(settings: Mapping[str, Any]) -> bool:
-    return (
-        settings.get("streams") == "noma"
-        or "bob_antennas" in settings.get("scenario", ())
-        or any(settings.get(name) not in (None, usual) for name, usual in _ASSUMED.items())
-        or any(settings.get(name) is not None for name in _ASSUMED_ABSENT)
-    )
+    arrayed = sent.phases.ndim > 1 or "bob_antennas" in settings.get("scenario", ())
+    least = MANY_VERSION if arrayed else FORMAT_VERSION
+    write_variables(path, arrays, settings, max(least, format_version_of(settings)))
 
 
 def load_design(

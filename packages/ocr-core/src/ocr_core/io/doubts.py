@@ -15,8 +15,8 @@ from ocr_core.io.named_axes import PATHS, STACKED, labelled, path_axes
 from ocr_core.io.reading import Reading
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace, mentions
-from ocr_core.model.problem import Problem
 from ocr_core.numerics import Array, squared_norm
+from ocr_core.problem.problem import Problem
 
 # No transmitter needs less or more than this, in dBm, to reach its receiver at an SNR of 0 dB.
 _PLAUSIBLE_DBM = (-65, 75)

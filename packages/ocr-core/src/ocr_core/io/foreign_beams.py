@@ -9,9 +9,9 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io.foreign_phases import is_diagonal
 from ocr_core.io.stored import Stored
-from ocr_core.model.problem import Problem
-from ocr_core.model.validation import complex_array
 from ocr_core.numerics import Array, adjoint
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.validation import complex_array
 
 LOW_RANK = 1e-4
 """An eigenvalue of W of at most this times the largest is zero, as far as a solver can tell."""

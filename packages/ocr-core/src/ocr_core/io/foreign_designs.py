@@ -19,11 +19,11 @@ from ocr_core.io.formats.tree import opened
 from ocr_core.io.storage import FilePath, read_variables, reading
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace, split_list
-from ocr_core.model.problem import Problem
-from ocr_core.model.surfaces.star import StarSurface
-from ocr_core.model.transmission import Transmission, phase_array
-from ocr_core.model.validation import require_choice
 from ocr_core.numerics import Array
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.surfaces import StarSurface
+from ocr_core.problem.transmission import Transmission, phase_array
+from ocr_core.problem.validation import require_choice
 
 _SPELLINGS = {"w": ("w", "W"), "Z": ("Z",), "phi": ("phi", "Phi", "theta", "Theta")}
 _TRANSMISSION = {"r": "t", "R": "T"}

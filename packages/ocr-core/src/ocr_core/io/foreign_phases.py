@@ -6,13 +6,11 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.io.stored import Stored
-from ocr_core.model.problem import Problem
-from ocr_core.model.surfaces.active import ActiveSurface
-from ocr_core.model.surfaces.beyond_diagonal import BeyondDiagonalSurface
-from ocr_core.model.surfaces.star import StarSurface
-from ocr_core.model.transmission import phase_array
-from ocr_core.model.validation import complex_array
 from ocr_core.numerics import Array
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.surfaces import ActiveSurface, BeyondDiagonalSurface, StarSurface
+from ocr_core.problem.transmission import phase_array
+from ocr_core.problem.validation import complex_array
 
 
 class Phases:

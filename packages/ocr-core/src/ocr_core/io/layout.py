@@ -13,8 +13,8 @@ from ocr_core.io import spelling
 from ocr_core.io.axes import AXES, CASCADES, Sizes, axes_of, infer_sizes
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace, mentions
-from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.numerics import Array
+from ocr_core.problem.validation import require_choice, require_integer
 
 ORIENTATIONS = ("rows", "columns")
 CONVENTIONS = ("hermitian", "plain")

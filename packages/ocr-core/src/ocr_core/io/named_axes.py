@@ -10,8 +10,8 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io.axes import AXES, CASCADES, USER_AXES
 from ocr_core.io.stored import Stored
-from ocr_core.model.validation import require_choice, require_integer
 from ocr_core.numerics import Array
+from ocr_core.problem.validation import require_choice, require_integer
 
 DIRECT_LAST, DIRECT_FIRST = "M+1", "1+M"
 STACKED = (DIRECT_LAST, DIRECT_FIRST)

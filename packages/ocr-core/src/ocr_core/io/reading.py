@@ -29,9 +29,9 @@ from ocr_core.io.named_axes import (
 )
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace
-from ocr_core.model.channels import Channels
-from ocr_core.model.validation import require_choice, require_integer, require_size
 from ocr_core.numerics import Array
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.validation import require_choice, require_integer, require_size
 
 COVARIANCES = ("Sigma_he", "Sigma_ge")
 ROLES = (*AXES, *COVARIANCES)

@@ -24,9 +24,10 @@ FORMAT_VERSION = 1
 """Of design and channel files."""
 MARKED_VERSION = 2
 """Of channel files with `eve_groups` or `eve_samples`, which a reader of version 1 would miss."""
-LATEST_VERSION = 3
-"""Of files that a reader of version 2 would misjudge: channels with `bob_groups`, designs of many
-draws, and designs for requirements that it does not know."""
+MANY_VERSION = 3
+"""Of channels with `bob_groups`, designs of many draws, and a φ that is a matrix."""
+LATEST_VERSION = 4
+"""The latest that this release reads. An option's row says which version its values need."""
 
 FilePath = str | os.PathLike[str]
 _WRITABLE = (".npz", ".mat", ".json")

@@ -10,8 +10,8 @@ from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.mrt import best_mrt, mrt_at
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.methods.zero_forcing import zero_forcing_at
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
+from ocr_core.system.system import ScaledTransmission, System
 
 
 def random_irs(system: System, task: Task) -> Outcome:

@@ -19,12 +19,12 @@ from ocr_core.methods.baselines import drawn_phases
 from ocr_core.methods.registry import METHODS, Method
 from ocr_core.methods.samples import TRUSTED_TAIL, Samples
 from ocr_core.methods.task import Outcome, Task, cheapest
-from ocr_core.model.links import EVE
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
 from ocr_core.search.objectives import may_beat
 from ocr_core.search.programme import NonlinearProgramme
+from ocr_core.system.links import EVE
+from ocr_core.system.system import ScaledTransmission, System
 
 # Targets for the fitted SINRs, in standard errors about their limits. Tightening the SINR, and not
 # the outage, keeps the fit away from the few extreme samples, which it would only learn by heart.

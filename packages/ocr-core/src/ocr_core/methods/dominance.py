@@ -13,11 +13,11 @@ from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.mrt import best_mrt, takes_mrt
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.methods.zero_forcing import zero_forcing_at
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
 from ocr_core.search.objectives import may_beat
 from ocr_core.search.sqp import minimise
+from ocr_core.system.system import ScaledTransmission, System
 
 # Differences in the cost: 0.0004 dB, and 1 dB.
 _TIE, _NEAR = 1e-4, 0.23

@@ -7,12 +7,12 @@ import math
 import numpy as np
 
 from ocr_core.methods.task import Task, cheapest
-from ocr_core.model.links import BOB
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
+from ocr_core.system.links import BOB
+from ocr_core.system.system import ScaledTransmission, System
 
 # The prices that are signs of the edge of feasibility.
 _NEAR, _AT = 10, 50

@@ -12,10 +12,10 @@ from ocr_core.methods.mrt import mrt_at
 from ocr_core.methods.streams import best_streams
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.methods.zero_forcing import zero_forcing_at
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.rules.registry import BTI
 from ocr_core.search.descent import descend
+from ocr_core.system.system import ScaledTransmission, System
 
 # Past this many antennas the SDP costs seconds, and the optimality conditions stand in for it.
 _SDP_ANTENNAS = {"clarabel": 8, "scs": 16, "mosek": 16}

@@ -8,11 +8,11 @@ import math
 import numpy as np
 
 from ocr_core.methods.task import Task
-from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array
 from ocr_core.search.objectives import least_cost
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
+from ocr_core.system.system import ScaledTransmission
 
 _ENUMERATED_BITS = 10
 _FIXED_FRACTIONS = (0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995, 1.0)

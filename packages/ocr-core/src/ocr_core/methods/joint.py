@@ -18,7 +18,7 @@ from ocr_core.methods.grid import search_grid
 from ocr_core.methods.multistart import Searched, multistart
 from ocr_core.methods.streams import best_streams
 from ocr_core.methods.task import Outcome, Task, cheapest
-from ocr_core.model.system import ScaledTransmission, System
+from ocr_core.system.system import ScaledTransmission, System
 
 
 def joint(system: System, task: Task) -> Outcome:

@@ -9,9 +9,9 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.methods.grid import search_grid
 from ocr_core.methods.task import Task
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import best_end
+from ocr_core.system.system import ScaledTransmission, System
 
 
 def takes_mrt(system: System, task: Task) -> bool:

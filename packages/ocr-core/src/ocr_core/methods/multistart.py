@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ocr_core.methods.edge import search_edge
 from ocr_core.methods.task import Task
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.search.descent import Descent, descend
 from ocr_core.search.programme import NonlinearProgramme
+from ocr_core.system.system import ScaledTransmission, System
 
 _ROUNDS = 4
 # From this many numbers in the cascades, a start is dear.

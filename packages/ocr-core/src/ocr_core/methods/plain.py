@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ocr_core.model.normalise import system_of
-from ocr_core.model.problem import Problem
-from ocr_core.model.transmission import Transmission
+from ocr_core.conversion.normalise import system_of
 from ocr_core.numerics import Array
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.transmission import Transmission
 from ocr_core.rules.registry import RULES
 from ocr_core.search.frame import Nulls
 from ocr_core.search.link_functions import Gradients

@@ -11,7 +11,7 @@ from ocr_core.methods.joint import joint
 from ocr_core.methods.mrt import require_mrt
 from ocr_core.methods.task import Outcome, Task
 from ocr_core.methods.zero_forcing import require_nulls
-from ocr_core.model.system import System
+from ocr_core.system.system import System
 
 
 class Method(NamedTuple):

@@ -9,13 +9,13 @@ from functools import partial
 
 import numpy as np
 
+from ocr_core.conversion.errors import sample_errors
+from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
-from ocr_core.model.ensemble import Ensemble
-from ocr_core.model.normalise import system_of
-from ocr_core.model.problem import Problem, repeats_of
-from ocr_core.model.system import ScaledTransmission, System
-from ocr_core.model.uncertainty import sample_errors
 from ocr_core.numerics import Array, complex_normal, to_watts
+from ocr_core.problem.problem import Problem, repeats_of
+from ocr_core.system.ensemble import Ensemble
+from ocr_core.system.system import ScaledTransmission, System
 
 # Up to 512 MB of the confirming draws are kept, since every target is tested on them.
 _BATCH_ENTRIES, _KEPT_BATCHES = 2**19, 64

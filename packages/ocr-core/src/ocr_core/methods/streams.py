@@ -13,12 +13,12 @@ import numpy as np
 
 from ocr_core.methods.multistart import multistart
 from ocr_core.methods.task import Task, cheapest
-from ocr_core.model.links import BOB
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
 from ocr_core.search.objectives import least_cost
 from ocr_core.search.starts import favour_bob
+from ocr_core.system.links import BOB
+from ocr_core.system.system import ScaledTransmission, System
 
 # In nats: less is no secrecy, and no gain.
 _LEAST_SECRECY, _LEAST_GAIN = 1e-5, 1e-3

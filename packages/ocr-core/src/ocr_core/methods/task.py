@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.result import Iteration, StopReason
 from ocr_core.rules.base import Rule
@@ -17,6 +16,7 @@ from ocr_core.search.isotropic import IsotropicProgramme
 from ocr_core.search.kernel_input import covers
 from ocr_core.search.powers import PowerProgramme
 from ocr_core.search.programme import NonlinearProgramme
+from ocr_core.system.system import ScaledTransmission, System
 
 
 @dataclass(frozen=True, kw_only=True)

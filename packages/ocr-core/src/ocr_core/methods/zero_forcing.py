@@ -9,11 +9,11 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.methods.task import Task
-from ocr_core.model.links import BOB, EVE
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import best_end
 from ocr_core.search.objectives import may_beat
+from ocr_core.system.links import BOB, EVE
+from ocr_core.system.system import ScaledTransmission, System
 
 
 def require_nulls(system: System, task: Task) -> None:

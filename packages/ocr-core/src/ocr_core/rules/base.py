@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, eigen, outer, squared_norm
+from ocr_core.system.uncertainty import Spread
 
 
 class QuantileBound(NamedTuple):

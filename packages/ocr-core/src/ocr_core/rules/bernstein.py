@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, adjoint, outer
 from ocr_core.rules.base import QuantileBound, diagonalise
+from ocr_core.system.uncertainty import Spread
 
 
 def bernstein_bound(form: Array, mean: Array, spread: Spread, outage: Array) -> QuantileBound:

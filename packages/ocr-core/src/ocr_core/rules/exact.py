@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, adjoint, outer
 from ocr_core.rules import contour
 from ocr_core.rules.base import DiagonalForm, QuantileBound, diagonalise
+from ocr_core.system.uncertainty import Spread
 
 
 def exceedance(form: Array, mean: Array, spread: Spread, threshold: Array | float) -> Array:

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.links import EVE, Links
-from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, outer, trace_product
 from ocr_core.rules.base import BoundFunction, QuantileBound
+from ocr_core.system.links import EVE, Links
+from ocr_core.system.uncertainty import Spread
 
 _NEWTON_STEPS = 40
 

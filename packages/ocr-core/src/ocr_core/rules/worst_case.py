@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, outer
 from ocr_core.rules.base import QuantileBound, diagonalise
+from ocr_core.system.uncertainty import Spread
 
 _NEWTON_STEPS = 40
 

@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array
 from ocr_core.rules.base import Rule
 from ocr_core.search.isotropic import IsotropicProgramme
@@ -20,6 +19,7 @@ from ocr_core.search.powers import PowerProgramme
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import ITERATIONS, Found, minimise
 from ocr_core.search.starts import random_draws
+from ocr_core.system.system import ScaledTransmission, System
 
 # Below this many numbers in the cascades, an iteration is shorter than starting a thread.
 _THREADED_SIZE = 20_000

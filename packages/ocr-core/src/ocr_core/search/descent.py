@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import Found, minimise
+from ocr_core.system.system import ScaledTransmission
 
 # A negative slope of the Lagrangian in Z smaller than this, per unit of total power, is ignored.
 _SLOPE_TOLERANCE = 0.01

@@ -18,10 +18,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.model.links import BOB, Links
-from ocr_core.model.system import System
 from ocr_core.numerics import Array, solve, squared_norm
 from ocr_core.search.link_functions import Gradients
+from ocr_core.system.links import BOB, Links
+from ocr_core.system.system import System
 
 # The depth of a null is k·‖μ‖². The search holds a shallow one well enough alone, and following it
 # costs time. Past the deepest, T loses its I to rounding.

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ocr_core.model.links import BOB, EVE
-from ocr_core.model.loads import Load
-from ocr_core.model.system import System
 from ocr_core.numerics import Array, squared_norm, trace_product
 from ocr_core.rules.base import Rule, error_free_bound
 from ocr_core.search.link_functions import Derivatives, LinkGroup, RuledLinks, Signals
 from ocr_core.search.sampled_links import SampledLinks
+from ocr_core.system.links import BOB, EVE
+from ocr_core.system.loads import Load
+from ocr_core.system.system import System
 
 # Added to each load, so that its logarithm has no pole where nothing is sent.
 _OFFSET = 0.01

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ocr_core.model.system import ScaledTransmission
 from ocr_core.numerics import Array, outer, squared_norm, trace_product
 from ocr_core.search.programme import Evaluation, NonlinearProgramme
+from ocr_core.system.system import ScaledTransmission
 
 
 class IsotropicProgramme(NonlinearProgramme):

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from ocr_core import kernel
-from ocr_core.model.error_models import Exponential, Given, Uncorrelated
-from ocr_core.model.loads import FixedLoad, Load
-from ocr_core.model.surfaces.active import FIRST_LOAD, Active, Output
-from ocr_core.model.surfaces.base import Surface
-from ocr_core.model.surfaces.passive import Lossy, Passive
-from ocr_core.model.surfaces.star import CoupledStar, Sided, Star
-from ocr_core.model.system import System
-from ocr_core.model.uncertainty import Bounded, Gaussian, Uncertainty
 from ocr_core.numerics import Array
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.rules.worst_case import worst_case_bound
+from ocr_core.system.error_models import Exponential, Given, Uncorrelated
+from ocr_core.system.loads import FixedLoad, Load
+from ocr_core.system.surfaces.active import FIRST_LOAD, Active, Output
+from ocr_core.system.surfaces.base import Surface
+from ocr_core.system.surfaces.passive import Lossy, Passive
+from ocr_core.system.surfaces.star import CoupledStar, Sided, Star
+from ocr_core.system.system import System
+from ocr_core.system.uncertainty import Bounded, Gaussian, Uncertainty
 
 Named = tuple[str, list[float], list[Array]]
 """A rule, a surface or a load as kernel/registry.hpp takes it: a name, numbers and matrices."""

@@ -10,13 +10,13 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ocr_core.model.amplified import floors, through_floors
-from ocr_core.model.links import EVE, Links
-from ocr_core.model.system import System
-from ocr_core.model.uncertainty import Spread
 from ocr_core.numerics import Array, outer, trace_product
 from ocr_core.rules.base import BoundFunction, QuantileBound
 from ocr_core.rules.sinr import guaranteed_sinr
+from ocr_core.system.amplified import floors, through_floors
+from ocr_core.system.links import EVE, Links
+from ocr_core.system.system import System
+from ocr_core.system.uncertainty import Spread
 
 # Keeps the root in each constraint away from zero, where its slope is unbounded.
 _STRETCH = 0.95

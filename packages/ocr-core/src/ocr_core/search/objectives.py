@@ -10,12 +10,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ocr_core.model.links import BOB, Links
-from ocr_core.model.objective import Goal
-from ocr_core.model.system import System
 from ocr_core.numerics import Array
 from ocr_core.rules.base import Rule
 from ocr_core.search.link_functions import Derivatives, LinkGroup, Signals
+from ocr_core.system.links import BOB, Links
+from ocr_core.system.objective import Goal
+from ocr_core.system.system import System
 
 
 class Objective(Protocol):

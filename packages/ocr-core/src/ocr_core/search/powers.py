@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.model.system import System
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.rules.base import Rule
 from ocr_core.search.programme import Evaluation, NonlinearProgramme
+from ocr_core.system.system import System
 
 
 class PowerProgramme(NonlinearProgramme):

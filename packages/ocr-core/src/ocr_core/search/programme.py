@@ -19,9 +19,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.amplified import floors, through_floors
-from ocr_core.model.links import Links
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
 from ocr_core.rules.base import Rule
 from ocr_core.search.frame import Nulls, backprop_frame, transport_matrices
@@ -30,6 +27,9 @@ from ocr_core.search.link_functions import Gradients, LinkGroup, Signals
 from ocr_core.search.objectives import Objective, objective_of
 from ocr_core.search.scaling import backprop_scaling, scaling_of
 from ocr_core.search.starts import favour_bob, initial_vectors, random_draws
+from ocr_core.system.amplified import floors, through_floors
+from ocr_core.system.links import Links
+from ocr_core.system.system import ScaledTransmission, System
 
 _NOISE_REDUCTIONS = 16
 

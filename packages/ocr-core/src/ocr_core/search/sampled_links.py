@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ocr_core.model.ensemble import Ensemble, Scene
-from ocr_core.model.links import EVE, Links
 from ocr_core.numerics import Array, adjoint, solve
 from ocr_core.search.link_functions import Derivatives, Signals, eve_constraint, rate_of
+from ocr_core.system.ensemble import Ensemble, Scene
+from ocr_core.system.links import EVE, Links
 
 # The quantile at rank r is averaged over min(0.8·r, 5√r) ranks on either side, and a few at least.
 # A narrower average is less biased, but fits its samples' accidents and is slower to search.

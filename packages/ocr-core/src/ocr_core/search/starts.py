@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.model.links import EVE
-from ocr_core.model.system import System
 from ocr_core.numerics import Array, complex_normal, eigen, outer, squared_norm
+from ocr_core.system.links import EVE
+from ocr_core.system.system import System
 
 
 def favour_bob(system: System, angles: Array, rounds: int, shares: Array | None = None) -> Array:

@@ -55,8 +55,8 @@ def bob_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
     """Σ^½ of each Bob's direct error, and of his cascaded error."""
     channels, correlation = problem.channels, problem.bob_error_correlation
     return (
-        _roots(channels.bob_direct, None, problem.bob_direct_error, correlation),
-        _roots(channels.bob_cascaded, None, problem.bob_cascaded_error, correlation),
+        _roots(problem, channels.bob_direct, None, problem.bob_direct_error, correlation),
+        _roots(problem, channels.bob_cascaded, None, problem.bob_cascaded_error, correlation),
     )
 
 
@@ -64,9 +64,19 @@ def eve_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
     """Σ_he^½ and Σ_ge^½ for each Eve of the channels."""
     channels, correlation = problem.channels, problem.error_correlation
     return (
-        _roots(channels.eve_direct, channels.direct_covariance, problem.direct_error, correlation),
         _roots(
-            channels.eve_cascaded, channels.cascaded_covariance, problem.cascaded_error, correlation
+            problem,
+            channels.eve_direct,
+            channels.direct_covariance,
+            problem.direct_error,
+            correlation,
+        ),
+        _roots(
+            problem,
+            channels.eve_cascaded,
+            channels.cascaded_covariance,
+            problem.cascaded_error,
+            correlation,
         ),
     )
 
@@ -75,15 +85,21 @@ def as_matrix(root: Root, side: int) -> Array:
     return root[0] * root[1].apply(np.eye(side)).T
 
 
-def _roots(estimates: Array, given: Array | None, errors: Array, correlations: Array) -> list[Root]:
+def _roots(
+    problem: Problem, estimates: Array, given: Array | None, errors: Array, correlations: Array
+) -> list[Root]:
     if given is not None:
         shapers = []
         for covariance in given:
             values, vectors = np.linalg.eigh(covariance)
             shapers.append(RootShape(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
-        return [(1.0, shapers[eve % len(shapers)]) for eve in range(len(estimates))]
+        return [(problem.error_scale, shapers[eve % len(shapers)]) for eve in range(len(estimates))]
     side = math.prod(estimates.shape[1:])
-    scales = errors * np.linalg.norm(estimates.reshape(len(estimates), side), axis=1)
+    scales = (
+        problem.error_scale
+        * errors
+        * np.linalg.norm(estimates.reshape(len(estimates), side), axis=1)
+    )
     etas = np.broadcast_to(correlations, len(estimates)).tolist()
     return [
         (scale * _normaliser(side, eta), _exponential(eta))

@@ -11,9 +11,9 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.workspace import Workspace
-from ocr_core.model.channels import Channels
-from ocr_core.model.settings import problem_of
-from ocr_core.model.validation import MAX_RECEIVERS, require_size
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.settings import problem_of
+from ocr_core.problem.validation import MAX_RECEIVERS, require_size
 
 _DRAWS_TRIED = 100
 _EVES_OF_A_GRID = 2

@@ -11,11 +11,11 @@ from ocr_core.errors import InputError
 from ocr_core.methods.ao.ccp import PhaseProblem, Proposal
 from ocr_core.methods.fixed_phase import at_phases, is_well_conditioned
 from ocr_core.methods.task import Outcome, Task, cheapest
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, complex_normal, squared_norm, to_dbm
 from ocr_core.result import Iteration, Step, StopReason
 from ocr_core.rules.registry import BTI
 from ocr_core.search.programme import NonlinearProgramme
+from ocr_core.system.system import ScaledTransmission, System
 
 TOLERANCE = 1e-3
 ITERATIONS = 100

@@ -11,8 +11,8 @@ from ocr_core.conic.beamforming import bernstein_ratios
 from ocr_core.conic.program import Cone, homogeneous
 from ocr_core.conic.solvers import solve
 from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, psd_factor
+from ocr_core.system.system import ScaledTransmission, System
 
 PENALTIES = tuple(min(0.1 * 2**step, 1e3) for step in range(25))
 

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.system import ScaledTransmission, System
 from ocr_core.numerics import Array, adjoint, outer, psd_factor, squared_norm, trace_product
+from ocr_core.system.system import ScaledTransmission, System
 
 
 class Quadratic(NamedTuple):

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ocr_core.conic.beamforming import Relaxed, bernstein_ratios, best_beams, recover
+from ocr_core.conversion.normalise import system_of
 from ocr_core.methods.ao import alternation, ccp
 from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall
-from ocr_core.model.normalise import system_of
-from ocr_core.model.problem import Problem
-from ocr_core.model.transmission import Transmission
 from ocr_core.numerics import Array
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.transmission import Transmission
 
 
 class EveTerms(NamedTuple):

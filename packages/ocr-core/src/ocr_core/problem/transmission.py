@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import copy
-import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError
-from ocr_core.model.problem import Problem
-from ocr_core.model.surfaces.registry import name_of
-from ocr_core.model.validation import complex_array, shaped
 from ocr_core.numerics import Array, squared_norm
+from ocr_core.problem.validation import complex_array, shaped
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -59,31 +55,3 @@ def phase_array(phases: ArrayLike) -> Array:
     if array.ndim != 2 or len(array) not in (2, array.shape[1]):
         raise InputError(f"phi (phases) has shape {array.shape}; expected (M,), (2, M) or (M, M)")
     return array
-
-
-def fitted_phases(phases: ArrayLike, problem: Problem) -> Array:
-    """φ in the shape of the problem's surface. A vector is the diagonal of a beyond-diagonal Θ."""
-    array, shape, elements = phase_array(phases), problem.phase_shape, problem.channels.elements
-    if array.shape == shape or (elements == 1 and array.size == math.prod(shape)):
-        return array.reshape(shape)
-    if array.shape == (elements,) and name_of(problem.surface) == "beyond-diagonal":
-        return np.diag(array)
-    if array.ndim == len(shape) == 1:
-        raise InputError(f"phi (phases) has {len(array)} entries; expected M={elements}")
-    raise InputError(
-        f"phi (phases) has shape {array.shape}; expected {shape} for the surface "
-        f"{name_of(problem.surface)} (--surface)"
-    )
-
-
-def fitted(transmission: Transmission, problem: Problem) -> Transmission:
-    """With φ in the problem's shape. Refuses a transmission that was made for other dimensions."""
-    shapes = (problem.stream_count * problem.layers, problem.channels.antennas), problem.phase_shape
-    if (transmission.beamformers.shape, transmission.phases.shape) == shapes:
-        return transmission
-    label = "streams·layers" if problem.layers > 1 else "B"
-    label = "streams" if (label, problem.streams) == ("B", "multicast") else label
-    shaped("w (beamformers)", transmission.beamformers, **{label: shapes[0][0]}, Nt=shapes[0][1])
-    transmission = copy.copy(transmission)
-    vars(transmission)["phases"] = fitted_phases(transmission.phases, problem)
-    return transmission

@@ -12,22 +12,23 @@ from dataclasses import replace
 
 import numpy as np
 
+from ocr_core.conversion.errors import bounded_errors, gaussian_errors
+from ocr_core.conversion.links import links_of
+from ocr_core.conversion.surfaces import surface_of
 from ocr_core.errors import InputError
-from ocr_core.model.channels import of_receivers
-from ocr_core.model.links import Links
-from ocr_core.model.loads import FixedLoad
-from ocr_core.model.objective import Goal
-from ocr_core.model.problem import Problem
-from ocr_core.model.surfaces.registry import formulas_of
-from ocr_core.model.system import System
-from ocr_core.model.uncertainty import Bounded, Gaussian
-from ocr_core.model.validation import MAX_RECEIVERS
 from ocr_core.numerics import Array, squared_norm, to_watts
+from ocr_core.problem.channels import of_receivers
+from ocr_core.problem.objective import Efficiency, StatedObjective
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.validation import MAX_RECEIVERS
+from ocr_core.system.loads import FixedLoad
+from ocr_core.system.objective import Goal
+from ocr_core.system.system import System
 
 
 def system_of(problem: Problem, bounded: bool = False, shown: Array | None = None) -> System:
     """`shown` picks the samples that stand for an unknown Eve."""
-    channels, links, eves = problem.channels, Links.of(problem), problem.eve_members
+    channels, links, eves = problem.channels, links_of(problem), problem.eve_members
     if problem.eve_samples:
         few = np.concatenate([eves[sample] for sample in ([0] if shown is None else shown)])
         eves, unknown = [few[:MAX_RECEIVERS]], links.who == problem.bob_count
@@ -44,10 +45,11 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     if problem.power_dbm is not None:
         watts = float(to_watts(np.array(problem.power_dbm)))
 
-    surface = formulas_of(problem.surface).of(problem.surface, problem, watts)
+    surface = surface_of(problem, watts)
     gains, leaks = watts / noise, surface.leaks(channels, rows)
     roots = np.sqrt(gains, dtype=complex)[:, None]
-    errors = (Bounded if bounded else Gaussian).of(problem, gains, rows, energies)
+    errors_of = bounded_errors if bounded else gaussian_errors
+    errors = errors_of(problem, gains * problem.error_scale**2, rows, energies)
     loads = surface.loads
     if min(at_antennas := vars(problem.limits)["antenna_power_dbm"]) < math.inf:
         loads += (FixedLoad.of_antennas(to_watts(np.array(at_antennas)), watts),)
@@ -61,7 +63,7 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         weights=None if problem.power_dbm is None else problem.weights / problem.weights.max(),
         watts=watts,
         layers=problem.layers,
-        goal=Goal.of(problem.objective, watts, max(of_bobs) * watts),
+        goal=_goal(problem.objective, watts, max(of_bobs) * watts),
         loads=loads,
         leaks=None if leaks is None else leaks / np.sqrt(noise)[:, None],
         phase_noise=math.radians(getattr(problem.surface, "phase_noise", 0)),
@@ -73,6 +75,15 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     return replace(
         system, ensembles={int(links.receiver[row]): system.ensemble_of(row) for row in arrays}
     )
+
+
+def _goal(objective: StatedObjective, budget: float, snr: float) -> Goal:
+    """ln(1 + snr·P)/(P + P_c) peaks near √(P_c/snr) at a low SNR, and below P_c at a high."""
+    if not isinstance(objective, Efficiency):
+        return Goal(fair=objective == "min")
+    circuit, snr = 10 ** (objective.circuit_power_dbm / 10 - 3) / budget, max(snr, 1e-100)
+    power = min(circuit / 3 + math.sqrt(circuit / snr), 1)
+    return Goal(False, circuit, power, (circuit + power) / min(math.log1p(snr * power), 1))
 
 
 def _strengths(direct: Array, cascaded: Array, noise: Array) -> tuple[list[float], Array]:

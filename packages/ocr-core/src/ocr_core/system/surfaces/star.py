@@ -5,43 +5,15 @@ The coefficients are φʳ and then φᵗ, and a receiver's paths through the oth
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from ocr_core.errors import InputError
-from ocr_core.model.surfaces.base import Surface, evened
-from ocr_core.model.validation import side_letters
 from ocr_core.numerics import Array, complex_normal
-
-if TYPE_CHECKING:
-    from ocr_core.model.channels import Channels
-    from ocr_core.model.problem import Problem
-    from ocr_core.model.uncertainty import Spread, Uncertainty
-
-
-@dataclass(frozen=True, kw_only=True)
-class StarSurface:
-    """Each element splits its energy: it reflects with φʳ_m and transmits with φᵗ_m.
-
-    A design's φ is (2, M), reflection first.
-
-    Attributes:
-        sides: "r" or "t" for each receiver, the Bobs first, such as "r,t,r,t". By default those of
-            the channels, which a scenario sets.
-        coupled: an element's two phases differ by ±90°.
-    """
-
-    sides: str | Sequence[str] | None = None
-    coupled: bool = False
-
-    def __post_init__(self) -> None:
-        if not isinstance(self.coupled, bool):
-            raise InputError(f"coupled must be true or false; got {self.coupled!r}")
-        if self.sides is not None:
-            vars(self)["sides"] = tuple(side_letters(self.sides).tolist())
+from ocr_core.problem.channels import Channels
+from ocr_core.system.surfaces.base import Surface, evened
+from ocr_core.system.uncertainty import Spread, Uncertainty
 
 
 class Star(Surface):
@@ -55,31 +27,6 @@ class Star(Surface):
     def __init__(self, elements: int, behind: Array) -> None:
         super().__init__(elements, self.per_element * elements)
         self.behind = behind
-
-    @classmethod
-    def require(cls, stated: StarSurface, problem: Problem) -> None:
-        of_eves = problem.sides[problem.channels.bobs :]
-        if problem.eve_samples and np.unique(of_eves).size > 1:
-            raise InputError(
-                "the unknown Eve's samples lie on both sides of the STAR surface; give those of "
-                "one side"
-            )
-
-    @classmethod
-    def assumptions(cls, stated: StarSurface) -> list[str]:
-        phases = "phases 90° apart" if stated.coupled else "any two phases"
-        return [
-            f"Each receiver's side is known; elements split their energy losslessly, with {phases}"
-        ]
-
-    @classmethod
-    def of(cls, stated: StarSurface, problem: Problem, watts: float) -> Star:
-        elements, behind = problem.channels.elements, problem.sides == "t"
-        return (CoupledStar if stated.coupled else Star)(elements, behind)
-
-    @classmethod
-    def shape(cls, elements: int) -> tuple[int, ...]:
-        return 2, elements
 
     def paths(self, channels: Channels, rows: Array) -> Array:
         cascade, behind = super().paths(channels, rows), self.behind[rows][..., None, None]
@@ -113,6 +60,9 @@ class Star(Surface):
 
     def random(self, rng: np.random.Generator, count: int) -> Array:
         return self.angles_of(complex_normal(rng, count, 2 * self.elements))
+
+    def stated(self, phases: Array) -> Array:
+        return phases.reshape(2, self.elements)
 
     def _pairs(self, angles: Array) -> Array:
         return np.ascontiguousarray(angles).view(complex).reshape(len(angles), 2, -1)

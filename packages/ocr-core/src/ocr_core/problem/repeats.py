@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ocr_core.model.channels import Channels
 from ocr_core.numerics import Array
+from ocr_core.problem.channels import Channels
 
 # Fingerprints agree to this fraction, so a copy that was stored in single precision mostly does.
 _RESOLUTION = 1e-6

@@ -23,31 +23,36 @@ MAX_ANTENNAS_WITH_COVARIANCE = 64
 _COVARIANCE_TOLERANCE = 1e-6
 
 
-def require_size(antennas: int, elements: int, bobs: int, eves: int, samples: bool = False) -> None:
+def require_size(
+    antennas: int, elements: int, bobs: int, eves: int, samples: bool | None = False
+) -> None:
     """Refuse a problem past the stated limits, before anything of that size is allocated.
 
-    With `samples` the Eves may be samples of one Eve, which the search holds more cheaply.
+    With `samples` the Eves may be samples of one Eve, which the search holds more cheaply. None
+    leaves that open, as channels do, and so checks only what they need to be held.
     """
     for name, size, least, most in (
         ("antennas (Nt)", antennas, 1, MAX_ANTENNAS),
         ("surface elements (M)", elements, 1, MAX_ELEMENTS),
         ("Bobs", bobs, 1, MAX_RECEIVERS),
-        ("Eves (K)", eves, 0, MAX_SAMPLE_ROWS if samples else MAX_RECEIVERS),
+        ("Eves (K)", eves, 0, MAX_RECEIVERS if samples is False else MAX_SAMPLE_ROWS),
     ):
         if not least <= size <= most:
             hint = ". If they are samples of one Eve, pass --eve-samples" * (
-                most < eves and not samples
+                most < eves and samples is False
             )
             raise InputError(
                 f"the number of {name} must be from {least} to {most:,}; got {size:,}{hint}"
             )
     # The sizes of the search's largest arrays, held to about a gigabyte each.
     searched = min(eves, 8) if samples else eves
-    for name, size, most in (
+    counted = f", with K = {searched} of the samples," * (searched < eves)
+    sizes = (
         ("(B + K)·M·Nt", (bobs + eves) * elements * antennas, 2**26),
-        ("(B + K)·M", (bobs + searched) * elements, 2**23),
-        ("(B + 1)(K + 1)·Nt²", (bobs + 1) * (searched + 1) * antennas**2, 2**23),
-    ):
+        (f"(B + K)·M{counted}", (bobs + searched) * elements, 2**23),
+        (f"(B + 1)(K + 1)·Nt²{counted}", (bobs + 1) * (searched + 1) * antennas**2, 2**23),
+    )
+    for name, size, most in sizes[:1] if samples is None else sizes:
         if size > most:
             raise InputError(f"{name} is {size:,}, past the limit of {most:,}")
 

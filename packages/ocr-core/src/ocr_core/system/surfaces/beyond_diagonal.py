@@ -8,42 +8,14 @@ a large block is searched as B*·diag(small, I)·Bᴴ, for a unitary B that begi
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ocr_core.errors import InputError
-from ocr_core.model.channels import Channels, of_receivers
-from ocr_core.model.surfaces.base import Surface, evened, require_links, require_uncorrelated
-from ocr_core.model.surfaces.passive import Passive
-from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array, adjoint, complex_normal, solve
-
-if TYPE_CHECKING:
-    from ocr_core.model.problem import Problem
-    from ocr_core.model.uncertainty import Uncertainty
-
-MAX_ELEMENTS = 2048
-# The search's coefficients, and its paths: those times Nt times the receivers.
-_MAX_COEFFICIENTS, _MAX_PATHS = 2**15, 2**25
-
-
-@dataclass(frozen=True, kw_only=True)
-class BeyondDiagonalSurface:
-    """The elements are connected in groups, each a lossless, reciprocal network.
-
-    A design's φ is the (M, M) matrix Θ, with a symmetric unitary block for each group.
-
-    Attributes:
-        group_size: the side of a block, which must divide M. By default M: fully connected.
-    """
-
-    group_size: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.group_size is not None:
-            vars(self)["group_size"] = require_integer("group_size", self.group_size, 1)
+from ocr_core.problem.channels import Channels, of_receivers
+from ocr_core.system.surfaces.base import Surface, evened
+from ocr_core.system.surfaces.passive import Passive
+from ocr_core.system.uncertainty import Uncertainty
 
 
 class BeyondDiagonal(Surface):
@@ -65,45 +37,6 @@ class BeyondDiagonal(Surface):
             )
             self._basis = np.linalg.qr(spanned, "complete")[0]
             self._incident = adjoint(self._basis[..., :side]) @ self._incident
-
-    @classmethod
-    def require(cls, stated: BeyondDiagonalSurface, problem: Problem) -> None:
-        channels = problem.channels
-        group, side = _sides(stated, problem)
-        require_links(problem, "beyond-diagonal")
-        require_uncorrelated(problem, "a beyond-diagonal surface")
-        if channels.elements % group:
-            raise InputError(f"group_size ({group}) must divide the {channels.elements} elements")
-        count = channels.elements // group * side**2
-        paths = count * channels.antennas * (channels.bobs + channels.eves)
-        for name, size, most, remedy in (
-            ("M", channels.elements, MAX_ELEMENTS, "use another surface"),
-            ("the search's coefficients", count, _MAX_COEFFICIENTS, "use smaller groups"),
-            ("the search's paths", paths, _MAX_PATHS, "use smaller groups, or fewer receivers"),
-        ):
-            if size > most:
-                raise InputError(
-                    f"a beyond-diagonal design grows as M², and with {name} at {size:,} it is "
-                    f"past the limit of {most:,}; {remedy}"
-                )
-
-    @classmethod
-    def assumptions(cls, stated: BeyondDiagonalSurface) -> list[str]:
-        return [
-            "Each group of elements is a lossless, reciprocal network, with no mutual coupling",
-            "A cascade's error has the power δ²‖G_c‖²‖Θ‖², as for a diagonal surface",
-        ]
-
-    @classmethod
-    def of(cls, stated: BeyondDiagonalSurface, problem: Problem, watts: float) -> Surface:
-        group, side = _sides(stated, problem)
-        return (
-            cls(problem.channels, group, side) if group > 1 else Single(problem.channels.elements)
-        )
-
-    @classmethod
-    def shape(cls, elements: int) -> tuple[int, ...]:
-        return elements, elements
 
     def paths(self, channels: Channels, rows: Array) -> Array:
         """Entry (i, j) of a block carries h_r[i]·conj(G[j])."""
@@ -204,16 +137,6 @@ class Single(Passive):
 
     def accepted(self, stated: Array) -> Array:
         return Surface.accepted(self, stated)
-
-
-def _sides(stated: BeyondDiagonalSurface, problem: Problem) -> tuple[int, int]:
-    """Of a block, and of the small one that stands for it. An unknown Eve may be anywhere."""
-    channels = problem.channels
-    group, span = (
-        stated.group_size or channels.elements,
-        channels.antennas + channels.bobs + channels.eves,
-    )
-    return group, group if problem.eve_samples else min(group, 2 * span)
 
 
 def _symmetric(blocks: Array) -> Array:

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError
-from ocr_core.model.validation import (
+from ocr_core.numerics import Array
+from ocr_core.problem.validation import (
     MAX_ANTENNAS_WITH_COVARIANCE,
     covariances,
     frozen,
@@ -19,7 +20,6 @@ from ocr_core.model.validation import (
     shaped,
     side_letters,
 )
-from ocr_core.numerics import Array
 
 _LINKS = ("alice_to_surface", "surface_to_bob", "surface_to_eve")
 _PARTS = {
@@ -89,7 +89,7 @@ class Channels:
         bobs, elements, antennas = g_cb.shape
         g_ce = shaped("G_ce (eve_cascaded)", eve_cascaded, K=None, M=elements, Nt=antennas)
         eves = len(g_ce)
-        require_size(antennas, elements, bobs, eves, samples=True)
+        require_size(antennas, elements, bobs, eves, samples=None)
         if direct_covariance is not None:
             direct_covariance = covariances("Sigma_he", direct_covariance, antennas, eves)
         if cascaded_covariance is not None:
@@ -194,7 +194,7 @@ def _checked_links(*links: Any) -> tuple[Array, Array, Array]:
     elements, antennas = g_ar.shape
     h_rb = shaped("h_rb (surface_to_bob)", links[1], B=None, M=elements)
     h_re = shaped("h_re (surface_to_eve)", links[2], K=None, M=elements)
-    require_size(antennas, elements, len(h_rb), len(h_re), samples=True)
+    require_size(antennas, elements, len(h_rb), len(h_re), samples=None)
     return g_ar, h_rb, h_re
 
 

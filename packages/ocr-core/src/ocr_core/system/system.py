@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.model.amplified import Amplified, floors
-from ocr_core.model.ensemble import Ensemble
-from ocr_core.model.links import BOB, EVERYTHING, Links
-from ocr_core.model.loads import Load
-from ocr_core.model.objective import Goal
-from ocr_core.model.surfaces.base import Surface
-from ocr_core.model.surfaces.passive import Passive
-from ocr_core.model.transmission import Transmission
-from ocr_core.model.uncertainty import Gaussian, Spread, Uncertainty
 from ocr_core.numerics import Array, psd_factor, squared_norm
+from ocr_core.problem.transmission import Transmission
+from ocr_core.system.amplified import Amplified, floors
+from ocr_core.system.ensemble import Ensemble
+from ocr_core.system.links import BOB, EVERYTHING, Links
+from ocr_core.system.loads import Load
+from ocr_core.system.objective import Goal
+from ocr_core.system.surfaces.base import Surface
+from ocr_core.system.surfaces.passive import Passive
+from ocr_core.system.uncertainty import Gaussian, Spread, Uncertainty
 
 _MOST_SECRECY = Goal()
 

@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ocr_core.model.amplified import through_whitener, whitener
-from ocr_core.model.uncertainty import Uncertainty
 from ocr_core.numerics import Array, adjoint, eigen
+from ocr_core.system.amplified import through_whitener, whitener
+from ocr_core.system.uncertainty import Uncertainty
 
 # So many numbers at a time stay in the processor's cache.
 _CHUNK = 2**16

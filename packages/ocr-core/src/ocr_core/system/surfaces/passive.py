@@ -2,69 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.model.requirements import checked
-from ocr_core.model.surfaces.base import Surface, require_uncorrelated
-from ocr_core.model.validation import require_integer
 from ocr_core.numerics import Array
-
-if TYPE_CHECKING:
-    from ocr_core.model.problem import Problem
+from ocr_core.system.surfaces.base import Surface
 
 _OFFSET, _STEEPNESS = 0.43 * np.pi, 1.6
 _TRIED_ANGLES = np.linspace(-np.pi, np.pi, 32, endpoint=False)
-
-
-@dataclass(frozen=True, kw_only=True)
-class PassiveSurface:
-    """Element m reflects with φ_m = a(θ_m)·exp(jθ_m), for the angle θ_m that it is set to.
-
-    Attributes:
-        min_amplitude: a_min in a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min. With 1,
-            the elements are ideal.
-        phase_bits: the angles are 2π·i/2^phase_bits. With None, any angle.
-        phase_noise: in degrees. Each φ_m is turned by its own ε_m, uniform within ±phase_noise.
-            Then Bob has an outage too, and the constraint is "sampled".
-    """
-
-    min_amplitude: float = 1.0
-    phase_bits: int | None = None
-    phase_noise: float = 0.0
-
-    def __post_init__(self) -> None:
-        vars(self).update({n: checked(n, vars(self)[n]) for n in ("min_amplitude", "phase_noise")})
-        if self.phase_bits is not None:
-            vars(self)["phase_bits"] = require_integer("phase_bits", self.phase_bits, 1, 16)
 
 
 class Passive(Surface):
     """Ideal elements: a = 1."""
 
     lossless = True
-    min_amplitude = 1.0
 
-    @classmethod
-    def require(cls, stated: PassiveSurface, problem: Problem) -> None:
-        if stated.phase_noise:
-            require_uncorrelated(problem, "phase_noise (--phase-noise)")
-
-    @classmethod
-    def assumptions(cls, stated: PassiveSurface) -> list[str]:
-        least, noise = stated.min_amplitude, stated.phase_noise
-        lossy = f"Elements are lossy: the amplitude falls to {least:g} with the phase"
-        noisy = f"Each phase is off by up to ±{noise:g}°, uniformly and independently of the others"
-        return [lossy] * (least < 1) + [noisy] * (noise > 0)
-
-    @classmethod
-    def of(cls, stated: PassiveSurface, problem: Problem, watts: float) -> Passive:
-        surface = (Passive if stated.min_amplitude == 1 else Lossy)(problem.channels.elements)
-        surface.bits, surface.min_amplitude = stated.phase_bits, stated.min_amplitude
-        return surface
+    def __init__(self, elements: int, bits: int | None = None, min_amplitude: float = 1.0) -> None:
+        super().__init__(elements)
+        self.bits, self.min_amplitude = bits, min_amplitude
 
     def reflection(self, angles: Array) -> Array:
         return np.exp(1j * angles)

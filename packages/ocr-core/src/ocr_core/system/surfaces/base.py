@@ -8,18 +8,14 @@ Arrays of either have a first axis of S independent starts.
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.model.channels import Channels, of_receivers
 from ocr_core.numerics import Array, adjoint
-
-if TYPE_CHECKING:
-    from ocr_core.model.loads import Load
-    from ocr_core.model.problem import Problem
-    from ocr_core.model.uncertainty import Uncertainty
+from ocr_core.problem.channels import Channels, of_receivers
+from ocr_core.system.loads import Load
+from ocr_core.system.uncertainty import Uncertainty
 
 
 class Surface(ABC):
@@ -39,28 +35,6 @@ class Surface(ABC):
 
     def __init__(self, elements: int, size: int | None = None) -> None:
         self.elements, self.size = elements, elements if size is None else size
-
-    # From the problem.
-
-    @classmethod
-    def require(cls, stated: Any, problem: Problem) -> None:
-        """Refuse by name what it cannot be combined with. Nothing large may be allocated."""
-        return
-
-    @classmethod
-    def of(cls, stated: Any, problem: Problem, watts: float) -> Surface:
-        """`watts` is the system's unit of power."""
-        return cls(problem.channels.elements)
-
-    @classmethod
-    def assumptions(cls, stated: Any) -> list[str]:
-        """What its model takes as known or ideal, for the summary."""
-        return []
-
-    @classmethod
-    def shape(cls, elements: int) -> tuple[int, ...]:
-        """Of φ as users hold it."""
-        return (elements,)
 
     def paths(self, channels: Channels, rows: Array) -> Array:
         """(*rows.shape, Nt, coefficients), for the receivers `rows`, counted from the Bobs."""
@@ -123,7 +97,7 @@ class Surface(ABC):
     # Coefficients, and φ as users hold it.
 
     def stated(self, phases: Array) -> Array:
-        return phases.reshape(self.shape(self.elements))
+        return phases
 
     def coefficients(self, stated: Array) -> Array:
         return stated.ravel()
@@ -147,24 +121,3 @@ class Surface(ABC):
 def evened(pulls: Array) -> Array:
     """With a fifth of their mean added, so that an element with no pull takes no wild step."""
     return pulls + pulls.sum(-1, keepdims=True) * (0.2 / max(pulls.shape[-1], 1)) + 1e-12
-
-
-def require_links(problem: Problem, surface: str) -> None:
-    if problem.channels.alice_to_surface is None:
-        raise InputError(
-            f"the surface {surface} needs the separate links G_ar, h_rb and h_re, and these "
-            "channels hold only the cascades. Give those (Channels.from_links, or 'ocr scenario "
-            "--links'), or use the surface passive or star"
-        )
-
-
-def require_uncorrelated(problem: Problem, what: str) -> None:
-    """For a model that states the cascade's error by its variance alone."""
-    correlated = (problem.error_correlation * problem.cascaded_error).any() or (
-        problem.bob_error_correlation * problem.bob_cascaded_error
-    ).any()
-    if correlated or problem.channels.cascaded_covariance is not None:
-        raise InputError(
-            f"{what} cannot take a correlated error of the cascade (error_correlation or "
-            "Sigma_ge); use uncorrelated errors, or Sigma_he for the direct link alone"
-        )

@@ -8,22 +8,14 @@ A receiver gets σ_v²·H_rΘΘᴴH_rᴴ more noise. For G's rows g_m and X = Σ
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ocr_core.errors import InputError
-from ocr_core.model.amplified import floors
-from ocr_core.model.channels import Channels, of_receivers
-from ocr_core.model.limits import limits_received_power
-from ocr_core.model.loads import FixedLoad
-from ocr_core.model.requirements import checked
-from ocr_core.model.surfaces.base import Surface, evened, require_links
-from ocr_core.numerics import Array, adjoint, squared_norm, to_watts
-
-if TYPE_CHECKING:
-    from ocr_core.model.problem import Problem
+from ocr_core.numerics import Array, adjoint, squared_norm
+from ocr_core.problem.channels import Channels, of_receivers
+from ocr_core.system.amplified import floors
+from ocr_core.system.loads import FixedLoad
+from ocr_core.system.surfaces.base import Surface, evened
 
 # A start has one gain for all elements: the best of these shares of the largest, with room left
 # in the surface's power for what the Eves will cost. The random baselines try lower ones too.
@@ -31,69 +23,39 @@ _TRIED_GAINS, FIRST_LOAD = 0.98 * np.logspace(0, -5, 51), 0.5
 _BASELINE_GAINS = 1.3, 0.8, 0.4, 0.1
 
 
-@dataclass(frozen=True, kw_only=True)
-class ActiveSurface:
-    """Each element amplifies what reaches it, and a noise of its own, within a power for them all.
+class Active(Surface):
+    """φ_m = largest·sin(α_m)·exp(jθ_m). The variables are the θ and then the α.
 
-    The power that a design minimises, or spends of a budget, is Alice's alone.
-
-    Attributes:
-        power_dbm: P_s, the most that the elements put out together.
-        max_gain_db: 20·log₁₀ of the largest |φ_m|.
-        noise_dbm: σ_v², at each element's input. By default the first Bob's noise.
+    Args:
+        largest: the largest |φ_m|.
+        limit, noise: P_s and σ_v², in W.
+        bob_noise: at each of the Bobs' antennas, in W.
+        sinr: the mean of the Bobs' γ, which guides the starts; 0 under a power budget.
+        watts: the system's unit of power.
     """
 
-    power_dbm: float
-    max_gain_db: float = 40.0
-    noise_dbm: float | None = None
-
-    def __post_init__(self) -> None:
-        vars(self)["power_dbm"] = checked("surface_power_dbm", self.power_dbm)
-        vars(self)["max_gain_db"] = checked("max_gain_db", self.max_gain_db)
-        if self.noise_dbm is not None:
-            vars(self)["noise_dbm"] = checked("surface_noise_dbm", self.noise_dbm)
-
-
-class Active(Surface):
-    """φ_m = largest·sin(α_m)·exp(jθ_m). The variables are the θ and then the α."""
-
-    def __init__(self, stated: ActiveSurface, problem: Problem, watts: float) -> None:
-        channels = problem.channels
+    def __init__(
+        self,
+        channels: Channels,
+        largest: float,
+        limit: float,
+        noise: float,
+        bob_noise: Array,
+        sinr: float,
+        watts: float,
+    ) -> None:
         super().__init__(channels.elements, 2 * channels.elements)
         assert channels.alice_to_surface is not None
-        noises, limit = to_watts(problem.noise_dbm), 10 ** (stated.power_dbm / 10 - 3)
-        self.noise = noises[0] if stated.noise_dbm is None else 10 ** (stated.noise_dbm / 10 - 3)
+        self.largest, self.noise, self.sinr = largest, noise, sinr
         self.output = Output(
             channels.alice_to_surface * math.sqrt(watts / limit), self.noise / limit, limit
         )
         self.loads = (self.output,)
-        self.largest = 10 ** (stated.max_gain_db / 20)
         self.tried = _TRIED_GAINS * min(self.largest, (self.output.noise * self.elements) ** -0.5)
-        bobs, roots = np.arange(channels.bobs), noises[: channels.bobs, None] ** -0.5
+        bobs, roots = np.arange(channels.bobs), bob_noise[:, None] ** -0.5
         self.bob_direct = channels.bob_direct * roots * watts**0.5
         self.bob_cascade = self.paths(channels, bobs) * roots[:, None] * watts**0.5
         self.bob_hiss = np.abs(self.leaks(channels, bobs) * roots) ** 2
-        self.sinr = np.expm1(problem.bob_rate * math.log(2)).mean() if problem.bob_rate.size else 0
-
-    @classmethod
-    def require(cls, stated: ActiveSurface, problem: Problem) -> None:
-        require_links(problem, "active")
-        if limits_received_power(problem.limits):
-            raise InputError(
-                "min_received_dbm and max_received_dbm count Alice's signals alone, and an active "
-                "surface adds its amplified noise; use another surface, or leave them out"
-            )
-
-    @classmethod
-    def assumptions(cls, stated: ActiveSurface) -> list[str]:
-        return [
-            "The amplified noise reaches each receiver through the given h_r, which has no error",
-            "Its output is computed from the given G_ar, and is no part of Alice's power",
-        ]
-
-    @classmethod
-    def of(cls, stated: ActiveSurface, problem: Problem, watts: float) -> Active:
-        return cls(stated, problem, watts)
 
     def leaks(self, channels: Channels, rows: Array) -> Array:
         return self.noise**0.5 * of_receivers(channels, "reflected", rows)

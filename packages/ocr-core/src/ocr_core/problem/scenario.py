@@ -11,21 +11,19 @@ from typing import Any
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.model.channels import Channels
-from ocr_core.model.validation import complex_array, require_integer, require_size, shaped
 from ocr_core.numerics import Array, complex_normal
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.inputs import Given, keeps_inputs
+from ocr_core.problem.validation import complex_array, require_integer, require_size, shaped
 
 Position = tuple[float, float, float]
 _Fading = Callable[[int, int], Array]
 """Every receiver's scattered part, for a length and an antenna."""
 
 
-class _Implied(int):
-    """A number of Eves that nobody asked for, so that `eve_positions` may set it."""
-
-
+@keeps_inputs
 @dataclass(frozen=True, kw_only=True)
-class Scenario:
+class Scenario(Given):
     """Random channels √(L₀·d^−α)·(√(κ/(1+κ))·LoS + √(1/(1+κ))·CN(0, 1)).
 
     Line-of-sight parts are half-wavelength steering vectors. Alice is a line along x. The
@@ -49,7 +47,7 @@ class Scenario:
 
     antennas: int = 2
     elements: int = 15
-    eves: int = _Implied(2)
+    eves: int = 2
     surface_rows: int = 1
     alice_position: Position = (5, 0, 20)
     surface_position: Position = (0, 50, 2)
@@ -72,15 +70,15 @@ class Scenario:
     eve_region: tuple[Position, Position] | None = None
     bob_antennas: int = 1
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, given: dict[str, Any]) -> None:
         if self.eve_region is not None:
             self._points("eve_region", 2)
             if self.eve_positions is not None:
                 raise InputError("eve_region and eve_positions both place the Eves; give one")
-            if isinstance(self.eves, _Implied):
-                object.__setattr__(self, "eves", _Implied(20_000))
-        if self.eve_positions is not None and isinstance(self.eves, _Implied):
-            object.__setattr__(self, "eves", _Implied(len(self._points("eve_positions"))))
+            if "eves" not in given:
+                object.__setattr__(self, "eves", 20_000)
+        if self.eve_positions is not None and "eves" not in given:
+            object.__setattr__(self, "eves", len(self._points("eve_positions")))
         for name, least in (
             ("antennas", 1),
             ("elements", 1),

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ocr_core.model.uncertainty import Spread, Uncertainty
 from ocr_core.numerics import Array, adjoint, outer, trace_product
+from ocr_core.system.uncertainty import Spread, Uncertainty
 
 
 def floors(hiss: Array, phases: Array) -> Array:

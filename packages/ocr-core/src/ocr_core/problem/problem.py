@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.errors import DoubtWarning, InputError
-from ocr_core.model.channels import Channels
-from ocr_core.model.limits import Limits, for_each, limits_received_power, received_dbm
-from ocr_core.model.objective import Efficiency, StatedObjective, objective_of
-from ocr_core.model.repeats import distinct_samples
-from ocr_core.model.requirements import NUMBERS, STREAMS, Unasked, flag_of
-from ocr_core.model.surfaces.passive import PassiveSurface
-from ocr_core.model.surfaces.registry import StatedSurface, formulas_of, name_of
-from ocr_core.model.validation import (
+from ocr_core.numerics import Array
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.inputs import keeps_inputs
+from ocr_core.problem.limits import Limits, for_each, limits_received_power, received_dbm
+from ocr_core.problem.objective import Efficiency, objective_of
+from ocr_core.problem.option import SURFACE, Range, flag_of, option, options_of
+from ocr_core.problem.repeats import distinct_samples
+from ocr_core.problem.requirements import STREAMS, Requirements
+from ocr_core.problem.surfaces import SURFACES, PassiveSurface, StarSurface, StatedSurface, name_of
+from ocr_core.problem.validation import (
     MAX_SAMPLES,
     frozen,
     group_numbers,
@@ -30,18 +32,17 @@ from ocr_core.model.validation import (
     require_size,
     side_letters,
 )
-from ocr_core.numerics import Array
-
-_DEFAULT: dict[str, Any] = {name: number.default for name, number in NUMBERS.items()}
-_IDEAL, _NO_LIMITS, _UNASKED_AMPLITUDE = PassiveSurface(), Limits(), Unasked(1.0)
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class Problem:
-    """Minimise Σ‖w‖² + tr Z so that each Bob gets his rate and no Eve exceeds her cap, but for
-    their outages. With `power_dbm`, maximise Σ weight·(rate − cap) for that power instead.
+@keeps_inputs
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem(Requirements):
+    """Minimise Σ‖w‖² + tr Z so that each Bob gets his rate and no Eve exceeds her cap, each with
+    at most the given outage probability. With `power_dbm`, maximise Σ weight·(rate − cap) for that
+    power instead.
 
-    Each requirement is one number, or one per receiver; it is stored as one per receiver.
+    Each requirement is one number, or one per receiver; its attribute has one per receiver.
+    `dataclasses.replace` builds a problem afresh, from the arguments as given and the changes.
 
     Attributes:
         channels: the channel estimates.
@@ -60,6 +61,7 @@ class Problem:
         bob_cascaded_error, bob_direct_error, bob_error_correlation: the same for Bob, (B,). His
             correlation is by default that of the Eves.
         bob_outage: the largest allowed probability that Bob misses his rate, (B,).
+        error_scale: multiplies the standard deviation of every error, from a δ or a covariance.
         surface: a `PassiveSurface`, `ActiveSurface`, `StarSurface` or `BeyondDiagonalSurface`. The
             argument `min_amplitude` replaces a passive one's.
         power_dbm: the budget, or None for the least power.
@@ -79,102 +81,50 @@ class Problem:
             `Efficiency`.
     """
 
-    channels: Channels
-    bob_rate: Array
-    eve_rate: Array
-    outage: Array
-    noise_dbm: Array
-    cascaded_error: Array
-    direct_error: Array
-    error_correlation: Array
-    streams: str
-    bob_cascaded_error: Array
-    bob_direct_error: Array
-    bob_outage: Array
-    bob_error_correlation: Array
-    surface: StatedSurface
-    power_dbm: float | None
-    weights: Array
-    eve_groups: Array | None
-    eve_samples: bool
-    confidence: float
-    bob_groups: Array | None
-    layers: int
-    limits: Limits
-    objective: StatedObjective
+    # fmt: off
+    surface: StatedSurface = option(
+        PassiveSurface(), tuple(SURFACES), SURFACE, "Surface", "default passive", version=3,
+    )
+    # fmt: on
+    min_amplitude: InitVar[float] = 1.0
 
-    def __init__(
-        self,
-        channels: Channels,
-        *,
-        bob_rate: ArrayLike = _DEFAULT["bob_rate"],
-        eve_rate: ArrayLike = _DEFAULT["eve_rate"],
-        outage: ArrayLike = _DEFAULT["outage"],
-        noise_dbm: ArrayLike = _DEFAULT["noise_dbm"],
-        cascaded_error: ArrayLike = _DEFAULT["cascaded_error"],
-        direct_error: ArrayLike = _DEFAULT["direct_error"],
-        error_correlation: ArrayLike = _DEFAULT["error_correlation"],
-        streams: str = STREAMS[0],
-        bob_cascaded_error: ArrayLike = _DEFAULT["bob_cascaded_error"],
-        bob_direct_error: ArrayLike = _DEFAULT["bob_direct_error"],
-        bob_outage: ArrayLike = _DEFAULT["bob_outage"],
-        bob_error_correlation: ArrayLike | None = None,
-        surface: StatedSurface = _IDEAL,
-        min_amplitude: float = _UNASKED_AMPLITUDE,
-        power_dbm: float | None = None,
-        weights: ArrayLike = _DEFAULT["weights"],
-        eve_groups: ArrayLike | str | None = None,
-        eve_samples: bool | None = None,
-        confidence: float = _DEFAULT["confidence"],
-        bob_groups: ArrayLike | str | None = None,
-        layers: int = 1,
-        limits: Limits = _NO_LIMITS,
-        objective: StatedObjective = "sum",
-    ) -> None:
-        given = {name: value for name, value in locals().items() if name in NUMBERS}
+    def __post_init__(self, given: dict[str, Any], min_amplitude: float) -> None:
+        """Check each argument, and replace it by its value for each receiver."""
+        channels, stored = self.channels, vars(self)
         if not isinstance(channels, Channels):
             raise InputError(f"channels must be a Channels; got {type(channels).__name__}")
-        require_choice("streams", streams, STREAMS)
-        if not isinstance(min_amplitude, Unasked):
-            surface = passive(surface, min_amplitude=min_amplitude)
-        vars(self).update(
-            channels=channels,
-            streams=streams,
-            surface=surface,
-            power_dbm=None,
-            bob_groups=channels.bob_groups
-            if bob_groups is None
-            else group_numbers(bob_groups, channels.bobs, "Bob"),
-            layers=require_integer("layers", layers, 1, channels.antennas),
-            objective=objective
-            if isinstance(objective, Efficiency)
-            else objective_of({"objective": objective}),
-        )
-        self._store_eves(eve_groups, eve_samples)
+        require_choice("streams", self.streams, STREAMS)
+        name_of(self.surface)
+        if "min_amplitude" in given:
+            stored["surface"] = passive(self.surface, min_amplitude=min_amplitude)
+        stored["min_amplitude"] = getattr(self.surface, "min_amplitude", 1.0)
+        stored["layers"] = require_integer("layers", self.layers, 1, channels.antennas)
+        if not isinstance(self.objective, Efficiency):
+            stored["objective"] = objective_of({"objective": self.objective})
+        self._store_receivers()
         self._require_receivers()
-        if power_dbm is None:
-            del given["power_dbm"]
-        else:
-            self._leave_rates_open(given)
-        del given["bob_error_correlation"]
-        for name, value in given.items():
-            self._store(name, value)
-        if bob_error_correlation is None:
-            bob_error_correlation = self._shared_correlation(error_correlation)
-        self._store("bob_error_correlation", bob_error_correlation)
-        self._store_limits(limits)
+        derived = {"bob_error_correlation"} | self._leave_rates_open(given)
+        eves_correlation = self.error_correlation
+        for name, row in options_of(Requirements).items():
+            if isinstance(row.values, Range) and name not in derived:
+                self._store(name, stored[name])
+        own = stored["bob_error_correlation"]
+        self._store("bob_error_correlation", self._shared(eves_correlation) if own is None else own)
+        self._store_limits(self.limits)
         self._require_sense()
-        formulas_of(surface).require(surface, self)
+        self._require_surface()
 
-    @property
-    def min_amplitude(self) -> float:
-        """A passive surface's, and 1 for any other."""
-        return getattr(self.surface, "min_amplitude", 1.0)
+    def _merged(self, earlier: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+        """An earlier `min_amplitude` goes with its surface, unless the new one is ideal."""
+        new = changes.get("surface")
+        if new is not None and getattr(new, "min_amplitude", None) != 1:
+            earlier = {name: value for name, value in earlier.items() if name != "min_amplitude"}
+        return earlier | changes
 
     @property
     def phase_shape(self) -> tuple[int, ...]:
         """Of a design's φ."""
-        return formulas_of(self.surface).shape(self.channels.elements)
+        return self.surface._shape(self.channels.elements)
 
     @property
     def sides(self) -> Array:
@@ -241,14 +191,16 @@ class Problem:
             return 1
         return self.channels.eves if self.eve_groups is None else len(self.eve_members)
 
-    def _store_eves(self, groups: ArrayLike | str | None, samples: bool | None) -> None:
-        channels = self.channels
-        if not isinstance(samples, bool | None):
+    def _store_receivers(self) -> None:
+        """The groups and samples, which are by default those that the channels mark."""
+        channels, bobs, eves = self.channels, self.bob_groups, self.eve_groups
+        if not isinstance(samples := self.eve_samples, bool | None):
             raise InputError(f"eve_samples must be true or false; got {samples!r}")
         vars(self).update(
-            eve_groups=channels.eve_groups
-            if groups is None
-            else group_numbers(groups, channels.eves),
+            bob_groups=channels.bob_groups
+            if bobs is None
+            else group_numbers(bobs, channels.bobs, "Bob"),
+            eve_groups=channels.eve_groups if eves is None else group_numbers(eves, channels.eves),
             eve_samples=bool(channels.eve_samples if samples is None else samples),
         )
         require_size(
@@ -257,7 +209,7 @@ class Problem:
         if not self.eve_samples:
             return
         if said := repeats_of(self):
-            warnings.warn(said, DoubtWarning, stacklevel=3)
+            warnings.warn(said, DoubtWarning, stacklevel=5)
         given = channels.direct_covariance, channels.cascaded_covariance
         if any(matrices is not None and len(matrices) > 1 for matrices in given):
             raise InputError("with eve_samples, Sigma_he and Sigma_ge are one matrix for all")
@@ -272,19 +224,20 @@ class Problem:
         return {"antenna of a Bob": bobs, "antenna of an Eve": eves}.get(per, both)
 
     def _store(self, name: str, value: ArrayLike) -> None:
-        number = NUMBERS[name]
+        row = options_of(Requirements)[name]
+        assert isinstance(row.values, Range)
         counts = {"Bob": self.bob_count, "Eve": self.eve_count, "stream": self.stream_count}
-        count = (counts | {"problem": 1}).get(number.per)
+        count = (counts | {"problem": 1}).get(row.per)
         if count is None:  # One value per group serves each of its antennas.
-            owners = self._owners(number.per)
+            owners = self._owners(row.per)
             grouped = self.bob_groups is not None or self.eve_groups is not None
             if grouped and np.shape(value) == (owners.max(initial=-1) + 1,):
                 value = np.asarray(value)[owners]
             count = len(owners)
         label = f"{name} ({flag_of(name)})" if "_" in name else name
-        who = re.sub("antenna of an? ", "", number.per)
-        values = per_receiver(label, value, count, who, *number.range)
-        vars(self)[name] = float(values[0]) if number.per == "problem" else values
+        who = re.sub("antenna of an? ", "", row.per)
+        values = per_receiver(label, value, count, who, *row.values)
+        vars(self)[name] = float(values[0]) if row.per == "problem" else values
 
     def _store_limits(self, limits: Limits) -> None:
         vars(self)["limits"] = limits = for_each(limits, self.eve_count, self.channels.antennas)
@@ -310,23 +263,37 @@ class Problem:
             decodings = bobs * (bobs - 1) // 2 * (self.streams == "noma")
             require_link_count(bobs * (1 + eves) + decodings, channels.antennas, channels.elements)
 
-    def _leave_rates_open(self, given: dict[str, Any]) -> None:
+    def _leave_rates_open(self, given: dict[str, Any]) -> set[str]:
+        """A problem has either rates or a budget. Returns the names of those that it has not."""
+        if self.power_dbm is None:
+            return {"power_dbm"}
         for name in ("bob_rate", "eve_rate"):
-            value = given.pop(name)
-            if not isinstance(value, Unasked) and np.size(value):
+            if np.size(given.get(name, ())):
                 raise InputError(
                     f"with a power budget (--power-dbm) the rates are chosen; leave out {name} "
                     f"({flag_of(name)})"
                 )
             vars(self)[name] = frozen(np.zeros(0))
+        return {"bob_rate", "eve_rate"}
 
-    def _shared_correlation(self, eves: ArrayLike) -> float:
+    def _shared(self, eves: ArrayLike) -> float:
+        """The error correlation that the Eves share, which is Bob's by default."""
         values = set(np.ravel(np.real(eves)).tolist())
         if len(values) > 1 and (self.bob_cascaded_error.any() or self.bob_direct_error.any()):
             raise InputError(
                 "the Eves' error_correlation differs, so give Bob's too: --bob-error-correlation"
             )
         return values.pop() if len(values) == 1 else 0.0
+
+    def _require_surface(self) -> None:
+        self.surface._require(self)
+        if not isinstance(self.surface, StarSurface):
+            return
+        if np.unique(self.sides[self.channels.bobs :]).size > 1 and self.eve_samples:
+            raise InputError(
+                "the unknown Eve's samples lie on both sides of the STAR surface; give those of "
+                "one side"
+            )
 
     def _require_sense(self) -> None:
         if self.power_dbm is not None:

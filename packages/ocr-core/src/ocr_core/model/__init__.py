@@ -1,1 +1,0 @@
-"""What is asked: channels, requirements, error statistics, and the shape of an answer."""

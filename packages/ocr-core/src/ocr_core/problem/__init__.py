@@ -1,0 +1,1 @@
+"""What the user states: channels and requirements, in physical units."""

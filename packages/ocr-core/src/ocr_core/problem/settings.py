@@ -1,0 +1,84 @@
+"""A problem's requirements as flat, plain data, as flags, studies and files hold them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import MISSING
+from typing import Any
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.problem import limits
+from ocr_core.problem.channels import Channels
+from ocr_core.problem.limits import Limits
+from ocr_core.problem.objective import Efficiency, objective_of
+from ocr_core.problem.option import flag_of, options_of
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.surfaces import SURFACES, StatedSurface, name_of
+from ocr_core.problem.validation import require_choice
+
+_OWNERS = Problem, *(kind.stated for kind in SURFACES.values()), Limits, Efficiency
+OPTIONS = {row.name: row for owner in _OWNERS for row in options_of(owner).values()}
+"""Every option of a problem, by the name that flags, studies and files use."""
+REQUIREMENTS = tuple(OPTIONS)
+
+
+def requirements_of(problem: Problem) -> dict[str, Any]:
+    """From these, `problem_of` makes the same problem again. What does not apply is None."""
+    values = dict.fromkeys(OPTIONS) | _flat(problem) | _flat(problem.surface)
+    values |= limits.settings_of(problem.limits) | {"surface": name_of(problem.surface)}
+    if isinstance(problem.objective, Efficiency):
+        values |= _flat(problem.objective) | {"objective": "efficiency"}
+    if problem.eve_samples:  # A label for every sample belongs with the channels.
+        values["eve_groups"] = None
+    return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
+
+
+def problem_of(channels: Channels, settings: Mapping[str, Any]) -> Problem:
+    """From the flat requirements among `settings`."""
+    parts: dict[str, Any] = {
+        "surface": _surface_of(settings),
+        "limits": Limits(**_arguments(Limits, settings)),
+        "objective": objective_of(settings),
+    }
+    return Problem(channels, **_arguments(Problem, settings) | parts)
+
+
+def format_version_of(settings: Mapping[str, Any]) -> int:
+    """The first format version whose readers understand all these flat requirements."""
+    return max(row.version_for(settings.get(name)) for name, row in OPTIONS.items())
+
+
+def surfaces_with(name: str) -> list[str]:
+    """The surfaces that take this option. There are none if it is no option of a surface."""
+    return [
+        surface
+        for surface, kind in SURFACES.items()
+        if any(row.name == name for row in options_of(kind.stated).values())
+    ]
+
+
+def _flat(owner: Any) -> dict[str, Any]:
+    return {row.name: getattr(owner, field) for field, row in options_of(owner.__class__).items()}
+
+
+def _arguments(owner: Any, settings: Mapping[str, Any]) -> dict[str, Any]:
+    given = {field: settings.get(row.name) for field, row in options_of(owner).items()}
+    return {field: value for field, value in given.items() if value is not None}
+
+
+def _surface_of(settings: Mapping[str, Any]) -> StatedSurface:
+    name = "passive" if settings.get("surface") is None else settings["surface"]
+    require_choice("surface", name, SURFACES)
+    for option, value in settings.items():
+        if value is not None and (takers := surfaces_with(option)) and name not in takers:
+            raise InputError(
+                f"{option} ({flag_of(option)}) applies only to the surface {' or '.join(takers)}, "
+                f"and this one is {name} (--surface)"
+            )
+    kind = SURFACES[name]
+    for row in options_of(kind.stated).values():
+        if row.default is MISSING and settings.get(row.name) is None:
+            raise InputError(f"the surface {name} needs {row.name} ({flag_of(row.name)})")
+    return kind.stated(**_arguments(kind.stated, settings), **kind.fixed)

@@ -1,0 +1,1 @@
+"""What the solver sees: links, error models and surfaces, in normalised units."""
