@@ -9,7 +9,7 @@ import pytest
 
 from ocr_core import Problem, design, load_channels
 from ocr_core.rules.exact import exceedance
-from ocr_core.system.uncertainty import Spread
+from ocr_core.system.uncertainty import ErrorCovariance
 from ocr_validate import check_design
 
 if "OCR_CASES" not in os.environ:
@@ -108,6 +108,6 @@ def test_exact_outage_agrees_with_davies_algorithm(form):
     weights = np.repeat(2.0 * np.array(form["weights"]), counts)
     means = np.repeat(np.sqrt(np.array(form["noncentrality"]) / (2 * counts)), counts)
     tail = exceedance(
-        np.diag(weights)[None], means[None], Spread(np.eye(len(means))[None]), form["x"]
+        np.diag(weights)[None], means[None], ErrorCovariance(np.eye(len(means))[None]), form["x"]
     )
     assert 1 - tail[0] == pytest.approx(form["cdf"], abs=1e-4)

@@ -146,7 +146,7 @@ def test_no_bound_exceeds_a_design_of_any_kind(kind, constraint):
     if "limits" in KINDS[kind][1]:
         problem = replace(problem, cascaded_error=0.001, direct_error=0.001)  # Or there is none.
     asked = {"constraint": constraint, "certify": True, "certify_seconds": 1, "starts": 32}
-    if system_of(problem).novelty:
+    if system_of(problem).unsupported_feature:
         with pytest.raises(InputError, match="no bound here covers"):
             design(problem, **asked)
     else:

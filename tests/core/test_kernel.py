@@ -161,7 +161,7 @@ def test_other_surfaces_rows_and_objectives_are_numpys(kind, rule):
     assert_same_programme(system, RULES[rule], 0)
     assert_same_programme(system.held_at(system.surface.any_phases), RULES[rule], 0)
     if system.weights is not None and system.streams > 1:
-        assert_same_programme(system.serving([1]), RULES[rule], 0)
+        assert_same_programme(system.with_streams([1]), RULES[rule], 0)
     both = [shape(system, RULES[rule]) for shape in (CompiledProgramme, NonlinearProgramme)]
     random = system.surface.random(rng, 3)
     (angles, powers), expected = (one.favour_bob(random, 2) for one in both)
@@ -286,7 +286,7 @@ def test_the_compiled_check_is_numpys_on_designs_that_fail_and_that_hold(rule, k
     problem = problem_of(kind, seed)
     system = system_of(problem)
     sent = system.scaled(random_transmission(problem, np.random.default_rng(seed)))
-    system = system.asking(system.sinr(sent) * np.resize([0.9, 1.3, 3], system.links.size))
+    system = system.with_sinr(system.sinr(sent) * np.resize([0.9, 1.3, 3], system.links.size))
     expected = judge(system, RULES[rule], sent, None)
     for ours, theirs in zip(judge_compiled(system, RULES[rule], sent), expected, strict=True):
         assert ours[:5] == pytest.approx(theirs[:5], rel=1e-5, abs=1e-12)
@@ -300,7 +300,7 @@ def test_the_compiled_check_finds_numpys_worst_sinr(kind, seed, log_error, loudn
     problem = replace(problem_of(kind, seed), cascaded_error=error, bob_cascaded_error=error)
     system = system_of(problem, bounded=True)
     sent = system.scaled(random_transmission(problem, np.random.default_rng(seed)))
-    system = system.asking(system.sinr(sent) * np.resize([0.5, 1.3, 3], system.links.size))
+    system = system.with_sinr(system.sinr(sent) * np.resize([0.5, 1.3, 3], system.links.size))
     last = system.channels_at(sent.phases)[-1]
     along = np.outer(sent.beams @ last.conj(), last) / np.vdot(last, last)
     sent = sent._replace(beams=sent.beams - nulling * along, noise=loudness * sent.noise)
@@ -315,7 +315,7 @@ def test_the_compiled_check_is_numpys_for_other_surfaces_and_rows(kind, rule):
     beams, factor = (complex_normal(rng, n, system.antennas) for n in (system.beams, 2))
     sent = ScaledTransmission(beams, 0.1 * factor.T @ factor.conj(), system.surface.any_phases)
     for shares in ([0.9, 1.3, 3], [3, 0.3, 0.9], [0.3, 3, 1.1]):
-        asked = system.asking(system.sinr(sent) * np.resize(shares, system.links.size))
+        asked = system.with_sinr(system.sinr(sent) * np.resize(shares, system.links.size))
         expected = judge(asked, RULES[rule], sent, None)
         for ours, theirs in zip(judge_compiled(asked, RULES[rule], sent), expected, strict=True):
             assert ours[:6] == pytest.approx(theirs[:6], rel=1e-5, abs=1e-9, nan_ok=True)

@@ -9,7 +9,7 @@ from ocr_core import assess, design
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.bernstein import bernstein_bound
 from ocr_core.rules.exact import exact_quantile, exceedance
-from ocr_core.system.uncertainty import Spread
+from ocr_core.system.uncertainty import ErrorCovariance
 from ocr_validate.reference.full_size import bti_ratios
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
@@ -21,7 +21,7 @@ def diagonal(weights, means, variances=1.0):
     return (
         np.diag(weights)[None] + 0j,
         np.array([means]) + 0j,
-        Spread(np.diag(variances)[None] + 0j),
+        ErrorCovariance(np.diag(variances)[None] + 0j),
     )
 
 
@@ -92,7 +92,7 @@ def test_the_quantile_inverts_the_tail_and_lies_below_the_bti(seed, side, log_sp
     beam, noise = complex_normal(rng, side, 1), complex_normal(rng, side, side - 1)
     factor = 10**log_spread * complex_normal(rng, side, rng.integers(1, side + 1))
     form = (beam @ beam.conj().T - noise @ noise.conj().T)[None]
-    leak = form, complex_normal(rng, 1, side), Spread((factor @ factor.conj().T)[None])
+    leak = form, complex_normal(rng, 1, side), ErrorCovariance((factor @ factor.conj().T)[None])
     outage = np.array([10**log_outage])
     level = exact_quantile(*leak, outage).value[0]
     assert level <= bernstein_bound(*leak, outage).value[0]

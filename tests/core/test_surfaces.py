@@ -46,12 +46,14 @@ def rate(channels, surface):
     return design(Problem(channels, surface=surface, power_dbm=20)).secrecy_rate
 
 
-@pytest.mark.parametrize(("surface_dbm", "hiss_dbm"), [(-30, -85), (0, -70), (10, -85)])
-def test_an_active_surface_meets_its_closed_form(surface_dbm, hiss_dbm):
+@pytest.mark.parametrize(("surface_dbm", "amplified_dbm"), [(-30, -85), (0, -70), (10, -85)])
+def test_an_active_surface_meets_its_closed_form(surface_dbm, amplified_dbm):
     channels, _, h, g = alone(0, direct=0)
-    limit, hiss = 10 ** (surface_dbm / 10 - 3), 10 ** (hiss_dbm / 10 - 3)
-    snr = np.sum(BUDGET * (h * g) ** 2 / (hiss * h**2 + NOISE * (BUDGET * g**2 + hiss) / limit))
-    surface = ActiveSurface(power_dbm=surface_dbm, noise_dbm=hiss_dbm, max_gain_db=120)
+    limit, amplified = 10 ** (surface_dbm / 10 - 3), 10 ** (amplified_dbm / 10 - 3)
+    snr = np.sum(
+        BUDGET * (h * g) ** 2 / (amplified * h**2 + NOISE * (BUDGET * g**2 + amplified) / limit)
+    )
+    surface = ActiveSurface(power_dbm=surface_dbm, noise_dbm=amplified_dbm, max_gain_db=120)
     assert rate(channels, surface) == pytest.approx(np.log2(1 + snr), abs=0.01)
 
 

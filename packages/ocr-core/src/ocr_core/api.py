@@ -106,7 +106,9 @@ def design(
     warn_of_unused_errors(problem)
     problem = problem if phase_bits is None else _on_grid(problem, phase_bits)
     options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
-    unbounded = system.novelty if system.weights is None else "a power budget (--power-dbm)"
+    unbounded = (
+        system.unsupported_feature if system.weights is None else "a power budget (--power-dbm)"
+    )
     if certify and unbounded:
         raise InputError(
             f"certify bounds the least power, and no bound here covers {unbounded}; leave it out, "
@@ -280,7 +282,7 @@ def _run_and_check(
             break
         rewind()  # The same starts, and the same random phases.
         task.history.clear()
-        asked = system.asking(system.links.sinr * (1 - system.links.side * margin))
+        asked = system.with_sinr(system.links.sinr * (1 - system.links.side * margin))
     return {}
 
 
@@ -292,7 +294,7 @@ def _sendable(
         return sent
     rates, caps = stream_rates(system, task.rule, sent, samples)
     useful = system.weights * (rates - caps) > 1e-6
-    useful |= system.has_floors & (system.stream_powers(sent.beams) > 1e-9)
+    useful |= system.has_min_received & (system.stream_powers(sent.beams) > 1e-9)
     return sent._replace(beams=sent.beams * useful.repeat(system.layers)[:, None])
 
 

@@ -11,5 +11,5 @@ class UnfinishedError(RuntimeError):
     """A run was cut short by its machine or its cluster, and not by its input."""
 
 
-class DoubtWarning(UserWarning):
+class OcrWarning(UserWarning):
     """The input is used, but may not be what the user meant."""

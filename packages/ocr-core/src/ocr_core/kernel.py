@@ -11,7 +11,7 @@ from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
-from ocr_core.errors import DoubtWarning, InputError
+from ocr_core.errors import InputError, OcrWarning
 
 SEARCHES = ("auto", "compiled", "numpy")
 _BASELINE = "ocr_core._kernel"
@@ -93,7 +93,7 @@ def _say_once_that_it_is_slow() -> None:
     warnings.warn(
         f"this is the NumPy search, which is about 15 times slower, because {why}. "
         "This warning is shown only once",
-        DoubtWarning,
+        OcrWarning,
         stacklevel=6,
     )
 

@@ -13,8 +13,8 @@ from ocr_core.cli.stated import Stated, numbered
 from ocr_core.conic.solvers import interruptible
 from ocr_core.errors import UnfinishedError
 from ocr_core.io.channels import save_problem
-from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile, stored_settings
+from ocr_core.io.reading_warnings import implausible_noise
 from ocr_core.io.storage import read_text, reading, replacing, require_replaceable
 from ocr_core.methods.ao.terms import PaperSteps
 from ocr_core.methods.plain import PlainFunctions

@@ -144,25 +144,25 @@ class Lifting:
         system, antennas = self._system, self._system.antennas
         links, eve, peak_index = system.links, system.links.receiver[row], row - system.bobs
         signal = self._unit * links.own[row] / links.sinr[row]
-        path, floor = self._paths[eve], system.gaussian.direct[eve]
+        path, least_covariance = self._paths[eve], system.gaussian.direct[eve]
         moment = outer(path.ravel(), path.ravel())
-        moment[-antennas:, -antennas:] += floor
+        moment[-antennas:, -antennas:] += least_covariance
         if system.elements:
             kernel = system.gaussian.kernel(eve, system.elements).transpose(1, 0, 3, 2)
             kernel = kernel.reshape(self._side - antennas, -1)
             moment[:-antennas, :-antennas] += kernel
             # The mean is exact. The other terms grow with C, so a floor under C(φ) bounds them.
             least = max(np.linalg.eigvalsh(kernel)[0], 0)
-            floor = floor + system.elements * least * np.eye(antennas)
+            least_covariance = least_covariance + system.elements * least * np.eye(antennas)
         room = self._pick(-1) - self._mix(coordinates(moment), signal, -self._unit)
         if not bernstein:
             necessary = links.outage[row] < _MEAN_IS_NECESSARY
             return [homogeneous("nonnegative", room[None])] if necessary else []
-        self._limits[peak_index] = signal.max() * np.linalg.eigvalsh(floor)[-1]
+        self._limits[peak_index] = signal.max() * np.linalg.eigvalsh(least_covariance)[-1]
         form = self._mix(self._blocks[:, -1, :, -1], signal, -self._unit)
         image = self._mix(np.einsum("vinj,nj->vi", self._blocks[:, -1], path), signal, -self._unit)
         peak = self._pick(self._entries + peak_index)
-        cones = bernstein_cones(form, image, floor, links.outage[row], peak, room, 0.0)
+        cones = bernstein_cones(form, image, least_covariance, links.outage[row], peak, room, 0.0)
         return [cone._replace(rows=sparse.csr_array(cone.rows)) for cone in cones]
 
     def _mix(self, functional: Array, signals: Array | float, noise: float) -> Array:

@@ -44,15 +44,17 @@ def shadows_bob(system: System, row: int, bob: int, rule: Rule) -> bool:
     identical = np.linalg.norm(difference) <= 1e-14 * np.linalg.norm(own)  # Up to rounding.
 
     uncertainty = system.gaussian
-    floor = uncertainty.direct[eve]
-    if not (floor.any() or uncertainty.weights[eve]):
+    least_covariance = uncertainty.direct[eve]
+    if not (least_covariance.any() or uncertainty.weights[eve]):
         return bool(identical and (rule is BTI or links.outage[row] < 1))
     room = -2 * math.log(links.outage[row]) - system.antennas
     if rule is EXACT or room <= 0:
         return False
     if isinstance(uncertainty.models[eve], Uncorrelated) and system.surface.lossless:
-        floor = floor + system.elements * uncertainty.weights[eve] * np.eye(system.antennas)
-    values, vectors = np.linalg.eigh(floor)
+        least_covariance = least_covariance + system.elements * uncertainty.weights[eve] * np.eye(
+            system.antennas
+        )
+    values, vectors = np.linalg.eigh(least_covariance)
     if identical or values[0] <= 1e-9 * values[-1]:
         return bool(identical)
     whitened = (vectors / np.sqrt(values)).conj().T @ difference

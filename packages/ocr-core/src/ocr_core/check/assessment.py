@@ -104,7 +104,7 @@ def measure(
         rates, caps = stream_rates(system, rule, sent, samples)
         links = system.links
         per_link = np.where(links.side == BOB, rates[links.stream], caps[links.stream])
-        system = system.asking(
+        system = system.with_sinr(
             np.where(links.received, links.sinr, np.expm1(per_link * math.log(2)))
         )
         further |= _secrecy(problem, rates, caps, sent.power * system.watts)
@@ -119,7 +119,7 @@ def measure(
     worst = [max(own, default=0.0) for own in outages]
     safe = sum(math.log1p(-p) if p < 1 else -math.inf for p in map(sum, outages[bobs:]))
     ratios = (max((judged[row].bti_ratio for row in rows), default=math.nan) for rows in rows_of)
-    loads = _load_results(system, sent)
+    power_constraints = _power_results(system, sent)
     assessment = Assessment(
         power_dbm=to_dbm(power * system.watts),
         noise_share=sum(sent.noise.diagonal().tolist()).real / (power or 1.0),
@@ -129,12 +129,12 @@ def measure(
         bti_ratio=() if rule.bounded or samples else tuple(ratios)[bobs:],
         bob_outage=tuple(worst[:bobs]),
         links=tuple(results[row] for rows in rows_of for row in rows),
-        limits=(*loads, *_received_results(problem, system, judged)),
+        limits=(*power_constraints, *_received_results(problem, system, judged)),
         **further,
     )
     sinrs = system.links.sinr.tolist()
     holds = all(one.holds or sinr == 0 for one, sinr in zip(judged, sinrs, strict=True))
-    holds = holds and not any(load.outage for load in loads)
+    holds = holds and not any(constraint.outage for constraint in power_constraints)
     within_budget = system.weights is None or power <= 1 + 1e-9
     return Measurement(assessment, holds and within_budget, max(one.rounding for one in judged))
 
@@ -155,7 +155,7 @@ def stream_rates(
         allowed = min(max(samples.allowed[row], 0), count - 1)
         ordered = np.partition(-links.side[row] * samples.sinrs(row, sent), allowed)
         sinr[row] = -links.side[row] * ordered[allowed]
-    margin = 2 * TOLERANCE + 2 * rounding_of(system.asking(np.maximum(sinr, 1e-9)), sent)
+    margin = 2 * TOLERANCE + 2 * rounding_of(system.with_sinr(np.maximum(sinr, 1e-9)), sent)
     rates = _bits(np.maximum(sinr * (1 + links.side * margin), 0))
     rates = np.where(links.side == EVE, np.maximum(rates, _LEAST_RATE), rates)
     own = np.arange(system.streams)[:, None] == links.stream
@@ -205,19 +205,21 @@ def _link_results(system: System, judged: list[Judgement]) -> dict[int, LinkResu
     }
 
 
-def _load_results(system: System, sent: ScaledTransmission) -> list[LimitResult]:
+def _power_results(system: System, sent: ScaledTransmission) -> list[LimitResult]:
     results = []
-    for load in system.loads:
-        matrices, offsets = load.at(sent.phases[None])
-        levels = trace_product(matrices, sent.beams.T @ sent.beams.conj() + sent.noise) + offsets
+    for constraint in system.power_constraints:
+        matrices, offsets = constraint.at(sent.phases[None])
+        shares = trace_product(matrices, sent.beams.T @ sent.beams.conj() + sent.noise) + offsets
         results += [
             LimitResult(
                 name=name,
                 limit_dbm=to_dbm(watts),
-                power_dbm=to_dbm(level * watts),
-                outage=float(not level <= 1 + 1e-9),
+                power_dbm=to_dbm(share * watts),
+                outage=float(not share <= 1 + 1e-9),
             )
-            for name, watts, level in zip(load.names, load.watts, levels[0].tolist(), strict=True)
+            for name, watts, share in zip(
+                constraint.names, constraint.watts, shares[0].tolist(), strict=True
+            )
         ]
     return results
 
@@ -227,10 +229,10 @@ def _received_results(
 ) -> Iterator[LimitResult]:
     links, limits = system.links, problem.limits
     for row in np.flatnonzero(links.received).tolist() if system.has_limits else ():
-        eve, floor = int(links.who[row]) - system.bobs, links.side[row] == BOB
-        dbm = received_dbm(limits)[eve][0 if floor else 1]
+        eve, is_minimum = int(links.who[row]) - system.bobs, links.side[row] == BOB
+        dbm = received_dbm(limits)[eve][0 if is_minimum else 1]
         yield LimitResult(
-            name=f"Eve {eve + 1} {'floor' if floor else 'ceiling'}",
+            name=f"Eve {eve + 1} {'floor' if is_minimum else 'ceiling'}",
             limit_dbm=dbm,
             power_dbm=dbm + to_dbm(judged[row].nominal / links.sinr[row]) - 30,
             outage=judged[row].outage,

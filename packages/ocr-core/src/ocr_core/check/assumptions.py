@@ -7,7 +7,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ocr_core.errors import DoubtWarning
+from ocr_core.errors import OcrWarning
 from ocr_core.problem.limits import limits_received_power
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
@@ -96,4 +96,4 @@ def unused_errors(problem: Problem, given: Collection[str] = ()) -> dict[str, st
 
 def warn_of_unused_errors(problem: Problem) -> None:
     for message in unused_errors(problem).values():
-        warnings.warn(message, DoubtWarning, stacklevel=3)
+        warnings.warn(message, OcrWarning, stacklevel=3)

@@ -72,17 +72,19 @@ def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list
     assert module
     phases, direct, cascade = sent.phases, system.direct, system.cascade
     if isinstance(errors, Gaussian) and not errors.varies:
-        spreads = errors.direct, errors.weights
+        covariances = errors.direct, errors.weights
     else:
-        spreads = np.asarray(errors.at(phases)[0].covariance, complex), np.zeros(len(direct))
-    if system.hiss is not None:  # Each channel is over the root of its receiver's noise floor.
+        covariances = np.asarray(errors.at(phases)[0].covariance, complex), np.zeros(len(direct))
+    if (
+        system.amplified_noise is not None
+    ):  # Each channel is over the root of its receiver's noise floor.
         direct, cascade, phases = system.channels_at(phases), cascade[..., :0], phases[:0]
-    design, channels = (sent.beams, sent.noise, phases), (direct, cascade, *spreads)
+    design, channels = (sent.beams, sent.noise, phases), (direct, cascade, *covariances)
     rows = module.check_links(*design, *channels, links.receiver, *links[2:7], rule.bounded)
     known, judgements = errors.known.tolist(), []
     columns = [column.tolist() for column in (links.receiver, links.side, links.sinr, links.outage)]
     for got, receiver, side, sinr, allowed in zip(rows, *columns, strict=True):
-        nominal, masking, rounding, outage, bernstein, worst = got
+        nominal, interference_plus_noise, rounding, outage, bernstein, worst = got
         slack = (TOLERANCE - rounding) * sinr
         if known[receiver]:
             outage = float(not side * (nominal - sinr) <= slack)
@@ -92,7 +94,7 @@ def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list
             holds = side * (worst - sinr) <= slack
             outage, ratio = float(not holds), math.nan
         else:
-            within = rule is EXACT or bernstein - side * sinr <= slack * masking
+            within = rule is EXACT or bernstein - side * sinr <= slack * interference_plus_noise
             holds, ratio, worst = (
                 outage <= allowed and within,
                 bernstein / max(sinr, 1e-300),
@@ -130,26 +132,28 @@ def _judge_gaussian(
 ) -> None:
     """The exact outage must be within ρ, and any other rule's own level within its limit."""
     links, uncertain = system.links, ~system.known_links
-    signals, disturbances, means, spread = system.heard(sent)
+    signals, disturbances, means, error = system.heard(sent)
     forms, limits = links.forms(signals, disturbances, links.sinr), links.side * links.sinr
-    table.outage[uncertain] = exceedance(forms, means, spread, limits)[uncertain]
-    bernstein = bernstein_bound(forms, means, spread, links.outage).value
+    table.outage[uncertain] = exceedance(forms, means, error, limits)[uncertain]
+    bernstein = bernstein_bound(forms, means, error, links.outage).value
     table.holds[:] = table.outage <= links.outage
     table.bti_ratio[:] = np.where(
         links.width > 1, np.nan, bernstein / np.maximum(links.sinr, 1e-300)
     )
     if rule is not EXACT:
-        own = bernstein if rule is BTI else rule.bound(forms, means, spread, links.outage).value
-        masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
-        misses = own - limits > slack * links.sinr * masking
+        own = bernstein if rule is BTI else rule.bound(forms, means, error, links.outage).value
+        interference_plus_noise = 1 + np.maximum(
+            np.vecdot(means, np.matvec(disturbances, means)).real, 0
+        )
+        misses = own - limits > slack * links.sinr * interference_plus_noise
         table.holds[misses & ((links.width == 1) | (links.side == EVE))] = False
 
 
 def _judge_bounded(
     table: _Table, system: System, sent: ScaledTransmission, nominal: Array, slack: Array
 ) -> None:
-    links, level_of = system.links, partial(worst_case_bound, rounding=1e-12)
-    worst = guaranteed_sinr(level_of, links, *system.heard(sent), tolerance=1e-8).sinr
+    links, bound_of = system.links, partial(worst_case_bound, rounding=1e-12)
+    worst = guaranteed_sinr(bound_of, links, *system.heard(sent), tolerance=1e-8).sinr
     table.worst_sinr[:] = np.where(system.known_links, nominal, np.maximum(worst, 0))
     table.holds[:] = links.side * (table.worst_sinr - links.sinr) <= slack * links.sinr
     table.outage[:] = ~table.holds
@@ -172,7 +176,9 @@ def rounding_of(system: System, sent: ScaledTransmission) -> Array:
     links = system.links
     means = system.channels_at(sent.phases)[links.receiver]
     signals, disturbances = links.matrices(sent.beams, sent.noise)
-    masking = 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)
+    interference_plus_noise = 1 + np.maximum(
+        np.vecdot(means, np.matvec(disturbances, means)).real, 0
+    )
     largest = np.einsum("lii->l", signals).real / np.maximum(links.sinr, 1e-300)
     largest += np.einsum("lii->l", disturbances).real
-    return 2 * np.finfo(float).eps * squared_norm(means) * largest / masking
+    return 2 * np.finfo(float).eps * squared_norm(means) * largest / interference_plus_noise

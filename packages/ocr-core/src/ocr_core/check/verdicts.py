@@ -97,7 +97,7 @@ def _remedies(
         and (unsure_eve or uncertain.any()),
         "lower bob_rate": not budget,
         "raise eve_rate": not budget and links.rates_of(EVE).any(),
-        "raise the surface's power or its largest gain": system.surface.loads
+        "raise the surface's power or its largest gain": system.surface.power_constraints
         and settings["method"] != "no-irs",
         "relax the limits on an antenna's or a received power": system.without_limits()
         is not system,

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ocr_core.errors import DoubtWarning
+from ocr_core.errors import OcrWarning
 
 _PLAIN = {
     "≤": "<=",
@@ -44,18 +44,18 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def printing_doubts() -> Iterator[None]:
-    """Show each `DoubtWarning` once, as a command's other warnings are shown."""
+def printing_warnings() -> Iterator[None]:
+    """Show each `OcrWarning` once, as a command's other warnings are shown."""
     usual, said = warnings.showwarning, set()
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
-        if category is not DoubtWarning:
+        if category is not OcrWarning:
             usual(message, category, *where)
         elif str(message) not in said:
             said.add(str(message))
             warn(str(message))
 
-    with warnings.catch_warnings(action="always", category=DoubtWarning):
+    with warnings.catch_warnings(action="always", category=OcrWarning):
         warnings.showwarning = show  # type: ignore[assignment]
         yield
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from ocr_core.cli.console import warn
 from ocr_core.cli.parsing import indices, pairs
-from ocr_core.io.doubts import doubts
 from ocr_core.io.layout import CONVENTIONS, ORIENTATIONS
 from ocr_core.io.reading import ROLES, Reading, Recipe
+from ocr_core.io.reading_warnings import reading_warnings
 from ocr_core.io.workspace import Workspace, split_list
 
 _PASSED_ON = ("users", "convention", "subcarrier", "fft_size", "bob_users", "eve_users")
@@ -75,8 +75,8 @@ def read_channels(options: argparse.Namespace) -> Reading:
     )
     workspace = Workspace(options.files)
     reading = Reading(workspace, recipe)
-    for doubt in doubts(workspace, reading):
-        warn(doubt)
+    for warning in reading_warnings(workspace, reading):
+        warn(warning)
     return reading
 
 

@@ -11,11 +11,11 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io.axes import AXES
 from ocr_core.io.delays import delays_of, is_coefficient
-from ocr_core.io.doubts import doubts
 from ocr_core.io.foreign_designs import holds_design
 from ocr_core.io.guess.suggestions import Suggestion, suggestions
 from ocr_core.io.named_axes import DIRECT_LAST, PATHS
 from ocr_core.io.reading import Reading
+from ocr_core.io.reading_warnings import reading_warnings
 from ocr_core.io.workspace import Workspace, summary
 from ocr_core.problem.option import flag_of
 
@@ -55,8 +55,8 @@ def run(options: argparse.Namespace) -> int:
         print(f"\n{lead} {'; or '.join(map(_meaning, one.readings))}", end="")
         print(f" ({'; '.join(one.remarks)}):" if one.remarks else ":")
         print(" ".join(map(_quoted, command)))
-        for doubt in doubts(workspace, one.readings[0]):
-            print(f"  Note: {doubt.split('. If')[0]}.")
+        for warning in reading_warnings(workspace, one.readings[0]):
+            print(f"  Note: {warning.split('. If')[0]}.")
     print()
     for word, advice in _ADVICE.items():
         if any(word in command for command in commands):

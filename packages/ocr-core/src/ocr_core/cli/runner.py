@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from ocr_core import __version__, kernel
-from ocr_core.cli.console import printing_doubts, spell_out_symbols
+from ocr_core.cli.console import printing_warnings, spell_out_symbols
 from ocr_core.cli.parsing import Parser, rejoined
 from ocr_core.errors import InputError, UnfinishedError
 from ocr_core.processes import Terminated, termination_as_interrupt
@@ -39,7 +39,7 @@ def run(
         if not words or words[0] not in commands:
             top.parse_args(words)
         options = subparsers.choices[words[0]].parse(words[1:])
-        with termination_as_interrupt(), printing_doubts():
+        with termination_as_interrupt(), printing_warnings():
             status = int(commands[words[0]].run(options))
         sys.stdout.flush()
         return status

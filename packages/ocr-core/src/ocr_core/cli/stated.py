@@ -17,9 +17,9 @@ from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_chann
 from ocr_core.cli.options import UnaskedSeed, scenario_settings
 from ocr_core.cli.parsing import Parser
 from ocr_core.errors import InputError
-from ocr_core.io.doubts import implausible_noise
 from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.reading import counted
+from ocr_core.io.reading_warnings import implausible_noise
 from ocr_core.problem.channels import Channels
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem

@@ -37,9 +37,9 @@ class Relaxed(NamedTuple):
 def bernstein_ratios(system: System, sent: ScaledTransmission) -> Array:
     """The Bernstein level of each Eve's link over its threshold."""
     links = system.links
-    signals, disturbances, means, spread = system.heard(sent)
+    signals, disturbances, means, error = system.heard(sent)
     forms = links.forms(signals, disturbances, links.sinr)
-    return (bernstein_bound(forms, means, spread, links.outage).value / links.sinr)[system.bobs :]
+    return (bernstein_bound(forms, means, error, links.outage).value / links.sinr)[system.bobs :]
 
 
 def best_beams(
@@ -123,10 +123,10 @@ def bernstein_cones(
     factor = psd_factor(covariance)
     whitened = adjoint(factor) @ form @ factor
     linear = math.sqrt(2) * image @ factor.conj()
-    spread = math.sqrt(2 * minus_log_outage) * np.hstack(
+    norm_terms = math.sqrt(2 * minus_log_outage) * np.hstack(
         [coordinates(whitened), linear.real, linear.imag]
     )
-    rows = np.vstack([room - minus_log_outage * peak, spread.T])
+    rows = np.vstack([room - minus_log_outage * peak, norm_terms.T])
     headroom = peak[:, None, None] * np.eye(len(factor)) - whitened
     return [
         Cone("second-order", rows, constant * np.eye(len(rows))[0]),
@@ -141,4 +141,4 @@ def recover(system: System, relaxed: Relaxed, phases: Array) -> ScaledTransmissi
     factor = psd_factor(relaxed.noise)
     with np.errstate(all="ignore"):
         beams /= np.sqrt(squared_norm(beams))[:, None]
-        return system.serve_bobs(ScaledTransmission(beams, factor @ adjoint(factor), phases))
+        return system.scale_to_rates(ScaledTransmission(beams, factor @ adjoint(factor), phases))

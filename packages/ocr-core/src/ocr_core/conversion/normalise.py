@@ -21,8 +21,8 @@ from ocr_core.problem.channels import of_receivers
 from ocr_core.problem.objective import Efficiency, StatedObjective
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.validation import MAX_RECEIVERS
-from ocr_core.system.loads import FixedLoad
 from ocr_core.system.objective import Goal
+from ocr_core.system.power_constraints import FixedPowerConstraint
 from ocr_core.system.system import System
 
 
@@ -46,13 +46,15 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         watts = float(to_watts(np.array(problem.power_dbm)))
 
     surface = surface_of(problem, watts)
-    gains, leaks = watts / noise, surface.leaks(channels, rows)
+    gains, noise_channels = watts / noise, surface.noise_channels(channels, rows)
     roots = np.sqrt(gains, dtype=complex)[:, None]
     errors_of = bounded_errors if bounded else gaussian_errors
     errors = errors_of(problem, gains * problem.error_scale**2, rows, energies)
-    loads = surface.loads
+    power_constraints = surface.power_constraints
     if min(at_antennas := vars(problem.limits)["antenna_power_dbm"]) < math.inf:
-        loads += (FixedLoad.of_antennas(to_watts(np.array(at_antennas)), watts),)
+        power_constraints += (
+            FixedPowerConstraint.of_antennas(to_watts(np.array(at_antennas)), watts),
+        )
     system = System(
         direct=direct * roots,
         cascade=np.multiply(surface.paths(channels, rows), roots[:, None], order="C"),
@@ -64,8 +66,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         watts=watts,
         layers=problem.layers,
         goal=_goal(problem.objective, watts, max(of_bobs) * watts),
-        loads=loads,
-        leaks=None if leaks is None else leaks / np.sqrt(noise)[:, None],
+        power_constraints=power_constraints,
+        noise_channels=None if noise_channels is None else noise_channels / np.sqrt(noise)[:, None],
         phase_noise=math.radians(getattr(problem.surface, "phase_noise", 0)),
         unknown_eve=problem.eve_samples,
     )

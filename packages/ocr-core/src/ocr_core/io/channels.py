@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.io.doubts import doubts
 from ocr_core.io.reading import Reading, Recipe
+from ocr_core.io.reading_warnings import reading_warnings
 from ocr_core.io.storage import (
     FORMAT_VERSION,
     MANY_VERSION,
@@ -85,7 +85,7 @@ class ChannelFiles:
         workspace = Workspace(paths)
         self._reading = Reading(workspace, recipe)
         self.draws = self._reading.draws
-        self.warnings = tuple(doubts(workspace, self._reading))
+        self.warnings = tuple(reading_warnings(workspace, self._reading))
 
     def draw(self, number: int | None = None) -> Channels:
         """Realisation `number`, from 1. It may be left out where there is only one.

@@ -98,7 +98,7 @@ def _confirmed(
     system, quiet = _with_enough_outages(strict), task.quiet()
     coarse = method.run(_subsampled(system), quiet).best
     if coarse is None and _can_add_noise(system):
-        uncapped = system.asking(np.where(links.rates_of(EVE), _NO_CAP, links.sinr))
+        uncapped = system.with_sinr(np.where(links.rates_of(EVE), _NO_CAP, links.sinr))
         coarse = method.run(_subsampled(uncapped), quiet).best
     middle = None if coarse is None else refit(system, coarse, free_phases)
     if middle is None or not allowed:
@@ -110,7 +110,7 @@ def _confirmed(
     errors = _standard_errors(strict, middle, list(allowed))
 
     def at(target: float, start: ScaledTransmission) -> ScaledTransmission | None:
-        asked = system.asking(links.sinr * np.exp(links.side * target * errors))
+        asked = system.with_sinr(links.sinr * np.exp(links.side * target * errors))
         return refit(
             _working_set(asked, start), start, free_phases and not samples.compares_baselines
         )
@@ -246,7 +246,7 @@ def _with_added_noise(
     system = programme.system
     if not _can_add_noise(system):
         return None
-    spared = system.sparing_bobs(sent.phases)
+    spared = system.bob_null_projector(sent.phases)
     for amount in sent.power * 2.0 ** np.arange(-8, 20):
         jammed = sent._replace(noise=sent.noise + amount * spared)
         if programme.evaluate(programme.points_of([jammed])).cost[0] < math.inf:

@@ -62,7 +62,7 @@ def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmissi
         np.where(of_bobs, np.minimum(wanted ** (n / stages), wanted), wanted) for n in range(stages)
     ]
     angles = system.surface.random(task.rng, _FEWEST)
-    stage = task.programme(system.asking(sinrs[0]))
+    stage = task.programme(system.with_sinr(sinrs[0]))
     points = stage.starts(angles, task.rng)
     for sinr, higher in zip(sinrs, [*sinrs[1:], wanted], strict=True):
         ends = minimise(stage, points, iterations=_STAGE_ITERATIONS, cutoff=None)
@@ -71,7 +71,7 @@ def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmissi
         vectors = stage.vectors(ends.points).copy()
         rise = (higher / sinr)[: system.streams].repeat(system.layers) ** (0.5 / system.layers)
         vectors[:, : system.beams] *= rise[:, None]
-        stage = task.programme(system.asking(higher))
+        stage = task.programme(system.with_sinr(higher))
         points = stage.pack(ends.points[:, stage.angles], vectors)
     return descend(programme, points, report=task.report).best
 

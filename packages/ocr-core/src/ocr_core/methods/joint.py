@@ -44,7 +44,7 @@ def _keeps_limits(system: System, task: Task, sent: ScaledTransmission) -> bool:
     """Its rates hold already, and rounding must not fail them."""
     links = system.links
     programme = task.programme(
-        system.asking(links.sinr * (1 + 1e-6 * links.side * ~links.received))
+        system.with_sinr(links.sinr * (1 + 1e-6 * links.side * ~links.received))
     )
     return bool(programme.evaluate(programme.points_of([sent])).cost[0] < np.inf)
 

@@ -15,7 +15,7 @@ from ocr_core.system.system import ScaledTransmission, System
 
 
 def takes_mrt(system: System, task: Task) -> bool:
-    plain = not (system.novelty or system.has_limits or task.rule.sampled)
+    plain = not (system.unsupported_feature or system.has_limits or task.rule.sampled)
     return system.bobs == 1 and system.has_exact_scaling and plain
 
 
@@ -28,7 +28,7 @@ def require_mrt(system: System, task: Task) -> None:
     if not takes_mrt(system, task):
         what = "errors on Bob's channel" if system.weights is None else "a power budget"
         what = "the constraint sampled" if task.rule.sampled else what
-        what = system.novelty or ("power limits" if system.has_limits else what)
+        what = system.unsupported_feature or ("power limits" if system.has_limits else what)
         raise InputError(
             f"the maximum-ratio baselines (mrt-random-irs, mrt-optimized-irs) cannot take {what}; "
             "use the method joint, random-irs, zero-forcing or no-irs"

@@ -25,22 +25,22 @@ class PlainFunctions:
     def __init__(self, problem: Problem, constraint: str) -> None:
         rule = RULES[constraint]
         self._system = system_of(problem, rule.bounded)
-        self._landscape = _WithoutTransport(self._system, rule)
+        self._programme = _WithoutTransport(self._system, rule)
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         """As `joint` makes them: half favour the Bobs, and the rest are random."""
         angles = self._system.surface.random(rng, count)
-        angles[: count // 2] = self._landscape.favour_bob(angles[: count // 2], 8)[0]
-        return self._landscape.starts(angles, rng)
+        angles[: count // 2] = self._programme.favour_bob(angles[: count // 2], 8)[0]
+        return self._programme.starts(angles, rng)
 
     @np.errstate(all="ignore")
     def at(self, point: Array) -> tuple[Array, Array, float]:
         """The values, their Jacobian, and the cost, which is infinite at an infeasible point."""
-        here = self._landscape.evaluate(np.array(point[None]))
+        here = self._programme.evaluate(np.array(point[None]))
         return here.values[0], here.jacobian[0], float(here.cost[0])
 
     def transmission(self, point: Array) -> Transmission:
-        return self._system.to_transmission(self._landscape.transmission(point, 0.0))
+        return self._system.to_transmission(self._programme.transmission(point, 0.0))
 
 
 class _NoNulls(Nulls):

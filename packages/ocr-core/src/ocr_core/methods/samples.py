@@ -156,7 +156,9 @@ class Samples:
             )
         if self._phase_noise:
             shape = count, source.cascade.shape[3]
-            source = replace(source, turns=drawn(shape, partial(_turns, self._phase_noise)))
+            source = replace(
+                source, phase_errors=drawn(shape, partial(_phase_errors, self._phase_noise))
+            )
         return source
 
     def _split(self, total: int, outage: float, given: Problem | None) -> int:
@@ -182,23 +184,25 @@ def _unknown_eve(
     """The samples `members` (N, A) of the channels' Eves, each with one draw of its error."""
     channels, surface = problem.channels, system.surface
     rows, noise = channels.bobs + members, to_watts(problem.noise_dbm[-1])
-    gain, leaks = math.sqrt(system.watts / noise), surface.leaks(channels, rows)
+    gain, noise_channels = math.sqrt(system.watts / noise), surface.noise_channels(channels, rows)
     cascade = np.multiply(surface.paths(channels, rows), gain, order="C")
     direct_error, errors, normals = sample_errors(problem, members, gain, rng)
     if system.phase_noise:
-        cascade *= _turns(system.phase_noise, rng, len(members), channels.elements)[:, None, None]
+        cascade *= _phase_errors(system.phase_noise, rng, len(members), channels.elements)[
+            :, None, None
+        ]
     return Ensemble(
         gain * channels.eve_direct[members] + direct_error,
         cascade,
         None if errors is None else surface.errors(errors, rows[0, :1]),
         normals,
-        None if leaks is None else leaks / math.sqrt(noise),
+        None if noise_channels is None else noise_channels / math.sqrt(noise),
     )
 
 
-def _turns(largest: float, rng: np.random.Generator, count: int, elements: int) -> Array:
+def _phase_errors(largest: float, rng: np.random.Generator, count: int, elements: int) -> Array:
     """exp(jε) for uniform ε. Single precision is ample for a draw, and many times quicker."""
     angles = (2 * rng.random((count, elements), np.float32) - 1) * np.float32(largest)
-    turns = np.empty(angles.shape, complex)
-    turns.real, turns.imag = np.cos(angles), np.sin(angles)
-    return turns
+    phase_errors = np.empty(angles.shape, complex)
+    phase_errors.real, phase_errors.imag = np.cos(angles), np.sin(angles)
+    return phase_errors

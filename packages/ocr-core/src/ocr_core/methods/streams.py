@@ -88,7 +88,7 @@ def _search_with_streams(
 ) -> ScaledTransmission | None:
     """A design with these streams alone, from the phases of `best` and from fresh ones."""
     chosen = sorted(streams)
-    programme = task.programme(system.serving(chosen))
+    programme = task.programme(system.with_streams(chosen))
     angles = system.surface.random(task.rng, _STARTS)
     if system.elements:
         angles[:4] = programme.favour_bob(angles[:4], 3)[0]
@@ -106,14 +106,14 @@ def _from_low_sinr(
     There is secrecy if Bob's SINR can exceed the Eves'. Their ratio does not depend on the beam's
     power, so the least power for a ratio just above 1 finds it, and cannot fall silent.
     """
-    alone = system.serving(streams)
+    alone = system.with_streams(streams)
     links = alone.links
     sinr = 0.1 * (gains[streams] if system.streams > 1 else gains).min()
     sinr = sinr if len(streams) == 1 else min(sinr, 0.5) / len(streams)  # They may interfere.
     if not sinr > _LEAST_SECRECY:
         return None
     wanted = np.where(links.received, links.sinr, np.where(links.side == BOB, 1, 0.99) * sinr)
-    asked = replace(alone, weights=None).asking(wanted)
+    asked = replace(alone, weights=None).with_sinr(wanted)
     quiet = task.quiet()
     if system.elements:
         faint = multistart(asked, quiet).best

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ocr_core.errors import DoubtWarning, InputError
+from ocr_core.errors import InputError, OcrWarning
 from ocr_core.numerics import Array
 from ocr_core.problem.channels import Channels
 from ocr_core.problem.inputs import keeps_inputs
@@ -209,7 +209,7 @@ class Problem(Requirements):
         if not self.eve_samples:
             return
         if said := repeats_of(self):
-            warnings.warn(said, DoubtWarning, stacklevel=5)
+            warnings.warn(said, OcrWarning, stacklevel=5)
         given = channels.direct_covariance, channels.cascaded_covariance
         if any(matrices is not None and len(matrices) > 1 for matrices in given):
             raise InputError("with eve_samples, Sigma_he and Sigma_ge are one matrix for all")

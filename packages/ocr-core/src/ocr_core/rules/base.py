@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.numerics import Array, eigen, outer, squared_norm
-from ocr_core.system.uncertainty import Spread
+from ocr_core.system.uncertainty import ErrorCovariance
 
 
 class QuantileBound(NamedTuple):
@@ -29,7 +29,7 @@ class QuantileBound(NamedTuple):
     grad_covariance: Callable[[], Array]
 
 
-BoundFunction = Callable[[Array, Array, Spread, Array], QuantileBound]
+BoundFunction = Callable[[Array, Array, ErrorCovariance, Array], QuantileBound]
 """Takes Q (..., L, Nt, Nt), μ (..., L, Nt), C and ρ (L,). It must scale in proportion to Q."""
 
 
@@ -65,16 +65,18 @@ class DiagonalForm(NamedTuple):
     deviation: Array
 
 
-def diagonalise(form: Array, mean: Array, spread: Spread) -> DiagonalForm:
-    values, vectors = eigen(spread.whiten(form))
-    axes = spread.colour(vectors)
+def diagonalise(form: Array, mean: Array, error: ErrorCovariance) -> DiagonalForm:
+    values, vectors = eigen(error.whiten(form))
+    axes = error.colour(vectors)
     image = np.matvec(form, mean)
     linear = np.vecmat(image, axes).conj()
     deviation = np.sqrt(squared_norm(values) + 2 * squared_norm(linear))
     return DiagonalForm(values, linear, axes, np.vecdot(mean, image).real, deviation)
 
 
-def error_free_bound(form: Array, mean: Array, spread: Spread, outage: Array) -> QuantileBound:
+def error_free_bound(
+    form: Array, mean: Array, error: ErrorCovariance, outage: Array
+) -> QuantileBound:
     """μᴴQμ, which is every rule's level where there is no error."""
     image = np.matvec(form, mean)
     return QuantileBound(np.vecdot(mean, image).real, outer(mean, mean), 2 * image, lambda: form)

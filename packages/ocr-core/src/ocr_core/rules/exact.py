@@ -7,12 +7,12 @@ import numpy as np
 from ocr_core.numerics import Array, adjoint, outer
 from ocr_core.rules import contour
 from ocr_core.rules.base import DiagonalForm, QuantileBound, diagonalise
-from ocr_core.system.uncertainty import Spread
+from ocr_core.system.uncertainty import ErrorCovariance
 
 
-def exceedance(form: Array, mean: Array, spread: Spread, threshold: Array | float) -> Array:
+def exceedance(form: Array, mean: Array, error: ErrorCovariance, threshold: Array | float) -> Array:
     """P(hᴴQh > threshold), (..., K)."""
-    diagonal = diagonalise(form, mean, spread)
+    diagonal = diagonalise(form, mean, error)
     centre, deviation = diagonal.centre, diagonal.deviation
     a, b = _standard_rows(diagonal)
     threshold = ((threshold - centre) / np.maximum(deviation, 1e-100)).ravel()
@@ -20,13 +20,15 @@ def exceedance(form: Array, mean: Array, spread: Spread, threshold: Array | floa
     return np.where(deviation > 0, result, centre > threshold)
 
 
-def exact_quantile(form: Array, mean: Array, spread: Spread, outage: Array) -> QuantileBound:
+def exact_quantile(
+    form: Array, mean: Array, error: ErrorCovariance, outage: Array
+) -> QuantileBound:
     """The quantile of hᴴQh that is exceeded with probability ρ; very low where ρ = 1.
 
     Its gradient in Q is E[hhᴴ] given that hᴴQh equals the quantile. Under the tilt exp(s·hᴴQh),
     h is still Gaussian, so that mean is an average of tilted moments over the contour.
     """
-    diagonal = diagonalise(form, mean, spread)
+    diagonal = diagonalise(form, mean, error)
     _, _, axes, centre, deviation = diagonal
     if not centre.size:
         return QuantileBound(centre, form, mean, lambda: form)

@@ -9,7 +9,7 @@ import numpy as np
 from ocr_core.numerics import Array, outer, trace_product
 from ocr_core.rules.base import BoundFunction, QuantileBound
 from ocr_core.system.links import EVE, Links
-from ocr_core.system.uncertainty import Spread
+from ocr_core.system.uncertainty import ErrorCovariance
 
 _NEWTON_STEPS = 40
 
@@ -32,7 +32,7 @@ def guaranteed_sinr(
     signals: Array,
     disturbances: Array,
     means: Array,
-    spread: Spread,
+    error: ErrorCovariance,
     tolerance: float = 1e-5,
 ) -> GuaranteedSinr:
     """Solve level(side·(W − γN)) = side·γ for γ, by Newton's method (Dinkelbach's).
@@ -40,10 +40,10 @@ def guaranteed_sinr(
     The derivative in γ is −side·slope, with slope = 1 + tr(grad_form·N). The last step is smaller
     than `tolerance` of γ, so the error is about its square.
     """
-    moment = spread.covariance + outer(means, means)
+    moment = error.covariance + outer(means, means)
     sinr = trace_product(moment, signals) / (1 + trace_product(moment, disturbances))
     for _ in range(_NEWTON_STEPS):
-        bound = bound_of(links.forms(signals, disturbances, sinr), means, spread, links.outage)
+        bound = bound_of(links.forms(signals, disturbances, sinr), means, error, links.outage)
         slope = 1 + trace_product(bound.grad_form, disturbances)
         excess = bound.value - links.side * sinr
         stuck = (slope < 0.01) & (excess > 0)

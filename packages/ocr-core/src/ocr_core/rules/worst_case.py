@@ -6,13 +6,13 @@ import numpy as np
 
 from ocr_core.numerics import Array, outer
 from ocr_core.rules.base import QuantileBound, diagonalise
-from ocr_core.system.uncertainty import Spread
+from ocr_core.system.uncertainty import ErrorCovariance
 
 _NEWTON_STEPS = 40
 
 
 def worst_case_bound(
-    form: Array, mean: Array, spread: Spread, outage: Array, rounding: float
+    form: Array, mean: Array, error: ErrorCovariance, outage: Array, rounding: float
 ) -> QuantileBound:
     """The maximum over h = μ + L·v with ‖v‖ ≤ 1, which by the S-lemma is
 
@@ -22,7 +22,7 @@ def worst_case_bound(
     b vanishes, as where a beam nulls Eve's estimate, and optima sit there. So (rounding·a_max)² is
     added to that |b|², which raises the level by at most 2·rounding·a_max.
     """
-    values, linear, axes, centre, _ = diagonalise(form, mean, spread)
+    values, linear, axes, centre, _ = diagonalise(form, mean, error)
     top = np.maximum(values[..., -1], 0)
     strengths = np.abs(linear) ** 2
     strengths[..., -1] += (rounding * top) ** 2

@@ -9,10 +9,10 @@ import numpy as np
 
 from ocr_core.numerics import Array, squared_norm, trace_product
 from ocr_core.rules.base import Rule, error_free_bound
-from ocr_core.search.link_functions import Derivatives, LinkGroup, RuledLinks, Signals
+from ocr_core.search.link_functions import Derivatives, LinkGroup, Signals, SingleAntennaLinks
 from ocr_core.search.sampled_links import SampledLinks
 from ocr_core.system.links import BOB, EVE
-from ocr_core.system.loads import Load
+from ocr_core.system.power_constraints import PowerConstraint
 from ocr_core.system.system import System
 
 # Added to each load, so that its logarithm has no pole where nothing is sent.
@@ -31,7 +31,7 @@ def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
             sampled.append(SampledLinks(links.take(rows), ensemble))
             left &= ~rows
     ruled = [
-        RuledLinks(system, np.flatnonzero(rows), bound_of)
+        SingleAntennaLinks(system, np.flatnonzero(rows), bound_of)
         for kind in kinds
         for errors, bound_of in ((known, error_free_bound), (~known, rule.bound))
         if (rows := left & kind & errors).any()
@@ -39,17 +39,17 @@ def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
     return [*ruled, *sampled]
 
 
-def powers(loads: Sequence[Load], signals: Signals) -> list[Derivatives]:
+def powers(power_constraints: Sequence[PowerConstraint], signals: Signals) -> list[Derivatives]:
     """ln(Σ‖w‖² + tr Z), and then the logarithm of each load, which is 0 at its limit."""
     beams, phases = signals.beams, signals.phases
     power = (squared_norm(beams).sum(1) + squared_norm(signals.columns).sum(1))[:, None]
     identity = np.eye(beams.shape[2], dtype=complex)
     derivatives = [_logarithm(power, identity, np.zeros((len(beams), 1, phases.shape[1])))]
-    covariance = beams.mT @ beams.conj() + signals.noise if loads else identity
-    for load in loads:
-        matrices, offsets = load.at(phases)
+    covariance = beams.mT @ beams.conj() + signals.noise if power_constraints else identity
+    for constraint in power_constraints:
+        matrices, offsets = constraint.at(phases)
         value = trace_product(matrices, covariance[:, None]) + offsets + _OFFSET
-        parts = value, matrices, load.gradient(phases, covariance)
+        parts = value, matrices, constraint.gradient(phases, covariance)
         derivatives.append(_logarithm(*(part / (1 + _OFFSET) for part in parts)))
     return derivatives
 

@@ -13,8 +13,8 @@ from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.rules.worst_case import worst_case_bound
 from ocr_core.system.error_models import Exponential, Given, Uncorrelated
-from ocr_core.system.loads import FixedLoad, Load
-from ocr_core.system.surfaces.active import FIRST_LOAD, Active, Output
+from ocr_core.system.power_constraints import FixedPowerConstraint, PowerConstraint
+from ocr_core.system.surfaces.active import INITIAL_OUTPUT, Active, Output
 from ocr_core.system.surfaces.base import Surface
 from ocr_core.system.surfaces.passive import Lossy, Passive
 from ocr_core.system.surfaces.star import CoupledStar, Sided, Star
@@ -35,7 +35,7 @@ def covers(system: System, rule: Rule) -> bool:
         return False
     if not set(interferes.ravel().tolist()) <= {0, 1}:
         return False  # The kernel hears a stream wholly or not at all.
-    if not set(map(type, system.loads)) <= {FixedLoad, Output}:
+    if not set(map(type, system.power_constraints)) <= {FixedPowerConstraint, Output}:
         return False
     if isinstance(errors, Gaussian):
         return set(map(type, errors.models)) <= {Uncorrelated, Exponential, Given}
@@ -62,15 +62,19 @@ def kernel_of(
         system.bobs,
         _named_surface(system.surface),
         _named_rule(rule),
-        [named for load in system.loads for named in _named_loads(load)],
+        [
+            named
+            for constraint in system.power_constraints
+            for named in _named_constraints(constraint)
+        ],
         system.has_exact_scaling,
     )
     if isinstance(errors, Gaussian):
         built.set_gaussian_errors(errors.direct, errors.weights, *_models(system, errors, offsets))
     elif isinstance(errors, Bounded):
         built.set_bounded_errors(errors.direct, errors.cascaded)
-    if system.hiss is not None:
-        built.set_amplified_noise(system.hiss)
+    if system.amplified_noise is not None:
+        built.set_amplified_noise(system.amplified_noise)
     if system.weights is not None:
         built.set_budget((system.weights, *system.goal))
     if directions is not None:
@@ -118,17 +122,22 @@ def _named_surface(surface: Surface) -> Named:
     if isinstance(surface, Passive):
         return "passive", [surface.min_amplitude], []
     if isinstance(surface, Active):
-        numbers = [surface.largest, surface.output.noise, surface.sinr, FIRST_LOAD]
+        numbers = [surface.largest, surface.output.noise, surface.sinr, INITIAL_OUTPUT]
         cascade = surface.bob_cascade.reshape(-1, surface.elements)
-        matrices = [surface.bob_direct, cascade, surface.bob_hiss + 0j, surface.output.gram.T]
+        matrices = [
+            surface.bob_direct,
+            cascade,
+            surface.bob_amplified_noise + 0j,
+            surface.output.gram.T,
+        ]
         return "active", numbers + surface.tried.tolist(), matrices
     return ("star-coupled" if isinstance(surface, CoupledStar) else "star"), [], []
 
 
-def _named_loads(load: Load) -> list[Named]:
+def _named_constraints(constraint: PowerConstraint) -> list[Named]:
     """One for each of its limits."""
-    if isinstance(load, Output):
-        return [("output", [load.noise], [load.incident.conj()])]
-    assert isinstance(load, FixedLoad)
-    pairs = zip(load.offsets.tolist(), load.matrices.mT.copy(), strict=True)
+    if isinstance(constraint, Output):
+        return [("output", [constraint.noise], [constraint.incident.conj()])]
+    assert isinstance(constraint, FixedPowerConstraint)
+    pairs = zip(constraint.offsets.tolist(), constraint.matrices.mT.copy(), strict=True)
     return [("fixed", [offset], [matrix]) for offset, matrix in pairs]

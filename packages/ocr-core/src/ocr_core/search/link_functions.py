@@ -13,10 +13,10 @@ import numpy as np
 from ocr_core.numerics import Array, outer, trace_product
 from ocr_core.rules.base import BoundFunction, QuantileBound
 from ocr_core.rules.sinr import guaranteed_sinr
-from ocr_core.system.amplified import floors, through_floors
+from ocr_core.system.amplified import backprop_noise_powers, noise_powers
 from ocr_core.system.links import EVE, Links
 from ocr_core.system.system import System
-from ocr_core.system.uncertainty import Spread
+from ocr_core.system.uncertainty import ErrorCovariance
 
 # Keeps the root in each constraint away from zero, where its slope is unbounded.
 _STRETCH = 0.95
@@ -141,7 +141,7 @@ def rate_of(sinr: Array) -> tuple[Array, Array]:
     return np.sign(sinr) * np.log1p(np.abs(sinr)), 1 / (1 + np.abs(sinr))
 
 
-class RuledLinks:
+class SingleAntennaLinks:
     """Links of single antennas, all on one side, judged by a rule's level of each form."""
 
     def __init__(self, system: System, rows: Array, bound_of: BoundFunction) -> None:
@@ -150,21 +150,23 @@ class RuledLinks:
         in_a_row = (np.diff(receivers) == 1).all()  # Then nothing needs copying.
         self._receivers = slice(receivers[0], receivers[-1] + 1) if in_a_row else receivers
         self._cascade = system.cascade[self._receivers]
-        self._hiss = None if system.hiss is None else system.hiss[receivers]
+        self._amplified_noise = (
+            None if system.amplified_noise is None else system.amplified_noise[receivers]
+        )
         self._uncertainty = system.errors.take(receivers)
         self._curvatures = 2 * np.column_stack([np.ones(len(rows)), self.links.sinr])
-        self._fixed_spread = None
+        self._fixed_error = None
         steady = system.surface.lossless and not self._uncertainty.varies
         if steady or self._uncertainty.known.all():
-            self._fixed_spread = self._uncertainty.at(system.surface.any_phases)[0]
+            self._fixed_error = self._uncertainty.at(system.surface.any_phases)[0]
 
     def constraints(self, signals: Signals) -> Derivatives:
         links, side = self.links, self.links.side
-        own, disturbances, means, spread, work = self._heard(signals)
+        own, disturbances, means, error, work = self._heard(signals)
         bound = self._bound_of(
-            links.forms(own, disturbances, links.sinr), means, spread, links.outage
+            links.forms(own, disturbances, links.sinr), means, error, links.outage
         )
-        moment = spread.covariance + outer(means, means)
+        moment = error.covariance + outer(means, means)
         excess, interference_plus_noise = (
             bound.value / links.sinr - side,
             1 + trace_product(moment, disturbances),
@@ -191,7 +193,7 @@ class RuledLinks:
             grad_covariance = grad_bound[..., None, None] * bound.grad_covariance() + grad_moment
             grad_phases += 2 * self._uncertainty.gradient(work, grad_covariance)
         curvatures = grad_bound[..., None] * self._curvatures
-        variance = np.full(excess.shape, spread.variance)
+        variance = np.full(excess.shape, error.variance)
         return Derivatives(
             scaled.values, grad_own, grad_noise, grad_phases, moment, curvatures, variance
         )
@@ -199,10 +201,8 @@ class RuledLinks:
     def rates(self, signals: Signals) -> Derivatives:
         """From the γ that puts each level at its limit, so that dγ = side·d(level)/slope."""
         links = self.links
-        own, disturbances, means, spread, work = self._heard(signals)
-        sinr, bound, slope = guaranteed_sinr(
-            self._bound_of, links, own, disturbances, means, spread
-        )
+        own, disturbances, means, error, work = self._heard(signals)
+        sinr, bound, slope = guaranteed_sinr(self._bound_of, links, own, disturbances, means, error)
         values, grad_sinr = rate_of(sinr)
         grad_bound = links.side * grad_sinr / slope
         grad_own, grad_noise = _backprop_form(bound, grad_bound, links.side, sinr)
@@ -213,30 +213,32 @@ class RuledLinks:
             grad_covariance = grad_bound[..., None, None] * bound.grad_covariance()
             grad_phases += 2 * self._uncertainty.gradient(work, grad_covariance)
         curvatures = 2 * np.abs(np.stack([grad_bound, grad_bound * sinr], axis=-1))
-        moment = spread.covariance + outer(means, means)
-        variance = np.full(values.shape, spread.variance)
+        moment = error.covariance + outer(means, means)
+        variance = np.full(values.shape, error.variance)
         return Derivatives(values, grad_own, grad_noise, grad_phases, moment, curvatures, variance)
 
-    def _heard(self, signals: Signals) -> tuple[Array, Array, Array, Spread, object]:
+    def _heard(self, signals: Signals) -> tuple[Array, Array, Array, ErrorCovariance, object]:
         """Each link's W, N, μ and C, and the work for C's gradient where it has one."""
-        spread, work = self._fixed_spread, None
-        if spread is None:
-            spread, work = self._uncertainty.at(signals.phases)
+        error, work = self._fixed_error, None
+        if error is None:
+            error, work = self._uncertainty.at(signals.phases)
         return (
             *self.links.matrices(signals.beams, signals.noise),
             signals.channels[:, self._receivers],
-            spread,
+            error,
             work,
         )
 
     def _backprop_means(self, phases: Array, means: Array, grad_means: Array) -> Array:
         """μ = direct + cascade·φ*, so the gradient in φ is grad_meanᴴ·cascade. An active surface
         adds a term, since the noise power that normalises μ depends on φ too."""
-        if self._hiss is not None:
-            grad_means, grad_floors = through_floors(floors(self._hiss, phases), means, grad_means)
+        if self._amplified_noise is not None:
+            grad_means, grad_noise_powers = backprop_noise_powers(
+                noise_powers(self._amplified_noise, phases), means, grad_means
+            )
         grad_phases = (grad_means.conj().swapaxes(0, 1) @ self._cascade).swapaxes(0, 1)
-        if self._hiss is not None:
-            grad_phases += grad_floors[..., None] * self._hiss * phases[:, None]
+        if self._amplified_noise is not None:
+            grad_phases += grad_noise_powers[..., None] * self._amplified_noise * phases[:, None]
         return grad_phases
 
 

@@ -46,9 +46,9 @@ class LeastPower:
 
     auxiliaries = 0
 
-    def __init__(self, links: Links, loads: int) -> None:
-        self.signs = np.ones(1 + loads + links.size)
-        self._of_bobs = np.append(np.zeros(loads), links.rates_of(BOB))
+    def __init__(self, links: Links, power_constraints: int) -> None:
+        self.signs = np.ones(1 + power_constraints + links.size)
+        self._of_bobs = np.append(np.zeros(power_constraints), links.rates_of(BOB))
 
     def differentiate(self, group: LinkGroup, signals: Signals) -> Derivatives:
         return group.constraints(signals)
@@ -81,8 +81,8 @@ class MostSecrecy:
 
     added = 0
 
-    def __init__(self, links: Links, loads: int, weights: Array, goal: Goal) -> None:
-        rated = np.append(np.zeros(1 + loads, bool), ~links.received)
+    def __init__(self, links: Links, power_constraints: int, weights: Array, goal: Goal) -> None:
+        rated = np.append(np.zeros(1 + power_constraints, bool), ~links.received)
         keys = (2 * links.stream + (links.side != BOB))[~links.received]
         terms, own = np.unique(keys, return_inverse=True)
         self.auxiliaries, self._goal, self._limits = len(terms) + self.added, goal, ~rated
@@ -161,8 +161,8 @@ class EfficientSecrecy(MostSecrecy):
 
     added = 1
 
-    def __init__(self, links: Links, loads: int, weights: Array, goal: Goal) -> None:
-        super().__init__(links, loads, weights, goal)
+    def __init__(self, links: Links, power_constraints: int, weights: Array, goal: Goal) -> None:
+        super().__init__(links, power_constraints, weights, goal)
         self._bounded_by[0, -1] = 1
 
     def initial_multipliers(self, values: Array) -> Array:
@@ -179,11 +179,13 @@ class EfficientSecrecy(MostSecrecy):
         return np.hstack([value, auxiliaries[:, -1:]]), slopes
 
 
-def objective_of(system: System, links: Links, loads: int) -> Objective:
+def objective_of(system: System, links: Links, power_constraints: int) -> Objective:
     if system.weights is None:
-        return LeastPower(links, loads)
+        return LeastPower(links, power_constraints)
     kind = MostSecrecy if system.goal.circuit is None else EfficientSecrecy
-    return (FairSecrecy if system.goal.fair else kind)(links, loads, system.weights, system.goal)
+    return (FairSecrecy if system.goal.fair else kind)(
+        links, power_constraints, system.weights, system.goal
+    )
 
 
 def least_cost(system: System, gains: Array) -> Array:

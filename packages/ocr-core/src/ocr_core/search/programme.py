@@ -27,7 +27,7 @@ from ocr_core.search.link_functions import Gradients, LinkGroup, Signals
 from ocr_core.search.objectives import Objective, objective_of
 from ocr_core.search.scaling import backprop_scaling, scaling_of
 from ocr_core.search.starts import favour_bob, initial_vectors, random_draws
-from ocr_core.system.amplified import floors, through_floors
+from ocr_core.system.amplified import backprop_noise_powers, noise_powers
 from ocr_core.system.links import Links
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -73,7 +73,7 @@ class NonlinearProgramme:
 
     def __init__(self, system: System, rule: Rule) -> None:
         self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
-        self._powers = 1 + sum(len(load.names) for load in system.loads)
+        self._powers = 1 + sum(len(constraint.names) for constraint in system.power_constraints)
         auxiliaries = self._count_auxiliaries()
         self.angles = slice(auxiliaries, auxiliaries + system.surface.size)
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
@@ -246,7 +246,7 @@ class NonlinearProgramme:
             system.surface.reflection(point[None, self.angles])[0],
             None if system.weights is None else -cost,
         )
-        return system.serve_bobs(sent) if self._scaled else sent
+        return system.scale_to_rates(sent) if self._scaled else sent
 
     def angles_of(self, designs: Sequence[ScaledTransmission]) -> Array:
         return self.system.surface.angles_of(np.stack([sent.phases for sent in designs]))
@@ -288,7 +288,7 @@ class NonlinearProgramme:
 
     def _in_beams(self, signals: Signals) -> Gradients:
         """A beam adds wwᴴ to a link's W or N, so grad_w is 2·grad_signal·w or 2·grad_noise·w."""
-        derivatives = powers(self.system.loads, signals)
+        derivatives = powers(self.system.power_constraints, signals)
         derivatives += [self.objective.differentiate(group, signals) for group in self._groups]
         values, grad_signal, grad_noise, grad_phases, moments, curvatures, variances = (
             np.concatenate(parts, axis=1) for parts in zip(*derivatives, strict=True)
@@ -333,7 +333,7 @@ class NonlinearProgramme:
             )
         if null_weights is None:
             null_weights = np.zeros((len(points), self.system.beams + 1, channels.shape[1]))
-        grad_angles = self.system.surface.by_angles(angles, phases, grad_phases)
+        grad_angles = self.system.surface.backprop(angles, phases, grad_phases)
         grad_phases[:, : self._powers] -= gradients.grad_phases[:, : self._powers]
         jacobian = np.concatenate([grad_angles, grad_rest], axis=2)
         auxiliaries = points[:, : self.objective.auxiliaries]
@@ -357,10 +357,12 @@ def _backprop_channels(
     """μ = direct + cascade·φ*, so the gradient in φ is Σ by_μᴴ·cascade, but for the floors."""
     count, functions, first, side = grad_channels.shape
     added = 0.0
-    if system.hiss is not None:
-        floor = floors(system.hiss[:first], phases)[:, None]
-        grad_channels, grad_floors = through_floors(floor, channels[:, None, :first], grad_channels)
-        added = (grad_floors @ system.hiss[:first]) * phases[:, None]
+    if system.amplified_noise is not None:
+        noise_power = noise_powers(system.amplified_noise[:first], phases)[:, None]
+        grad_channels, grad_noise_powers = backprop_noise_powers(
+            noise_power, channels[:, None, :first], grad_channels
+        )
+        added = (grad_noise_powers @ system.amplified_noise[:first]) * phases[:, None]
     cascade = system.cascade[:first].reshape(first * side, phases.shape[1])
     flat = grad_channels.reshape(count * functions, -1).conj() @ cascade
     return flat.reshape(count, functions, phases.shape[1]) + added

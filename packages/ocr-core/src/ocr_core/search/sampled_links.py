@@ -8,7 +8,7 @@ import numpy as np
 
 from ocr_core.numerics import Array, adjoint, solve
 from ocr_core.search.link_functions import Derivatives, Signals, eve_constraint, rate_of
-from ocr_core.system.ensemble import Ensemble, Scene
+from ocr_core.system.ensemble import Ensemble, EnsembleAtPhases
 from ocr_core.system.links import EVE, Links
 
 # The quantile at rank r is averaged over min(0.8·r, 5√r) ranks on either side, and a few at least.
@@ -42,7 +42,7 @@ class SampledLinks:
         self, signals: Signals, shape: Callable[[Array, float], tuple[Array, Array]]
     ) -> Derivatives:
         """`shape` gives a function of the quantile, and its slope."""
-        scene = Scene(self._ensemble, signals.phases)
+        scene = EnsembleAtPhases(self._ensemble, signals.phases)
         derivatives = []
         for row, sinr in enumerate(self.links.sinr):
             layers, heard = self.links.factors(row, signals.beams, signals.columns)

@@ -12,17 +12,21 @@ from typing import Any
 import numpy as np
 
 from ocr_core.numerics import Array, adjoint, outer, trace_product
-from ocr_core.system.uncertainty import Spread, Uncertainty
+from ocr_core.system.uncertainty import ErrorCovariance, Uncertainty
 
 
-def floors(hiss: Array, phases: Array) -> Array:
-    """1 + Σ hiss_m·|φ_m|², (..., R), for the squared leaks `hiss` (R, M)."""
-    return 1 + np.abs(phases) ** 2 @ hiss.T
+def noise_powers(amplified_noise: Array, phases: Array) -> Array:
+    """1 + Σ hiss_m·|φ_m|², (..., R), for the squared leaks `amplified_noise` (R, M)."""
+    return 1 + np.abs(phases) ** 2 @ amplified_noise.T
 
 
-def through_floors(floor: Array, channels: Array, by_channels: Array) -> tuple[Array, Array]:
+def backprop_noise_powers(
+    noise_power: Array, channels: Array, grad_channels: Array
+) -> tuple[Array, Array]:
     """With μ̃ = μ/√floor: the gradient in μ, and the multiple of hiss·φ that the floor adds."""
-    return by_channels / np.sqrt(floor)[..., None], -np.vecdot(by_channels, channels).real / floor
+    return grad_channels / np.sqrt(noise_power)[..., None], -np.vecdot(
+        grad_channels, channels
+    ).real / noise_power
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,50 +34,66 @@ class Amplified:
     """The errors of single antennas: C/floor."""
 
     inner: Uncertainty
-    hiss: Array
+    amplified_noise: Array
     varies = True
 
     @property
     def known(self) -> Array:
         return self.inner.known
 
-    def at(self, phases: Array) -> tuple[Spread, Any]:
-        (spread, work), floor = self.inner.at(phases), floors(self.hiss, phases)[..., None, None]
-        covariance = spread.covariance / floor
-        return type(spread)(covariance), (work, phases, floor, covariance)
+    def at(self, phases: Array) -> tuple[ErrorCovariance, Any]:
+        (error, work), noise_power = (
+            self.inner.at(phases),
+            noise_powers(self.amplified_noise, phases)[..., None, None],
+        )
+        covariance = error.covariance / noise_power
+        return type(error)(covariance), (work, phases, noise_power, covariance)
 
     def gradient(self, work: Any, slopes: Array) -> Array:
-        inner_work, phases, floor, covariance = work
-        by_floor = trace_product(slopes / floor, covariance)[..., None] * self.hiss
-        return self.inner.gradient(inner_work, slopes / floor) - by_floor * phases[..., None, :]
+        inner_work, phases, noise_power, covariance = work
+        grad_noise_power = (
+            trace_product(slopes / noise_power, covariance)[..., None] * self.amplified_noise
+        )
+        return (
+            self.inner.gradient(inner_work, slopes / noise_power)
+            - grad_noise_power * phases[..., None, :]
+        )
 
     def take(self, receivers: Array) -> Amplified:
-        return Amplified(self.inner.take(receivers), self.hiss[receivers])
+        return Amplified(self.inner.take(receivers), self.amplified_noise[receivers])
 
-    def louder(self, factor: float) -> Amplified:
-        return Amplified(self.inner.louder(factor), self.hiss)
+    def scaled(self, factor: float) -> Amplified:
+        return Amplified(self.inner.scaled(factor), self.amplified_noise)
 
-    def holding(self, spread: Spread) -> Uncertainty:
-        return self.inner.holding(spread)
+    def fixed_at(self, error: ErrorCovariance) -> Uncertainty:
+        return self.inner.fixed_at(error)
 
 
-def whitener(leaks: Array, phases: Array) -> Array:
+def whitener(noise_channels: Array, phases: Array) -> Array:
     """For an array, L⁻¹ (S, N, A, A) with LLᴴ = K = I + Σ |φ_m|²·l_m·l_mᴴ, from l (N, A, M)."""
-    pairs = outer(leaks.mT, leaks.mT).swapaxes(0, 1)
-    floor = np.tensordot(np.nan_to_num(np.abs(phases) ** 2), pairs, 1) + np.eye(leaks.shape[1])
-    return floor.real**-0.5 if leaks.shape[1] == 1 else np.linalg.inv(np.linalg.cholesky(floor))
+    pairs = outer(noise_channels.mT, noise_channels.mT).swapaxes(0, 1)
+    noise_power = np.tensordot(np.nan_to_num(np.abs(phases) ** 2), pairs, 1) + np.eye(
+        noise_channels.shape[1]
+    )
+    return (
+        noise_power.real**-0.5
+        if noise_channels.shape[1] == 1
+        else np.linalg.inv(np.linalg.cholesky(noise_power))
+    )
 
 
-def through_whitener(
-    inverse: Array, leaks: Array, phases: Array, channels: Array, by_channels: Array
+def backprop_whitener(
+    inverse: Array, noise_channels: Array, phases: Array, channels: Array, grad_channels: Array
 ) -> tuple[Array, Array]:
     """The gradients in the plain channels (S, n, A, Nt), and in φ through K.
 
     A rate does not change when the whitened antennas H̃ are rotated, so we may take
-    dH̃ = L⁻¹dH − L⁻¹·dK·L⁻ᴴH̃/2. `leaks` is (S or 1, n or 1, A, M).
+    dH̃ = L⁻¹dH − L⁻¹·dK·L⁻ᴴH̃/2. `noise_channels` is (S or 1, n or 1, A, M).
     """
-    by_plain = adjoint(inverse) @ by_channels
-    by_floor = adjoint(inverse) @ channels @ adjoint(by_plain)
-    if leaks.shape[1] == 1:
-        by_floor = by_floor.sum(1, keepdims=True)
-    return by_plain, -phases * (leaks.conj() * (by_floor @ leaks)).real.sum((1, 2))
+    grad_plain = adjoint(inverse) @ grad_channels
+    grad_noise_power = adjoint(inverse) @ channels @ adjoint(grad_plain)
+    if noise_channels.shape[1] == 1:
+        grad_noise_power = grad_noise_power.sum(1, keepdims=True)
+    return grad_plain, -phases * (
+        noise_channels.conj() * (grad_noise_power @ noise_channels)
+    ).real.sum((1, 2))

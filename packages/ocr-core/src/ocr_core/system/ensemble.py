@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ocr_core.numerics import Array, adjoint, eigen
-from ocr_core.system.amplified import through_whitener, whitener
+from ocr_core.system.amplified import backprop_whitener, whitener
 from ocr_core.system.uncertainty import Uncertainty
 
 # So many numbers at a time stay in the processor's cache.
@@ -38,49 +38,55 @@ class Ensemble:
     cascade: Array
     errors: Uncertainty | None = None
     normals: Array | None = None
-    leaks: Array | None = None
-    turns: Array | None = None
+    noise_channels: Array | None = None
+    phase_errors: Array | None = None
 
     @property
     def size(self) -> int:
-        drawn = self.direct if self.turns is None else self.turns
+        drawn = self.direct if self.phase_errors is None else self.phase_errors
         return len(drawn) if self.normals is None else self.normals.shape[2]
 
     def take(self, samples: slice | Array) -> Ensemble:
-        names = [n for n in ("direct", "cascade", "leaks", "turns") if vars(self)[n] is not None]
+        names = [
+            n
+            for n in ("direct", "cascade", "noise_channels", "phase_errors")
+            if vars(self)[n] is not None
+        ]
         parts = {name: vars(self)[name][samples] for name in names if len(vars(self)[name]) > 1}
         normals = None if self.normals is None else self.normals[..., samples]
         return replace(self, normals=normals, **parts)
 
     def held_at(self, phases: Array) -> Ensemble:
-        channels = Scene(self, phases[None]).channels(np.arange(self.size)[None])[0]
+        channels = EnsembleAtPhases(self, phases[None]).channels(np.arange(self.size)[None])[0]
         return Ensemble(channels, np.zeros((*channels.shape, 0), complex))
 
     def sinrs(self, phases: Array, layers: Array, others: Array) -> Array:
         """`Scene.sinrs` of one design, (N,)."""
-        return Scene(self, phases[None]).sinrs(layers[None], others[None])[0]
+        return EnsembleAtPhases(self, phases[None]).sinrs(layers[None], others[None])[0]
 
 
-class Scene:
+class EnsembleAtPhases:
     """An ensemble at the phases (S, coefficients)."""
 
     def __init__(self, ensemble: Ensemble, phases: Array) -> None:
         self._ensemble, self._phases, direct = ensemble, phases, ensemble.direct
         cascade = ensemble.cascade.reshape(direct.size, phases.shape[1])
-        if ensemble.turns is None:
+        if ensemble.phase_errors is None:
             means = (phases.conj() @ cascade.T).reshape(-1, *direct.shape) + direct
             self._means = np.moveaxis(means, 1, 3)
         else:
             turned = (phases.conj()[:, None] * cascade).reshape(
                 -1, phases.shape[1]
-            ) @ ensemble.turns.T
+            ) @ ensemble.phase_errors.T
             self._means = turned.reshape(len(phases), *direct.shape[1:], -1) + direct[0, ..., None]
         if ensemble.errors is not None and ensemble.normals is not None:
-            spread, self._work = ensemble.errors.at(phases)
-            values, self._axes = eigen(spread.covariance)
+            error, self._work = ensemble.errors.at(phases)
+            values, self._axes = eigen(error.covariance)
             self._deviations = np.sqrt(np.maximum(values, 0))
             self._roots = (self._axes * self._deviations[..., None, :]) @ adjoint(self._axes)
-        self._whitener = None if ensemble.leaks is None else whitener(ensemble.leaks, phases)
+        self._whitener = (
+            None if ensemble.noise_channels is None else whitener(ensemble.noise_channels, phases)
+        )
 
     def sinrs(self, layers: Array, others: Array) -> Array:
         """Of every sample, (S, N), for W = Σ wwᴴ over `layers` (S, l, Nt), and N over `others`."""
@@ -109,39 +115,41 @@ class Scene:
             channels = _picked(self._whitener, samples) @ channels
         return np.broadcast_to(channels, (*samples.shape, *channels.shape[2:]))
 
-    def gradient(self, samples: Array, channels: Array, by_channels: Array) -> Array:
+    def gradient(self, samples: Array, channels: Array, grad_channels: Array) -> Array:
         """In φ, from the `channels` of `samples` and the gradients in them."""
         ensemble, phases = self._ensemble, self._phases
-        by_phases: Array = np.zeros_like(phases)
-        if ensemble.leaks is not None and self._whitener is not None:
-            inverse, leaks = (
+        grad_phases: Array = np.zeros_like(phases)
+        if ensemble.noise_channels is not None and self._whitener is not None:
+            inverse, noise_channels = (
                 _picked(self._whitener, samples),
-                _picked(ensemble.leaks[None], samples),
+                _picked(ensemble.noise_channels[None], samples),
             )
-            by_channels, by_phases = through_whitener(inverse, leaks, phases, channels, by_channels)
+            grad_channels, grad_phases = backprop_whitener(
+                inverse, noise_channels, phases, channels, grad_channels
+            )
         if ensemble.errors is not None and ensemble.normals is not None:
-            slopes = self._through_roots(samples, by_channels)
-            by_phases += 2 * ensemble.errors.gradient(self._work, slopes).sum(1)
-        flat = by_channels.conj().reshape(*samples.shape, -1)
+            slopes = self._backprop_roots(samples, grad_channels)
+            grad_phases += 2 * ensemble.errors.gradient(self._work, slopes).sum(1)
+        flat = grad_channels.conj().reshape(*samples.shape, -1)
         cascade = ensemble.cascade.reshape(len(ensemble.cascade), flat.shape[2], phases.shape[1])
-        if ensemble.turns is not None:
-            return by_phases + (flat.mT @ ensemble.turns[samples] * cascade).sum(1)
+        if ensemble.phase_errors is not None:
+            return grad_phases + (flat.mT @ ensemble.phase_errors[samples] * cascade).sum(1)
         if len(cascade) == 1:
-            return by_phases + flat.sum(1) @ cascade[0]
+            return grad_phases + flat.sum(1) @ cascade[0]
         pairs = zip(flat, samples, strict=True)
-        return by_phases + np.array([np.tensordot(g, cascade[own], 2) for g, own in pairs])
+        return grad_phases + np.array([np.tensordot(g, cascade[own], 2) for g, own in pairs])
 
     def _normals(self, samples: Array) -> Array:
         assert self._ensemble.normals is not None
         return np.moveaxis(self._ensemble.normals[..., samples], 2, 0)
 
-    def _through_roots(self, samples: Array, by_channels: Array) -> Array:
+    def _backprop_roots(self, samples: Array, grad_channels: Array) -> Array:
         """In C = U·diag(s²)·Uᴴ, whose root moves by U·[(UᴴdC·U)_ij/(s_i + s_j)]·Uᴴ."""
         axes, deviations = self._axes, self._deviations
-        by_root = np.moveaxis(by_channels, 1, 3) @ adjoint(self._normals(samples))
+        grad_root = np.moveaxis(grad_channels, 1, 3) @ adjoint(self._normals(samples))
         if axes.shape[1] == 1:
-            by_root = by_root.sum(1, keepdims=True)
-        turned = adjoint(axes) @ (by_root + adjoint(by_root)) @ axes / 2
+            grad_root = grad_root.sum(1, keepdims=True)
+        turned = adjoint(axes) @ (grad_root + adjoint(grad_root)) @ axes / 2
         sums = deviations[..., None] + deviations[..., None, :]
         turned = turned / np.where(sums > 1e-6 * sums.max((-1, -2), keepdims=True), sums, np.inf)
         return axes @ turned @ adjoint(axes)

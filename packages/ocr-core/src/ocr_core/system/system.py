@@ -12,14 +12,14 @@ import numpy as np
 
 from ocr_core.numerics import Array, psd_factor, squared_norm
 from ocr_core.problem.transmission import Transmission
-from ocr_core.system.amplified import Amplified, floors
+from ocr_core.system.amplified import Amplified, noise_powers
 from ocr_core.system.ensemble import Ensemble
 from ocr_core.system.links import BOB, EVERYTHING, Links
-from ocr_core.system.loads import Load
 from ocr_core.system.objective import Goal
+from ocr_core.system.power_constraints import PowerConstraint
 from ocr_core.system.surfaces.base import Surface
 from ocr_core.system.surfaces.passive import Passive
-from ocr_core.system.uncertainty import Gaussian, Spread, Uncertainty
+from ocr_core.system.uncertainty import ErrorCovariance, Gaussian, Uncertainty
 
 _MOST_SECRECY = Goal()
 
@@ -84,8 +84,8 @@ class System:
     ensembles: Mapping[int, Ensemble] = field(default_factory=dict)
     layers: int = 1
     goal: Goal = _MOST_SECRECY
-    loads: tuple[Load, ...] = ()
-    leaks: Array | None = None
+    power_constraints: tuple[PowerConstraint, ...] = ()
+    noise_channels: Array | None = None
     phase_noise: float = 0.0
     unknown_eve: bool = False
 
@@ -136,21 +136,25 @@ class System:
         return self.uncertainty
 
     @cached_property
-    def hiss(self) -> Array | None:
-        return None if self.leaks is None else np.abs(self.leaks) ** 2
+    def amplified_noise(self) -> Array | None:
+        return None if self.noise_channels is None else np.abs(self.noise_channels) ** 2
 
     @property
     def errors(self) -> Uncertainty:
         """The uncertainty of what `channels_at` gives."""
-        return self.uncertainty if self.hiss is None else Amplified(self.uncertainty, self.hiss)
+        return (
+            self.uncertainty
+            if self.amplified_noise is None
+            else Amplified(self.uncertainty, self.amplified_noise)
+        )
 
     @cached_property
     def has_limits(self) -> bool:
         """Whether any power is limited besides the total."""
-        return bool(self.loads) or EVERYTHING in self.links.stream.tolist()
+        return bool(self.power_constraints) or EVERYTHING in self.links.stream.tolist()
 
     @cached_property
-    def has_floors(self) -> bool:
+    def has_min_received(self) -> bool:
         """Whether anyone must receive some power."""
         return self.has_limits and bool((self.links.received & (self.links.side == BOB)).any())
 
@@ -166,22 +170,22 @@ class System:
         Scaling each beam then gives its Bob exactly his rate, and nobody gains by more.
         """
         alone = self.beams == self.streams == self.bobs == self.bob_antennas
-        alone = alone and not self.has_interference and not self.has_floors
+        alone = alone and not self.has_interference and not self.has_min_received
         return alone and self.weights is None and self.known_bobs
 
     @cached_property
-    def novelty(self) -> str:
+    def unsupported_feature(self) -> str:
         """What is beyond single antennas and beams beside a passive surface; else "".
 
         The paper's methods and all the bounds assume that there is nothing.
         """
-        novelties = {
+        features = {
             "an active, STAR or beyond-diagonal surface": not isinstance(self.surface, Passive),
             "phase noise": self.phase_noise > 0,
             "Bobs with several antennas (bob_groups)": self.bob_antennas > self.bobs,
             "several layers": self.layers > 1,
         }
-        return next((name for name, present in novelties.items() if present), "")
+        return next((name for name, present in features.items() if present), "")
 
     @property
     def paths(self) -> Array:
@@ -192,16 +196,18 @@ class System:
         """Every antenna's (estimated) channel, (..., R, Nt), for phases (..., coefficients)."""
         flat = phases.conj() @ self.cascade.reshape(self.direct.size, phases.shape[-1]).T
         channels = flat.reshape(*phases.shape[:-1], *self.direct.shape) + self.direct
-        if self.hiss is not None:
-            channels /= np.sqrt(floors(self.hiss, phases))[..., None]
+        if self.amplified_noise is not None:
+            channels /= np.sqrt(noise_powers(self.amplified_noise, phases))[..., None]
         return channels
 
     def ensemble_of(self, row: int) -> Ensemble:
         """A link's antennas, with their errors but as yet no draws of them."""
         rows = np.flatnonzero(self.antennas_of[row])
         errors = None if self.uncertainty.known[rows].all() else self.uncertainty.take(rows)
-        leaks = None if self.leaks is None else self.leaks[None, rows]
-        return Ensemble(self.direct[None, rows], self.cascade[None, rows], errors, leaks=leaks)
+        noise_channels = None if self.noise_channels is None else self.noise_channels[None, rows]
+        return Ensemble(
+            self.direct[None, rows], self.cascade[None, rows], errors, noise_channels=noise_channels
+        )
 
     def held_at(self, phases: Array) -> System:
         """The same problem with these phases built in, and so with M = 0."""
@@ -209,28 +215,33 @@ class System:
             self,
             direct=self.channels_at(phases),
             cascade=self.cascade[:, :, :0],
-            uncertainty=self.errors.holding(self.errors.at(phases)[0]),
+            uncertainty=self.errors.fixed_at(self.errors.at(phases)[0]),
             surface=Passive(0),
             ensembles={first: one.held_at(phases) for first, one in self.ensembles.items()},
-            loads=tuple(load.held_at(phases) for load in self.loads),
-            leaks=None,
+            power_constraints=tuple(
+                constraint.held_at(phases) for constraint in self.power_constraints
+            ),
+            noise_channels=None,
         )
 
-    def asking(self, sinr: Array) -> System:
+    def with_sinr(self, sinr: Array) -> System:
         """The same problem with another γ on each link."""
         return replace(self, links=self.links._replace(sinr=sinr))
 
     def without_limits(self) -> System:
         """The same problem with no limit on any antenna's or received power; or itself."""
         if not self.has_limits or (
-            self.loads == self.surface.loads and self.links.stream.min() >= 0
+            self.power_constraints == self.surface.power_constraints
+            and self.links.stream.min() >= 0
         ):
             return self
         links = self.links.take(~self.links.received)
         ensembles = {r: one for r, one in self.ensembles.items() if r in links.receiver}
-        return replace(self, links=links, ensembles=ensembles, loads=self.surface.loads)
+        return replace(
+            self, links=links, ensembles=ensembles, power_constraints=self.surface.power_constraints
+        )
 
-    def serving(self, streams: list[int]) -> System:
+    def with_streams(self, streams: list[int]) -> System:
         """The same problem under a budget, with these streams alone."""
         assert self.weights is not None
         links = self.links.take(np.isin(self.links.stream, [*streams, EVERYTHING]))
@@ -257,10 +268,10 @@ class System:
             uncertainty=self.uncertainty.take(kept),
             weights=self.weights[streams],
             ensembles={int(numbers[r]): one for r, one in self.ensembles.items() if r in heard},
-            leaks=None if self.leaks is None else self.leaks[kept],
+            noise_channels=None if self.noise_channels is None else self.noise_channels[kept],
         )
 
-    def heard(self, sent: ScaledTransmission) -> tuple[Array, Array, Array, Spread]:
+    def heard(self, sent: ScaledTransmission) -> tuple[Array, Array, Array, ErrorCovariance]:
         """Each link's W, N, μ and C, at its first antenna."""
         return (
             *self.links.matrices(sent.beams, sent.noise),
@@ -280,12 +291,12 @@ class System:
     def stream_powers(self, beams: Array) -> Array:
         return squared_norm(beams.reshape(self.streams, -1))
 
-    def serve_bobs(self, sent: ScaledTransmission) -> ScaledTransmission:
+    def scale_to_rates(self, sent: ScaledTransmission) -> ScaledTransmission:
         """With each beam scaled so that its Bob gets exactly his rate; see `has_exact_scaling`."""
         scales = self.links.sinr[: self.bobs] / self.sinr(sent)[: self.bobs]
         return sent._replace(beams=sent.beams * np.sqrt(scales)[:, None])
 
-    def sparing_bobs(self, phases: Array) -> Array:
+    def bob_null_projector(self, phases: Array) -> Array:
         """I − BB⁺, which projects off the Bobs' channels B: noise in its range reaches no Bob."""
         bobs = self.channels_at(phases)[: self.bob_antennas].T
         return np.eye(self.antennas) - bobs @ np.linalg.pinv(bobs)

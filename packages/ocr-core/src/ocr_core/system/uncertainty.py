@@ -15,7 +15,7 @@ from ocr_core.system.error_models import (
 )
 
 
-class Spread:
+class ErrorCovariance:
     """Matrices C = LLᴴ, (..., R, Nt, Nt), with the products that rules need.
 
     The channel is μ + L·v: with v ~ CN(0, I) for Gaussian errors, and ‖v‖ ≤ 1 for bounded ones.
@@ -42,7 +42,7 @@ class Spread:
         return self.factor @ vectors
 
 
-class RoundSpread(Spread):
+class IsotropicCovariance(ErrorCovariance):
     """Multiples of I, for which the products are scalings."""
 
     def __init__(self, covariance: Array) -> None:
@@ -68,7 +68,7 @@ class Uncertainty(Protocol):
     def varies(self) -> bool:
         """Whether C depends on which unit-modulus phases are chosen."""
 
-    def at(self, phases: Array) -> tuple[Spread, Any]:
+    def at(self, phases: Array) -> tuple[ErrorCovariance, Any]:
         """C(φ) for phases (..., M), and what `gradient` needs of that work."""
 
     def gradient(self, work: Any, slopes: Array) -> Array:
@@ -76,10 +76,10 @@ class Uncertainty(Protocol):
 
     def take(self, receivers: Array) -> Self: ...
 
-    def louder(self, factor: float) -> Self:
+    def scaled(self, factor: float) -> Self:
         """With the cascade's error at `factor` times its power."""
 
-    def holding(self, spread: Spread) -> Uncertainty:
+    def fixed_at(self, error: ErrorCovariance) -> Uncertainty:
         """With this C built in, for a system with no elements."""
 
 
@@ -108,7 +108,7 @@ class Gaussian:
             for model, weight in zip(self.models, self.weights.tolist(), strict=True)
         )
 
-    def at(self, phases: Array) -> tuple[Spread, tuple[Array, list[Array]]]:
+    def at(self, phases: Array) -> tuple[ErrorCovariance, tuple[Array, list[Array]]]:
         """C = direct + weight·Σ_p (φᴴT_pφ)·E_p."""
         covariance = np.broadcast_to(self.direct, (*phases.shape[:-1], *self.direct.shape)).copy()
         applied = [model.apply(phases) for model, _ in self._groups]
@@ -116,7 +116,10 @@ class Gaussian:
             sums = np.vecdot(phases[..., None, :], vectors)
             seen = np.einsum("...p,pij->...ij", sums, model.basis)
             covariance[..., rows, :, :] += self.weights[rows, None, None] * seen[..., None, :, :]
-        return (RoundSpread if self._round else Spread)(covariance), (phases, applied)
+        return (IsotropicCovariance if self._isotropic else ErrorCovariance)(covariance), (
+            phases,
+            applied,
+        )
 
     def gradient(self, work: tuple[Array, list[Array]], slopes: Array) -> Array:
         """weight·Σ_p tr(slope·E_p)·T_pφ."""
@@ -131,11 +134,11 @@ class Gaussian:
         models = tuple(self.models[receiver] for receiver in receivers)
         return Gaussian(self.direct[receivers], self.weights[receivers], models)
 
-    def louder(self, factor: float) -> Gaussian:
+    def scaled(self, factor: float) -> Gaussian:
         return Gaussian(self.direct, factor * self.weights, self.models)
 
-    def holding(self, spread: Spread) -> Gaussian:
-        return Gaussian(spread.covariance, np.zeros(len(self.weights)), self.models)
+    def fixed_at(self, error: ErrorCovariance) -> Gaussian:
+        return Gaussian(error.covariance, np.zeros(len(self.weights)), self.models)
 
     def largest_variance(self, receiver: int, elements: int) -> float:
         """A bound on λ_max(C(φ)) for every φ of modulus at most 1."""
@@ -171,7 +174,7 @@ class Gaussian:
         return [(model, np.array(rows)) for model, rows in groups.items()]
 
     @cached_property
-    def _round(self) -> bool:
+    def _isotropic(self) -> bool:
         scaled_identity = self.direct[:, :1, :1] * np.eye(self.direct.shape[-1])
         return not self.varies and np.array_equal(self.direct, scaled_identity)
 
@@ -192,9 +195,9 @@ class Bounded:
     def known(self) -> Array:
         return (self.direct == 0) & (self.cascaded == 0)
 
-    def at(self, phases: Array) -> tuple[Spread, Array]:
+    def at(self, phases: Array) -> tuple[ErrorCovariance, Array]:
         """C = radius²·I."""
-        return RoundSpread(
+        return IsotropicCovariance(
             self._radii(phases)[..., None, None] ** 2 * np.eye(self.antennas)
         ), phases
 
@@ -207,11 +210,11 @@ class Bounded:
     def take(self, receivers: Array) -> Bounded:
         return Bounded(self.direct[receivers], self.cascaded[receivers], self.antennas)
 
-    def louder(self, factor: float) -> Bounded:
+    def scaled(self, factor: float) -> Bounded:
         return Bounded(self.direct, factor**0.5 * self.cascaded, self.antennas)
 
-    def holding(self, spread: Spread) -> Bounded:
-        return Bounded(np.sqrt(spread.variance), np.zeros(len(self.direct)), self.antennas)
+    def fixed_at(self, error: ErrorCovariance) -> Bounded:
+        return Bounded(np.sqrt(error.variance), np.zeros(len(self.direct)), self.antennas)
 
     def _radii(self, phases: Array) -> Array:
         return self.direct + np.sqrt(squared_norm(phases))[..., None] * self.cascaded

@@ -50,7 +50,7 @@ def _phases(steps: PaperSteps, sent: Transmission) -> Array:
 
     constraints = [convex(*bob) + room[0] <= 0, cp.square(cp.abs(psi)) <= 1 + slack[1]]
     for index, eve in enumerate(eves, 1):
-        deviation = cp.norm(cp.hstack([np.array([eve.floor]), eve.direct + eve.cascade @ psi]))
+        deviation = cp.norm(cp.hstack([np.array([eve.error_norm]), eve.direct + eve.cascade @ psi]))
         constraints.append(convex(*eve.quadratic) + deviation + room[index] <= eve.limit)
     reward = rewards @ room
     for penalty in steps.penalties:

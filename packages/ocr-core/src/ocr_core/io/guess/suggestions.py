@@ -13,13 +13,13 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io import spelling
 from ocr_core.io.axes import AXES, CASCADES, axes_of
-from ocr_core.io.doubts import last_row_stands_out, misreadings
 from ocr_core.io.guess.candidates import Candidate, candidate_sets
 from ocr_core.io.guess.commands import Command, completed
 from ocr_core.io.guess.ranking import Guess, guesses
 from ocr_core.io.layout import ORIENTATIONS
 from ocr_core.io.named_axes import ANTENNAS, DIRECT_LAST, PATHS, labelled
 from ocr_core.io.reading import Reading, Recipe
+from ocr_core.io.reading_warnings import last_row_stands_out, misreadings
 from ocr_core.io.workspace import Workspace
 
 MOST = 3

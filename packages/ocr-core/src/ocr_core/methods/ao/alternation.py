@@ -35,7 +35,7 @@ def require_papers_problem(system: System, task: Task) -> None:
             "worst-case or sampled; use the method joint"
         )
     departures = {
-        system.novelty: bool(system.novelty),
+        system.unsupported_feature: bool(system.unsupported_feature),
         "limits on an antenna's or a received power": system.has_limits,
         "trusted Eves": system.links.size < len(system.direct) and not system.ensembles,
         "a power budget": system.weights is not None,
@@ -121,7 +121,7 @@ def _first(system: System, task: Task) -> Solved | None:
     if task.phases is not None:
         return _solve(system, task, task.phases)
     if task.start is not None:
-        sent = system.serve_bobs(
+        sent = system.scale_to_rates(
             task.start._replace(phases=system.surface.on_grid(task.start.phases))
         )
         if (bernstein_ratios(system, sent) <= 1).all():

@@ -55,9 +55,9 @@ class PhaseProblem:
         bounds = [EveBound(system, sent, eve) for eve in range(system.eves)]
         # The bounds overshoot, so as printed the current phases would be infeasible. Each limit
         # is raised by the overshoot there, which leaves the Eve the slack that she really has.
-        levels = bernstein_ratios(system, sent)
+        ratios = bernstein_ratios(system, sent)
         limits = [
-            1 + bound.at(sent.phases) - level for bound, level in zip(bounds, levels, strict=True)
+            1 + bound.at(sent.phases) - ratio for bound, ratio in zip(bounds, ratios, strict=True)
         ]
         cones += [self._deviation_cone(eve, bound) for eve, bound in enumerate(bounds)]
         cuts: list[list[Quadratic]] = [[] for _ in bounds]
@@ -104,7 +104,7 @@ class PhaseProblem:
         head = self._deviation[eve]
         rows = np.vstack([head, 0 * head, cascade.real, cascade.imag])
         return Cone(
-            "second-order", rows, np.concatenate([[0, bound.floor], direct.real, direct.imag])
+            "second-order", rows, np.concatenate([[0, bound.error_norm], direct.real, direct.imag])
         )
 
 

@@ -66,7 +66,7 @@ class EveBound:
         self.mean = estimate.plus(error)
 
         # Step 2: ‖A‖_F² + 2‖u‖² ≤ floor² + gain²·‖μ‖², by spectral norms.
-        self.floor = self._largest_variance(identity) * float(np.linalg.norm(form))
+        self.error_norm = self._largest_variance(identity) * float(np.linalg.norm(form))
         self.gain = math.sqrt(2 * self._largest_variance(form))
 
         # Step 3: λ_max(A) ≤ λ_max(VᴴC(φ)V), with VVᴴ = Q + λ_max(Z)·I ⪰ 0.
@@ -74,7 +74,7 @@ class EveBound:
 
     def deviation(self, phases: Array) -> float:
         mean = self._system.channels_at(phases)[self.receiver]
-        return math.sqrt(self.floor**2 + self.gain**2 * squared_norm(mean))
+        return math.sqrt(self.error_norm**2 + self.gain**2 * squared_norm(mean))
 
     def peak(self, phases: Array) -> Quadratic:
         """Step 3's spectral norm is a maximum of convex quadratics: the largest at `phases`."""
@@ -83,8 +83,8 @@ class EveBound:
         return self._scattered(outer(self._lifted @ top, self._lifted @ top))
 
     def at(self, phases: Array) -> float:
-        spread = math.sqrt(2 * self.minus_log_outage) * self.deviation(phases)
-        return self.mean.at(phases) + spread + self.minus_log_outage * self.peak(phases).at(phases)
+        margin = math.sqrt(2 * self.minus_log_outage) * self.deviation(phases)
+        return self.mean.at(phases) + margin + self.minus_log_outage * self.peak(phases).at(phases)
 
     def _scattered(self, form: Array) -> Quadratic:
         """tr(form·C(φ))."""

@@ -17,7 +17,7 @@ class EveTerms(NamedTuple):
     """quadratic(ψ) + ‖(floor, direct + cascade·ψ)‖ ≤ limit."""
 
     quadratic: Quadratic
-    floor: float
+    error_norm: float
     direct: Array
     cascade: Array
     limit: float
@@ -52,16 +52,16 @@ class PaperSteps:
     def phase_terms(self, given: Transmission) -> tuple[Quadratic, list[EveTerms], Array]:
         """Bob's shortfall, each Eve's bound, and the reward for each receiver's slack."""
         system, sent, eves = self._system, self._system.scaled(given), []
-        for eve, level in enumerate(bernstein_ratios(system, sent)):
+        for eve, ratio in enumerate(bernstein_ratios(system, sent)):
             bound = EveBound(system, sent, eve)
-            reach = (2 * bound.minus_log_outage) ** 0.5
+            deviation_weight = (2 * bound.minus_log_outage) ** 0.5
             eves.append(
                 EveTerms(
                     bound.mean.plus(bound.peak(sent.phases), bound.minus_log_outage),
-                    reach * bound.floor,
-                    reach * bound.gain * system.direct[bound.receiver],
-                    reach * bound.gain * system.cascade[bound.receiver],
-                    1 + bound.at(sent.phases) - level,
+                    deviation_weight * bound.error_norm,
+                    deviation_weight * bound.gain * system.direct[bound.receiver],
+                    deviation_weight * bound.gain * system.cascade[bound.receiver],
+                    1 + bound.at(sent.phases) - ratio,
                 )
             )
         return bob_shortfall(system, sent, 0), eves, system.links.sinr / system.links.sinr[0]

@@ -13,13 +13,13 @@ import numpy as np
 
 from ocr_core.numerics import Array, adjoint, squared_norm
 from ocr_core.problem.channels import Channels, of_receivers
-from ocr_core.system.amplified import floors
-from ocr_core.system.loads import FixedLoad
-from ocr_core.system.surfaces.base import Surface, evened
+from ocr_core.system.amplified import noise_powers
+from ocr_core.system.power_constraints import FixedPowerConstraint
+from ocr_core.system.surfaces.base import Surface, regularised
 
 # A start has one gain for all elements: the best of these shares of the largest, with room left
 # in the surface's power for what the Eves will cost. The random baselines try lower ones too.
-_TRIED_GAINS, FIRST_LOAD = 0.98 * np.logspace(0, -5, 51), 0.5
+_TRIED_GAINS, INITIAL_OUTPUT = 0.98 * np.logspace(0, -5, 51), 0.5
 _BASELINE_GAINS = 1.3, 0.8, 0.4, 0.1
 
 
@@ -50,32 +50,39 @@ class Active(Surface):
         self.output = Output(
             channels.alice_to_surface * math.sqrt(watts / limit), self.noise / limit, limit
         )
-        self.loads = (self.output,)
+        self.power_constraints = (self.output,)
         self.tried = _TRIED_GAINS * min(self.largest, (self.output.noise * self.elements) ** -0.5)
         bobs, roots = np.arange(channels.bobs), bob_noise[:, None] ** -0.5
         self.bob_direct = channels.bob_direct * roots * watts**0.5
         self.bob_cascade = self.paths(channels, bobs) * roots[:, None] * watts**0.5
-        self.bob_hiss = np.abs(self.leaks(channels, bobs) * roots) ** 2
+        self.bob_amplified_noise = np.abs(self.noise_channels(channels, bobs) * roots) ** 2
 
-    def leaks(self, channels: Channels, rows: Array) -> Array:
+    def noise_channels(self, channels: Channels, rows: Array) -> Array:
         return self.noise**0.5 * of_receivers(channels, "reflected", rows)
 
     def reflection(self, angles: Array) -> Array:
         return self._gains(angles) * np.exp(1j * angles[:, : self.elements])
 
-    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
-        turned = by_phases * np.exp(-1j * angles[:, None, : self.elements])
+    def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
+        turned = grad_phases * np.exp(-1j * angles[:, None, : self.elements])
         rising = self.largest * np.cos(angles[:, None, self.elements :])
         return np.concatenate([turned.imag * self._gains(angles)[:, None], turned.real * rising], 2)
 
-    def curvature(self, angles: Array, pull: Array) -> Array:
+    def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
         """At its best gain a, an element's pull p is balanced by a term in |φ|², of curvature p/a,
         or by the largest gain. The Bobs' share of its noise has already cancelled some of p."""
         gains = np.abs(self._gains(angles))
-        hiss = (1 / floors(self.bob_hiss, gains)) @ self.bob_hiss / len(self.bob_hiss)
-        pull, level = evened(np.abs(pull) + 2 * gains * hiss), evened(gains)
-        in_gain = pull * (gains + (self.largest**2 - gains**2) / level)
-        return np.hstack([evened(pull * gains), in_gain])
+        amplified_noise = (
+            (1 / noise_powers(self.bob_amplified_noise, gains))
+            @ self.bob_amplified_noise
+            / len(self.bob_amplified_noise)
+        )
+        grad_lagrangian, safe_gains = (
+            regularised(np.abs(grad_lagrangian) + 2 * gains * amplified_noise),
+            regularised(gains),
+        )
+        in_gain = grad_lagrangian * (gains + (self.largest**2 - gains**2) / safe_gains)
+        return np.hstack([regularised(grad_lagrangian * gains), in_gain])
 
     def angles_of(self, phases: Array) -> Array:
         shares = np.minimum(np.abs(phases) / self.largest, 1)
@@ -101,11 +108,11 @@ class Active(Surface):
         reflected = np.einsum("bim,sm->sbi", self.bob_cascade, np.exp(-1j * angles))
         means = self.bob_direct + gains[..., None] * reflected[:, None]
         strengths = squared_norm(means) + 1e-100
-        needs = (1 + gains**2 * self.bob_hiss.sum(1)) / strengths
+        needs = (1 + gains**2 * self.bob_amplified_noise.sum(1)) / strengths
         power = self.sinr * needs.sum(2) if self.sinr else 1.0
         incident = (np.vecdot(means, means @ self.output.gram.T).real / strengths).mean(2)
-        load = self.tried**2 * (power * incident + self.output.noise * self.elements)
-        cost = np.log(needs).mean(2) + 3 * np.log(np.maximum(load / FIRST_LOAD, 1))
+        output = self.tried**2 * (power * incident + self.output.noise * self.elements)
+        cost = np.log(needs).mean(2) + 3 * np.log(np.maximum(output / INITIAL_OUTPUT, 1))
         best = np.arcsin(self.tried[cost.argmin(1)] / self.largest)
         return np.hstack([angles, best[:, None].repeat(self.elements, axis=1)])
 
@@ -128,6 +135,6 @@ class Output:
         arriving = np.vecdot(self.incident, self.incident @ covariance).real + self.noise
         return (2 * arriving * phases)[:, None]
 
-    def held_at(self, phases: Array) -> FixedLoad:
+    def held_at(self, phases: Array) -> FixedPowerConstraint:
         matrices, offsets = self.at(phases[None])
-        return FixedLoad(self.names, self.watts, matrices[0], offsets[0])
+        return FixedPowerConstraint(self.names, self.watts, matrices[0], offsets[0])

@@ -14,7 +14,7 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.numerics import Array, adjoint
 from ocr_core.problem.channels import Channels, of_receivers
-from ocr_core.system.loads import Load
+from ocr_core.system.power_constraints import PowerConstraint
 from ocr_core.system.uncertainty import Uncertainty
 
 
@@ -31,7 +31,7 @@ class Surface(ABC):
 
     lossless = False
     bits: int | None = None
-    loads: tuple[Load, ...] = ()
+    power_constraints: tuple[PowerConstraint, ...] = ()
 
     def __init__(self, elements: int, size: int | None = None) -> None:
         self.elements, self.size = elements, elements if size is None else size
@@ -40,7 +40,7 @@ class Surface(ABC):
         """(*rows.shape, Nt, coefficients), for the receivers `rows`, counted from the Bobs."""
         return adjoint(of_receivers(channels, "cascaded", rows))
 
-    def leaks(self, channels: Channels, rows: Array) -> Array | None:
+    def noise_channels(self, channels: Channels, rows: Array) -> Array | None:
         """Where it adds noise, l (*rows.shape, coefficients): a receiver gets Σ l*·φ·CN(0, 1)."""
         return None
 
@@ -60,19 +60,19 @@ class Surface(ABC):
         return self.reflection(self.random(np.random.default_rng(0), 1))[0]
 
     @abstractmethod
-    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+    def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
         """Gradients (S, J, size) from those in φ, (S, J, coefficients)."""
 
     @abstractmethod
     def angles_of(self, phases: Array) -> Array:
         """The variables that give φ, or the nearest that it can make."""
 
-    def curvature(self, angles: Array, pull: Array) -> Array:
+    def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
         """The Lagrangian's in each variable, roughly, from its gradient in φ.
 
         At its best angle, that of an element of modulus 1 is |∂L/∂φ_m|.
         """
-        return evened(np.abs(pull))
+        return regularised(np.abs(grad_lagrangian))
 
     def moved(self, angles: Array, step: Array) -> Array:
         return angles + step
@@ -118,6 +118,10 @@ class Surface(ABC):
         return nearest
 
 
-def evened(pulls: Array) -> Array:
+def regularised(curvatures: Array) -> Array:
     """With a fifth of their mean added, so that an element with no pull takes no wild step."""
-    return pulls + pulls.sum(-1, keepdims=True) * (0.2 / max(pulls.shape[-1], 1)) + 1e-12
+    return (
+        curvatures
+        + curvatures.sum(-1, keepdims=True) * (0.2 / max(curvatures.shape[-1], 1))
+        + 1e-12
+    )

@@ -13,7 +13,7 @@ import numpy as np
 
 from ocr_core.numerics import Array, adjoint, complex_normal, solve
 from ocr_core.problem.channels import Channels, of_receivers
-from ocr_core.system.surfaces.base import Surface, evened
+from ocr_core.system.surfaces.base import Surface, regularised
 from ocr_core.system.surfaces.passive import Passive
 from ocr_core.system.uncertainty import Uncertainty
 
@@ -48,20 +48,22 @@ class BeyondDiagonal(Surface):
 
     def errors(self, uncertainty: Uncertainty, rows: Array) -> Uncertainty:
         """‖Θ‖_F² is M, of which the small blocks hold a part."""
-        return uncertainty.louder(self._group / self._side)
+        return uncertainty.scaled(self._group / self._side)
 
     def reflection(self, angles: Array) -> Array:
         return np.ascontiguousarray(angles).view(complex)
 
-    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+    def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
         """The part along the surface of such blocks: (S − ΘSᴴΘ)/2, for the symmetric part S."""
-        blocks, slopes = self._blocks(phases)[:, None], _symmetric(self._blocks(by_phases))
+        blocks, slopes = self._blocks(phases)[:, None], _symmetric(self._blocks(grad_phases))
         return self._flat((slopes - blocks @ slopes.conj() @ blocks) / 2)
 
-    def curvature(self, angles: Array, pull: Array) -> Array:
+    def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
         """Half the norm of each block's S, which has a low rank."""
-        slopes = _symmetric(self._blocks(pull))
-        return evened(0.5 * np.linalg.norm(slopes, axis=(2, 3))).repeat(2 * self._side**2, axis=1)
+        slopes = _symmetric(self._blocks(grad_lagrangian))
+        return regularised(0.5 * np.linalg.norm(slopes, axis=(2, 3))).repeat(
+            2 * self._side**2, axis=1
+        )
 
     def moved(self, angles: Array, step: Array) -> Array:
         """The Cayley chart about Θ: (I − A/2)⁻¹(I + A/2)·Θ, for the skew part A of step·Θᴴ."""

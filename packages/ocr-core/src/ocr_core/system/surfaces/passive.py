@@ -32,8 +32,8 @@ class Passive(Surface):
         """dφ/dθ."""
         return 1j * reflection
 
-    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
-        return (by_phases * self.slope(angles, phases).conj()[:, None]).real
+    def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
+        return (grad_phases * self.slope(angles, phases).conj()[:, None]).real
 
     def angles_of(self, phases: Array) -> Array:
         return np.angle(phases)
@@ -81,8 +81,8 @@ class Lossy(Passive):
     def slope(self, angles: Array, reflection: Array) -> Array:
         """dφ/dθ = a′(θ)·exp(jθ) + jφ."""
         rise = (np.sin(angles - _OFFSET) + 1) / 2
-        by_rise = (1 - self.min_amplitude) * _STEEPNESS * rise ** (_STEEPNESS - 1)
-        return by_rise * np.cos(angles - _OFFSET) / 2 * np.exp(1j * angles) + 1j * reflection
+        grad_rise = (1 - self.min_amplitude) * _STEEPNESS * rise ** (_STEEPNESS - 1)
+        return grad_rise * np.cos(angles - _OFFSET) / 2 * np.exp(1j * angles) + 1j * reflection
 
     def best_angles(self, gradient: Array) -> Array:
         best, highest = np.zeros(gradient.shape), np.full(gradient.shape, -np.inf)

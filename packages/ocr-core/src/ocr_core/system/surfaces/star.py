@@ -12,8 +12,8 @@ import numpy as np
 
 from ocr_core.numerics import Array, complex_normal
 from ocr_core.problem.channels import Channels
-from ocr_core.system.surfaces.base import Surface, evened
-from ocr_core.system.uncertainty import Spread, Uncertainty
+from ocr_core.system.surfaces.base import Surface, regularised
+from ocr_core.system.uncertainty import ErrorCovariance, Uncertainty
 
 
 class Star(Surface):
@@ -39,16 +39,19 @@ class Star(Surface):
         pairs = self._pairs(angles)
         return (pairs / _norms(pairs)).reshape(len(angles), -1)
 
-    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+    def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
         """(g − Re(φᴴg)·φ)/‖x‖, element by element."""
         unit = phases.reshape(len(angles), 1, 2, -1)
-        slopes = by_phases.reshape(*by_phases.shape[:2], 2, -1)
+        slopes = grad_phases.reshape(*grad_phases.shape[:2], 2, -1)
         slopes = slopes - (unit.conj() * slopes).real.sum(2, keepdims=True) * unit
         slopes /= _norms(self._pairs(angles))[:, None]
-        return slopes.reshape(by_phases.shape).view(float)
+        return slopes.reshape(grad_phases.shape).view(float)
 
-    def curvature(self, angles: Array, pull: Array) -> Array:
-        each = evened(_norms(pull.reshape(len(pull), 2, -1))) / _norms(self._pairs(angles)) ** 2
+    def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
+        each = (
+            regularised(_norms(grad_lagrangian.reshape(len(grad_lagrangian), 2, -1)))
+            / _norms(self._pairs(angles)) ** 2
+        )
         return np.tile(each[:, 0].repeat(2, axis=1), 2)
 
     def angles_of(self, phases: Array) -> Array:
@@ -76,12 +79,12 @@ class CoupledStar(Star):
     def reflection(self, angles: Array) -> Array:
         return _sum_and_difference(np.exp(1j * angles)) / 2
 
-    def by_angles(self, angles: Array, phases: Array, by_phases: Array) -> Array:
+    def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
         turning = 1j * _sum_and_difference(phases)
-        return (_sum_and_difference(by_phases) * turning.conj()[:, None]).real / 2
+        return (_sum_and_difference(grad_phases) * turning.conj()[:, None]).real / 2
 
-    def curvature(self, angles: Array, pull: Array) -> Array:
-        return evened(np.abs(_sum_and_difference(pull)) / 2)
+    def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
+        return regularised(np.abs(_sum_and_difference(grad_lagrangian)) / 2)
 
     def angles_of(self, phases: Array) -> Array:
         return np.angle(_sum_and_difference(phases))
@@ -109,10 +112,10 @@ class Sided:
     def known(self) -> Array:
         return self.inner.known
 
-    def at(self, phases: Array) -> tuple[Spread, Any]:
-        spread, work = self.inner.at(phases.reshape(*phases.shape[:-1], 2, -1))
-        own = spread.covariance[..., 1 * self.behind, np.arange(len(self.behind)), :, :]
-        return type(spread)(own), work
+    def at(self, phases: Array) -> tuple[ErrorCovariance, Any]:
+        error, work = self.inner.at(phases.reshape(*phases.shape[:-1], 2, -1))
+        own = error.covariance[..., 1 * self.behind, np.arange(len(self.behind)), :, :]
+        return type(error)(own), work
 
     def gradient(self, work: Any, slopes: Array) -> Array:
         sides = np.stack([~self.behind, self.behind])[..., None, None]
@@ -122,8 +125,8 @@ class Sided:
     def take(self, receivers: Array) -> Sided:
         return Sided(self.inner.take(receivers), self.behind[receivers])
 
-    def louder(self, factor: float) -> Sided:
-        return Sided(self.inner.louder(factor), self.behind)
+    def scaled(self, factor: float) -> Sided:
+        return Sided(self.inner.scaled(factor), self.behind)
 
-    def holding(self, spread: Spread) -> Uncertainty:
-        return self.inner.holding(spread)
+    def fixed_at(self, error: ErrorCovariance) -> Uncertainty:
+        return self.inner.fixed_at(error)

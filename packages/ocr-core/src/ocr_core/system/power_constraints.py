@@ -12,7 +12,7 @@ import numpy as np
 from ocr_core.numerics import Array
 
 
-class Load(Protocol):
+class PowerConstraint(Protocol):
     """J such limits."""
 
     @property
@@ -28,17 +28,17 @@ class Load(Protocol):
     def gradient(self, phases: Array, covariance: Array) -> Array:
         """In φ, (S, J, coefficients), for X (S, Nt, Nt)."""
 
-    def held_at(self, phases: Array) -> Load: ...
+    def held_at(self, phases: Array) -> PowerConstraint: ...
 
 
-class FixedLoad(NamedTuple):
+class FixedPowerConstraint(NamedTuple):
     names: tuple[str, ...]
     watts: Array
     matrices: Array
     offsets: Array
 
     @classmethod
-    def of_antennas(cls, limits: Array, unit: float) -> FixedLoad:
+    def of_antennas(cls, limits: Array, unit: float) -> FixedPowerConstraint:
         """X[n, n] ≤ limits[n], in watts."""
         antennas, picks = np.flatnonzero(limits < np.inf), np.eye(len(limits))
         matrices = picks[antennas, :, None] * picks * (unit / limits[antennas])[:, None, None]
@@ -51,5 +51,5 @@ class FixedLoad(NamedTuple):
     def gradient(self, phases: Array, covariance: Array) -> Array:
         return np.zeros((len(phases), len(self.names), phases.shape[1]))
 
-    def held_at(self, phases: Array) -> FixedLoad:
+    def held_at(self, phases: Array) -> FixedPowerConstraint:
         return self

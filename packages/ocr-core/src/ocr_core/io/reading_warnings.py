@@ -22,7 +22,7 @@ from ocr_core.problem.problem import Problem
 _PLAUSIBLE_DBM = (-65, 75)
 
 
-def doubts(workspace: Workspace, reading: Reading) -> Iterator[str]:
+def reading_warnings(workspace: Workspace, reading: Reading) -> Iterator[str]:
     yield from misreadings(workspace, reading)
     yield from _zero_eves(reading)
     if not reading.has_surface and "0" not in reading.recipe.names.values():
@@ -30,7 +30,7 @@ def doubts(workspace: Workspace, reading: Reading) -> Iterator[str]:
 
 
 def misreadings(workspace: Workspace, reading: Reading) -> Iterator[str]:
-    """The doubts that another recipe might lift."""
+    """The warnings that another way of reading the file might remove."""
     yield from _misread_paths(workspace, reading)
     yield from _discarded_parts(reading)
     yield from _wrong_names(reading)
