@@ -72,17 +72,24 @@ def docstrings() -> str:
     return text
 
 
-def help_of(program: str, *words: str) -> str:
+def help_of(program: str, *words: str, flag: str = "--help") -> str:
     main = importlib.import_module(f"{COMMANDS[program]}.cli.main").main
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.suppress(SystemExit):
-        main([*words, "--help"])
+        main([*words, flag])
     return out.getvalue()
+
+
+def full_help(program: str, command: str) -> str:
+    text = help_of(program, command)
+    return (
+        f"{text}\n{help_of(program, command, flag='--help-all')}" if "--help-all" in text else text
+    )
 
 
 def helps() -> str:
     os.environ |= {"COLUMNS": "88", "NO_COLOR": "1"}
     return "".join(
-        f"\n## {program} {command}\n\n```text\n{help_of(program, command)}```\n"
+        f"\n## {program} {command}\n\n```text\n{full_help(program, command)}```\n"
         for program in COMMANDS
         for command in re.findall(r"^    (\w+) ", help_of(program), re.MULTILINE)
     )

@@ -1,5 +1,7 @@
 """The further surfaces, receivers, limits and objectives, through the commands."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -12,8 +14,28 @@ TWO = "--scenario bob_positions=[[3,47,0],[-3,52,0]]"
 SMALL = "--elements", 4, "--antennas", 3
 
 
-def test_the_help_leads_with_the_papers_problem_and_offers_every_requirement(ocr):
-    text = ocr("design", "--help").out
+@pytest.mark.parametrize("flag", ["-h", "--help"])
+def test_the_short_help_explains_its_words_and_shows_a_dozen_options(ocr, ocr_validate, flag):
+    for run in (ocr("design", flag), ocr_validate("check", flag)):
+        options = re.findall(r"^  (--[\w-]+)", run.out, re.MULTILINE)
+        assert (run.status, len(options), options[-1]) == (0, 13, "--help-all")
+        assert run.out.index("examples:") < run.out.index("\n  --")
+        assert "Bernstein-type inequality" in " ".join(run.out.split())
+    assert "Hong, Pan" in ocr("design", flag).out
+
+
+def test_the_examples_in_the_help_run(ocr, ocr_validate, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    ocr("scenario", "--elements", 4, "--out", "channels.mat")
+    statuses = []
+    for run, command, quick in ((ocr, "design", ()), (ocr_validate, "check", ("--samples", 2000))):
+        examples = re.findall(r"^    ocr\S* (.*)", run(command, "--help").out, re.MULTILINE)
+        statuses += [run(*example.split(), *quick).status for example in examples]
+    assert statuses == [0, 0, 0, 0, 0, 1]  # The design does not survive errors twice as large.
+
+
+def test_the_full_help_leads_with_the_papers_problem_and_offers_every_requirement(ocr):
+    text = ocr("design", "--help-all").out
     assert [name for name in REQUIREMENTS if f"\n  {flag_of(name)}" not in text] == []
     order = [text.index(f"\n  {flag} ") for flag in ("--bob-rate", "--out", "--surface")]
     assert order == sorted(order)

@@ -9,6 +9,7 @@ from ocr_core.cli.console import warn
 from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.runner import run as run_command
 from ocr_core.cli.runner import to_json
+from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated, numbered
 from ocr_core.conic.solvers import interruptible
 from ocr_core.errors import UnfinishedError
@@ -53,6 +54,7 @@ __all__ = [  # noqa: RUF022
     "Stated",
     "UnfinishedError",
     "add_problem_options",
+    "add_short_help",
     "end_with_parent",
     "flag_of",
     "in_workers",

@@ -1,4 +1,4 @@
-"""Find the beams, artificial noise and surface phases of least power, or of most secrecy."""
+"""Design beams, artificial noise and phases for least power or most secrecy."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from ocr_core.cli.options import add_paper_options
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.requirement_options import add_further_requirements
 from ocr_core.cli.runner import to_json
+from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated
 from ocr_core.cli.summary import as_data, as_text
 from ocr_core.errors import InputError
@@ -22,6 +23,35 @@ from ocr_core.io.storage import require_writable
 from ocr_core.options import CHOICES, Options
 
 NO_DESIGN = 3
+
+_INTRODUCTION = """\
+examples:
+  The least power, for random channels with 4 antennas and 32 surface elements:
+    ocr design --antennas 4 --elements 32 --bob-rate 3 --eve-rate 1
+  For your own channels ('ocr inspect FILE' shows how to read other layouts):
+    ocr design channels.mat --outage 0.01 --constraint exact --out design.mat
+  The highest secrecy rate for a power budget:
+    ocr design channels.mat --power-dbm 20
+
+The defaults are the problem of "the paper": Hong, Pan, Zhou, Ren and Wang,
+"Outage Constrained Robust Transmission Design for IRS-aided Secure
+Communications with Direct Communication Links". Bob must get his rate. Each
+Eve, whose channel is only estimated, may exceed a cap on her rate with at most
+a given probability, the outage. Without FILE, the channels are drawn at random
+from the paper's scenario."""
+_COMMON = (
+    "--bob-rate --eve-rate --outage --cascaded-error --direct-error --noise-dbm --constraint "
+    "--power-dbm --antennas --elements --seed --out"
+)
+_CHOICE_HELP = {
+    "method": "joint optimises the beams and phases together; ao is the paper's alternating "
+    "optimisation; the others are baselines",
+    "constraint": "how the outage is limited: bti by the paper's Bernstein-type inequality, a safe "
+    "bound; exact by the true probability, which saves power; worst-case for every error within a "
+    "norm bound; sampled by Monte Carlo",
+    "solver": "the solver of the semidefinite and cone programmes",
+    "search": "the C++ or the NumPy version of the search; auto takes C++ where it is installed",
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -35,19 +65,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_further_requirements(parser)
     group = parser.add_argument_group("how to search")
     for name, choices in CHOICES.items():
-        group.add_argument(
-            f"--{name}", choices=choices, default=getattr(Options, name), help="default %(default)s"
-        )
+        text = f"{_CHOICE_HELP[name]} (default %(default)s)"
+        group.add_argument(f"--{name}", choices=choices, default=getattr(Options, name), help=text)
     group.add_argument("--starts", type=int, metavar="N", help="search from at least N starts")
     group.add_argument(
-        "--samples",
-        type=int,
-        metavar="N",
-        help="to fit and confirm on, under the constraint sampled",
+        "--samples", type=int, metavar="N", help="error samples for --constraint sampled"
     )
     group.add_argument("--phases", metavar="FILE", help="hold the phases at this file's phi")
     group.add_argument(
-        "--start", metavar="FILE", help="a design to start from, or 'exhaustive' for AO-EXH"
+        "--start",
+        metavar="FILE",
+        help="a design to start from; or 'exhaustive', for the paper's AO-EXH",
     )
     group.add_argument("--certify", action="store_true", help="prove a lower bound on the power")
     group.add_argument(
@@ -60,6 +88,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--workers", type=int, metavar="N", help="processes for --draw all (default: all cores)"
     )
+    add_short_help(parser, _INTRODUCTION, _COMMON.split())
 
 
 def run(options: argparse.Namespace) -> int:

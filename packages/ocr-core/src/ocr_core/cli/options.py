@@ -15,11 +15,13 @@ from ocr_core.problem.option import flag_of
 from ocr_core.problem.scenario import Scenario
 from ocr_core.problem.validation import require_choice
 
-SIZES = ("antennas", "elements", "eves", "eve_antennas", "bob_antennas")
-
-
-class UnaskedSeed(int):
-    """The default seed, which a stored scenario's may replace."""
+SIZES = {
+    "antennas": "Alice's antennas, Nt",
+    "elements": "the surface's elements, M",
+    "eves": "the number of Eves, K",
+    "eve_antennas": "each Eve's antennas",
+    "bob_antennas": "each Bob's antennas",
+}
 
 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
@@ -37,15 +39,12 @@ def add_paper_options(parser: argparse.ArgumentParser) -> None:
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--seed", type=int, default=UnaskedSeed(0), help="of all randomness (default 0)"
-    )
+    parser.add_argument("--seed", type=int, metavar="N", help="the random seed (default 0)")
     parser.add_argument("--direct-blocked", action="store_true", help="remove the direct links")
     group = parser.add_argument_group("the paper's scenario")
-    for name in SIZES:
-        group.add_argument(
-            flag_of(name), type=int, metavar="N", help=f"default {getattr(Scenario, name)}"
-        )
+    for name, meaning in SIZES.items():
+        text = f"{meaning} (default {getattr(Scenario, name)})"
+        group.add_argument(flag_of(name), type=int, metavar="N", help=text)
     group.add_argument(
         "--eve-region",
         type=numbers,

@@ -36,18 +36,19 @@ def run(options: argparse.Namespace) -> int:
     scenario, draws = scenario_from(options), require_integer("draws", options.draws, 1)
     require_writable(options.out)
 
-    first = scenario.draw(options.seed)
+    seed = options.seed or 0
+    first = scenario.draw(seed)
     arrays = stored_arrays(first, options.links)
     if draws > 1:
         with reading(options.out):
             require_room(draws * max(array.nbytes for array in arrays.values()))
-        rest = (scenario.draw(options.seed + draw) for draw in range(1, draws))
+        rest = (scenario.draw(seed + draw) for draw in range(1, draws))
         every = [arrays, *(stored_arrays(one, options.links) for one in rest)]
         in_front = np.zeros(first.bobs + first.eves, int)  # The `sides` of a draw that has none.
         arrays = {
             name: np.stack([one.get(name, in_front) for one in every], axis=-1)
             for name in dict.fromkeys(name for one in every for name in one)
         }
-    write_channels(options.out, arrays, first, asdict(scenario) | {"seed": options.seed})
+    write_channels(options.out, arrays, first, asdict(scenario) | {"seed": seed})
     print(f"Saved {f'{draws} draws of ' * (draws > 1)}{first} to {options.out}")
     return 0

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, cast
 from ocr_core.check.assumptions import unused_errors
 from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_channels, role_names
-from ocr_core.cli.options import UnaskedSeed, scenario_settings
+from ocr_core.cli.options import scenario_settings
 from ocr_core.cli.parsing import Parser
 from ocr_core.errors import InputError
 from ocr_core.io.foreign_designs import DesignFile
@@ -74,7 +74,7 @@ class Stated:
         self._options, self._settings = options, _overridden(stored or {}, given)
         self.scenario: Scenario | None = None
         self.to_repeat = ""
-        self.seed, self.all_draws, draws = int(options.seed), options.draw == "all", 1
+        self.seed, self.all_draws, draws = options.seed or 0, options.draw == "all", 1
         if options.files:
             self._files = read_channels(options)
             channels, draws = self._first_sound(), self._files.draws
@@ -120,7 +120,7 @@ class Stated:
                 "options of its scenario, such as --antennas and --elements"
             )
             return {}
-        if isinstance(self._options.seed, UnaskedSeed):
+        if self._options.seed is None:
             self.seed = require_integer("the stored seed", stored.get("seed"), 0)
         for key in stored["scenario"]:
             require_choice("stored scenario parameter", key, [one.name for one in fields(Scenario)])

@@ -18,6 +18,7 @@ from ocr_core.toolkit import (
     REQUIREMENTS,
     Stated,
     add_problem_options,
+    add_short_help,
     flag_of,
     overridden_errors,
     require_replaceable,
@@ -45,8 +46,25 @@ from ocr_validate.report.output import FORMAT_VERSION
 
 _MARKS = {Outcome.PASS: "pass", Outcome.FAIL: "FAIL", Outcome.UNDECIDED: "open"}
 
+_INTRODUCTION = """\
+examples:
+  A design from 'ocr design', against the requirements that it was made for:
+    ocr-validate check design.mat channels.mat --stored-requirements
+  Any tool's w, Z and phi, against the requirements that you give:
+    ocr-validate check design.mat channels.mat --bob-rate 3 --outage 0.05
+  Whether it still holds if every channel error is twice as large:
+    ocr-validate check design.mat channels.mat --error-scale 2
+
+Requirements and channel files are given as to 'ocr design', with the same
+defaults. 'ocr design --help' explains them."""
+_COMMON = (
+    "--stored-requirements --bob-rate --eve-rate --outage --cascaded-error --direct-error "
+    "--error-scale --noise-dbm --constraint --design-map --draw --html"
+)
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s DESIGN [FILE ...] [options]"
     parser.epilog = (
         "Exit status: 0 where the design passes, 1 where it fails, 2 for bad input, and 5 where "
         "only samples can judge it and they cannot decide."
@@ -82,7 +100,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--constraint",
         choices=CHOICES["constraint"],
-        help="worst-case for bounded errors; with bti, require that bound too",
+        help="worst-case takes the errors as bounded, not Gaussian; bti also requires the "
+        "Bernstein-type inequality, a safe bound on the outage, to hold",
     )
     parser.add_argument(
         "--html", type=Path, metavar="FILE", help="also write a page that explains the design"
@@ -91,6 +110,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--workers", type=int, metavar="N", help="processes for --draw all (default: all cores)"
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object")
+    add_short_help(parser, _INTRODUCTION, _COMMON.split())
 
 
 def run(options: argparse.Namespace) -> int:
