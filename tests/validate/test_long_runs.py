@@ -124,7 +124,7 @@ def test_scs_does_not_swallow_ctrl_c(capsys):
 
 @pytest.mark.parametrize(
     ("workers", "name", "expected"),
-    [(1, "SIGINT", 130), (2, "SIGINT", 130), (2, "SIGTERM", 143), (2, "SIGKILL", -9)],
+    [(1, "SIGINT", 130), (2, "SIGTERM", 143), (2, "SIGKILL", -9)],
 )
 def test_a_signal_ends_a_study_and_its_workers(tmp_path, workers, name, expected):
     words = "study", "elements", "--draws", 500, "--workers", workers, "--out", tmp_path
@@ -138,6 +138,15 @@ def test_a_signal_ends_a_study_and_its_workers(tmp_path, workers, name, expected
     )
     assert (status, "run the same command again to resume" in err) == (expected, expected > 0)
     assert "Traceback" not in err
+
+
+def test_ctrl_c_while_the_workers_start_is_one_line(tmp_path):
+    def starting(process):
+        return sum(child.cpu_times().user > 0.1 for child in process.children()) >= 2
+
+    words = "study", "elements", "--draws", 500, "--workers", 2, "--out", tmp_path
+    _, err, status = interrupted("ocr_validate", *words, ready=starting)
+    assert (status, err.count("\n")) == (130, 1), err
 
 
 def test_workers_leave_signals_to_their_parent():

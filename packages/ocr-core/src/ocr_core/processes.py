@@ -46,6 +46,19 @@ def termination_as_interrupt() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
+@contextmanager
+def signals_blocked() -> Iterator[None]:
+    """A process that is started in here does not get these signals, not even while it imports."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, *_TERMINATING])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def leave_signals_to_parent() -> None:
     """Ctrl-C and a cluster's SIGTERM reach the workers too, but their parent is to end them."""
     for number in (signal.SIGINT, *_TERMINATING):

@@ -13,10 +13,11 @@ import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
+from multiprocessing import resource_tracker
 from typing import Any, TypeVar
 
 from ocr_core.errors import UnfinishedError
-from ocr_core.processes import end_with_parent, leave_signals_to_parent
+from ocr_core.processes import end_with_parent, leave_signals_to_parent, signals_blocked
 
 Job = TypeVar("Job")
 Done = TypeVar("Done")
@@ -125,6 +126,8 @@ def _pool(count: int, pending: list[Future[Any]]) -> Iterator[Any]:
     if pool is None or not _is_usable(pool):
         pool = _new_pool(count)
     try:
+        with signals_blocked():
+            pool.submit(int)  # A pool starts its workers for the first job.
         yield pool
         keep = True
     except GeneratorExit:  # The reader stopped early. Short jobs end sooner than workers start.
@@ -139,6 +142,10 @@ def _pool(count: int, pending: list[Future[Any]]) -> Iterator[Any]:
             _idle_pools.clear()  # loky ends the workers of a pool that nothing refers to.
             _idle_pools[key] = pool
         else:
+            # loky prints a KeyError for each job that it has not yet sent, and has no public way
+            # to withdraw them. Should it rename this queue, only that noise returns.
+            if (unsent := getattr(pool, "_work_ids", None)) is not None:
+                unsent.queue.clear()
             pool.shutdown(kill_workers=True)
 
 
@@ -155,13 +162,18 @@ def _new_pool(count: int) -> Any:
     from joblib.externals.loky import ProcessPoolExecutor
 
     threads = str(max(_cores() // count, 1))
-    return ProcessPoolExecutor(
-        count,
-        timeout=_IDLE_SECONDS,
-        initializer=_start_worker,
-        initargs=(os.getpid(),),
-        env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
-    )
+    # Python and loky each start a process that tracks semaphores, and then unblock the signals.
+    if os.name == "posix":
+        with signals_blocked():
+            resource_tracker.ensure_running()
+    with signals_blocked():
+        return ProcessPoolExecutor(
+            count,
+            timeout=_IDLE_SECONDS,
+            initializer=_start_worker,
+            initargs=(os.getpid(),),
+            env={name: os.environ.get(name, threads) for name in _THREAD_LIMITS},
+        )
 
 
 def _start_worker(parent: int) -> None:
