@@ -97,6 +97,7 @@ IGNORED = {
     "bob_direct_error": (BOB, 0),
     "bob_outage": (BOB, 0.05),
     "bob_error_correlation": (kind("correlated Bob"), 0),
+    "error_scale": (kind("scaled errors"), 1),
     "min_amplitude": (kind("lossy"), 1),
     "phase_bits": (kind("phase grid"), None),
     "power_dbm": (BUDGET, 25.01),

@@ -62,6 +62,18 @@ def test_an_error_option_that_a_covariance_overrides_is_named(
     assert (designed.status, checked.status, "differ" in checked.err) == (0, 0, False)
 
 
+def test_the_error_scale_multiplies_a_covariance_by_its_square():
+    larger = changed(PROBLEM.channels, **{name: 9 * one for name, one in COVARIANCES.items()})
+    plain = Problem(with_covariances("cascaded", "direct"))
+    scaled, stated = replace(plain, error_scale=3), Problem(larger)
+    result = design(plain)
+    assert design(scaled).power_dbm == pytest.approx(design(stated).power_dbm, abs=1e-6)
+    assert design(scaled).power_dbm > result.power_dbm + 0.01
+    one, other = (check_design(problem, result, samples=2000) for problem in (scaled, stated))
+    assert [f.detail for f in one] == [f.detail for f in other]
+    assert not all(f.passed for f in one)
+
+
 def test_python_warns_of_an_overridden_error():
     channels = with_covariances("cascaded")
     with warnings.catch_warnings(action="error"):

@@ -67,6 +67,9 @@ def test_requirements_are_words_with_units():
     bounded = dict(requirement_rows(problem, "worst-case"))
     assert bounded["Error in Eve's cascaded channel"].startswith("the radius is 1%")
     assert not any("Chance" in label for label in bounded)
+    scaled = dict(requirement_rows(Problem(problem.channels, error_scale=3), "bti"))
+    assert scaled["Every error above is multiplied by"] == "3"
+    assert "Every error above is multiplied by" not in rows
 
 
 def test_the_region_and_the_seeds_are_shown():

@@ -53,6 +53,7 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
     "multicast": (_THREE_BOBS, {"streams": "multicast"}, _GAUSSIAN),
     "uncertain Bob": ({}, _UNCERTAIN, _GAUSSIAN),
     "correlated Bob": ({}, _UNCERTAIN | {"error_correlation": 0.9}, _GAUSSIAN),
+    "scaled errors": ({}, _UNCERTAIN | {"error_scale": 1.5}, ("bti",)),
     "bounded": ({"antennas": 3}, _WIDE, ("worst-case",)),
     "bounded interfering": (
         _TWO_BOBS,

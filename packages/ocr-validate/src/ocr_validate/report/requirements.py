@@ -93,6 +93,8 @@ def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
         yield "Error in Bob's direct channel", _error(problem.bob_direct_error, bob, size)
         if problem.bob_error_correlation.any():
             yield "Correlation of Bob's errors", _each(problem.bob_error_correlation, bob)
+    if problem.error_scale != 1:
+        yield "Every error above is multiplied by", f"{problem.error_scale:g}"
     if channels.bobs > problem.bob_count:
         yield "Bob's antennas", _each([len(rows) for rows in problem.bob_members], "Bob")
     if not problem.eve_samples and channels.eves > problem.eve_count:
