@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from ocr_core.cli.console import warn
 from ocr_core.cli.parsing import indices, pairs
@@ -63,8 +63,17 @@ def draw_or_all(text: str) -> int | str:
 
 
 def read_channels(options: argparse.Namespace) -> Reading:
-    recipe = Recipe(
-        names=role_names("--map", options.map),
+    workspace = Workspace(options.files)
+    reading = Reading(workspace, recipe_of(options))
+    for warning in reading_warnings(workspace, reading):
+        warn(warning)
+    return reading
+
+
+def recipe_of(options: argparse.Namespace, other_names: Mapping[str, str] | None = None) -> Recipe:
+    """`other_names` take the place of those that --map gives for the same roles."""
+    return Recipe(
+        names=role_names("--map", options.map) | dict(other_names or {}),
         axes=pairs("--axes", options.axes),
         direct_blocked=options.direct_blocked,
         antennas=options.antennas,
@@ -73,11 +82,6 @@ def read_channels(options: argparse.Namespace) -> Reading:
         one_draw=options.draw is None,
         **{name: getattr(options, name) for name in _PASSED_ON},
     )
-    workspace = Workspace(options.files)
-    reading = Reading(workspace, recipe)
-    for warning in reading_warnings(workspace, reading):
-        warn(warning)
-    return reading
 
 
 def role_names(flag: str, texts: Sequence[str] | None) -> dict[str, str]:

@@ -113,7 +113,7 @@ class Reading:
         if number is None and self.draws > 1:
             raise InputError(f"the files hold {self.draws} draws; pick one with --draw (from 1)")
         index = 0 if number is None else require_integer("draw", number, 1, self.draws) - 1
-        channels = self._channels(index)
+        channels = self.channels_at(index)
         reached = channels.bob_direct.any(axis=1) | channels.bob_cascaded.any(axis=(1, 2))
         reached = reached.reshape(self.bobs, -1).any(axis=1)
         if not reached.all():
@@ -250,7 +250,8 @@ class Reading:
                 self.arrays[direct] = row if self._conjugate else row.conj()
                 self._names[direct] = self._names[role]
 
-    def _channels(self, index: int) -> Channels:
+    def channels_at(self, index: int) -> Channels:
+        """The draw of this index, from 0. Unlike `draw`, it lets a Bob's channel be zero."""
         antennas, elements = self.sizes["Nt"], self.sizes["M"]
         parts = {"h_re": np.zeros((0, elements)), "G_ce": np.zeros((0, elements, antennas))}
         parts |= self._finite_parts(index)

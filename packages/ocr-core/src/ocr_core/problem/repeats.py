@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 
 from ocr_core.numerics import Array
@@ -9,7 +11,7 @@ from ocr_core.problem.channels import Channels
 
 # Fingerprints agree to this fraction, so a copy that was stored in single precision mostly does.
 _RESOLUTION = 1e-6
-_SILENT = np.iinfo(np.int64).min
+SILENT = np.iinfo(np.int64).min
 
 
 def distinct_samples(channels: Channels, members: list[Array]) -> list[Array]:
@@ -19,7 +21,7 @@ def distinct_samples(channels: Channels, members: list[Array]) -> list[Array]:
     """
     prints = _fingerprints(channels, members)
     firsts = np.unique(prints, axis=0, return_index=True)[1]
-    silent = (prints == _SILENT).all(1)
+    silent = (prints == SILENT).all(1)
     if np.count_nonzero(~silent[firsts]) == np.count_nonzero(~silent):
         return members
     return [members[first] for first in np.sort(firsts)]
@@ -28,15 +30,21 @@ def distinct_samples(channels: Channels, members: list[Array]) -> list[Array]:
 def shared_samples(*sets: tuple[Channels, list[Array]]) -> int:
     """How many samples with any path are in both of two sets."""
     first, second = (set(map(tuple, _fingerprints(*one).tolist())) for one in sets)
-    return sum(any(entry != _SILENT for entry in one) for one in first & second)
+    return sum(any(entry != SILENT for entry in one) for one in first & second)
 
 
 def _fingerprints(channels: Channels, members: list[Array]) -> Array:
-    """Three fixed projections of each sample, as log powers: a turn of its phase changes none."""
-    elements, antennas = channels.elements, channels.antennas
-    chirps = np.exp(1j * np.sqrt([2, 3, 5]) * np.arange((elements + 1) * antennas)[:, None] ** 2)
-    heard = channels.eve_direct.conj() @ chirps[:antennas]
-    heard += channels.eve_cascaded.reshape(channels.eves, -1) @ chirps[antennas:]
-    powers = (np.abs(heard[np.array(members)]) ** 2).sum(1)
+    rows = np.hstack([channels.eve_direct.conj(), channels.eve_cascaded.reshape(channels.eves, -1)])
+    return fingerprints(rows[np.array(members)])
+
+
+def fingerprints(samples: Array) -> Array:
+    """The log powers of three fixed projections of (samples, rows, n). No phase changes them."""
+    powers = (np.abs(samples @ _chirps(samples.shape[-1])) ** 2).sum(1)
     steps = np.round(np.log(np.where(powers > 0, powers, 1)) / _RESOLUTION).astype(np.int64)
-    return np.where(powers > 0, steps, _SILENT)
+    return np.where(powers > 0, steps, SILENT)
+
+
+@lru_cache(maxsize=1)
+def _chirps(length: int) -> Array:
+    return np.exp(1j * np.sqrt([2, 3, 5]) * np.arange(length)[:, None] ** 2)
