@@ -160,7 +160,7 @@ def test_other_surfaces_rows_and_objectives_are_numpys(kind, rule):
     system, rng = wider_system(kind, rule, 0), np.random.default_rng(0)
     assert_same_programme(system, RULES[rule], 0)
     assert_same_programme(system.held_at(system.surface.any_phases), RULES[rule], 0)
-    if system.weights is not None and system.streams > 1:
+    if system.objective.has_budget and system.streams > 1:
         assert_same_programme(system.with_streams([1]), RULES[rule], 0)
     both = [shape(system, RULES[rule]) for shape in (CompiledProgramme, NonlinearProgramme)]
     random = system.surface.random(rng, 3)

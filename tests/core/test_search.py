@@ -16,10 +16,9 @@ from ocr_core.search.descent import descend
 from ocr_core.search.frame import transport_matrices
 from ocr_core.search.isotropic import IsotropicProgramme
 from ocr_core.search.lbfgs import Lbfgs
-from ocr_core.search.objectives import least_cost
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
-from ocr_core.system.objective import Goal
+from ocr_core.system.objective import MostSecrecy
 from ocr_validate.gate import general
 from ocr_validate.gate.general import GeneralCase
 from support import KINDS, STRONG, paper_problem, small_problem, strong_problem
@@ -107,7 +106,6 @@ def test_a_carried_vector_is_heard_as_before_and_else_stays(seed, spared):
 def test_no_split_of_a_budget_beats_water_filling_and_the_best_meets_it(seed, streams):
     rng = np.random.default_rng(seed)
     gains, weights = 10 ** rng.uniform(-1, 3, streams), rng.uniform(0.1, 1, streams)
-    system = SimpleNamespace(weights=weights, streams=streams, layers=1, goal=Goal())
     split = optimize.minimize(
         lambda shares: -weights @ np.log1p(gains * shares),
         np.full(streams, 1 / streams),
@@ -115,7 +113,8 @@ def test_no_split_of_a_budget_beats_water_filling_and_the_best_meets_it(seed, st
         constraints={"type": "eq", "fun": lambda shares: shares.sum() - 1},
         tol=1e-10,
     )
-    assert least_cost(system, gains) == pytest.approx(split.fun, abs=1e-5)
+    bound = MostSecrecy(weights).least_cost(SimpleNamespace(layers=1), gains)
+    assert bound == pytest.approx(split.fun, abs=1e-5)
 
 
 @given(st.integers(0, 1000), st.integers(1, 9))

@@ -33,6 +33,7 @@ from ocr_core.problem.validation import require_integer
 from ocr_core.result import NoDesignError, Result, Status, transmission_of
 from ocr_core.rules.registry import RULES
 from ocr_core.search.kernel_input import covers
+from ocr_core.system.objective import MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
 
@@ -106,15 +107,14 @@ def design(
     warn_of_unused_errors(problem)
     problem = problem if phase_bits is None else _on_grid(problem, phase_bits)
     options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
-    unbounded = (
-        system.unsupported_feature if system.weights is None else "a power budget (--power-dbm)"
-    )
+    objective = system.objective
+    unbounded = system.unsupported_feature if objective.minimises_power else objective.name
     if certify and unbounded:
         raise InputError(
             f"certify bounds the least power, and no bound here covers {unbounded}; leave it out, "
             "and compare with more starts (--starts)"
         )
-    if progress and system.weights is None:
+    if progress and objective.minimises_power:
         task = replace(task, progress=lambda cost: progress(_dbm(system, cost)))
     settings = requirements_of(problem) | {
         "method": method,
@@ -238,7 +238,7 @@ def _start(
     phases = system.surface.coefficients(_accepted(problem, system, start.phases))
     sent = sent._replace(noise=factor @ adjoint(factor), phases=phases)
     reached = system.sinr(sent)[: system.bobs] > 0
-    if not (reached.all() if system.weights is None else reached.any()):
+    if not (reached.any() if system.objective.has_budget else reached.all()):
         raise InputError("w (beamformers) of the start sends nothing to a Bob")
     return sent
 
@@ -269,7 +269,7 @@ def _run_and_check(
         sent = _sendable(system, task, sent, samples)
         got, holds, rounding = measure(problem, system, task.rule, sent, samples, task.compiled)
         if holds and is_physical(system, sent, phases, task.compiled) and not got.objective <= 0:
-            history = [_dbm(system, cost) for cost in task.history if system.weights is None]
+            history = [_dbm(system, c) for c in task.history if system.objective.minimises_power]
             falling = [dbm for dbm in history if dbm > got.power_dbm + 1e-9]
             return vars(got) | {
                 "transmission": fitted(system.to_transmission(sent, phases), problem),
@@ -290,10 +290,10 @@ def _sendable(
     system: System, task: Task, sent: ScaledTransmission, samples: Samples | None
 ) -> ScaledTransmission:
     """Under a budget, a stream that adds no secrecy is not sent, unless it may feed a floor."""
-    if system.weights is None:
+    if not isinstance(system.objective, MostSecrecy):
         return sent
     rates, caps = stream_rates(system, task.rule, sent, samples)
-    useful = system.weights * (rates - caps) > 1e-6
+    useful = system.objective.weights * (rates - caps) > 1e-6
     useful |= system.has_min_received & (system.stream_powers(sent.beams) > 1e-9)
     return sent._replace(beams=sent.beams * useful.repeat(system.layers)[:, None])
 

@@ -100,7 +100,7 @@ def measure(
 ) -> Measurement:
     """The check that every design passes before it is returned. NaN fails it."""
     further: dict[str, Any] = {"fitting_samples": samples.fitting} if samples else {}
-    if system.weights is not None:
+    if system.objective.has_budget:
         rates, caps = stream_rates(system, rule, sent, samples)
         links = system.links
         per_link = np.where(links.side == BOB, rates[links.stream], caps[links.stream])
@@ -135,7 +135,7 @@ def measure(
     sinrs = system.links.sinr.tolist()
     holds = all(one.holds or sinr == 0 for one, sinr in zip(judged, sinrs, strict=True))
     holds = holds and not any(constraint.outage for constraint in power_constraints)
-    within_budget = system.weights is None or power <= 1 + 1e-9
+    within_budget = not system.objective.has_budget or power <= 1 + 1e-9
     return Measurement(assessment, holds and within_budget, max(one.rounding for one in judged))
 
 

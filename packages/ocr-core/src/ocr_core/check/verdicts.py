@@ -16,6 +16,7 @@ from ocr_core.result import Certificate, Result, Status
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI
 from ocr_core.system.links import EVE
+from ocr_core.system.objective import FairSecrecy
 from ocr_core.system.system import System
 
 
@@ -57,9 +58,10 @@ def explained(
         Status.NONE_FOUND,
         "no design was found, which does not prove that none exists",
     )
-    if system.weights is not None:
+    if system.objective.has_budget:
         verdict = "no design was found with a positive secrecy rate"
-        verdict += " on every stream" * (system.goal.fair and system.streams > 1)
+        if isinstance(system.objective, FairSecrecy) and system.streams > 1:
+            verdict += " on every stream"
     if proof and proof.lower_bound_dbm == math.inf:
         status = Status.PROVED_INFEASIBLE
         verdict = f"proved infeasible for {proof.scope}: none of them meets these requirements"
@@ -74,7 +76,7 @@ def _remedies(
     system: System, rule: Rule, held: Array | None, settings: Mapping[str, Any], proved: bool
 ) -> dict[str, Any]:
     """Each piece of advice, and whether it can help this problem."""
-    budget, method, links = system.weights is not None, settings["method"], system.links
+    budget, method, links = system.objective.has_budget, settings["method"], system.links
     unheard = np.any if not budget or system.streams == 1 else np.all
     if unheard(system.bob_gains(np.abs(system.paths).sum(2)) == 0):
         return {"check the channels, since nothing reaches a Bob": True}

@@ -18,10 +18,16 @@ from ocr_core.conversion.surfaces import surface_of
 from ocr_core.errors import InputError
 from ocr_core.numerics import Array, squared_norm, to_watts
 from ocr_core.problem.channels import of_receivers
-from ocr_core.problem.objective import Efficiency, StatedObjective
+from ocr_core.problem.objective import Efficiency
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.validation import MAX_RECEIVERS
-from ocr_core.system.objective import Goal
+from ocr_core.system.objective import (
+    EfficientSecrecy,
+    FairSecrecy,
+    LeastPower,
+    MostSecrecy,
+    Objective,
+)
 from ocr_core.system.power_constraints import FixedPowerConstraint
 from ocr_core.system.system import System
 
@@ -62,10 +68,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         links=links,
         uncertainty=surface.errors(errors, rows),
         surface=surface,
-        weights=None if problem.power_dbm is None else problem.weights / problem.weights.max(),
+        objective=_objective(problem, watts, max(of_bobs) * watts),
         watts=watts,
-        layers=problem.layers,
-        goal=_goal(problem.objective, watts, max(of_bobs) * watts),
         power_constraints=power_constraints,
         noise_channels=None if noise_channels is None else noise_channels / np.sqrt(noise)[:, None],
         phase_noise=math.radians(getattr(problem.surface, "phase_noise", 0)),
@@ -79,13 +83,18 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     )
 
 
-def _goal(objective: StatedObjective, budget: float, snr: float) -> Goal:
-    """ln(1 + snr·P)/(P + P_c) peaks near √(P_c/snr) at a low SNR, and below P_c at a high."""
-    if not isinstance(objective, Efficiency):
-        return Goal(fair=objective == "min")
-    circuit, snr = 10 ** (objective.circuit_power_dbm / 10 - 3) / budget, max(snr, 1e-100)
+def _objective(problem: Problem, watts: float, snr: float) -> Objective:
+    """`snr` is the strongest Bob's if he got all the budget, which is then the unit of power."""
+    if problem.power_dbm is None:
+        return LeastPower()
+    stated, weights = problem.objective, problem.weights / problem.weights.max()
+    if not isinstance(stated, Efficiency):
+        return FairSecrecy(weights) if stated == "min" else MostSecrecy(weights)
+    # ln(1 + snr·P)/(P + P_c) peaks near P = √(P_c/snr) at a low SNR, and below P_c at a high one.
+    circuit, snr = 10 ** (stated.circuit_power_dbm / 10 - 3) / watts, max(snr, 1e-100)
     power = min(circuit / 3 + math.sqrt(circuit / snr), 1)
-    return Goal(False, circuit, power, (circuit + power) / min(math.log1p(snr * power), 1))
+    scale = (circuit + power) / min(math.log1p(snr * power), 1)
+    return EfficientSecrecy(weights, power, circuit_power=circuit, scale=scale)
 
 
 def _strengths(direct: Array, cascaded: Array, noise: Array) -> tuple[list[float], Array]:

@@ -21,9 +21,9 @@ from ocr_core.methods.samples import TRUSTED_TAIL, Samples
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
-from ocr_core.search.objectives import may_beat
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.system.links import EVE
+from ocr_core.system.objective import MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
 # Targets for the fitted SINRs, in standard errors about their limits. Tightening the SINR, and not
@@ -62,7 +62,7 @@ def fit_and_confirm(
         rewind()
         held = replace(task, phases=phases, start=None)
         gains = system.bob_gains(system.channels_at(np.array(drawn_phases(system, held))))
-        if may_beat(system, task.rule, gains.max(0), cost := best.cost if best else math.inf):
+        if task.may_beat(system, gains.max(0), cost := best.cost if best else math.inf):
             rewind()
             best = cheapest(
                 best, _confirmed(samples, rates_of, METHODS[name], False, system, held, cost)[0]
@@ -103,7 +103,7 @@ def _confirmed(
     middle = None if coarse is None else refit(system, coarse, free_phases)
     if middle is None or not allowed:
         return middle, middle
-    if system.weights is not None:  # Only the limits on received power are left to confirm.
+    if system.objective.has_budget:  # Only the limits on received power are left to confirm.
         allowed = {row: most for row, most in allowed.items() if links.received[row]}
         if not allowed:
             return _with_confirmed_rates(system, rates_of, middle), middle
@@ -149,11 +149,11 @@ def _with_confirmed_rates(
     system: System, rates_of: StreamRates, sent: ScaledTransmission
 ) -> ScaledTransmission:
     """Under a budget, with the secrecy that the confirming samples allow."""
-    if system.weights is None:
+    if not isinstance(system.objective, MostSecrecy):
         return sent
     rates, caps = rates_of(sent)
     secrecy = np.maximum(rates - caps, 0) * math.log(2)
-    return sent._replace(secrecy=system.goal.merit(system.weights, secrecy, sent.power))
+    return sent._replace(objective_value=system.objective.cost(secrecy, sent.power))
 
 
 def _subdivided(targets: list[float], error: float) -> Iterator[float]:
@@ -232,7 +232,11 @@ def _refit(
 
 def _can_add_noise(system: System) -> bool:
     """Whether more noise can mend a design. Under a budget it would only overspend."""
-    return system.weights is None and system.eves > 0 and system.antennas > system.bob_antennas
+    return (
+        not system.objective.has_budget
+        and system.eves > 0
+        and system.antennas > system.bob_antennas
+    )
 
 
 @np.errstate(all="ignore")

@@ -15,7 +15,6 @@ from ocr_core.methods.task import Task, cheapest
 from ocr_core.methods.zero_forcing import zero_forcing_at
 from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
-from ocr_core.search.objectives import may_beat
 from ocr_core.search.sqp import minimise
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -62,7 +61,7 @@ def _worth_trying(system: System, task: Task, phases: Array, cutoff: float) -> b
     The paper's problem has no poor local optima at fixed phases, so a short search tells.
     """
     gains = system.bob_gains(system.channels_at(phases))
-    if not may_beat(system, task.rule, gains, cutoff):
+    if not task.may_beat(system, gains, cutoff):
         return False
     if cutoff == math.inf or not system.has_exact_scaling:
         return True

@@ -29,7 +29,7 @@ def search_edge(
 ) -> ScaledTransmission | None:
     """`best`, or a better design. An easy problem returns at once."""
     system = programme.system
-    if system.weights is not None or not programme.is_smooth:
+    if not system.objective.minimises_power or not programme.is_smooth:
         return best
     crowded = system.has_interference and system.antennas < len(system.direct)
     if best is None or crowded:

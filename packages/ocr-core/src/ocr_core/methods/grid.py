@@ -9,7 +9,6 @@ import numpy as np
 
 from ocr_core.methods.task import Task
 from ocr_core.numerics import Array
-from ocr_core.search.objectives import least_cost
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
 from ocr_core.system.system import ScaledTransmission
@@ -63,7 +62,7 @@ class _GridSearch:
     def least_cost(self, angles: Array) -> Array:
         system = self.programme.system
         channels = system.channels_at(system.surface.reflection(angles))
-        return least_cost(system, system.bob_gains(channels))
+        return system.objective.least_cost(system.links, system.bob_gains(channels))
 
     def offer(self, angles: Array) -> bool:
         """Solve at each row of `angles`; say whether the best design improved."""
@@ -111,7 +110,7 @@ class _GridSearch:
         )
         multipliers = self.multipliers
         if multipliers is None:
-            multipliers = programme.objective.initial_multipliers(here.values)
+            multipliers = programme.formulation.initial_multipliers()[None]
         turns = self.spacing * np.array([1, -1][: self.bits])
         changes = programme.system.surface.reflection(angles + turns[:, None]) - self.best.phases
         rises = (programme.lagrangian_gradient(multipliers, here.grad_phases) * changes.conj()).real

@@ -26,7 +26,9 @@ def require_mrt(system: System, task: Task) -> None:
             "use the method joint, random-irs or no-irs"
         )
     if not takes_mrt(system, task):
-        what = "errors on Bob's channel" if system.weights is None else "a power budget"
+        what = (
+            "errors on Bob's channel" if system.objective.minimises_power else system.objective.name
+        )
         what = "the constraint sampled" if task.rule.sampled else what
         what = system.unsupported_feature or ("power limits" if system.has_limits else what)
         raise InputError(

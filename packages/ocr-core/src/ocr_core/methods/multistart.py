@@ -71,8 +71,9 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
 
 def _few_starts_suffice(system: System, task: Task) -> bool:
     """Whether starts are dear, and mostly end alike: the least power, with a beam for each Bob."""
-    alike = system.weights is None and system.streams == system.bobs and not system.ensembles
-    return alike and task.starts is None and system.cascade.size >= _LARGE_SIZE
+    alike = system.objective.minimises_power and system.streams == system.bobs
+    large = system.cascade.size >= _LARGE_SIZE
+    return alike and large and not system.ensembles and task.starts is None
 
 
 def _angles(programme: NonlinearProgramme, task: Task, count: int, favoured: Array | None) -> Array:

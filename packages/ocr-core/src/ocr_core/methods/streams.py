@@ -15,9 +15,9 @@ from ocr_core.methods.multistart import multistart
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
-from ocr_core.search.objectives import least_cost
 from ocr_core.search.starts import favour_bob
 from ocr_core.system.links import BOB
+from ocr_core.system.objective import FairSecrecy, LeastPower, MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
 # In nats: less is no secrecy, and no gain.
@@ -32,17 +32,19 @@ def best_streams(
     system: System, task: Task, best: ScaledTransmission | None
 ) -> ScaledTransmission | None:
     """`best`, or a better design from dropping, adding and swapping streams while that helps."""
-    if system.weights is None:
+    objective = system.objective
+    if not isinstance(objective, MostSecrecy):
         return best
-    wanted = frozenset(np.flatnonzero(system.weights).tolist())
+    wanted = frozenset(np.flatnonzero(objective.weights).tolist())
     gains, tried = _gains_alone(system), {frozenset(range(system.streams))}
-    if system.goal.fair:  # It needs them all.
+    if isinstance(objective, FairSecrecy):  # It needs them all.
         return best if _has_secrecy(best) else _from_low_sinr(system, task, sorted(wanted), gains)
     while sets := [one for one in _neighbours(system, best, wanted, gains) if one not in tried]:
         tried.update(sets)
         for streams in sets:
             cutoff = min(best.cost - _LEAST_GAIN, 0) if best else 0
-            if least_cost(system, gains * np.isin(range(system.bobs), list(streams))) < cutoff:
+            served = gains * np.isin(range(system.bobs), list(streams))
+            if objective.least_cost(system.links, served) < cutoff:
                 best = cheapest(best, _search_with_streams(system, task, streams, best, cutoff))
     if not _has_secrecy(best):
         best = cheapest(best, *(_from_low_sinr(system, task, [stream], gains) for stream in wanted))
@@ -65,8 +67,9 @@ def _neighbours(
     system: System, best: ScaledTransmission | None, wanted: Streams, gains: Array
 ) -> list[Streams]:
     """The set that is sent; without its weakest; with the strongest others; and those alone."""
-    assert system.weights is not None
-    promise = system.weights * np.log1p(gains[: system.streams])
+    assert isinstance(system.objective, MostSecrecy)
+    weights = system.objective.weights
+    promise = weights * np.log1p(gains[: system.streams])
     strongest = sorted(wanted, key=lambda stream: -promise[stream])
     if best is None or not _has_secrecy(best):
         return [frozenset([stream]) for stream in strongest]
@@ -74,7 +77,7 @@ def _neighbours(
         np.flatnonzero(system.stream_powers(best.beams) > _SILENT * best.power).tolist()
     )
     heard = system.links.stream[:, None] == np.arange(system.streams)
-    secrecy = -system.weights * ((system.links.side * np.log1p(system.sinr(best))) @ heard)
+    secrecy = -weights * ((system.links.side * np.log1p(system.sinr(best))) @ heard)
     dropped = sorted(sent, key=lambda stream: secrecy[stream])[:_MOST_MOVES]
     added = [stream for stream in strongest if stream not in sent][:_MOST_MOVES]
     sets = [sent, *(sent ^ {stream} for stream in dropped + added)]
@@ -113,7 +116,7 @@ def _from_low_sinr(
     if not sinr > _LEAST_SECRECY:
         return None
     wanted = np.where(links.received, links.sinr, np.where(links.side == BOB, 1, 0.99) * sinr)
-    asked = replace(alone, weights=None).with_sinr(wanted)
+    asked = replace(alone, objective=LeastPower()).with_sinr(wanted)
     quiet = task.quiet()
     if system.elements:
         faint = multistart(asked, quiet).best

@@ -50,6 +50,15 @@ class Task:
     def _in_kernel(self, system: System) -> bool:
         return self.compiled and covers(system, self.rule)
 
+    def may_beat(self, system: System, gains: Array, cutoff: float) -> bool:
+        """False only if no design with these gains of the Bobs' estimates costs less than `cutoff`.
+
+        A Gaussian error or phase noise can raise a gain above its estimate, so with either the
+        answer is always True.
+        """
+        capped = self.rule.bounded or system.known_bobs
+        return not capped or bool(system.objective.least_cost(system.links, gains) < cutoff)
+
     def quiet(self) -> Task:
         """For a search whose iterates are no designs of this problem, so that it reports none."""
         return replace(self, history=[], progress=lambda cost: None)

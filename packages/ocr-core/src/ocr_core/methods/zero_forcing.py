@@ -11,7 +11,6 @@ from ocr_core.errors import InputError
 from ocr_core.methods.task import Task
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import best_end
-from ocr_core.search.objectives import may_beat
 from ocr_core.system.links import BOB, EVE
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -42,7 +41,7 @@ def zero_forcing_at(
         return None
     bobs = channels[: system.bobs]
     gains = np.abs(np.vecdot(bobs, system.links.own[: system.bobs] @ beams)) ** 2
-    if not may_beat(system, task.rule, gains, cutoff):
+    if not task.may_beat(system, gains, cutoff):
         return None
     columns = np.linalg.svd(bobs)[2][system.bobs :] if system.eves else beams[:0]
     programme = task.power_programme(system.held_at(phases), beams, columns)

@@ -30,14 +30,12 @@ class _InKernel(NonlinearProgramme):
 
     def __init__(self, system: System, rule: Rule) -> None:
         directions = self.directions if isinstance(self, PowerProgramme) else None
-        self.kernel, self._auxiliaries = kernel_of(
+        self.kernel, auxiliaries = kernel_of(
             system, rule, directions, isinstance(self, IsotropicProgramme)
         )
         self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
         super().__init__(system, rule)
-
-    def _count_auxiliaries(self) -> int:
-        return self._auxiliaries
+        self.angles = slice(auxiliaries, auxiliaries + system.surface.size)
 
     def _auxiliaries_at(self, points: Array) -> Array:
         """The least that points without them allow."""
@@ -78,11 +76,8 @@ class CompiledProgramme(_InKernel):
     def maximum_ratio_points(self, angles: Array) -> Array:
         return self.pack(angles, self.kernel.bob_channels(angles) + 1e-30)
 
-    def transmission(self, point: Array, cost: float) -> ScaledTransmission:
-        beams, noise, phases = self.kernel.design_at(point[None])
-        return ScaledTransmission(
-            beams, noise, phases, None if self.system.weights is None else -cost
-        )
+    def _design(self, point: Array) -> ScaledTransmission:
+        return ScaledTransmission(*self.kernel.design_at(point[None]))
 
     def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
         return self._auxiliaries_at(points)

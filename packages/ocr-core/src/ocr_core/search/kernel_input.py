@@ -13,6 +13,7 @@ from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.rules.worst_case import worst_case_bound
 from ocr_core.system.error_models import Exponential, Given, Uncorrelated
+from ocr_core.system.objective import EfficientSecrecy, FairSecrecy, LeastPower, MostSecrecy
 from ocr_core.system.power_constraints import FixedPowerConstraint, PowerConstraint
 from ocr_core.system.surfaces.active import INITIAL_OUTPUT, Active, Output
 from ocr_core.system.surfaces.base import Surface
@@ -25,11 +26,14 @@ Named = tuple[str, list[float], list[Array]]
 """A rule, a surface or a load as kernel/registry.hpp takes it: a name, numbers and matrices."""
 
 _SURFACES = Passive, Lossy, Active, Star, CoupledStar
+_OBJECTIVES = LeastPower, MostSecrecy, FairSecrecy, EfficientSecrecy
 
 
 def covers(system: System, rule: Rule) -> bool:
     errors, interferes = _unsided(system), system.links.interferes
-    if system.ensembles or _named_rule(rule) is None or type(system.surface) not in _SURFACES:
+    if type(system.surface) not in _SURFACES or type(system.objective) not in _OBJECTIVES:
+        return False
+    if system.ensembles or _named_rule(rule) is None:
         return False
     if system.layers > 1 or system.phase_noise or system.bob_antennas > system.bobs:
         return False
@@ -75,8 +79,8 @@ def kernel_of(
         built.set_bounded_errors(errors.direct, errors.cascaded)
     if system.amplified_noise is not None:
         built.set_amplified_noise(system.amplified_noise)
-    if system.weights is not None:
-        built.set_budget((system.weights, *system.goal))
+    if isinstance(system.objective, MostSecrecy):
+        built.set_budget(_budget(system.objective))
     if directions is not None:
         built.set_directions(directions)
     if isotropic:
@@ -84,6 +88,14 @@ def kernel_of(
     return built, built.set_links(
         links.receiver, links.stream, links.side, links.interferes, links.sinr, links.outage
     )
+
+
+def _budget(objective: MostSecrecy) -> tuple[Array, bool, float | None, float, float]:
+    """The fields of `Budget` in kernel/bindings.cpp."""
+    weights, power = objective.weights, objective.typical_power
+    if isinstance(objective, EfficientSecrecy):
+        return weights, False, objective.circuit_power, power, objective.scale
+    return weights, isinstance(objective, FairSecrecy), None, power, 1.0
 
 
 def _unsided(system: System) -> Uncertainty:

@@ -56,10 +56,9 @@ class PowerProgramme(NonlinearProgramme):
         own = system.links.own[: system.bobs]
         gains = np.abs(np.vecdot(system.direct[: system.bobs], own @ beams)) ** 2
         powers = ((system.links.sinr[: system.bobs] / gains)[:, None] * own).max(0)
-        powers = powers if system.weights is None else system.weights + 1e-6
+        powers = system.objective.initial_powers(powers)
         noise = np.resize([1e-4, 0.03, 1, 30], len(angles)) * powers.sum()
         shares = np.column_stack([np.tile(powers, (len(angles), 1)), noise])
-        if system.weights is not None:
-            shares *= 0.99 * system.goal.power / shares.sum(1, keepdims=True)
+        shares *= system.objective.initial_scale(shares.sum(1, keepdims=True))
         shares /= squared_norm(self.directions) @ self._members + 1e-300
         return self.pack(angles, np.sqrt(shares)[:, self._blocks, None] * self.directions)

@@ -24,7 +24,7 @@ from ocr_core.rules.base import Rule
 from ocr_core.search.frame import Nulls, backprop_frame, transport_matrices
 from ocr_core.search.groups import link_groups, powers
 from ocr_core.search.link_functions import Gradients, LinkGroup, Signals
-from ocr_core.search.objectives import Objective, objective_of
+from ocr_core.search.objectives import Formulation, formulate
 from ocr_core.search.scaling import backprop_scaling, scaling_of
 from ocr_core.search.starts import favour_bob, initial_vectors, random_draws
 from ocr_core.system.amplified import backprop_noise_powers, noise_powers
@@ -74,12 +74,13 @@ class NonlinearProgramme:
     def __init__(self, system: System, rule: Rule) -> None:
         self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
         self._powers = 1 + sum(len(constraint.names) for constraint in system.power_constraints)
-        auxiliaries = self._count_auxiliaries()
-        self.angles = slice(auxiliaries, auxiliaries + system.surface.size)
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
 
-    def _count_auxiliaries(self) -> int:
-        return 0 if self.system.weights is None else self.objective.auxiliaries
+    @cached_property
+    def angles(self) -> slice:
+        """Where the surface's variables lie in a point."""
+        first = self.formulation.auxiliaries
+        return slice(first, first + self.system.surface.size)
 
     @cached_property
     def _groups(self) -> list[LinkGroup]:
@@ -92,8 +93,8 @@ class NonlinearProgramme:
         return Links(*map(np.concatenate, zip(*tables, strict=True)))
 
     @cached_property
-    def objective(self) -> Objective:
-        return objective_of(self.system, self.links, self._powers - 1)
+    def formulation(self) -> Formulation:
+        return formulate(self.system.objective, self.links, self._powers - 1)
 
     @cached_property
     def _own(self) -> Array:
@@ -176,9 +177,9 @@ class NonlinearProgramme:
         weights = multipliers[:, -len(self._own) :]
         grad_lagrangian = self.lagrangian_gradient(multipliers, here.grad_phases)
         diagonal = self.system.surface.curvature(here.angles, grad_lagrangian)
-        if self.objective.auxiliaries:
+        if self.formulation.auxiliaries:
             diagonal = np.pad(
-                diagonal, ((0, 0), (self.objective.auxiliaries, 0)), constant_values=0.02
+                diagonal, ((0, 0), (self.formulation.auxiliaries, 0)), constant_values=0.02
             )
             weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])  # An unspent budget.
         count, functions, side, _ = here.moments.shape
@@ -191,7 +192,7 @@ class NonlinearProgramme:
 
     def lagrangian_gradient(self, multipliers: Array, gradients: Array) -> Array:
         """The Lagrangian's share of `grad_phases` or `grad_noise`."""
-        weights = multipliers[:, -len(self._own) :] * self.objective.signs
+        weights = multipliers[:, -len(self._own) :] * self.formulation.signs
         return np.einsum("sj,sj...->s...", weights, gradients)
 
     def blockwise(self, blocks: Array, rows: Array) -> Array:
@@ -237,16 +238,17 @@ class NonlinearProgramme:
         return self.pack(angles, channels[:, : self.system.bobs] + 1e-30)
 
     def transmission(self, point: Array, cost: float) -> ScaledTransmission:
-        system = self.system
-        vectors = self.vectors(point[None])[0]
-        beams, columns = vectors[: system.beams], vectors[system.beams :]
-        sent = ScaledTransmission(
-            beams,
-            columns.T @ columns.conj(),
-            system.surface.reflection(point[None, self.angles])[0],
-            None if system.weights is None else -cost,
-        )
-        return system.scale_to_rates(sent) if self._scaled else sent
+        """The design at a point, whose cost the search has found."""
+        sent = self._design(point)
+        if self.system.objective.minimises_power:
+            return sent
+        return sent._replace(objective_value=cost)
+
+    def _design(self, point: Array) -> ScaledTransmission:
+        beams, columns = np.split(self.vectors(point[None])[0], [self.system.beams])
+        phases = self.system.surface.reflection(point[None, self.angles])[0]
+        sent = ScaledTransmission(beams, columns.T @ columns.conj(), phases)
+        return self.system.scale_to_rates(sent) if self._scaled else sent
 
     def angles_of(self, designs: Sequence[ScaledTransmission]) -> Array:
         return self.system.surface.angles_of(np.stack([sent.phases for sent in designs]))
@@ -273,7 +275,7 @@ class NonlinearProgramme:
     def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
         phases = self.system.surface.reflection(angles)
         values = self._gradients(phases, self.system.channels_at(phases), vectors).values
-        return self.objective.tight_auxiliaries(values)
+        return self.formulation.tight_auxiliaries(values)
 
     def _gradients(self, phases: Array, channels: Array, vectors: Array) -> Gradients:
         beams, columns = vectors[:, : self.system.beams], vectors[:, self.system.beams :]
@@ -289,7 +291,7 @@ class NonlinearProgramme:
     def _in_beams(self, signals: Signals) -> Gradients:
         """A beam adds wwᴴ to a link's W or N, so grad_w is 2·grad_signal·w or 2·grad_noise·w."""
         derivatives = powers(self.system.power_constraints, signals)
-        derivatives += [self.objective.differentiate(group, signals) for group in self._groups]
+        derivatives += [self.formulation.differentiate(group, signals) for group in self._groups]
         values, grad_signal, grad_noise, grad_phases, moments, curvatures, variances = (
             np.concatenate(parts, axis=1) for parts in zip(*derivatives, strict=True)
         )
@@ -336,9 +338,12 @@ class NonlinearProgramme:
         grad_angles = self.system.surface.backprop(angles, phases, grad_phases)
         grad_phases[:, : self._powers] -= gradients.grad_phases[:, : self._powers]
         jacobian = np.concatenate([grad_angles, grad_rest], axis=2)
-        auxiliaries = points[:, : self.objective.auxiliaries]
+        auxiliaries = points[:, : self.formulation.auxiliaries]
+        values, jacobian, cost = self.formulation.assemble(gradients.values, jacobian, auxiliaries)
         return Evaluation(
-            *self.objective.assemble(gradients.values, jacobian, auxiliaries),
+            values,
+            jacobian,
+            cost,
             grad_phases,
             gradients.grad_noise,
             gradients.moments,

@@ -100,7 +100,7 @@ def minimise(
     tolerance = _TOLERANCE if programme.is_smooth else _SAMPLED_TOLERANCE
     iterations = iterations if programme.is_smooth else min(iterations, _SAMPLED_ITERATIONS)
     here = programme.evaluate(points)
-    multipliers = programme.objective.initial_multipliers(here.values)
+    multipliers = np.tile(programme.formulation.initial_multipliers(), (count, 1))
     movable = np.ones((count, programme.angles.stop))
     movable[:, programme.angles] = free
     flags = np.zeros((2, count), bool)

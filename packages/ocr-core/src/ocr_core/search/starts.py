@@ -6,6 +6,7 @@ import numpy as np
 
 from ocr_core.numerics import Array, complex_normal, eigen, outer, squared_norm
 from ocr_core.system.links import EVE
+from ocr_core.system.objective import MostSecrecy
 from ocr_core.system.system import System
 
 
@@ -48,8 +49,7 @@ def initial_vectors(system: System, phases: Array, multicast_angles: Array, mixe
     each = np.expm1(np.log1p(system.links.sinr[: system.bobs]) / system.layers)
     powers = each[:, None] / (heard + 1e-100)
     powers = powers.reshape(len(beams), -1) if system.streams > 1 else powers.max(1)
-    if system.weights is not None:
-        powers = np.broadcast_to(system.weights.repeat(system.layers) + 1e-6, powers.shape)
+    powers = system.objective.initial_powers(powers)
 
     columns = mixes @ eves
     columns /= np.sqrt(squared_norm(columns) + 1e-200)[..., None]
@@ -64,8 +64,7 @@ def initial_vectors(system: System, phases: Array, multicast_angles: Array, mixe
         heard = (np.abs(columns @ bobs.conj().mT) ** 2).sum(1).max(1)
         columns /= np.sqrt(np.maximum(heard, 1))[:, None, None]
     vectors = np.concatenate([beams * np.sqrt(powers)[..., None], columns], axis=1)
-    if system.weights is not None:
-        vectors *= np.sqrt(0.99 * system.goal.power / squared_norm(vectors).sum(1))[:, None, None]
+    vectors *= np.sqrt(system.objective.initial_scale(squared_norm(vectors).sum(1)))[:, None, None]
     return vectors
 
 
@@ -100,8 +99,8 @@ def _directions(system: System, channels: Array, modes: Array, angles: Array) ->
     harmed = system.antennas_of.T @ (links.interferes + links.own * (links.side == EVE)[:, None])
     leakage = np.einsum("rb,srij->sbij", harmed, outer(channels, channels))
     sinr = links.sinr[: system.streams].repeat(system.layers) ** (1 / system.layers)
-    if system.weights is not None:
-        sinr = gains * system.goal.power / system.beams
+    if isinstance(system.objective, MostSecrecy):
+        sinr = gains * system.objective.typical_power / system.beams
     deepens = np.arange(count)[:, None] % 3 > 0
     avoidance = np.resize([1, 10, 100, 0, 3, 30], count)[:, None]
     avoidance = avoidance * np.where(deepens, np.clip(sinr / 10, 1, 1e6), 1)

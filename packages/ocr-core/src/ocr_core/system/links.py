@@ -53,6 +53,11 @@ class Links(NamedTuple):
         return len(self.receiver)
 
     @property
+    def layers(self) -> int:
+        """The number of beams in each stream."""
+        return int(self.own[0].tolist().count(1))
+
+    @property
     def received(self) -> Array:
         """Whether each is a limit on received power, and not on a rate, (L,)."""
         return self.stream == EVERYTHING
@@ -65,6 +70,16 @@ class Links(NamedTuple):
         """Whether each of that many channels is one of each link's antennas, (L, channels)."""
         offsets = np.arange(channels) - self.receiver[:, None]
         return (offsets >= 0) & (offsets < self.width[:, None])
+
+    def least_power(self, gains: Array) -> Array:
+        """A lower bound on the power, from the Bobs' gains ‖μ‖² (..., B): no Eves or interference.
+
+        At best, a stream's layers share its rate equally. A multicast needs its neediest Bob's.
+        """
+        bobs, layers = gains.shape[-1], self.layers
+        each = np.expm1(np.log1p(self.sinr[:bobs]) / layers)
+        needs = layers * each / np.maximum(gains, 1e-100)
+        return needs.sum(-1) if self.own.shape[1] == bobs * layers else needs.max(-1)
 
     def take(self, rows: Array | slice) -> Links:
         return Links(*(column[rows] for column in self))

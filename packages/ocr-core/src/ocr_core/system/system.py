@@ -15,25 +15,23 @@ from ocr_core.problem.transmission import Transmission
 from ocr_core.system.amplified import Amplified, noise_powers
 from ocr_core.system.ensemble import Ensemble
 from ocr_core.system.links import BOB, EVERYTHING, Links
-from ocr_core.system.objective import Goal
+from ocr_core.system.objective import MostSecrecy, Objective
 from ocr_core.system.power_constraints import PowerConstraint
 from ocr_core.system.surfaces.base import Surface
 from ocr_core.system.surfaces.passive import Passive
 from ocr_core.system.uncertainty import ErrorCovariance, Gaussian, Uncertainty
 
-_MOST_SECRECY = Goal()
-
 
 class ScaledTransmission(NamedTuple):
     """A `Transmission` in a system's units: w (beams, Nt), Z (Nt, Nt) and the flat φ.
 
-    Under a power budget it carries `Goal.merit` of its secrecy rates, in nats.
+    `objective_value` is its cost, where that is not ln power and so cannot be computed from these.
     """
 
     beams: Array
     noise: Array
     phases: Array
-    secrecy: float | None = None
+    objective_value: float | None = None
 
     @property
     def power(self) -> float:
@@ -43,8 +41,8 @@ class ScaledTransmission(NamedTuple):
 
     @property
     def cost(self) -> float:
-        """What the search minimises: ln power, or minus the secrecy rate."""
-        return math.log(self.power) if self.secrecy is None else -self.secrecy
+        """What the search minimises: see `Objective`."""
+        return math.log(self.power) if self.objective_value is None else self.objective_value
 
     @property
     def columns(self) -> Array:
@@ -62,12 +60,8 @@ class System:
         direct: (R, Nt), the Bobs' antennas first.
         cascade: the surface's `paths`, which are G_cᴴ for a diagonal one, (R, Nt, coefficients).
         bobs: their number. One with several antennas counts once.
-        weights: of each stream's secrecy rate, the largest being 1, where the power is limited
-            to 1. None where the least power is asked for.
         watts: the unit of power.
         ensembles: for the receivers that are arrays or are sampled, by their first antenna.
-        layers: the beams of each stream.
-        goal: what a budget is spent on.
         leaks: the surface's, (R, coefficients), where it adds noise.
         phase_noise: the largest error of a phase, in radians.
         unknown_eve: the Eves' rows are a few of her samples, which serve only the starts.
@@ -79,11 +73,9 @@ class System:
     links: Links
     uncertainty: Uncertainty
     surface: Surface
-    weights: Array | None
+    objective: Objective
     watts: float
     ensembles: Mapping[int, Ensemble] = field(default_factory=dict)
-    layers: int = 1
-    goal: Goal = _MOST_SECRECY
     power_constraints: tuple[PowerConstraint, ...] = ()
     noise_channels: Array | None = None
     phase_noise: float = 0.0
@@ -110,6 +102,10 @@ class System:
     def beams(self) -> int:
         """The rows of w."""
         return int(self.links.own.shape[1])
+
+    @property
+    def layers(self) -> int:
+        return self.links.layers
 
     @property
     def streams(self) -> int:
@@ -171,7 +167,7 @@ class System:
         """
         alone = self.beams == self.streams == self.bobs == self.bob_antennas
         alone = alone and not self.has_interference and not self.has_min_received
-        return alone and self.weights is None and self.known_bobs
+        return alone and self.objective.minimises_power and self.known_bobs
 
     @cached_property
     def unsupported_feature(self) -> str:
@@ -243,7 +239,7 @@ class System:
 
     def with_streams(self, streams: list[int]) -> System:
         """The same problem under a budget, with these streams alone."""
-        assert self.weights is not None
+        assert isinstance(self.objective, MostSecrecy)
         links = self.links.take(np.isin(self.links.stream, [*streams, EVERYTHING]))
         beams = np.isin(np.arange(self.beams) // self.layers, streams)
         served = self.links.take(slice(self.bobs))
@@ -266,7 +262,7 @@ class System:
                 own=np.ascontiguousarray(links.own[:, beams]),
             ),
             uncertainty=self.uncertainty.take(kept),
-            weights=self.weights[streams],
+            objective=self.objective.with_streams(streams),
             ensembles={int(numbers[r]): one for r, one in self.ensembles.items() if r in heard},
             noise_channels=None if self.noise_channels is None else self.noise_channels[kept],
         )
@@ -308,13 +304,7 @@ class System:
 
     def bob_only_power(self, phases: Array) -> Array:
         """At most what the Bobs would need with no Eves, errors or interference."""
-        return self.power_for(self.bob_gains(self.channels_at(phases)))
-
-    def power_for(self, gains: Array) -> Array:
-        """The same, from the Bobs' gains (..., B). At best, l layers share a rate equally."""
-        each = np.expm1(np.log1p(self.links.sinr[: self.bobs]) / self.layers)
-        needs = self.layers * each / np.maximum(gains, 1e-100)
-        return needs.sum(-1) if self.streams == self.bobs else needs.max(-1)
+        return self.links.least_power(self.bob_gains(self.channels_at(phases)))
 
     def to_transmission(
         self, sent: ScaledTransmission, stated: Array | None = None

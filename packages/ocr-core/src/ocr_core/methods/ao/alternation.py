@@ -38,7 +38,7 @@ def require_papers_problem(system: System, task: Task) -> None:
         system.unsupported_feature: bool(system.unsupported_feature),
         "limits on an antenna's or a received power": system.has_limits,
         "trusted Eves": system.links.size < len(system.direct) and not system.ensembles,
-        "a power budget": system.weights is not None,
+        system.objective.name: not system.objective.minimises_power,
         "interfering streams, or NOMA": system.has_interference,
         "Eves with several antennas (eve_groups)": bool(system.ensembles),
         "multicast": system.streams < system.bobs,
