@@ -229,7 +229,7 @@ def test_no_design_points_to_a_budget():
     [
         ("", "Paired streams do not interfere"),
         ("--streams interfering --antennas 4", "each Bob hears the others as noise"),
-        ("--streams multicast --bob-direct-error 0.01", "true outage"),
+        ("--streams multicast --bob-direct-error 0.01", "outage under the model"),
         ("--constraint worst-case --min-amplitude 0.5", "Elements are lossy"),
         ("--power-dbm 25 --weights 1,2", "Secrecy rate"),
     ],

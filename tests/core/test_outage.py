@@ -1,3 +1,5 @@
+import re
+
 import gx2
 import numpy as np
 import pytest
@@ -6,14 +8,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from ocr_core import assess, design
+from ocr_core.check.assumptions import error_assumptions
 from ocr_core.numerics import complex_normal
 from ocr_core.rules.bernstein import bernstein_bound
 from ocr_core.rules.exact import exact_quantile, exceedance
 from ocr_core.system.uncertainty import ErrorCovariance
 from ocr_validate.reference.full_size import bti_ratios
+from ocr_validate.sampling.error_roots import as_matrix, eve_roots
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
-from support import KINDS, random_transmission, small_problem
+from support import KINDS, paper_problem, random_transmission, small_problem
 
 
 def diagonal(weights, means, variances=1.0):
@@ -99,3 +103,23 @@ def test_the_quantile_inverts_the_tail_and_lies_below_the_bti(seed, side, log_sp
     nudge = 1e-12 * (1 + abs(level))  # The rounding of the level itself.
     assert exceedance(*leak, level + nudge)[0] <= outage[0] * (1 + 1e-5)
     assert exceedance(*leak, level - nudge)[0] >= outage[0] * (1 - 1e-5)
+
+
+@pytest.mark.parametrize("correlation", [0, 0.8])
+def test_the_stated_nmse_is_that_of_the_validators_covariance(correlation):
+    problem = paper_problem(error_correlation=correlation, error_scale=2, direct_error=[0.1, 0])
+    channels, (direct, cascaded) = problem.channels, eve_roots(problem)
+    nmse = [
+        20 * np.log10(np.linalg.norm(as_matrix(root, estimate.size)) / np.linalg.norm(estimate))
+        for root, estimate in [
+            (cascaded[0], channels.eve_cascaded[0]),
+            (direct[0], channels.eve_direct[0]),
+        ]
+    ]
+    independent, sizes = error_assumptions(problem, "bti")
+    assert "independent of the estimate" in independent
+    assert re.findall(r"(\S+) dB", sizes) == [f"{one:.1f}" for one in nmse]
+    assert error_assumptions(paper_problem(cascaded_error=0, direct_error=0), "bti") == []
+    assert error_assumptions(paper_problem(direct_error=0), "worst-case") == [
+        "Eve's NMSE is at most -40.0 dB in the cascaded channel"
+    ]

@@ -4,7 +4,12 @@ None of it judges a design: `PaperSteps` and `PlainFunctions` are only ever test
 """
 
 from ocr_core.api import require_valid
-from ocr_core.check.assumptions import assumptions, overridden_errors, warn_of_unused_errors
+from ocr_core.check.assumptions import (
+    assumptions,
+    error_assumptions,
+    overridden_errors,
+    warn_of_unused_errors,
+)
 from ocr_core.cli.console import warn
 from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.runner import run as run_command
@@ -40,6 +45,7 @@ __all__ = [  # noqa: RUF022
     "OPTIONS",
     "REQUIREMENTS",
     "assumptions",
+    "error_assumptions",
     "listener_links",
     "overridden_errors",
     "problem_of",

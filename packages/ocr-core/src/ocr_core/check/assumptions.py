@@ -8,11 +8,13 @@ from collections.abc import Collection
 import numpy as np
 
 from ocr_core.errors import OcrWarning
+from ocr_core.numerics import Array
 from ocr_core.problem.limits import limits_received_power
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.settings import OPTIONS
 from ocr_core.rules.registry import RULES
+from ocr_core.system.error_models import exponential_trace
 
 _STREAMS = {
     "paired": "Paired streams do not interfere: every receiver cancels the other streams",
@@ -43,6 +45,7 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
     phase_noise = getattr(problem.surface, "phase_noise", 0)
     if uncertain_bob or (uncertain_eve and channels.eves) or problem.eve_samples or phase_noise:
         lines.append(RULES[constraint].meaning)
+    lines += error_assumptions(problem, constraint)
     if problem.streams == "noma" and problem.bob_count > 1 and (uncertain_bob or phase_noise):
         lines.append("Bob's outage is for each stream that he decodes, and those may add")
     if problem.bob_count < channels.bobs:
@@ -58,6 +61,33 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
     if limits_received_power(problem.limits):
         lines.append("Received power is that of all the beams and Z, without the receiver's noise")
     return lines + problem.surface._assumptions()
+
+
+def error_assumptions(problem: Problem, constraint: str) -> list[str]:
+    """That Gaussian errors are independent of the estimate, and the NMSE that each δ implies."""
+    channels, bounded = problem.channels, RULES[constraint].bounded
+    overridden, lines = overridden_errors(problem), []
+    sizes = {"cascaded": channels.elements * channels.antennas, "direct": channels.antennas}
+    for who, prefix in (("Bob", "bob_"), ("Eve", ""))[: 1 + bool(channels.eves)]:
+        etas, parts = getattr(problem, f"{prefix}error_correlation"), []
+        for part, size in sizes.items():
+            option = f"{prefix}{part}_error"
+            deltas = problem.error_scale * getattr(problem, option)
+            if option not in overridden and deltas.any():
+                # ‖error‖²/‖estimate‖² is at most δ² for a radius, and else δ²·tr(shape) on average.
+                traces = {eta: 1 if bounded else exponential_trace(size, eta) for eta in set(etas)}
+                nmse = deltas**2 * [traces[eta] for eta in etas]
+                parts.append(f"{_decibels(nmse[nmse > 0])} in the {part} channel")
+        if parts:
+            lines.append(f"{who}'s NMSE is {'at most ' * bounded}{' and '.join(parts)}")
+    if (lines or overridden) and not bounded:
+        lines.insert(0, "Errors are independent of the estimate, unlike those of least squares")
+    return lines
+
+
+def _decibels(ratios: Array) -> str:
+    low, high = (f"{10 * np.log10(one):.1f}" for one in (ratios.min(), ratios.max()))
+    return f"{low} dB" if low == high else f"{low} to {high} dB"
 
 
 def overridden_errors(problem: Problem) -> dict[str, str]:

@@ -47,7 +47,7 @@ def as_text(problem: Problem, result: Result) -> str:
     capped = problem.eve_count - np.count_nonzero(problem.limits.trusted)
     if capped > 1 and not (rule.bounded or rule.sampled):
         outage = _outage(result.secrecy_outage, at_most=problem.hears_every_stream)
-        lines.append(f"  Any Eve      true {outage}")
+        lines.append(f"  Any Eve      {outage}")
     lines += _limit_lines(result, rule.bounded)
     if result.fitting_samples:
         lines.append(
@@ -129,8 +129,8 @@ def _limit_lines(result: Result, bounded: bool) -> list[str]:
 
 def _outage(outage: float, at_most: bool = False) -> str:
     if outage < _NEGLIGIBLE:
-        return f"outage below {_NEGLIGIBLE:g}"
-    return f"outage {'at most ' * at_most}{outage:.3g}"
+        return f"outage under the model below {_NEGLIGIBLE:g}"
+    return f"outage under the model {'at most ' * at_most}{outage:.3g}"
 
 
 def _link_line(problem: Problem, link: LinkResult) -> str:
@@ -150,7 +150,7 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
             f"{link.outage_bound:.3g} (limit {allowed:g}); {limit} bit/s/Hz"
         )
     elif not is_bob:
-        outage = "true " * (link.outage >= _NEGLIGIBLE) + _outage(link.outage)
+        outage = _outage(link.outage)
         figures = (
             f"{outage} (limit {problem.outage[index]:g}); rate {link.rate:.4f} bit/s/Hz as "
             f"estimated, a margin of {link.limit - link.rate:.4f} to her {limit}"
@@ -159,7 +159,7 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
         figures = f"rate {link.rate:.4f} bit/s/Hz ({limit})"
         rows = problem.bob_members[index]
         if problem.bob_cascaded_error[rows].any() or problem.bob_direct_error[rows].any():
-            figures += f", true {_outage(link.outage)} (limit {problem.bob_outage[index]:g})"
+            figures += f", {_outage(link.outage)} (limit {problem.bob_outage[index]:g})"
     several = problem.hears_every_stream and (not is_bob or problem.streams == "noma")
     return f"  {link.receiver:<12} {f'stream {link.stream}: ' * several}{figures}"
 

@@ -137,7 +137,7 @@ def _require_matched(estimates: list[Channels], truths: list[Channels]) -> None:
         found, most = _lower_bound(gains, _LEVEL) > 1e-9, -_lower_bound(-gains, _LEVEL)
         related |= found
         unrelated |= (expected > 1e-9) & (most < _LEAST_SHARE * expected)
-        for row in np.flatnonzero(found):
+        for row in np.flatnonzero(found).tolist():
             _refuse_other_units(e[row], t[row], ratios[row], f"{names[row]}'s {part} channel")
     for row in np.flatnonzero(~related).tolist():
         said = f"{names[row]}'s estimates are no more like their own truths than like other draws'"

@@ -116,6 +116,15 @@ def exponential_covariance(side: int, correlation: float) -> Array:
     return exponential_scale(side, correlation) * root @ root
 
 
+def exponential_trace(side: int, correlation: float) -> float:
+    """The trace of the scaled S², from tr S² = Σ η^(2|m−n|). It is `side` with no correlation."""
+    if correlation == 0:
+        return side
+    gaps = np.arange(1, side)
+    trace = side + 2 * (side - gaps) @ _powers(correlation, 2 * gaps)
+    return float(exponential_scale(side, correlation) * trace)
+
+
 def _powers(correlation: float, exponents: Array) -> Array:
     """η^m, with its tail cut to 0."""
     reach = math.log(_LEAST_POWER, correlation) if correlation else 0.0

@@ -41,6 +41,7 @@ from ocr_validate.checks.hints import hints_for
 from ocr_validate.checks.region import worst_place
 from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
 from ocr_validate.cli import check_all
+from ocr_validate.cli.check_all import assumed_lines
 from ocr_validate.cli.fresh_eves import with_fresh_eves
 from ocr_validate.report.output import FORMAT_VERSION
 
@@ -179,6 +180,7 @@ def run(options: argparse.Namespace) -> int:
         print(to_json(dict(budget) | data))
     else:
         lines = [str(source)] * bool(source.files) + [f"Note: {note}" for note in notes]
+        lines += assumed_lines(criteria)
         lines.append(f"Power {power_dbm(sent):.3f} dBm")
         width = max(12, *(len(finding.subject) for finding in findings))
         lines += [f"{_MARKS[outcome_of(f)]}  {f.subject:<{width}} {f.detail}" for f in findings]

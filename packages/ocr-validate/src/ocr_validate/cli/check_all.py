@@ -8,7 +8,14 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from ocr_core import InputError, Transmission
-from ocr_core.toolkit import DesignFile, Stated, numbered, to_json, transmission_of
+from ocr_core.toolkit import (
+    DesignFile,
+    Stated,
+    error_assumptions,
+    numbered,
+    to_json,
+    transmission_of,
+)
 from ocr_validate.checks.criteria import Criteria, stored_claim
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.finding import Finding
@@ -65,7 +72,7 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
         data |= {"verdict": verdict, "draws": rows, "no_design": missing, "notes": notes}
         print(to_json(data | {"read": stated.source._asdict()}))
         return outcome
-    lines = [str(stated.source), *(f"Note: {note}" for note in notes)]
+    lines = [str(stated.source), *(f"Note: {note}" for note in notes), *assumed_lines(criteria)]
     lines += [f"No design   {numbered(missing)}"] if missing else []
     for one in (Outcome.UNDECIDED, Outcome.FAIL):
         if some := by_outcome[one]:
@@ -77,6 +84,12 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
             ]
     print(*lines, verdict, sep="\n")
     return outcome
+
+
+def assumed_lines(criteria: Criteria) -> list[str]:
+    """The model of the errors, under which the outages are computed."""
+    assumed = error_assumptions(criteria.problem, criteria.constraint or "exact")
+    return [f"Assumed: {line}" for line in assumed]
 
 
 def _first_readable(file: DesignFile, draws: list[int], criteria: Criteria) -> DesignFile:

@@ -31,7 +31,7 @@ def check_conservativeness(problem: Problem, bti: Transmission, exact: Transmiss
         "conservativeness",
         "BTI against exact",
         not found,
-        "; ".join([*found, f"true outage is {ratio:.3g} of ρ; the BTI wastes {wasted:.3f} dB"]),
+        "; ".join([*found, f"outage under the model {ratio:.3g} ρ; BTI wastes {wasted:.3f} dB"]),
         {
             "outage": float(problem.outage[0]),
             "error": float(problem.cascaded_error[0]),

@@ -204,7 +204,7 @@ def _samples(seed: int) -> Answers:
     """With more elements than samples, a fit learns them by heart. Only others can show that.
 
     So the sound answer is no design, and a designer that confirms on its fitting samples
-    returns one whose true outage is far above ρ.
+    returns one whose outage on fresh samples is far above ρ.
     """
     rng, elements, outage = np.random.default_rng(seed), 128, 0.5
     cascades = 5e-7 * rng.standard_normal((_FEW + 2000, elements, 2)).view(complex)

@@ -21,7 +21,7 @@ from ocr_validate.gate.relaxation import check_solvers, check_tightness
 from ocr_validate.parallel import as_finished
 
 FALSE_ALARM = 1e-3
-"""The largest chance that any interval in a whole report misses its true outage."""
+"""The largest chance that any interval in a whole report misses the outage that it estimates."""
 
 AnyCase = Case | GeneralCase | OptionCase
 

@@ -78,7 +78,7 @@ def _conservativeness(drawn: Figure, table: pd.DataFrame) -> None:
         waste.plot(
             medians.wasted_db, marker="o", label=f"δ = {error:g}, η = {correlation:g}", **look
         )
-    ratio.set(xlabel="Outage limit ρ", ylabel="True outage / ρ (median)", xscale="log", ylim=0)
+    ratio.set(xlabel="Outage limit ρ", ylabel="Exact outage / ρ (median)", xscale="log", ylim=0)
     waste.set(xlabel="Outage limit ρ", ylabel="Power wasted (dB, median)", xscale="log", ylim=0)
     drawn.legend(loc="outside right upper")
 

@@ -84,7 +84,7 @@ class Report:
             case "conservativeness":
                 wasted = column("wasted_db")
                 return (
-                    f"true outage at most {column('outage_over_limit').max():.2f} ρ; "
+                    f"outage under the model at most {column('outage_over_limit').max():.2f} ρ; "
                     f"wastes a median {wasted.median():.2f} dB, at most {wasted.max():.2f} dB"
                 )
             case "convergence":
