@@ -64,7 +64,7 @@ def test_an_exact_design_violates_a_stated_bernstein_bound(study):
     out, ours, theirs = study(["joint", "mine:exact"], 'constraint = "bti"\ndirect_error = 0.05')
     assert (set(ours.status), set(theirs.status)) == ({"designed"}, {"violating"})
     assert theirs.message.str.contains("BTI").all()
-    assert "like-for-like" not in out
+    assert "fair comparison" not in out
 
 
 def test_with_no_stated_constraint_it_stays_and_is_marked(study, tmp_path):
@@ -72,7 +72,7 @@ def test_with_no_stated_constraint_it_stays_and_is_marked(study, tmp_path):
     assert (theirs.power_dbm.to_numpy() < ours.power_dbm.to_numpy()).all()
     assert (ours.misses_bti.any(), theirs.misses_bti.all()) == (False, True)
     assert pd.read_csv(tmp_path / "s" / "summary.csv").misses_bti_rate.tolist() == [0, 1]
-    assert 'the like-for-like rival is constraint = "exact"' in out
+    assert 'for a fair comparison, set constraint = "exact"' in out
 
 
 @pytest.mark.parametrize("constraint", ["", 'constraint = "bti"'])

@@ -10,10 +10,11 @@ import pytest
 from ocr_core import InputError
 from ocr_core.toolkit import CHOICES
 from ocr_validate import plot_study
-from ocr_validate.studies.lines import OURS, method_name, method_pen
-from ocr_validate.studies.look import PLOTS
-from ocr_validate.studies.plots import draw_plot
-from ocr_validate.studies.spec import load_study, shown
+from ocr_validate.figures.lines import BUILT_IN, method_name, method_style
+from ocr_validate.figures.plots import draw_plot
+from ocr_validate.studies.figure_settings import PLOTS
+from ocr_validate.studies.spec import load_study
+from ocr_validate.studies.sweep import table_value
 from ocr_validate.studies.tables import write_tables
 
 MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_rate", "objective", "seconds")
@@ -28,7 +29,7 @@ def made_up(study, value=None, draws=5):
         for draw in range(1, draws + 1):
             own = draw / (10 + number) if value is None else value
             labels = {"variant": point.variant, "method": point.method}
-            labels |= {study.column: shown(point.value), "draw": draw}
+            labels |= {study.column: table_value(point.value), "draw": draw}
             rest = {"status": "designed", "misses_bti": False, "history_dbm": [own, own]}
             rows.append(labels | dict.fromkeys(MEASURES, own) | rest)
     return pd.DataFrame(rows)
@@ -118,11 +119,11 @@ def test_a_swept_limit_is_a_curve(draw):
 def test_methods_differ_in_grey_and_have_names(load):
     theirs = ["mine:zero_forcing", "theirs/", "a:solve", "b:solve"]
     study = load(f"methods = {[*CHOICES['method'], *theirs]}")
-    assert set(OURS) == set(CHOICES["method"])
-    pens = [method_pen(study, point.method) for point in study.points]
+    assert set(BUILT_IN) == set(CHOICES["method"])
+    pens = [method_style(study, point.method) for point in study.points]
     assert len({pen.marker for pen in pens}) == len({pen.colour for pen in pens}) == len(pens)
-    assert len({pen.dash for pen in pens[: len(OURS) + 1]}) == len(OURS) + 1
-    assert [pen.dash for pen in pens].count(method_pen(study, "no-irs").dash) == 1
+    assert len({pen.dash for pen in pens[: len(BUILT_IN) + 1]}) == len(BUILT_IN) + 1
+    assert [pen.dash for pen in pens].count(method_style(study, "no-irs").dash) == 1
     assert [method_name(study, method) for method in theirs[:3]] == [
         "Zero forcing (mine:zero_forcing)",
         "Theirs",
@@ -183,7 +184,7 @@ def test_the_file_sets_lines_limits_and_the_legend(draw):
         ('colour.joint = "bleu"', "the colour for joint must be a name"),
         ('color.joint = "red"', "Did you mean 'colour'"),
         ('colour = "red"', "colour must be a table"),
-        ('dash.joint = "--"', "unknown dash for joint: '--'. Choose from: solid"),
+        ('dash.joint = "--"', "unknown figure.dash.joint '--'. Choose from: solid"),
         ('marker.jiont = "star"', "Did you mean 'joint'"),
         ("ylim = [3, 1]", "low below high"),
         ("ylim = [nan, 1]", "low below high"),
@@ -215,7 +216,7 @@ def test_the_summary_holds_the_plotted_means(load, tmp_path):
     study = load(f'plots = ["power", "outage", "time"]\n{SWEEP}[figure]\naverage = "mean"')
     table = made_up(study, draws=3)
     table[["power_dbm", "worst_outage", "seconds"]] = [[0, 0.1, 1], [10, 0.1, 1], [20, 0.4, 7]] * 5
-    write_tables(study, table, tmp_path)
+    write_tables(study, table, pd.DataFrame(), tmp_path)
     summary = pd.read_csv(tmp_path / "summary.csv")
     means = {"power_dbm": 10 * np.log10(37), "worst_outage": 0.2, "seconds": 3}
     for kind, (column, mean) in zip(study.plots, means.items(), strict=True):
@@ -237,7 +238,7 @@ def test_python_gets_the_figure_of_the_files(load, tmp_path, sweep):
     study = load(f'plots = ["time", "convergence"]\n{sweep}{variants}')
     table = made_up(study)
     (tmp_path / "s").mkdir()
-    write_tables(study, table, tmp_path / "s")
+    write_tables(study, table, pd.DataFrame(), tmp_path / "s")
     for kind in study.plots:
         both = plot_study(tmp_path / "s.toml", kind, out=tmp_path), draw_plot(study, table, kind)
         read, made = (np.vstack([one.get_xydata() for one in d.axes[-1].lines]) for d in both)
@@ -249,7 +250,7 @@ def test_the_figure_keeps_its_fonts_and_needs_a_run(load, tmp_path):
     with pytest.raises(InputError, match="run the study first"):
         plot_study(path, "power", out=tmp_path)
     (tmp_path / "s").mkdir()
-    write_tables(study, made_up(study), tmp_path / "s")
+    write_tables(study, made_up(study), pd.DataFrame(), tmp_path / "s")
     plot_study(path, "power", out=tmp_path).savefig(pdf := io.BytesIO(), format="pdf")
     assert (b"/FontFile2" in pdf.getvalue(), b"/Type3" in pdf.getvalue()) == (True, False)
     with pytest.raises(InputError, match="Choose from: power"):

@@ -15,7 +15,7 @@ from ocr_core import ChannelFiles, InputError, Problem, design
 from ocr_core.numerics import complex_normal
 from ocr_validate.studies import rows, runner
 from ocr_validate.studies.spec import load_study, shipped
-from ocr_validate.studies.store import claimed
+from ocr_validate.studies.store import locked
 from ocr_validate.studies.summary import median_with_band
 from support import DATA
 
@@ -40,9 +40,10 @@ def study(tmp_path):
     return tmp_path / "s.toml"
 
 
-def table(path, folder, draws=12, **options):
-    with patch.object(runner, "_write"):
-        whole = runner.Run(load_study(str(path)), draws).finish(folder, **options)
+def table(path, folder, draws=12, workers=None, **options):
+    with patch.object(runner, "write_tables"):
+        run = runner.Run(load_study(str(path)), draws)
+        whole = run.finish(folder, lambda *_: None, workers, **options)
     return whole[whole.draw <= (draws or np.inf)].drop(columns="seconds").reset_index(drop=True)
 
 
@@ -131,7 +132,7 @@ def test_a_study_of_nothing_but_errors_fails(ocr_validate, study, tmp_path, monk
 
 
 def test_a_second_study_in_one_folder_is_refused(ocr_validate, study, tmp_path):
-    with claimed(tmp_path / "s"):
+    with locked(tmp_path / "s"):
         run = ocr_validate("study", study, "--out", tmp_path)
     assert (run.status, "another study is running" in run.err) == (2, True)
     assert not (tmp_path / "s" / "results.sqlite").exists()
@@ -185,7 +186,7 @@ def test_a_study_file_from_windows_reads_the_same(study, encoding):
         ("random-irs", "random_irs", "Did you mean 'random-irs'"),
         ("draws = 12", "outage = 0.1", "under [settings]"),
         ("draws = 12", 'draws = "12"', "draws must be a whole number"),
-        ("elements = 4", "outage = 0,5", "decimals a point"),
+        ("elements = 4", "outage = 0,5", "decimals with a point"),
         ("elements = 4", 'constraint = "exakt"', "Did you mean 'exact'"),
         ("[2, 3.5]", "[2, 0.5]", "above bob_rate"),
         ("[2, 3.5]", "[2, 2]", "no repeats"),

@@ -7,9 +7,8 @@ import pytest
 from scipy.io import loadmat, savemat
 
 from ocr_core import InputError, design, load_channels
-from ocr_core.problem.settings import problem_of, surfaces_with
+from ocr_core.problem.settings import problem_of
 from ocr_validate import plot_study, run_study
-from ocr_validate.studies.parts import OWNERS
 from ocr_validate.studies.spec import load_study
 
 
@@ -26,12 +25,10 @@ def study(tmp_path):
 def test_an_option_applies_to_the_points_that_take_it(study):
     sweep = '[sweep]\nparameter = "surface"\nvalues = ["passive", "active"]'
     points = load_study(study("surface_power_dbm = 0\nphase_bits = 2", sweep)).points
-    own = [point.settings.keys() & OWNERS.keys() for point in points]
+    own = [point.settings.keys() & {"phase_bits", "surface_power_dbm"} for point in points]
     assert own == [{"phase_bits"}, {"surface_power_dbm"}]
     with pytest.raises(InputError, match="applies only to the surface beyond-diagonal"):
         run_study(study("surface_power_dbm = 0\ngroup_size = 2", sweep))
-    for option, (part, owners) in OWNERS.items():
-        assert part != "surface" or list(owners) == surfaces_with(option)
 
 
 def test_exported_problems_are_whole_and_their_designs_score_as_ours(ocr_validate, study, tmp_path):

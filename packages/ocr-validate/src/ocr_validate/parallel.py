@@ -7,7 +7,7 @@ import logging
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 from typing import Any, TypeVar
 
@@ -83,8 +83,8 @@ def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> 
             return True
 
         try:
-            # A bounded window, since each job may carry a draw of the channels.
-            pending, staffed = submit(max(64, 4 * threads())), time.monotonic()
+            # Only a few jobs are sent ahead, since each may carry a draw of the channels.
+            pending, last_alive = submit(max(64, 4 * threads())), time.monotonic()
             while pending:
                 try:
                     with client.as_current():
@@ -97,8 +97,8 @@ def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> 
                 )
                 pending |= submit(len(done))
                 if done or threads():
-                    staffed = time.monotonic()
-                elif time.monotonic() - staffed > PATIENCE_SECONDS:
+                    last_alive = time.monotonic()
+                elif time.monotonic() - last_alive > PATIENCE_SECONDS:
                     raise UnfinishedError(
                         f"the Dask cluster at {address} has had no workers for "
                         f"{PATIENCE_SECONDS:g} s; start some with 'dask worker {address}'"
@@ -120,18 +120,15 @@ def _on_dask(work: Callable[[Job], Done], jobs: Iterator[Job], address: str) -> 
 def _close(client: Any) -> None:
     try:
         client.close(timeout=2)
-    except (OSError, CancelledError):  # Its scheduler is gone, which has been said.
+    except (OSError, CancelledError):  # Its scheduler is gone, which is already reported.
         client.status = "closed"
 
 
 @contextmanager
 def _quiet(*names: str) -> Iterator[None]:
-    """Dask logs pages of tracebacks for what gets one line here."""
-    levels = {logging.getLogger(name): logging.getLogger(name).level for name in names}
-    for logger in levels:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
+    """Silence these loggers: Dask logs pages of tracebacks for what we report in one line."""
+    with ExitStack() as restore:
+        for logger in map(logging.getLogger, names):
+            restore.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL + 1)
         yield
-    finally:
-        for logger, level in levels.items():
-            logger.setLevel(level)

@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +15,6 @@ from ocr_core.problem.inputs import Given, keeps_inputs
 from ocr_core.problem.validation import complex_array, require_integer, require_size, shaped
 
 Position = tuple[float, float, float]
-_Fading = Callable[[int, int], Array]
-"""Every receiver's scattered part, for a length and an antenna."""
 
 
 @keeps_inputs
@@ -39,8 +35,8 @@ class Scenario(Given):
     or Eves. With `eve_region`, two opposite corners of a box, there is one Eve, placed in it
     uniformly at random, and `eves` counts her samples: 20,000 unless given.
 
-    The channels' `sides`, which only a STAR surface heeds, are "t" for a receiver whom the
-    surface's plane parts from Alice, and otherwise "r".
+    The channels' `sides`, which only a STAR surface uses, are "r" for a receiver on Alice's side
+    of the surface's plane, and "t" for one behind it.
 
     docs/model.md lists every parameter with its default.
     """
@@ -79,15 +75,9 @@ class Scenario(Given):
                 object.__setattr__(self, "eves", 20_000)
         if self.eve_positions is not None and "eves" not in given:
             object.__setattr__(self, "eves", len(self._points("eve_positions")))
-        for name, least in (
-            ("antennas", 1),
-            ("elements", 1),
-            ("eves", 0),
-            ("surface_rows", 1),
-            ("eve_antennas", 1),
-            ("bob_antennas", 1),
-        ):
-            require_integer(name, getattr(self, name), least)
+        for name in ("antennas", "elements", "surface_rows", "eve_antennas", "bob_antennas"):
+            require_integer(name, getattr(self, name), 1)
+        require_integer("eves", self.eves, 0)
         require_size(
             self.antennas,
             self.elements,
@@ -143,30 +133,37 @@ class Scenario(Given):
             rows = [complex_normal(stream(key, index, *more), length) for index in range(count)]
             return np.reshape(rows, (count, length))
 
-        def bob_fading(key: int, length: int, antenna: int) -> Array:
-            return fading(key, len(bobs), length, *(antenna,) * bool(antenna))
+        def scattered(who: str, key: int, count: int, length: int, antenna: int) -> Array:
+            """The scattered part of a link, at one antenna of each Bob ("b") or Eve ("e")."""
+            seeds = fresh if who == "e" else ()
+            more = (antenna, *seeds) if antenna or seeds else ()
+            if who == "e" and self.eve_region is not None:  # One stream for all is far quicker.
+                return complex_normal(stream(key, 0, *more), count, length)
+            return fading(key, count, length, *more)
 
-        def eve_fading(key: int, length: int, antenna: int) -> Array:
-            more = (antenna, *fresh) if antenna or fresh else ()
-            if self.eve_region is None:
-                return fading(key, self.eves, length, *more)
-            return complex_normal(stream(key, 0, *more), self.eves, length)  # Far quicker.
+        def to_arrays(who: str, places: Array, antennas: int, key: int) -> tuple[Array, Array]:
+            """h_r and h_d with a row per antenna, receiver by receiver."""
+            per_antenna = []
+            for antenna in range(antennas):
+                reflected = scattered(who, key, len(places), self.elements, antenna)
+                direct = scattered(who, key + 2, len(places), self.antennas, antenna)
+                per_antenna.append(self._to(who, places, reflected, direct, antenna))
+            h_r, h_d = (np.stack(rows, axis=1) for rows in zip(*per_antenna, strict=True))
+            return h_r.reshape(-1, self.elements), h_d.reshape(-1, self.antennas)
 
         alice, surface = self._points("alice_position"), self._points("surface_position")
         array, panel = self._layouts()
-        sight = _steering(panel, alice - surface).T * _steering(array, surface - alice).conj()
+        line_of_sight = (
+            _steering(panel, alice - surface).T * _steering(array, surface - alice).conj()
+        )
         scatter = fading(1, self.antennas, self.elements).T
         bobs, eves = self._points("bob_positions"), self._eve_places(stream(0, *fresh))
-        h_rb, h_ab = self._to_arrays(
-            "b", bobs, self.bob_antennas, partial(bob_fading, 2), partial(bob_fading, 4)
-        )
-        h_re, h_ae = self._to_arrays(
-            "e", eves, self.eve_antennas, partial(eve_fading, 3), partial(eve_fading, 5)
-        )
+        h_rb, h_ab = to_arrays("b", bobs, self.bob_antennas, key=2)
+        h_re, h_ae = to_arrays("e", eves, self.eve_antennas, key=3)
         xs = np.append(bobs[:, 0].repeat(self.bob_antennas), eves[:, 0].repeat(self.eve_antennas))
         behind = (xs - surface[0, 0]) * (alice - surface)[0, 0] < 0
         return {
-            "alice_to_surface": self._rician("ar", surface - alice, sight, scatter),
+            "alice_to_surface": self._rician("ar", surface - alice, line_of_sight, scatter),
             "surface_to_bob": h_rb,
             "surface_to_eve": h_re,
             "bob_direct": h_ab,
@@ -190,17 +187,6 @@ class Scenario(Given):
             [0 * row, column, row], axis=1
         )
 
-    def _to_arrays(
-        self, who: str, places: Array, antennas: int, reflected: _Fading, direct: _Fading
-    ) -> tuple[Array, Array]:
-        """h_r and h_d with a row per antenna, receiver by receiver."""
-        per_antenna = [
-            self._to(who, places, reflected(self.elements, a), direct(self.antennas, a), a)
-            for a in range(antennas)
-        ]
-        h_r, h_d = (np.stack(rows, axis=1) for rows in zip(*per_antenna, strict=True))
-        return h_r.reshape(-1, self.elements), h_d.reshape(-1, self.antennas)
-
     def _to(
         self, who: str, places: Array, reflected: Array, direct: Array, antenna: int = 0
     ) -> tuple[Array, Array]:
@@ -219,13 +205,13 @@ class Scenario(Given):
             points = np.zeros((0, 3))
         return shaped(name, points, points=count, xyz=3).real
 
-    def _rician(self, link: str, offsets: Array, sight: Array, scatter: Array) -> Array:
+    def _rician(self, link: str, offsets: Array, line_of_sight: Array, scatter: Array) -> Array:
         exponent, factor = getattr(self, f"exponent_{link}"), getattr(self, f"rician_{link}")
         distance = np.linalg.norm(offsets, axis=1, keepdims=True)
         gain = 10 ** (self.reference_gain_db / 10) * distance**-exponent
         if factor == math.inf:
-            return np.sqrt(gain) * sight
-        return np.sqrt(gain / (1 + factor)) * (math.sqrt(factor) * sight + scatter)
+            return np.sqrt(gain) * line_of_sight
+        return np.sqrt(gain / (1 + factor)) * (math.sqrt(factor) * line_of_sight + scatter)
 
 
 def listener_links(

@@ -1,4 +1,4 @@
-"""Ways to the same design, timed in turn on each draw, so that the machine's drift cancels."""
+"""Ways to compute one design, timed in turn on each draw so that a change of load cancels."""
 
 from __future__ import annotations
 
@@ -38,11 +38,13 @@ from ocr_validate.reference.plain_slsqp import slsqp
 AGAINST = "OCR_BENCH_AGAINST"
 """The environment variable that names another release's Python."""
 
-# The gate's kinds that are timed. Those in the first line have SLSQP for a baseline.
-_WITH_SLSQP = (
-    *("bounded", "active", "STAR", "coupled STAR", "NOMA", "received powers"),
-    *("antenna limits, budget", "fair budget", "efficient budget", "Bob's array"),
+# The gate's kinds of problem that are timed. Those in `IN_KERNEL` have a target for the compiled
+# search, and those in `_WITH_SLSQP` have SciPy's SLSQP for a baseline.
+IN_KERNEL = (
+    *("bounded", "active", "STAR", "coupled STAR", "NOMA"),
+    *("received powers", "antenna limits, budget"),
 )
+_WITH_SLSQP = (*IN_KERNEL, "fair budget", "efficient budget", "Bob's array")
 _OTHERS = (
     *("interfering", "multicast", "uncertain Bob", "budget", "lossy", "phase grid"),
     *("known array", "fully connected", "phase noise", "unknown Eve"),
@@ -125,7 +127,7 @@ def test_surfaces(benchmark: Any, elements: int) -> None:
 
 
 def peak_megabytes(problem: Problem) -> float:
-    """Of the NumPy search: tracing slows every allocation, and does not see the kernel's."""
+    """Of the NumPy search, in a run of its own: tracing is slow, and cannot see the kernel."""
     tracemalloc.start()
     design(problem, search="numpy")
     peak = tracemalloc.get_traced_memory()[1]

@@ -13,22 +13,17 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator
 
-from ocr_core.toolkit import CHOICES
+from ocr_validate.bench.comparisons import IN_KERNEL
 from ocr_validate.bench.workloads import WORKLOADS
 from ocr_validate.report import style
 
 _COLUMNS = "group case way size draw seconds peak_mb samples power_dbm figure residual active note"
 _MEASURES = {"seconds": "Design time (s)", "peak_mb": "Peak memory (MB)"}
-_AXES = {"elements": "Surface elements M", "antennas": "Antennas Nt", "eves": "Eves K"}
-_COMPARED = ("seconds", "figure", "peak_mb")
-_IN_KERNEL = (
-    *("bounded", "active", "STAR", "coupled STAR", "NOMA"),
-    *("received powers", "antenna limits, budget"),
-)
 _SURFACE_GOALS = (
     *((f"M={size}", way, 5) for size in (16, 256) for way in ("active", "STAR")),
     ("M=256", "fully connected", 20),
 )
+_AXES = {"elements": "Surface elements M", "antennas": "Antennas Nt", "eves": "Eves K"}
 
 
 class Target(NamedTuple):
@@ -40,79 +35,63 @@ class Target(NamedTuple):
     met: bool
 
 
-def tabulate(benchmarks: list[dict[str, Any]], usable_solvers: list[str]) -> pd.DataFrame:
+def tabulate(benchmarks: list[dict[str, Any]]) -> pd.DataFrame:
     rows = [
         {"seconds": entry["stats"]["median"], **row}
         for entry in benchmarks
         for row in entry["extra_info"].get("rows", [entry["extra_info"]])
     ]
-    if any(row["group"] == "sdp" for row in rows):
-        rows += [
-            {"group": "sdp", "case": f"{form} on {solver}", "note": "skipped: no licence"}
-            for solver in CHOICES["solver"]
-            if solver not in usable_solvers
-            for form in ("reduced", "full-size")
-        ]
     table = pd.DataFrame(rows).reindex(columns=_COLUMNS.split())
     return table.assign(samples_per_second=table.samples / table.seconds).drop(columns="samples")
 
 
 def targets(table: pd.DataFrame) -> list[Target]:
-    found = []
-    times = table[table.group == "design"].groupby("case").seconds.sum()
-    if {"joint", "plain CVXPY"} <= set(times.index):
-        ratio = float(times["plain CVXPY"] / times["joint"])
-        found.append(
-            Target("plain CVXPY time over joint, all draws", ratio, "≥ 1000", ratio >= 1000)
-        )
+    """Those whose measurements are in the table. The ratio of any other is NaN."""
+    every = _targets(table.reindex(columns=[*_COLUMNS.split(), "samples_per_second"]))
+    return [target for target in every if math.isfinite(target.ratio)]
+
+
+def _at_least(name: str, ratio: float, goal: float) -> Target:
+    return Target(name, ratio, f"≥ {goal:.4g}", ratio >= goal)
+
+
+def _at_most(name: str, ratio: float, goal: float) -> Target:
+    return Target(name, ratio, f"≤ {goal:g}", ratio <= goal)
+
+
+def _targets(table: pd.DataFrame) -> Iterator[Target]:
+    def mean(group: str, case: str, way: str | None = None, measure: str = "seconds") -> float:
+        rows = table[(table.group == group) & (table.case == case)]
+        return float((rows[rows.way == way] if way else rows)[measure].mean())
+
+    ratio = mean("design", "plain CVXPY") / mean("design", "joint")
+    yield _at_least("plain CVXPY time over joint, all draws", ratio, 1000)
     for case, rows in table[table.group == "elements"].groupby("case", sort=False):
         for measure in _MEASURES if len(rows) > 1 else ():
             per_decade = np.diff(np.log10(rows[measure])) / np.diff(np.log10(rows["size"]))
-            ratio = float(10 ** per_decade.max())
             name = f"{measure} for ten times the M, {case}, worst step"
-            found.append(Target(name, ratio, "≤ 15", ratio <= 15))
+            yield _at_most(name, float(10 ** per_decade.max()), 15)
     for size, rows in table[table.group == "sampling"].groupby("size"):
         rates = rows.set_index("case").samples_per_second
         ratio = float(rates.get("uncorrelated", math.nan) / rates.get("bare normals", math.nan))
-        found.append(
-            Target(f"sampling rate over bare normals, M={size:g}", ratio, "≥ 0.5", ratio >= 0.5)
-        )
-    found += _comparisons(table.reindex(columns=["group", "case", "way", *_COMPARED]))
-    return [target for target in found if math.isfinite(target.ratio)]
-
-
-def _comparisons(table: pd.DataFrame) -> Iterator[Target]:
-    """A ratio is NaN where one of its two ways did not run."""
-
-    def of(group: str, case: str, way: str, measure: str = "seconds") -> float:
-        rows = table[(table.group == group) & (table.case == case) & (table.way == way)]
-        return float(rows[measure].mean())
-
-    def at_least(name: str, ratio: float, goal: float) -> Target:
-        return Target(name, ratio, f"≥ {goal:.3g}", ratio >= goal)
-
-    def at_most(name: str, ratio: float, goal: float) -> Target:
-        return Target(name, ratio, f"≤ {goal:g}", ratio <= goal)
-
+        yield _at_least(f"sampling rate over bare normals, M={size:g}", ratio, 0.5)
     for name, load in WORKLOADS.items():
-        ours, other = (partial(of, "workloads", name, way) for way in ("ours", "other release"))
-        yield at_least(
-            f"the other release's time over ours, {name}", other() / ours(), load.speed_up
-        )
-        dearer = ours("figure") - other("figure")
-        yield at_most(f"dB above the other release, {name}", dearer, load.dearer_db)
-    for kind in _IN_KERNEL:
-        ratio = of("kinds", kind, "NumPy") / of("kinds", kind, "compiled")
-        yield at_least(f"NumPy time over the kernel's, {kind}", ratio, 5)
+        ours, other = (partial(mean, "workloads", name, way) for way in ("ours", "other release"))
+        ratio, extra_db = other() / ours(), ours("figure") - other("figure")
+        yield _at_least(f"the other release's time over ours, {name}", ratio, load.speed_up)
+        yield _at_most(f"dB above the other release, {name}", extra_db, load.extra_db)
+    for kind in IN_KERNEL:
+        ratio = mean("kinds", kind, "NumPy") / mean("kinds", kind, "compiled")
+        yield _at_least(f"NumPy time over the kernel's, {kind}", ratio, 5)
     for case, way, goal in _SURFACE_GOALS:
-        ratio = of("surfaces", case, way) / of("surfaces", case, "passive")
-        yield at_most(f"{way} time over passive, {case}", ratio, goal)
-    peak = of("surfaces", "M=256", "fully connected", "peak_mb")
-    yield at_most("peak MB, fully connected, M=256", peak, 1000)
+        ratio = mean("surfaces", case, way) / mean("surfaces", case, "passive")
+        yield _at_most(f"{way} time over passive, {case}", ratio, goal)
+    peak = mean("surfaces", "M=256", "fully connected", "peak_mb")
+    yield _at_most("peak MB, fully connected, M=256", peak, 1000)
 
 
 def speed_ups(table: pd.DataFrame) -> list[str]:
-    """Each other way's time over that of `joint`, draw by draw."""
+    """Each other method's time over that of `joint`, draw by draw."""
     times = table[table.group == "design"].pivot(index="draw", columns="case", values="seconds")
     lines = []
     for case in ("joint NumPy", "ao", "plain CVXPY"):
@@ -126,23 +105,14 @@ def speed_ups(table: pd.DataFrame) -> list[str]:
 
 
 def as_text(table: pd.DataFrame) -> str:
-    formats = {
-        "size": "g",
-        "draw": "g",
-        "way": "",
-        "power_dbm": ".3f",
-        "figure": ".3f",
-        "residual": ".0e",
-        "active": "",
-        "note": "",
-    }
+    formats = {"size": "g", "power_dbm": ".3f", "figure": ".3f", "residual": ".0e"}
     blocks = []
     for group, rows in table.groupby("group", sort=False):
         shown = rows.drop(columns="group").dropna(axis=1, how="all")
-        for column in shown.columns[1:]:
+        for column in shown.select_dtypes("number"):
             spec = formats.get(column, ".4g")
-            shown[column] = ["" if pd.isna(cell) else format(cell, spec) for cell in shown[column]]
-        blocks.append(f"{group}\n{shown.to_string(index=False)}\n")
+            shown[column] = shown[column].map(f"{{:{spec}}}".format, na_action="ignore")
+        blocks.append(f"{group}\n{shown.to_string(index=False, na_rep='')}\n")
     blocks += speed_ups(table)
     blocks += [
         f"{'met ' if met else 'MISS'}  {name}: {ratio:.4g} (goal {goal})"

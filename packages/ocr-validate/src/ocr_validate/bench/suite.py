@@ -35,7 +35,7 @@ def _timed(benchmark: Any, work: Callable[[], Returned], rounds: int, **labels: 
     return benchmark.pedantic(work, rounds=rounds, warmup_rounds=int(rounds > 1))
 
 
-def _judge(
+def _record_quality(
     benchmark: Any, problem: Problem, sent: Transmission | None, exact: bool = False
 ) -> None:
     """Record the power and the worst constraint's relative excess beside the time."""
@@ -53,12 +53,13 @@ def _judge(
 @pytest.mark.parametrize("solver", CHOICES["solver"])
 @pytest.mark.parametrize("form", ["reduced", pytest.param("full-size", marks=_LONG)])
 def test_sdp(benchmark: Any, form: str, solver: str) -> None:
-    if solver not in usable_solvers():
-        pytest.skip("no licence")
+    labels = {"group": "sdp", "case": f"{form} on {solver}"}
+    if solver not in usable_solvers():  # The table gets a row that says so.
+        _timed(benchmark, lambda: None, 1, seconds=None, note="skipped: no licence", **labels)
+        return
     problem, phases = Problem(Scenario().draw(0)), np.exp(1j * np.arange(15))
     steps = PaperSteps(problem)
     limit = {"clarabel": {"time_limit": _FULL_SIZE_SECONDS}}.get(solver, {})
-    labels = {"group": "sdp", "case": f"{form} on {solver}"}
     sent = None
     if form == "reduced":
         solved = _timed(benchmark, lambda: steps.solve_sdp(phases, solver), 10, **labels)
@@ -67,7 +68,7 @@ def test_sdp(benchmark: Any, form: str, solver: str) -> None:
         benchmark, lambda: solve_full_size(problem, phases, solver, **limit), 1, **labels
     ):
         sent = steps.recover(*raw, phases)
-    _judge(benchmark, problem, sent)
+    _record_quality(benchmark, problem, sent)
 
 
 @pytest.mark.parametrize("draw", DRAWS)
@@ -84,7 +85,7 @@ def test_design(benchmark: Any, case: str, draw: int) -> None:
         "plain CVXPY": (1, lambda: algorithm_one(problem, seed=0)),
     }[case]
     sent = _timed(benchmark, work, rounds, group="design", case=case, draw=draw)
-    _judge(benchmark, problem, sent, exact=case == "joint exact")
+    _record_quality(benchmark, problem, sent, exact=case == "joint exact")
 
 
 @pytest.mark.parametrize(("axis", "size", "correlation"), SCALING)
@@ -100,7 +101,7 @@ def test_scaling(benchmark: Any, axis: str, size: int, correlation: float) -> No
     case = "correlated" if correlation else "uncorrelated"
     rounds = 3 if problem.channels.eve_cascaded.size < 10_000 and axis != "antennas" else 1
     result = _timed(benchmark, lambda: design(problem), rounds, group=axis, case=case, size=size)
-    _judge(benchmark, problem, result.transmission)
+    _record_quality(benchmark, problem, result.transmission)
     benchmark.extra_info["peak_mb"] = peak_megabytes(problem)
 
 

@@ -22,14 +22,14 @@ Returned = TypeVar("Returned")
 
 
 class Workload(NamedTuple):
-    """`speed_up` is wanted over the release d0d00c7, for at most `dearer_db` more power."""
+    """The target: `speed_up` times faster than release d0d00c7, for at most `extra_db` more."""
 
     scenario: dict[str, Any]
     requirements: dict[str, Any]
     constraint: str
     draws: int
     speed_up: float
-    dearer_db: float = 0.02
+    extra_db: float = 0.02
 
 
 def _errors(size: float) -> dict[str, float]:
@@ -67,7 +67,7 @@ class Timed(NamedTuple):
 
 
 def least_time(work: Callable[[], Returned]) -> tuple[float, Returned]:
-    """Of up to seven rounds, for about 0.05 s. There are two unless the first takes a second."""
+    """The best of two to seven runs, in about 0.05 s. A run of over a second is not repeated."""
     times: list[float] = []
     while len(times) < 7 and sum(times) < (0.05 if len(times) > 1 else 1):
         began = time.perf_counter()

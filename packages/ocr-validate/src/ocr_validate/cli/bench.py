@@ -43,7 +43,6 @@ def run(options: argparse.Namespace) -> int:
     import pytest
 
     from ocr_validate.bench import comparisons, results
-    from ocr_validate.gate.relaxation import usable_solvers
 
     against = {comparisons.AGAINST: _other_python(options.against) if options.against else ""}
     make_folder(options.out, ["bench.json", "bench.png"])
@@ -64,7 +63,7 @@ def run(options: argparse.Namespace) -> int:
         raise KeyboardInterrupt
     if not measured.get("benchmarks"):
         raise InputError(f"no benchmark ran with --only {options.only!r}")
-    table = results.tabulate(measured["benchmarks"], usable_solvers())
+    table = results.tabulate(measured["benchmarks"])
     contents = {
         "format_version": FORMAT_VERSION,
         "versions": versions(),

@@ -7,9 +7,10 @@ import sys
 from pathlib import Path
 
 from ocr_core import InputError
+from ocr_validate.api import DEFAULT_FOLDER, write_plots
 from ocr_validate.parallel import require_workers
 from ocr_validate.report.output import require_folder
-from ocr_validate.studies.runner import DEFAULT_FOLDER, Run, require_study_folder
+from ocr_validate.studies.runner import Run, require_study_folder
 from ocr_validate.studies.spec import load_study, shipped
 from ocr_validate.studies.summary import ERROR, UNDECIDED, VIOLATING
 
@@ -65,7 +66,7 @@ def run(options: argparse.Namespace) -> int:
             count = ready.export(folder / "problems")
             print(f"{study.name}: wrote {count} problems to {folder / 'problems'}")
             continue
-        table = ready.finish(folder, options.workers, options.scheduler)
+        table = ready.finish(folder, write_plots, options.workers, options.scheduler)
         counts = ", ".join(
             f"{count} {status}" for status, count in table.status.value_counts().items()
         )
@@ -87,10 +88,10 @@ def run(options: argparse.Namespace) -> int:
                 print(f"  {status}, for example {message}")
         if missing := int(table.misses_bti.sum()):
             print(f"  {missing} safe designs miss the Bernstein bound; see the column misses_bti")
-        if ready.is_unlike(table):
+        if ready.compares_unequally(table):
             print(
                 "  the study states no constraint, so only our methods keep to the Bernstein "
-                'bound; the like-for-like rival is constraint = "exact"'
+                'bound; for a fair comparison, set constraint = "exact"'
             )
         errors += len(messages)
     if errors:

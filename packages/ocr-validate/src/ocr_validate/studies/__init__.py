@@ -1,1 +1,1 @@
-"""Parameter sweeps: a TOML file → resumable runs → a tidy table → plots."""
+"""Parameter sweeps: from a TOML file, by a run that can be resumed, to tables of results."""

@@ -18,7 +18,7 @@ _folders: list[str] = []
 
 
 def look_in(folder: str) -> None:
-    """Let imports find a study's helpers, and no earlier study's of the same name."""
+    """Put a study's folder on the import path, in place of any earlier study's."""
     if _folders != [folder]:
         sys.path[:] = [entry for entry in sys.path if entry not in _folders]
         _folders[:] = [folder] * (folder not in sys.path)
@@ -42,7 +42,10 @@ def local_imports(name: str, path: Path, loaded: Iterable[str]) -> dict[str, Pat
 
 
 def forget(modules: Iterable[tuple[str, str]]) -> None:
-    """Have these (name, file) read again. Bytecode misses an edit of one size within a second."""
+    """Make Python read these modules, each a (name, file), from their source again.
+
+    The cached bytecode goes too: it hides an edit within the same second that keeps the size.
+    """
     for name, file in modules:
         sys.modules.pop(name, None)
         parent, _, child = name.rpartition(".")  # A package with no file of its own stays loaded.

@@ -1,10 +1,9 @@
-"""Design every point of a study on every draw, and write its tables and plots."""
+"""Design every point of a study on every draw, and write its tables."""
 
 from __future__ import annotations
 
-import hashlib
-import os
-import re
+import itertools
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -24,58 +23,27 @@ from ocr_core.toolkit import (
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.parallel import as_finished, require_workers
 from ocr_validate.report.output import make_folder, require_folder
-from ocr_validate.studies.outside import Function, digest, is_outside, is_stored
-from ocr_validate.studies.rows import MEASURES, Job, Row, only, solve
+from ocr_validate.studies import stored_designs
+from ocr_validate.studies.parameters import DESIGN_KEYS, only
+from ocr_validate.studies.rows import MEASURES, Job, Row, solve
 from ocr_validate.studies.scoring import SCORING, is_scored_as_before
-from ocr_validate.studies.spec import Point, Study, load_study, shown
-from ocr_validate.studies.store import Key, Store, Superseded, claimed, open_store
-from ocr_validate.studies.stored_designs import StoredDesigns, with_draw
+from ocr_validate.studies.spec import Point, Study
+from ocr_validate.studies.store import Key, Store, Superseded, locked, open_store
+from ocr_validate.studies.stored_designs import StoredDesigns, file_digest, stem_of, with_draw
 from ocr_validate.studies.summary import ERROR
-from ocr_validate.studies.sweep import DESIGN_KEYS
 from ocr_validate.studies.tables import TABLE_FILES, write_tables
+from ocr_validate.studies.user_methods import Function, is_stored, is_user_method
 
 _DEFAULT_DRAWS = 20
-DEFAULT_FOLDER = "reports/studies"
-
-
-def run_study(
-    study: str | os.PathLike[str],
-    *,
-    out: str | os.PathLike[str] = DEFAULT_FOLDER,
-    draws: int | None = None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-    recompute: bool = False,
-) -> pd.DataFrame:
-    """Run or resume a study, as `ocr-validate study` does, and return its rows.
-
-    Args:
-        study: a TOML file, or the name of a shipped study.
-        out: the study gets a folder of its name in here, for its store, tables and plots.
-        draws: in place of the study's own number.
-        workers: processes; by default one per core.
-        scheduler: the address of a Dask cluster to run on instead.
-        recompute: compute the stored rows again too. The old ones go to superseded.csv.
-
-    Returns:
-        One row per variant, method, swept value and draw, with the columns of results.csv and
-        `seconds`. A row that failed has the status "error", "violating" or "undecided", and a
-        `message`.
-    """
-    loaded = load_study(os.fspath(study))
-    run = Run(loaded, loaded.draws if draws is None else draws, recompute)
-    table = run.finish(Path(out) / loaded.name, workers, scheduler)
-    if run.superseded_note:
-        warn(run.superseded_note)
-    return table.drop(columns="history_dbm")
+WritePlots = Callable[[Study, pd.DataFrame, Path], None]
 
 
 def require_study_folder(study: Study, folder: Path) -> None:
     """Refuse a folder that cannot take all that the study writes."""
     plots = [f"{plot}.{ending}" for plot in study.plots for ending in ("png", "pdf")]
     require_folder(folder, ["results.sqlite", *TABLE_FILES, *plots])
-    for method in {point.method for point in study.points} if study.keep_designs else ():
-        require_folder(_designs_folder(folder, method))
+    for method in study.methods if study.keep_designs else ():
+        require_folder(stored_designs.designs_folder(folder, method))
 
 
 class Run:
@@ -92,23 +60,21 @@ class Run:
     def __init__(self, study: Study, draws: int | None, recompute: bool = False) -> None:
         self.study, self._recompute, self.reused = study, recompute, 0
         self.superseded_note = ""
-        files = self._files = (
-            ChannelFiles(study.files, **study.file_options) if study.files else None
-        )
+        files = ChannelFiles(study.files, **study.file_options) if study.files else None
+        self._files = files
         if draws is None:
             draws = files.draws if files else _DEFAULT_DRAWS
         self.draws = require_integer("draws", draws, 1, files.draws if files else None)
-        methods = {point.method for point in study.points if is_outside(point.method)}
+        methods = filter(is_user_method, study.methods)
         self._functions = {m: Function.of(m, study.folder) for m in methods if not is_stored(m)}
         self._stored = StoredDesigns(study.folder)
-        sound = (n for n in range(1, draws + 1) if not isinstance(self._drawn(n), InputError))
-        first = next(sound, 1)
-        problems = [_require_valid(self._job(point, first)) for point in study.points]
+        first = next(self._readable_draws(), 1)
+        problems = [_checked_problem(self._job(point, first)) for point in study.points]
         pairs = list(zip(study.points, problems, strict=True))
-        self._as_before = [
+        self._scored_as_before = [
             point for point, one in pairs if is_scored_as_before(point.settings, one)
         ]
-        self._unbounded = [
+        self._without_constraint = [
             point
             for point, one in pairs
             if "constraint" not in point.settings and not Criteria(one).needs_samples
@@ -121,50 +87,50 @@ class Run:
                 warn(warning)
 
     def finish(
-        self, folder: Path, workers: int | None = None, scheduler: str | None = None
+        self, folder: Path, plot: WritePlots, workers: int | None, scheduler: str | None = None
     ) -> pd.DataFrame:
         """Compute the missing rows, write the tables and plots, and return all the rows."""
         study, path = self.study, folder / "results.sqlite"
         require_workers(workers)
         require_study_folder(study, folder)
-        channels = [list(map(_file_digest, study.files)), study.file_options]
+        channels = [list(map(file_digest, study.files)), study.file_options]
         try:
-            with claimed(folder), open_store(path, study.points, study.seed, channels) as store:
+            with locked(folder), open_store(path, study.points, study.seed, channels) as store:
                 table = _as_table(self._rows(store, folder, workers, scheduler))
-                _write(study, table, _as_table(store.superseded_rows()), folder)
+                write_tables(study, table, _as_table(store.superseded_rows()), folder)
+                plot(study, table, folder)
                 self.superseded_note = _superseded_note(store.take_unreported(), folder)
         except (KeyboardInterrupt, MemoryError, UnfinishedError) as error:
             error.add_note("Finished rows are kept: run the same command again to resume")
             raise
         return table
 
-    def is_unlike(self, table: pd.DataFrame) -> bool:
-        """Whether our methods kept to the Bernstein bound beside users' methods that need not."""
-        theirs = [point for point in self._unbounded if is_outside(point.method)]
+    def compares_unequally(self, table: pd.DataFrame) -> bool:
+        """Whether our methods were held to the Bernstein bound, and a user's method was not."""
+        theirs = [point for point in self._without_constraint if is_user_method(point.method)]
         budget = any("power_dbm" in point.settings for point in theirs)
-        return 0 < len(theirs) < len(self._unbounded) and (budget or bool(table.misses_bti.any()))
+        return 0 < len(theirs) < len(self._without_constraint) and (
+            budget or bool(table.misses_bti.any())
+        )
 
     def export(self, folder: Path) -> int:
         """Write each point's channels and requirements for each draw; return how many."""
         make_folder(folder)
-        jobs = {
-            with_draw(self._stem(p), draw): (p, draw)
-            for p in self.study.points
-            for draw in range(1, self.draws + 1)
-        }
-        count = 0
-        for stem, (point, draw) in jobs.items():
-            job = self._job(point, draw)
-            if not isinstance(job.channels, InputError):
-                constraint = point.settings.get("constraint")
-                save_problem(folder / f"{stem}.mat", job.problem(), constraint)
-                count += 1
-        return count
+        points = {stem_of(self.study, point): point for point in self.study.points}
+        draws = list(self._readable_draws())
+        for (stem, point), draw in itertools.product(points.items(), draws):
+            path = folder / f"{with_draw(stem, draw)}.mat"
+            save_problem(path, self._job(point, draw).problem(), point.settings.get("constraint"))
+        return len(points) * len(draws)
+
+    def _readable_draws(self) -> Iterator[int]:
+        draws = range(1, self.draws + 1)
+        return (draw for draw in draws if not isinstance(self._channels(draw), InputError))
 
     def _rows(
         self, store: Store, folder: Path, workers: int | None, scheduler: str | None
     ) -> list[Row]:
-        """One labelled row per point and draw, with every whole draw that the store holds."""
+        """One labelled row per point and draw, and for any further draws that are stored."""
         study, stored, draws = self.study, store.rows(), self.draws
         begun = set(store.numbers) & {number for number, _ in stored}
         while begun and all((number, draws + 1) in stored for number in begun):
@@ -175,21 +141,22 @@ class Run:
         # The rows to compute, each with the stored row that it replaces. An error is no result.
         missing: dict[Key, Superseded | None] = {}
         for key, point in wanted.items():
-            old, design_file = stored.get(key), self._kept_path(folder, point, key[1])
+            old, design_file = (
+                stored.get(key),
+                stored_designs.kept_file(study, folder, point, key[1]),
+            )
             if old is None or old["status"] == ERROR:
                 missing[key] = None
             elif reason := self._why_recompute(old, fingerprints[key], design_file):
                 missing[key] = Superseded(_labels(study, point, key[1]) | old, reason)
         self.reused = len(wanted) - len(missing)
-        jobs = (
-            self._with_method(self._job(wanted[key], key[1]))._replace(key=key) for key in missing
-        )
+        jobs = (self._with_method(self._job(wanted[key], key[1], key[0])) for key in missing)
         finished = as_finished(
             solve, jobs, total=len(missing), label=study.name, workers=workers, scheduler=scheduler
         )
         with closing(finished):
             for key, row, result in finished if missing else ():
-                path = self._kept_path(folder, wanted[key], key[1])
+                path = stored_designs.kept_file(study, folder, wanted[key], key[1])
                 if study.keep_designs and missing[key] and path.exists():
                     _set_aside(path, store.superseded_count() + 1)
                 if result is not None:
@@ -220,49 +187,39 @@ class Run:
             return "keep_designs is set, and the design had no file"
         return None
 
-    def _drawn(self, draw: int) -> Channels | InputError | None:
+    def _channels(self, draw: int) -> Channels | InputError | None:
         try:
             return self._files.draw(draw) if self._files else None
         except InputError as error:
             return error
 
-    def _job(self, point: Point, draw: int) -> Job:
-        study = self.study
+    def _job(self, point: Point, draw: int, number: int = 0) -> Job:
+        study, channels = self.study, self._channels(draw)
         seed = study.seed * 2**32 + draw - 1
-        return Job(
-            (0, draw), point, seed, self._drawn(draw), None, study.tolerance, study.keep_designs
-        )
+        return Job((number, draw), point, seed, channels, None, study.tolerance, study.keep_designs)
 
     def _with_method(self, job: Job) -> Job:
         method = job.point.method
         if not is_stored(method):
-            return job._replace(outside=self._functions.get(method))
+            return job._replace(user_method=self._functions.get(method))
         try:
-            found = self._stored.design(method, self._stem(job.point), job.key[1], job.problem())
-            return job._replace(outside=found)
+            found = self._stored.design(
+                method, stem_of(self.study, job.point), job.key[1], job.problem()
+            )
+            return job._replace(user_method=found)
         except InputError as error:
-            return job._replace(outside=error)
+            return job._replace(user_method=error)
 
     def _fingerprint(self, point: Point, draw: int) -> str:
         """What a row was computed from and how it was scored, where either can change."""
         scoring = f"{self.study.tolerance} {SCORING}"
         if point.method in self._functions:
             return f"{self._functions[point.method].fingerprint} {scoring}"
-        if not is_outside(point.method):
-            return "" if point in self._as_before else scoring
-        return f"{self._stored.fingerprint(point.method, self._stem(point), draw)} {scoring}"
-
-    def _stem(self, point: Point) -> str:
-        """How the names of a point's files begin, such as Exact_bob_rate=3."""
-        swept = "" if point.value is None else f"{self.study.column}={point.value}".replace(" ", "")
-        return "_".join(filter(None, [_safe(point.variant), _safe(swept)]))
-
-    def _kept_path(self, folder: Path, point: Point, draw: int) -> Path:
-        return _designs_folder(folder, point.method) / f"{with_draw(self._stem(point), draw)}.mat"
-
-
-def _designs_folder(folder: Path, method: str) -> Path:
-    return folder / "designs" / _safe(method.replace(":", ".").rstrip("/"))
+        if not is_user_method(point.method):
+            return "" if point in self._scored_as_before else scoring
+        return (
+            f"{self._stored.fingerprint(point.method, stem_of(self.study, point), draw)} {scoring}"
+        )
 
 
 def _set_aside(design_file: Path, row_number: int) -> None:
@@ -293,23 +250,13 @@ def _as_table(rows: list[Row]) -> pd.DataFrame:
     return table.astype(dict.fromkeys(MEASURES, float))
 
 
-def _safe(text: str) -> str:
-    """For a file's name. Text that had to change gains a tag, so that names stay distinct."""
-    plain = re.sub(r"[^\w=.,+-]", "-", text, flags=re.ASCII).strip(".")[:60]
-    return plain if plain == text else f"{plain}-{digest(text.encode())[:6]}"
-
-
 def _labels(study: Study, point: Point, draw: int) -> dict[str, Any]:
-    sweep = study.sweep
-    step = next(step for step in sweep.steps if step[:1] in ((), (point.value,)))
-    others = (
-        {} if sweep.together else dict(zip(sweep.columns[1:], map(shown, step[1:]), strict=True))
-    )
-    labels = {"variant": point.variant, "method": point.method, study.column: shown(point.value)}
-    return labels | others | {"draw": draw}
+    """The first columns of a row, which say what it is the result of."""
+    swept = study.sweep.labels(point.value)
+    return {"variant": point.variant, "method": point.method, **swept, "draw": draw}
 
 
-def _require_valid(job: Job) -> Problem:
+def _checked_problem(job: Job) -> Problem:
     """A mistake in the file is an error before the run, not a table of failed rows.
 
     What only one method refuses becomes its rows, so that the others' are still computed.
@@ -319,16 +266,3 @@ def _require_valid(job: Job) -> Problem:
         require_choice("start", options.pop("start"), ["exhaustive"])
     require_valid(problem, **options)
     return problem
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()
-
-
-def _write(study: Study, table: pd.DataFrame, superseded: pd.DataFrame, folder: Path) -> None:
-    # Matplotlib takes a second to import, which the workers and other commands need not pay.
-    from ocr_validate.studies.plots import write_plots
-
-    write_tables(study, table, superseded, folder)
-    write_plots(study, table, folder)

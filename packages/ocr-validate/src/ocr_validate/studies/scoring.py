@@ -13,16 +13,16 @@ from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
 from ocr_validate.studies.summary import UNDECIDED, VIOLATING
 
 SCORING = "scoring 2"
-"""Stored with each row that release 0.1.0 would have scored otherwise."""
+"""Marks the stored rows that release 0.1.0 would have scored in another way."""
 
 SAMPLES = 200_000
-# Links that have an integral are judged by it. A few samples cross-check it, with so rare a false
-# alarm that a table of thousands of rows marks no sound design as violating.
+# An outage that can be integrated is judged by the integral, and a few samples cross-check it.
+# False alarms must be rare enough that no valid design among thousands is marked as violating.
 _INTEGRATED_SAMPLES, _FALSE_ALARM = 2000, 1e-9
 
 
 def is_scored_as_before(settings: Mapping[str, Any], problem: Problem) -> bool:
-    """Whether the designer's figures for our own methods, which 0.1.0 stored, are these too."""
+    """Whether a row that release 0.1.0 stored for one of our methods can be reused as it is."""
     sampled = problem.eve_samples or settings.get("constraint") == "sampled"
     return problem.power_dbm is None and not sampled
 

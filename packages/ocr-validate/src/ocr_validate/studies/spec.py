@@ -8,59 +8,32 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocr_core import InputError
-from ocr_core.toolkit import (
-    CHOICES,
-    read_text,
-    reading,
-    require_choice,
-    require_integer,
-)
+from ocr_core.toolkit import CHOICES, read_text, reading, require_choice, require_integer
 from ocr_validate.checks.criteria import TOLERANCE
-from ocr_validate.studies.look import OF_BUDGETS, PLOTS, Look
-from ocr_validate.studies.outside import is_outside
-from ocr_validate.studies.parts import foreign_options
-from ocr_validate.studies.sweep import PARAMETERS, SCENARIO_KEYS, Sweep, require_distinct
+from ocr_validate.studies.figure_settings import BUDGET_PLOTS, PLOTS, FigureSettings
+from ocr_validate.studies.parameters import PARAMETERS, SCENARIO_KEYS, applies
+from ocr_validate.studies.sweep import Sweep, require_distinct
+from ocr_validate.studies.toml_types import require_type
+from ocr_validate.studies.user_methods import is_user_method
 
 SHIPPED = Path(__file__).with_name("shipped")
 
-_TYPES: dict[str, dict[str, type | tuple[type, ...]]] = {
-    "": {
-        "format_version": int,
-        "title": str,
-        "methods": list,
-        "plots": list,
-        "seed": int,
-        "draws": int,
-        "full_draws": int,
-        "settings": dict,
-        "sweep": dict,
-        "variants": dict,
-        "channels": dict,
-        "figure": dict,
-        "keep_designs": bool,
-        "tolerance": (int, float),
-    },
-    "sweep": {"parameter": (str, list), "values": (dict, list)},
+_TYPES: dict[str, Any] = {
+    **dict.fromkeys(("format_version", "seed", "draws", "full_draws"), int),
+    **dict.fromkeys(("settings", "variants", "figure"), dict),
+    **dict.fromkeys(("methods", "plots"), list),
+    "title": str,
+    "keep_designs": bool,
+    "tolerance": int | float,
+    "sweep": {"parameter": str | list, "values": dict | list},
     "channels": {
-        "files": (str, list),
-        "map": dict,
-        "users": str,
-        "convention": str,
-        "bob_users": list,
-        "eve_users": list,
-        "direct_blocked": bool,
-        "no_eves": bool,
-        "axes": dict,
+        "files": str | list,
+        **dict.fromkeys(("map", "axes"), dict),
+        **dict.fromkeys(("users", "convention"), str),
+        **dict.fromkeys(("bob_users", "eve_users"), list),
+        **dict.fromkeys(("direct_blocked", "no_eves"), bool),
         **dict.fromkeys(("subcarrier", "fft_size", "antennas", "elements"), int),
     },
-}
-_TYPE_NAMES = {
-    int: "a whole number",
-    float: "a number",
-    str: "text",
-    list: "a list",
-    dict: "a table",
-    bool: "true or false",
 }
 
 
@@ -86,7 +59,7 @@ class Study:
     files: tuple[Path, ...]
     file_options: dict[str, Any]
     folder: Path
-    look: Look
+    figure: FigureSettings
     keep_designs: bool
     tolerance: float
 
@@ -96,14 +69,12 @@ class Study:
         return self.sweep.column
 
     @property
-    def values(self) -> list[Any]:
-        """What that column holds for each step of the sweep."""
-        return [shown(step[0] if step else None) for step in self.sweep.steps]
+    def methods(self) -> list[str]:
+        return list(dict.fromkeys(point.method for point in self.points))
 
-
-def shown(value: Any) -> Any:
-    """A swept value as a table holds it: a number, or else text."""
-    return value if isinstance(value, int | float) else "" if value is None else str(value)
+    @property
+    def variants(self) -> list[str]:
+        return list(dict.fromkeys(point.variant for point in self.points))
 
 
 def shipped() -> list[str]:
@@ -121,97 +92,87 @@ def load_study(name: str) -> Study:
             return _study(path, tomllib.loads(read_text(path)))
         except tomllib.TOMLDecodeError as error:
             raise InputError(
-                f"it is not valid TOML: {error}. Titles need a #, text needs straight quotes, "
-                "decimals a point, and lists commas"
+                f"it is not valid TOML: {error}. Start comments with #, put text in straight "
+                "quotes, write decimals with a point, and separate a list's entries with commas"
             ) from None
 
 
 def _study(path: Path, contents: dict[str, Any]) -> Study:
     if not contents:
         raise InputError("it is empty")
-    _require_types("", contents)
+    for key in contents.keys() & PARAMETERS:
+        raise InputError(f"unknown key {key!r} at the top. Did you mean it under [settings]?")
+    require_type("", contents, _TYPES)
     if contents.get("format_version", 1) != 1:
         raise InputError("this release reads study files of format_version 1; upgrade ocr-validate")
-    sweep, channels = contents.get("sweep", {}), dict(contents.get("channels", {}))
-    _require_types("sweep", sweep)
-    _require_types("channels", channels)
-    moving = Sweep.of(sweep)
+    sweep, channels = Sweep.of(contents.get("sweep", {})), dict(contents.get("channels", {}))
+    for key, expected in (("map", str), ("axes", str | list)):
+        for role, value in channels.get(key, {}).items():
+            require_type(f"channels.{key}.{role}", value, expected)
     files = _listed(channels.pop("files", []))
     if "channels" in contents and not (files and all(isinstance(file, str) for file in files)):
         raise InputError("[channels] needs files, a list of file names")
-
-    points, variants = [], contents.get("variants") or {"": {}}
-    for variant, table in variants.items():
-        if not isinstance(table, dict):
-            raise InputError(f"variants.{variant} must be a table of settings")
-        methods = _listed(table.get("methods", contents.get("methods", ["joint"])))
-        require_distinct("methods", methods)
-        for key in table:
-            require_choice("key", key, (*PARAMETERS, "methods"))
-        own = {key: value for key, value in table.items() if key != "methods"}
-        for method in methods:
-            if not is_outside(method):
-                forms = ["MODULE:FUNCTION", "FOLDER/", "FILE.mat"]
-                require_choice("method", method, [*CHOICES["method"], *forms])
-            for step in moving.steps:
-                settings = moving.settings(contents.get("settings", {}), step, own)
-                points.append(Point(variant, method, step[0] if step else None, settings))
-    every = [dict(point.settings) for point in points]
-    for point in points:
-        for key in foreign_options(point.settings, every) - variants[point.variant].keys():
-            del point.settings[key]
+    points = _points(contents, sweep)
     for key in {key: None for point in points for key in point.settings}:
         require_choice("key", key, PARAMETERS)
         if files and key in SCENARIO_KEYS:
             raise InputError(f"{key} shapes the drawn scenario, so it cannot go with [channels]")
     budget = all("power_dbm" in point.settings for point in points)
     summed = all(point.settings.get("objective", "sum") == "sum" for point in points)
-    gained = "secrecy-rate" if summed else "objective"
-    plots = contents.get("plots", [gained if budget else "power" if sweep else "per-draw"])
+    budget_plot = "secrecy-rate" if summed else "objective"
+    plots = contents.get(
+        "plots", [budget_plot if budget else "power" if sweep.parameters else "per-draw"]
+    )
     for plot in plots:
         require_choice("plot", plot, PLOTS)
-        if plot in OF_BUDGETS and not any("power_dbm" in point.settings for point in points):
+        if plot in BUDGET_PLOTS and not any("power_dbm" in point.settings for point in points):
             raise InputError(f"the plot {plot} needs a power budget: set or sweep power_dbm")
     if not 0 <= contents.get("tolerance", 0) <= 0.1:
         raise InputError(f"tolerance must be from 0 to 0.1; got {contents['tolerance']}")
-    draws = {
-        key: require_integer(key, contents[key], 1) if key in contents else None
-        for key in ("draws", "full_draws")
-    }
+    for key, least in (("draws", 1), ("full_draws", 1), ("seed", 0)):
+        require_integer(key, contents.get(key, least), least)
+    names = sorted({name for point in points for name in (point.variant, point.method)})
     return Study(
         name=path.stem,
         title=contents.get("title", path.stem),
-        sweep=moving,
+        sweep=sweep,
         points=tuple(points),
         plots=tuple(plots),
-        seed=require_integer("seed", contents.get("seed", 0), 0),
+        seed=contents.get("seed", 0),
+        draws=contents.get("draws"),
+        full_draws=contents.get("full_draws"),
         files=tuple(path.parent / file for file in files),
         file_options={"names": channels.pop("map", {}), **channels},
         folder=path.parent,
-        look=Look.of(
-            contents.get("figure", {}), plots, {name for point in points for name in point[:2]}
-        ),
+        figure=FigureSettings.of(contents.get("figure", {}), plots, names),
         keep_designs=contents.get("keep_designs", False),
         tolerance=contents.get("tolerance", TOLERANCE),
-        **draws,
     )
 
 
-def _require_types(table: str, contents: dict[str, Any]) -> None:
-    for key, value in contents.items():
-        if not table and key in PARAMETERS:
-            raise InputError(f"unknown key {key!r} at the top. Did you mean it under [settings]?")
-        require_choice(f"key in [{table}]:" if table else "key", key, _TYPES[table])
-        kinds = _TYPES[table][key]
-        if not isinstance(value, kinds):
-            wanted = _TYPE_NAMES[kinds if isinstance(kinds, type) else kinds[-1]]
-            raise InputError(f"{key} must be {wanted}; got {value!r}")
-        if key == "map" and not all(isinstance(name, str) for name in contents[key].values()):
-            raise InputError("map must give each role a variable's name, as text")
-        if key == "axes" and not all(
-            isinstance(axes, str | list) for axes in contents[key].values()
-        ):
-            raise InputError('axes must give each role the names of its axes, such as "draws,M,Nt"')
+def _points(contents: dict[str, Any], sweep: Sweep) -> list[Point]:
+    """Every combination of a variant, one of its methods, and a step of the sweep."""
+    points, variants = [], contents.get("variants") or {"": {}}
+    for variant, table in variants.items():
+        require_type(f"variants.{variant}", table, dict.fromkeys((*PARAMETERS, "methods"), object))
+        own = dict(table)
+        methods = _listed(own.pop("methods", contents.get("methods", ["joint"])))
+        require_distinct("methods", methods)
+        for method in methods:
+            if not is_user_method(method):
+                forms = ["MODULE:FUNCTION", "FOLDER/", "FILE.mat"]
+                require_choice("method", method, [*CHOICES["method"], *forms])
+            for step in sweep.steps:
+                settings = sweep.settings(contents.get("settings", {}), step, own)
+                points.append(Point(variant, method, step[0], settings))
+    # A shared option of one surface or objective is dropped from the points that have another.
+    # One that applies to no point stays, so that it is refused as a mistake.
+    used = {key for point in points for key in point.settings if applies(key, point.settings)}
+    for point in points:
+        for key in (used & point.settings.keys()) - variants[point.variant].keys():
+            if not applies(key, point.settings):
+                del point.settings[key]
+    return points
 
 
 def _listed(value: Any) -> list[Any]:

@@ -76,22 +76,20 @@ class Store:
 
 
 @contextmanager
-def claimed(folder: Path) -> Iterator[None]:
+def locked(folder: Path) -> Iterator[None]:
     """Keep other runs out of a study's folder. The lock ends whenever the process does."""
     make_folder(folder)
     lock = FileLock(folder / ".lock", blocking=False)
     try:
-        lock.acquire()
+        acquired = lock.acquire()
     except Timeout:
         raise InputError(
             f"another study is running in {folder}; wait for it, or choose another --out"
         ) from None
     except OSError as error:
         raise InputError(f"{lock.lock_file}: cannot write it: {error.strerror}") from None
-    try:
+    with acquired:
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager
@@ -135,10 +133,9 @@ def _require_same(
         "settings": changed or seed != stored_seed,
         "channels": channels != stored["channels"],
     }
-    if any(others.values()):
+    if other := " and ".join(name for name in others if others[name]):
         raise InputError(
-            f"{path} holds results with other {' and '.join(k for k in others if others[k])}; "
-            "choose another --out, or delete that folder"
+            f"{path} holds results with other {other}; choose another --out, or delete that folder"
         )
 
 

@@ -1,7 +1,7 @@
 """The averaging rules. Neither lets a method gain by failing on the hard draws.
 
 In a median, a draw with no design, or a violating or undecided one, ranks worst. A mean exists only
-where every draw has a sound design.
+where every draw has a valid design.
 """
 
 from __future__ import annotations
@@ -20,11 +20,11 @@ UNDECIDED = "undecided"
 """The status of a design that only samples can judge, and that they cannot confirm."""
 
 _GAINS = ("secrecy_rate", "objective")
-"""The measures of which more is better, so that the worst is the least."""
+"""Measures where more is better, so that a failed draw ranks lowest."""
 
-RULES = {
-    "median": "Medians over all {draws} draws; a draw with no sound design ranks worst.",
-    "mean": "Means over all {draws} draws, where each has a sound design.",
+FOOTNOTES = {
+    "median": "Medians over all {draws} draws; a draw with no valid design ranks worst.",
+    "mean": "Means over all {draws} draws, where each has a valid design.",
 }
 Band = tuple[float, float, float]
 """An average, and the ends of its 90% confidence interval."""
@@ -32,15 +32,14 @@ Band = tuple[float, float, float]
 
 def median_with_band(values: ArrayLike) -> Band:
     """From order statistics. NaN counts as infinite. An interval needs five values."""
-    from scipy.stats import binom  # Slow to import, and workers need only the statuses.
+    from scipy.stats import quantile_test  # Slow to import, and workers need only the statuses.
 
-    ordered = np.asarray(values, float)
-    if not ordered.size:
+    array = np.asarray(values, float)
+    if not array.size:
         return np.nan, np.nan, np.nan
-    ordered = np.sort(np.where(np.isnan(ordered), np.inf, ordered))
-    outside = int(np.sum(binom.cdf(np.arange(len(ordered)), len(ordered), 0.5) <= 0.05))
-    low, high = (ordered[outside - 1], ordered[-outside]) if outside else (np.nan, np.nan)
-    return float(np.median(ordered)), float(low), float(high)
+    array = np.where(np.isnan(array), np.inf, array)
+    low, high = quantile_test(array).confidence_interval(0.9)
+    return float(np.median(array)), float(low), float(high)
 
 
 def mean_with_band(values: ArrayLike) -> Band:
@@ -51,15 +50,15 @@ def mean_with_band(values: ArrayLike) -> Band:
     if len(array) < 2:
         return float(array[0]) if len(array) else np.nan, np.nan, np.nan
     mean, error = float(array.mean()), float(array.std(ddof=1)) / len(array) ** 0.5
-    reach = error * float(stdtrit(len(array) - 1, 0.95))
-    return mean, mean - reach, mean + reach
+    half_width = error * float(stdtrit(len(array) - 1, 0.95))
+    return mean, mean - half_width, mean + half_width
 
 
 def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
-    """Over the rows that are no errors. Powers are averaged in watts, and given in dBm."""
+    """Rows that are errors are left out. A mean power is that of the watts, given in dBm."""
     rows = rows[rows.status != ERROR]
-    sound = ~rows.status.isin([VIOLATING, UNDECIDED])
-    values = rows.get(measure, rows.seconds * np.nan).where(sound).to_numpy(float)
+    valid = ~rows.status.isin([VIOLATING, UNDECIDED])
+    values = rows.get(measure, rows.seconds * np.nan).where(valid).to_numpy(float)
     if average == "mean" and measure == "power_dbm":
         with np.errstate(divide="ignore"):
             mean, low, high = 10 * np.log10(np.maximum(mean_with_band(10 ** (values / 10)), 0))
@@ -75,22 +74,23 @@ def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
 def summarise(table: pd.DataFrame, column: str, average: str, timed: bool) -> pd.DataFrame:
     """One row per point of each curve, with the averages that the plots show."""
 
-    def banded(group: pd.DataFrame, measure: str) -> dict[str, float]:
-        names = (measure, f"{measure}_low", f"{measure}_high")
-        return dict(zip(names, averaged(group, measure, average), strict=True))
-
-    rows = []
-    for key, every in table.groupby(["variant", "method", column], sort=False):
-        row = dict(zip(("variant", "method", column), key, strict=True))
+    rows, labels = [], ["variant", "method", column]
+    for key, every in table.groupby(labels, sort=False):
+        row = dict(zip(labels, key, strict=True))
         group = every[every.status != ERROR]
         violating, undecided = group.status == VIOLATING, group.status == UNDECIDED
         none = group.power_dbm.isna() & ~violating & ~undecided
         row |= {"draws": len(group), "no_design_rate": none.mean()}
         for measure in ("power_dbm", "noise_share", *(one for one in _GAINS if one in table)):
-            row |= banded(group, measure)
+            row |= _band_columns(group, measure, average)
         row |= {"errors": len(every) - len(group), "violating_rate": violating.mean()}
         row |= {"undecided_rate": undecided.mean(), "misses_bti_rate": group.misses_bti.mean()}
         for measure in ("worst_outage", *["seconds"] * timed):
-            row |= banded(group, measure)
+            row |= _band_columns(group, measure, average)
         rows.append(row | {"average": average})
     return pd.DataFrame(rows)
+
+
+def _band_columns(rows: pd.DataFrame, measure: str, average: str) -> dict[str, float]:
+    middle, low, high = averaged(rows, measure, average)
+    return {measure: middle, f"{measure}_low": low, f"{measure}_high": high}

@@ -3,34 +3,32 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ocr_core import InputError, Scenario
-from ocr_core.toolkit import REQUIREMENTS, require_choice
+from ocr_core.toolkit import require_choice
 from ocr_validate.arrays import Array
+from ocr_validate.studies.parameters import PARAMETERS, SCENARIO_KEYS
 
-SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
-DESIGN_KEYS = ("constraint", "solver", "start", "starts", "samples")
-PARAMETERS = (*REQUIREMENTS, *SCENARIO_KEYS, *DESIGN_KEYS)
-_PLACES = tuple(key for key in SCENARIO_KEYS if re.search("position|line|region", key))
+_POSITIONS = tuple(key for key in SCENARIO_KEYS if re.search("position|line|region", key))
 _COORDINATE = re.compile(r"(\w+)(?:\.(\d+))?\.([xyz])")
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """One list of points.
+    """The steps of a sweep.
 
     Attributes:
         parameters: settings, or coordinates such as "surface_position.y" and "bob_positions.2.x".
-        steps: for each point, a value per parameter. With no sweep, one step of none.
+        steps: for each point, a value per parameter. With no sweep there is one step, (None,).
         together: whether all the parameters take the same values.
     """
 
     parameters: tuple[str, ...] = ()
-    steps: tuple[tuple[Any, ...], ...] = ((),)
+    steps: tuple[tuple[Any, ...], ...] = ((None,),)
     together: bool = True
 
     @classmethod
@@ -48,7 +46,7 @@ class Sweep:
         for parameter, own in columns.items():
             found = _COORDINATE.fullmatch(parameter)
             require_choice(
-                "parameter", found[1] if found else parameter, _PLACES if found else PARAMETERS
+                "parameter", found[1] if found else parameter, _POSITIONS if found else PARAMETERS
             )
             if not isinstance(own, list) or len(own) != len(next(iter(columns.values()))):
                 raise InputError(f"the values of {parameter} must be a list as long as the others")
@@ -62,14 +60,25 @@ class Sweep:
 
     @property
     def columns(self) -> list[str]:
-        """The table's name for each parameter. Its power_dbm is what a design sends."""
+        """Each parameter's column. A budget is renamed: power_dbm holds the design's power."""
         return ["budget_dbm" if name == "power_dbm" else name for name in self.parameters]
+
+    @property
+    def values(self) -> list[Any]:
+        """What `column` holds for each step."""
+        return [table_value(step[0]) for step in self.steps]
+
+    def labels(self, value: Any) -> dict[str, Any]:
+        """The table's entries for the step that begins with `value`."""
+        step = next(step for step in self.steps if step[0] is value or step[0] == value)
+        columns = [self.column] if self.together else self.columns
+        return dict(zip(columns, map(table_value, step), strict=False))
 
     def settings(
         self, base: dict[str, Any], step: tuple[Any, ...], own: dict[str, Any]
     ) -> dict[str, Any]:
         """A variant's `own` settings override the swept ones, but a coordinate moves in either."""
-        moved = dict(zip(self.parameters, step, strict=True))
+        moved = dict(zip(self.parameters, step, strict=False))
         settings = base | {k: v for k, v in moved.items() if "." not in k} | own
         for parameter, value in moved.items():
             if found := _COORDINATE.fullmatch(parameter):
@@ -79,13 +88,14 @@ class Sweep:
         return settings
 
     def axis(self) -> tuple[Array, str] | None:
-        """Each step's place on a true axis, and any coordinate that it is; None for words.
+        """Each step's x value in a plot, and which coordinate that is, if it is one.
 
         Positions are drawn at the coordinate that moves, or else at the distance along their path.
+        Values with no numeric order, such as names, give None.
         """
         try:
             values = np.array([step[0] for step in self.steps])
-        except (IndexError, ValueError):
+        except ValueError:
             return None
         if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
             return None
@@ -93,7 +103,7 @@ class Sweep:
             return values, ""
         flat = values.reshape(len(values), -1)
         moving = np.flatnonzero(np.ptp(flat, axis=0))
-        if self.parameters[0] not in _PLACES:
+        if self.parameters[0] not in _POSITIONS:
             return (flat[:, moving[0]], "") if len(moving) == 1 else None
         if len(set(moving % 3)) == 1 and len(set(flat[:, moving[0]])) == len(flat):
             return flat[:, moving[0]], "xyz"[moving[0] % 3]
@@ -101,6 +111,11 @@ class Sweep:
             1, initial=0
         )
         return np.append(0, np.cumsum(legs)), "distance moved"
+
+
+def table_value(value: Any) -> Any:
+    """A swept value as a table holds it: a number, or else text."""
+    return value if isinstance(value, int | float) else "" if value is None else str(value)
 
 
 def require_distinct(name: str, values: list[Any]) -> None:
@@ -112,9 +127,8 @@ def _dotted(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads surface_position.y as a table within a table."""
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        flat |= (
-            _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-        )
+        name = prefix + key
+        flat |= _dotted(value, f"{name}.") if isinstance(value, dict) else {name: value}
     return flat
 
 

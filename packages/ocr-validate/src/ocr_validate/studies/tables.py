@@ -9,8 +9,9 @@ import pandas as pd
 
 from ocr_core import InputError
 from ocr_validate.report.output import write_table
-from ocr_validate.studies.spec import Study, shown
+from ocr_validate.studies.spec import Study
 from ocr_validate.studies.summary import summarise
+from ocr_validate.studies.sweep import table_value
 
 TABLE_FILES = ("results.csv", "superseded.csv", "timings.csv", "summary.csv", "history.csv")
 
@@ -26,7 +27,7 @@ def write_tables(study: Study, table: pd.DataFrame, superseded: pd.DataFrame, fo
     write_table(folder / "results.csv", table.drop(columns=_NOT_RESULTS))
     labels = table[_labels(study)]
     write_table(folder / "timings.csv", labels.assign(seconds=table.seconds))
-    summary = summarise(table, study.column, study.look.average, timed="time" in study.plots)
+    summary = summarise(table, study.column, study.figure.average, timed="time" in study.plots)
     write_table(folder / "summary.csv", summary)
     if "convergence" in study.plots:
         history = labels.assign(power_dbm=table.history_dbm).explode("power_dbm")
@@ -63,7 +64,7 @@ def _read(study: Study, path: Path, *needed: str) -> pd.DataFrame:
         table[[*_labels(study), *needed]]
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"{path} is not this study's table ({error}); run it again") from None
-    points = {(one.variant, one.method, shown(one.value)) for one in study.points}
+    points = {(one.variant, one.method, table_value(one.value)) for one in study.points}
     for index, column in enumerate(columns):
         spelt = {text: point[index] for point in points for text in _spellings(point[index])}
         table[column] = [spelt.get(text) for text in table[column].fillna("")]

@@ -3,53 +3,28 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from ocr_core.toolkit import OPTIONS
 from ocr_validate.arrays import Array
 from ocr_validate.report import style
-from ocr_validate.studies.look import Limits, Look
+from ocr_validate.studies.figure_settings import Limits
 from ocr_validate.studies.spec import Study
 
-_LABELS = {
-    "bob_rate": "Bob's rate log₂γ (bit/s/Hz)",
-    "eve_rate": "Eve's cap log₂β (bit/s/Hz)",
-    "outage": "Outage limit ρ",
-    "bob_outage": "Bob's outage limit",
-    "noise_dbm": "Noise power (dBm)",
-    "budget_dbm": "Power budget (dBm)",
-    "cascaded_error": "Cascaded CSI error δ",
-    "direct_error": "Direct CSI error δ",
+# By the column of the swept value. The options of a problem bring their own labels.
+_LABELS = {name: option.label for name, option in OPTIONS.items()} | {
+    "budget_dbm": OPTIONS["power_dbm"].label,
     "cascaded_error_and_direct_error": "Normalised CSI error δ",
     "bob_cascaded_error_and_bob_direct_error": "Bob's normalised CSI error δ",
-    "error_correlation": "Error correlation η",
-    "min_amplitude": "Least amplitude of an element",
     "antennas": "Antennas Nt",
     "elements": "Surface elements M",
     "eves": "Eves K",
     "eve_antennas": "Eve's antennas",
-    "phase_bits": "Phase resolution (bits)",
-    "surface": "Surface",
-    "phase_noise": "Largest phase error (degrees)",
-    "surface_power_dbm": "Surface's power (dBm)",
-    "max_gain_db": "Largest gain of an element (dB)",
-    "surface_noise_dbm": "Surface's noise (dBm)",
-    "sides": "Receivers' sides",
-    "group_size": "Elements per group",
-    "streams": "Streams",
     "bob_antennas": "Bob's antennas",
-    "bob_groups": "Bobs' groups",
-    "layers": "Layers per stream",
     "bob_antennas_and_layers": "Bob's antennas and layers",
-    "min_received_dbm": "Least received power (dBm)",
-    "max_received_dbm": "Most received power (dBm)",
-    "trusted": "Trusted Eves",
-    "antenna_power_dbm": "Power limit per antenna (dBm)",
-    "objective": "Objective",
-    "circuit_power_dbm": "Circuit power (dBm)",
     "value": "",
 }
 _MOST_TICKS = 12
@@ -61,28 +36,21 @@ def swept_name(study: Study) -> str:
     return _LABELS.get(study.column, study.column.partition(".")[0].replace("_", " ").capitalize())
 
 
-def places_of(study: Study) -> dict[Any, float]:
-    """Where each swept value lies along the x axis."""
-    axis = study.sweep.axis()
-    places = range(len(study.values)) if axis is None else axis[0].tolist()
-    return dict(zip(study.values, places, strict=True))
-
-
 def set_sweep_axis(axes: Axes, study: Study, kind: str, inches: float) -> None:
     """Ticks are at the swept values, if those are few. `inches` is about the panel's width."""
-    look, axis = study.look, study.sweep.axis()
+    settings, axis = study.figure, study.sweep.axis()
     coordinate = study.column.partition(".")[2] or (axis[1] if axis else "")
     label = swept_name(study) + f", {coordinate} (m)" * bool(coordinate)
-    axes.set_xlabel(style.wrapped(label if look.xlabel is None else look.xlabel, inches))
+    axes.set_xlabel(style.wrapped(label if settings.xlabel is None else settings.xlabel, inches))
     if axis is None:
-        each = inches / len(study.values)
-        names = [style.wrapped(str(value), each, split=False) for value in study.values]
+        each = inches / len(study.sweep.values)
+        names = [style.wrapped(str(value), each, split=False) for value in study.sweep.values]
         axes.set_xticks(range(len(names)), names)
-        axes.set_xlim(limited(look.xlim.get(kind), (-0.4, len(names) - 0.6)))
+        axes.set_xlim(limited(settings.xlim.get(kind), (-0.4, len(names) - 0.6)))
         return
-    x, asked = np.unique(axis[0]), look.xlim.get(kind, _UNSET)
+    x, asked = np.unique(axis[0]), settings.xlim.get(kind, _UNSET)
     suits = not coordinate and _suits_log(x) and not any(-math.inf < end <= 0 for end in asked)
-    log = x[-1] > 0 and (look.xscale == "log" or (look.xscale == "auto" and suits))
+    log = x[-1] > 0 and (settings.xscale == "log" or (settings.xscale == "auto" and suits))
     if log:
         axes.set_xscale("log")
         x = x[x > 0]
@@ -123,7 +91,7 @@ def _spaced(x: Array, inches: Array) -> list[int]:
 
 
 def limited(asked: Limits | None, natural: Limits, log: bool = False) -> Limits:
-    """The limits that were asked for, with the natural ones in place of any that is infinite."""
+    """The limits that were asked for, with the data's (`natural`) for any that is infinite."""
     low, high = asked or _UNSET
     span = natural[1] / natural[0] if log else natural[1] - natural[0]
     if math.isinf(low):
@@ -162,11 +130,9 @@ def set_log_axis(axes: Axes, limits: Limits, floored: bool) -> None:
     axes.set_yticks(10.0 ** np.array(powers), ["≤ " * floored + names[0], *names[1:]])
 
 
-def set_y_axis(axes: Axes, look: Look, kind: str, label: str, limits: Limits) -> None:
-    inches = 0.75 * (look.size[1] if look.size else style.HEIGHT)
-    axes.set(ylabel=style.wrapped(look.ylabel.get(kind, label), inches), ylim=limits)
-
-
-def mark_if_empty(axes: Axes, values: Array) -> None:
-    if not np.isfinite(values).any():
+def set_y_axis(axes: Axes, study: Study, kind: str, label: str, limits: Limits, y: Array) -> None:
+    """`y` holds the plotted values. A plot with none says so."""
+    inches = 0.75 * (study.figure.size[1] if study.figure.size else style.HEIGHT)
+    axes.set(ylabel=style.wrapped(study.figure.ylabel.get(kind, label), inches), ylim=limits)
+    if not np.isfinite(y).any():
         axes.text(0.5, 0.5, "No point to show", transform=axes.transAxes, ha="center", va="center")

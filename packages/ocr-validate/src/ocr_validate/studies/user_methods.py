@@ -20,7 +20,7 @@ _FUNCTION = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
 ENDINGS = (".mat", ".npz", ".json")
 
 
-def is_outside(method: object) -> bool:
+def is_user_method(method: object) -> bool:
     return isinstance(method, str) and (is_stored(method) or bool(_FUNCTION.fullmatch(method)))
 
 
@@ -34,7 +34,7 @@ def digest(data: bytes) -> str:
 
 
 class Function(NamedTuple):
-    """`solve(problem, rng)`. A file beside the study travels as text, so workers need no copy.
+    """`solve(problem, rng)`. Its file's text is sent along, so workers need no copy of it.
 
     Attributes:
         helpers: the name and file of each local module that it imports.
@@ -56,7 +56,7 @@ class Function(NamedTuple):
         try:
             found = cls(module, name, str(path), path.read_bytes() if path.is_file() else None)
             look_in(str(path.parent))
-            # Nothing local stays loaded, so that all that it imports is seen, in any order of runs.
+            # Unload the user's modules, so that every import below is seen, whatever ran before.
             known = found._with_helpers(path, [module] * (found.source is None)).helpers
             forget([*known, *(helper for one, _ in _LOADED.values() for helper in one.helpers)])
             before = set(sys.modules)

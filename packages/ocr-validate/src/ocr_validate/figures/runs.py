@@ -9,42 +9,50 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from ocr_validate.figures import scales
+from ocr_validate.figures.curves import POWER
+from ocr_validate.figures.lines import (
+    method_name,
+    method_style,
+    numbered_style,
+    plot_arguments,
+    variant_style,
+)
 from ocr_validate.report import style
-from ocr_validate.studies import scales
-from ocr_validate.studies.curves import POWER
-from ocr_validate.studies.legend import Entry
-from ocr_validate.studies.lines import line_of, method_name, method_pen, numbered_pen, varied
-from ocr_validate.studies.look import Limits
-from ocr_validate.studies.spec import Study, shown
+from ocr_validate.studies.figure_settings import Limits
+from ocr_validate.studies.spec import Study
 from ocr_validate.studies.summary import ERROR, median_with_band
+from ocr_validate.studies.sweep import table_value
 
 
-def draw_runs(drawn: Figure, study: Study, table: pd.DataFrame, kind: str) -> list[Entry]:
-    axes, look = drawn.subplots(), study.look
+def draw_runs(figure: Figure, study: Study, table: pd.DataFrame, kind: str) -> list[Line2D]:
+    axes, settings = figure.subplots(), study.figure
     span = (_convergence if kind == "convergence" else _per_draw)(axes, study, table)
     powers = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
-    limits = scales.limited(look.ylim.get(kind), scales.linear_range(powers))
-    scales.set_y_axis(axes, look, kind, POWER, limits)
-    scales.mark_if_empty(axes, powers)
-    axes.set_xlim(scales.limited(look.xlim.get(kind), span))
+    limits = scales.limited(settings.ylim.get(kind), scales.linear_range(powers))
+    scales.set_y_axis(axes, study, kind, POWER, limits, powers)
+    axes.set_xlim(scales.limited(settings.xlim.get(kind), span))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    return [(str(line.get_label()), line) for line in axes.lines]
+    return list(axes.lines)
 
 
 def _curves(study: Study, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """The rows of each point, and its look. Variants that differ after a ";" share a colour."""
-    look, table = study.look, table[table.status != ERROR]
-    keys = [(point.variant, point.method, shown(point.value)) for point in study.points]
+    """The rows of each point, and its line. Variants named alike up to a ";" share a colour."""
+    settings, table = study.figure, table[table.status != ERROR]
+    keys = [(point.variant, point.method, table_value(point.value)) for point in study.points]
     families = [(variant.split(";")[0], method, value) for variant, method, value in keys]
-    distinct, methods = list(dict.fromkeys(families)), {method for _, method, _ in keys}
+    distinct, methods = list(dict.fromkeys(families)), study.methods
     for number, (variant, method, value) in enumerate(keys):
         family, by_method = families[number], len(distinct) == len(methods)
-        pen = method_pen(study, method) if by_method else numbered_pen(distinct.index(family))
+        line_style = (
+            method_style(study, method) if by_method else numbered_style(distinct.index(family))
+        )
         if len(distinct) < len(families):
-            pen = varied(pen, families[:number].count(family))
-        parts = [look.legend.get(variant, variant)]
+            line_style = variant_style(line_style, families[:number].count(family))
+        parts = [settings.legend.get(variant, variant)]
         parts += [method_name(study, method)] * (len(methods) > 1 or not variant)
         if study.sweep.parameters:
             name, _, unit = scales.swept_name(study).removesuffix(")").partition(" (")
@@ -52,31 +60,34 @@ def _curves(study: Study, table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, d
         own = (table.variant == variant) & (table.method == method) & (table[study.column] == value)
         if own.any():
             label = ", ".join(filter(None, parts))
-            yield table[own], line_of(look, pen, method, variant) | {"label": label}
+            yield (
+                table[own],
+                plot_arguments(settings, line_style, method, variant) | {"label": label},
+            )
 
 
 def _convergence(axes: Axes, study: Study, table: pd.DataFrame) -> Limits:
-    length, moving = max([1, *map(len, table.history_dbm)]), 1
+    length, settled_at = max([1, *map(len, table.history_dbm)]), 1
     for rows, line in _curves(study, table):
-        sound = rows.power_dbm.notna()
+        valid = rows.power_dbm.notna()
         runs = [
-            run if ok and run else [np.nan] for run, ok in zip(rows.history_dbm, sound, strict=True)
+            run if ok and run else [np.nan] for run, ok in zip(rows.history_dbm, valid, strict=True)
         ]
-        held = [np.pad(run, (0, length - len(run)), "edge") for run in runs]
-        bands = np.array([median_with_band(powers) for powers in np.transpose(held)])
+        padded = [np.pad(run, (0, length - len(run)), "edge") for run in runs]
+        bands = np.array([median_with_band(powers) for powers in np.transpose(padded)])
         median, low, high = np.where(np.isinf(bands), np.nan, bands).T
-        if not sound.all():
-            line["label"] += f" ({1 - sound.mean():.0%} failed)"
-        moving = max(moving, int(np.sum(median > median[-1] + 0.01)))
+        if not valid.all():
+            line["label"] += f" ({1 - valid.mean():.0%} failed)"
+        settled_at = max(settled_at, int(np.sum(median > median[-1] + 0.01)))
         axes.plot(median, **line)
-        if study.look.bands:
+        if study.figure.bands:
             axes.fill_between(
                 range(length), low, high, color=line["color"], alpha=0.06, linewidth=0
             )
-    last = min(length, 1.3 * moving)
+    last = min(length, 1.3 * settled_at)
     for curve in axes.lines:
         curve.set_markevery(1 + int(last // 10))
-    label = study.look.xlabel or "Iteration (a finished run keeps its last power)"
+    label = study.figure.xlabel or "Iteration (a finished run keeps its last power)"
     axes.set_xlabel(style.wrapped(label, 0.8 * axes.figure.bbox.width / axes.figure.dpi))
     return -0.03 * last, last
 
