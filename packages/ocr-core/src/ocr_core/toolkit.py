@@ -25,6 +25,7 @@ from ocr_core.io.storage import read_text, reading, replacing, require_replaceab
 from ocr_core.methods.ao.terms import PaperSteps
 from ocr_core.methods.plain import PlainFunctions
 from ocr_core.options import CHOICES
+from ocr_core.problem.estimation import ESTIMATION_OPTIONS, estimators_with
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.scenario import listener_links
 from ocr_core.problem.settings import (
@@ -42,10 +43,12 @@ from ocr_core.workers import in_workers
 __all__ = [  # noqa: RUF022
     # Problems, options and their checks
     "CHOICES",
+    "ESTIMATION_OPTIONS",
     "OPTIONS",
     "REQUIREMENTS",
     "assumptions",
     "error_assumptions",
+    "estimators_with",
     "listener_links",
     "overridden_errors",
     "problem_of",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.numerics import Array, complex_normal
 from ocr_core.problem.channels import Channels
+from ocr_core.problem.estimation import Estimation, Rician
 from ocr_core.problem.inputs import Given, keeps_inputs
 from ocr_core.problem.validation import complex_array, require_integer, require_size, shaped
 
@@ -115,19 +117,54 @@ class Scenario(Given):
         """
         return Channels.from_links(**self.links(seed, eve_seed=eve_seed))
 
+    def draw_pair(
+        self,
+        seed: int | np.random.Generator,
+        estimator: str,
+        *,
+        pilot_dbm: float | None = None,
+        pilot_noise_dbm: float | None = None,
+        movement: float | None = None,
+        wavelength: float | None = None,
+        feedback_bits: int | None = None,
+    ) -> tuple[Channels, Channels]:
+        """An estimate of every Bob's and Eve's channels, and the truth, which is `draw(seed)`.
+
+        Args:
+            seed: as for `draw`. One seed gives the same noise at every pilot power.
+            estimator: "least-squares" or "mmse", from pilots; "moved", the exact channels from
+                before the receivers moved; or "quantised", from feedback.
+            pilot_dbm: the power of each of the M + 1 pilots that a receiving antenna sends, while
+                the surface steps through its DFT patterns. "mmse" is the linear MMSE estimate,
+                with this scenario's means and covariances at the receivers' positions.
+            pilot_noise_dbm: the noise on each pilot; −85 by default.
+            movement: how many metres each receiver has moved, in a random level direction.
+            wavelength: in metres, for "moved"; 0.1 by default.
+            feedback_bits: for the phase of each entry of h_d and G_c. Amplitudes are exact.
+        """
+        estimation = Estimation(
+            estimator=estimator,
+            pilot_dbm=pilot_dbm,
+            pilot_noise_dbm=pilot_noise_dbm,
+            movement=movement,
+            wavelength=wavelength,
+            feedback_bits=feedback_bits,
+        )
+        if self.eve_region is not None:
+            raise InputError("an Eve in eve_region is unknown, so there is no estimate of her")
+        root = _whole_seed(seed)
+        truth = self.draw(root)
+        places = np.vstack([self._points("bob_positions"), self._eve_places(_stream(root, 0))])
+        return estimation.estimate(truth, places, self._statistics, _stream(root, 6)), truth
+
     def links(self, seed: int | np.random.Generator, *, eve_seed: int = 0) -> dict[str, Any]:
         """The same realisation as `draw`, as the arguments of `Channels.from_links`.
 
         They hold G_ar (M, Nt) as "alice_to_surface", h_rb (B, M) as "surface_to_bob" and h_re
         (K, M) as "surface_to_eve".
         """
-        if isinstance(seed, np.random.Generator):
-            seed = int(seed.integers(2**63))
-        root = require_integer("seed", seed, 0)
+        stream = partial(_stream, _whole_seed(seed))
         fresh = (eve_seed,) if require_integer("eve_seed", eve_seed, 0) else ()
-
-        def stream(*key: int) -> np.random.Generator:
-            return np.random.default_rng(np.random.SeedSequence(root, spawn_key=key))
 
         def fading(key: int, count: int, length: int, *more: int) -> Array:
             rows = [complex_normal(stream(key, index, *more), length) for index in range(count)]
@@ -152,10 +189,6 @@ class Scenario(Given):
             return h_r.reshape(-1, self.elements), h_d.reshape(-1, self.antennas)
 
         alice, surface = self._points("alice_position"), self._points("surface_position")
-        array, panel = self._layouts()
-        line_of_sight = (
-            _steering(panel, alice - surface).T * _steering(array, surface - alice).conj()
-        )
         scatter = fading(1, self.antennas, self.elements).T
         bobs, eves = self._points("bob_positions"), self._eve_places(stream(0, *fresh))
         h_rb, h_ab = to_arrays("b", bobs, self.bob_antennas, key=2)
@@ -163,7 +196,7 @@ class Scenario(Given):
         xs = np.append(bobs[:, 0].repeat(self.bob_antennas), eves[:, 0].repeat(self.eve_antennas))
         behind = (xs - surface[0, 0]) * (alice - surface)[0, 0] < 0
         return {
-            "alice_to_surface": self._rician("ar", surface - alice, line_of_sight, scatter),
+            "alice_to_surface": self._to_surface(scatter),
             "surface_to_bob": h_rb,
             "surface_to_eve": h_re,
             "bob_direct": h_ab,
@@ -173,6 +206,38 @@ class Scenario(Given):
             "bob_groups": _groups(len(bobs), self.bob_antennas),
             "sides": behind,
         }
+
+    def _statistics(self, places: Array) -> tuple[Rician, Rician, Rician]:
+        """Of G_ar, and of h_r and h_d with a row per antenna, for the Bobs and Eves at `places`."""
+        bobs = len(places) - self.eves
+        kinds = ("b", places[:bobs], self.bob_antennas), ("e", places[bobs:], self.eve_antennas)
+
+        def links(scatter: Array) -> list[Array]:
+            h_r: list[Array] = []
+            h_d: list[Array] = []
+            for who, own, antennas in kinds:
+                per_antenna = [self._to(who, own, scatter, scatter, a) for a in range(antennas)]
+                for rows, part in zip((h_r, h_d), zip(*per_antenna, strict=True), strict=True):
+                    rows.append(np.stack(part, axis=1).reshape(-1, part[0].shape[1]))
+            return [self._to_surface(scatter), np.vstack(h_r), np.vstack(h_d)]
+
+        # A link is mean + deviation·scatter, so scatters of 0 and 1 give both.
+        means, shifted = links(np.zeros(1)), links(np.ones(1))
+        rows = np.vstack([own.repeat(antennas, axis=0) for _, own, antennas in kinds])
+        alice, surface = self._points("alice_position"), self._points("surface_position")
+        paths = surface - alice, rows - surface, rows - alice
+        g_ar, h_r, h_d = (
+            Rician(mean, np.abs(one - mean)[:, :1], np.linalg.norm(path, axis=1, keepdims=True))
+            for mean, one, path in zip(means, shifted, paths, strict=True)
+        )
+        return g_ar, h_r, h_d
+
+    def _to_surface(self, scatter: Array) -> Array:
+        """G_ar, from its scattered part."""
+        offset = self._points("surface_position") - self._points("alice_position")
+        array, panel = self._layouts()
+        line_of_sight = _steering(panel, -offset).T * _steering(array, offset).conj()
+        return self._rician("ar", offset, line_of_sight, scatter)
 
     def _eve_places(self, rng: np.random.Generator) -> Array:
         if self.eve_positions is not None:
@@ -200,10 +265,14 @@ class Scenario(Given):
         return h_r, (0.0 if self.direct_blocked else 1.0) * h_d
 
     def _points(self, name: str, count: int | None = None) -> Array:
-        points = getattr(self, name)
-        if isinstance(points, list | tuple) and not points:
-            points = np.zeros((0, 3))
-        return shaped(name, points, points=count, xyz=3).real
+        """A parameter's positions, (count, 3). They are kept, since each draw uses them often."""
+        checked: dict[str, Array] = vars(self).setdefault("_checked_points", {})
+        if name not in checked or count is not None:
+            points = getattr(self, name)
+            if isinstance(points, list | tuple) and not points:
+                points = np.zeros((0, 3))
+            checked[name] = shaped(name, points, points=count, xyz=3).real
+        return checked[name]
 
     def _rician(self, link: str, offsets: Array, line_of_sight: Array, scatter: Array) -> Array:
         exponent, factor = getattr(self, f"exponent_{link}"), getattr(self, f"rician_{link}")
@@ -220,6 +289,17 @@ def listener_links(
     """One draw of h_r (n, M) and h_d (n, Nt) for an Eve's antenna at each of `places` (n, 3)."""
     scatter = (complex_normal(rng, len(places), n) for n in (scenario.elements, scenario.antennas))
     return scenario._to("e", places, next(scatter), next(scatter), antenna)
+
+
+def _whole_seed(seed: int | np.random.Generator) -> int:
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**63))
+    return require_integer("seed", seed, 0)
+
+
+def _stream(seed: int, *key: int) -> np.random.Generator:
+    """The key begins with 0 for the Eves' places, 1 to 5 for the links, and 6 for an estimate."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
 
 
 def _groups(receivers: int, antennas: int) -> Array | None:
