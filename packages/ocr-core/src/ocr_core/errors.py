@@ -13,3 +13,8 @@ class UnfinishedError(RuntimeError):
 
 class OcrWarning(UserWarning):
     """The input is used, but may not be what the user meant."""
+
+
+def first_true(reasons: dict[str, bool]) -> str:
+    """The first of the reasons for a refusal that applies, or "" if none does."""
+    return next((reason for reason, applies in reasons.items() if applies), "")

@@ -17,6 +17,7 @@ from scipy import sparse
 from ocr_core.conic.beamforming import bernstein_cones
 from ocr_core.conic.program import Cone, coordinates, hermitian, homogeneous
 from ocr_core.conic.solvers import solve
+from ocr_core.errors import first_true
 from ocr_core.numerics import Array, adjoint, outer, psd_factor
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
@@ -43,7 +44,7 @@ def obstacle(system: System, rule: Rule) -> str:
         f"needs (M + 1)·Nt of at most 48, and here it is {side}": side > 48,
         "is too large with so many streams and Eves": variables > 7000 or entries > 2**25,
     }
-    return next((why for why, present in obstacles.items() if present), "")
+    return first_true(obstacles)
 
 
 def is_tiny(system: System) -> bool:

@@ -51,9 +51,8 @@ def shadows_bob(system: System, row: int, bob: int, rule: Rule) -> bool:
     if rule is EXACT or room <= 0:
         return False
     if isinstance(uncertainty.models[eve], Uncorrelated) and system.surface.lossless:
-        least_covariance = least_covariance + system.elements * uncertainty.weights[eve] * np.eye(
-            system.antennas
-        )
+        reflected = system.elements * uncertainty.weights[eve]
+        least_covariance = least_covariance + reflected * np.eye(system.antennas)
     values, vectors = np.linalg.eigh(least_covariance)
     if identical or values[0] <= 1e-9 * values[-1]:
         return bool(identical)

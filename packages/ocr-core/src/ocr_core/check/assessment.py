@@ -79,15 +79,13 @@ def assess(
         raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")
     samples = None
     if rule.sampled:
-        samples = Samples(
-            problem, None, np.random.default_rng(require_integer("seed", seed, 0)), fit=False
-        )
+        rng = np.random.default_rng(require_integer("seed", seed, 0))
+        samples = Samples(problem, None, rng, fit=False)
     system = samples.system if samples else system_of(problem, rule.bounded)
     sent = system.scaled(transmission)
     factor = psd_factor(sent.noise)  # What little is negative must not cancel a receiver's noise.
-    return measure(
-        problem, system, rule, sent._replace(noise=factor @ adjoint(factor)), samples
-    ).assessment
+    sent = sent._replace(noise=factor @ adjoint(factor))
+    return measure(problem, system, rule, sent, samples).assessment
 
 
 def measure(
@@ -104,9 +102,8 @@ def measure(
         rates, caps = stream_rates(system, rule, sent, samples)
         links = system.links
         per_link = np.where(links.side == BOB, rates[links.stream], caps[links.stream])
-        system = system.with_sinr(
-            np.where(links.received, links.sinr, np.expm1(per_link * math.log(2)))
-        )
+        claimed = np.expm1(per_link * math.log(2))
+        system = system.with_sinr(np.where(links.received, links.sinr, claimed))
         further |= _secrecy(problem, rates, caps, sent.power * system.watts)
     judged = judge_compiled(system, rule, sent) if compiled else judge(system, rule, sent, samples)
     bobs, eves, power = system.bobs, problem.eve_count, sent.power
@@ -119,7 +116,7 @@ def measure(
     worst = [max(own, default=0.0) for own in outages]
     safe = sum(math.log1p(-p) if p < 1 else -math.inf for p in map(sum, outages[bobs:]))
     ratios = (max((judged[row].bti_ratio for row in rows), default=math.nan) for rows in rows_of)
-    power_constraints = _power_results(system, sent)
+    power_constraints = list(_power_results(system, sent))
     assessment = Assessment(
         power_dbm=to_dbm(power * system.watts),
         noise_share=sum(sent.noise.diagonal().tolist()).real / (power or 1.0),
@@ -195,9 +192,7 @@ def _link_results(system: System, judged: list[Judgement]) -> dict[int, LinkResu
             limit=math.log1p(sinr) / math.log(2),
             rate=math.log1p(one.nominal) / math.log(2),
             outage=one.outage * (sinr > 0),
-            worst_rate=math.nan
-            if math.isnan(one.worst_sinr)
-            else math.log1p(one.worst_sinr) / math.log(2),
+            worst_rate=math.log1p(one.worst_sinr) / math.log(2),
             **one.counts,
         )
         for row, (one, who, stream, sinr) in enumerate(zip(judged, *columns, strict=True))
@@ -205,23 +200,17 @@ def _link_results(system: System, judged: list[Judgement]) -> dict[int, LinkResu
     }
 
 
-def _power_results(system: System, sent: ScaledTransmission) -> list[LimitResult]:
-    results = []
-    for constraint in system.power_constraints:
-        matrices, offsets = constraint.at(sent.phases[None])
+def _power_results(system: System, sent: ScaledTransmission) -> Iterator[LimitResult]:
+    for limits in system.power_constraints:
+        matrices, offsets = limits.at(sent.phases[None])
         shares = trace_product(matrices, sent.beams.T @ sent.beams.conj() + sent.noise) + offsets
-        results += [
-            LimitResult(
+        for name, watts, share in zip(limits.names, limits.watts, shares[0].tolist(), strict=True):
+            yield LimitResult(
                 name=name,
                 limit_dbm=to_dbm(watts),
                 power_dbm=to_dbm(share * watts),
                 outage=float(not share <= 1 + 1e-9),
             )
-            for name, watts, share in zip(
-                constraint.names, constraint.watts, shares[0].tolist(), strict=True
-            )
-        ]
-    return results
 
 
 def _received_results(

@@ -75,9 +75,7 @@ def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list
         covariances = errors.direct, errors.weights
     else:
         covariances = np.asarray(errors.at(phases)[0].covariance, complex), np.zeros(len(direct))
-    if (
-        system.amplified_noise is not None
-    ):  # Each channel is over the root of its receiver's noise floor.
+    if system.amplified_noise is not None:  # The kernel gets the normalised channels ready-made.
         direct, cascade, phases = system.channels_at(phases), cascade[..., :0], phases[:0]
     design, channels = (sent.beams, sent.noise, phases), (direct, cascade, *covariances)
     rows = module.check_links(*design, *channels, links.receiver, *links[2:7], rule.bounded)
@@ -95,11 +93,8 @@ def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list
             outage, ratio = float(not holds), math.nan
         else:
             within = rule is EXACT or bernstein - side * sinr <= slack * interference_plus_noise
-            holds, ratio, worst = (
-                outage <= allowed and within,
-                bernstein / max(sinr, 1e-300),
-                math.nan,
-            )
+            holds = outage <= allowed and within
+            ratio, worst = bernstein / max(sinr, 1e-300), math.nan
         judgements.append(Judgement(nominal, rounding, holds, outage, ratio, worst, {}))
     return judgements
 
@@ -137,15 +132,11 @@ def _judge_gaussian(
     table.outage[uncertain] = exceedance(forms, means, error, limits)[uncertain]
     bernstein = bernstein_bound(forms, means, error, links.outage).value
     table.holds[:] = table.outage <= links.outage
-    table.bti_ratio[:] = np.where(
-        links.width > 1, np.nan, bernstein / np.maximum(links.sinr, 1e-300)
-    )
+    ratios = bernstein / np.maximum(links.sinr, 1e-300)
+    table.bti_ratio[:] = np.where(links.width > 1, np.nan, ratios)
     if rule is not EXACT:
         own = bernstein if rule is BTI else rule.bound(forms, means, error, links.outage).value
-        interference_plus_noise = 1 + np.maximum(
-            np.vecdot(means, np.matvec(disturbances, means)).real, 0
-        )
-        misses = own - limits > slack * links.sinr * interference_plus_noise
+        misses = own - limits > slack * links.sinr * _interference_plus_noise(means, disturbances)
         table.holds[misses & ((links.width == 1) | (links.side == EVE))] = False
 
 
@@ -164,8 +155,7 @@ def _judge_sampled(
 ) -> None:
     links = system.links
     for row, count in samples.confirming.items():
-        excess = links.side[row] * (samples.sinrs(row, sent) - links.sinr[row])
-        events = int(np.count_nonzero(~(excess <= 0)))
+        events = samples.events(row, sent, links.sinr[row])
         bound = outage_bound(events, count, samples.risk)
         table.counts[row] = {"events": events, "samples": count, "outage_bound": bound}
         table.outage[row], table.holds[row] = events / count, bound <= links.outage[row]
@@ -176,9 +166,12 @@ def rounding_of(system: System, sent: ScaledTransmission) -> Array:
     links = system.links
     means = system.channels_at(sent.phases)[links.receiver]
     signals, disturbances = links.matrices(sent.beams, sent.noise)
-    interference_plus_noise = 1 + np.maximum(
-        np.vecdot(means, np.matvec(disturbances, means)).real, 0
-    )
     largest = np.einsum("lii->l", signals).real / np.maximum(links.sinr, 1e-300)
     largest += np.einsum("lii->l", disturbances).real
-    return 2 * np.finfo(float).eps * squared_norm(means) * largest / interference_plus_noise
+    error = 2 * np.finfo(float).eps * squared_norm(means) * largest
+    return error / _interference_plus_noise(means, disturbances)
+
+
+def _interference_plus_noise(means: Array, disturbances: Array) -> Array:
+    """1 + μᴴNμ."""
+    return 1 + np.maximum(np.vecdot(means, np.matvec(disturbances, means)).real, 0)

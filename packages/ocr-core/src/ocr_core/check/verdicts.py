@@ -54,10 +54,8 @@ def explained(
     system: System, rule: Rule, held: Array | None, result: Result, proof: Certificate | None
 ) -> Result:
     """A result with no design, with why and what to try. Not every problem has a `proof`."""
-    status, verdict = (
-        Status.NONE_FOUND,
-        "no design was found, which does not prove that none exists",
-    )
+    status = Status.NONE_FOUND
+    verdict = "no design was found, which does not prove that none exists"
     if system.objective.has_budget:
         verdict = "no design was found with a positive secrecy rate"
         if isinstance(system.objective, FairSecrecy) and system.streams > 1:

@@ -89,15 +89,8 @@ def relax(held: System, solver: str, unit: float, margin: float) -> Relaxed | No
         form = signals[held.links.stream[row]] / held.links.sinr[row] - noise
         covariance = held.gaussian.direct[receiver]
         room = -coordinates(form) @ coordinates(covariance + outer(mean, mean))
-        cones += bernstein_cones(
-            form,
-            form @ mean,
-            covariance,
-            held.links.outage[row],
-            variables[entries + row - bobs],
-            room,
-            1 - margin,
-        )
+        outage, peak = held.links.outage[row], variables[entries + row - bobs]
+        cones += bernstein_cones(form, form @ mean, covariance, outage, peak, room, 1 - margin)
     solution = solve(np.einsum("bnii->n", matrices).real, cones, solver)
     if solution.infeasible or not np.isfinite(solution.point).all():
         return None
@@ -123,10 +116,8 @@ def bernstein_cones(
     factor = psd_factor(covariance)
     whitened = adjoint(factor) @ form @ factor
     linear = math.sqrt(2) * image @ factor.conj()
-    norm_terms = math.sqrt(2 * minus_log_outage) * np.hstack(
-        [coordinates(whitened), linear.real, linear.imag]
-    )
-    rows = np.vstack([room - minus_log_outage * peak, norm_terms.T])
+    terms = np.hstack([coordinates(whitened), linear.real, linear.imag])
+    rows = np.vstack([room - minus_log_outage * peak, math.sqrt(2 * minus_log_outage) * terms.T])
     headroom = peak[:, None, None] * np.eye(len(factor)) - whitened
     return [
         Cone("second-order", rows, constant * np.eye(len(rows))[0]),

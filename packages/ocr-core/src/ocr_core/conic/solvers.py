@@ -203,6 +203,5 @@ def _complex_triangle(side: int) -> Any:
     second = np.arange(len(row)) % 2 == 1
     keep = (row != column) | ~second
     weight = np.where(row == column, 1, math.sqrt(2))
-    return _entries(
-        side, row[keep], column[keep], (weight * ~second)[keep], (weight * second)[keep]
-    )
+    real, imaginary = (weight * ~second)[keep], (weight * second)[keep]
+    return _entries(side, row[keep], column[keep], real, imaginary)

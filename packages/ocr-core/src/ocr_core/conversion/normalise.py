@@ -58,9 +58,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     errors = errors_of(problem, gains * problem.error_scale**2, rows, energies)
     power_constraints = surface.power_constraints
     if min(at_antennas := vars(problem.limits)["antenna_power_dbm"]) < math.inf:
-        power_constraints += (
-            FixedPowerConstraint.of_antennas(to_watts(np.array(at_antennas)), watts),
-        )
+        limits = to_watts(np.array(at_antennas))
+        power_constraints += (FixedPowerConstraint.of_antennas(limits, watts),)
     system = System(
         direct=direct * roots,
         cascade=np.multiply(surface.paths(channels, rows), roots[:, None], order="C"),

@@ -64,9 +64,8 @@ def fit_and_confirm(
         gains = system.bob_gains(system.channels_at(np.array(drawn_phases(system, held))))
         if task.may_beat(system, gains.max(0), cost := best.cost if best else math.inf):
             rewind()
-            best = cheapest(
-                best, _confirmed(samples, rates_of, METHODS[name], False, system, held, cost)[0]
-            )
+            other = _confirmed(samples, rates_of, METHODS[name], False, system, held, cost)[0]
+            best = cheapest(best, other)
     return Outcome(best)
 
 
@@ -111,15 +110,8 @@ def _confirmed(
 
     def at(target: float, start: ScaledTransmission) -> ScaledTransmission | None:
         asked = system.with_sinr(links.sinr * np.exp(links.side * target * errors))
-        return refit(
-            _working_set(asked, start), start, free_phases and not samples.compares_baselines
-        )
-
-    def is_confirmed(sent: ScaledTransmission) -> bool:
-        excesses = (
-            (row, links.side[row] * (samples.sinrs(row, sent) - links.sinr[row])) for row in allowed
-        )
-        return all(np.count_nonzero(~(excess <= 0)) <= allowed[row] for row, excess in excesses)
+        free = free_phases and not samples.compares_baselines
+        return refit(_working_set(asked, start), start, free)
 
     if cutoff < middle.cost:  # A contender is dropped if even its loosest design is dearer.
         rewind = task.bookmark()
@@ -138,7 +130,7 @@ def _confirmed(
         sent = designs.get(target) or (last and at(target, last))
         if sent is None:
             continue
-        if not is_confirmed(sent):
+        if any(samples.events(row, sent, links.sinr[row]) > allowed[row] for row in allowed):
             break
         task.report(sent.cost)
         best, last = cheapest(best, sent), sent
@@ -232,11 +224,8 @@ def _refit(
 
 def _can_add_noise(system: System) -> bool:
     """Whether more noise can mend a design. Under a budget it would only overspend."""
-    return (
-        not system.objective.has_budget
-        and system.eves > 0
-        and system.antennas > system.bob_antennas
-    )
+    has_null_space = system.antennas > system.bob_antennas
+    return has_null_space and system.eves > 0 and not system.objective.has_budget
 
 
 @np.errstate(all="ignore")

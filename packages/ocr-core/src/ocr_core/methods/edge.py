@@ -35,11 +35,9 @@ def search_edge(
     if best is None or crowded:
         best = cheapest(best, _continuation(programme, task))
     power_ratio = math.inf if best is None else _power_ratio(system, best, bob_only)
-    return (
-        _with_strong_noise(programme, task, best, power_ratio)
-        if power_ratio >= _NEAR and system.eves
-        else best
-    )
+    if power_ratio < _NEAR or not system.eves:
+        return best
+    return _with_strong_noise(programme, task, best, power_ratio)
 
 
 def _power_ratio(system: System, sent: ScaledTransmission, bob_only: float) -> float:
@@ -58,9 +56,8 @@ def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmissi
     stages = math.ceil(math.log(wanted[of_bobs].max(), _RISE))
     if stages < 1:
         return None
-    sinrs = [
-        np.where(of_bobs, np.minimum(wanted ** (n / stages), wanted), wanted) for n in range(stages)
-    ]
+    eased = (np.minimum(wanted ** (n / stages), wanted) for n in range(stages))
+    sinrs = [np.where(of_bobs, sinr, wanted) for sinr in eased]
     angles = system.surface.random(task.rng, _FEWEST)
     stage = task.programme(system.with_sinr(sinrs[0]))
     points = stage.starts(angles, task.rng)
@@ -112,9 +109,8 @@ def _strong_noise_starts(programme: NonlinearProgramme, task: Task, count: int) 
     beams, columns = vectors[:, : system.beams], vectors[:, system.beams :]
     if system.antennas > system.bob_antennas:
         channels = system.channels_at(system.surface.reflection(angles))
-        spared = np.linalg.qr(channels.mT, "complete")[0].mT[:, system.bob_antennas :][
-            :, :_MOST_COLUMNS
-        ]
+        null_space = np.linalg.qr(channels.mT, "complete")[0].mT[:, system.bob_antennas :]
+        spared = null_space[:, :_MOST_COLUMNS]
         columns = spared * np.sqrt(squared_norm(columns).sum(1) / spared.shape[1])[:, None, None]
     strong = columns * np.resize(_NOISE_AMPLITUDES, count)[:, None, None]
     return programme.pack(angles, np.concatenate([beams, strong], axis=1))

@@ -52,9 +52,8 @@ def at_phases(system: System, task: Task, phases: Array) -> ScaledTransmission |
     safe = None if safe is None else safe._replace(phases=none)
     programme = task.programme(held)
     count = task.starts or (4 if system.has_exact_scaling else 12)
-    points = programme.join(
-        programme.starts(np.empty((count, 0)), task.rng), [safe] if safe else []
-    )
+    points = programme.starts(np.empty((count, 0)), task.rng)
+    points = programme.join(points, [safe] if safe else [])
     found = descend(programme, points, report=task.report)
     best = best_streams(held, task, cheapest(safe, found.best))
     if not (found.optimal and system.has_exact_scaling):

@@ -81,9 +81,8 @@ class _GridSearch:
         """Fix the elements nearest the grid first, and let the free ones make up for them."""
         count = min(self.batch, 16) // 2
         points = self.programme.points_of([guide]).repeat(count, axis=0)
-        points[:, self.programme.angles] += (
-            self.spacing * (np.arange(count)[:, None] - count // 2) / count
-        )
+        offsets = self.spacing * (np.arange(count)[:, None] - count // 2) / count
+        points[:, self.programme.angles] += offsets
         free = np.ones((count, self.elements), bool)
         for fixed in sorted({math.ceil(part * self.elements) for part in _FIXED_FRACTIONS}):
             angles = points[:, self.programme.angles]
@@ -92,9 +91,8 @@ class _GridSearch:
             free = distance.argsort(1).argsort(1) >= fixed
             angles[~free] = nearest[~free]
             if free.any():
-                points = minimise(
-                    self.programme, points, free=free, iterations=40, cutoff=None
-                ).points
+                found = minimise(self.programme, points, free=free, iterations=40, cutoff=None)
+                points = found.points
         self._keep_best(points)
 
     def neighbours(self, guide: ScaledTransmission) -> Array:
@@ -104,10 +102,8 @@ class _GridSearch:
             jitter = self.spacing * rng.normal(0, 0.4, (self.batch, self.elements))
             jitter[::2] = programme.system.surface.random(rng, len(jitter[::2]))
             return self._nearest(np.angle(guide.phases) + jitter)
-        here, angles = (
-            programme.evaluate(programme.points_of([self.best])),
-            np.angle(self.best.phases),
-        )
+        here = programme.evaluate(programme.points_of([self.best]))
+        angles = np.angle(self.best.phases)
         multipliers = self.multipliers
         if multipliers is None:
             multipliers = programme.formulation.initial_multipliers()[None]

@@ -43,9 +43,8 @@ def joint(system: System, task: Task) -> Outcome:
 def _keeps_limits(system: System, task: Task, sent: ScaledTransmission) -> bool:
     """Its rates hold already, and rounding must not fail them."""
     links = system.links
-    programme = task.programme(
-        system.with_sinr(links.sinr * (1 + 1e-6 * links.side * ~links.received))
-    )
+    eased = links.sinr * (1 + 1e-6 * links.side * ~links.received)
+    programme = task.programme(system.with_sinr(eased))
     return bool(programme.evaluate(programme.points_of([sent])).cost[0] < np.inf)
 
 

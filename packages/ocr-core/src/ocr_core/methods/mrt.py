@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ocr_core.errors import InputError
+from ocr_core.errors import InputError, first_true
 from ocr_core.methods.grid import search_grid
 from ocr_core.methods.task import Task
 from ocr_core.numerics import Array
@@ -15,8 +15,17 @@ from ocr_core.system.system import ScaledTransmission, System
 
 
 def takes_mrt(system: System, task: Task) -> bool:
-    plain = not (system.unsupported_feature or system.has_limits or task.rule.sampled)
-    return system.bobs == 1 and system.has_exact_scaling and plain
+    return system.bobs == 1 and not _obstacle(system, task)
+
+
+def _obstacle(system: System, task: Task) -> str:
+    obstacles = {
+        "power limits": system.has_limits,
+        "the constraint sampled": task.rule.sampled,
+        system.objective.name: not system.objective.minimises_power,
+        "errors on Bob's channel": not system.known_bobs,
+    }
+    return system.unsupported_feature or first_true(obstacles)
 
 
 def require_mrt(system: System, task: Task) -> None:
@@ -25,12 +34,7 @@ def require_mrt(system: System, task: Task) -> None:
             f"the maximum-ratio baselines are defined for one Bob, and there are {system.bobs}; "
             "use the method joint, random-irs or no-irs"
         )
-    if not takes_mrt(system, task):
-        what = (
-            "errors on Bob's channel" if system.objective.minimises_power else system.objective.name
-        )
-        what = "the constraint sampled" if task.rule.sampled else what
-        what = system.unsupported_feature or ("power limits" if system.has_limits else what)
+    if what := _obstacle(system, task):
         raise InputError(
             f"the maximum-ratio baselines (mrt-random-irs, mrt-optimized-irs) cannot take {what}; "
             "use the method joint, random-irs, zero-forcing or no-irs"

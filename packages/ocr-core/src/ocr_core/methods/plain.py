@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 
 from ocr_core.conversion.normalise import system_of
@@ -11,8 +9,6 @@ from ocr_core.numerics import Array
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.transmission import Transmission
 from ocr_core.rules.registry import RULES
-from ocr_core.search.frame import Nulls
-from ocr_core.search.link_functions import Gradients
 from ocr_core.search.programme import NonlinearProgramme
 
 
@@ -25,7 +21,9 @@ class PlainFunctions:
     def __init__(self, problem: Problem, constraint: str) -> None:
         rule = RULES[constraint]
         self._system = system_of(problem, rule.bounded)
-        self._programme = _WithoutTransport(self._system, rule)
+        self._programme = NonlinearProgramme(self._system, rule)
+        # Another optimiser expects the beams to stay where they are when the phases move.
+        self._programme.follows_channels = False
 
     def starts(self, count: int, rng: np.random.Generator) -> Array:
         """As `joint` makes them: half favour the Bobs, and the rest are random."""
@@ -41,16 +39,3 @@ class PlainFunctions:
 
     def transmission(self, point: Array) -> Transmission:
         return self._system.to_transmission(self._programme.transmission(point, 0.0))
-
-
-class _NoNulls(Nulls):
-    def null_weights(self, channels: Array, gradients: Gradients) -> None:
-        return None
-
-
-class _WithoutTransport(NonlinearProgramme):
-    """The vectors stay where they are when the phases move, as any other optimiser expects."""
-
-    @cached_property
-    def _nulls(self) -> Nulls:
-        return _NoNulls(self.system, self.links, self._powers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -39,13 +40,7 @@ def outage_bound(events: int, trials: int, risk: float) -> float:
 
 def most_events(trials: int, outage: float, risk: float) -> int:
     """The most events whose bound is within `outage`; −1 where even none would not do."""
-    low, high = -1, trials
-    while low < high:
-        middle = (low + high + 1) // 2
-        low, high = (
-            (middle, high) if outage_bound(middle, trials, risk) <= outage else (low, middle - 1)
-        )
-    return low
+    return bisect_right(range(trials + 1), outage, key=lambda n: outage_bound(n, trials, risk)) - 1
 
 
 class Samples:
@@ -70,13 +65,11 @@ class Samples:
     ) -> None:
         self._seed, self._fit = int(rng.integers(2**63)), fit
         self._held_out: Ensemble | None = None
-        self._phase_noise = math.radians(getattr(problem.surface, "phase_noise", 0))
         members = problem.eve_members
         # Files come sorted by position, so the first samples are no fair picture of the rest.
         order = rng.permutation(len(members))[:count] if problem.eve_samples else np.zeros(0, int)
-        system = system_of(
-            problem, shown=order[: max(len(order) // 2, 1)][:8] if order.size else None
-        )
+        shown = order[: max(len(order) // 2, 1)][:8] if order.size else None
+        self.system = system = system_of(problem, shown=shown)
         links, ensembles = system.links, dict(system.ensembles)
         unknown = (links.who >= system.bobs) & problem.eve_samples
         self.rows = np.flatnonzero(~system.known_links | unknown)
@@ -101,14 +94,11 @@ class Samples:
         outages = {row: float(links.outage[row]) for row in self.confirming}
         few = any(self.fitting * outage < TRUSTED_TAIL for outage in outages.values())
         # Every method takes the smaller risk, so that a baseline's design is the one `joint` tried.
-        self.compares_baselines = (
-            fit
-            and few
-            and all(
-                outage_bound(0, self.confirming[row], self.risk / _CANDIDATES) <= outage
-                for row, outage in outages.items()
-            )
+        shared_risk = self.risk / _CANDIDATES
+        enough = all(
+            outage_bound(0, self.confirming[r], shared_risk) <= outages[r] for r in outages
         )
+        self.compares_baselines = fit and few and enough
         self.risk /= _CANDIDATES if self.compares_baselines else 1
         self.allowed: dict[int, int] = {}
         for row, outage in outages.items():
@@ -124,14 +114,17 @@ class Samples:
         batches = self._confirming_batches(int(links.receiver[row]), self.confirming[row])
         return np.concatenate([batch.sinrs(sent.phases, *heard) for batch in batches])
 
+    def events(self, row: int, sent: ScaledTransmission, sinr: float) -> int:
+        """On how many of its confirming samples a link misses the threshold `sinr`. NaN misses."""
+        excess = self.system.links.side[row] * (self.sinrs(row, sent) - sinr)
+        return int(np.count_nonzero(~(excess <= 0)))
+
     def _confirming_batches(self, receiver: int, count: int) -> Iterator[Ensemble]:
         """Receivers of one shape share their draws, which leaves each link's own bound as it is."""
         source = self._drawn.get(receiver) or self._held_out
         assert source is not None
-        size = max(_BATCH_ENTRIES // source.direct[0].size, 1)
-        size = (
-            min(size, max(_BATCH_ENTRIES // self.system.elements, 1)) if self._phase_noise else size
-        )
+        entries = max(source.direct[0].size, self.system.elements if self.system.phase_noise else 0)
+        size = max(_BATCH_ENTRIES // entries, 1)
         for first in range(0, count, size):
             length = min(size, count - first)
             if receiver in self._drawn:
@@ -151,14 +144,11 @@ class Samples:
             return array
 
         if source.errors is not None:
-            source = replace(
-                source, normals=drawn((*source.direct.shape[1:], count), complex_normal)
-            )
-        if self._phase_noise:
-            shape = count, source.cascade.shape[3]
-            source = replace(
-                source, phase_errors=drawn(shape, partial(_phase_errors, self._phase_noise))
-            )
+            normals = drawn((*source.direct.shape[1:], count), complex_normal)
+            source = replace(source, normals=normals)
+        if largest := self.system.phase_noise:
+            errors = drawn((count, source.cascade.shape[3]), partial(_phase_errors, largest))
+            source = replace(source, phase_errors=errors)
         return source
 
     def _split(self, total: int, outage: float, given: Problem | None) -> int:
@@ -188,9 +178,8 @@ def _unknown_eve(
     cascade = np.multiply(surface.paths(channels, rows), gain, order="C")
     direct_error, errors, normals = sample_errors(problem, members, gain, rng)
     if system.phase_noise:
-        cascade *= _phase_errors(system.phase_noise, rng, len(members), channels.elements)[
-            :, None, None
-        ]
+        phase_errors = _phase_errors(system.phase_noise, rng, len(members), channels.elements)
+        cascade *= phase_errors[:, None, None]
     return Ensemble(
         gain * channels.eve_direct[members] + direct_error,
         cascade,

@@ -73,9 +73,8 @@ def _neighbours(
     strongest = sorted(wanted, key=lambda stream: -promise[stream])
     if best is None or not _has_secrecy(best):
         return [frozenset([stream]) for stream in strongest]
-    sent = wanted & frozenset(
-        np.flatnonzero(system.stream_powers(best.beams) > _SILENT * best.power).tolist()
-    )
+    powers = system.stream_powers(best.beams)
+    sent = wanted & frozenset(np.flatnonzero(powers > _SILENT * best.power).tolist())
     heard = system.links.stream[:, None] == np.arange(system.streams)
     secrecy = -weights * ((system.links.side * np.log1p(system.sinr(best))) @ heard)
     dropped = sorted(sent, key=lambda stream: secrecy[stream])[:_MOST_MOVES]

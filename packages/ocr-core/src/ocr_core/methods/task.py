@@ -35,9 +35,8 @@ class Task:
     history: list[float] = field(default_factory=list)
 
     def programme(self, system: System) -> NonlinearProgramme:
-        return (CompiledProgramme if self._in_kernel(system) else NonlinearProgramme)(
-            system, self.rule
-        )
+        kind = CompiledProgramme if self._in_kernel(system) else NonlinearProgramme
+        return kind(system, self.rule)
 
     def isotropic_programme(self, system: System) -> NonlinearProgramme:
         kind = CompiledIsotropic if self._in_kernel(system) else IsotropicProgramme

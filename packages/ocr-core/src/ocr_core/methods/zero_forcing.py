@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from ocr_core.errors import InputError
+from ocr_core.errors import InputError, first_true
 from ocr_core.methods.task import Task
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import best_end
@@ -50,13 +50,13 @@ def zero_forcing_at(
 
 
 def _obstacle(system: System) -> str:
+    has_noma = system.links.rates_of(BOB).sum() > system.bobs
     obstacles = {
-        "NOMA, where a Bob must hear the others' streams": system.links.rates_of(BOB).sum()
-        > system.bobs,
+        "NOMA, where a Bob must hear the others' streams": has_noma,
         "Bobs with several antennas (bob_groups)": system.bob_antennas > system.bobs,
         "several layers": system.layers > 1,
     }
-    return next((what for what, present in obstacles.items() if present), "")
+    return first_true(obstacles)
 
 
 def _nulled(system: System) -> Array:

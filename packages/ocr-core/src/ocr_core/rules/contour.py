@@ -67,12 +67,9 @@ def quantile(a: Array, b2: Array, probability: Array) -> tuple[Array, Contour]:
 
     def shortfall(s: Array) -> Array:
         cumulant, resolvent = _cumulant(a, b2, s)
-        curvature = 1 / s**2 + (resolvent**2 * (a[:, None] ** 2 + 2 * b2[:, None] * resolvent)).sum(
-            -1
-        )
-        estimate = (
-            cumulant - s * _saddle_threshold(a, b2, s) - np.log(s * np.sqrt(2 * np.pi * curvature))
-        )
+        terms = resolvent**2 * (a[:, None] ** 2 + 2 * b2[:, None] * resolvent)
+        log_width = np.log(s * np.sqrt(2 * np.pi * (1 / s**2 + terms.sum(-1))))
+        estimate = cumulant - s * _saddle_threshold(a, b2, s) - log_width
         return target[:, None] - estimate
 
     saddle = _solve(a, shortfall)

@@ -30,18 +30,15 @@ class _InKernel(NonlinearProgramme):
 
     def __init__(self, system: System, rule: Rule) -> None:
         directions = self.directions if isinstance(self, PowerProgramme) else None
-        self.kernel, auxiliaries = kernel_of(
-            system, rule, directions, isinstance(self, IsotropicProgramme)
-        )
+        isotropic = isinstance(self, IsotropicProgramme)
+        self.kernel, auxiliaries = kernel_of(system, rule, directions, isotropic)
         self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
         super().__init__(system, rule)
         self.angles = slice(auxiliaries, auxiliaries + system.surface.size)
 
-    def _auxiliaries_at(self, points: Array) -> Array:
-        """The least that points without them allow."""
-        return self.kernel.evaluate(
-            np.hstack([np.zeros((len(points), self.angles.start)), points])
-        )[2]
+    def _tight_auxiliaries(self, angles: Array, vectors: Array) -> Array:
+        unset = np.zeros((len(angles), self.angles.start))
+        return self.kernel.evaluate(np.hstack([unset, angles, self._coordinates(vectors)]))[2]
 
     def favour_bob(
         self, angles: Array, rounds: int, shares: Array | None = None
@@ -55,9 +52,6 @@ class CompiledIsotropic(_InKernel, IsotropicProgramme):
 
 class CompiledPowers(PowerProgramme, _InKernel):
     """A scheme of fixed directions, searched in the kernel."""
-
-    def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
-        return self._auxiliaries_at(self._amplitudes(vectors))
 
 
 class CompiledProgramme(_InKernel):
@@ -79,9 +73,6 @@ class CompiledProgramme(_InKernel):
     def _design(self, point: Array) -> ScaledTransmission:
         return ScaledTransmission(*self.kernel.design_at(point[None]))
 
-    def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
-        return self._auxiliaries_at(points)
-
 
 @minimise.register(_InKernel)
 def _(
@@ -95,9 +86,8 @@ def _(
 ) -> Found:
     movable = (1.0, free.astype(float)) if isinstance(free, np.ndarray) else (free, None)
     cutoff = math.nan if cutoff is None else cutoff
-    return Found(
-        *programme.kernel.minimise(points, *movable, iterations, cutoff, programme.threads, report)
-    )
+    kernel, threads = programme.kernel, programme.threads
+    return Found(*kernel.minimise(points, *movable, iterations, cutoff, threads, report))
 
 
 def _threads() -> int:

@@ -106,9 +106,8 @@ def _minimise_and_restore(
     least = min(found.cost.min(), cutoff)
     if ended[top] or not found.predicted[top] < least - _LEAST_PREDICTED_GAIN:
         return found
-    held = minimise(
-        programme, found.last[[top]], free=0.0, iterations=_RESTORING_ITERATIONS, cutoff=None
-    )
+    last = found.last[[top]]
+    held = minimise(programme, last, free=0.0, iterations=_RESTORING_ITERATIONS, cutoff=None)
     if held.cost[0] < least:
         report(held.cost[0])
         found.points[top], found.cost[top] = held.points[0], held.cost[0]

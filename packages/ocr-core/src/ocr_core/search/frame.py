@@ -43,8 +43,6 @@ class Nulls:
         """k (S, blocks, R): a vector's curvature along the channel of a receiver whom it harms,
         over the curvature that is even in all directions. None where every null is shallow."""
         system = self._system
-        if not system.elements:
-            return None
         curvatures, gains = (gradients.curvatures * self._harms).mT, squared_norm(channels)
         along = curvatures[..., self._links]
         if system.ensembles:  # Their moments are those after the combiner, which noise dulls.

@@ -39,7 +39,7 @@ def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
     return [*ruled, *sampled]
 
 
-def powers(power_constraints: Sequence[PowerConstraint], signals: Signals) -> list[Derivatives]:
+def power_rows(power_constraints: Sequence[PowerConstraint], signals: Signals) -> list[Derivatives]:
     """ln(Σ‖w‖² + tr Z), and then the logarithm of each load, which is 0 at its limit."""
     beams, phases = signals.beams, signals.phases
     power = (squared_norm(beams).sum(1) + squared_norm(signals.columns).sum(1))[:, None]
@@ -56,10 +56,8 @@ def powers(power_constraints: Sequence[PowerConstraint], signals: Signals) -> li
 
 def _logarithm(value: Array, matrices: Array, grad_phases: Array) -> Derivatives:
     """Of level = tr(A·X) + c."""
-    grad_signal = matrices / value[..., None, None]
-    variance = np.einsum("...ii", grad_signal).real / grad_signal.shape[-1]
+    slope = matrices / value[..., None, None]
+    variance = np.einsum("...ii", slope).real / slope.shape[-1]
     curvatures = np.full((*value.shape, 2), 2.0)
     grad_phases = grad_phases / value[..., None]
-    return Derivatives(
-        np.log(value), grad_signal, grad_signal, grad_phases, grad_signal, curvatures, variance
-    )
+    return Derivatives(np.log(value), slope, slope, grad_phases, slope, curvatures, variance)

@@ -22,17 +22,13 @@ class IsotropicProgramme(NonlinearProgramme):
         bob, amplitude = channels[:, :1], points[:, -1:]
         projector = _projector(bob)
         turned = np.matvec(projector @ gradients.grad_noise, bob / squared_norm(bob)[..., None])
-        assert gradients.grad_bobs is not None
-        grad_bob = (gradients.grad_bobs + gradients.grad_beams)[:, :, 0] - 2 * amplitude[
-            ..., None
-        ] ** 2 * turned
+        assert gradients.grad_bobs is not None and gradients.scaling_hessian is not None
+        grad_bob = (gradients.grad_bobs + gradients.grad_beams)[:, :, :1]
+        grad_bob -= (2 * amplitude[..., None] ** 2 * turned)[:, :, None]
+        hessians = gradients.curvatures[..., -1:, None] * gradients.moments
         # The small multiple of I keeps the curvature positive at Nt = 1, where P = 0.
-        hessians = (
-            gradients.curvatures[..., -1:, None] * gradients.moments + gradients.scaling_hessian
-        )
-        curvature = trace_product(projector + 1e-9 * np.eye(self.system.antennas), hessians)[
-            ..., None
-        ]
+        padded = projector + 1e-9 * np.eye(self.system.antennas)
+        curvature = trace_product(padded, hessians + gradients.scaling_hessian)[..., None]
         gradients = gradients._replace(
             moments=curvature[..., None],
             curvatures=np.ones_like(curvature),
@@ -40,7 +36,7 @@ class IsotropicProgramme(NonlinearProgramme):
         )
         grad_amplitude = 2 * amplitude * trace_product(projector, gradients.grad_noise)
         return self._assemble(
-            points, phases, channels, gradients, grad_bob[:, :, None], grad_amplitude[..., None]
+            points, phases, channels, gradients, grad_bob, grad_amplitude[..., None]
         )
 
     def blockwise(self, blocks: Array, rows: Array) -> Array:

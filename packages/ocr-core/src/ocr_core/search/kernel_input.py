@@ -12,7 +12,7 @@ from ocr_core.numerics import Array
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.rules.worst_case import worst_case_bound
-from ocr_core.system.error_models import Exponential, Given, Uncorrelated
+from ocr_core.system.error_models import ErrorModel, Exponential, Given, Uncorrelated
 from ocr_core.system.objective import EfficientSecrecy, FairSecrecy, LeastPower, MostSecrecy
 from ocr_core.system.power_constraints import FixedPowerConstraint, PowerConstraint
 from ocr_core.system.surfaces.active import INITIAL_OUTPUT, Active, Output
@@ -24,6 +24,8 @@ from ocr_core.system.uncertainty import Bounded, Gaussian, Uncertainty
 
 Named = tuple[str, list[float], list[Array]]
 """A rule, a surface or a load as kernel/registry.hpp takes it: a name, numbers and matrices."""
+_Model = tuple[Array, float, Array | None]
+"""An error model as `Errors` of kernel/bindings.cpp."""
 
 _SURFACES = Passive, Lossy, Active, Star, CoupledStar
 _OBJECTIVES = LeastPower, MostSecrecy, FairSecrecy, EfficientSecrecy
@@ -59,19 +61,10 @@ def kernel_of(
     if isinstance(system.uncertainty, Sided):  # The other side's paths are zero.
         cascade = cascade[..., : system.elements] + cascade[..., system.elements :]
         offsets = (system.uncertainty.behind * system.elements).tolist()
+    limits = [named for one in system.power_constraints for named in _named_constraints(one)]
+    parts = _named_surface(system.surface), _named_rule(rule), limits
     built = module.Kernel(
-        system.direct,
-        cascade,
-        offsets,
-        system.bobs,
-        _named_surface(system.surface),
-        _named_rule(rule),
-        [
-            named
-            for constraint in system.power_constraints
-            for named in _named_constraints(constraint)
-        ],
-        system.has_exact_scaling,
+        system.direct, cascade, offsets, system.bobs, *parts, system.has_exact_scaling
     )
     if isinstance(errors, Gaussian):
         built.set_gaussian_errors(errors.direct, errors.weights, *_models(system, errors, offsets))
@@ -103,23 +96,25 @@ def _unsided(system: System) -> Uncertainty:
     return errors.inner if isinstance(errors, Sided) else errors
 
 
-def _models(
-    system: System, errors: Gaussian, offsets: list[int]
-) -> tuple[list[int], list[tuple[Array, float, Array | None]]]:
-    """Each receiver's number among the models, which stand once for each side that has them."""
-    own, side = list(zip(errors.models, offsets, strict=True)), system.antennas
+def _models(system: System, errors: Gaussian, offsets: list[int]) -> tuple[list[int], list[_Model]]:
+    """Each receiver's index into a list of the distinct error models, and that list.
+
+    A model that is used on both sides of a STAR surface is listed twice.
+    """
+    own = list(zip(errors.models, offsets, strict=True))
     distinct = list(dict.fromkeys(own))
-    described = [
-        (
-            model.basis.astype(complex),
-            model.correlation if isinstance(model, Exponential) else 0.0,
-            model.rows if isinstance(model, Given) else None,
-        )
-        if system.elements
-        else (np.zeros((1, side, side), complex), 0.0, None)
-        for model, _ in distinct
-    ]
-    return [distinct.index(one) for one in own], described
+    return [distinct.index(one) for one in own], [_model(system, one) for one, _ in distinct]
+
+
+def _model(system: System, model: ErrorModel) -> _Model:
+    if not system.elements:
+        return np.zeros((1, system.antennas, system.antennas), complex), 0.0, None
+    correlation = model.correlation if isinstance(model, Exponential) else 0.0
+    return (
+        model.basis.astype(complex),
+        correlation,
+        model.rows if isinstance(model, Given) else None,
+    )
 
 
 def _named_rule(rule: Rule) -> Named | None:
@@ -136,13 +131,8 @@ def _named_surface(surface: Surface) -> Named:
     if isinstance(surface, Active):
         numbers = [surface.largest, surface.output.noise, surface.sinr, INITIAL_OUTPUT]
         cascade = surface.bob_cascade.reshape(-1, surface.elements)
-        matrices = [
-            surface.bob_direct,
-            cascade,
-            surface.bob_amplified_noise + 0j,
-            surface.output.gram.T,
-        ]
-        return "active", numbers + surface.tried.tolist(), matrices
+        of_bobs = [surface.bob_direct, cascade, surface.bob_amplified_noise + 0j]
+        return "active", numbers + surface.tried.tolist(), [*of_bobs, surface.output.gram.T]
     return ("star-coupled" if isinstance(surface, CoupledStar) else "star"), [], []
 
 

@@ -76,11 +76,11 @@ class Gradients(NamedTuple):
     grad_phases: Array
     grad_beams: Array
     grad_noise: Array
-    grad_bobs: Array | None
     moments: Array
     curvatures: Array
-    scaling_hessian: Array
     variances: Array
+    grad_bobs: Array | None = None
+    scaling_hessian: Array | None = None
     noise_curvatures: Array | None = None
 
 
@@ -110,30 +110,26 @@ class ScaledConstraint(NamedTuple):
     grad_signal: Array | None
 
 
-def eve_constraint(excess: Array, interference_plus_noise: Array) -> ScaledConstraint:
-    """√(1 + excess/masking) − 1. With no error that is √(SINR/γ) − 1, nearly linear in the beam."""
-    ratio = np.maximum(excess / interference_plus_noise, -1.0)
+def eve_constraint(excess: Array, interference: Array) -> ScaledConstraint:
+    """About √(1 + excess/interference) − 1.
+
+    With no error that is √(SINR/γ) − 1, which is nearly linear in the beam.
+    """
+    ratio = np.maximum(excess / interference, -1.0)
     root = np.sqrt(1 + _STRETCH * ratio)
-    grad_excess = (ratio > -1) * (0.5 * _STRETCH) / (root * interference_plus_noise)
+    grad_excess = (ratio > -1) * (0.5 * _STRETCH) / (root * interference)
     return ScaledConstraint(root - 1, grad_excess, -grad_excess * ratio, None)
 
 
-def bob_constraint(
-    excess: Array, interference_plus_noise: Array, signal: Array
-) -> ScaledConstraint:
-    """2·asinh(excess/(2√(masking·signal))). With no error that is ln(γ/SINR).
+def bob_constraint(excess: Array, interference: Array, signal: Array) -> ScaledConstraint:
+    """2·asinh(excess/(2√(interference·signal))). With no error that is ln(γ/SINR).
 
-    It grows as fast as ln power falls when the beam shrinks, so sending nothing is no gain.
+    When the beam shrinks it grows as fast as ln power falls, so sending nothing is no gain.
     """
-    scale = 2 * np.sqrt(interference_plus_noise * signal)
+    scale = 2 * np.sqrt(interference * signal)
     grad_excess = 2 / np.hypot(scale, excess)
-    grad_log = -0.5 * grad_excess * excess
-    return ScaledConstraint(
-        2 * np.arcsinh(excess / scale),
-        grad_excess,
-        grad_log / interference_plus_noise,
-        grad_log / signal,
-    )
+    values, grad_log = 2 * np.arcsinh(excess / scale), -0.5 * grad_excess * excess
+    return ScaledConstraint(values, grad_excess, grad_log / interference, grad_log / signal)
 
 
 def rate_of(sinr: Array) -> tuple[Array, Array]:
@@ -150,9 +146,8 @@ class SingleAntennaLinks:
         in_a_row = (np.diff(receivers) == 1).all()  # Then nothing needs copying.
         self._receivers = slice(receivers[0], receivers[-1] + 1) if in_a_row else receivers
         self._cascade = system.cascade[self._receivers]
-        self._amplified_noise = (
-            None if system.amplified_noise is None else system.amplified_noise[receivers]
-        )
+        noise = system.amplified_noise
+        self._amplified_noise = None if noise is None else noise[receivers]
         self._uncertainty = system.errors.take(receivers)
         self._curvatures = 2 * np.column_stack([np.ones(len(rows)), self.links.sinr])
         self._fixed_error = None
@@ -162,23 +157,19 @@ class SingleAntennaLinks:
 
     def constraints(self, signals: Signals) -> Derivatives:
         links, side = self.links, self.links.side
-        own, disturbances, means, error, work = self._heard(signals)
-        bound = self._bound_of(
-            links.forms(own, disturbances, links.sinr), means, error, links.outage
-        )
+        own, disturbances = links.matrices(signals.beams, signals.noise)
+        means, error, work = self._channels(signals)
+        forms = links.forms(own, disturbances, links.sinr)
+        bound = self._bound_of(forms, means, error, links.outage)
         moment = error.covariance + outer(means, means)
-        excess, interference_plus_noise = (
-            bound.value / links.sinr - side,
-            1 + trace_product(moment, disturbances),
-        )
+        excess = bound.value / links.sinr - side
+        interference = 1 + trace_product(moment, disturbances)
         if side[0] == EVE:
-            scaled = eve_constraint(excess, interference_plus_noise)
+            scaled = eve_constraint(excess, interference)
         else:
-            scaled = bob_constraint(
-                excess, interference_plus_noise, trace_product(moment, own) / links.sinr
-            )
+            scaled = bob_constraint(excess, interference, trace_product(moment, own) / links.sinr)
 
-        # The masking and the signal are tr(moment·N) and tr(moment·W)/γ.
+        # Back through the bound, through 1 + tr(moment·N), and through tr(moment·W)/γ.
         grad_bound = scaled.grad_excess / links.sinr
         grad_own, grad_noise = _backprop_form(bound, grad_bound, side, links.sinr)
         grad_noise += scaled.grad_interference[..., None, None] * moment
@@ -193,22 +184,20 @@ class SingleAntennaLinks:
             grad_covariance = grad_bound[..., None, None] * bound.grad_covariance() + grad_moment
             grad_phases += 2 * self._uncertainty.gradient(work, grad_covariance)
         curvatures = grad_bound[..., None] * self._curvatures
-        variance = np.full(excess.shape, error.variance)
-        return Derivatives(
-            scaled.values, grad_own, grad_noise, grad_phases, moment, curvatures, variance
-        )
+        values, variance = scaled.values, np.full(excess.shape, error.variance)
+        return Derivatives(values, grad_own, grad_noise, grad_phases, moment, curvatures, variance)
 
     def rates(self, signals: Signals) -> Derivatives:
         """From the γ that puts each level at its limit, so that dγ = side·d(level)/slope."""
         links = self.links
-        own, disturbances, means, error, work = self._heard(signals)
+        own, disturbances = links.matrices(signals.beams, signals.noise)
+        means, error, work = self._channels(signals)
         sinr, bound, slope = guaranteed_sinr(self._bound_of, links, own, disturbances, means, error)
         values, grad_sinr = rate_of(sinr)
         grad_bound = links.side * grad_sinr / slope
         grad_own, grad_noise = _backprop_form(bound, grad_bound, links.side, sinr)
-        grad_phases = self._backprop_means(
-            signals.phases, means, grad_bound[..., None] * bound.grad_mean
-        )
+        grad_means = grad_bound[..., None] * bound.grad_mean
+        grad_phases = self._backprop_means(signals.phases, means, grad_means)
         if work is not None:
             grad_covariance = grad_bound[..., None, None] * bound.grad_covariance()
             grad_phases += 2 * self._uncertainty.gradient(work, grad_covariance)
@@ -217,29 +206,22 @@ class SingleAntennaLinks:
         variance = np.full(values.shape, error.variance)
         return Derivatives(values, grad_own, grad_noise, grad_phases, moment, curvatures, variance)
 
-    def _heard(self, signals: Signals) -> tuple[Array, Array, Array, ErrorCovariance, object]:
-        """Each link's W, N, μ and C, and the work for C's gradient where it has one."""
-        error, work = self._fixed_error, None
-        if error is None:
-            error, work = self._uncertainty.at(signals.phases)
-        return (
-            *self.links.matrices(signals.beams, signals.noise),
-            signals.channels[:, self._receivers],
-            error,
-            work,
-        )
+    def _channels(self, signals: Signals) -> tuple[Array, ErrorCovariance, object]:
+        """Each link's μ and C, and what C's gradient needs; None where C does not depend on φ."""
+        means = signals.channels[:, self._receivers]
+        if self._fixed_error is None:
+            return means, *self._uncertainty.at(signals.phases)
+        return means, self._fixed_error, None
 
     def _backprop_means(self, phases: Array, means: Array, grad_means: Array) -> Array:
         """μ = direct + cascade·φ*, so the gradient in φ is grad_meanᴴ·cascade. An active surface
         adds a term, since the noise power that normalises μ depends on φ too."""
-        if self._amplified_noise is not None:
-            grad_means, grad_noise_powers = backprop_noise_powers(
-                noise_powers(self._amplified_noise, phases), means, grad_means
-            )
-        grad_phases = (grad_means.conj().swapaxes(0, 1) @ self._cascade).swapaxes(0, 1)
-        if self._amplified_noise is not None:
-            grad_phases += grad_noise_powers[..., None] * self._amplified_noise * phases[:, None]
-        return grad_phases
+        added = 0.0
+        if (noise := self._amplified_noise) is not None:
+            powers = noise_powers(noise, phases)
+            grad_means, grad_powers = backprop_noise_powers(powers, means, grad_means)
+            added = grad_powers[..., None] * noise * phases[:, None]
+        return (grad_means.conj().swapaxes(0, 1) @ self._cascade).swapaxes(0, 1) + added
 
 
 def _backprop_form(

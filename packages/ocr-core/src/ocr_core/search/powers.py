@@ -41,12 +41,8 @@ class PowerProgramme(NonlinearProgramme):
     def vectors(self, points: Array) -> Array:
         return points[:, self.angles.stop + self._blocks, None] * self.directions
 
-    def pack(self, angles: Array, vectors: Array) -> Array:
-        """Points from vectors that are multiples of the directions."""
-        whole = super().pack(angles, vectors)
-        return np.hstack([whole[:, : self.angles.stop], self._amplitudes(super().vectors(whole))])
-
-    def _amplitudes(self, vectors: Array) -> Array:
+    def _coordinates(self, vectors: Array) -> Array:
+        """The amplitudes of vectors that are multiples of the directions."""
         powers = squared_norm(vectors) @ self._members
         return np.sqrt(powers / (squared_norm(self.directions) @ self._members + 1e-300))
 

@@ -22,7 +22,7 @@ import numpy as np
 from ocr_core.numerics import Array, eigen, psd_factor, squared_norm
 from ocr_core.rules.base import Rule
 from ocr_core.search.frame import Nulls, backprop_frame, transport_matrices
-from ocr_core.search.groups import link_groups, powers
+from ocr_core.search.groups import link_groups, power_rows
 from ocr_core.search.link_functions import Gradients, LinkGroup, Signals
 from ocr_core.search.objectives import Formulation, formulate
 from ocr_core.search.scaling import backprop_scaling, scaling_of
@@ -74,6 +74,7 @@ class NonlinearProgramme:
     def __init__(self, system: System, rule: Rule) -> None:
         self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
         self._powers = 1 + sum(len(constraint.names) for constraint in system.power_constraints)
+        self.follows_channels = system.elements > 0
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
 
     @cached_property
@@ -119,12 +120,10 @@ class NonlinearProgramme:
 
     def noise_gradient(self, points: Array, multipliers: Array) -> tuple[Array, Array, Array]:
         """The power (S,), and the eigenvalues and eigenvectors, as rows, of power·∂L/∂Z."""
-        there = self.evaluate(points)
-        power = there.power
-        values, vectors = eigen(
-            power[:, None, None] * self.lagrangian_gradient(multipliers, there.grad_noise)
-        )
-        return power, values, vectors.mT
+        here = self.evaluate(points)
+        grad_noise = self.lagrangian_gradient(multipliers, here.grad_noise)
+        values, vectors = eigen(here.power[:, None, None] * grad_noise)
+        return here.power, values, vectors.mT
 
     def favour_bob(
         self, angles: Array, rounds: int, shares: Array | None = None
@@ -138,19 +137,18 @@ class NonlinearProgramme:
         phases = system.surface.reflection(points[:, self.angles])
         channels = system.channels_at(phases)
         gradients = self._gradients(phases, channels, vectors)
-        grad_columns = _backprop_factor(gradients.grad_noise, vectors[:, system.beams :])
+        # Z = VVᴴ, so the gradient in a column v is 2·grad_noise·v.
+        grad_columns = 2 * (vectors[:, None, system.beams :] @ gradients.grad_noise.mT)
         grad_vectors = np.concatenate([gradients.grad_beams, grad_columns], axis=2)
-        grad_channels, null_weights = (
-            gradients.grad_bobs,
-            self._nulls.null_weights(channels, gradients),
-        )
-        if null_weights is not None:
-            grad_channels = backprop_frame(null_weights, channels, vectors, grad_vectors)
+        grad_channels = gradients.grad_bobs
+        weights = self._nulls.null_weights(channels, gradients) if self.follows_channels else None
+        if weights is not None:
+            grad_channels = backprop_frame(weights, channels, vectors, grad_vectors)
             if gradients.grad_bobs is not None:
                 grad_channels[:, :, : system.bobs] += gradients.grad_bobs
         grad_rest = grad_vectors.reshape(*gradients.values.shape, -1).view(float)
         return self._assemble(
-            points, phases, channels, gradients, grad_channels, grad_rest, null_weights
+            points, phases, channels, gradients, grad_channels, grad_rest, weights
         )
 
     def moved(self, points: Array, move: Array, here: Evaluation) -> tuple[Array, Array | None]:
@@ -169,23 +167,22 @@ class NonlinearProgramme:
         rows[..., self.angles.stop :] = self.blockwise(blocks, rows[..., self.angles.stop :])
 
     def hessian(self, here: Evaluation, multipliers: Array) -> tuple[Array, Array]:
-        """An estimate of the Lagrangian's: a diagonal for the extras and θ, and a block per vector.
+        """An estimate of the Lagrangian's Hessian: a diagonal, and then a block for each vector.
 
-        It is of that form but for terms of low rank. Starting from it frees the number of
-        iterations from M and from the conditioning. The surface says what it is in θ.
+        The diagonal covers the auxiliary variables and θ. The true Hessian has this form, except
+        for terms of low rank, which L-BFGS learns. So the number of iterations hardly depends on M
+        or on the conditioning.
         """
         weights = multipliers[:, -len(self._own) :]
         grad_lagrangian = self.lagrangian_gradient(multipliers, here.grad_phases)
         diagonal = self.system.surface.curvature(here.angles, grad_lagrangian)
-        if self.formulation.auxiliaries:
-            diagonal = np.pad(
-                diagonal, ((0, 0), (self.formulation.auxiliaries, 0)), constant_values=0.02
-            )
-            weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])  # An unspent budget.
+        if auxiliaries := self.formulation.auxiliaries:
+            diagonal = np.pad(diagonal, ((0, 0), (auxiliaries, 0)), constant_values=0.02)
+            # A budget that is not all spent has a multiplier of 0, which would leave no curvature.
+            weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])
         count, functions, side, _ = here.moments.shape
-        blocks = (weights[..., None] * here.curvatures).mT @ here.moments.reshape(
-            count, functions, -1
-        )
+        moments = here.moments.reshape(count, functions, -1)
+        blocks = (weights[..., None] * here.curvatures).mT @ moments
         if self._scaled:
             blocks[:, -1] += np.vecmat(weights, here.scaling_hessian.reshape(count, functions, -1))
         return diagonal, blocks.reshape(count, -1, side, side)
@@ -210,27 +207,29 @@ class NonlinearProgramme:
     def pack(self, angles: Array, vectors: Array) -> Array:
         """Points from θ and vectors (S, count, Nt).
 
-        Under a budget, the Bernstein bound gives an Eve no cap at all if she may fail to hear loud
-        noise. A search cannot leave such a point, so its noise is turned down until she has one.
+        With a power budget, strong noise can leave an Eve with no finite cap under the Bernstein
+        bound, because an error may hide that noise from her. A search cannot leave such a point,
+        so its noise is reduced until every cap is finite.
         """
-        rest = np.array(vectors, complex, order="C")
-        for _ in range(_NOISE_REDUCTIONS if self.angles.start else 0):
-            points = np.concatenate([angles, rest.reshape(len(rest), -1).view(float)], axis=1)
-            auxiliaries = self._tight_auxiliaries(angles, rest, points)
+        vectors = np.array(vectors, complex, order="C")
+        if not self.angles.start:
+            return np.concatenate([angles, self._coordinates(vectors)], axis=1)
+        for _ in range(_NOISE_REDUCTIONS):
+            auxiliaries = self._tight_auxiliaries(angles, vectors)
             uncapped = np.isposinf(auxiliaries).any(1)
             if not uncapped.any():
                 break
-            rest[uncapped, self.system.beams :] *= 0.3
-        parts = [angles, rest.reshape(len(rest), -1).view(float)]
-        return np.concatenate([auxiliaries, *parts] if self.angles.start else parts, axis=1)
+            vectors[uncapped, self.system.beams :] *= 0.3
+        return np.concatenate([auxiliaries, angles, self._coordinates(vectors)], axis=1)
+
+    def _coordinates(self, vectors: Array) -> Array:
+        """The part of each point that describes these vectors: the inverse of `vectors`."""
+        return vectors.reshape(len(vectors), -1).view(float)
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         """One fresh point for each row of `angles`."""
-        phases, random = (
-            self.system.surface.reflection(angles),
-            random_draws(self.system, len(angles), rng),
-        )
-        return self.pack(angles, initial_vectors(self.system, phases, *random))
+        random = random_draws(self.system, len(angles), rng)
+        return self.pack(angles, initial_vectors(self.system, angles, *random))
 
     def maximum_ratio_points(self, angles: Array) -> Array:
         """Points with maximum-ratio beams and no noise, where each stream has one Bob."""
@@ -272,7 +271,7 @@ class NonlinearProgramme:
         return joined
 
     @np.errstate(all="ignore")
-    def _tight_auxiliaries(self, angles: Array, vectors: Array, points: Array) -> Array:
+    def _tight_auxiliaries(self, angles: Array, vectors: Array) -> Array:
         phases = self.system.surface.reflection(angles)
         values = self._gradients(phases, self.system.channels_at(phases), vectors).values
         return self.formulation.tight_auxiliaries(values)
@@ -290,31 +289,19 @@ class NonlinearProgramme:
 
     def _in_beams(self, signals: Signals) -> Gradients:
         """A beam adds wwᴴ to a link's W or N, so grad_w is 2·grad_signal·w or 2·grad_noise·w."""
-        derivatives = powers(self.system.power_constraints, signals)
+        derivatives = power_rows(self.system.power_constraints, signals)
         derivatives += [self.formulation.differentiate(group, signals) for group in self._groups]
         values, grad_signal, grad_noise, grad_phases, moments, curvatures, variances = (
             np.concatenate(parts, axis=1) for parts in zip(*derivatives, strict=True)
         )
-        own, interferes, twice = (
-            self._own[..., None],
-            self._interferes[..., None],
-            2 * signals.beams[:, None],
-        )
-        grad_beams = own[:, :-1] * (twice @ grad_signal.mT) + interferes[:, :-1] * (
-            twice @ grad_noise.mT
-        )
+        own, interferes = self._own[..., None], self._interferes[..., None]
+        twice = 2 * signals.beams[:, None]
+        grad_beams = own[:, :-1] * (twice @ grad_signal.mT)
+        grad_beams += interferes[:, :-1] * (twice @ grad_noise.mT)
         grad_noise = np.where(own[:, -1:], grad_signal, grad_noise)
         curvatures = self._own * curvatures[..., :1] + self._interferes * curvatures[..., 1:]
         return Gradients(
-            values,
-            grad_phases,
-            grad_beams,
-            grad_noise,
-            None,
-            moments,
-            curvatures,
-            values[:, :0],
-            variances,
+            values, grad_phases, grad_beams, grad_noise, moments, curvatures, variances
         )
 
     def _assemble(
@@ -330,9 +317,7 @@ class NonlinearProgramme:
         """`grad_channels` is a further gradient in the first receivers' μ, (S, J, ·, Nt)."""
         grad_phases, angles = gradients.grad_phases, points[:, self.angles]
         if grad_channels is not None:
-            grad_phases = grad_phases + _backprop_channels(
-                self.system, phases, channels, grad_channels
-            )
+            grad_phases = grad_phases + self._backprop_channels(phases, channels, grad_channels)
         if null_weights is None:
             null_weights = np.zeros((len(points), self.system.beams + 1, channels.shape[1]))
         grad_angles = self.system.surface.backprop(angles, phases, grad_phases)
@@ -348,31 +333,24 @@ class NonlinearProgramme:
             gradients.grad_noise,
             gradients.moments,
             gradients.curvatures,
-            gradients.scaling_hessian,
+            values[:, :0] if gradients.scaling_hessian is None else gradients.scaling_hessian,
             channels,
             null_weights,
             angles.copy(),
             np.exp(gradients.values[:, 0]),
         )
 
+    def _backprop_channels(self, phases: Array, channels: Array, grad_channels: Array) -> Array:
+        """μ = direct + cascade·φ*, so the gradient in φ is Σ grad_μᴴ·cascade over the receivers.
 
-def _backprop_channels(
-    system: System, phases: Array, channels: Array, grad_channels: Array
-) -> Array:
-    """μ = direct + cascade·φ*, so the gradient in φ is Σ by_μᴴ·cascade, but for the floors."""
-    count, functions, first, side = grad_channels.shape
-    added = 0.0
-    if system.amplified_noise is not None:
-        noise_power = noise_powers(system.amplified_noise[:first], phases)[:, None]
-        grad_channels, grad_noise_powers = backprop_noise_powers(
-            noise_power, channels[:, None, :first], grad_channels
-        )
-        added = (grad_noise_powers @ system.amplified_noise[:first]) * phases[:, None]
-    cascade = system.cascade[:first].reshape(first * side, phases.shape[1])
-    flat = grad_channels.reshape(count * functions, -1).conj() @ cascade
-    return flat.reshape(count, functions, phases.shape[1]) + added
-
-
-def _backprop_factor(grad_noise: Array, columns: Array) -> Array:
-    """Z = VVᴴ, so the gradient in a column v is 2·grad_noise·v."""
-    return 2 * (columns[:, None] @ grad_noise.mT)
+        An active surface adds a term, since the noise power that normalises μ depends on φ too.
+        """
+        count, functions, first, side = grad_channels.shape
+        added = 0.0
+        if (noise := self.system.amplified_noise) is not None:
+            powers, means = noise_powers(noise[:first], phases)[:, None], channels[:, None, :first]
+            grad_channels, grad_powers = backprop_noise_powers(powers, means, grad_channels)
+            added = (grad_powers @ noise[:first]) * phases[:, None]
+        cascade = self.system.cascade[:first].reshape(first * side, phases.shape[1])
+        flat = grad_channels.reshape(count * functions, -1).conj() @ cascade
+        return flat.reshape(count, functions, phases.shape[1]) + added

@@ -15,6 +15,8 @@ from ocr_core.system.links import EVE, Links
 # A narrower average is less biased, but fits its samples' accidents and is slower to search.
 _RANK_FRACTION, _RANK_DEVIATIONS, _FEWEST_RANKS = 0.8, 5.0, 3.0
 
+_Shape = Callable[[Array, float], tuple[Array, Array]]
+
 
 class SampledLinks:
     """One receiver's links, each judged by a quantile of its SINR over an ensemble."""
@@ -38,42 +40,30 @@ class SampledLinks:
     def rates(self, signals: Signals) -> Derivatives:
         return self._differentiate(signals, lambda quantile, _: rate_of(quantile))
 
-    def _differentiate(
-        self, signals: Signals, shape: Callable[[Array, float], tuple[Array, Array]]
+    def _differentiate(self, signals: Signals, shape: _Shape) -> Derivatives:
+        """`shape` maps the quantile and the link's γ to the function's value and its slope."""
+        ensemble = EnsembleAtPhases(self._ensemble, signals.phases)
+        rows = [self._one_link(row, ensemble, signals, shape) for row in range(self.links.size)]
+        return Derivatives(*(np.stack(parts, axis=1) for parts in zip(*rows, strict=True)))
+
+    def _one_link(
+        self, row: int, ensemble: EnsembleAtPhases, signals: Signals, shape: _Shape
     ) -> Derivatives:
-        """`shape` gives a function of the quantile, and its slope."""
-        scene = EnsembleAtPhases(self._ensemble, signals.phases)
-        derivatives = []
-        for row, sinr in enumerate(self.links.sinr):
-            layers, heard = self.links.factors(row, signals.beams, signals.columns)
-            sinrs, disturbance = scene.sinrs(layers, heard), heard.mT @ heard.conj()
-            samples = self._around_the_quantile(sinrs)
-            quantile = np.take_along_axis(sinrs, samples, 1) @ self._weights
-            values, slope = shape(quantile, sinr)
-            near = scene.channels(samples)
-            grad_signal, grad_noise, grad_channels, moment = _slopes(
-                near, self._weights, layers, disturbance
-            )
-            grad_phases = scene.gradient(samples, near, grad_channels)
-            # With r layers that are heard, each has about 1 + SINR = (1 + quantile)^(1/r).
-            others = (1 + quantile) ** (1 - 1 / min(near.shape[2], layers.shape[1]))
-            curvatures = np.column_stack([others, quantile + (1 - others)])
-            curvatures *= 2 * np.abs(slope)[:, None]
-            scatter = near.var(1).sum((1, 2)) / ((np.abs(near) ** 2).mean(1).sum((1, 2)) + 1e-300)
-            variance = scatter * np.einsum("sii->s", moment).real / moment.shape[-1]
-            slope = slope[:, None]
-            derivatives.append(
-                (
-                    values,
-                    slope[..., None] * grad_signal,
-                    slope[..., None] * grad_noise,
-                    slope * grad_phases,
-                    moment,
-                    curvatures,
-                    variance,
-                )
-            )
-        return Derivatives(*(np.stack(parts, axis=1) for parts in zip(*derivatives, strict=True)))
+        layers, others = self.links.factors(row, signals.beams, signals.columns)
+        sinrs, disturbance = ensemble.sinrs(layers, others), others.mT @ others.conj()
+        samples = self._around_the_quantile(sinrs)
+        quantile = np.take_along_axis(sinrs, samples, 1) @ self._weights
+        values, slope = shape(quantile, self.links.sinr[row])
+        near = ensemble.channels(samples)
+        grad_own, grad_noise, grad_near, moment = _slopes(near, self._weights, layers, disturbance)
+        grad_own, grad_noise = slope[:, None, None] * grad_own, slope[:, None, None] * grad_noise
+        grad_phases = slope[:, None] * ensemble.gradient(samples, near, grad_near)
+        # If the receiver can separate r layers, each has 1 + SINR ≈ (1 + quantile)^(1/r).
+        rest = (1 + quantile) ** (1 - 1 / min(near.shape[2], layers.shape[1]))
+        curvatures = np.column_stack([rest, quantile + (1 - rest)]) * (2 * np.abs(slope)[:, None])
+        scatter = near.var(1).sum((1, 2)) / ((np.abs(near) ** 2).mean(1).sum((1, 2)) + 1e-300)
+        variance = scatter * np.einsum("sii->s", moment).real / moment.shape[-1]
+        return Derivatives(values, grad_own, grad_noise, grad_phases, moment, curvatures, variance)
 
     def _around_the_quantile(self, sinrs: Array) -> Array:
         """The samples that the weights apply to, from the worst for this link to the better."""
@@ -88,9 +78,8 @@ def rank_weights(size: int, outage: float) -> tuple[int, Array]:
     """The first rank, counted from the worst sample, and a parabola of weights about rank ρ·N."""
     centre = min(max(outage * size - 0.5, 0), size - 1)
     tail = min(centre, size - 1 - centre)
-    width = max(
-        min(_RANK_FRACTION * tail, _RANK_DEVIATIONS * tail**0.5), min(_FEWEST_RANKS, centre + 1)
-    )
+    width = min(_RANK_FRACTION * tail, _RANK_DEVIATIONS * tail**0.5)
+    width = max(width, min(_FEWEST_RANKS, centre + 1))
     ranks = np.arange(max(int(centre - width), 0), min(int(centre + width) + 1, size))
     weights = np.maximum(1 - ((ranks - centre) / width) ** 2, 0)
     return int(ranks[0]), weights / weights.sum()

@@ -38,14 +38,12 @@ def backprop_scaling(
     twice_grad_log = np.vecdot(directions[:, None], grad_beams).real[..., None]
     grad_beams -= twice_grad_log * (bobs / gain.conj()[..., None])[:, None]
     hessian = (twice_grad_log * (bobs / bob_noise[..., None])[:, None]).mT @ bobs.conj()[:, None]
-    grad_bobs = (
-        twice_grad_log * (jamming / bob_noise[..., None] - directions / gain[..., None])[:, None]
-    )
+    grad_log_scale = jamming / bob_noise[..., None] - directions / gain[..., None]
     gradients.curvatures[..., :-1] *= scale[:, None]
     return gradients._replace(
         grad_beams=grad_beams,
         grad_noise=gradients.grad_noise + hessian / 2,
-        grad_bobs=grad_bobs,
+        grad_bobs=twice_grad_log * grad_log_scale[:, None],
         scaling_hessian=hessian,
         noise_curvatures=twice_grad_log[:, 0, :, 0] / bob_noise,
     )

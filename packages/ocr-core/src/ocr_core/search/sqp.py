@@ -103,25 +103,12 @@ def minimise(
     multipliers = np.tile(programme.formulation.initial_multipliers(), (count, 1))
     movable = np.ones((count, programme.angles.stop))
     movable[:, programme.angles] = free
-    flags = np.zeros((2, count), bool)
+    costs, predicted, flags = np.full(count, np.inf), np.empty(count), np.zeros((2, count), bool)
     found = Found(
-        points.copy(),
-        np.full(count, np.inf),
-        multipliers.copy(),
-        flags[0],
-        flags[1],
-        np.empty(count),
-        points.copy(),
+        points.copy(), costs, multipliers.copy(), flags[0], flags[1], predicted, points.copy()
     )
-    batch = _Batch(
-        index=np.arange(count),
-        points=points,
-        free=movable,
-        multipliers=multipliers,
-        length=np.ones(count),
-        here=here,
-        memory=Lbfgs(count, size, _MEMORY),
-    )
+    memory = Lbfgs(count, size, _MEMORY)
+    batch = _Batch(np.arange(count), points, movable, multipliers, np.ones(count), here, memory)
     best, leader = math.inf, -1
     for iteration in range(iterations + 1):
         objective, cost = batch.here.values[:, 0], batch.here.cost
@@ -135,15 +122,13 @@ def minimise(
 
         step = propose(programme, batch.here, batch.multipliers, batch.free, batch.memory)
         converged = feasible & (step.decrement + np.abs(step.restoration) < tolerance)
-        going = (
-            (step.decrement >= 0) & (batch.length > 1e-9) & (iteration < iterations) & ~converged
-        )
+        going = ~converged & (iteration < iterations)
+        going &= (step.decrement >= 0) & (batch.length > 1e-9)
         going &= (step.multipliers.sum(1) < _DIVERGED_MULTIPLIER) & (objective < _DIVERGED_COST)
         dropped = np.zeros_like(going)
         if cutoff is not None and iteration >= 4:
-            reachable = (
-                objective + np.minimum(step.restoration, 0) - _DECREMENT_FACTOR * step.decrement
-            )
+            reachable = objective + np.minimum(step.restoration, 0)
+            reachable -= _DECREMENT_FACTOR * step.decrement
             dropped = reachable > np.where(batch.index == leader, cutoff, min(best, cutoff) - 1e-4)
             if min(best, cutoff) < math.inf:
                 dropped |= (step.multipliers.sum(1) > _LARGE_MULTIPLIER) & (batch.index != leader)
@@ -204,9 +189,7 @@ def _advance(programme: NonlinearProgramme, batch: _Batch, step: Step) -> None:
 
     batch.length = np.where(accepted, np.minimum(3 * batch.length, 1), 0.3 * stride)
     if not accepted.all():
-        refused = ~accepted
-        for new, old in zip(
-            (trial, step.multipliers, *there), (batch.points, batch.multipliers, *here), strict=True
-        ):
+        refused, kept = ~accepted, (batch.points, batch.multipliers, *here)
+        for new, old in zip((trial, step.multipliers, *there), kept, strict=True):
             new[refused] = old[refused]
     batch.points, batch.multipliers, batch.here = trial, step.multipliers, there

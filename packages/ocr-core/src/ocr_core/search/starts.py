@@ -35,13 +35,13 @@ def random_draws(system: System, count: int, rng: np.random.Generator) -> tuple[
     return multicast_angles, complex_normal(rng, count, rank, system.eves)
 
 
-def initial_vectors(system: System, phases: Array, multicast_angles: Array, mixes: Array) -> Array:
-    """Beams and noise columns (S, beams + rank, Nt) at these phases.
+def initial_vectors(system: System, angles: Array, multicast_angles: Array, mixes: Array) -> Array:
+    """Beams and noise columns (S, beams + rank, Nt) for these variables of the surface.
 
     The noise is weak, random, and spares the Bobs. It is not zero, because V = 0 is a saddle that
     a gradient search never leaves.
     """
-    channels = system.channels_at(phases)
+    channels = system.channels_at(system.surface.reflection(angles))
     bobs, eves = np.split(channels, [system.bob_antennas], axis=1)
     modes = _modes(system, channels)
     beams = _directions(system, channels, modes, multicast_angles)
@@ -58,9 +58,8 @@ def initial_vectors(system: System, phases: Array, multicast_angles: Array, mixe
     columns *= 0.3 * np.sqrt(powers.sum(1))[:, None, None]
     if system.has_exact_scaling:
         return np.concatenate([beams, columns], axis=1)
-    if (
-        system.bob_antennas > 1
-    ):  # Where they cannot be spared, the noise starts no louder than their own.
+    if system.bob_antennas > 1:
+        # The noise may not avoid them all. It starts no stronger than their own receiver noise.
         heard = (np.abs(columns @ bobs.conj().mT) ** 2).sum(1).max(1)
         columns /= np.sqrt(np.maximum(heard, 1))[:, None, None]
     vectors = np.concatenate([beams * np.sqrt(powers)[..., None], columns], axis=1)
@@ -89,11 +88,9 @@ def _directions(system: System, channels: Array, modes: Array, angles: Array) ->
     links, count = system.links, len(channels)
     targets, gains = modes, squared_norm(modes) + 1e-100
     if system.streams < system.bobs:  # One stream for all, with random phases between them.
-        multicast_angles = np.exp(1j * angles)
-        multicast_angles[::2] = np.exp(
-            1j * np.angle(np.vecdot(modes[::2, :, 0], modes[::2, :1, 0]))
-        )
-        mix = (multicast_angles * np.sqrt(links.sinr[: system.bobs]))[..., None] / gains
+        rotations = np.exp(1j * angles)
+        rotations[::2] = np.exp(1j * np.angle(np.vecdot(modes[::2, :, 0], modes[::2, :1, 0])))
+        mix = (rotations * np.sqrt(links.sinr[: system.bobs]))[..., None] / gains
         targets, gains = (mix[..., None] * modes).sum(1), gains.mean(1)
     targets, gains = targets.reshape(count, system.beams, -1), gains.reshape(count, -1)
     harmed = system.antennas_of.T @ (links.interferes + links.own * (links.side == EVE)[:, None])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.numerics import Array
+from ocr_core.numerics import Array, solve
 from ocr_core.search.lbfgs import Lbfgs
 from ocr_core.search.programme import Evaluation, NonlinearProgramme
 
@@ -86,8 +86,4 @@ def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array) -> A
 
 
 def _inverse(matrices: Array) -> Array:
-    """One diverged start must not end the batch, so singular matrices get a pseudo-inverse."""
-    try:
-        return np.linalg.inv(matrices)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(np.nan_to_num(matrices, posinf=0, neginf=0))
+    return solve(matrices, np.eye(matrices.shape[-1]))

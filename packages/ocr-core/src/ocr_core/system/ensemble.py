@@ -16,6 +16,7 @@ from ocr_core.system.uncertainty import Uncertainty
 
 # So many numbers at a time stay in the processor's cache.
 _CHUNK = 2**16
+_SAMPLES_FIRST = "direct", "cascade", "noise_channels", "phase_errors"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,9 @@ class Ensemble:
         return len(drawn) if self.normals is None else self.normals.shape[2]
 
     def take(self, samples: slice | Array) -> Ensemble:
-        names = [
-            n
-            for n in ("direct", "cascade", "noise_channels", "phase_errors")
-            if vars(self)[n] is not None
-        ]
-        parts = {name: vars(self)[name][samples] for name in names if len(vars(self)[name]) > 1}
+        """Those samples. What all samples share, on an axis of length 1, is kept as it is."""
+        arrays = {name: getattr(self, name) for name in _SAMPLES_FIRST}
+        parts = {name: a[samples] for name, a in arrays.items() if a is not None and len(a) > 1}
         normals = None if self.normals is None else self.normals[..., samples]
         return replace(self, normals=normals, **parts)
 
@@ -75,18 +73,16 @@ class EnsembleAtPhases:
             means = (phases.conj() @ cascade.T).reshape(-1, *direct.shape) + direct
             self._means = np.moveaxis(means, 1, 3)
         else:
-            turned = (phases.conj()[:, None] * cascade).reshape(
-                -1, phases.shape[1]
-            ) @ ensemble.phase_errors.T
+            weighted = (phases.conj()[:, None] * cascade).reshape(-1, phases.shape[1])
+            turned = weighted @ ensemble.phase_errors.T
             self._means = turned.reshape(len(phases), *direct.shape[1:], -1) + direct[0, ..., None]
         if ensemble.errors is not None and ensemble.normals is not None:
             error, self._work = ensemble.errors.at(phases)
             values, self._axes = eigen(error.covariance)
             self._deviations = np.sqrt(np.maximum(values, 0))
             self._roots = (self._axes * self._deviations[..., None, :]) @ adjoint(self._axes)
-        self._whitener = (
-            None if ensemble.noise_channels is None else whitener(ensemble.noise_channels, phases)
-        )
+        noise_channels = ensemble.noise_channels
+        self._whitener = None if noise_channels is None else whitener(noise_channels, phases)
 
     def sinrs(self, layers: Array, others: Array) -> Array:
         """Of every sample, (S, N), for W = Σ wwᴴ over `layers` (S, l, Nt), and N over `others`."""
@@ -120,10 +116,8 @@ class EnsembleAtPhases:
         ensemble, phases = self._ensemble, self._phases
         grad_phases: Array = np.zeros_like(phases)
         if ensemble.noise_channels is not None and self._whitener is not None:
-            inverse, noise_channels = (
-                _picked(self._whitener, samples),
-                _picked(ensemble.noise_channels[None], samples),
-            )
+            inverse = _picked(self._whitener, samples)
+            noise_channels = _picked(ensemble.noise_channels[None], samples)
             grad_channels, grad_phases = backprop_whitener(
                 inverse, noise_channels, phases, channels, grad_channels
             )
@@ -168,9 +162,8 @@ def combined_sinr(signal: Array, jamming: Array) -> Array:
     """
     whitened, pivots = _eliminated(jamming, signal)
     if signal.shape[1] == 1 or signal.shape[2] == 1:
-        return sum(
-            (_power(row) / pivot for row, pivot in zip(whitened, pivots, strict=True)), np.zeros(())
-        )
+        powers = (_power(row) / pivot for row, pivot in zip(whitened, pivots, strict=True))
+        return sum(powers, np.zeros(()))
     rows = np.stack(whitened, axis=1) / np.sqrt(np.stack(pivots, axis=1))[:, :, None]
     return np.prod(_eliminated(rows, rows[:, :, :0])[1], axis=0) - 1
 

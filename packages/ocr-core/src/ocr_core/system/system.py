@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ocr_core.errors import first_true
 from ocr_core.numerics import Array, psd_factor, squared_norm
 from ocr_core.problem.transmission import Transmission
 from ocr_core.system.amplified import Amplified, noise_powers
@@ -35,9 +36,8 @@ class ScaledTransmission(NamedTuple):
 
     @property
     def power(self) -> float:
-        return (
-            float(np.vdot(self.beams, self.beams).real) + sum(self.noise.diagonal().tolist()).real
-        )
+        of_noise = sum(self.noise.diagonal().tolist()).real
+        return float(np.vdot(self.beams, self.beams).real) + of_noise
 
     @property
     def cost(self) -> float:
@@ -138,11 +138,8 @@ class System:
     @property
     def errors(self) -> Uncertainty:
         """The uncertainty of what `channels_at` gives."""
-        return (
-            self.uncertainty
-            if self.amplified_noise is None
-            else Amplified(self.uncertainty, self.amplified_noise)
-        )
+        noise = self.amplified_noise
+        return self.uncertainty if noise is None else Amplified(self.uncertainty, noise)
 
     @cached_property
     def has_limits(self) -> bool:
@@ -181,7 +178,7 @@ class System:
             "Bobs with several antennas (bob_groups)": self.bob_antennas > self.bobs,
             "several layers": self.layers > 1,
         }
-        return next((name for name, present in features.items() if present), "")
+        return first_true(features)
 
     @property
     def paths(self) -> Array:
@@ -200,10 +197,8 @@ class System:
         """A link's antennas, with their errors but as yet no draws of them."""
         rows = np.flatnonzero(self.antennas_of[row])
         errors = None if self.uncertainty.known[rows].all() else self.uncertainty.take(rows)
-        noise_channels = None if self.noise_channels is None else self.noise_channels[None, rows]
-        return Ensemble(
-            self.direct[None, rows], self.cascade[None, rows], errors, noise_channels=noise_channels
-        )
+        noise = None if self.noise_channels is None else self.noise_channels[None, rows]
+        return Ensemble(self.direct[None, rows], self.cascade[None, rows], errors, None, noise)
 
     def held_at(self, phases: Array) -> System:
         """The same problem with these phases built in, and so with M = 0."""
@@ -214,9 +209,7 @@ class System:
             uncertainty=self.errors.fixed_at(self.errors.at(phases)[0]),
             surface=Passive(0),
             ensembles={first: one.held_at(phases) for first, one in self.ensembles.items()},
-            power_constraints=tuple(
-                constraint.held_at(phases) for constraint in self.power_constraints
-            ),
+            power_constraints=tuple(one.held_at(phases) for one in self.power_constraints),
             noise_channels=None,
         )
 
@@ -225,17 +218,13 @@ class System:
         return replace(self, links=self.links._replace(sinr=sinr))
 
     def without_limits(self) -> System:
-        """The same problem with no limit on any antenna's or received power; or itself."""
-        if not self.has_limits or (
-            self.power_constraints == self.surface.power_constraints
-            and self.links.stream.min() >= 0
-        ):
+        """The same problem without limits on antennas or received power; `self` if it has none."""
+        own = self.surface.power_constraints
+        if not self.has_limits or (self.power_constraints == own and self.links.stream.min() >= 0):
             return self
         links = self.links.take(~self.links.received)
         ensembles = {r: one for r, one in self.ensembles.items() if r in links.receiver}
-        return replace(
-            self, links=links, ensembles=ensembles, power_constraints=self.surface.power_constraints
-        )
+        return replace(self, links=links, ensembles=ensembles, power_constraints=own)
 
     def with_streams(self, streams: list[int]) -> System:
         """The same problem under a budget, with these streams alone."""

@@ -1,4 +1,4 @@
-"""The spread C(φ) of each receiver's channel, and its derivative."""
+"""The covariance C(φ) of the error in each receiver's channel, and its derivative."""
 
 from __future__ import annotations
 
@@ -9,10 +9,7 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from ocr_core.numerics import Array, adjoint, psd_factor, squared_norm
-from ocr_core.system.error_models import (
-    ErrorModel,
-    Uncorrelated,
-)
+from ocr_core.system.error_models import ErrorModel, Uncorrelated
 
 
 class ErrorCovariance:
@@ -43,7 +40,7 @@ class ErrorCovariance:
 
 
 class IsotropicCovariance(ErrorCovariance):
-    """Multiples of I, for which the products are scalings."""
+    """Covariances that are multiples of I, for which those products are plain scalings."""
 
     def __init__(self, covariance: Array) -> None:
         super().__init__(covariance)
@@ -69,23 +66,20 @@ class Uncertainty(Protocol):
         """Whether C depends on which unit-modulus phases are chosen."""
 
     def at(self, phases: Array) -> tuple[ErrorCovariance, Any]:
-        """C(φ) for phases (..., M), and what `gradient` needs of that work."""
+        """C(φ) for phases (..., M), and the intermediate results that `gradient` needs."""
 
     def gradient(self, work: Any, slopes: Array) -> Array:
         """∂ tr(slopes[r]·C_r)/∂φ*, (..., R, M), for Hermitian slopes (..., R, Nt, Nt)."""
 
     def take(self, receivers: Array) -> Self: ...
 
-    def scaled(self, factor: float) -> Self:
-        """With the cascade's error at `factor` times its power."""
-
     def fixed_at(self, error: ErrorCovariance) -> Uncertainty:
-        """With this C built in, for a system with no elements."""
+        """Errors whose C is `error` at every φ, for a system whose phases are held."""
 
 
 @dataclass(frozen=True, eq=False)
 class Gaussian:
-    """C_r(φ) = direct[r] + weights[r]·(what models[r] lets through the surface)."""
+    """C_r(φ) = direct[r] + weights[r]·(the covariance that models[r] gives the reflected path)."""
 
     direct: Array
     weights: Array
@@ -93,13 +87,7 @@ class Gaussian:
 
     @cached_property
     def known(self) -> Array:
-        return np.array(
-            [
-                not (weight or np.count_nonzero(direct))
-                for weight, direct in zip(self.weights.tolist(), self.direct, strict=True)
-            ],
-            bool,
-        )
+        return (self.weights == 0) & ~self.direct.any((1, 2))
 
     @cached_property
     def varies(self) -> bool:
@@ -116,10 +104,8 @@ class Gaussian:
             sums = np.vecdot(phases[..., None, :], vectors)
             seen = np.einsum("...p,pij->...ij", sums, model.basis)
             covariance[..., rows, :, :] += self.weights[rows, None, None] * seen[..., None, :, :]
-        return (IsotropicCovariance if self._isotropic else ErrorCovariance)(covariance), (
-            phases,
-            applied,
-        )
+        kind = IsotropicCovariance if self._isotropic else ErrorCovariance
+        return kind(covariance), (phases, applied)
 
     def gradient(self, work: tuple[Array, list[Array]], slopes: Array) -> Array:
         """weight·Σ_p tr(slope·E_p)·T_pφ."""
@@ -135,6 +121,7 @@ class Gaussian:
         return Gaussian(self.direct[receivers], self.weights[receivers], models)
 
     def scaled(self, factor: float) -> Gaussian:
+        """With the power of the cascaded channel's error multiplied by `factor`."""
         return Gaussian(self.direct, factor * self.weights, self.models)
 
     def fixed_at(self, error: ErrorCovariance) -> Gaussian:
@@ -146,7 +133,7 @@ class Gaussian:
         return float(np.linalg.eigvalsh(self.direct[receiver])[-1] + reflected)
 
     def kernel(self, receiver: int, elements: int) -> Array:
-        """conj(Σ_ge) as (Nt, M, Nt, M), for the methods whose own size is of that order."""
+        """conj(Σ_ge) as (Nt, M, Nt, M), for `ao` and the lifted bound, which are dense anyway."""
         model = self.models[receiver]
         columns = model.apply(np.eye(elements, dtype=complex))
         return self.weights[receiver] * np.einsum("pij,npm->imjn", model.basis, columns)
@@ -167,7 +154,7 @@ class Gaussian:
 
     @cached_property
     def _groups(self) -> list[tuple[ErrorModel, Array]]:
-        """Each distinct model that has an effect, with the receivers who share it."""
+        """Each distinct model, with the receivers who use it and have a cascaded error."""
         groups: dict[ErrorModel, list[int]] = {}
         for receiver in np.flatnonzero(self.weights):
             groups.setdefault(self.models[receiver], []).append(int(receiver))
@@ -183,7 +170,7 @@ class Gaussian:
 class Bounded:
     """‖Δh‖ ≤ direct[r] and ‖ΔG‖_F ≤ cascaded[r].
 
-    The channel then fills exactly the ball of radius direct + ‖φ‖·cascaded, so M drops out.
+    The channel then fills exactly the ball of radius direct + ‖φ‖·cascaded about its estimate.
     """
 
     direct: Array
@@ -197,9 +184,8 @@ class Bounded:
 
     def at(self, phases: Array) -> tuple[ErrorCovariance, Array]:
         """C = radius²·I."""
-        return IsotropicCovariance(
-            self._radii(phases)[..., None, None] ** 2 * np.eye(self.antennas)
-        ), phases
+        covariance = self._radii(phases)[..., None, None] ** 2 * np.eye(self.antennas)
+        return IsotropicCovariance(covariance), phases
 
     def gradient(self, work: Array, slopes: Array) -> Array:
         """tr(slope)·radius·cascaded·φ/‖φ‖."""

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ocr_core.conic.beamforming import bernstein_ratios, best_beams
-from ocr_core.errors import InputError
+from ocr_core.errors import InputError, first_true
 from ocr_core.methods.ao.ccp import PhaseProblem, Proposal
 from ocr_core.methods.fixed_phase import at_phases, is_well_conditioned
 from ocr_core.methods.task import Outcome, Task, cheapest
@@ -35,7 +35,6 @@ def require_papers_problem(system: System, task: Task) -> None:
             "worst-case or sampled; use the method joint"
         )
     departures = {
-        system.unsupported_feature: bool(system.unsupported_feature),
         "limits on an antenna's or a received power": system.has_limits,
         "trusted Eves": system.links.size < len(system.direct) and not system.ensembles,
         system.objective.name: not system.objective.minimises_power,
@@ -45,12 +44,10 @@ def require_papers_problem(system: System, task: Task) -> None:
         "errors on Bob's channel": not system.uncertainty.known[: system.bobs].all(),
         "lossy elements (min_amplitude)": not system.surface.lossless,
     }
-    for name, present in departures.items():
-        if present:
-            raise InputError(
-                f"the method ao is the paper's algorithm, and cannot take {name}; "
-                "use the method joint"
-            )
+    if what := system.unsupported_feature or first_true(departures):
+        raise InputError(
+            f"the method ao is the paper's algorithm, and cannot take {what}; use the method joint"
+        )
     if system.antennas > _MAX_ANTENNAS or system.elements > _MAX_ELEMENTS:
         raise InputError(
             f"the method ao takes at most Nt={_MAX_ANTENNAS} and M={_MAX_ELEMENTS}, as its "
@@ -99,9 +96,8 @@ def _take(system: System, task: Task, current: Solved, proposed: Array) -> tuple
     sent = current[0]
     turn = np.angle(proposed / sent.phases)
     for length in STEP_LENGTHS:
-        solved = _solve(
-            system, task, system.surface.on_grid(sent.phases * np.exp(1j * length * turn))
-        )
+        phases = system.surface.on_grid(sent.phases * np.exp(1j * length * turn))
+        solved = _solve(system, task, phases)
         if solved is not None and solved[0].power < sent.power:
             return solved, Step.FULL if length == 1 else Step.SHORTENED
     # A given or sampled start can still gain from the SDP at its own phases.
@@ -121,9 +117,8 @@ def _first(system: System, task: Task) -> Solved | None:
     if task.phases is not None:
         return _solve(system, task, task.phases)
     if task.start is not None:
-        sent = system.scale_to_rates(
-            task.start._replace(phases=system.surface.on_grid(task.start.phases))
-        )
+        phases = system.surface.on_grid(task.start.phases)
+        sent = system.scale_to_rates(task.start._replace(phases=phases))
         if (bernstein_ratios(system, sent) <= 1).all():
             return sent, math.nan
         if solved := _solve(system, task, sent.phases):

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ocr_core.conic.beamforming import bernstein_ratios
 from ocr_core.conic.program import Cone, homogeneous
 from ocr_core.conic.solvers import solve
-from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall
+from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall, eve_bounds
 from ocr_core.numerics import Array, adjoint, psd_factor
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -52,32 +50,21 @@ class PhaseProblem:
         cones = list(self._fixed)
         for bob in range(system.bobs):
             cones.append(self._at_most(bob_shortfall(system, sent, bob), -self._room[bob], 0.0))
-        bounds = [EveBound(system, sent, eve) for eve in range(system.eves)]
-        # The bounds overshoot, so as printed the current phases would be infeasible. Each limit
-        # is raised by the overshoot there, which leaves the Eve the slack that she really has.
-        ratios = bernstein_ratios(system, sent)
-        limits = [
-            1 + bound.at(sent.phases) - ratio for bound, ratio in zip(bounds, ratios, strict=True)
-        ]
-        cones += [self._deviation_cone(eve, bound) for eve, bound in enumerate(bounds)]
+        bounds = eve_bounds(system, sent)
+        cones += [self._deviation_cone(eve, bound) for eve, (bound, _) in enumerate(bounds)]
         cuts: list[list[Quadratic]] = [[] for _ in bounds]
 
         phases, slack, steps = sent.phases, 0.0, 0
         for penalty in PENALTIES:
-            for eve, bound in enumerate(bounds):
+            for eve, (bound, limit) in enumerate(bounds):
                 # A cutting plane for Step 3's spectral norm, wherever the earlier ones fall short.
                 peak = bound.peak(phases)
                 if all(peak.at(phases) > 1.001 * cut.at(phases) + 1e-12 for cut in cuts[eve]):
                     cuts[eve].append(peak)
-                    used = (
-                        self._room[bound.receiver]
-                        + math.sqrt(2 * bound.minus_log_outage) * self._deviation[eve]
-                    )
-                    cones.append(
-                        self._at_most(
-                            bound.mean.plus(peak, bound.minus_log_outage), -used, limits[eve]
-                        )
-                    )
+                    margin = bound.deviation_weight * self._deviation[eve]
+                    quadratic = bound.mean.plus(peak, bound.minus_log_outage)
+                    used = self._room[bound.receiver] + margin
+                    cones.append(self._at_most(quadratic, -used, limit))
             tangent = self._inner + 2 * (phases[:, None] * self._psi).real
             linearised = Cone("nonnegative", tangent, -1 - np.abs(phases) ** 2)
             cost = penalty * self._slack - self._reward
@@ -103,9 +90,8 @@ class PhaseProblem:
         cascade = bound.gain * self._system.cascade[bound.receiver] @ self._psi
         head = self._deviation[eve]
         rows = np.vstack([head, 0 * head, cascade.real, cascade.imag])
-        return Cone(
-            "second-order", rows, np.concatenate([[0, bound.error_norm], direct.real, direct.imag])
-        )
+        offset = np.concatenate([[0, bound.error_norm], direct.real, direct.imag])
+        return Cone("second-order", rows, offset)
 
 
 def has_settled(slack: float, phases: Array, previous: Array) -> bool:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ocr_core.conic.beamforming import bernstein_ratios
 from ocr_core.numerics import Array, adjoint, outer, psd_factor, squared_norm, trace_product
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -43,9 +44,8 @@ def bob_shortfall(system: System, sent: ScaledTransmission, bob: int) -> Quadrat
     """Step 4: 1 + h_bᴴ(Z − W/(γ − 1))h_b, which is at most 0 where Bob gets his rate."""
     form = sent.noise - outer(sent.beams[bob], sent.beams[bob]) / system.links.sinr[bob]
     heard = _heard(system, bob, form)
-    return heard._replace(constant=heard.constant + 1).convexified(
-        -np.linalg.eigvalsh(heard.matrix)[0]
-    )
+    curvature = -np.linalg.eigvalsh(heard.matrix)[0]
+    return heard._replace(constant=heard.constant + 1).convexified(curvature)
 
 
 class EveBound:
@@ -55,6 +55,7 @@ class EveBound:
         self._system = system
         self.receiver = system.bobs + eve
         self.minus_log_outage = -math.log(system.links.outage[self.receiver])
+        self.deviation_weight = math.sqrt(2 * self.minus_log_outage)
         beam = sent.beams[system.links.stream[self.receiver]]
         form = outer(beam, beam) / system.links.sinr[self.receiver] - sent.noise
         identity = np.eye(system.antennas)
@@ -83,7 +84,7 @@ class EveBound:
         return self._scattered(outer(self._lifted @ top, self._lifted @ top))
 
     def at(self, phases: Array) -> float:
-        margin = math.sqrt(2 * self.minus_log_outage) * self.deviation(phases)
+        margin = self.deviation_weight * self.deviation(phases)
         return self.mean.at(phases) + margin + self.minus_log_outage * self.peak(phases).at(phases)
 
     def _scattered(self, form: Array) -> Quadratic:
@@ -97,9 +98,19 @@ class EveBound:
         """‖Σ_he^½·weighting‖² + M·‖Σ_ge^½ᵀ(weighting ⊗ I)‖²."""
         uncertainty, elements = self._system.gaussian, self._system.elements
         direct = _top(weighting @ uncertainty.direct[self.receiver] @ weighting)
-        return max(
-            direct + elements * uncertainty.cascaded_norm(self.receiver, weighting, elements), 0
-        )
+        cascaded = uncertainty.cascaded_norm(self.receiver, weighting, elements)
+        return max(direct + elements * cascaded, 0)
+
+
+def eve_bounds(system: System, sent: ScaledTransmission) -> list[tuple[EveBound, float]]:
+    """Each Eve's bound, and the limit that it must keep to.
+
+    The paper's limit is 1. But the bound exceeds the true Bernstein ratio, so the current phases
+    would be infeasible. The limit is raised by that excess, which leaves her true slack.
+    """
+    ratios = bernstein_ratios(system, sent)
+    bounds = [EveBound(system, sent, eve) for eve in range(system.eves)]
+    return [(one, 1 + one.at(sent.phases) - ratios[eve]) for eve, one in enumerate(bounds)]
 
 
 def _heard(system: System, receiver: int, form: Array) -> Quadratic:

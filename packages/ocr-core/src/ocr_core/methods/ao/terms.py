@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ocr_core.conic.beamforming import Relaxed, bernstein_ratios, best_beams, recover
+from ocr_core.conic.beamforming import Relaxed, best_beams, recover
 from ocr_core.conversion.normalise import system_of
 from ocr_core.methods.ao import alternation, ccp
-from ocr_core.methods.ao.convexify import EveBound, Quadratic, bob_shortfall
+from ocr_core.methods.ao.convexify import Quadratic, bob_shortfall, eve_bounds
 from ocr_core.numerics import Array
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.transmission import Transmission
@@ -52,16 +52,10 @@ class PaperSteps:
     def phase_terms(self, given: Transmission) -> tuple[Quadratic, list[EveTerms], Array]:
         """Bob's shortfall, each Eve's bound, and the reward for each receiver's slack."""
         system, sent, eves = self._system, self._system.scaled(given), []
-        for eve, ratio in enumerate(bernstein_ratios(system, sent)):
-            bound = EveBound(system, sent, eve)
-            deviation_weight = (2 * bound.minus_log_outage) ** 0.5
-            eves.append(
-                EveTerms(
-                    bound.mean.plus(bound.peak(sent.phases), bound.minus_log_outage),
-                    deviation_weight * bound.error_norm,
-                    deviation_weight * bound.gain * system.direct[bound.receiver],
-                    deviation_weight * bound.gain * system.cascade[bound.receiver],
-                    1 + bound.at(sent.phases) - ratio,
-                )
-            )
+        for bound, limit in eve_bounds(system, sent):
+            quadratic = bound.mean.plus(bound.peak(sent.phases), bound.minus_log_outage)
+            weight, gain = bound.deviation_weight, bound.deviation_weight * bound.gain
+            direct, cascade = system.direct[bound.receiver], system.cascade[bound.receiver]
+            norm = weight * bound.error_norm
+            eves.append(EveTerms(quadratic, norm, gain * direct, gain * cascade, limit))
         return bob_shortfall(system, sent, 0), eves, system.links.sinr / system.links.sinr[0]

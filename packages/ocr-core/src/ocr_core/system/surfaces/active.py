@@ -47,9 +47,8 @@ class Active(Surface):
         super().__init__(channels.elements, 2 * channels.elements)
         assert channels.alice_to_surface is not None
         self.largest, self.noise, self.sinr = largest, noise, sinr
-        self.output = Output(
-            channels.alice_to_surface * math.sqrt(watts / limit), self.noise / limit, limit
-        )
+        incident = channels.alice_to_surface * math.sqrt(watts / limit)
+        self.output = Output(incident, noise / limit, limit)
         self.power_constraints = (self.output,)
         self.tried = _TRIED_GAINS * min(self.largest, (self.output.noise * self.elements) ** -0.5)
         bobs, roots = np.arange(channels.bobs), bob_noise[:, None] ** -0.5
@@ -69,20 +68,17 @@ class Active(Surface):
         return np.concatenate([turned.imag * self._gains(angles)[:, None], turned.real * rising], 2)
 
     def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
-        """At its best gain a, an element's pull p is balanced by a term in |φ|², of curvature p/a,
-        or by the largest gain. The Bobs' share of its noise has already cancelled some of p."""
-        gains = np.abs(self._gains(angles))
-        amplified_noise = (
-            (1 / noise_powers(self.bob_amplified_noise, gains))
-            @ self.bob_amplified_noise
-            / len(self.bob_amplified_noise)
-        )
-        grad_lagrangian, safe_gains = (
-            regularised(np.abs(grad_lagrangian) + 2 * gains * amplified_noise),
-            regularised(gains),
-        )
-        in_gain = grad_lagrangian * (gains + (self.largest**2 - gains**2) / safe_gains)
-        return np.hstack([regularised(grad_lagrangian * gains), in_gain])
+        """For an element of gain a: p·a in θ, and p·(a + (largest² − a²)/a) in α.
+
+        p estimates the gradient of the useful signal in φ_m. The Lagrangian's gradient understates
+        it, because the noise amplified towards the Bobs cancels a part, which is added back. At the
+        best gain, p is balanced by a term in |φ_m|² of curvature p/a, or by the limit on the gain.
+        """
+        gains, at_bobs = np.abs(self._gains(angles)), self.bob_amplified_noise
+        cancelled = (1 / noise_powers(at_bobs, gains)) @ at_bobs / len(at_bobs)
+        slopes = regularised(np.abs(grad_lagrangian) + 2 * gains * cancelled)
+        in_gain = slopes * (gains + (self.largest**2 - gains**2) / regularised(gains))
+        return np.hstack([regularised(slopes * gains), in_gain])
 
     def angles_of(self, phases: Array) -> Array:
         shares = np.minimum(np.abs(phases) / self.largest, 1)

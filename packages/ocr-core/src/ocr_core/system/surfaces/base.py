@@ -15,7 +15,7 @@ from ocr_core.errors import InputError
 from ocr_core.numerics import Array, adjoint
 from ocr_core.problem.channels import Channels, of_receivers
 from ocr_core.system.power_constraints import PowerConstraint
-from ocr_core.system.uncertainty import Uncertainty
+from ocr_core.system.uncertainty import Bounded, Gaussian, Uncertainty
 
 
 class Surface(ABC):
@@ -44,7 +44,7 @@ class Surface(ABC):
         """Where it adds noise, l (*rows.shape, coefficients): a receiver gets Σ l*·φ·CN(0, 1)."""
         return None
 
-    def errors(self, uncertainty: Uncertainty, rows: Array) -> Uncertainty:
+    def errors(self, uncertainty: Gaussian | Bounded, rows: Array) -> Uncertainty:
         """As a function of its coefficients, from those of a diagonal surface."""
         return uncertainty
 
@@ -119,9 +119,6 @@ class Surface(ABC):
 
 
 def regularised(curvatures: Array) -> Array:
-    """With a fifth of their mean added, so that an element with no pull takes no wild step."""
-    return (
-        curvatures
-        + curvatures.sum(-1, keepdims=True) * (0.2 / max(curvatures.shape[-1], 1))
-        + 1e-12
-    )
+    """With a fifth of their mean added, so that a tiny curvature does not cause a huge step."""
+    added = curvatures.sum(-1, keepdims=True) * (0.2 / max(curvatures.shape[-1], 1))
+    return curvatures + added + 1e-12

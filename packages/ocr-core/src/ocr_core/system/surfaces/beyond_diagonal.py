@@ -15,7 +15,7 @@ from ocr_core.numerics import Array, adjoint, complex_normal, solve
 from ocr_core.problem.channels import Channels, of_receivers
 from ocr_core.system.surfaces.base import Surface, regularised
 from ocr_core.system.surfaces.passive import Passive
-from ocr_core.system.uncertainty import Uncertainty
+from ocr_core.system.uncertainty import Bounded, Gaussian, Uncertainty
 
 
 class BeyondDiagonal(Surface):
@@ -32,9 +32,8 @@ class BeyondDiagonal(Surface):
         self._incident = channels.alice_to_surface.reshape(blocks, group, -1)
         if side < group:
             everyone = of_receivers(channels, "reflected", np.arange(channels.bobs + channels.eves))
-            spanned = np.concatenate(
-                [self._incident, adjoint(everyone).reshape(blocks, group, -1)], 2
-            )
+            outgoing = adjoint(everyone).reshape(blocks, group, -1)
+            spanned = np.concatenate([self._incident, outgoing], 2)
             self._basis = np.linalg.qr(spanned, "complete")[0]
             self._incident = adjoint(self._basis[..., :side]) @ self._incident
 
@@ -46,7 +45,7 @@ class BeyondDiagonal(Surface):
         paths = np.einsum("...bi,bjn->...nbij", reflected, self._incident.conj())
         return paths.reshape(*rows.shape, channels.antennas, self.size // 2)
 
-    def errors(self, uncertainty: Uncertainty, rows: Array) -> Uncertainty:
+    def errors(self, uncertainty: Gaussian | Bounded, rows: Array) -> Uncertainty:
         """‖Θ‖_F² is M, of which the small blocks hold a part."""
         return uncertainty.scaled(self._group / self._side)
 
@@ -60,10 +59,8 @@ class BeyondDiagonal(Surface):
 
     def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
         """Half the norm of each block's S, which has a low rank."""
-        slopes = _symmetric(self._blocks(grad_lagrangian))
-        return regularised(0.5 * np.linalg.norm(slopes, axis=(2, 3))).repeat(
-            2 * self._side**2, axis=1
-        )
+        norms = np.linalg.norm(_symmetric(self._blocks(grad_lagrangian)), axis=(2, 3))
+        return regularised(0.5 * norms).repeat(2 * self._side**2, axis=1)
 
     def moved(self, angles: Array, step: Array) -> Array:
         """The Cayley chart about Θ: (I − A/2)⁻¹(I + A/2)·Θ, for the skew part A of step·Θᴴ."""

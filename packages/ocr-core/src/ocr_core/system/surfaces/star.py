@@ -48,10 +48,8 @@ class Star(Surface):
         return slopes.reshape(grad_phases.shape).view(float)
 
     def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
-        each = (
-            regularised(_norms(grad_lagrangian.reshape(len(grad_lagrangian), 2, -1)))
-            / _norms(self._pairs(angles)) ** 2
-        )
+        sizes = regularised(_norms(grad_lagrangian.reshape(len(angles), 2, -1)))
+        each = sizes / _norms(self._pairs(angles)) ** 2
         return np.tile(each[:, 0].repeat(2, axis=1), 2)
 
     def angles_of(self, phases: Array) -> Array:
@@ -124,9 +122,6 @@ class Sided:
 
     def take(self, receivers: Array) -> Sided:
         return Sided(self.inner.take(receivers), self.behind[receivers])
-
-    def scaled(self, factor: float) -> Sided:
-        return Sided(self.inner.scaled(factor), self.behind)
 
     def fixed_at(self, error: ErrorCovariance) -> Uncertainty:
         return self.inner.fixed_at(error)
