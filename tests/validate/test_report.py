@@ -11,7 +11,7 @@ from ocr_validate.gate import matrix, runner
 from ocr_validate.gate.general import GeneralCase
 from ocr_validate.gate.matrix import Case
 from ocr_validate.gate.options import OptionCase
-from ocr_validate.report.page import write_page
+from ocr_validate.report.gate_page import write_page
 from ocr_validate.report.report import CHECKS, Report
 
 SOUND = [

@@ -16,6 +16,7 @@ from ocr_core.cli.runner import run as run_command
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated, numbered
+from ocr_core.cli.truth_options import add_truth_options
 from ocr_core.conic.solvers import interruptible
 from ocr_core.errors import UnfinishedError
 from ocr_core.io.channels import save_problem
@@ -27,6 +28,7 @@ from ocr_core.methods.plain import PlainFunctions
 from ocr_core.options import CHOICES
 from ocr_core.problem.estimation import ESTIMATION_OPTIONS, estimators_with
 from ocr_core.problem.option import flag_of
+from ocr_core.problem.pairs import distinct_pairs
 from ocr_core.problem.scenario import listener_links
 from ocr_core.problem.settings import (
     OPTIONS,

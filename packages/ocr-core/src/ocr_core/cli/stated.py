@@ -16,6 +16,7 @@ from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_channels, role_names
 from ocr_core.cli.options import scenario_settings
 from ocr_core.cli.parsing import Parser
+from ocr_core.cli.truth_options import read_pairs
 from ocr_core.errors import InputError
 from ocr_core.io.foreign_designs import DesignFile
 from ocr_core.io.reading import counted
@@ -125,6 +126,10 @@ class Stated:
         for key in stored["scenario"]:
             require_choice("stored scenario parameter", key, [one.name for one in fields(Scenario)])
         return {k: math.inf if v == "inf" else v for k, v in stored["scenario"].items()}
+
+    def pairs(self) -> tuple[list[Channels], list[Channels]]:
+        """Every draw's estimates and true channels, by the options of `add_truth_options`."""
+        return read_pairs(self._options, self._files)
 
     def other_channels(self, files: list[str]) -> Channels:
         """From other files, read by the same options."""

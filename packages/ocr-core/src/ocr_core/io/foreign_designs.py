@@ -105,9 +105,10 @@ class DesignFile:
             parts = [self._variable("w"), *self._phase_parts()]
         return any(np.isnan(part.array).all() for part in parts if part is not None)
 
-    def stored_rates(self) -> dict[str, Any]:
-        """The rates that this draw claims, in a file of ours with many."""
-        names = [n for n in ("stream_rate", "stream_cap") if self.ours and n in self._workspace]
+    def stored_rates(self, foreign: bool = False) -> dict[str, Any]:
+        """The rates that this draw claims, in a file of ours with many, or in a `foreign` one."""
+        wanted = ("stream_rate", "stream_cap") if self.ours or foreign else ()
+        names = [name for name in wanted if name in self._workspace]
         with reading(self._path):
             return {name: self._of_draw(name).array.ravel().tolist() for name in names}
 

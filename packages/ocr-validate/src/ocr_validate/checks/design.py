@@ -15,7 +15,7 @@ from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.outage import outage_findings
 from ocr_validate.checks.sampled import certain_finding, sampled_findings
 from ocr_validate.checks.worst_case import worst_case_findings
-from ocr_validate.sampling.links import Link
+from ocr_validate.sampling.links import links
 from ocr_validate.sampling.quadratic_form import QuadraticForm
 from ocr_validate.sampling.signals import Signals, sent_watts
 from ocr_validate.sampling.surfaces import to_dbm, to_watts
@@ -125,17 +125,29 @@ def power_dbm(sent: Transmission) -> float:
 
 
 def deterministic_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
-    """Z ⪰ 0, the surface's laws, the powers that are sent, known links, and any budget."""
-    everyone, signals = criteria.links(sent), Signals(criteria.problem, sent)
-    findings = [_covariance(criteria, sent, everyone), *_surface(criteria, signals)]
+    """All that needs no sampling: the hardware's limits, links with no error, and any budget."""
+    findings = hardware_findings(Signals(criteria.problem, sent), criteria.tolerance)
+    findings += [
+        certain_finding(criteria, one) for one in criteria.links(sent) if not one.has_outage
+    ]
+    if criteria.problem.power_dbm is not None:
+        findings.append(budget_finding(criteria, sent))
+    return findings
+
+
+def hardware_findings(signals: Signals, tolerance: float) -> list[Finding]:
+    """Z ⪰ 0, the surface's conditions on φ, and the power of each antenna and of the surface."""
+    findings = [_covariance(signals, tolerance)]
+    absent = not signals.surface.phases.any()  # An all-zero φ stands for no surface, of any kind.
+    for name, miss, detail, key in signals.surface.conditions():
+        passed = bool(absent or miss <= tolerance)
+        detail = "phi is zero: judged with no surface" if absent else detail.format(miss)
+        findings.append(Finding("design", name, passed, detail, {key: float(miss)}))
     for name, watts, limit_dbm in signals.power_constraints():
-        passed = watts <= to_watts(limit_dbm) * (1 + criteria.tolerance)
+        passed = watts <= to_watts(limit_dbm) * (1 + tolerance)
         detail = f"{to_dbm(watts):.4f} of {limit_dbm:g} dBm"
         findings.append(Finding("design", name, passed, detail, {"power_dbm": to_dbm(watts)}))
-    findings += [certain_finding(criteria, link) for link in everyone if not link.has_outage]
-    return findings + (
-        [] if criteria.problem.power_dbm is None else [budget_finding(criteria, sent)]
-    )
+    return findings
 
 
 def bernstein_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
@@ -156,20 +168,10 @@ def rank_findings(ratio: float, is_rank_one: bool) -> list[Finding]:
     return [] if is_rank_one else [Finding("design", "rank of W", False, detail)]
 
 
-def _surface(criteria: Criteria, signals: Signals) -> list[Finding]:
-    """An all-zero φ stands for no surface, of whatever kind."""
-    absent, findings = not signals.surface.phases.any(), []
-    for name, miss, detail, key in signals.surface.conditions():
-        passed = bool(absent or miss <= criteria.tolerance)
-        detail = "phi is zero: judged with no surface" if absent else detail.format(miss)
-        findings.append(Finding("design", name, passed, detail, {key: float(miss)}))
-    return findings
-
-
-def _covariance(criteria: Criteria, sent: Transmission, everyone: list[Link]) -> Finding:
+def _covariance(signals: Signals, tolerance: float) -> Finding:
     """Rates are always judged without Z's negative part. That part must be small beside the power,
     and beside the noise that it would cancel at each receiver."""
-    noise, scale, tolerance = sent.noise_covariance, abs(sent.power) or 1.0, criteria.tolerance
+    noise, scale = signals.sent.noise_covariance, abs(signals.sent.power) or 1.0
     values, vectors = np.linalg.eigh((noise + noise.conj().T) / 2)
     lowest, skew = float(values[0]) / scale, float(np.abs(noise - noise.conj().T).max()) / scale
     rounding = 4 * len(values) * np.finfo(float).eps * np.abs(values).max()
@@ -177,7 +179,7 @@ def _covariance(criteria: Criteria, sent: Transmission, everyone: list[Link]) ->
     shares = (
         float(np.abs(link.estimate @ vectors) ** 2 @ negative)
         / (link.noise * (1 + np.linalg.norm(link.estimate @ link.jamming) ** 2))
-        for link in everyone
+        for link in (links(signals.problem, signals.sent) if negative.any() else ())
         if link.is_rate
     )
     cancelled = max(shares, default=0.0)

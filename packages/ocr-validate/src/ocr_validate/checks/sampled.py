@@ -59,17 +59,25 @@ def _sampled_finding(
                 events += int(np.count_nonzero(loose.is_broken_by(sinrs)))
                 trials += len(sinrs)
                 progress(len(sinrs))
-        low, high = intervals.clopper_pearson(events, trials, risk)
-        verdict, needed = intervals.verdict(low, high, link.outage), None
-        if verdict != intervals.UNDECIDED:
+        finding = counted_finding(link.name, events, trials, link.outage, risk)
+        if finding.values["verdict"] != intervals.UNDECIDED:
             break
+    return finding
+
+
+def counted_finding(
+    name: str, events: int, trials: int, limit: float, risk: float, noun: str = "samples"
+) -> Finding:
+    """Of an outage that occurred `events` times in `trials` independent samples, or draws."""
+    low, high = intervals.clopper_pearson(events, trials, risk)
+    verdict, needed = intervals.verdict(low, high, limit), None
     detail = (
-        f"{verdict}: {events:,} of {trials:,} samples, interval [{low:.3g}, {high:.3g}], "
-        f"limit {link.outage:.4g}"
+        f"{verdict}: {events:,} of {trials:,} {noun} ({events / trials:.3g}), "
+        f"interval [{low:.3g}, {high:.3g}], limit {limit:.4g}"
     )
     if verdict == intervals.UNDECIDED:
-        needed = intervals.samples_to_decide(events / trials, link.outage, risk)
-        detail += f", and about {needed:,} samples would decide it" if needed else ""
+        needed = intervals.samples_to_decide(events / trials, limit, risk)
+        detail += f", and about {needed:,} {noun} would decide it" if needed else ""
     values = {
         "verdict": verdict,
         "events": events,
@@ -77,7 +85,7 @@ def _sampled_finding(
         "sampled": events / trials,
         "low": low,
         "high": high,
-        "limit": link.outage,
+        "limit": limit,
         "samples_needed": needed,
     }
-    return Finding("outage", link.name, verdict == intervals.CONFIRMED, detail, values)
+    return Finding("outage", name, verdict == intervals.CONFIRMED, detail, values)

@@ -21,6 +21,9 @@ class Outcome(IntEnum):
     UNDECIDED = 5
 
 
+_MARKS = {Outcome.PASS: "pass", Outcome.FAIL: "FAIL", Outcome.UNDECIDED: "open"}
+
+
 class Verdict(NamedTuple):
     """`line` ends the command's output, and `plain` heads the page."""
 
@@ -49,14 +52,11 @@ def verdict_on(findings: Sequence[Finding], against: str = "its requirements") -
             f"Failed. The design misses the requirements below, on: {_subjects(failed)}.",
         )
     if unsure := [one for one in findings if not one.passed and one.check == "outage"]:
-        have = min(one.values["samples"] for one in unsure)
-        needed = [one.values["samples_needed"] for one in unsure]
-        more = f"About {max(needed):,} would decide it" if all(needed) else "It is too near to tell"
-        doubt = f"{have:,} samples neither confirm nor refute the outage of {_subjects(unsure)}"
+        said = _too_few(unsure, "samples")
         return Verdict(
             Outcome.UNDECIDED,
-            f"UNDECIDED by sampling, and so not passed: {doubt}. {more}",
-            f"Not shown to be safe. Only samples can judge this design, and {doubt}. {more}.",
+            f"UNDECIDED by sampling, and so not passed: {said}",
+            f"Not shown to be safe. Only samples can judge this design, and {said}.",
         )
     near = [
         one
@@ -80,6 +80,37 @@ def verdict_on(findings: Sequence[Finding], against: str = "its requirements") -
         f"UNDECIDED by sampling: {samples:,} samples say too little about {who}. It passes, since "
         "the integral is within the limit",
         f"Passed on the exact outage alone. {samples:,} samples cannot confirm it for {who}.",
+    )
+
+
+def truth_verdict(findings: Sequence[Finding], confidence: float, against: str) -> Verdict:
+    """For designs on true channels, where a count of the draws alone decides each outage."""
+    if failed := [one for one in findings if outcome_of(one) is Outcome.FAIL]:
+        said = f"on the true channels the designs miss {against}, on: {_subjects(failed)}"
+        return Verdict(Outcome.FAIL, f"FAIL: {said}", f"Failed: {said}.")
+    if unsure := [one for one in findings if not one.passed]:
+        said = _too_few(unsure, "draws")
+        return Verdict(Outcome.UNDECIDED, f"UNDECIDED: {said}", f"Not shown to be safe: {said}.")
+    said = f"with {100 * confidence:g}% confidence, every true outage is within its limit"
+    return Verdict(Outcome.PASS, f"PASS: {said}", f"Passed: {said}.")
+
+
+def finding_lines(findings: Sequence[Finding]) -> list[str]:
+    """The findings as a table for the console."""
+    width = max(12, *(len(finding.subject) for finding in findings))
+    return [f"{_MARKS[outcome_of(f)]}  {f.subject:<{width}} {f.detail}" for f in findings]
+
+
+def _too_few(undecided: Sequence[Finding], noun: str) -> str:
+    count = min(one.values["samples"] for one in undecided)
+    needed = [one.values["samples_needed"] for one in undecided]
+    more = (
+        f"About {max(needed):,} would decide it"
+        if all(needed)
+        else "It is too near its limit to tell"
+    )
+    return (
+        f"{count:,} {noun} neither confirm nor refute the outage of {_subjects(undecided)}. {more}"
     )
 
 

@@ -19,6 +19,7 @@ from ocr_core.toolkit import (
     Stated,
     add_problem_options,
     add_short_help,
+    add_truth_options,
     flag_of,
     overridden_errors,
     require_replaceable,
@@ -39,13 +40,11 @@ from ocr_validate.checks.criteria import (
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.hints import hints_for
 from ocr_validate.checks.region import worst_place
-from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
-from ocr_validate.cli import check_all
+from ocr_validate.checks.verdict import Outcome, finding_lines, verdict_on
+from ocr_validate.cli import check_all, check_truth
 from ocr_validate.cli.check_all import assumed_lines
 from ocr_validate.cli.fresh_eves import with_fresh_eves
 from ocr_validate.report.output import FORMAT_VERSION
-
-_MARKS = {Outcome.PASS: "pass", Outcome.FAIL: "FAIL", Outcome.UNDECIDED: "open"}
 
 _INTRODUCTION = """\
 examples:
@@ -55,12 +54,14 @@ examples:
     ocr-validate check design.mat channels.mat --bob-rate 3 --outage 0.05
   Whether it still holds if every channel error is twice as large:
     ocr-validate check design.mat channels.mat --error-scale 2
+  The designs of many draws, on the true channels of those draws:
+    ocr-validate check designs.mat estimates.mat --truth truths.mat
 
 Requirements and channel files are given as to 'ocr design', with the same
 defaults. 'ocr design --help' explains them."""
 _COMMON = (
     "--stored-requirements --bob-rate --eve-rate --outage --cascaded-error --direct-error "
-    "--error-scale --noise-dbm --constraint --design-map --draw --html"
+    "--error-scale --noise-dbm --constraint --design-map --draw --truth --html"
 )
 
 
@@ -68,10 +69,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s DESIGN [FILE ...] [options]"
     parser.epilog = (
         "Exit status: 0 where the design passes, 1 where it fails, 2 for bad input, and 5 where "
-        "only samples can judge it and they cannot decide."
+        "the samples, or the draws of --truth, are too few to decide."
     )
     parser.add_argument("design", metavar="DESIGN", help="a file with w, Z and phi")
     add_problem_options(parser)
+    add_truth_options(parser)
     parser.add_argument(
         "--stored-requirements",
         action="store_true",
@@ -120,9 +122,28 @@ def run(options: argparse.Namespace) -> int:
     stored = stored_settings(options.design)
     if options.stored_requirements and stored.keys().isdisjoint(REQUIREMENTS):
         raise InputError(f"{options.design} stores no requirements; give them as options")
+    has_truths = bool(options.truth or options.truth_map)
+    if has_truths and not options.files:
+        raise InputError(
+            "give the files of the estimated channels after DESIGN, and before --truth"
+        )
+    if has_truths and options.draw is None:
+        options.draw = "all"
     stated = Stated(options, stored if options.stored_requirements else None)
-    _warn_of_differences(stated.problem, stored)
+    unused = [
+        "confidence",
+        *(check_truth.ERROR_OPTIONS if has_truths else overridden_errors(stated.problem)),
+    ]
+    _warn_of_differences(stated.problem, {k: v for k, v in stored.items() if k not in unused})
     _warn_of_other_channels(stated, stored)
+    if has_truths:
+        return check_truth.run(options, stated, stored, _requirements_in_words(options))
+    if stored.get("calibration"):
+        warn(
+            "the design was made with a calibration, whose guarantee is about true channels. Here "
+            "it is judged under a model of the errors that it was not made for; give the true "
+            "channels with --truth to test that guarantee"
+        )
     constraint, tolerance = _constraint(options, stored), options.tolerance
     samples, looks = (SAMPLES, LOOKS) if options.samples is None else (options.samples, 1)
     criteria = Criteria(
@@ -182,8 +203,7 @@ def run(options: argparse.Namespace) -> int:
         lines = [str(source)] * bool(source.files) + [f"Note: {note}" for note in notes]
         lines += assumed_lines(criteria)
         lines.append(f"Power {power_dbm(sent):.3f} dBm")
-        width = max(12, *(len(finding.subject) for finding in findings))
-        lines += [f"{_MARKS[outcome_of(f)]}  {f.subject:<{width}} {f.detail}" for f in findings]
+        lines += finding_lines(findings)
         print("\n".join([*lines, *(f"Hint: {hint}" for hint in hints), verdict.line]))
     return verdict.outcome
 
@@ -245,9 +265,7 @@ def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
     differences = [
         f"{flag_of(name)} {_shown(stored[name])} (here {_shown(here[name])})"
         for name in REQUIREMENTS
-        if name != "confidence"
-        and name not in overridden_errors(problem)
-        and name in stored
+        if name in stored
         and "" not in (_shown(stored[name]), _shown(here[name]))
         and _shown(stored[name]) != _shown(here[name])
     ]

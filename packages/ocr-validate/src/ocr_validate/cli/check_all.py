@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
-from ocr_core import InputError, Transmission
+from ocr_core import InputError, Problem, Transmission
 from ocr_core.toolkit import (
     DesignFile,
     Stated,
@@ -35,9 +35,7 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
     if file.draws != draws:
         raise InputError(f"{options.design} holds one design, and --draw all needs one per draw")
     present = [draw for draw in range(1, draws + 1) if not file.at(draw).is_missing()]
-    if not present:
-        raise InputError(f"{options.design} holds no design for any draw")
-    first = _first_readable(file, present, criteria)
+    first = first_readable(map(file.at, present), criteria.problem)
     notes = [*stated.unused.values(), *first.notes]
     shared = replace(criteria, false_alarm=criteria.false_alarm / len(present))
 
@@ -92,17 +90,17 @@ def assumed_lines(criteria: Criteria) -> list[str]:
     return [f"Assumed: {line}" for line in assumed]
 
 
-def _first_readable(file: DesignFile, draws: list[int], criteria: Criteria) -> DesignFile:
+def first_readable(designs: Iterable[DesignFile], problem: Problem) -> DesignFile:
     """A damaged draw fails alone. What is wrong with all of them, such as a shape, is bad input."""
     first_error = None
-    for one in map(file.at, draws):
+    for one in designs:
         try:
-            transmission_of(one.transmission(), criteria.problem)
+            transmission_of(one.transmission(), problem)
         except InputError as error:
             first_error = first_error or error
         else:
             return one
-    raise InputError(str(first_error))
+    raise InputError(str(first_error or "the design file holds no design for any draw"))
 
 
 def _judged(job: Job) -> dict[str, Any]:

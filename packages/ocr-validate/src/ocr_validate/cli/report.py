@@ -24,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     # CVXPY and Matplotlib take seconds to import, which the other commands need not pay.
     from ocr_validate.gate import matrix, relaxation, runner
-    from ocr_validate.report.page import write_page
+    from ocr_validate.report.gate_page import write_page
     from ocr_validate.report.report import DATA_FILES, Report
 
     cases = matrix.matrix(options.full, require_integer("seed", options.seed, 0))

@@ -16,6 +16,7 @@ from ocr_validate.checks.budget import achieved
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
+from ocr_validate.gate.truths import true_channel_answers
 
 Answers = Iterator[tuple[str, bool, str]]
 """What was asked, whether it was done, and what that means."""
@@ -236,4 +237,5 @@ TOPICS: dict[str, Callable[[int], Answers]] = {
     "certificates": _certificates,
     "statuses": _statuses,
     "samples": _samples,
+    "true channels": true_channel_answers,
 }

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from ocr_core import Scenario, StarSurface, Transmission
 from ocr_core.toolkit import assumptions
@@ -18,11 +16,10 @@ from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.robustness import FACTORS, breaking_factor, figure_at, spread_sinrs
-from ocr_validate.checks.verdict import Outcome, Verdict, outcome_of
+from ocr_validate.checks.verdict import Outcome, Verdict
 from ocr_validate.report import style
-from ocr_validate.report.output import write_text
-from ocr_validate.report.page import render
-from ocr_validate.report.requirements import goal_of, requirement_rows, source_rows
+from ocr_validate.report.page import MOST_PANELS, Section, panels, picture, write_design_page
+from ocr_validate.report.requirements import requirement_rows, source_rows
 from ocr_validate.report.site_map import draw_map
 from ocr_validate.report.surface_picture import picture_of
 from ocr_validate.sampling.links import bits
@@ -30,14 +27,7 @@ from ocr_validate.sampling.sampled_links import AnyLink
 from ocr_validate.sampling.signals import Signals
 from ocr_validate.sampling.surfaces import to_dbm
 
-_MOST_PANELS = 12
 _NO_CAP = "none confirmed"
-
-
-class Section(NamedTuple):
-    title: str
-    text: str
-    image: str = ""
 
 
 class Explanation:
@@ -50,36 +40,37 @@ class Explanation:
         findings: Sequence[Finding],
         site: tuple[Scenario, int] | None,
     ) -> None:
-        self._demand, self._sent, self._findings, self._site = criteria, sent, findings, site
+        self._criteria, self._sent, self._findings, self._site = criteria, sent, findings, site
         self._links: list[AnyLink] = [*criteria.links(sent), *criteria.sampled_links(sent)]
         self._links.sort(key=lambda link: not link.is_bob)
         self._signals = Signals(criteria.problem, sent)
 
     def write(self, path: Path, name: str, verdict: Verdict, notes: list[str]) -> None:
-        problem, sent = self._demand.problem, self._sent
-        sampled, channels = self._demand.needs_samples, problem.channels
-        constraint = self._demand.constraint or ("sampled" if sampled else "exact")
+        problem, sent = self._criteria.problem, self._sent
+        sampled = self._criteria.needs_samples
+        constraint = self._criteria.constraint or ("sampled" if sampled else "exact")
         secrecy, streams = self._secrecy(verdict)
-        page = render(
+        write_design_page(
+            path,
             "explanation.html",
+            problem,
+            self._findings,
             name=name,
             verdict=verdict,
             notes=notes,
             power_dbm=power_dbm(sent),
             noise_share=sent.noise_power / (sent.power or 1),
-            goal=f"The problem is {goal_of(problem)}, with Nt = {channels.antennas} antennas, M = "
-            f"{channels.elements} elements, {_count(problem.bob_count, 'Bob')} and "
-            f"{_count(problem.eve_count, 'Eve')}.",
             assumptions=assumptions(problem, constraint),
-            asked=[*requirement_rows(problem, constraint), *source_rows(self._demand, self._site)],
+            asked=[
+                *requirement_rows(problem, constraint),
+                *source_rows(self._criteria, self._site),
+            ],
             secrecy=secrecy,
             streams=streams,
-            findings=[(outcome_of(finding).name, finding) for finding in self._findings],
             amplifies=bool(self._signals.surface.noise),
             receivers=[self._receiver(link) for link in self._links if link.is_rate],
             sections=[*self._eve_rates(), self._robustness(), self._phases(), *self._map()],
         )
-        write_text(path, page)
 
     def _secrecy(self, verdict: Verdict) -> tuple[str, list[list[str]]]:
         """Under a budget: a sentence on the secrecy rate, and a row for each stream."""
@@ -89,7 +80,7 @@ class Explanation:
         rates, caps = budget["stream_rate"], budget["stream_cap"]
         text = f"Its secrecy rate is {budget['secrecy_rate']:.3f} bit/s/Hz"
         text += ", the weighted sum over its streams." if len(rates) > 1 else "."
-        if words := objective_in_words(self._demand.problem, budget["objective"]):
+        if words := objective_in_words(self._criteria.problem, budget["objective"]):
             text += f" Its objective is {words}."
         if verdict.outcome is not Outcome.PASS:
             text += " The design has not passed, so that is no promise."
@@ -101,7 +92,7 @@ class Explanation:
         ]
 
     def _receiver(self, link: AnyLink) -> list[str]:
-        signals, side = self._signals, self._demand.problem.channels.antennas
+        signals, side = self._signals, self._criteria.problem.channels.antennas
         rows, (beam, jamming) = signals.estimates[link.antennas], signals.columns(link)
         thermal = float(signals.thermal_noise(link).mean())
         powers = [
@@ -117,12 +108,12 @@ class Explanation:
         return [link.name, *cells, f"{bits(link.nominal_sinr):.3f}", limit]
 
     def _eve_rates(self) -> Iterator[Section]:
-        criteria = self._demand
+        criteria = self._criteria
         eves = {
             link: link.figure(spread_sinrs(criteria, link)) for link in self._links if link.is_cap
         }
         closest = sorted(eves, key=lambda link: bits(link.sinr) - np.quantile(eves[link], 0.99))
-        shown = [link for link in eves if link in closest[:_MOST_PANELS]]
+        shown = [link for link in eves if link in closest[:MOST_PANELS]]
 
         def draw(axes: Axes, link: AnyLink) -> None:
             rates, cap = np.sort(eves[link]), bits(link.sinr)
@@ -149,18 +140,23 @@ class Explanation:
         if len(shown) < len(eves):
             text += f" Of {len(eves)} links, the {len(shown)} nearest their caps are shown."
         if shown:
-            image = _panels(shown, draw, "Eve's rate (bit/s/Hz)", "Chance of a higher rate")
+            image = panels(
+                {one.name: one for one in shown},
+                draw,
+                "Eve's rate (bit/s/Hz)",
+                "Chance of a higher rate",
+            )
             yield Section("Each Eve's rate against her cap", text, image)
 
     def _robustness(self) -> Section:
-        criteria, title = self._demand, "How far the errors can grow"
+        criteria, title = self._criteria, "How far the errors can grow"
         uncertain = [link for link in self._links if link.has_errors and 0 < link.sinr < math.inf]
         if not uncertain:
             if any(link.has_errors for link in self._links):
                 return Section(title, "No link that has an error has a limit that it could break.")
             return Section(title, "No channel is taken to have an error, so there is none to grow.")
         factors = {link: breaking_factor(criteria, link) for link in uncertain}
-        shown = sorted(factors, key=factors.__getitem__)[:_MOST_PANELS]
+        shown = sorted(factors, key=factors.__getitem__)[:MOST_PANELS]
         first, factor = shown[0], factors[shown[0]]
         text = (
             f"Every limit holds up to {factor:.3g} times the stated errors; "
@@ -191,8 +187,8 @@ class Explanation:
         worst += "\nor power (dBm)" * any(not link.is_rate for link in shown)
         if len(shown) < len(uncertain):
             text += f" Of {len(uncertain)} links, the {len(shown)} that break first are shown."
-        image = _panels(
-            [link for link in uncertain if link in shown],
+        image = panels(
+            {link.name: link for link in uncertain if link in shown},
             draw,
             "Errors, as a multiple of those stated",
             worst if criteria.bounded else "Outage",
@@ -202,8 +198,8 @@ class Explanation:
     def _phases(self) -> Section:
         if not self._sent.phases.any():
             return Section("The phases", "φ is zero: the design uses no surface.")
-        title, text, draw, height = picture_of(self._demand.problem, self._sent.phases)
-        return Section(title, text, _picture(draw, height))
+        title, text, draw, height = picture_of(self._criteria.problem, self._sent.phases)
+        return Section(title, text, picture(draw, height))
 
     def _map(self) -> Iterator[Section]:
         if self._site is not None:
@@ -224,40 +220,9 @@ class Explanation:
                 f"at Bob's height. {line}The design knows the fading "
                 "only of the receivers that it was made for, so a listener in their place gets "
                 "another rate.",
-                _picture(lambda drawn: draw_map(drawn, *site, signals, cap), 3.4),
+                picture(lambda drawn: draw_map(drawn, *site, signals, cap), 3.4),
             )
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number or 'no'} {noun}{'s' * (number > 1)}"
 
 
 def _rate(value: float) -> str:
     return f"{value:.3f}" if math.isfinite(value) else _NO_CAP
-
-
-def _panels(
-    links: Sequence[AnyLink],
-    draw: Callable[[Axes, AnyLink], None],
-    xlabel: str,
-    ylabel: str,
-) -> str:
-    """A panel for each link, since a design often gives several Eves the very same curve."""
-    rows = math.ceil(len(links) / 4)
-    columns = math.ceil(len(links) / rows)
-
-    def fill(drawn: Figure) -> None:
-        for number, link in enumerate(links, 1):
-            axes = drawn.add_subplot(rows, columns, number)
-            draw(axes, link)
-            axes.set_title(link.name)
-        drawn.supxlabel(xlabel, fontsize="medium")
-        drawn.supylabel(ylabel, fontsize="medium")
-
-    return _picture(fill, 1.1 + 1.6 * rows)
-
-
-def _picture(draw: Callable[[Figure], None], height: float = 3.0) -> str:
-    with style.figure(8.2, height) as drawn:
-        draw(drawn)
-        return style.as_base64(drawn)

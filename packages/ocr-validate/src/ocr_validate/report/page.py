@@ -1,18 +1,31 @@
-"""The report as one self-contained HTML page."""
+"""What the self-contained HTML pages share: their templates and their pictures."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
 import jinja2
-import numpy as np
-import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ocr_core import Problem
+from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.verdict import outcome_of
 from ocr_validate.report import style
 from ocr_validate.report.output import FORMAT_VERSION, versions, write_text
-from ocr_validate.report.report import CHECKS, Report
+from ocr_validate.report.requirements import goal_of
+
+MOST_PANELS = 12
+Shown = TypeVar("Shown")
+
+
+class Section(NamedTuple):
+    title: str
+    text: str
+    image: str = ""
 
 
 def render(template: str, **values: object) -> str:
@@ -25,87 +38,45 @@ def render(template: str, **values: object) -> str:
     )
 
 
-def write_page(report: Report, path: Path) -> None:
-    plots = {}
-    for check, (draw, needs) in _PLOTS.items():
-        table = report.table(check)
-        if needs in table:
-            with style.figure(9, 3.3) as drawn:
-                draw(drawn, table.dropna(subset=needs))
-                plots[check] = style.as_base64(drawn)
-    page = render(
-        "page.html",
-        report=report,
-        checks=CHECKS,
-        plots=plots,
+def write_design_page(
+    path: Path, template: str, problem: Problem, findings: Sequence[Finding], **values: object
+) -> None:
+    """`template` extends design.html, and `values` fill both."""
+    goal = (
+        f"The problem is {goal_of(problem)}, with Nt = {problem.channels.antennas} antennas, M = "
+        f"{problem.channels.elements} elements, {_count(problem.bob_count, 'Bob')} and "
+        f"{_count(problem.eve_count, 'Eve')}."
     )
-    write_text(path, page)
+    marked = [(outcome_of(finding).name, finding) for finding in findings]
+    write_text(path, render(template, goal=goal, findings=marked, **values))
 
 
-def _outage(drawn: Figure, table: pd.DataFrame) -> None:
-    against_limit, against_exact = drawn.subplots(1, 2)
-    table = table[~table.subject.str.endswith("any Eve")].reset_index()
-    for colour, (method, rows) in zip(
-        style.COLOURS, table.groupby("method", sort=False), strict=False
-    ):
-        errors = np.array([rows.sampled - rows.low, rows.high - rows.sampled])
-        look = {"fmt": ".", "color": colour, "elinewidth": 0.7, "label": method}
-        against_limit.errorbar(
-            rows.index, rows.sampled / rows.limit, errors / rows.limit.values, **look
-        )
-        seen = (rows.sampled > 0) & rows.exact.notna()
-        against_exact.errorbar(rows.exact[seen], rows.sampled[seen], errors[:, seen], **look)
-    against_limit.axhline(1, color="black", linewidth=0.8)
-    against_limit.set(
-        xlabel="Link, over all designs", ylabel="Sampled outage / ρ", ylim=(-0.05, 1.6)
-    )
-    against_exact.plot([1e-7, 1], [1e-7, 1], color="black", linewidth=0.8)
-    against_exact.set(xlabel="Exact outage", ylabel="Sampled outage", xscale="log", yscale="log")
-    against_exact.set(xlim=(1e-7, 1), ylim=(1e-7, 1))
-    against_exact.legend()
+def _count(number: int, noun: str) -> str:
+    return f"{number or 'no'} {noun}{'s' * (number > 1)}"
 
 
-def _conservativeness(drawn: Figure, table: pd.DataFrame) -> None:
-    ratio, waste = drawn.subplots(1, 2)
-    errors = sorted(table.error.unique())
-    for (error, correlation), rows in table.groupby(["error", "correlation"]):
-        medians = rows.groupby("outage")[["outage_over_limit", "wasted_db"]].median()
-        look = {
-            "color": style.COLOURS[errors.index(error)],
-            "ls": style.DASHES[int(correlation > 0)],
-        }
-        ratio.plot(medians.outage_over_limit, marker="o", **look)
-        waste.plot(
-            medians.wasted_db, marker="o", label=f"δ = {error:g}, η = {correlation:g}", **look
-        )
-    ratio.set(xlabel="Outage limit ρ", ylabel="Exact outage / ρ (median)", xscale="log", ylim=0)
-    waste.set(xlabel="Outage limit ρ", ylabel="Power wasted (dB, median)", xscale="log", ylim=0)
-    drawn.legend(loc="outside right upper")
+def panels(
+    titled: Mapping[str, Shown],
+    draw: Callable[[Axes, Shown], None],
+    xlabel: str,
+    ylabel: str,
+    columns: int = 4,
+) -> str:
+    """A panel for each link, since a design often gives several Eves the very same curve."""
+    rows = math.ceil(len(titled) / columns)
+
+    def fill(drawn: Figure) -> None:
+        for number, (title, shown) in enumerate(titled.items(), 1):
+            axes = drawn.add_subplot(rows, math.ceil(len(titled) / rows), number, title=title)
+            draw(axes, shown)
+        drawn.supxlabel(xlabel, fontsize="medium")
+        drawn.supylabel(ylabel, fontsize="medium")
+
+    return picture(fill, 1.1 + 6.4 / columns * rows)
 
 
-def _convergence(drawn: Figure, table: pd.DataFrame) -> None:
-    axes = drawn.subplots()
-    for history, passed in zip(table.history_dbm, table.passed, strict=True):
-        axes.plot(
-            np.subtract(history, history[:1]), color=style.COLOURS[int(not passed)], alpha=0.6
-        )
-    axes.set(xlabel="Iteration", ylabel="Power relative to the start (dB)")
-
-
-def _rank_one(drawn: Figure, table: pd.DataFrame) -> None:
-    axes = drawn.subplots()
-    axes.loglog(
-        table.rank_ratio.clip(1e-16),
-        table.recovery_db.abs().clip(1e-16),
-        "o",
-        color=style.COLOURS[0],
-    )
-    axes.set(xlabel="λ₂/λ₁ of the raw W", ylabel="Power change in recovery (dB)")
-
-
-_PLOTS: dict[str, tuple[Callable[[Figure, pd.DataFrame], None], str]] = {
-    "outage": (_outage, "sampled"),
-    "conservativeness": (_conservativeness, "wasted_db"),
-    "convergence": (_convergence, "fall_db"),
-    "rank-one": (_rank_one, "rank_ratio"),
-}
+def picture(draw: Callable[[Figure], None], height: float, width: float = 8.2) -> str:
+    """A PNG in base 64. The sizes are in inches."""
+    with style.figure(width, height) as drawn:
+        draw(drawn)
+        return style.as_base64(drawn)

@@ -37,8 +37,8 @@ def goal_of(problem: Problem) -> str:
     return f"the most secrecy{weakest} for a power budget"
 
 
-def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
-    """The requirements that have an effect."""
+def requirement_rows(problem: Problem, constraint: str | None) -> Iterator[Row]:
+    """The requirements that have an effect. With no `constraint`, the errors have no model."""
     channels, bounded = problem.channels, constraint == "worst-case"
     trusted = np.asarray(problem.limits.trusted, bool)
     if problem.power_dbm is None:
@@ -64,7 +64,7 @@ def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
         yield f"Chance that {breaks} (outage)", chances
     unsure_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
     jittered = isinstance(problem.surface, PassiveSurface) and problem.surface.phase_noise
-    if (unsure_bob or jittered) and not bounded:
+    if (unsure_bob or jittered or constraint is None) and not bounded:
         yield (
             "Chance that Bob misses his rate",
             _each(100 * problem.bob_outage, "Bob", "at most {}%"),
@@ -80,6 +80,7 @@ def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
     size += " is {}% of the estimate's norm"
     if channels.eves:
         yield "Noise power at Eve", _each(noises[channels.bobs :], eve, "{} dBm")
+    if channels.eves and constraint:
         for link, errors, given in (
             ("cascaded", problem.cascaded_error, channels.cascaded_covariance),
             ("direct", problem.direct_error, channels.direct_covariance),
@@ -88,7 +89,7 @@ def requirement_rows(problem: Problem, constraint: str) -> Iterator[Row]:
             yield f"Error in Eve's {link} channel", text
         if problem.error_correlation.any():
             yield "Correlation of Eve's errors", _each(problem.error_correlation, eve)
-    if unsure_bob:
+    if unsure_bob and constraint:
         yield "Error in Bob's cascaded channel", _error(problem.bob_cascaded_error, bob, size)
         yield "Error in Bob's direct channel", _error(problem.bob_direct_error, bob, size)
         if problem.bob_error_correlation.any():

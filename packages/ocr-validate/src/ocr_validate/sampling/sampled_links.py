@@ -13,7 +13,7 @@ from ocr_validate.arrays import Array
 from ocr_validate.sampling.constraints import Constraint, constraints
 from ocr_validate.sampling.error_roots import Root
 from ocr_validate.sampling.links import Link
-from ocr_validate.sampling.signals import Signals
+from ocr_validate.sampling.signals import Signals, sinrs_of
 
 _BATCH_ENTRIES = 2**17
 
@@ -60,7 +60,7 @@ class SampledLink(Constraint):
     @property
     def nominal_sinr(self) -> float:
         """With no error; the median over an unknown Eve's samples."""
-        return float(np.median(self.sinrs(self.estimates, self.noise)))
+        return float(np.median(sinrs_of(self.estimates, self.beam, self.jamming, self.noise)))
 
     def scaled(self, factor: float, most: int) -> SampledLink:
         """With all errors `factor` times as large, and no more than `most` sets."""
@@ -71,21 +71,6 @@ class SampledLink(Constraint):
         )
         phase_noise = min(factor * self.phase_noise, math.pi)
         return replace(self, estimates=estimates, roots=(direct, cascaded), phase_noise=phase_noise)
-
-    def sinrs(self, rows: Array, noise: Array) -> Array:
-        """For channels H (n, A, Nt): 2^rate − 1, where the rate is the mutual information
-
-        log₂ det(R + HBBᴴHᴴ) − log₂ det R,    R = noise + HVVᴴHᴴ.
-        """
-        signal, jammed = _times(rows, self.beam), _times(rows, self.jamming)
-        if rows.shape[1] == 1:
-            floor = noise[:, 0].real + np.vecdot(jammed, jammed).real
-            return (np.vecdot(signal, signal).real / floor)[:, 0]
-        whitened = np.linalg.solve(np.linalg.cholesky(noise + jammed @ jammed.conj().mT), signal)
-        if self.beam.shape[1] == 1:  # det(I + xxᴴ) = 1 + ‖x‖².
-            return np.sum(np.abs(whitened) ** 2, axis=(1, 2))
-        gram = np.eye(self.beam.shape[1]) + whitened.conj().mT @ whitened
-        return np.expm1(np.linalg.slogdet(gram).logabsdet.clip(0))
 
     def sampled_sinrs(self, samples: int, rng: np.random.Generator) -> Iterator[Array]:
         """In batches. Every antenna's ΔG and Δh is drawn entry by entry, and independently.
@@ -120,15 +105,10 @@ class SampledLink(Constraint):
                 if (scale := scales[1][own, antenna, None]).any():
                     error = errors(1, antenna, size, elements).reshape(size, side, elements)
                     rows[:, antenna] += scale * (error @ phases[..., None])[..., 0]
-            yield self.sinrs(rows, self.noise[own])
+            yield sinrs_of(rows, self.beam, self.jamming, self.noise[own])
 
 
 AnyLink = Link | SampledLink
-
-
-def _times(rows: Array, columns: Array) -> Array:
-    """rows @ columns as one product, which is far quicker than n small ones."""
-    return (rows.reshape(-1, len(columns)) @ columns).reshape(*rows.shape[:2], columns.shape[1])
 
 
 def sampled_links(problem: Problem, sent: Transmission, every: bool = False) -> list[SampledLink]:

@@ -24,6 +24,27 @@ def sent_watts(sent: Transmission) -> float:
     return float(np.linalg.norm(sent.beamformers) ** 2 + np.linalg.norm(sendable_noise(sent)) ** 2)
 
 
+def sinrs_of(rows: Array, beam: Array, jamming: Array, noise: Array) -> Array:
+    """For channels H (n, A, Nt): 2^rate − 1, where the rate is the mutual information
+
+    log₂ det(R + HBBᴴHᴴ) − log₂ det R,    R = noise + HVVᴴHᴴ.
+    """
+    signal, jammed = _times(rows, beam), _times(rows, jamming)
+    if rows.shape[1] == 1:
+        disturbance = noise[:, 0].real + np.vecdot(jammed, jammed).real
+        return (np.vecdot(signal, signal).real / disturbance)[:, 0]
+    whitened = np.linalg.solve(np.linalg.cholesky(noise + jammed @ jammed.conj().mT), signal)
+    if beam.shape[1] == 1:  # det(I + xxᴴ) = 1 + ‖x‖².
+        return np.sum(np.abs(whitened) ** 2, axis=(1, 2))
+    gram = np.eye(beam.shape[1]) + whitened.conj().mT @ whitened
+    return np.expm1(np.linalg.slogdet(gram).logabsdet.clip(0))
+
+
+def _times(rows: Array, columns: Array) -> Array:
+    """rows @ columns as one product, which is far quicker than n small ones."""
+    return (rows.reshape(-1, len(columns)) @ columns).reshape(*rows.shape[:2], columns.shape[1])
+
+
 class Signals:
     """A transmission in a problem. Columns are in √W.
 
@@ -34,7 +55,8 @@ class Signals:
     """
 
     def __init__(self, problem: Problem, sent: Transmission) -> None:
-        self.problem, self.surface = problem, surface_model(problem, sent.phases)
+        self.problem, self.sent = problem, sent
+        self.surface = surface_model(problem, sent.phases)
         self.beams = sent.beamformers.reshape(problem.stream_count, problem.layers, -1).mT
         self.artificial = sendable_noise(sent)
         self.everything = np.hstack([*self.beams, self.artificial])
