@@ -18,7 +18,7 @@ _DRAWS, _ERROR, _OUTAGE = 200, 0.02, 0.2
 
 def true_channel_answers(seed: int) -> Iterator[tuple[str, bool, str]]:
     for kind in _KINDS:
-        problem = GeneralCase(kind=kind, seed=seed, samples=0, elements=4).problem()
+        problem = GeneralCase(kind=kind, seed=seed, samples=0).problem()
         result = design(problem)
         found, claimed = true_rates(problem, result), [link.rate for link in result.links]
         same = len(found) == len(claimed) and np.allclose(sorted(found.values()), sorted(claimed))
