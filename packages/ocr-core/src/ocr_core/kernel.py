@@ -1,4 +1,4 @@
-"""Finds the compiled kernel, if this install has one, for the best instructions that run here."""
+"""Finds the compiled kernel, if this install has one, in the fastest build that runs here."""
 
 from __future__ import annotations
 

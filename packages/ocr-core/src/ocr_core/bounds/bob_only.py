@@ -12,7 +12,7 @@ from ocr_core.system.system import System
 
 
 def bob_only_bound(system: System, rule: Rule) -> float:
-    """A stream needs the power of its neediest Bob, and the streams' powers add.
+    """A stream needs the largest power that any of its Bobs needs, and the streams' powers add.
 
     With no noise or interference, Bob needs ‖w‖²·‖μ‖² ≥ γ if his errors are bounded or absent. If
     they are Gaussian, Markov's inequality gives ‖w‖²·(‖μ‖² + λ_max(C)) ≥ (1 − ρ)·γ.

@@ -59,8 +59,8 @@ def _branch(
 ) -> Iterator[Bound]:
     """Yield ever better bounds.
 
-    The lifted relaxation lets W and Z use different phases. Branching on the noise share takes
-    that freedom away, so the node with the lowest bound is split until time runs out.
+    The lifted relaxation lets W and Z use different phases. Branching on the noise share limits
+    that freedom, so the node with the lowest bound is split until time runs out.
     """
     lifting = Lifting(system, bernstein, unit)
     per_node = (deadline - time.time()) / (8 if system.elements else 1)

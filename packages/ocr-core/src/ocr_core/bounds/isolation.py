@@ -1,6 +1,6 @@
 """Run the lifted relaxation in a process of its own, held to a time and an amount of memory.
 
-A solver cannot be stopped while it factorises, takes Ctrl-C for itself, and may abort where memory
+A solver intercepts Ctrl-C, cannot be stopped while it factorises, and may abort where memory
 runs out. Here the worst that it can do is to prove nothing.
 """
 

@@ -152,7 +152,8 @@ class Lifting:
             kernel = system.gaussian.kernel(eve, system.elements).transpose(1, 0, 3, 2)
             kernel = kernel.reshape(self._side - antennas, -1)
             moment[:-antennas, :-antennas] += kernel
-            # The mean is exact. The other terms grow with C, so a floor under C(φ) bounds them.
+            # The mean is exact. The other terms grow with C, so a lower bound on C(φ) gives a valid
+            # relaxation.
             least = max(np.linalg.eigvalsh(kernel)[0], 0)
             least_covariance = least_covariance + system.elements * least * np.eye(antennas)
         room = self._pick(-1) - self._mix(coordinates(moment), signal, -self._unit)

@@ -30,9 +30,9 @@ def has_shadowed_bob(system: System, rule: Rule) -> bool:
 
 
 def shadows_bob(system: System, row: int, bob: int, rule: Rule) -> bool:
-    """Whether this Eve's level is at least that of a known channel α·h_b, which exceeds her cap.
+    """Whether this Eve's bound is at least that of a known channel α·h_b that exceeds her cap.
 
-    With μ − α·h_b = Lδ, the Bernstein level less that channel's is at least
+    With μ − α·h_b = Lδ, her Bernstein bound minus that channel's is at least
     (√(2ℓ) − √(Nt + ‖δ‖⁴))·√(‖A‖_F² + 2‖u‖²), by Cauchy–Schwarz. And since γ ≥ β, a channel α·h_b
     is in outage wherever Bob has his rate, if |α|²(γ − 1) > β − 1.
     """

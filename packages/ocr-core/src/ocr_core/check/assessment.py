@@ -40,7 +40,7 @@ _LEAST_RATE = 1e-6
 class Measurement(NamedTuple):
     """An assessment, and whether every link holds.
 
-    `rounding` is how far double precision leaves an SINR in doubt, as a fraction. It matters only
+    `rounding` is the relative rounding error of an SINR in double precision. It matters only
     past about 25 bit/s/Hz, and a link holds only if it holds by that much.
     """
 
@@ -182,7 +182,10 @@ def _secrecy(problem: Problem, rates: Array, caps: Array, watts: float) -> dict[
 
 
 def _link_results(system: System, judged: list[Judgement]) -> dict[int, LinkResult]:
-    """Those of the rates, by their row. A stream that is not sent has γ = 0, and no outage."""
+    """The results of the links that are rates, by their row.
+
+    A stream that is not sent has γ = 0, and no outage.
+    """
     links, bobs = system.links, system.bobs
     columns = links.who.tolist(), links.stream.tolist(), links.sinr.tolist()
     return {

@@ -26,7 +26,11 @@ TOLERANCE = 1e-7
 
 
 class Judgement(NamedTuple):
-    """Of one link. `nominal` is its SINR with no error, and `counts` are a sampled link's."""
+    """The verdict on one link.
+
+    `nominal` is its SINR with no error, and `rounding` is that of `rounding_of`. `counts` holds a
+    sampled link's fields of `LinkResult`.
+    """
 
     nominal: float
     rounding: float
@@ -86,7 +90,7 @@ def judge_compiled(system: System, rule: Rule, sent: ScaledTransmission) -> list
         slack = (TOLERANCE - rounding) * sinr
         if known[receiver]:
             outage = float(not side * (nominal - sinr) <= slack)
-        if math.isnan(worst if rule.bounded else outage):  # It says where it is unsure.
+        if math.isnan(worst if rule.bounded else outage):  # The kernel did not converge.
             return judge(system, rule, sent, None)
         if rule.bounded:
             holds = side * (worst - sinr) <= slack
@@ -111,7 +115,10 @@ def is_physical(system: System, sent: ScaledTransmission, phases: Array, compile
 
 
 def nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | None) -> Array:
-    """With no error. An array combines its antennas, and an unknown Eve gives her median."""
+    """Each link's SINR with no error.
+
+    An array combines its antennas, and an Eve known only by samples has their median.
+    """
     links, sinr = system.links, system.sinr(sent)
     for row in np.flatnonzero(links.width > 1).tolist():
         heard = links.factors(row, sent.beams, sent.columns)
@@ -125,7 +132,7 @@ def nominal_sinr(system: System, sent: ScaledTransmission, samples: Samples | No
 def _judge_gaussian(
     table: _Table, system: System, rule: Rule, sent: ScaledTransmission, slack: Array
 ) -> None:
-    """The exact outage must be within ρ, and any other rule's own level within its limit."""
+    """The exact outage must be within ρ, and any other rule's own bound within its limit."""
     links, uncertain = system.links, ~system.known_links
     signals, disturbances, means, error = system.heard(sent)
     forms, limits = links.forms(signals, disturbances, links.sinr), links.side * links.sinr
@@ -162,7 +169,10 @@ def _judge_sampled(
 
 
 def rounding_of(system: System, sent: ScaledTransmission) -> Array:
-    """hᴴQh sums terms as large as ‖h‖²·(tr W + γ·tr N), and must be right to γ·(1 + hᴴNh)."""
+    """The relative rounding error of each link's SINR.
+
+    Its hᴴQh sums terms as large as ‖h‖²·(tr W + γ·tr N), and must be right to γ·(1 + hᴴNh).
+    """
     links = system.links
     means = system.channels_at(sent.phases)[links.receiver]
     signals, disturbances = links.matrices(sent.beams, sent.noise)

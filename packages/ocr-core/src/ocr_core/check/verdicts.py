@@ -29,7 +29,7 @@ def certificate(
     power = None if result.transmission is None else result.transmission.power / system.watts
     bound = lower_bound(asked, rule, power, seconds)
     lower_bound_dbm = to_dbm(bound.power * system.watts)
-    # Only the Bobs' own bound covers every φ, the zero of `no-irs` too, and every rule.
+    # Only the bound `bob-only` holds under every rule, and for every φ including the 0 of `no-irs`.
     general, limits = bound.name == "bob-only", []
     if rule is BTI and not general:
         limits.append("meet the Bernstein bound")
@@ -53,7 +53,10 @@ def certificate(
 def explained(
     system: System, rule: Rule, held: Array | None, result: Result, proof: Certificate | None
 ) -> Result:
-    """A result with no design, with why and what to try. Not every problem has a `proof`."""
+    """Add to a result with no design the reason, and what to try.
+
+    Not every problem has a `proof`.
+    """
     status = Status.NONE_FOUND
     verdict = "no design was found, which does not prove that none exists"
     if system.objective.has_budget:

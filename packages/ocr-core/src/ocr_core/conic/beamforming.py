@@ -1,6 +1,7 @@
 """The semidefinite programme (SDP) for beams and noise at fixed phases.
 
-Its size is free of M. It is for systems that have `has_exact_scaling`, where W has rank one.
+Its size does not depend on M. It is for systems that have `has_exact_scaling`, where W has rank
+one.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ class Relaxed(NamedTuple):
 
 
 def bernstein_ratios(system: System, sent: ScaledTransmission) -> Array:
-    """The Bernstein level of each Eve's link over its threshold."""
+    """Each Eve's Bernstein bound divided by her SINR threshold. Her link holds at 1 or less."""
     links = system.links
     signals, disturbances, means, error = system.heard(sent)
     forms = links.forms(signals, disturbances, links.sinr)
@@ -47,7 +48,7 @@ def best_beams(
 ) -> tuple[ScaledTransmission, Relaxed] | None:
     """The least-power design at these phases under the BTI, checked; None if there is none.
 
-    The threshold is tightened by a hair so that the solver's residual falls on the safe side. If
+    The threshold is tightened slightly so that the solver's residual falls on the safe side. If
     the recovered design still misses, the SDP is solved again with a better scale or margin.
     """
     held = system.held_at(phases)

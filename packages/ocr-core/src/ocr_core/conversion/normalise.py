@@ -33,7 +33,11 @@ from ocr_core.system.system import System
 
 
 def system_of(problem: Problem, bounded: bool = False, shown: Array | None = None) -> System:
-    """`shown` picks the samples that stand for an unknown Eve."""
+    """The problem in normalised units. With `bounded`, the errors' sizes are read as radii.
+
+    If Eve is known only by samples, `shown` picks the few of them that the starts treat as her
+    channels.
+    """
     channels, links, eves = problem.channels, links_of(problem), problem.eve_members
     if problem.eve_samples:
         few = np.concatenate([eves[sample] for sample in ([0] if shown is None else shown)])

@@ -1,9 +1,10 @@
 """The sampled rule: fit a design on some samples, and confirm it on others.
 
-A fitted design is optimistic. So designs are fitted for a fixed sequence of targets, and
-tested on the confirming samples from the tightest on, up to the first that fails. The last one to
-pass is wrong only if the first unsafe one of the sequence passed, so the confidence needs no
-correction. Under a power budget there is one design, and the confirming samples set its rates.
+A design does better on the samples that it was fitted to than on fresh ones. So designs are fitted
+for a fixed sequence of SINR targets, and tested on the confirming samples from the strictest on, up
+to the first that fails. This is fixed-sequence testing. An unsafe design is returned only if the
+first unsafe one of the sequence passed, so the confidence needs no correction for the number of
+tests. Under a power budget there is one design, and the confirming samples set its rates.
 """
 
 from __future__ import annotations
@@ -27,21 +28,23 @@ from ocr_core.system.objective import MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
 # Targets for the fitted SINRs, in standard errors about their limits. Tightening the SINR, and not
-# the outage, keeps the fit away from the few extreme samples, which it would only learn by heart.
+# the outage, keeps the fit away from the few extreme samples, which it would overfit.
 _TIGHTER, _LOOSER = (-0.7, -1.4, -2.2, -3.2, -4.5, -6.5, -10, -16), (0.7, 1.4, 2.2, 3.2)
-# With few samples a standard error is large. Targets within this many of them are then put closer,
-# towards this step in ln SINR, since the design is on average half a step too cautious.
+# With few samples a standard error is large. The returned design is on average half a step too
+# cautious, so steps within _CLOSE_WITHIN standard errors of the limit are split into up to
+# _MOST_PARTS parts, aiming at _FINE_STEP in ln SINR.
 _CLOSE_WITHIN, _FINE_STEP, _MOST_PARTS = 6.5, 0.025, 3
-# Many starts are run on this many samples in outage, and only the best on all the fitting set.
+# The starts are compared on a subsample with this many samples in outage. Only the best is then
+# fitted on the whole fitting set.
 _COARSE_TAIL = 80
-# A refit for a near target sees this many times the samples that are in outage.
+# A refit for a nearby target uses only the worst samples: this many times those in outage.
 _WORKING_TAILS = 4
 # With few samples, the fit takes a milder quantile that has this many beyond it, and leaves the
-# rest to the targets. A quantile of fewer is too kinked to search.
+# rest to the targets. With fewer, the quantile is too far from smooth to optimise.
 _FEWEST_IN_TAIL, _MILDEST_OUTAGE = 20, 0.25
-_LARGEST_ERROR = 0.3
-_NO_CAP = 1e12
-_NEAR_TIE = 0.02
+_LARGEST_ERROR = 0.3  # A standard error of ln SINR is capped at this.
+_NO_CAP = 1e12  # An SINR so high that it does not constrain an Eve.
+_NEAR_TIE = 0.02  # In the cost: about 0.1 dB.
 
 StreamRates = Callable[[ScaledTransmission], tuple[Array, Array]]
 """Under a power budget: each stream's rate and its Eves' cap, as the check will report them."""
@@ -50,7 +53,10 @@ StreamRates = Callable[[ScaledTransmission], tuple[Array, Array]]
 def fit_and_confirm(
     samples: Samples, rates_of: StreamRates, method: str, system: System, task: Task
 ) -> Outcome:
-    """The method under this rule. With few samples, `joint` is the best of four contenders."""
+    """Run a method under the sampled rule.
+
+    With few samples, `joint` also confirms three baselines, and returns the best of the four.
+    """
     rewind = task.bookmark()
     free = method == "joint" and task.phases is None and system.surface.bits is None
     best, fitted = _confirmed(samples, rates_of, METHODS[method], free, system, task)
@@ -78,10 +84,10 @@ def _confirmed(
     task: Task,
     cutoff: float = math.inf,
 ) -> tuple[ScaledTransmission | None, ScaledTransmission | None]:
-    """The last design to pass, and the fit that its sequence grew from.
+    """The last design to pass, and the first fit, from which the others were started.
 
-    With `free_phases`, refits may move the phases. A contest holds those of the first fit, so that
-    no contender depends on the confirming samples.
+    With `free_phases`, refits may move the phases. When baselines are compared, zero forcing uses
+    the phases of the first fit, so that no candidate depends on the confirming samples.
     """
 
     def refit(asked: System, start: ScaledTransmission, free: bool) -> ScaledTransmission | None:
@@ -113,14 +119,15 @@ def _confirmed(
         free = free_phases and not samples.compares_baselines
         return refit(_working_set(asked, start), start, free)
 
-    if cutoff < middle.cost:  # A contender is dropped if even its loosest design is dearer.
+    if cutoff < middle.cost:  # Give up if even the design for the loosest target costs more.
         rewind = task.bookmark()
         loosest = at(_LOOSER[-1], middle)
         rewind()
         if loosest is not None and loosest.cost > cutoff + _NEAR_TIE:
             return None, middle
 
-    # The tighter designs grow from the fit. The rest each grow from the one before, when reached.
+    # The stricter designs are fitted now, outward from the first fit. Each of the others is fitted
+    # when the test reaches it, starting from the design before.
     designs = {0.0: middle}
     for target in _TIGHTER:
         if found := at(target, designs[min(designs)]):
@@ -158,7 +165,9 @@ def _subdivided(targets: list[float], error: float) -> Iterator[float]:
 
 
 def _standard_errors(system: System, sent: ScaledTransmission, rows: list[int]) -> Array:
-    """Of each sampled link's fitted ln SINR: the slope of that in ln outage, over √(N·outage).
+    """The standard error of each sampled link's fitted ln SINR.
+
+    That is the slope of ln SINR in ln outage, over √(N·outage).
 
     It is at least 1/(N·outage), since a fit flattens a tail of few samples and hides its slope.
     """
@@ -186,7 +195,8 @@ def _with_enough_outages(system: System) -> System:
 def _working_set(system: System, start: ScaledTransmission) -> System:
     """With only the samples that are worst for `start`, and the quantiles at the same ranks.
 
-    A refit moves too little to bring the others near a quantile. Few samples are all kept.
+    A refit moves too little to bring the others near a quantile. A small set of samples is kept
+    whole.
     """
     links, ensembles, outages = system.links, dict(system.ensembles), system.links.outage.copy()
     for receiver, ensemble in system.ensembles.items():
@@ -223,7 +233,7 @@ def _refit(
 
 
 def _can_add_noise(system: System) -> bool:
-    """Whether more noise can mend a design. Under a budget it would only overspend."""
+    """Whether more noise can make a design feasible. Under a budget it would only overspend."""
     has_null_space = system.antennas > system.bob_antennas
     return has_null_space and system.eves > 0 and not system.objective.has_budget
 
@@ -234,7 +244,8 @@ def _with_added_noise(
 ) -> ScaledTransmission | None:
     """A feasible start: Z + t·(I − BB⁺), for the Bobs' channels B and about the least t that does.
 
-    The search keeps a feasible point well, but on a kinked quantile it may never reach one.
+    The search keeps a feasible point well, but on a quantile that is not smooth it may never reach
+    one.
     """
     system = programme.system
     if not _can_add_noise(system):

@@ -18,7 +18,8 @@ from ocr_core.search.descent import descend
 from ocr_core.search.sqp import minimise
 from ocr_core.system.system import ScaledTransmission, System
 
-# Differences in the cost: 0.0004 dB, and 1 dB.
+# Costs within _TIE (0.0004 dB) count as equal. A baseline is run in full if a short search at its
+# phases comes within _NEAR (1 dB) of the best cost.
 _TIE, _NEAR = 1e-4, 0.23
 
 

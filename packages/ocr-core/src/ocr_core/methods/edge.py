@@ -1,4 +1,4 @@
-"""Further starts for problems near the edge of feasibility, where the first ones find little."""
+"""Further starts for problems that are barely feasible, where the usual starts often fail."""
 
 from __future__ import annotations
 
@@ -14,13 +14,16 @@ from ocr_core.search.sqp import minimise
 from ocr_core.system.links import BOB
 from ocr_core.system.system import ScaledTransmission, System
 
-# The prices that are signs of the edge of feasibility.
+# A design that needs _NEAR times the power of the Bobs alone suggests that the problem is near the
+# edge of feasibility, and _AT times that it is at the edge. They get _STARTS_NEAR and _STARTS_AT
+# further starts a round.
 _NEAR, _AT = 10, 50
 _STARTS_NEAR, _STARTS_AT, _FEWEST = 20, 48, 4
-# Large problems get fewer starts there: this many numbers of cascades in all.
+# Large problems get fewer: the starts times the entries of the cascaded channels stay below this.
 _WORK = 200_000
 _NOISE_AMPLITUDES, _MOST_COLUMNS = [10, 30, 3, 10], 16
-# The Bobs' SINRs rise by this factor a stage, and a stage has this many iterations.
+# In the continuation, the Bobs' SINRs rise by this factor a stage, and a stage has this many
+# iterations.
 _RISE, _STAGE_ITERATIONS = 5, 60
 
 
@@ -41,7 +44,10 @@ def search_edge(
 
 
 def _power_ratio(system: System, sent: ScaledTransmission, bob_only: float) -> float:
-    """The power over what the Bobs would need alone. Where they interfere, that is the beams'."""
+    """The design's power over what the Bobs would need with no Eves.
+
+    Where the Bobs interfere, the power of the design's beams stands for that need.
+    """
     return sent.power / (squared_norm(sent.beams).sum() if system.has_interference else bob_only)
 
 
@@ -49,7 +55,7 @@ def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmissi
     """A design from raising the Bobs' SINRs in stages, from 1.
 
     With too few antennas to null everyone, the surface must make the nulls. At a high SINR every
-    start is then so far from feasible that its slopes show no way there.
+    start is then so far from feasible that its gradients do not lead to a feasible point.
     """
     system, of_bobs = programme.system, programme.system.links.rates_of(BOB)
     wanted = system.links.sinr
@@ -76,16 +82,18 @@ def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmissi
 def _with_strong_noise(
     programme: NonlinearProgramme, task: Task, best: ScaledTransmission | None, power_ratio: float
 ) -> ScaledTransmission | None:
-    """`best`, or a better design from starts with random phases and loud, even noise.
+    """`best`, or a better design from starts with random phases and strong, isotropic noise.
 
     Near the edge of feasibility most of the power is noise, and the best phases hide the Bobs'
-    beams rather than strengthen them. Starts that favour the Bobs end in a poor basin or in none.
+    beams rather than strengthen them. Starts that favour the Bobs end in a poor local optimum, or
+    infeasible.
     """
     system = programme.system
     affordable = _WORK // (system.direct.size * system.elements)
     count = min(_STARTS_NEAR if power_ratio < _AT else _STARTS_AT, max(affordable, _FEWEST))
-    # The best start's multipliers are so large that a race would drop it as struggling. But to run
-    # them all to the end is dear, so a very large problem that has a design keeps the race.
+    # `minimise` drops a start whose multipliers are very large, as unlikely to become feasible. At
+    # the edge the best start has such multipliers too, so every start is run to its end. That is
+    # costly, so a very large problem that already has a design still drops starts early.
     to_the_end = power_ratio >= _AT and (affordable >= _FEWEST or best is None)
     for attempt in range(2 + (task.starts or 0) // _STARTS_AT):
         points = _strong_noise_starts(programme, task, count)

@@ -19,7 +19,8 @@ from ocr_core.system.system import ScaledTransmission, System
 
 # Past this many antennas the SDP costs seconds, and the optimality conditions stand in for it.
 _SDP_ANTENNAS = {"clarabel": 8, "scs": 16, "mosek": 16}
-# The SDP's coefficients span Bob's SINR over Eve's. Past this, solvers stop short in silence.
+# The SDP's coefficients span Bob's SINR over Eve's. Past this ratio, solvers miss the optimum and
+# do not say so.
 _CONDITION = 1e3
 
 
@@ -39,7 +40,7 @@ def at_phases(system: System, task: Task, phases: Array) -> ScaledTransmission |
     """By the SDP where that can be trusted. Otherwise by SQP, whose factors of W and Z have only
     the square root of the SDP's condition number, with the SDP's design as one start.
 
-    Where SQP's end is not known to be the optimum, the simple schemes get their turn.
+    Where SQP's end is not known to be the optimum, zero forcing and maximum ratio are tried too.
     """
     safe = None
     if task.rule.safer is not None:

@@ -13,8 +13,11 @@ from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
 from ocr_core.system.system import ScaledTransmission
 
+# A grid of up to 2^10 points is searched exhaustively.
 _ENUMERATED_BITS = 10
+# The fraction of the elements that has been rounded after each stage.
 _FIXED_FRACTIONS = (0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995, 1.0)
+# The local search has at most _ROUNDS rounds, and ends after _PATIENCE in a row with no gain.
 _ROUNDS = 40
 _PATIENCE = 3
 
@@ -27,8 +30,8 @@ def search_grid(
 ) -> ScaledTransmission | None:
     """The best design found on the grid, never worse than `incumbent`.
 
-    `guide` is a design with continuous phases. Small grids are enumerated. Otherwise the guide is
-    fixed to the grid by degrees, and then neighbouring grid points are tried.
+    `guide` is a design with continuous phases. Small grids are enumerated. Otherwise the guide's
+    phases are rounded a few at a time, and then neighbouring grid points are tried.
     """
     bits, elements = programme.system.surface.bits, programme.system.elements
     assert bits is not None
@@ -96,7 +99,7 @@ class _GridSearch:
         self._keep_best(points)
 
     def neighbours(self, guide: ScaledTransmission) -> Array:
-        """The one-element moves that the Lagrangian likes most, and random sets of such moves."""
+        """The one-element moves that most lower the Lagrangian, and random sets of such moves."""
         rng, programme = self.task.rng, self.programme
         if self.best is None:
             jitter = self.spacing * rng.normal(0, 0.4, (self.batch, self.elements))

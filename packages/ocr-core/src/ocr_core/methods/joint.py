@@ -41,7 +41,10 @@ def joint(system: System, task: Task) -> Outcome:
 
 @np.errstate(all="ignore")
 def _keeps_limits(system: System, task: Task, sent: ScaledTransmission) -> bool:
-    """Its rates hold already, and rounding must not fail them."""
+    """Whether a design that was made without the power limits happens to keep them.
+
+    Its rates are known to hold, so they are eased a little, so that rounding cannot fail them.
+    """
     links = system.links
     eased = links.sinr * (1 + 1e-6 * links.side * ~links.received)
     programme = task.programme(system.with_sinr(eased))
@@ -49,7 +52,7 @@ def _keeps_limits(system: System, task: Task, sent: ScaledTransmission) -> bool:
 
 
 def _continuous(system: System, task: Task) -> Searched:
-    """A safer rule's design is feasible, so it caps the cost; but the best basin may be another."""
+    """A safer rule's design is feasible, so it is a start and a fallback."""
     safe = None
     if task.rule.safer is not None:
         safe = _continuous(system, replace(task, rule=task.rule.safer)).best

@@ -1,4 +1,4 @@
-"""Rounds of starts, for as long as a better basin may have been missed."""
+"""Rounds of starts, for as long as a better local optimum may have been missed."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.system.system import ScaledTransmission, System
 
 _ROUNDS = 4
-# From this many numbers in the cascades, a start is dear.
+# With this many entries in the cascaded channels, a start is costly.
 _LARGE_SIZE = 40_000
 # Of the first eight starts, two that favour the Bobs and two that are random.
 _FEW = [0, 1, 4, 5]
@@ -23,8 +23,9 @@ _FEW = [0, 1, 4, 5]
 class Searched(NamedTuple):
     """The best design, and whether the problem was easy.
 
-    An easy one is of the paper's kind, with antennas to steer, and one peak in Bob's gain. Many of
-    the first starts ended at a point where no further noise would help, and no later one beat it.
+    An easy problem is of the paper's kind, has several antennas, and has a single peak in Bob's
+    gain. Also, many of its first starts ended at the same point, where no further noise would help.
+    No baseline is then expected to win, so `joint` does not run them.
     """
 
     best: ScaledTransmission | None
@@ -47,7 +48,7 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
             return Searched(found.best, one_peak and found.optimal)
 
     # Further rounds of starts follow while the last one found nothing, or found a new best that
-    # few starts reached: where one basin is small, a better one may have been missed.
+    # few starts reached: if one optimum is that hard to reach, a better one may have been missed.
     result = Descent(None, optimal=False, agreement=0.0)
     small = system.elements < 64
     few = not small and _few_starts_suffice(system, task)
@@ -70,7 +71,10 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
 
 
 def _few_starts_suffice(system: System, task: Task) -> bool:
-    """Whether starts are dear, and mostly end alike: the least power, with a beam for each Bob."""
+    """Whether starts are costly, and likely to agree.
+
+    They usually do for the least power with a stream for each Bob.
+    """
     alike = system.objective.minimises_power and system.streams == system.bobs
     large = system.cascade.size >= _LARGE_SIZE
     return alike and large and not system.ensembles and task.starts is None

@@ -15,7 +15,8 @@ from ocr_core.search.programme import NonlinearProgramme
 class PlainFunctions:
     """Function 0 is minimised, and the others must be at most 0. A point is one real vector.
 
-    For a problem with no samples, whose surface has free variables: a beyond-diagonal one has not.
+    For a problem with no samples, whose surface is not beyond-diagonal: its variables must be
+    unconstrained.
     """
 
     def __init__(self, problem: Problem, constraint: str) -> None:

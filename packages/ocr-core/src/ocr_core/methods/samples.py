@@ -20,14 +20,16 @@ from ocr_core.system.system import ScaledTransmission, System
 
 # Up to 512 MB of the confirming draws are kept, since every target is tested on them.
 _BATCH_ENTRIES, _KEPT_BATCHES = 2**19, 64
-# Fitting wants about this many samples in outage. More cost time and gain little.
+# Fitting uses about this many samples in outage. More cost time and gain little.
 _TAIL_SAMPLES = 1000
+# By default 20,000/ρ errors are drawn, within these limits.
 _DRAWN = (400_000, 4_000_000)
-# No integral covers an array or phase noise, so others must confirm that outage by samples too. So
-# many of ours would leave it too near ρ; it is kept to this share, for hundredths of a dB.
+# For an array or phase noise the outage has no closed form, so an independent check must estimate
+# it from samples too. Our many samples would put it so near ρ that such a check could not decide.
+# So we aim at this fraction of ρ, which costs hundredths of a dB.
 _UNINTEGRATED_SHARE = 0.94
-# With fewer fitting samples in outage than this, a fit learns their accidents, and a simpler scheme
-# can win on the confirming ones. Then this many contenders are confirmed, and share the risk.
+# With fewer fitting samples in outage than this, a design overfits them, and a simpler scheme can
+# win on the confirming ones. Then this many candidate designs are confirmed, and share the risk.
 TRUSTED_TAIL, _CANDIDATES = 400, 4
 
 
@@ -54,8 +56,9 @@ class Samples:
         system: with the fitting sets as its ensembles.
         rows: the links that are sampled.
         risk: the chance that one link's bound is wrong. The links share 1 − confidence, and
-            so do any contenders.
-        contested: whether the samples are so few that `joint` must confirm the baselines too.
+            so do the candidates, where there are several.
+        compares_baselines: whether the samples are so few that `joint` must confirm the baselines
+            too.
         confirming: the size of each link's confirming set, by its row.
         allowed: the most of that set that may be in outage, by its row.
     """
@@ -133,7 +136,10 @@ class Samples:
                 yield source.take(slice(first, first + length))
 
     def _with_draws(self, source: Ensemble, count: int, key: tuple[int, int]) -> Ensemble:
-        """The draws have a seed for each `key`, so those that there was no room to keep recur."""
+        """`source` with `count` draws of its errors.
+
+        Each `key` has its own seed, so draws that were not cached come out the same next time.
+        """
 
         def drawn(shape: tuple[int, ...], draw: Callable[..., Array]) -> Array:
             if (array := self._kept.get((*key, *shape))) is None:

@@ -1,4 +1,4 @@
-"""Under a budget: which streams to send, and some secrecy wherever there is any.
+"""With a power budget: choose which streams to send, and find a positive secrecy rate if any.
 
 A silent stream is a stationary point of the secrecy rate. So a descent never revives one, and
 seldom silences one that still carries a little. The local optima differ in the set that is sent.
@@ -20,10 +20,10 @@ from ocr_core.system.links import BOB
 from ocr_core.system.objective import FairSecrecy, LeastPower, MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
-# In nats: less is no secrecy, and no gain.
+# In nats. A smaller secrecy rate, or a smaller improvement, counts as none.
 _LEAST_SECRECY, _LEAST_GAIN = 1e-5, 1e-3
 _STARTS, _MOST_MOVES = 6, 4
-_SILENT = 1e-6
+_SILENT = 1e-6  # A stream with less than this share of the power counts as not sent.
 
 Streams = frozenset[int]
 
@@ -37,7 +37,7 @@ def best_streams(
         return best
     wanted = frozenset(np.flatnonzero(objective.weights).tolist())
     gains, tried = _gains_alone(system), {frozenset(range(system.streams))}
-    if isinstance(objective, FairSecrecy):  # It needs them all.
+    if isinstance(objective, FairSecrecy):  # Max-min fairness needs every stream.
         return best if _has_secrecy(best) else _from_low_sinr(system, task, sorted(wanted), gains)
     while sets := [one for one in _neighbours(system, best, wanted, gains) if one not in tried]:
         tried.update(sets)
@@ -66,7 +66,11 @@ def _gains_alone(system: System) -> Array:
 def _neighbours(
     system: System, best: ScaledTransmission | None, wanted: Streams, gains: Array
 ) -> list[Streams]:
-    """The set that is sent; without its weakest; with the strongest others; and those alone."""
+    """The sets of streams to try next.
+
+    They are the set that is sent now; that set with a weak stream dropped, a strong one added, or
+    both; and each strong stream alone.
+    """
     assert isinstance(system.objective, MostSecrecy)
     weights = system.objective.weights
     promise = weights * np.log1p(gains[: system.streams])
@@ -106,7 +110,8 @@ def _from_low_sinr(
     """A design for streams whose starts all had negative secrecy, and so fell silent.
 
     There is secrecy if Bob's SINR can exceed the Eves'. Their ratio does not depend on the beam's
-    power, so the least power for a ratio just above 1 finds it, and cannot fall silent.
+    power, so we minimise the power for a low SINR and a ratio just above 1. That search cannot turn
+    the beam off, and its design is the start.
     """
     alone = system.with_streams(streams)
     links = alone.links

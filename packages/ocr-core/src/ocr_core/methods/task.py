@@ -59,7 +59,7 @@ class Task:
         return not capped or bool(system.objective.least_cost(system.links, gains) < cutoff)
 
     def quiet(self) -> Task:
-        """For a search whose iterates are no designs of this problem, so that it reports none."""
+        """A copy that reports no progress, for a search on an auxiliary problem."""
         return replace(self, history=[], progress=lambda cost: None)
 
     def bookmark(self) -> Callable[[], None]:

@@ -1,1 +1,1 @@
-"""Rules for an uncertain channel: each turns a quadratic form hᴴQh into one number, its level."""
+"""Rules for an uncertain channel h. Each bounds a quantile of the quadratic form hᴴQh."""

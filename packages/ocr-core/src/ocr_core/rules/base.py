@@ -1,8 +1,8 @@
 """The one interface of every rule.
 
-A rule gives a level that hᴴQh exceeds with probability at most ρ, for h ~ CN(μ, C), or never, for
-bounded errors. A link holds where its level is at most side·γ. Everything broadcasts over leading
-axes.
+A rule gives a quantile bound: a number that hᴴQh exceeds with probability at most ρ if
+h ~ CN(μ, C), or never if the errors are bounded. A link holds where its bound is at most side·γ.
+Everything broadcasts over leading axes.
 """
 
 from __future__ import annotations
@@ -77,6 +77,6 @@ def diagonalise(form: Array, mean: Array, error: ErrorCovariance) -> DiagonalFor
 def error_free_bound(
     form: Array, mean: Array, error: ErrorCovariance, outage: Array
 ) -> QuantileBound:
-    """μᴴQμ, which is every rule's level where there is no error."""
+    """μᴴQμ, which is every rule's bound where there is no error."""
     image = np.matvec(form, mean)
     return QuantileBound(np.vecdot(mean, image).real, outer(mean, mean), 2 * image, lambda: form)

@@ -47,7 +47,7 @@ class Contour(NamedTuple):
 
 
 def tail(a: Array, b2: Array, threshold: Array) -> Array:
-    """P(X > level), one per row."""
+    """P(X > threshold), one per row."""
     saddle = _saddle(a, b2, threshold)
     chernoff = _cumulant(a, b2, saddle[:, None])[0][:, 0] - saddle * threshold
     # Past the end of the support, or below the smallest float, there is no saddle to find.
@@ -62,7 +62,7 @@ def tail(a: Array, b2: Array, threshold: Array) -> Array:
 
 
 def quantile(a: Array, b2: Array, probability: Array) -> tuple[Array, Contour]:
-    """The level t with P(X > t) = probability, and the contour at that level."""
+    """The threshold t with P(X > t) = probability, and the contour for that threshold."""
     target = np.log(probability)
 
     def shortfall(s: Array) -> Array:
@@ -85,7 +85,8 @@ def quantile(a: Array, b2: Array, probability: Array) -> tuple[Array, Contour]:
             if np.abs(miss).max() < 1e-9:
                 return threshold, path
             threshold = threshold + np.clip(step, -2 / saddle, 2 / saddle)
-            # The nodes serve for a nearby level too, while the weights at the far end stay small.
+            # The nodes serve for a nearby threshold too, while the weights at the far end stay
+            # small.
             if (np.abs(moved) > room).any():
                 break
             path = path._replace(weights=path.weights * np.exp(-path.nodes * step[:, None]))
@@ -105,7 +106,7 @@ def _cumulant(a: Array, b2: Array, s: Array) -> tuple[Array, Array]:
 
 
 def _saddle_threshold(a: Array, b2: Array, s: Array) -> Array:
-    """K′(s) − 1/s: the level whose saddle point is s."""
+    """K′(s) − 1/s: the threshold whose saddle point is s."""
     resolvent = 1 / (1 - s[..., None] * a[:, None])
     terms = a[:, None] + s[..., None] * b2[:, None] * (1 + resolvent)
     return (resolvent * terms).sum(-1) - 1 / s

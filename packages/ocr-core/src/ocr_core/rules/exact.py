@@ -23,10 +23,11 @@ def exceedance(form: Array, mean: Array, error: ErrorCovariance, threshold: Arra
 def exact_quantile(
     form: Array, mean: Array, error: ErrorCovariance, outage: Array
 ) -> QuantileBound:
-    """The quantile of hᴴQh that is exceeded with probability ρ; very low where ρ = 1.
+    """The quantile of hᴴQh that is exceeded with probability ρ; −∞ where ρ = 1.
 
-    Its gradient in Q is E[hhᴴ] given that hᴴQh equals the quantile. Under the tilt exp(s·hᴴQh),
-    h is still Gaussian, so that mean is an average of tilted moments over the contour.
+    Its gradient in Q is E[hhᴴ] given that hᴴQh equals the quantile. If the density of h is weighted
+    by exp(s·hᴴQh), which is called exponential tilting, h is still Gaussian. So that conditional
+    mean is an average of such Gaussians' moments over the contour.
     """
     diagonal = diagonalise(form, mean, error)
     _, _, axes, centre, deviation = diagonal

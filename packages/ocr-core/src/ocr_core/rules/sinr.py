@@ -1,4 +1,4 @@
-"""The SINR that a rule lets a link claim: the least for Bob, and the most for Eve."""
+"""The SINR that a rule guarantees: a lower bound for Bob, and an upper bound for Eve."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ _NEWTON_STEPS = 40
 
 
 class GuaranteedSinr(NamedTuple):
-    """γ, with dγ = side·d(level)/slope.
+    """γ, with dγ = side·d(bound)/slope.
 
-    Bob's γ is negative where he can be promised nothing, which shows a search the way out. Eve's
-    is infinite where no cap meets the rule, as under the BTI with noise that she may not hear.
+    Bob's γ is negative where he can be promised nothing, so that a search still has a gradient to
+    follow. Eve's is infinite where no cap meets the rule, as under the BTI with noise that she may
+    not hear.
     """
 
     sinr: Array
@@ -35,7 +36,7 @@ def guaranteed_sinr(
     error: ErrorCovariance,
     tolerance: float = 1e-5,
 ) -> GuaranteedSinr:
-    """Solve level(side·(W − γN)) = side·γ for γ, by Newton's method (Dinkelbach's).
+    """Solve bound(side·(W − γN)) = side·γ for γ, by Newton's method (Dinkelbach's).
 
     The derivative in γ is −side·slope, with slope = 1 + tr(grad_form·N). The last step is smaller
     than `tolerance` of γ, so the error is about its square.

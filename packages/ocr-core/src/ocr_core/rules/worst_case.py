@@ -20,7 +20,7 @@ def worst_case_bound(
 
     where a is the spectrum of LᴴQL and b is LᴴQμ in its eigenvectors. It has a kink where the top
     b vanishes, as where a beam nulls Eve's estimate, and optima sit there. So (rounding·a_max)² is
-    added to that |b|², which raises the level by at most 2·rounding·a_max.
+    added to that |b|², which raises the bound by at most 2·rounding·a_max.
     """
     values, linear, axes, centre, _ = diagonalise(form, mean, error)
     top = np.maximum(values[..., -1], 0)
@@ -32,7 +32,7 @@ def worst_case_bound(
     multiplier = top + shift
     value = centre + multiplier + np.vecdot(strengths, resolvent)
 
-    # The worst channel gives the gradients, and the rounding adds a term in a_max.
+    # The worst channel gives the gradients, and the smoothing of the kink adds a term in a_max.
     worst = mean + np.matvec(axes, linear * resolvent)
     ratio = rounding * top * resolvent[..., -1]
     peak = axes[..., -1] * np.sqrt(ratio * (ratio + 2 * rounding))[..., None]
@@ -49,7 +49,7 @@ def worst_case_bound(
 def _shift(gaps: Array, strengths: Array) -> Array:
     """The s = λ − max(a_max, 0) ≥ 0 with ‖v‖² = Σ strengths/(s + gaps)² = 1, or 0 if ‖v‖ is less.
 
-    1/‖v‖ is concave in s, so Newton's method climbs to it from below. Every s gives a safe level.
+    1/‖v‖ is concave in s, so Newton's method climbs to it from below. Every s gives a valid bound.
     """
     shift = np.maximum((np.sqrt(strengths) - gaps).max(-1), 0)
     for _ in range(_NEWTON_STEPS):

@@ -1,4 +1,4 @@
-"""The landscape whose starts and search run in the C++ kernel.
+"""Nonlinear programmes whose starts and search run in the C++ kernel.
 
 Python still draws every random number, so both searches begin from the same points.
 """

@@ -1,4 +1,4 @@
-"""Search from a batch of starts, and leave the saddles that a low-rank noise factor has."""
+"""Search from a batch of starts, and escape the saddle points where Z has too low a rank."""
 
 from __future__ import annotations
 
@@ -15,7 +15,8 @@ from ocr_core.system.system import ScaledTransmission
 
 # A negative slope of the Lagrangian in Z smaller than this, per unit of total power, is ignored.
 _SLOPE_TOLERANCE = 0.01
-# A start that stalled is worth restoring if it was heading for this much less than the best cost.
+# A start that stalled while infeasible is made feasible only if its predicted cost is this much
+# below the best.
 _LEAST_PREDICTED_GAIN, _RESTORING_ITERATIONS = 2e-3, 100
 
 
@@ -26,7 +27,7 @@ class Descent(NamedTuple):
         best: the best feasible design, if any.
         optimal: whether it is stationary, and no further noise would help. For the paper's
             problem that makes it the SDP's optimum at its phases.
-        agreement: the fraction of the starts that were heading for its cost.
+        agreement: the fraction of the starts whose predicted cost was near its cost.
     """
 
     best: ScaledTransmission | None
@@ -96,8 +97,12 @@ def descend(
 def _minimise_and_restore(
     programme: NonlinearProgramme, points: Array, cutoff: float, report: Callable[[float], None]
 ) -> Found:
-    """Steps along a sharp ridge are so short that a start can run out of them just outside the
-    constraints, far below any feasible point that it met. With its surface held, it gets inside."""
+    """`minimise`, and then a second try for the best start that ended infeasible.
+
+    In a narrow valley the steps are short, so a start can use up its iterations just outside the
+    constraints, at a cost far below that of any feasible point that it met. With the surface held
+    fixed, it becomes feasible quickly.
+    """
     found = minimise(programme, points, cutoff=cutoff, report=report)
     ended = found.converged | found.dropped
     if all(ended.tolist()) or not (programme.is_smooth and programme.system.elements):

@@ -1,17 +1,18 @@
 """Coordinates that follow the channels.
 
-At an SINR γ a beam holds nulls of depth 1/γ, and a step in θ moves the channels from under them.
-The feasible set is then a thin, bent valley. So each step takes the beams and the columns of V
-along: a vector v becomes the v′ that is nearest to it, while the receivers whom it must spare hear
-what they would have heard. With μ′ the moved channels,
+At an SINR γ a beam holds nulls of depth 1/γ, and a step in θ moves the channels out of those nulls.
+The feasible set is then a narrow, curved valley. So each step takes the beams and the columns of V
+along: a vector v becomes the v′ that is nearest to it, while the receivers towards whom it holds
+nulls hear what they heard before. With μ′ the moved channels,
 
     v′ = argmin ‖v′ − v‖² + Σ k_r·|μ′_rᴴv′ − μ_rᴴv|² = v + Σ p′_r·(μ_r − μ′_r)ᴴv,
 
     p_r = k_r·T⁻¹μ_r,    T = I + Σ k_r·μ_r·μ_rᴴ.
 
-The stiffness k_r is about the power over what receiver r may hear of v. It is read off the
-curvatures at each point, so a null is let go once noise masks that Eve, errors fill it in, or that
-Bob is no longer served. At a low SINR k is 0, and nothing changes.
+The weight k_r is about the transmit power divided by the power of v that receiver r may hear. It is
+computed from the curvatures at each point. So it falls when a null stops mattering: when artificial
+noise jams that Eve, channel errors fill the null in, or that Bob is no longer served. At a low SINR
+k is 0, and nothing changes.
 """
 
 from __future__ import annotations
@@ -24,7 +25,7 @@ from ocr_core.system.links import BOB, Links
 from ocr_core.system.system import System
 
 # The depth of a null is k·‖μ‖². The search holds a shallow one well enough alone, and following it
-# costs time. Past the deepest, T loses its I to rounding.
+# costs time. Beyond _DEEPEST, the I in T would be lost to rounding.
 _SHALLOW, _DEEPEST = 100.0, 1e12
 
 
@@ -32,7 +33,7 @@ class Nulls:
     """Finds the nulls that each beam, and last the noise, must hold for a table of links."""
 
     def __init__(self, system: System, links: Links, powers: int) -> None:
-        """`powers` functions come before the links', and every vector counts in them."""
+        """`powers` is the number of rows for transmit powers, which come before the links' rows."""
         self._system, self._antennas = system, 1.0 * links.antennas(len(system.direct))
         of_bobs, received = links.side[:, None] == BOB, links.received[:, None]
         harms = np.hstack([np.where(of_bobs, links.interferes, links.own), of_bobs ^ received])
@@ -41,11 +42,12 @@ class Nulls:
 
     def null_weights(self, channels: Array, gradients: Gradients) -> Array | None:
         """k (S, blocks, R): a vector's curvature along the channel of a receiver whom it harms,
-        over the curvature that is even in all directions. None where every null is shallow."""
+        over the curvature that is the same in all directions. None where every null is shallow."""
         system = self._system
         curvatures, gains = (gradients.curvatures * self._harms).mT, squared_norm(channels)
         along = curvatures[..., self._links]
-        if system.ensembles:  # Their moments are those after the combiner, which noise dulls.
+        # An array's moments are taken after its combiner, and noise makes them smaller.
+        if system.ensembles:
             traces = np.einsum("sjii->sj", gradients.moments)
             of_means = (traces.real - system.antennas * gradients.variances)[:, self._links]
             along = along * (of_means / (gains @ self._antennas.T + 1e-100))[:, None]

@@ -1,4 +1,4 @@
-"""The functions that a landscape joins: the powers, and the links in groups of one kind."""
+"""The rows of a programme: the transmit powers, and the links in groups that share a formula."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ocr_core.system.links import BOB, EVE
 from ocr_core.system.power_constraints import PowerConstraint
 from ocr_core.system.system import System
 
-# Added to each load, so that its logarithm has no pole where nothing is sent.
+# Added to each constrained power, so that its logarithm is finite where nothing is sent.
 _OFFSET = 0.01
 
 
@@ -40,7 +40,7 @@ def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
 
 
 def power_rows(power_constraints: Sequence[PowerConstraint], signals: Signals) -> list[Derivatives]:
-    """ln(Σ‖w‖² + tr Z), and then the logarithm of each load, which is 0 at its limit."""
+    """ln(Σ‖w‖² + tr Z), and then ln(power/limit) for each power constraint."""
     beams, phases = signals.beams, signals.phases
     power = (squared_norm(beams).sum(1) + squared_norm(signals.columns).sum(1))[:, None]
     identity = np.eye(beams.shape[2], dtype=complex)
@@ -55,7 +55,7 @@ def power_rows(power_constraints: Sequence[PowerConstraint], signals: Signals) -
 
 
 def _logarithm(value: Array, matrices: Array, grad_phases: Array) -> Derivatives:
-    """Of level = tr(A·X) + c."""
+    """The derivatives of ln(value), for value = tr(A·X) + c with A in `matrices`."""
     slope = matrices / value[..., None, None]
     variance = np.einsum("...ii", slope).real / slope.shape[-1]
     curvatures = np.full((*value.shape, 2), 2.0)

@@ -1,4 +1,4 @@
-"""The landscape of the paper's baseline: a maximum-ratio beam and isotropic noise."""
+"""The programme of the paper's baseline: a maximum-ratio beam and isotropic noise."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ from ocr_core.system.system import System
 from ocr_core.system.uncertainty import Bounded, Gaussian, Uncertainty
 
 Named = tuple[str, list[float], list[Array]]
-"""A rule, a surface or a load as kernel/registry.hpp takes it: a name, numbers and matrices."""
+"""A rule, surface or power constraint for kernel/registry.hpp: a name, numbers and matrices."""
 _Model = tuple[Array, float, Array | None]
 """An error model as `Errors` of kernel/bindings.cpp."""
 
@@ -137,7 +137,7 @@ def _named_surface(surface: Surface) -> Named:
 
 
 def _named_constraints(constraint: PowerConstraint) -> list[Named]:
-    """One for each of its limits."""
+    """One entry for each of its limits."""
     if isinstance(constraint, Output):
         return [("output", [constraint.noise], [constraint.incident.conj()])]
     assert isinstance(constraint, FixedPowerConstraint)

@@ -10,7 +10,7 @@ from ocr_core.numerics import Array
 
 
 class Lbfgs:
-    """The latest steps s and gradient changes y of each search, in a ring.
+    """The latest steps s and gradient changes y of each search, in a ring buffer.
 
     `_inverse` is the inverse of the triangular matrix of s_iᵀy_j with i no later than j. Dropping
     the oldest pair deletes its row, and a new pair adds a column, so nothing is ever factorised.
@@ -24,7 +24,7 @@ class Lbfgs:
         self._stored = 0
 
     def solve(self, rows: Array, initial_inverse: Callable[[Array], Array]) -> Array:
-        """The inverse Hessian, grown from `initial_inverse`, times each of `rows` (S, J, n)."""
+        """The inverse Hessian, updated from `initial_inverse`, times each of `rows` (S, J, n)."""
         used = self._stored
         steps, changes = self._steps[:, :used], self._changes[:, :used]
         inverse = self._inverse[:, :used, :used]

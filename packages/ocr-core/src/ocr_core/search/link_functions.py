@@ -1,4 +1,4 @@
-"""What a set of links makes of the beams and the noise, with gradients.
+"""The links' constraints and rates as functions of the phases, beams and noise, with gradients.
 
 The gradient g of a real f in a complex z is defined by df = Re(gᴴdz), and in a Hermitian N by
 df = tr(g·dN). Arrays have a first axis of S independent starts.
@@ -23,7 +23,7 @@ _STRETCH = 0.95
 
 
 class Signals(NamedTuple):
-    """What is on the air: φ, the channels (S, R, Nt), w (S, beams, Nt), V as rows, and Z."""
+    """One design for each start: φ, the channels (S, R, Nt), w (S, beams, Nt), V as rows, and Z."""
 
     phases: Array
     channels: Array
@@ -93,15 +93,15 @@ class LinkGroup(Protocol):
         """Functions that are at most 0 where the links hold."""
 
     def rates(self, signals: Signals) -> Derivatives:
-        """The rate that each link may claim, in nats."""
+        """The rate that each link's rule guarantees, in nats."""
 
 
 class ScaledConstraint(NamedTuple):
     """A constraint, and its slopes in the three numbers that it is made of.
 
-    They are the excess level/γ − side, which is at most 0 where the link holds, the masking
-    1 + E[hᴴNh], and the signal E|hᴴw|²/γ. The last two only set the scale, so that the constraint
-    keeps its size however much noise is sent.
+    They are the excess, (quantile bound)/γ − side, which is at most 0 where the link holds; the
+    interference plus noise, 1 + E[hᴴNh]; and the signal, E|hᴴw|²/γ. The last two only set the
+    scale, so that the constraint keeps its size however much noise is sent.
     """
 
     values: Array
@@ -138,7 +138,7 @@ def rate_of(sinr: Array) -> tuple[Array, Array]:
 
 
 class SingleAntennaLinks:
-    """Links of single antennas, all on one side, judged by a rule's level of each form."""
+    """Links of single antennas, all Bobs' or all Eves', judged by a rule's bound on hᴴQh."""
 
     def __init__(self, system: System, rows: Array, bound_of: BoundFunction) -> None:
         self.links, self._bound_of = system.links.take(rows), bound_of
@@ -188,7 +188,7 @@ class SingleAntennaLinks:
         return Derivatives(values, grad_own, grad_noise, grad_phases, moment, curvatures, variance)
 
     def rates(self, signals: Signals) -> Derivatives:
-        """From the γ that puts each level at its limit, so that dγ = side·d(level)/slope."""
+        """From the γ at which each bound equals side·γ, so that dγ = side·d(bound)/slope."""
         links = self.links
         own, disturbances = links.matrices(signals.beams, signals.noise)
         means, error, work = self._channels(signals)

@@ -1,4 +1,4 @@
-"""The landscape of a scheme whose directions are fixed, so that only its powers are chosen."""
+"""The programme of a scheme whose directions are fixed, so that only its powers are chosen."""
 
 from __future__ import annotations
 
@@ -47,7 +47,10 @@ class PowerProgramme(NonlinearProgramme):
         return np.sqrt(powers / (squared_norm(self.directions) @ self._members + 1e-300))
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
-        """Each Bob just gets his rate, or an equal share of a budget; the noise is ever louder."""
+        """Each Bob just gets his rate, or his share of a budget.
+
+        The starts differ in their noise.
+        """
         system, beams = self.system, self.directions[: self.system.beams]
         own = system.links.own[: system.bobs]
         gains = np.abs(np.vecdot(system.direct[: system.bobs], own @ beams)) ** 2

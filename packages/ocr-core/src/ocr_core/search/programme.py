@@ -4,11 +4,11 @@ A point is one real row: the objective's own variables, the angles θ, and then 
 imaginary parts of a vector u per beam and of the columns of V. Rows are independent starts.
 
     θ → φ → channels ─┐
-    u → beams w ──────┼→ responses of the powers and the links → objective → SQP's functions
+    u → beams w ──────┼→ values of the powers and the links → objective → SQP's functions
     V → Z = VVᴴ ──────┘
 
 `evaluate` goes along that chain and then back, one short function per arrow. Gradients are defined
-in `derivatives`. Those in θ are taken with the vectors following the channels, as `frame` says.
+in `link_functions`. Those in θ are taken with the vectors following the channels, as `frame` says.
 """
 
 from __future__ import annotations
@@ -89,7 +89,7 @@ class NonlinearProgramme:
 
     @cached_property
     def links(self) -> Links:
-        """Those that are constraints, in the order of SQP's functions."""
+        """The links that need a row, in the order of SQP's functions."""
         tables = [self.system.links.take(slice(0)), *(group.links for group in self._groups)]
         return Links(*map(np.concatenate, zip(*tables, strict=True)))
 
@@ -99,7 +99,10 @@ class NonlinearProgramme:
 
     @cached_property
     def _own(self) -> Array:
-        """1 for each beam, and last for Z, in each function's W. A power's is all that is sent."""
+        """For each row, 1 for each beam (and last for Z) that is in its W.
+
+        A transmit power's W holds everything that is sent.
+        """
         own = np.column_stack([self.links.own, self.links.received])
         return np.vstack([np.ones((self._powers, own.shape[1])), own])
 
@@ -152,7 +155,7 @@ class NonlinearProgramme:
         )
 
     def moved(self, points: Array, move: Array, here: Evaluation) -> tuple[Array, Array | None]:
-        """The points after `move`, and the blocks that took their vectors along, if any did."""
+        """The points after `move`, and the matrices of `frame` that moved their vectors, if any."""
         trial, angles = points + move, self.angles
         trial[:, angles] = self.system.surface.moved(points[:, angles], move[:, angles])
         if not here.null_weights.any():
@@ -188,7 +191,7 @@ class NonlinearProgramme:
         return diagonal, blocks.reshape(count, -1, side, side)
 
     def lagrangian_gradient(self, multipliers: Array, gradients: Array) -> Array:
-        """The Lagrangian's share of `grad_phases` or `grad_noise`."""
+        """The Lagrangian's gradient, from each row's: pass `grad_phases` or `grad_noise`."""
         weights = multipliers[:, -len(self._own) :] * self.formulation.signs
         return np.einsum("sj,sj...->s...", weights, gradients)
 

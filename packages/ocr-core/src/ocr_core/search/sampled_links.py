@@ -1,4 +1,4 @@
-"""Links whose SINR is no quadratic form of one Gaussian: arrays, and channels known by samples."""
+"""Links that no rule's formula covers: receivers with arrays, and channels known by samples."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from ocr_core.system.ensemble import Ensemble, EnsembleAtPhases
 from ocr_core.system.links import EVE, Links
 
 # The quantile at rank r is averaged over min(0.8·r, 5√r) ranks on either side, and a few at least.
-# A narrower average is less biased, but fits its samples' accidents and is slower to search.
+# A narrower average is less biased, but overfits its samples and is slower to search.
 _RANK_FRACTION, _RANK_DEVIATIONS, _FEWEST_RANKS = 0.8, 5.0, 3.0
 
 _Shape = Callable[[Array, float], tuple[Array, Array]]

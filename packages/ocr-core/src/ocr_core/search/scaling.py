@@ -11,7 +11,7 @@ from ocr_core.search.link_functions import Gradients
 
 
 class Scaling(NamedTuple):
-    """w_b = √scale·u_b, with scale = γ·floor/|gain|², floor = 1 + h_bᴴZh_b and gain = h_bᴴu_b."""
+    """w = √scale·u, with scale = γ·bob_noise/|gain|², bob_noise = 1 + hᴴZh and gain = hᴴu."""
 
     scale: Array
     bob_noise: Array
@@ -31,7 +31,7 @@ def backprop_scaling(
 ) -> Gradients:
     """With w = √scale·u, df = √scale·Re(grad_wᴴdu) + grad_log·d(ln scale), where
 
-    grad_log = Re(wᴴgrad_w)/2,    d(ln scale) = d(hᴴZh)/floor − 2Re(d(hᴴu)/gain).
+    grad_log = Re(wᴴgrad_w)/2,    d(ln scale) = d(hᴴZh)/bob_noise − 2Re(d(hᴴu)/gain).
     """
     scale, bob_noise, gain, jamming = scaling
     grad_beams = gradients.grad_beams * np.sqrt(scale)[:, None, :, None]

@@ -25,9 +25,10 @@ ITERATIONS = 500
 _MEMORY = 30
 # Converged when the cost is expected to change by less than this: 1e-4 dB of power.
 _TOLERANCE = 2e-5
-# A quantile of samples has a small kink wherever two change places, and is itself far less sure.
+# A quantile of samples has a small kink wherever two samples change places, and its sampling error
+# is far larger than _TOLERANCE.
 _SAMPLED_TOLERANCE, _SAMPLED_ITERATIONS = 3e-4, 80
-# A start is credited with this many times the fall that its model predicts before it is dropped.
+# A start is dropped only if it would still lose after this many times its predicted decrease.
 _DECREMENT_FACTOR = 15
 _LONGEST_STEP = 2.0
 # Multipliers grow without bound where a start cannot reach the feasible set.
@@ -44,8 +45,10 @@ class Found(NamedTuple):
         cost: at that point; infinite where it is not feasible, (S,).
         multipliers: the last, of the objective (1) and of each constraint, (S, functions).
         converged: whether the first-order conditions held at the end, (S,).
-        dropped: whether it was given up as no better than a rival, (S,).
-        predicted: the cost that it was heading for when it ended, (S,).
+        dropped: whether it was given up because it could not beat the cutoff or another start,
+            (S,).
+        predicted: the cost that it would have at its last point once the constraints were met, to
+            first order, (S,).
         last: its last point, feasible or not, (S, n).
     """
 
@@ -92,7 +95,7 @@ def minimise(
 
     Args:
         free: 1 for each angle that may move and 0 for the others; broadcasts to the angles.
-        rival: a cost to beat. A start with no prospect of beating this, or the best start so
+        cutoff: a cost to beat. A start with no prospect of beating this, or the best start so
             far, is dropped. With None, every start runs to its end.
         report: called with the lowest feasible cost whenever it falls.
     """
@@ -150,7 +153,7 @@ def minimise(
 
 
 def _advance(programme: NonlinearProgramme, batch: _Batch, step: Step) -> None:
-    """Try one point per start, learn from it, and move there if it is better."""
+    """Try one point per start, update L-BFGS with it, and move there if it is better."""
     here = batch.here
     stride = np.minimum(batch.length, _LONGEST_STEP / step.norm)
     move = stride[:, None] * step.direction
@@ -181,7 +184,9 @@ def _advance(programme: NonlinearProgramme, batch: _Batch, step: Step) -> None:
     if useless.any():
         change[useless], move[useless], curvature[useless] = 0, 0, np.inf
     batch.memory.add(move, change, curvature)
-    if onward is not None:  # To the next frame: steps move as vectors do, gradients contrariwise.
+    # Carry the L-BFGS pairs to the next point's frame: steps by the transport, and gradients by the
+    # adjoint of the transport back.
+    if onward is not None:
         back = adjoint(transport_matrices(here.null_weights, there.channels, here.channels))
         for blocks, rows in zip((onward, back), batch.memory.pairs, strict=True):
             blocks[~accepted] = np.eye(blocks.shape[-1])

@@ -13,7 +13,7 @@ from ocr_core.system.system import System
 def favour_bob(system: System, angles: Array, rounds: int, shares: Array | None = None) -> Array:
     """Raise the Bobs' gains from these angles, by aligning each element with their beams.
 
-    Each Bob counts by how much power his gain would save, or else by his entry of `shares` (S, B).
+    Each Bob is weighted by the power that his gain would save, or else by `shares` (S, B).
     """
     first, surface = system.bob_antennas, system.surface
     cascade = system.cascade[:first].reshape(first * system.antennas, system.cascade.shape[2])
@@ -38,8 +38,8 @@ def random_draws(system: System, count: int, rng: np.random.Generator) -> tuple[
 def initial_vectors(system: System, angles: Array, multicast_angles: Array, mixes: Array) -> Array:
     """Beams and noise columns (S, beams + rank, Nt) for these variables of the surface.
 
-    The noise is weak, random, and spares the Bobs. It is not zero, because V = 0 is a saddle that
-    a gradient search never leaves.
+    The noise is weak, random, and turned away from the Bobs. It is not zero, because V = 0 is a
+    saddle that a gradient search never leaves.
     """
     channels = system.channels_at(system.surface.reflection(angles))
     bobs, eves = np.split(channels, [system.bob_antennas], axis=1)
@@ -69,7 +69,8 @@ def initial_vectors(system: System, angles: Array, multicast_angles: Array, mixe
 
 def _modes(system: System, channels: Array) -> Array:
     """A channel for each layer of each Bob, (S, B, layers, Nt): the strongest directions of his
-    antennas, each as strong as it is but not too weak to start on."""
+    antennas, scaled by their singular values. Very weak ones are raised, so that no layer starts
+    with a huge power."""
     if system.layers == 1 and system.bob_antennas == system.bobs:
         return channels[:, : system.bobs, None]
     bobs = channels[:, : system.bob_antennas]
@@ -82,8 +83,8 @@ def _directions(system: System, channels: Array, modes: Array, angles: Array) ->
     """Unit beams (S, beams, Nt) ∝ (I + avoidance·Σ hhᴴ/gain)⁻¹·target.
 
     The sum is over the receivers that a beam harms. Each start leans away from them by a
-    different amount, from maximum-ratio transmission to near zero forcing. The nulls that a design
-    needs deepen with the SINR, and so does that of two starts in three.
+    different amount, from maximum-ratio transmission to near zero forcing. A design needs deeper
+    nulls at a higher SINR, so in two starts out of three the avoidance grows with the SINR.
     """
     links, count = system.links, len(channels)
     targets, gains = modes, squared_norm(modes) + 1e-100

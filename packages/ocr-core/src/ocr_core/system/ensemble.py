@@ -1,6 +1,7 @@
-"""Many possible channels of one receiver, who may have several antennas.
+"""Samples of the channel of one receiver, who may have several antennas.
 
-Where every sample is worked on, the samples are the last axis, so that NumPy's loops are long.
+Shapes use S starts, N samples and A antennas. Where all samples are processed, they are the last
+axis, because NumPy is fastest along it.
 """
 
 from __future__ import annotations
@@ -14,14 +15,14 @@ from ocr_core.numerics import Array, adjoint, eigen
 from ocr_core.system.amplified import backprop_whitener, whitener
 from ocr_core.system.uncertainty import Uncertainty
 
-# So many numbers at a time stay in the processor's cache.
+# Samples are processed in chunks of this many numbers, which fit in the processor's cache.
 _CHUNK = 2**16
 _SAMPLES_FIRST = "direct", "cascade", "noise_channels", "phase_errors"
 
 
 @dataclass(frozen=True, eq=False)
 class Ensemble:
-    """Sample i has, at antenna a, the channel h = direct + cascade·(turns·φ*) + C(φ)^½·normals.
+    """Sample i has, at antenna a, the channel h = direct + cascade·(e∘φ*) + C(φ)^½·normals.
 
     So the samples may differ in their estimates, as those of an unknown Eve do, in their errors,
     in the surface's phase errors, or in all. One sample with no error is a known array.
@@ -30,9 +31,10 @@ class Ensemble:
         direct: (N or 1, A, Nt).
         cascade: (N or 1, A, Nt, coefficients).
         errors: gives C for the A antennas, or one C for all; None where there is no error.
-        normals: (A, Nt, N), with `errors`.
-        leaks: (N or 1, A, coefficients), where the surface adds noise; h is then whitened.
-        turns: exp(jε) of each element, (N, M), under phase noise.
+        normals: draws of CN(0, 1), (A, Nt, N); given whenever `errors` is used.
+        noise_channels: from each element's noise, (N or 1, A, coefficients), if the surface is
+            active. h is then whitened.
+        phase_errors: e = exp(jε) of each element, (N, M), under phase noise.
     """
 
     direct: Array
@@ -59,7 +61,7 @@ class Ensemble:
         return Ensemble(channels, np.zeros((*channels.shape, 0), complex))
 
     def sinrs(self, phases: Array, layers: Array, others: Array) -> Array:
-        """`Scene.sinrs` of one design, (N,)."""
+        """`EnsembleAtPhases.sinrs` of one design, (N,)."""
         return EnsembleAtPhases(self, phases[None]).sinrs(layers[None], others[None])[0]
 
 
@@ -85,7 +87,11 @@ class EnsembleAtPhases:
         self._whitener = None if noise_channels is None else whitener(noise_channels, phases)
 
     def sinrs(self, layers: Array, others: Array) -> Array:
-        """Of every sample, (S, N), for W = Σ wwᴴ over `layers` (S, l, Nt), and N over `others`."""
+        """The SINR of every sample, (S, N).
+
+        The signal is sent along the vectors `layers` (S, l, Nt), and the interference and
+        artificial noise along `others`.
+        """
         vectors, normals = np.hstack([layers, others]).conj()[:, None], self._ensemble.normals
         coloured = None if normals is None else vectors @ self._roots
         size, parts = self._ensemble.size, []
@@ -103,7 +109,7 @@ class EnsembleAtPhases:
         return np.concatenate(parts, axis=1)
 
     def channels(self, samples: Array) -> Array:
-        """Those of `samples` (S, n), as (S, n, A, Nt)."""
+        """The channels of the chosen `samples` (S, n), as (S, n, A, Nt)."""
         channels = _picked(np.moveaxis(self._means, 3, 1), samples)
         if self._ensemble.normals is not None:
             channels = channels + np.moveaxis(self._roots @ self._normals(samples), 3, 1)
@@ -112,7 +118,7 @@ class EnsembleAtPhases:
         return np.broadcast_to(channels, (*samples.shape, *channels.shape[2:]))
 
     def gradient(self, samples: Array, channels: Array, grad_channels: Array) -> Array:
-        """In φ, from the `channels` of `samples` and the gradients in them."""
+        """The gradient in φ, from the `channels` of `samples` and the gradients in them."""
         ensemble, phases = self._ensemble, self._phases
         grad_phases: Array = np.zeros_like(phases)
         if ensemble.noise_channels is not None and self._whitener is not None:
@@ -138,7 +144,10 @@ class EnsembleAtPhases:
         return np.moveaxis(self._ensemble.normals[..., samples], 2, 0)
 
     def _backprop_roots(self, samples: Array, grad_channels: Array) -> Array:
-        """In C = U·diag(s²)·Uᴴ, whose root moves by U·[(UᴴdC·U)_ij/(s_i + s_j)]·Uᴴ."""
+        """The gradient in C = U·diag(s²)·Uᴴ.
+
+        Its square root changes by U·[(UᴴdC·U)_ij/(s_i + s_j)]·Uᴴ.
+        """
         axes, deviations = self._axes, self._deviations
         grad_root = np.moveaxis(grad_channels, 1, 3) @ adjoint(self._normals(samples))
         if axes.shape[1] == 1:
@@ -150,7 +159,10 @@ class EnsembleAtPhases:
 
 
 def _picked(array: Array, samples: Array) -> Array:
-    """From (S or 1, N or 1, ...). What all the samples share is left as it is."""
+    """Each start's samples of an array (S or 1, N or 1, ...).
+
+    What all the samples share is left as it is.
+    """
     return array if array.shape[1] == 1 else array[np.arange(len(array))[:, None], samples]
 
 

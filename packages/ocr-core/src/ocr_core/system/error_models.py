@@ -15,8 +15,8 @@ import numpy as np
 
 from ocr_core.numerics import Array
 
-# A power of η below this counts as 0. Its products would sink to subnormal numbers, on which some
-# processors take a hundred times as long.
+# A power of η below this counts as 0. Its products would underflow to subnormal numbers, on which
+# some processors take a hundred times as long.
 _LEAST_POWER = 1e-30
 
 
@@ -126,6 +126,6 @@ def exponential_trace(side: int, correlation: float) -> float:
 
 
 def _powers(correlation: float, exponents: Array) -> Array:
-    """η^m, with its tail cut to 0."""
+    """η^m, set to 0 where it is negligible."""
     reach = math.log(_LEAST_POWER, correlation) if correlation else 0.0
     return np.where(exponents <= reach, correlation ** np.minimum(exponents, reach), 0.0)

@@ -6,8 +6,9 @@ must reach γ and Eve's must not exceed it. So a link holds when
 
     hᴴQh ≤ side·γ,    Q = side·(W − γN),    side = −1 for Bob and +1 for Eve.
 
-A limit on received power is a link whose W is all that is sent, Z too, and whose N is 0. A floor
-is on Bob's side, and a ceiling on Eve's. The kinds of problem differ only in these rows.
+A limit on received power is a link whose W is all that is sent, Z too, and whose N is 0. A lower
+limit has Bob's sign of `side`, and an upper limit Eve's. The kinds of problem differ only in these
+rows.
 """
 
 from __future__ import annotations
@@ -24,16 +25,19 @@ EVERYTHING = -1
 
 
 class Links(NamedTuple):
-    """L rows. Row b is Bob b's own stream. What he must decode first, and the Eves' rows, follow.
+    """L rows.
+
+    Row b is Bob b's own stream. Then come the streams that a Bob must decode and cancel under NOMA,
+    and then the Eves' rows.
 
     Attributes:
         receiver: the index of its first antenna among the system's channels, (L,).
-        width: how many antennas it has, which follow that one, (L,).
+        width: its receiver's number of antennas, whose channels are consecutive, (L,).
         stream: from 0, or `EVERYTHING`, (L,).
         side: `BOB` or `EVE`, (L,).
         interferes: 1 for each row of w that it hears as noise, (L, beams).
         sinr: γ, (L,); 1 where a power budget leaves it open.
-        outage: how often it may fail, (L,).
+        outage: ρ, the probability with which it may fail, (L,).
         own: 1 for each row of w in its W, (L, beams).
         who: its receiver among the problem's Bobs and then its Eves, (L,).
     """
@@ -74,7 +78,7 @@ class Links(NamedTuple):
     def least_power(self, gains: Array) -> Array:
         """A lower bound on the power, from the Bobs' gains ‖μ‖² (..., B): no Eves or interference.
 
-        At best, a stream's layers share its rate equally. A multicast needs its neediest Bob's.
+        At best, a stream's layers share its rate equally. A multicast is set by its weakest Bob.
         """
         bobs, layers = gains.shape[-1], self.layers
         each = np.expm1(np.log1p(self.sinr[:bobs]) / layers)

@@ -1,4 +1,4 @@
-"""Power limits that no channel's error touches: tr(A·X) + c ≤ 1, for X = ΣW + Z.
+"""Power limits that do not depend on any uncertain channel: tr(A·X) + c ≤ 1, for X = ΣW + Z.
 
 An antenna's limit is one, and so is an active surface's, whose A and c depend on φ.
 """
@@ -20,18 +20,21 @@ class PowerConstraint(Protocol):
 
     @property
     def watts(self) -> Array:
-        """What a load of 1 stands for, (J,)."""
+        """Each limit in watts, which is what tr(A·X) + c = 1 stands for, (J,)."""
 
     def at(self, phases: Array) -> tuple[Array, Array]:
         """A (S, J, Nt, Nt) and c (S, J)."""
 
     def gradient(self, phases: Array, covariance: Array) -> Array:
-        """In φ, (S, J, coefficients), for X (S, Nt, Nt)."""
+        """The gradient of tr(A·X) + c in φ, (S, J, coefficients), for X (S, Nt, Nt)."""
 
-    def held_at(self, phases: Array) -> PowerConstraint: ...
+    def held_at(self, phases: Array) -> PowerConstraint:
+        """The same limits with A and c fixed at these phases."""
 
 
 class FixedPowerConstraint(NamedTuple):
+    """Limits whose A and c do not depend on φ."""
+
     names: tuple[str, ...]
     watts: Array
     matrices: Array

@@ -1,4 +1,4 @@
-"""The problem as methods see it, in the units of `normalise`: noise is 1, and powers are near 1."""
+"""The problem as methods see it, in units where noise powers are 1 and other powers near 1."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ class ScaledTransmission(NamedTuple):
 
     @property
     def columns(self) -> Array:
-        """Vectors v, as rows, with Z = Σ vvᴴ. Those that only rounding makes are left out."""
+        """Vectors v, as rows, with Z = Σ vvᴴ. Those at the size of rounding errors are left out."""
         columns = psd_factor(self.noise).T
         powers = squared_norm(columns)
         return columns[~(powers <= 1e-15 * powers.max())]
@@ -54,7 +54,7 @@ class ScaledTransmission(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """Antenna r has the channel h = direct[r] + cascade[r]·φ*, over the root of its noise floor.
+    """Antenna r has the channel h = direct[r] + cascade[r]·φ*, over the root of its noise power.
 
     Attributes:
         direct: (R, Nt), the Bobs' antennas first.
@@ -62,9 +62,11 @@ class System:
         bobs: their number. One with several antennas counts once.
         watts: the unit of power.
         ensembles: for the receivers that are arrays or are sampled, by their first antenna.
-        leaks: the surface's, (R, coefficients), where it adds noise.
+        noise_channels: from each element's noise to each antenna, (R, coefficients), if the surface
+            is active.
         phase_noise: the largest error of a phase, in radians.
-        unknown_eve: the Eves' rows are a few of her samples, which serve only the starts.
+        unknown_eve: whether Eve is known only by samples. The Eves' channels are then a few of
+            those, which are used only to choose starts.
     """
 
     direct: Array
@@ -95,12 +97,12 @@ class System:
 
     @property
     def eves(self) -> int:
-        """Their antennas."""
+        """The number of the Eves' antennas."""
         return len(self.direct) - self.bob_antennas
 
     @property
     def beams(self) -> int:
-        """The rows of w."""
+        """The number of rows of w."""
         return int(self.links.own.shape[1])
 
     @property
@@ -168,9 +170,9 @@ class System:
 
     @cached_property
     def unsupported_feature(self) -> str:
-        """What is beyond single antennas and beams beside a passive surface; else "".
+        """The name of a feature that the paper's methods and the bounds cannot take, or "".
 
-        The paper's methods and all the bounds assume that there is nothing.
+        They assume single-antenna Bobs, one beam a stream, and a passive surface with exact phases.
         """
         features = {
             "an active, STAR or beyond-diagonal surface": not isinstance(self.surface, Passive),
@@ -194,7 +196,7 @@ class System:
         return channels
 
     def ensemble_of(self, row: int) -> Ensemble:
-        """A link's antennas, with their errors but as yet no draws of them."""
+        """The channels and error model of a link's antennas, before any errors are drawn."""
         rows = np.flatnonzero(self.antennas_of[row])
         errors = None if self.uncertainty.known[rows].all() else self.uncertainty.take(rows)
         noise = None if self.noise_channels is None else self.noise_channels[None, rows]
@@ -257,7 +259,7 @@ class System:
         )
 
     def heard(self, sent: ScaledTransmission) -> tuple[Array, Array, Array, ErrorCovariance]:
-        """Each link's W, N, μ and C, at its first antenna."""
+        """Each link's W and N, and its first antenna's mean channel μ and error covariance C."""
         return (
             *self.links.matrices(sent.beams, sent.noise),
             self.channels_at(sent.phases)[self.links.receiver],
@@ -265,7 +267,7 @@ class System:
         )
 
     def sinr(self, sent: ScaledTransmission) -> Array:
-        """What each link gets at its first antenna with no error, (L,)."""
+        """Each link's SINR at its first antenna if there is no error, (L,)."""
         links = self.links
         channels = self.channels_at(sent.phases)[links.receiver]
         powers = np.abs(channels.conj() @ sent.beams.T) ** 2
@@ -292,7 +294,7 @@ class System:
         return np.add.reduceat(gains, self.links.receiver[: self.bobs], axis=-1)
 
     def bob_only_power(self, phases: Array) -> Array:
-        """At most what the Bobs would need with no Eves, errors or interference."""
+        """A lower bound on the power at these phases: the Bobs' need with no Eves or errors."""
         return self.links.least_power(self.bob_gains(self.channels_at(phases)))
 
     def to_transmission(

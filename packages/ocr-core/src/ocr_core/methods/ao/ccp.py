@@ -80,7 +80,7 @@ class PhaseProblem:
 
     def _at_most(self, quadratic: Quadratic, row: Array, constant: float) -> Cone:
         """quadratic(ψ) ≤ row·x + constant."""
-        # The triangular factor has half the entries, which the solver's factorisation feels.
+        # The triangular factor has half the entries, which makes the solver's factorisation faster.
         factor = np.linalg.qr(adjoint(psd_factor(quadratic.matrix)), mode="r")
         row = row - 2 * (quadratic.vector.conj() @ self._psi).real
         return _below(factor @ self._psi, row, constant - quadratic.constant)

@@ -49,7 +49,7 @@ def bob_shortfall(system: System, sent: ScaledTransmission, bob: int) -> Quadrat
 
 
 class EveBound:
-    """Steps 1–3: mean + √(2ℓ)·deviation + ℓ·peak, an upper bound on one Eve's Bernstein level."""
+    """Steps 1–3: mean + √(2ℓ)·deviation + ℓ·peak, an upper bound on an Eve's Bernstein ratio."""
 
     def __init__(self, system: System, sent: ScaledTransmission, eve: int) -> None:
         self._system = system
@@ -66,7 +66,7 @@ class EveBound:
         error = self._scattered(form).convexified(_top(self._scattered(sent.noise).matrix))
         self.mean = estimate.plus(error)
 
-        # Step 2: ‖A‖_F² + 2‖u‖² ≤ floor² + gain²·‖μ‖², by spectral norms.
+        # Step 2: ‖A‖_F² + 2‖u‖² ≤ error_norm² + gain²·‖μ‖², by spectral norms.
         self.error_norm = self._largest_variance(identity) * float(np.linalg.norm(form))
         self.gain = math.sqrt(2 * self._largest_variance(form))
 

@@ -14,7 +14,7 @@ from ocr_core.problem.transmission import Transmission
 
 
 class EveTerms(NamedTuple):
-    """quadratic(ψ) + ‖(floor, direct + cascade·ψ)‖ ≤ limit."""
+    """quadratic(ψ) + ‖(error_norm, direct + cascade·ψ)‖ ≤ limit."""
 
     quadratic: Quadratic
     error_norm: float

@@ -1,1 +1,1 @@
-"""The surfaces, one a file: the class that users state, and its formulas for the search."""
+"""Each surface's formulas, one to a file. Users state them in problem/surfaces.py."""

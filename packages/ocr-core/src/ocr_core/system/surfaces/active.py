@@ -17,8 +17,9 @@ from ocr_core.system.amplified import noise_powers
 from ocr_core.system.power_constraints import FixedPowerConstraint
 from ocr_core.system.surfaces.base import Surface, regularised
 
-# A start has one gain for all elements: the best of these shares of the largest, with room left
-# in the surface's power for what the Eves will cost. The random baselines try lower ones too.
+# A start gives all elements one gain: the best of these fractions of the largest. It aims to use
+# only INITIAL_OUTPUT of the surface's power, since guarding against the Eves will take more. The
+# random baselines try the multiples _BASELINE_GAINS of that gain.
 _TRIED_GAINS, INITIAL_OUTPUT = 0.98 * np.logspace(0, -5, 51), 0.5
 _BASELINE_GAINS = 1.3, 0.8, 0.4, 0.1
 
@@ -99,7 +100,11 @@ class Active(Surface):
         return self.largest * np.sin(angles[:, self.elements :])
 
     def _with_gain(self, angles: Array) -> Array:
-        """With the gain that suits the Bobs alone, under maximum-ratio beams."""
+        """The variables for these θ, with the common gain that is best if there are no Eves.
+
+        That gain minimises the Bobs' mean ln(noise power/‖μ‖²) under maximum-ratio beams, plus a
+        penalty on output power above INITIAL_OUTPUT.
+        """
         gains = self.tried[:, None]
         reflected = np.einsum("bim,sm->sbi", self.bob_cascade, np.exp(-1j * angles))
         means = self.bob_direct + gains[..., None] * reflected[:, None]

@@ -26,7 +26,7 @@ class Surface(ABC):
         size: the number of variables.
         lossless: whether the norm of the φ that each receiver sees is the same at all angles.
         bits: the angles must end on a grid of 2^bits values, which `methods/grid.py` searches.
-        loads: its own power limits.
+        power_constraints: its own power limits.
     """
 
     lossless = False
@@ -41,18 +41,21 @@ class Surface(ABC):
         return adjoint(of_receivers(channels, "cascaded", rows))
 
     def noise_channels(self, channels: Channels, rows: Array) -> Array | None:
-        """Where it adds noise, l (*rows.shape, coefficients): a receiver gets Σ l*·φ·CN(0, 1)."""
+        """The channels l from each element's own noise, (*rows.shape, coefficients), or None.
+
+        A receiver gets the noise Σ l_m*·φ_m·CN(0, 1).
+        """
         return None
 
     def errors(self, uncertainty: Gaussian | Bounded, rows: Array) -> Uncertainty:
-        """As a function of its coefficients, from those of a diagonal surface."""
+        """The receivers' errors as seen through this surface, given those for a diagonal one."""
         return uncertainty
 
     # Variables to coefficients, and back.
 
     @abstractmethod
     def reflection(self, angles: Array) -> Array:
-        """φ."""
+        """The coefficients φ that these variables give."""
 
     @property
     def any_phases(self) -> Array:
@@ -61,33 +64,34 @@ class Surface(ABC):
 
     @abstractmethod
     def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
-        """Gradients (S, J, size) from those in φ, (S, J, coefficients)."""
+        """The chain rule: from gradients in φ, (S, J, coefficients), to those in the variables."""
 
     @abstractmethod
     def angles_of(self, phases: Array) -> Array:
         """The variables that give φ, or the nearest that it can make."""
 
     def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
-        """The Lagrangian's in each variable, roughly, from its gradient in φ.
+        """Roughly the Lagrangian's second derivative in each variable, from its gradient in φ.
 
-        At its best angle, that of an element of modulus 1 is |∂L/∂φ_m|.
+        For an element of modulus 1 at its best angle, it is |∂L/∂φ_m|.
         """
         return regularised(np.abs(grad_lagrangian))
 
     def moved(self, angles: Array, step: Array) -> Array:
+        """The variables after a step. A surface on a manifold maps the step back onto it."""
         return angles + step
 
     # Starts.
 
     @abstractmethod
     def best_angles(self, gradient: Array) -> Array:
-        """The variables that about maximise Re(gradientᴴφ)."""
+        """The variables that roughly maximise Re(gradientᴴφ)."""
 
     def random(self, rng: np.random.Generator, count: int) -> Array:
         return 2 * np.pi * rng.random((count, self.size))
 
     def drawn(self, rng: np.random.Generator) -> list[Array]:
-        """The φ of the random baselines, which take the best where there are several."""
+        """Random φ for the baselines. If there are several, a baseline uses the best."""
         return list(self.reflection(self.random(rng, 1)))
 
     def on_grid(self, phases: Array) -> Array:
@@ -97,6 +101,7 @@ class Surface(ABC):
     # Coefficients, and φ as users hold it.
 
     def stated(self, phases: Array) -> Array:
+        """The flat coefficients, in the shape of `Transmission.phases`."""
         return phases
 
     def coefficients(self, stated: Array) -> Array:

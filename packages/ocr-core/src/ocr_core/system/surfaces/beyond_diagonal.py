@@ -46,24 +46,25 @@ class BeyondDiagonal(Surface):
         return paths.reshape(*rows.shape, channels.antennas, self.size // 2)
 
     def errors(self, uncertainty: Gaussian | Bounded, rows: Array) -> Uncertainty:
-        """‖Θ‖_F² is M, of which the small blocks hold a part."""
+        """The error's power grows with ‖Θ‖_F² = M, but the reduced blocks hold less of that."""
         return uncertainty.scaled(self._group / self._side)
 
     def reflection(self, angles: Array) -> Array:
         return np.ascontiguousarray(angles).view(complex)
 
     def backprop(self, angles: Array, phases: Array, grad_phases: Array) -> Array:
-        """The part along the surface of such blocks: (S − ΘSᴴΘ)/2, for the symmetric part S."""
+        """Project onto the tangent space of symmetric unitary blocks: (S − ΘSᴴΘ)/2, for the
+        symmetric part S of the gradient."""
         blocks, slopes = self._blocks(phases)[:, None], _symmetric(self._blocks(grad_phases))
         return self._flat((slopes - blocks @ slopes.conj() @ blocks) / 2)
 
     def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
-        """Half the norm of each block's S, which has a low rank."""
+        """Half the norm of the symmetric part of each block's gradient, which has a low rank."""
         norms = np.linalg.norm(_symmetric(self._blocks(grad_lagrangian)), axis=(2, 3))
         return regularised(0.5 * norms).repeat(2 * self._side**2, axis=1)
 
     def moved(self, angles: Array, step: Array) -> Array:
-        """The Cayley chart about Θ: (I − A/2)⁻¹(I + A/2)·Θ, for the skew part A of step·Θᴴ."""
+        """The Cayley retraction at Θ: (I − A/2)⁻¹(I + A/2)·Θ, for the skew part A of step·Θᴴ."""
         blocks = self._blocks(self.reflection(angles))
         half = _symmetric(self._blocks(self.reflection(step))) @ adjoint(blocks) / 4
         half -= adjoint(half)
@@ -79,7 +80,11 @@ class BeyondDiagonal(Surface):
         return self.angles_of(complex_normal(rng, count, self.size // 2))
 
     def drawn(self, rng: np.random.Generator) -> list[Array]:
-        """UUᵀ for a uniform U, at the true size: a random small block would favour the span."""
+        """UUᵀ for a uniformly random unitary U.
+
+        It is drawn at the full size, because a random reduced block would reflect more towards the
+        receivers than chance does.
+        """
         blocks = complex_normal(rng, self.elements // self._group, self._group, self._group)
         unitary, triangle = np.linalg.qr(blocks)
         unitary *= np.sign(np.einsum("bii->bi", triangle))[:, None]
@@ -99,8 +104,11 @@ class BeyondDiagonal(Surface):
         return self._matrix(_nearest_unitary(self._diagonal(stated)))
 
     def _small(self, blocks: Array) -> Array:
-        """On the span a block is a symmetric contraction T, which [T D; Dᵀ −T*] makes unitary for
-        D = (I − TTᴴ)^½."""
+        """The reduced blocks that act as these full ones do.
+
+        Restricted to the span, a block is a symmetric contraction T, which [T D; Dᵀ −T*] makes
+        unitary for D = (I − TTᴴ)^½.
+        """
         if self._basis is None:
             return blocks.ravel()
         span = self._basis[..., : self._side // 2]

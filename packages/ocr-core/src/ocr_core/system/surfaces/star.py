@@ -100,7 +100,7 @@ def _sum_and_difference(halves: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Sided:
-    """Each receiver's error passes through the φ of its own side."""
+    """Errors for a STAR surface: each receiver's C depends only on the φ of its own side."""
 
     inner: Uncertainty
     behind: Array
