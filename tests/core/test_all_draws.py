@@ -25,7 +25,7 @@ from ocr_core import (
     load_design,
     save_design,
 )
-from ocr_core.cli.stated import numbered
+from ocr_core.io.wording import numbered
 from ocr_core.workers import in_workers
 from ocr_validate.cli import check_all
 from support import paper_problem

@@ -37,7 +37,7 @@ def test_the_examples_in_the_help_run(ocr, ocr_validate, tmp_path, monkeypatch):
 def test_the_full_help_leads_with_the_papers_problem_and_offers_every_requirement(ocr):
     text = ocr("design", "--help-all").out
     assert [name for name in REQUIREMENTS if f"\n  {flag_of(name)}" not in text] == []
-    order = [text.index(f"\n  {flag} ") for flag in ("--bob-rate", "--out", "--surface")]
+    order = [text.index(f"\n  {flag} ") for flag in ("--bob-rate", "--surface", "--out")]
     assert order == sorted(order)
     assert text.index("\n  --bob-rate") < 1500
 

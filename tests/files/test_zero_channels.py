@@ -75,7 +75,7 @@ def test_zero_eves_get_one_warning(tmp_path):
     g, hr, hd = grid(400, 2)
     hr[1:21, :, 1], hd[1:21, :, 1] = 0, 0
     (warning,) = ChannelFiles(marked(tmp_path, g, hr, hd)).warnings
-    assert "20 Eves' channels are zero (Eves 1, 2, 3, 4, 5 and 15 more, in draw 2)" in warning
+    assert "20 Eves' channels are zero (Eves 1-20, in draw 2)" in warning
     path = unmarked(tmp_path, g, hr[..., 1], hd[..., 1])
     (warning,) = read(path, bob_users=[1], eve_users=[30, 7]).warnings
     assert "an Eve's channel is zero (user 7)" in warning

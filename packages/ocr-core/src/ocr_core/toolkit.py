@@ -15,7 +15,7 @@ from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.runner import run as run_command
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.short_help import add_short_help
-from ocr_core.cli.stated import Stated, numbered
+from ocr_core.cli.stated import Stated
 from ocr_core.cli.truth_options import add_truth_options
 from ocr_core.conic.solvers import interruptible
 from ocr_core.errors import UnfinishedError
@@ -23,6 +23,7 @@ from ocr_core.io.channels import save_problem
 from ocr_core.io.foreign_designs import DesignFile, stored_settings
 from ocr_core.io.reading_warnings import implausible_noise
 from ocr_core.io.storage import read_text, reading, replacing, require_replaceable
+from ocr_core.io.wording import numbered
 from ocr_core.methods.ao.terms import PaperSteps
 from ocr_core.methods.plain import PlainFunctions
 from ocr_core.options import CHOICES

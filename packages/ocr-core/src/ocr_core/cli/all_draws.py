@@ -16,11 +16,12 @@ from ocr_core.api import require_valid
 from ocr_core.batch import Job, designs_of, require_workers
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
-from ocr_core.cli.stated import Stated, numbered
+from ocr_core.cli.stated import Stated
 from ocr_core.cli.summary import objective_names
 from ocr_core.errors import InputError
 from ocr_core.io.design_table import STATUSES, DesignTable
 from ocr_core.io.storage import MANY_VERSION
+from ocr_core.io.wording import numbered
 from ocr_core.options import Options
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.settings import requirements_of
@@ -30,9 +31,9 @@ _MOST_MESSAGES = 20
 
 
 def run(
-    options: argparse.Namespace, stated: Stated, asked: Callable[[int], dict[str, Any]]
+    options: argparse.Namespace, stated: Stated, for_draw: Callable[[int], dict[str, Any]]
 ) -> bool:
-    """Say whether any draw has a design. `asked` gives the options of `design` for a draw."""
+    """Say whether any draw has a design. `for_draw` gives the keywords of `design` for a draw."""
     workers, draws = require_workers(options.workers), stated.source.draws
     table = DesignTable(stated.problem, draws, options.certify, options.out)
     plain = {field.name: getattr(options, field.name) for field in fields(Options)}
@@ -43,7 +44,7 @@ def run(
     def jobs() -> Iterator[Job]:
         for draw in range(1, draws + 1):
             try:
-                yield stated.problem_at(draw), asked(draw)
+                yield stated.problem_at(draw), for_draw(draw)
             except InputError as error:
                 yield error.with_traceback(None), {}
 

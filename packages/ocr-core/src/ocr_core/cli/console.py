@@ -9,6 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 from ocr_core.errors import OcrWarning
@@ -46,23 +47,21 @@ def warn(message: str) -> None:
 @contextmanager
 def printing_warnings() -> Iterator[None]:
     """Show each `OcrWarning` once, as a command's other warnings are shown."""
-    usual, said = warnings.showwarning, set()
+    usual, warn_once = warnings.showwarning, cache(warn)
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
-        if category is not OcrWarning:
+        if category is OcrWarning:
+            warn_once(str(message))
+        else:
             usual(message, category, *where)
-        elif str(message) not in said:
-            said.add(str(message))
-            warn(str(message))
 
     with warnings.catch_warnings(action="always", category=OcrWarning):
         warnings.showwarning = show  # type: ignore[assignment]
         yield
 
 
-def _spelt_out(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeEncodeError):
-        raise error
+def _spelt_out(error: Any) -> tuple[str, int]:
+    """The handler for a `UnicodeEncodeError`: the replacement, and where to go on."""
     return "".join(map(_plain, error.object[error.start : error.end])), error.end
 
 

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import argparse
 import sys
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import fields, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ocr_core.api import design
 from ocr_core.cli import all_draws
-from ocr_core.cli.options import add_paper_options
+from ocr_core.cli.options import add_problem_options
+from ocr_core.cli.parsing import COUNT
 from ocr_core.cli.progress import ticker
-from ocr_core.cli.requirement_options import add_further_requirements
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated
@@ -58,19 +60,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s [FILE ...] [options]"
     parser.epilog = "Exit status: 0 for a design, 2 for bad input, 3 where none was found."
     parser.epilog += " With --draw all, 0 where any draw has a design."
-    add_paper_options(parser)
+    add_problem_options(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
     group.add_argument("--json", action="store_true", help="print one JSON object, not the summary")
-    add_further_requirements(parser)
     group = parser.add_argument_group("how to search")
     for name, choices in CHOICES.items():
         text = f"{_CHOICE_HELP[name]} (default %(default)s)"
         group.add_argument(f"--{name}", choices=choices, default=getattr(Options, name), help=text)
-    group.add_argument("--starts", type=int, metavar="N", help="search from at least N starts")
-    group.add_argument(
-        "--samples", type=int, metavar="N", help="error samples for --constraint sampled"
-    )
+    group.add_argument("--starts", **COUNT, help="search from at least N starts")
+    group.add_argument("--samples", **COUNT, help="error samples for --constraint sampled")
     group.add_argument("--phases", metavar="FILE", help="hold the phases at this file's phi")
     group.add_argument(
         "--start",
@@ -85,9 +84,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="time for the proof (default %(default)g)",
     )
-    group.add_argument(
-        "--workers", type=int, metavar="N", help="processes for --draw all (default: all cores)"
-    )
+    group.add_argument("--workers", **COUNT, help="processes for --draw all (default: all cores)")
     add_short_help(parser, _INTRODUCTION, _COMMON.split())
 
 
@@ -102,17 +99,17 @@ def run(options: argparse.Namespace) -> int:
             )
     if options.workers is not None and not stated.all_draws:
         raise InputError("--workers applies only with --draw all")
-    asked = _Asked(options, stated)
+    for_draw = _design_options(options, stated)
     if source.files and not options.json:
         print(source, flush=True)
     if stated.all_draws:
-        return 0 if all_draws.run(options, stated, asked) else NO_DESIGN
+        return 0 if all_draws.run(options, stated, for_draw) else NO_DESIGN
     with ticker("no feasible design yet") as show:
         result = design(
             problem,
             progress=lambda dbm: show(f"best so far {dbm:.3f} dBm"),
             raise_on_failure=False,
-            **asked(None),
+            **for_draw(None),
         )
     found = result.transmission is not None
     if found and options.out:
@@ -126,27 +123,27 @@ def run(options: argparse.Namespace) -> int:
     return 0 if found else NO_DESIGN
 
 
-class _Asked:
-    """The options of `design`, with the phases and the start that their files hold for a draw."""
+def _design_options(
+    options: argparse.Namespace, stated: Stated
+) -> Callable[[int | None], dict[str, Any]]:
+    """A function that gives the keywords of `design` for a draw, or for None without --draw all.
 
-    def __init__(self, options: argparse.Namespace, stated: Stated) -> None:
-        names = (*CHOICES, "starts", "samples", "certify", "certify_seconds", "start")
-        self._plain = {name: getattr(options, name) for name in names} | {"seed": stated.seed}
-        paths = {name: getattr(options, name) for name in ("phases", "start")}
-        self._files = {
-            name: (path, stated.design_file(path))
-            for name, path in paths.items()
-            if path is not None and (name, path) != ("start", "exhaustive")
-        }
-        self._said: set[str] = set()
+    Only the phases and the start differ among the draws, where their files hold one per draw.
+    """
+    names = [*(field.name for field in fields(Options)), "certify", "start"]
+    shared = {name: getattr(options, name) for name in names} | {"seed": stated.seed}
+    start = None if options.start == "exhaustive" else options.start
+    paths = {"phases": options.phases, "start": start}
+    files = {name: stated.design_file(path) for name, path in paths.items() if path is not None}
+    say_once = cache(lambda text: print(text, file=sys.stderr))
 
-    def __call__(self, draw: int | None) -> dict[str, Any]:
-        asked = dict(self._plain)
-        for name, (path, whole) in self._files.items():
+    def for_draw(draw: int | None) -> dict[str, Any]:
+        keywords = dict(shared)
+        for name, whole in files.items():
             file = whole if draw is None else whole.at(draw if whole.draws > 1 else 1)
-            asked[name] = file.phases() if name == "phases" else file.transmission()
-            for note in (f"note: {path}: {note}" for note in file.notes):
-                if note not in self._said:
-                    self._said.add(note)
-                    print(note, file=sys.stderr)
-        return asked
+            keywords[name] = file.phases() if name == "phases" else file.transmission()
+            for note in file.notes:
+                say_once(f"note: {paths[name]}: {note}")
+        return keywords
+
+    return for_draw

@@ -6,7 +6,7 @@ import argparse
 from collections.abc import Mapping, Sequence
 
 from ocr_core.cli.console import warn
-from ocr_core.cli.parsing import indices, pairs
+from ocr_core.cli.parsing import COUNT, NAMES, indices, pairs
 from ocr_core.io.layout import CONVENTIONS, ORIENTATIONS
 from ocr_core.io.reading import ROLES, Reading, Recipe
 from ocr_core.io.reading_warnings import reading_warnings
@@ -20,8 +20,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading files", "'ocr inspect FILE' suggests these.")
     group.add_argument(
         "--map",
-        action="append",
-        metavar="ROLE=NAME",
+        **NAMES,
         help=f"your name for one of {', '.join(ROLES)}; [A,B] joins two, as in MATLAB",
     )
     group.add_argument("--users", choices=ORIENTATIONS, help="how users are laid out")
@@ -38,11 +37,10 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         help="hermitian is h_d^H + h_r^H*Theta*G; plain is H_d + H_r*Theta*G",
     )
     group.add_argument("--draw", type=draw_or_all, metavar="N", help="which draw, from 1; or all")
-    group.add_argument("--subcarrier", type=int, metavar="N", help="which subcarrier, from 1")
+    group.add_argument("--subcarrier", **COUNT, help="which subcarrier, from 1")
     group.add_argument(
         "--fft-size",
-        type=int,
-        metavar="N",
+        **COUNT,
         help="multiply every link by sqrt(N), which DeepMIMO divides it by for N subcarriers",
     )
     group.add_argument("--bob-users", type=indices, metavar="I,J", help="the Bobs, from 1")
@@ -50,12 +48,7 @@ def add_file_options(parser: argparse.ArgumentParser) -> None:
         "--eve-users", type=indices, metavar="I,J", help="the Eves (default: the rest)"
     )
     group.add_argument("--no-eves", action="store_true", default=None, help="read no Eves")
-    group.add_argument(
-        "--design-map",
-        action="append",
-        metavar="ROLE=NAME",
-        help="a design file's name for w, Z or phi",
-    )
+    group.add_argument("--design-map", **NAMES, help="a design file's name for w, Z or phi")
 
 
 def draw_or_all(text: str) -> int | str:

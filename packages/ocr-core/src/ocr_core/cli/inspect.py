@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     workspace = Workspace(options.files)
-    listed = {workspace.name_of(leaf): summary(leaf) for leaf in workspace.leaves()}
+    listed = {workspace.name_of(leaf): summary(leaf.node) for leaf in workspace.leaves()}
     width = max(map(len, listed), default=0)
     for name, what in listed.items():
         print(f"  {name:<{width}}  {what}")
@@ -52,7 +52,7 @@ def run(options: argparse.Namespace) -> int:
     commands = [_command(options.files, workspace, one) for one in found]
     for rank, (one, command) in enumerate(zip(found, commands, strict=True)):
         lead = "Or as" if rank else "These read as" if len(found) == 1 else "These read best as"
-        print(f"\n{lead} {'; or '.join(map(_meaning, one.readings))}", end="")
+        print(f"\n{lead} {'; or '.join(map(str, one.readings))}", end="")
         print(f" ({'; '.join(one.remarks)}):" if one.remarks else ":")
         print(" ".join(map(_quoted, command)))
         for warning in reading_warnings(workspace, one.readings[0]):
@@ -69,7 +69,7 @@ def run(options: argparse.Namespace) -> int:
             "by 1/sqrt(N) for N subcarriers in all (512 by default: 27 dB), and the file does not "
             "show N. If these are from DeepMIMO, add --fft-size N."
         )
-    if any(DIRECT_LAST in axes for one in found for axes in one.readings[0].labels.values()):
+    if any(one.readings[0].has_axis(DIRECT_LAST) for one in found):
         print("If the direct link is the first row and not the last, write 1+M for M+1.")
     if holds_design(workspace):
         files = " ".join(map(_quoted, options.files))
@@ -81,10 +81,6 @@ def run(options: argparse.Namespace) -> int:
             "Pass all the files of a data set together, or name the variables with --map."
         )
     return 0
-
-
-def _meaning(reading: Reading) -> str:
-    return f"{reading}, Nt={reading.sizes['Nt']}, M={reading.sizes['M']}"
 
 
 def _has_no_path_loss(reading: Reading) -> bool:
@@ -131,10 +127,8 @@ def _command(files: list[str], workspace: Workspace, suggestion: Suggestion) -> 
         words += [flag_of(name)] if value is True else [flag_of(name), value]
     words += ["--direct-blocked"] * recipe.direct_blocked + ["--no-eves"] * recipe.no_eves
     if reading.foreign and any(role.startswith("h") for role in reading.stored):
-        words += [
-            "--convention",
-            "plain" if _is_traced(workspace, reading) else "HERMITIAN_OR_PLAIN",
-        ]
+        convention = "plain" if _is_traced(workspace, reading) else "HERMITIAN_OR_PLAIN"
+        words += ["--convention", convention]
     return words
 
 

@@ -8,8 +8,8 @@ from dataclasses import fields
 from typing import Any
 
 from ocr_core.cli.file_options import add_file_options
-from ocr_core.cli.parsing import literal, numbers, pairs
-from ocr_core.cli.requirement_options import add_further_requirements, add_paper_requirements
+from ocr_core.cli.parsing import COUNT, literal, numbers, pairs
+from ocr_core.cli.requirement_options import add_requirement_options
 from ocr_core.errors import InputError
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.scenario import Scenario
@@ -25,26 +25,21 @@ SIZES = {
 
 
 def add_problem_options(parser: argparse.ArgumentParser) -> None:
-    add_paper_options(parser)
-    add_further_requirements(parser)
-
-
-def add_paper_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "files", nargs="*", metavar="FILE", help="channel files; without any, the paper's scenario"
     )
-    add_paper_requirements(parser)
+    add_requirement_options(parser)
     add_scenario_options(parser)
     add_file_options(parser)
 
 
 def add_scenario_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--seed", type=int, metavar="N", help="the random seed (default 0)")
+    parser.add_argument("--seed", **COUNT, help="the random seed (default 0)")
     parser.add_argument("--direct-blocked", action="store_true", help="remove the direct links")
     group = parser.add_argument_group("the paper's scenario")
     for name, meaning in SIZES.items():
         text = f"{meaning} (default {getattr(Scenario, name)})"
-        group.add_argument(flag_of(name), type=int, metavar="N", help=text)
+        group.add_argument(flag_of(name), **COUNT, help=text)
     group.add_argument(
         "--eve-region",
         type=numbers,
@@ -60,15 +55,9 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def scenario_from(options: argparse.Namespace) -> Scenario:
-    return Scenario(**scenario_settings(options))
-
-
 def scenario_settings(options: argparse.Namespace) -> dict[str, Any]:
-    """The parameters that were given."""
-    given: dict[str, Any] = {
-        n: getattr(options, n) for n in SIZES if getattr(options, n) is not None
-    }
+    """The parameters of `Scenario` that the user gave."""
+    given = {name: size for name in SIZES if (size := getattr(options, name)) is not None}
     if options.eve_region is not None:
         if len(options.eve_region) != 6:
             raise InputError("--eve-region takes six numbers: x,y,z of two opposite corners")

@@ -13,16 +13,19 @@ from ocr_core.errors import InputError
 
 _NEGATIVE = re.compile(r"-(\.?\d|inf(inity)?\b)", re.IGNORECASE)
 
+# Keywords of `add_argument`, for a whole number and for ROLE=NAME, which may be repeated.
+COUNT: dict[str, Any] = {"type": int, "metavar": "N"}
+NAMES: dict[str, Any] = {"action": "append", "metavar": "ROLE=NAME"}
+
 
 class Parser(argparse.ArgumentParser):
     """A mistake gets one line and a suggestion, in place of a page of usage."""
 
     def error(self, message: str) -> NoReturn:
+        message += "" if message.endswith((".", "?")) else "."
         if wrong := re.search(r"invalid choice: '(.*?)' \(choose from (.*)\)", message):
-            message += "." + _suggestion(wrong[1], re.findall(r"[\w-]+", wrong[2]))
-        raise InputError(
-            f"{message.rstrip('.')}{'' if message[-1] == '?' else '.'} See '{self.prog} --help'"
-        )
+            message += _suggestion(wrong[1], re.findall(r"[\w-]+", wrong[2]))
+        raise InputError(f"{message} See '{self.prog} --help'")
 
     def parse(self, words: Sequence[str]) -> argparse.Namespace:
         flags = list(self._option_string_actions)
@@ -44,13 +47,10 @@ def rejoined(words: Sequence[str]) -> list[str]:
     """Mend what argparse would misread: [50 0 1.5] split by the shell, and -85,-80 as a flag."""
     joined: list[str] = []
     for word in words:
-        if (
-            joined
-            and re.search(r"(^|=)\[", joined[-1])
-            and joined[-1].count("[") > joined[-1].count("]")
-        ):
+        last = joined[-1] if joined else ""
+        if re.search(r"(^|=)\[", last) and last.count("[") > last.count("]"):
             joined[-1] += f" {word}"
-        elif joined and re.fullmatch(r"--[\w-]+", joined[-1]) and _NEGATIVE.match(word):
+        elif re.fullmatch(r"--[\w-]+", last) and _NEGATIVE.match(word):
             joined[-1] += f"={word}"
         else:
             joined.append(word)
@@ -68,11 +68,11 @@ def literal(text: str) -> Any:
 
 
 def numbers(text: str) -> list[float]:
-    return [float(part) for part in _entries(text) or [""]]
+    return [float(part) for part in labels(text) or [""]]
 
 
 def indices(text: str) -> list[int]:
-    return [int(part) for part in _entries(text) if part]
+    return [int(part) for part in labels(text) if part]
 
 
 def switches(text: str) -> list[float]:
@@ -81,10 +81,6 @@ def switches(text: str) -> list[float]:
 
 
 def labels(text: str) -> list[str]:
-    return _entries(text)
-
-
-def _entries(text: str) -> list[str]:
     inside = re.sub(r"[][]", " ", text).strip()
     return re.split(r"\s*[,;]\s*|\s+", inside) if inside else []
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 import os
 import signal
 import sys
@@ -18,6 +17,7 @@ from ocr_core.errors import InputError, UnfinishedError
 from ocr_core.processes import Terminated, termination_as_interrupt
 
 BAD_INPUT, UNFINISHED = 2, 4
+_OUT_OF_MEMORY = "out of memory; try fewer elements, antennas, receivers or workers"
 
 
 def run(
@@ -31,9 +31,8 @@ def run(
     subparsers = top.add_subparsers(required=True, metavar="COMMAND")
     for word, module in commands.items():
         summary = module.__doc__
-        module.configure(
-            subparsers.add_parser(word, help=summary, description=summary, allow_abbrev=False)
-        )
+        parser = subparsers.add_parser(word, help=summary, description=summary, allow_abbrev=False)
+        module.configure(parser)
     words = rejoined(sys.argv[1:] if arguments is None else arguments)
     try:
         if not words or words[0] not in commands:
@@ -47,22 +46,17 @@ def run(
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except InputError as error:
-        status, kind, message = BAD_INPUT, "bad_input", f"error: {error}"
-    except UnfinishedError as error:
-        status, kind, message = UNFINISHED, "unfinished", f"error: {error}{_notes(error)}"
-    except MemoryError as error:
-        advice = "try fewer elements, antennas, receivers or workers"
-        status, kind, message = (
-            UNFINISHED,
-            "unfinished",
-            f"error: out of memory; {advice}{_notes(error)}",
-        )
+        status, message = BAD_INPUT, f"error: {error}"
+    except (UnfinishedError, MemoryError) as error:
+        cause = _OUT_OF_MEMORY if isinstance(error, MemoryError) else error
+        status, message = UNFINISHED, f"error: {cause}{_notes(error)}"
     except KeyboardInterrupt as error:
         # Shells report the end by a signal as 128 plus its number.
         number = error.signal_number if isinstance(error, Terminated) else signal.SIGINT
-        status, kind, message = 128 + number, "interrupted", f"interrupted{_notes(error)}"
+        status, message = 128 + number, f"interrupted{_notes(error)}"
     print(f"{name}: {message}", file=sys.stderr)
     if "--json" in words:
+        kind = {BAD_INPUT: "bad_input", UNFINISHED: "unfinished"}.get(status, "interrupted")
         print(to_json({"status": kind, "message": message.removeprefix("error: ")}))
     return status
 
@@ -73,12 +67,5 @@ def _notes(error: BaseException) -> str:
 
 def to_json(value: Any, indent: int | None = None) -> str:
     """Strict JSON: NaN and infinity become null."""
-
-    def finite(item: Any) -> Any:
-        if isinstance(item, Mapping):
-            return {key: finite(part) for key, part in item.items()}
-        if isinstance(item, list | tuple):
-            return [finite(part) for part in item]
-        return None if isinstance(item, float) and not math.isfinite(item) else item
-
-    return json.dumps(finite(value), indent=indent, allow_nan=False)
+    plain = json.loads(json.dumps(value, default=dict), parse_constant=lambda name: None)
+    return json.dumps(plain, indent=indent)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,10 +19,10 @@ def add_short_help(
         flags: the options that most people need, such as "--out", in the order to show them.
     """
     parser.add_argument("--help-all", action="help", help="show every option")
-    text = f"{parser.description}\n\n{introduction}"
-    short = argparse.ArgumentParser(
-        parser.prog, parser.usage, text, parser.epilog, formatter_class=_Formatter, add_help=False
-    )
+    short = argparse.ArgumentParser(parser.prog, parser.usage, add_help=False)
+    short.formatter_class = argparse.RawDescriptionHelpFormatter
+    short.description = f"{parser.description}\n\n{introduction}"
+    short.epilog = textwrap.fill(parser.epilog or "", 79)
     actions = parser._option_string_actions
     group = short.add_argument_group("the most common options")
     group._group_actions += [actions[flag] for flag in (*flags, "--help-all")]
@@ -33,10 +34,3 @@ def add_short_help(
 
     actions["-h"].help = "show examples and the most common options"
     actions["-h"] = actions["--help"] = ShowShortHelp(["-h", "--help"], "help", nargs=0)
-
-
-class _Formatter(argparse.HelpFormatter):
-    """Keeps the line breaks of a text that has any, and wraps the others."""
-
-    def _fill_text(self, text: str, width: int, indent: str) -> str:
-        return text if "\n" in text else super()._fill_text(text, width, indent)

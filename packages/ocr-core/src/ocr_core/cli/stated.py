@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import contextlib
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import fields
@@ -19,8 +18,8 @@ from ocr_core.cli.parsing import Parser
 from ocr_core.cli.truth_options import read_pairs
 from ocr_core.errors import InputError
 from ocr_core.io.foreign_designs import DesignFile
-from ocr_core.io.reading import counted
 from ocr_core.io.reading_warnings import implausible_noise
+from ocr_core.io.wording import counted
 from ocr_core.problem.channels import Channels
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
@@ -28,8 +27,6 @@ from ocr_core.problem.repeats import shared_samples
 from ocr_core.problem.scenario import Scenario
 from ocr_core.problem.settings import REQUIREMENTS, problem_of, surfaces_with
 from ocr_core.problem.validation import require_choice, require_integer
-
-_MOST_RUNS = 40
 
 
 class Source(NamedTuple):
@@ -199,13 +196,3 @@ def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str
         own = given["surface"]
         dropped |= {n for n in stored if surfaces_with(n) and own not in surfaces_with(n)}
     return {name: value for name, value in stored.items() if name not in dropped} | dict(given)
-
-
-def numbered(draws: list[int]) -> str:
-    """Such as "draws 2, 5-9", and cut short where they are many."""
-    runs = [
-        [n for _, n in run] for _, run in itertools.groupby(enumerate(draws), lambda p: p[1] - p[0])
-    ]
-    parts = [f"{run[0]}" if len(run) == 1 else f"{run[0]}-{run[-1]}" for run in runs[:_MOST_RUNS]]
-    more = f" and {sum(map(len, runs[_MOST_RUNS:])):,} more" * (len(runs) > _MOST_RUNS)
-    return f"draw{'s' * (len(draws) > 1)} {', '.join(parts)}{more}"

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ocr_core.check.assumptions import assumptions
 from ocr_core.io.storage import FORMAT_VERSION
-from ocr_core.numerics import squared_norm
+from ocr_core.numerics import Array, squared_norm
 from ocr_core.problem.objective import Efficiency
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.surfaces import (
@@ -26,7 +25,8 @@ _NEGLIGIBLE = 1e-12
 
 
 def as_text(problem: Problem, result: Result) -> str:
-    channels, settings = problem.channels, result.settings
+    channels, settings, sent = problem.channels, result.settings, result.transmission
+    assert sent is not None
     bits = f", {settings['phase_bits']}-bit phases" if settings["phase_bits"] else ""
     lines = [
         f"Checked design for Nt={channels.antennas}, M={channels.elements}, K={problem.eve_count} "
@@ -35,7 +35,12 @@ def as_text(problem: Problem, result: Result) -> str:
         f"  Power        {result.power_dbm:.3f} dBm ({10 ** (result.power_dbm / 10):.5g} mW)",
         f"  Noise share  {result.noise_share:.1%}",
     ]
-    lines += [f"  {head:<12} {text}" for head, text in _setting(problem, result)]
+    if surface := _surface_line(problem, sent.phases):
+        lines.append(f"  Surface      {surface}")
+    if problem.layers > 1:
+        powers = squared_norm(sent.beamformers).reshape(-1, problem.layers)
+        shares = (", ".join(f"{share:.1%}" for share in row) for row in powers / sent.power)
+        lines.append(f"  Layers       {'; '.join(shares)} of the power")
     if problem.power_dbm is not None:
         name = "Secrecy rate" if channels.eves else "Sum rate"
         weighted = ", weighted" * bool((problem.weights != 1).any())
@@ -79,31 +84,24 @@ def objective_names(problem: Problem) -> list[tuple[str, str]]:
     return [("Least stream", "bit/s/Hz")] * (problem.objective == "min")
 
 
-def _setting(problem: Problem, result: Result) -> Iterator[tuple[str, str]]:
-    """The surface and the Bobs' arrays, where they are not the paper's."""
-    assert result.transmission is not None
-    surface, sent = problem.surface, result.transmission
-    if not sent.phases.any():
-        yield from [("Surface", "left out")] * (not isinstance(surface, PassiveSurface))
-    elif isinstance(surface, ActiveSurface):
-        gain = 20 * math.log10(np.abs(sent.phases).max())
-        yield "Surface", f"active, gains up to {gain:.1f} dB (limit {surface.max_gain_db:g})"
-    elif isinstance(surface, StarSurface):
-        share = np.mean(np.abs(sent.phases[1]) ** 2)
-        yield (
-            "Surface",
-            f"{'coupled ' * surface.coupled}STAR, transmitting {share:.1%} of its energy",
-        )
-    elif isinstance(surface, BeyondDiagonalSurface):
+def _surface_line(problem: Problem, phases: Array) -> str:
+    """Empty for the paper's passive surface."""
+    surface = problem.surface
+    if not phases.any():
+        return "" if isinstance(surface, PassiveSurface) else "left out"
+    if isinstance(surface, ActiveSurface):
+        gain = 20 * math.log10(np.abs(phases).max())
+        return f"active, gains up to {gain:.1f} dB (limit {surface.max_gain_db:g})"
+    if isinstance(surface, StarSurface):
+        share = np.mean(np.abs(phases[1]) ** 2)
+        return f"{'coupled ' * surface.coupled}STAR, transmitting {share:.1%} of its energy"
+    if isinstance(surface, BeyondDiagonalSurface):
         whole = surface.group_size in (None, problem.channels.elements)
         groups = "fully connected" if whole else f"in groups of {surface.group_size}"
-        yield "Surface", f"beyond-diagonal, {groups}"
-    elif isinstance(surface, PassiveSurface) and surface.phase_noise:
-        yield "Surface", f"passive, with phase errors of up to {surface.phase_noise:g} degrees"
-    if problem.layers > 1:
-        powers = squared_norm(sent.beamformers).reshape(-1, problem.layers)
-        shares = (", ".join(f"{share:.1%}" for share in row) for row in powers / sent.power)
-        yield "Layers", f"{'; '.join(shares)} of the power"
+        return f"beyond-diagonal, {groups}"
+    if isinstance(surface, PassiveSurface) and surface.phase_noise:
+        return f"passive, with phase errors of up to {surface.phase_noise:g} degrees"
+    return ""
 
 
 def _limit_lines(result: Result, bounded: bool) -> list[str]:
@@ -165,22 +163,15 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
 
 
 def as_data(problem: Problem, result: Result) -> dict[str, Any]:
-    data = {"format_version": FORMAT_VERSION, "status": result.status, **vars(result)}
-    del data["transmission"], data["certificate"]
-    data["links"] = [vars(link) for link in result.links]
-    data["limits"] = [vars(limit) for limit in result.limits]
+    data = {"format_version": FORMAT_VERSION, "status": result.status, **_figures(result)}
+    for name in ("links", "limits", "iterations"):
+        data[name] = [_figures(part) for part in getattr(result, name)]
     data["assumptions"] = assumptions(problem, result.settings["constraint"])
-    data["iterations"] = [
-        {key: value for key, value in vars(iteration).items() if key != "transmission"}
-        for iteration in result.iterations
-    ]
     if proof := result.certificate:
-        data |= {
-            "lower_bound_dbm": proof.lower_bound_dbm,
-            "gap_db": proof.gap_db,
-            "bound": proof.bound,
-            "bound_note": proof.note,
-            "bound_nodes": proof.nodes,
-            "bound_seconds": proof.seconds,
-        }
+        data |= {name: getattr(proof, name) for name in ("lower_bound_dbm", "gap_db", "bound")}
+        data |= {f"bound_{name}": getattr(proof, name) for name in ("note", "nodes", "seconds")}
     return data
+
+
+def _figures(part: object) -> dict[str, Any]:
+    return {k: v for k, v in vars(part).items() if k not in ("transmission", "certificate")}

@@ -77,10 +77,8 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str, given: Sizes) -> Sizes:
 def _plainly_one(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> bool:
     """One user with draws must keep his axis, or transposed users would pass for him."""
     if sizes["draws"] == 1:
-        return (
-            all(len(shape) <= 2 for shape in shapes.values())
-            or not _oddness(sizes, shapes, users)[1]
-        )
+        matrices = all(len(shape) <= 2 for shape in shapes.values())
+        return matrices or not _oddness(sizes, shapes, users)[1]
     return all(shape == _full_shape(role, sizes, users) for role, shape in shapes.items())
 
 

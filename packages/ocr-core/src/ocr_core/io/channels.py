@@ -10,13 +10,7 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.reading_warnings import reading_warnings
-from ocr_core.io.storage import (
-    FORMAT_VERSION,
-    MANY_VERSION,
-    MARKED_VERSION,
-    FilePath,
-    write_variables,
-)
+from ocr_core.io.storage import FORMAT_VERSION, MANY_VERSION, FilePath, write_variables
 from ocr_core.io.workspace import Workspace
 from ocr_core.numerics import Array
 from ocr_core.problem.channels import Channels
@@ -68,22 +62,9 @@ class ChannelFiles:
         elements: int | None = None,
         fft_size: int | None = None,
     ) -> None:
-        recipe = Recipe(
-            names=dict(names or {}),
-            axes=dict(axes or {}),
-            users=users,
-            convention=convention,
-            subcarrier=subcarrier,
-            bob_users=bob_users,
-            eve_users=eve_users,
-            direct_blocked=direct_blocked,
-            no_eves=no_eves,
-            antennas=antennas,
-            elements=elements,
-            fft_size=fft_size,
-        )
+        keywords = {name: one for name, one in locals().items() if name not in ("self", "paths")}
         workspace = Workspace(paths)
-        self._reading = Reading(workspace, recipe)
+        self._reading = Reading(workspace, _recipe(**keywords))
         self.draws = self._reading.draws
         self.warnings = tuple(reading_warnings(workspace, self._reading))
 
@@ -106,8 +87,12 @@ def load_channels(
         draw: which one, from 1, where the files hold several.
         **options: those of `ChannelFiles`, for other names and layouts.
     """
-    given = {name: value for name, value in options.items() if value is not None}
-    return Reading(Workspace(paths), Recipe(one_draw=draw is None, **given)).draw(draw)
+    return Reading(Workspace(paths), _recipe(one_draw=draw is None, **options)).draw(draw)
+
+
+def _recipe(**keywords: Any) -> Recipe:
+    """None stands for a keyword's default."""
+    return Recipe(**{name: value for name, value in keywords.items() if value is not None})
 
 
 def save_channels(
@@ -132,13 +117,11 @@ def save_channels(
 def save_problem(path: FilePath, problem: Problem, constraint: str | None = None) -> None:
     """The cascades, any links, and a variable for each numeric requirement that applies."""
     channels, requirements = problem.channels, requirements_of(problem)
-    values = {
-        n: requirements[n] for n, row in OPTIONS.items() if isinstance(row.values, Range | range)
-    }
+    numeric = [name for name, row in OPTIONS.items() if isinstance(row.values, Range | range)]
+    values = {name: requirements[name] for name in numeric}
     values |= {name: value for name, value in vars(problem.limits).items() if requirements[name]}
-    arrays = stored_arrays(channels) | stored_arrays(
-        channels, channels.alice_to_surface is not None
-    )
+    has_links = channels.alice_to_surface is not None
+    arrays = stored_arrays(channels) | stored_arrays(channels, has_links)
     arrays |= {name: np.array(value, float) for name, value in values.items() if value is not None}
     if isinstance(problem.surface, StarSurface):
         arrays["sides"] = (problem.sides == "t").astype(int)
@@ -171,7 +154,7 @@ def write_channels(
     marks = {"eve_samples": np.array(1)} if who.eve_samples else {}
     if who.eve_groups is not None:
         marks["eve_groups"] = who.eve_groups + 1
-    version = MARKED_VERSION if marks else FORMAT_VERSION
+    version = 2 if marks else FORMAT_VERSION  # A reader of version 1 would miss the marks.
     if who.bob_groups is not None:
         marks["bob_groups"], version = who.bob_groups + 1, MANY_VERSION
     write_variables(path, arrays | marks, settings, version)

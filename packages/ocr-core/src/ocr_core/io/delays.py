@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.io.axes import Shape
-from ocr_core.io.formats.tree import Cells, Deferred, Node, opened
+from ocr_core.io.formats.tree import Cells, Node, peeked
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace
 from ocr_core.numerics import Array
@@ -79,9 +79,7 @@ def _words(name: str) -> list[str]:
 
 def _arrays(path: str, node: Node, beside: str) -> Iterator[tuple[str, Array]]:
     """Real arrays named as delays. Only they, and the structs that `beside` names, are opened."""
-    if isinstance(node, Deferred) and node.what:
-        return
-    node = opened(node)
+    node = peeked(node)
     if isinstance(node, dict):
         for field, child in node.items():
             inner = f"{path}.{field}".removeprefix(".")

@@ -80,11 +80,8 @@ class Beams:
         name, each = stored.name, "layer" if self._layers > 1 else "stream"
         square = array.shape == (antennas, antennas) and not (self._ours or stored.cell_axes)
         precoder = capital or (self._layers > 1 and field != "w")
-        if (
-            stored.cell_axes
-            or (array.shape[0] == antennas != array.shape[1])
-            or (precoder and antennas in (0, len(array)))
-        ):
+        only_columns_fit = array.shape[0] == antennas != array.shape[1]
+        if stored.cell_axes or only_columns_fit or (precoder and antennas in (0, len(array))):
             other = f'; for its rows, pass --design-map "W={name}.\'"' * (square and not self._role)
             self.notes.append(f"each column of {name} is read as one {each}'s beam{other}")
             return array.T
@@ -147,17 +144,14 @@ class Beams:
         if noise.size == antennas == 1:
             noise = noise.reshape(1, 1)
         elif noise.size <= 1 and not noise.any():
-            return self._no_noise(stored, antennas) if extra is None else extra
+            absent = "there is no Z, so no artificial noise; --design-map Z=NAME names yours"
+            if extra is None:
+                self.notes.append(
+                    "Z is zero, so there is no artificial noise" if stored else absent
+                )
+            return np.zeros((antennas, antennas)) if extra is None else extra
         # A Z of the wrong shape is passed on, for `Transmission` to refuse.
         return noise + extra if extra is not None and noise.shape == extra.shape else noise
-
-    def _no_noise(self, stored: Stored | None, antennas: int) -> Array:
-        self.notes.append(
-            "Z is zero, so there is no artificial noise"
-            if stored is not None
-            else "there is no Z, so no artificial noise; --design-map Z=NAME names yours"
-        )
-        return np.zeros((antennas, antennas))
 
 
 def rank_in_words(ratio: float, layers: int) -> str:

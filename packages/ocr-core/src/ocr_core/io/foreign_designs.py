@@ -224,9 +224,7 @@ class DesignFile:
         name = self.names[role]
         if name != role:
             self._note(f"{role} is read from {name}")
-        if name == "0":
-            return Stored(name, np.zeros(()))
-        return self._of_draw(name)
+        return Stored(name, np.zeros(())) if name == "0" else self._of_draw(name)
 
     def _note(self, note: str) -> None:
         if note not in self.notes:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Mapping, Sequence
 
@@ -19,44 +18,36 @@ from ocr_core.problem.validation import require_choice, require_integer
 ORIENTATIONS = ("rows", "columns")
 CONVENTIONS = ("hermitian", "plain")
 SPLITS = {"h_d": ("h_ab", "h_ae"), "h_r": ("h_rb", "h_re"), "G_c": ("G_cb", "G_ce")}
-_ROLE_SETS: tuple[tuple[str, ...], ...] = (
+ROLE_SETS: tuple[tuple[str, ...], ...] = (
     ("G_ar", "h_rb", "h_re", "h_ab", "h_ae"),
     ("G_cb", "G_ce", "h_ab", "h_ae"),
     ("G_ar", "h_r", "h_d"),
     ("G_c", "h_d"),
 )
+_DIRECT_ONLY = (("h_ab", "h_ae"), ("h_d",))
 _ASK_USERS = "say whether each user is a row or a column: --users rows or --users columns"
 
 
-def role_sets(direct: bool, eves: bool) -> list[list[str]]:
-    """Each way in which variables can make up the channels."""
-    return [
-        [
-            role
-            for role in roles
-            if (direct or role not in CASCADES.values()) and (eves or "K" not in AXES[role])
-        ]
-        for roles in _ROLE_SETS
-    ]
+def roles_to_read(roles: Sequence[str], direct: bool, eves: bool) -> tuple[str, ...]:
+    """One of `ROLE_SETS`, less the direct links and the Eves' channels where there are none."""
+    kept = [role for role in roles if direct or role not in CASCADES.values()]
+    return tuple(role for role in kept if eves or "K" not in AXES[role])
 
 
 def needed_roles(
     workspace: Workspace, names: Mapping[str, str], direct: bool, eves: bool
-) -> list[str]:
+) -> tuple[str, ...]:
     """The first complete set of roles; mapped roles rule out the sets that lack them."""
-    possible = role_sets(direct, eves), _ROLE_SETS
+    possible = ROLE_SETS
     if direct and _lacks_surface(workspace, names):
         names = {role: name for role, name in names.items() if name != "0"}
-        possible = [["h_ab", "h_ae"][: 1 + eves], ["h_d"]], (("h_ab", "h_ae"), ("h_d",))
-    sets = [
-        roles
-        for roles, whole in zip(*possible, strict=True)
-        if all(role in whole for role in names if role in AXES)
-    ]
+        possible = _DIRECT_ONLY
+    mapped = names.keys() & AXES.keys()
+    sets = [roles_to_read(roles, direct, eves) for roles in possible if mapped <= set(roles)]
     if not sets:
         raise InputError(f"the roles {', '.join(names)} do not go together; see 'ocr inspect'")
 
-    def missing(roles: list[str]) -> list[str]:
+    def missing(roles: Sequence[str]) -> list[str]:
         return [role for role in roles if role not in names and role not in workspace]
 
     best = min(sets, key=lambda roles: len(missing(roles)) / len(roles))
@@ -75,19 +66,16 @@ def _lacks_surface(workspace: Workspace, names: Mapping[str, str]) -> bool:
     surface = [role for role, axes in AXES.items() if "M" in axes]
     if mapped := {names[role] for role in surface if role in names}:
         return mapped == {"0"}
-    direct = [
-        names.get(role, role) for role in CASCADES.values() if role in names or role in workspace
-    ]
+    direct = [names.get(r, r) for r in CASCADES.values() if r in names or r in workspace]
     if not direct or any(role in workspace for role in surface):
         return False
     for leaf in workspace.leaves():
         if mentions(direct, workspace.name_of(leaf)) or spelling.is_result(leaf.path):
             continue
-        with contextlib.suppress(InputError):
-            array = Stored(leaf.path, leaf.node).array
-            channel = np.iscomplexobj(array) or spelling.is_channel(leaf.path)
-            if channel and array.size > 1 and spelling.link(leaf.path) != "direct":
-                return False
+        array = leaf.numbers()
+        channel = np.iscomplexobj(array) or spelling.is_channel(leaf.path)
+        if channel and array.size > 1 and spelling.link(leaf.path) != "direct":
+            return False
     return True
 
 
@@ -165,12 +153,8 @@ def oriented(
 def _arranged(stored: dict[str, Array], users: str, given: Sizes) -> tuple[dict[str, Array], Sizes]:
     if users == "rows" and "G_ar" in stored and stored["G_ar"].ndim < 3:
         # A struct array with one row per element: its elements are the users, not draws.
-        stored = {
-            role: array[0].T
-            if role in ("h_d", "h_r") and array.ndim == 3 and len(array) == 1
-            else array
-            for role, array in stored.items()
-        }
+        rows = {role: stored[role] for role in stored.keys() & {"h_d", "h_r"}}
+        stored = stored | {r: one[0].T for r, one in rows.items() if one.shape[:-2] == (1,)}
     sizes = infer_sizes({role: array.shape for role, array in stored.items()}, users, given)
     arrays = {}
     for role, array in stored.items():

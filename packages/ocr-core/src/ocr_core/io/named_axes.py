@@ -77,11 +77,9 @@ def unflattened(
 
 def labelled(stored: Stored, labels: Sequence[str]) -> Array:
     """The stored array with one axis per label; the labels may leave out axes of length 1."""
-    for form in ("array", "merged"):
-        array: Array = getattr(stored, form)
-        for view in (array, array.squeeze()):
-            if view.ndim == len(labels):
-                return view
+    for view in (stored.array, stored.array.squeeze(), stored.merged, stored.merged.squeeze()):
+        if view.ndim == len(labels):
+            return view
     if len(labels) > stored.array.ndim and not stored.cell_axes:  # MATLAB drops trailing axes.
         return stored.array.reshape(stored.array.shape + (1,) * (len(labels) - stored.array.ndim))
     raise InputError(
@@ -90,19 +88,21 @@ def labelled(stored: Stored, labels: Sequence[str]) -> Array:
     )
 
 
+def axis_lengths(stored: Stored, labels: Sequence[str]) -> list[tuple[str, int]]:
+    return list(zip(labels, labelled(stored, labels).shape, strict=True))
+
+
 def path_axes(stored: Stored, labels: Sequence[str]) -> set[int]:
     """The axes of `stored.array`, longer than 1, that the labels sum."""
     if PATHS not in labels:
         return set()
-    lengths = labelled(stored, labels).shape
-    long = [label for label, length in zip(labels, lengths, strict=True) if length != 1]
+    long = [label for label, length in axis_lengths(stored, labels) if length != 1]
     axes = [axis for axis, length in enumerate(stored.array.shape) if length != 1]
     return {axis for axis, label in zip(axes, long, strict=False) if label == PATHS}
 
 
 def antenna_count(stored: Stored, labels: Sequence[str]) -> int:
-    lengths = zip(labels, labelled(stored, labels).shape, strict=True)
-    return math.prod(length for label, length in lengths if label == ANTENNAS)
+    return math.prod(length for label, length in axis_lengths(stored, labels) if label == ANTENNAS)
 
 
 def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | None) -> Array:
@@ -138,6 +138,4 @@ def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | 
     groups = [[i for i, label in enumerate(kept) if label == own] for own in (*AXES[role], "draws")]
     groups[0] += [i for i, label in enumerate(kept) if label == ANTENNAS]
     lengths = [math.prod(array.shape[axis] for axis in group) for group in groups]
-    return (
-        np.asarray(array).transpose([axis for group in groups for axis in group]).reshape(lengths)
-    )
+    return np.transpose(array, [axis for group in groups for axis in group]).reshape(lengths)

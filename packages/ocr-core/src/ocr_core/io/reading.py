@@ -14,20 +14,12 @@ from typing import Any
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.io import layout
+from ocr_core.io import layout, named_axes
 from ocr_core.io.axes import AXES, CASCADES, USER_AXES
 from ocr_core.io.layout import SPLITS
-from ocr_core.io.named_axes import (
-    ANTENNAS,
-    DIRECT_FIRST,
-    PATHS,
-    STACKED,
-    antenna_count,
-    arrange,
-    parse_labels,
-    unflattened,
-)
+from ocr_core.io.named_axes import ANTENNAS, DIRECT_FIRST, PATHS, STACKED, arrange, unflattened
 from ocr_core.io.stored import Stored
+from ocr_core.io.wording import counted
 from ocr_core.io.workspace import Workspace
 from ocr_core.numerics import Array
 from ocr_core.problem.channels import Channels
@@ -78,7 +70,7 @@ class Reading:
             require_choice("role", role, ROLES)
         for role in recipe.axes:
             require_choice("role in --axes", role, AXES)
-        axes = {role: parse_labels(role, labels) for role, labels in recipe.axes.items()}
+        axes = {role: named_axes.parse_labels(role, labels) for role, labels in recipe.axes.items()}
         self.labels = {role: list(itertools.chain(*axes[role])) for role in axes}
         self._flattened = {r: axes[r] for r in axes if len(axes[r]) < len(self.labels[r])}
         for name in ("antennas", "elements", "fft_size"):
@@ -137,7 +129,12 @@ class Reading:
         return np.asarray(reached.reshape(-1, self.antennas[axis], self.draws).any(axis=1))
 
     def __str__(self) -> str:
-        return f"{self.receivers()}, {counted(self.draws, 'draw')}"
+        receivers = ", ".join(
+            counted(count, noun) + f" of {each} antennas" * (count > 0 and each > 1)
+            for count, noun, each in zip(self.counts, ("Bob", "Eve"), self._each, strict=True)
+        )
+        sizes = f"Nt={self.sizes['Nt']}, M={self.sizes['M']}"
+        return f"{receivers}, {counted(self.draws, 'draw')}, {sizes}"
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -145,16 +142,13 @@ class Reading:
         groups = self._marks.get("bob_groups")
         return self.bobs if groups is None else np.unique(groups).size, self.eves
 
-    def receivers(self) -> str:
-        kinds = zip(self.counts, ("Bob", "Eve"), self._each, strict=True)
-        return ", ".join(
-            counted(count, noun) + f" of {each} antennas" * (count > 0 and each > 1)
-            for count, noun, each in kinds
-        )
+    def has_axis(self, *names: str) -> bool:
+        """Whether any variable has an axis with one of these names."""
+        return any(label in names for labels in self.labels.values() for label in labels)
 
     def _antennas(self, axis: str) -> int:
         counts = {
-            self._names[role]: antenna_count(self.stored[role], labels)
+            self._names[role]: named_axes.antenna_count(self.stored[role], labels)
             for role, labels in self.labels.items()
             if AXES[role][0] == axis and ANTENNAS in labels
         }
@@ -171,8 +165,7 @@ class Reading:
 
     def _find_variables(self, workspace: Workspace) -> None:
         recipe = self.recipe
-        stacked = any(label in STACKED for labels in self.labels.values() for label in labels)
-        direct = not (recipe.direct_blocked or stacked)
+        direct = not (recipe.direct_blocked or self.has_axis(*STACKED))
         roles = layout.needed_roles(workspace, recipe.names, direct, not recipe.no_eves)
         self.has_surface = any("M" in AXES[role] for role in roles)
         self.stored = {role: self._variable(workspace, role) for role in roles}
@@ -199,26 +192,20 @@ class Reading:
 
     def _arrange(self, ours: bool) -> None:
         recipe = self.recipe
-        if recipe.subcarrier is not None and not any(
-            "subcarriers" in labels for labels in self.labels.values()
-        ):
+        if recipe.subcarrier is not None and not self.has_axis("subcarriers"):
             raise InputError("--subcarrier needs --axes to say which axis holds the subcarriers")
-        if ours and not (self.foreign or self.labels or recipe.users):
+        extra_axes = {one.array.ndim - len(AXES[role]) for role, one in self.stored.items()}
+        if ours and extra_axes <= {0, 1} and not (self.foreign or self.labels or recipe.users):
             # Our own files keep every axis, so there is nothing to infer.
-            whole = {
-                r: [*AXES[r], "draws"][: one.array.ndim]
-                for r, one in self.stored.items()
-                if 0 <= one.array.ndim - len(AXES[r]) <= 1
-            }
-            self.labels = whole if len(whole) == len(self.stored) else {}
+            self.labels = {r: [*AXES[r], "draws"][: s.array.ndim] for r, s in self.stored.items()}
         as_users = {} if self.labels else layout.cells_of_users(self.stored)
-        attempts = [as_users, self.labels] if recipe.one_draw else [self.labels, as_users]
+        first, second = (as_users, {}) if recipe.one_draw else ({}, as_users)
         try:
-            self._arrange_by(attempts[0] if as_users else self.labels)
+            self._arrange_by(self.labels or first)
         except InputError:
             if not as_users:
                 raise
-            self._arrange_by(attempts[1])
+            self._arrange_by(second)
 
     def _arrange_by(self, axes: dict[str, list[str]]) -> None:
         recipe, self.labels = self.recipe, axes
@@ -327,7 +314,3 @@ class Reading:
         if matrix is not None and matrix.ndim == 3 and self.orientation == "columns":
             return np.moveaxis(matrix, -1, 0)
         return matrix
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count != 1)}"

@@ -7,13 +7,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ocr_core.errors import InputError
 from ocr_core.io import spelling
 from ocr_core.io.axes import AXES, CASCADES
 from ocr_core.io.delays import delays_of
-from ocr_core.io.named_axes import PATHS, STACKED, labelled, path_axes
+from ocr_core.io.named_axes import PATHS, STACKED, axis_lengths, path_axes
 from ocr_core.io.reading import Reading
-from ocr_core.io.stored import Stored
+from ocr_core.io.wording import numbered
 from ocr_core.io.workspace import Workspace, mentions
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.problem.problem import Problem
@@ -37,9 +36,9 @@ def misreadings(workspace: Workspace, reading: Reading) -> Iterator[str]:
     yield from _users_as_draws(reading)
     yield from _dropped_indices(reading)
     yield from _unread_eves(workspace, reading)
-    for role in CASCADES.keys() & reading.arrays.keys() if reading.recipe.direct_blocked else ():
-        stacked = set(STACKED) & set(reading.labels.get(role, ()))
-        if not stacked and last_row_stands_out(reading.arrays[role]):
+    no_direct = reading.recipe.direct_blocked and not reading.has_axis(*STACKED)
+    for role in sorted(CASCADES.keys() & reading.arrays.keys()):
+        if no_direct and last_row_stands_out(reading.arrays[role]):
             yield (
                 f"the last row of {reading.stored[role].name} is on another scale than the rest; "
                 "if it is the direct link, name that axis M+1 with --axes"
@@ -76,8 +75,7 @@ def last_row_stands_out(cascade: Array) -> bool:
 def _misread_paths(workspace: Workspace, reading: Reading) -> Iterator[str]:
     normalised = []
     for role, one in reading.stored.items():
-        delays = delays_of(workspace, one)
-        if delays is None:
+        if not (delays := delays_of(workspace, one)):
             continue
         if delays.axes and path_axes(one, reading.labels.get(role, ())).isdisjoint(delays.axes):
             axis = delays.axes[-1]
@@ -104,28 +102,18 @@ def _zero_eves(reading: Reading) -> Iterator[str]:
     zero = ~(reading.reached()[reading.who[1]] if reading.who else reading.reached("K"))
     eves, draws = np.flatnonzero(zero.any(axis=1)), np.flatnonzero(zero.any(axis=0))
     if eves.size:
-        which = _some("user", np.take(reading.who[1], eves)) if reading.who else _some("Eve", eves)
-        where = f", in {_some('draw', draws)}" * (reading.draws > 1)
+        noun, indices = ("user", np.take(reading.who[1], eves)) if reading.who else ("Eve", eves)
+        where = f", in {numbered(draws + 1, most=5)}" * (reading.draws > 1)
         whose = "an Eve's channel is" if eves.size == 1 else f"{eves.size} Eves' channels are"
         yield (
-            f"{whose} zero ({which}{where}). If a ray tracer found no path, the design is not "
-            "guarded against what it missed"
+            f"{whose} zero ({numbered(indices + 1, noun, most=5)}{where}). If a ray tracer found "
+            "no path, the design is not guarded against what it missed"
         )
 
 
-def _some(noun: str, indices: Array) -> str:
-    shown = ", ".join(str(index + 1) for index in indices[:5])
-    more = f" and {len(indices) - 5} more" * (len(indices) > 5)
-    return f"{noun}{'s' * (len(indices) > 1)} {shown}{more}"
-
-
 def _discarded_parts(reading: Reading) -> Iterator[str]:
-    real = [
-        one.name
-        for role, one in reading.stored.items()
-        if not np.iscomplexobj(reading.arrays[role]) and one.array.any()
-    ]
-    if real:
+    parts = [one for role, one in reading.stored.items() if np.isrealobj(reading.arrays[role])]
+    if real := [one.name for one in parts if one.array.any()]:
         yield (
             f"{', '.join(real)}: read as real numbers, and channels are complex. If an axis of "
             "length 2 or another variable holds the imaginary parts, see 'ocr inspect'"
@@ -135,10 +123,9 @@ def _discarded_parts(reading: Reading) -> Iterator[str]:
 def _wrong_names(reading: Reading) -> Iterator[str]:
     for role, one in reading.stored.items():
         whose, axis = spelling.owner(one.name), AXES[role][0]
-        if whose == "eve" and axis == "B":
-            yield f"{one.name} is named like an Eve's channel, and is read as Bob's ({role})"
-        if whose == "bob" and axis == "K":
-            yield f"{one.name} is named like Bob's channel, and is read as an Eve's ({role})"
+        if (whose, axis) in (("eve", "B"), ("bob", "K")):
+            named, read = ("an Eve's", "Bob's") if axis == "B" else ("Bob's", "an Eve's")
+            yield f"{one.name} is named like {named} channel, and is read as {read} ({role})"
         if {spelling.link(one.name), spelling.LINKS[role]} == {"direct", "reflected"}:
             yield f"{one.name} is named like a {spelling.link(one.name)} link, but read as {role}"
 
@@ -164,9 +151,7 @@ def _users_as_draws(reading: Reading) -> Iterator[str]:
 def _dropped_indices(reading: Reading) -> Iterator[str]:
     for role, labels in reading.labels.items():
         one = reading.stored[role]
-        for axis, (label, length) in enumerate(
-            zip(labels, labelled(one, labels).shape, strict=True)
-        ):
+        for axis, (label, length) in enumerate(axis_lengths(one, labels)):
             if label.isdecimal() and length > 1:
                 yield f"of the {length} entries on axis {axis + 1} of {one.name}, only one is read"
 
@@ -189,13 +174,8 @@ def _unread_eves(workspace: Workspace, reading: Reading) -> Iterator[str]:
             and not spelling.is_result(leaf.path)
             and not reading.recipe.eve_users
         ):
-            try:
-                array = Stored(name, leaf.node).array
-            except InputError:
-                continue
-            same_as_surface = "G_ar" in reading.stored and np.array_equal(
-                array, reading.stored["G_ar"].array
-            )
+            array, surface = leaf.numbers(), reading.stored.get("G_ar")
+            same_as_surface = surface and np.array_equal(array, surface.array)
             if array.size and np.iscomplexobj(array) and not same_as_surface:
                 unread.append(name)
     if unread:

@@ -19,7 +19,7 @@ _EVE = r"eves?|eav\w*|wiretap\w*|adversar\w*|attacker|spy|mallory"
 _BOB = r"bobs?|legit\w*|lu"
 _USER = r"users?|ues?|rx|receivers?"
 _WORD = re.compile(rf"[hg]?[dr]?({_ALICE}|{_SURFACE}|{_EVE}|{_BOB}|{_USER})")
-_RESULTS = re.compile(
+_RESULTS = (
     r"\w*(rate|snr|sinr|power|secrecy|capacity|weight|beam|precod|angle|phase|outage|history"
     r"|result|position|coord|noise|sigma|symbol|pilot|loss|error|opt)\w*"
     r"|(theta|phi|psi|w|z|p|dbm|db|pos|loc|locs|ber|mse|obj|cov|iter|time|idx|index|dist)s?"
@@ -30,13 +30,11 @@ _PARTS = (("real", "imag"), ("real", "imaginary"), ("re", "im"), ("r", "i"), ("i
 
 def words(name: str) -> list[str]:
     """`HrEve_2` is hr, eve. `H_BS2RIS` is h, bs, ris."""
-    pieces = re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)
-    found = (_WORD.fullmatch(piece.lower()) for piece in pieces)
-    split = [
-        [piece.lower()] if match is None else [match[0][: match.start(1)], match[1]]
-        for piece, match in zip(pieces, found, strict=True)
-    ]
-    return [word for pair in split for word in pair if word]
+    found: list[str] = []
+    for piece in map(str.lower, re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)):
+        match = _WORD.fullmatch(piece)
+        found += [piece[: match.start(1)], match[1]] if match else [piece]
+    return [word for word in found if word]
 
 
 def _has(pattern: str, among: Iterable[str]) -> bool:
@@ -75,9 +73,7 @@ def link(name: str) -> str:
         receiver = _has(f"{_EVE}|{_BOB}|{_USER}", among)
         if _has(r"[hg]?(casc\w*|composite|stack\w*|aug\w*)", among) or letters[:1] == "c":
             return "cascade"
-        if _has(r"[hg]?(dir|direct|siso)|d", among) or re.fullmatch(
-            r"d.?|[abst][bukde]k?", letters
-        ):
+        if _has(r"[hg]?(dir|direct|siso)|d", among) or _has(r"d.?|[abst][bukde]k?", [letters]):
             return "direct"
         if alice and surface and receiver:
             return "cascade"
@@ -99,7 +95,7 @@ def is_channel(name: str) -> bool:
 def is_result(name: str) -> bool:
     """Whether it names a design, a measure or a parameter, as `w_opt` and `rate_eve` are."""
     own = words(_levels(name)[0])
-    return _has(_RESULTS.pattern, own) and not _has(r"[hg][a-z]?|chan\w*|casc\w*", own[:1])
+    return _has(_RESULTS, own) and not _has(r"[hg][a-z]?|chan\w*|casc\w*", own[:1])
 
 
 def is_estimate(name: str) -> bool:

@@ -16,14 +16,12 @@ from typing import Any
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.io.formats import common, hdf5, json_files, matlab, numpy_files, octave, table
+from ocr_core.io.formats import common, json_files, matlab, numpy_files, octave, table
 from ocr_core.io.formats.tree import Node, Variables, opened
 from ocr_core.numerics import Array
 
 FORMAT_VERSION = 1
-"""Of design and channel files."""
-MARKED_VERSION = 2
-"""Of channel files with `eve_groups` or `eve_samples`, which a reader of version 1 would miss."""
+"""Of design and channel files. Channels with `eve_groups` or `eve_samples` have version 2."""
 MANY_VERSION = 3
 """Of channels with `bob_groups`, designs of many draws, and a φ that is a matrix."""
 LATEST_VERSION = 4
@@ -86,10 +84,11 @@ def _read(path: Path) -> Variables:
         return numpy_files.read_npz(path)
     if head.startswith(b"\x93NUMPY"):
         return numpy_files.read_npy(path)
-    if head.startswith(b"MATLAB 7.3") or head[512:516] == b"\x89HDF":
-        return hdf5.read_hdf5(path, matlab=True)
-    if head.startswith(b"\x89HDF"):
-        return hdf5.read_hdf5(path, matlab=False)
+    is_v73 = head.startswith(b"MATLAB 7.3") or head[512:516] == b"\x89HDF"
+    if is_v73 or head.startswith(b"\x89HDF"):
+        from ocr_core.io.formats import hdf5  # h5py is slow to import, and seldom needed.
+
+        return hdf5.read_hdf5(path, matlab=is_v73)
     if head[124:128] in (b"\0\1IM", b"\1\0MI"):
         return matlab.read_v5(path)
     if head[0] == 0x80 and (_PYTORCH_MAGIC in head[:32] or b"torch" in head):

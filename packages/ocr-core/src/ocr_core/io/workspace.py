@@ -14,14 +14,13 @@ import difflib
 import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.io.formats.tree import Cells, Deferred, Node, Unread, Variables, opened
+from ocr_core.io.formats.tree import Cells, Deferred, Node, Unread, opened, peeked
 from ocr_core.io.storage import FilePath, read_variables
 from ocr_core.io.stored import Stored, concatenate, describe, elementwise
 from ocr_core.numerics import Array
@@ -49,16 +48,20 @@ class Leaf(NamedTuple):
     path: str
     node: Node
 
+    def numbers(self) -> Array:
+        """Its array, which is empty where it holds anything but numbers."""
+        try:
+            return Stored(self.path, self.node).array
+        except InputError:
+            return np.zeros(0)
+
 
 class Workspace:
     def __init__(self, paths: FilePath | Sequence[FilePath]) -> None:
         given = [Path(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
         stems = [path.stem for path in given]
-        self.files: dict[str, Variables] = {}
-        self._stems: dict[str, str] = {}
-        for path in given:
-            label = path.stem if stems.count(path.stem) == 1 else path.as_posix()
-            self.files[label], self._stems[label] = read_variables(path), path.stem
+        self._paths = {p.stem if stems.count(p.stem) == 1 else p.as_posix(): p for p in given}
+        self.files = {label: read_variables(path) for label, path in self._paths.items()}
 
     def __contains__(self, name: str) -> bool:
         return bool(self._matches(name))
@@ -74,8 +77,8 @@ class Workspace:
         if matches:
             return next(iter(matches.values()))
         if name.endswith("'"):
-            inner = self.find(name.removesuffix("'").removesuffix("."))
-            return elementwise(name, partial(_transpose, conjugate=not name.endswith(".'")), inner)
+            inner = elementwise(name, _transpose, self.find(name[:-1].removesuffix(".")))
+            return inner if name.endswith(".'") else elementwise(name, np.conj, inner)
         if listed := re.fullmatch(r"\{(.+)\}", name):
             items = [self.find(part) for part in split_list(listed[1])]
             return Cells((len(items),), items)
@@ -124,7 +127,7 @@ class Workspace:
     def _matches(self, name: str) -> dict[str, Node]:
         matches: dict[str, Node] = {}
         for file, variables in self.files.items():
-            for prefix in ("", f"{file}:", f"{self._stems[file]}:"):
+            for prefix in ("", f"{file}:", f"{self._paths[file].stem}:"):
                 if name.startswith(prefix):
                     node = _follow(variables, f".{name.removeprefix(prefix)}")
                     matches |= {} if node is None else {file: node}
@@ -153,8 +156,7 @@ def split_list(text: str, separator: str = ",") -> list[str]:
 
 
 def walk(path: str, node: Node, depth: int = 0) -> Iterator[tuple[str, Node]]:
-    while isinstance(node, Deferred) and not node.what:
-        node = node.value
+    node = peeked(node)
     fields = _fields(node) if depth < _DEEPEST else []
     for field in fields:
         child = _follow(node, f".{field}")
@@ -163,22 +165,20 @@ def walk(path: str, node: Node, depth: int = 0) -> Iterator[tuple[str, Node]]:
         yield path, node
 
 
-def summary(leaf: Leaf) -> str:
+def summary(node: Node) -> str:
     """What a leaf holds, for a listing."""
-    node = leaf.node
     while isinstance(node, Cells) and len(node.items) == 1:
         node = node.items[0]
     if isinstance(node, Deferred) and node.what:
         return node.what
     if not isinstance(node, Cells) or not node.items:
         return describe(node)
-    kinds = list(dict.fromkeys(summary(leaf._replace(node=item)) for item in node.items))
+    kinds = list(dict.fromkeys(map(summary, node.items)))
     return f"{node.shape} elements: {'; '.join(kinds[:3])}{'; ...' * (len(kinds) > 3)}"
 
 
 def _fields(node: Node) -> list[str]:
-    if isinstance(node, Deferred) and not node.what:
-        return _fields(node.value)
+    node = peeked(node)
     if isinstance(node, Cells):
         return list(dict.fromkeys(field for item in node.items for field in _fields(item)))
     return list(node) if isinstance(node, dict) else []
@@ -201,11 +201,11 @@ def _follow(node: Node, path: str) -> Node | None:
     elif isinstance(node, Cells) and (index := _INDEX.match(path)):
         subscripts = [int(part) - 1 for part in index[1].split(",")]
         shape = node.shape if len(subscripts) > 1 else (len(node.items),)
-        if len(shape) == len(subscripts) and all(
-            map(range.__contains__, map(range, shape), subscripts)
-        ):
+        try:
             item = node.items[int(np.ravel_multi_index(subscripts, shape, order="F"))]
-            return _follow(item, path[index.end() :])
+        except (ValueError, TypeError):  # Out of range, or the wrong number of subscripts.
+            return None
+        return _follow(item, path[index.end() :])
     elif isinstance(node, Cells):
         items = [_follow(item, path) for item in node.items]
         if any(item is not None for item in items):
@@ -214,6 +214,5 @@ def _follow(node: Node, path: str) -> Node | None:
     return None
 
 
-def _transpose(array: Array, conjugate: bool) -> Array:
-    array = array.swapaxes(0, 1) if array.ndim > 1 else array
-    return array.conj() if conjugate else array
+def _transpose(array: Array) -> Array:
+    return array.swapaxes(0, 1) if array.ndim > 1 else array

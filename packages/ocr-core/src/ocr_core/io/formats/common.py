@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import codecs
+import json
 
 from ocr_core.errors import InputError
 
@@ -24,14 +24,7 @@ def decode(data: bytes) -> str:
 
     A byte that is not UTF-8 is read as Windows-1252, which can only misread titles and comments.
     """
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
+    encoding = json.detect_encoding(data).removesuffix("-sig")  # Its rules suit any such text.
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:

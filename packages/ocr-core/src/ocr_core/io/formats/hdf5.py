@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import h5py
 import numpy as np
 
 from ocr_core.errors import InputError
@@ -16,8 +17,6 @@ _PART_NAMES = (("real", "imag"), ("re", "im"), ("r", "i"))
 
 
 def read_hdf5(path: Path, matlab: bool) -> Variables:
-    import h5py
-
     with h5py.File(path, "r") as root:
         if any("OCTAVE_NEW_FORMAT" in root[name].attrs for name in _members(root)):
             raise InputError("it is Octave's own HDF5 layout; write it again with save -v7")
@@ -26,8 +25,6 @@ def read_hdf5(path: Path, matlab: bool) -> Variables:
 
 def _members(group: Any) -> list[str]:
     """Links are not followed, since they may lead to other files."""
-    import h5py
-
     links = {name: group.get(name, getlink=True) for name in group if not name.startswith("#")}
     return [name for name, link in links.items() if isinstance(link, h5py.HardLink)]
 
@@ -44,14 +41,10 @@ class _Reader:
         return {name: Deferred(partial(self._reopen, group[name].name)) for name in _members(group)}
 
     def _reopen(self, name: str) -> Node:
-        import h5py
-
         with h5py.File(self._path, "r") as root:
             return _Reader(self._path, self._matlab)._node(root[name])
 
     def _node(self, node: Any) -> Node:
-        import h5py
-
         matlab_class = node.attrs.get("MATLAB_class")
         if "MATLAB_object_decode" in node.attrs or matlab_class == b"function_handle":
             return Unread("a function handle or a MATLAB object")
@@ -65,8 +58,6 @@ class _Reader:
         return self.group(node)
 
     def _dataset(self, node: Any) -> Node:
-        import h5py
-
         if node.external or node.is_virtual:
             return Unread("data kept in another file")
         if node.attrs.get("MATLAB_empty"):
@@ -94,7 +85,5 @@ class _Reader:
 
 def _is_struct_field(node: Any) -> bool:
     """A struct array's field is an array of references that, unlike a cell array, has no class."""
-    import h5py
-
     referring = isinstance(node, h5py.Dataset) and h5py.check_dtype(ref=node.dtype)
     return bool(referring) and "MATLAB_class" not in node.attrs

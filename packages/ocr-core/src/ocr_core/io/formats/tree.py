@@ -62,6 +62,11 @@ def opened(node: Node) -> Node:
     return node
 
 
+def peeked(node: Node) -> Node:
+    """As `opened`, but a sparse matrix stays unread, since it may be huge when it is made full."""
+    return peeked(node.value) if isinstance(node, Deferred) and not node.what else node
+
+
 def struct_array(fields: Mapping[str, Cells]) -> Node:
     """A struct array that was stored field by field."""
     if not fields:

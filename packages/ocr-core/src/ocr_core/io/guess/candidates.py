@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,14 +13,14 @@ import numpy as np
 from ocr_core.errors import InputError
 from ocr_core.io import spelling
 from ocr_core.io.delays import Delays, delays_of, is_delay
-from ocr_core.io.formats.tree import Cells, Deferred, Node, opened
+from ocr_core.io.formats.tree import Cells, Deferred, Node, peeked
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Leaf, Workspace, walk
 
 _ELEMENTS_TRIED = 6
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Candidate:
     """A variable, an element of one, two real parts, or several variables as cells.
 
@@ -29,6 +29,8 @@ class Candidate:
         sources: the variables that it accounts for.
         element: for one element of cells, its number and how many there are.
         delays: those of its paths, where they are stored beside it.
+        parent: the struct that it is a field of.
+        path_axes: the axes that hold paths, as its delays show.
     """
 
     stored: Stored
@@ -37,31 +39,11 @@ class Candidate:
     element: tuple[int, int] | None = None
     delays: Delays | None = None
 
-    @property
-    def name(self) -> str:
-        return self.stored.name
-
-    @property
-    def path_axes(self) -> tuple[int, ...]:
-        """Those that its delays show."""
-        return self.delays.axes if self.delays else ()
-
-    @cached_property
-    def parent(self) -> str:
-        """The struct that it is a field of."""
-        return self.spelt.rpartition(":")[2].rpartition(".")[0]
-
-    @cached_property
-    def owner(self) -> str:
-        return spelling.owner(self.spelt)
-
-    @cached_property
-    def link(self) -> str:
-        return spelling.link(self.spelt)
-
-    @cached_property
-    def is_complex(self) -> bool:
-        return np.iscomplexobj(self.stored.array)
+    def __post_init__(self) -> None:
+        self.name, self.is_complex = self.stored.name, np.iscomplexobj(self.stored.array)
+        self.owner, self.link = spelling.owner(self.spelt), spelling.link(self.spelt)
+        self.parent = self.spelt.rpartition(":")[2].rpartition(".")[0]
+        self.path_axes = self.delays.axes if self.delays else ()
 
     @cached_property
     def magnitudes(self) -> np.ndarray:
@@ -101,24 +83,20 @@ def candidate_sets(workspace: Workspace) -> dict[str, list[Candidate]]:
 
 
 def _with_families(workspace: Workspace, found: list[Candidate]) -> list[Candidate]:
-    found = [_with_delays(workspace, one) for one in found]
-    found += [_with_delays(workspace, one) for one in _families(workspace, found)]
+    def with_delays(some: Iterable[Candidate]) -> list[Candidate]:
+        return [replace(one, delays=delays_of(workspace, one.stored)) for one in some]
+
+    found = with_delays(found)
+    found += with_delays(_families(workspace, found))
     return [one for one in found if one.stored.padded <= set(one.path_axes)]
-
-
-def _with_delays(workspace: Workspace, one: Candidate) -> Candidate:
-    return replace(one, delays=delays_of(workspace, one.stored))
 
 
 def _variables(workspace: Workspace) -> Iterator[Candidate]:
     """Cells whose elements differ are taken apart, and so are other cells of their length."""
     leaves = workspace.leaves()
     yield from filter(None, (_candidate(workspace, leaf) for leaf in leaves))
-    ragged = {
-        len(leaf.node.items)
-        for leaf in leaves
-        if isinstance(leaf.node, Cells) and len(_shapes(leaf.node)) > 1
-    }
+    cells = [leaf.node for leaf in leaves if isinstance(leaf.node, Cells)]
+    ragged = {len(one.items) for one in cells if len(_shapes(one)) > 1}
     for file, variables in workspace.files.items():
         for name, node in variables.items():
             for path, part, element in _elements(name, node, ragged, 3):
@@ -131,8 +109,7 @@ def _variables(workspace: Workspace) -> Iterator[Candidate]:
 
 def _shapes(node: Node) -> set[tuple[int, ...]]:
     """Of the arrays of several numbers in cells, with the shapes of any inner cells."""
-    if isinstance(node, Deferred):
-        return set() if node.what else _shapes(node.value)
+    node = peeked(node)
     if isinstance(node, Cells):
         return {node.shape + shape for item in node.items for shape in _shapes(item)}
     if isinstance(node, np.ndarray) and node.dtype.kind in "fc" and node.size != 1:
@@ -143,11 +120,10 @@ def _shapes(node: Node) -> set[tuple[int, ...]]:
 def _elements(
     path: str, node: Node, lengths: set[int], depth: int
 ) -> Iterator[tuple[str, Node, tuple[int, int]]]:
-    if not lengths or not depth or (isinstance(node, Deferred) and node.what):
+    if not lengths or not depth:
         return
-    if isinstance(node, Deferred):
-        yield from _elements(path, node.value, lengths, depth)
-    elif isinstance(node, dict):
+    node = peeked(node)
+    if isinstance(node, dict):
         for field, child in node.items():
             yield from _elements(f"{path}.{field}", child, lengths, depth - 1)
     elif isinstance(node, Cells) and len(node.items) == 1:
@@ -156,7 +132,7 @@ def _elements(
         for number, item in enumerate(node.items[:_ELEMENTS_TRIED], 1):
             own = f"{path}{node.brackets[0]}{number}{node.brackets[1]}"
             yield own, item, (number, len(node.items))
-            yield from _elements(own, opened(item), lengths, depth - 1)
+            yield from _elements(own, item, lengths, depth - 1)
 
 
 def _candidate(workspace: Workspace, leaf: Leaf) -> Candidate | None:
@@ -175,11 +151,10 @@ def _with_parts_joined(workspace: Workspace, found: list[Candidate]) -> list[Can
     """A real and an imaginary part become one candidate, and neither is offered alone."""
     real = {one.spelt: one for one in found if not (one.is_complex or one.stored.padded)}
     # A file of one variable gives it its name, so both change from part to part.
-    real |= {
-        spelt.partition(":")[2]: real.pop(spelt)
-        for spelt in list(real)
-        if spelt.partition(":")[0] == spelt.partition(":")[2]
-    }
+    for spelt in list(real):
+        file, _, name = spelt.partition(":")
+        if file == name:
+            real[name] = real.pop(spelt)
     joined, parts = [], set()
     for spelt, one in real.items():
         if pair := spelling.imaginary_partner(spelt, real):
@@ -202,9 +177,7 @@ def _families(workspace: Workspace, found: list[Candidate]) -> Iterator[Candidat
             families.setdefault(key, []).append(one)
     for family in families.values():
         if len(family) > 1:
-            family.sort(
-                key=lambda one: (one.owner != "bob", *map(int, re.findall(r"\d+", one.name)))
-            )
+            family.sort(key=lambda c: (c.owner != "bob", *map(int, re.findall(r"\d+", c.name))))
             with contextlib.suppress(InputError):
                 stored = workspace.stored(f"{{{','.join(one.name for one in family)}}}", pad=True)
                 sources = frozenset().union(*(one.sources for one in family))

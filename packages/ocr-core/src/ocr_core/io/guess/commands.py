@@ -54,13 +54,8 @@ def _needed(channels: Channels) -> dict[str, Any]:
         return {}
     if channels.eves > MAX_RECEIVERS:
         return {"eve_samples": True}
-    bobs, eves = (
-        count if groups is None else len(set(groups))
-        for count, groups in (
-            (channels.bobs, channels.bob_groups),
-            (channels.eves, channels.eve_groups),
-        )
-    )
+    bobs = channels.bobs if channels.bob_groups is None else len(set(channels.bob_groups))
+    eves = channels.eves if channels.eve_groups is None else len(set(channels.eve_groups))
     paired = bobs == 1 or eves in (0, bobs)
     return {} if paired else {"streams": "interfering"}
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -42,6 +41,11 @@ class Form(NamedTuple):
     habits: dict[str, str]
     cost: float
 
+    @property
+    def is_response(self) -> bool:
+        """Whether it is a simulator's layout of a frequency or impulse response."""
+        return self.habits.get("draws") == "response"
+
 
 def forms(candidate: Candidate, role: str) -> list[Form]:
     stored = candidate.stored
@@ -54,8 +58,13 @@ def forms(candidate: Candidate, role: str) -> list[Form]:
     return list(cheapest.values())
 
 
-def _dearer(form: Form, cost: float) -> Form:
-    return form._replace(cost=form.cost + cost)
+def _dearer(form: Form, cost: float, **habits: str) -> Form:
+    return form._replace(cost=form.cost + cost, habits=form.habits | habits)
+
+
+def _with_axis(form: Form, axis: int, label: str, habit: str, cost: float) -> Form:
+    labels = (*form.labels[:axis], label, *form.labels[axis:])
+    return Form(labels, form.sizes, form.habits | {label: habit}, form.cost + cost)
 
 
 def _with_paths(candidate: Candidate, role: str, cells: Shape) -> Iterator[Form]:
@@ -69,11 +78,9 @@ def _with_paths(candidate: Candidate, role: str, cells: Shape) -> Iterator[Form]
         found += _impulses(role, shape, tool)
     for axis in shown or sorted(axis for axis in guessed if shape[axis] > 1):
         for form in _with_parts(candidate, role, shape[:axis] + shape[axis + 1 :], cells):
-            if form.habits.get("draws") != "response":
-                labels = (*form.labels[:axis], PATHS, *form.labels[axis:])
-                habits = form.habits | {PATHS: "later" if axis else "first"}
-                cost = form.cost + 0.3 * (axis not in (2, last))
-                found.append(Form(labels, form.sizes, habits, cost))
+            if not form.is_response:
+                place = "later" if axis else "first"
+                found.append(_with_axis(form, axis, PATHS, place, 0.3 * (axis not in (2, last))))
     for form in found:
         summed = {axis for axis, label in enumerate(form.labels) if label == PATHS}
         if not candidate.stored.padded <= summed or (candidate.delays and summed - set(shown)):
@@ -83,25 +90,22 @@ def _with_paths(candidate: Candidate, role: str, cells: Shape) -> Iterator[Form]
         else:
             # A data set's links have the same axes beside their own.
             spare = [word for word in (PATHS, "subcarriers", "draws") if word in form.labels]
-            habits = form.habits | ({"spare": spare[0]} if spare else {})
-            yield _dearer(form, _PATHS_WITHOUT_DELAYS * bool(summed))._replace(habits=habits)
+            habits = {"spare": spare[0]} if spare else {}
+            yield _dearer(form, _PATHS_WITHOUT_DELAYS * bool(summed), **habits)
 
 
 def _with_parts(candidate: Candidate, role: str, element: Shape, cells: Shape) -> Iterator[Form]:
     """Real numbers may hold real and imaginary parts on an axis of length 2."""
     real = not candidate.is_complex and candidate.scale > 0
     for form in _with_cells(role, element, cells):
-        yield _dearer(form, 1.5 * real)._replace(
-            habits=form.habits | {"parts": "none"} if real else form.habits
-        )
+        yield _dearer(form, 1.5, parts="none") if real else form
     if not real or candidate.stored.array.dtype.kind != "f" or candidate.stored.array.min() >= 0:
         return
     places = {1: ("second", 1.0), 0: ("first", 0.7), len(element) - 1: ("last", 0.0)}
     for axis, (place, cost) in places.items():
         if element[axis : axis + 1] == (2,):
             for form in _with_cells(role, element[:axis] + element[axis + 1 :], cells):
-                labels = (*form.labels[:axis], "parts", *form.labels[axis:])
-                yield Form(labels, form.sizes, form.habits | {"parts": place}, form.cost + cost)
+                yield _with_axis(form, axis, "parts", place, cost)
 
 
 def _with_cells(role: str, element: Shape, cells: Shape) -> Iterator[Form]:
@@ -125,15 +129,11 @@ def _plain(role: str, shape: Shape, outer: list[str]) -> Iterator[Form]:
         for chosen in itertools.combinations(order, len(lengths)):
             sizes = dict.fromkeys(order, 1) | dict(zip(chosen, lengths, strict=True))
             labels = iter(chosen)
-            shown = {axis: habit for axis, habit in habits.items() if axis in chosen}
-            if len(chosen) < 2 or not {"M", "Nt"} & set(chosen):
-                shown = {}
-            yield Form(
-                tuple("1" if length == 1 else next(labels) for length in shape),
-                sizes,
-                {"draws" if axis == "draws" else "users": habit for axis, habit in shown.items()},
-                cost + 1.5 * (not _explains(shape, order, sizes)),
-            )
+            named = tuple("1" if length == 1 else next(labels) for length in shape)
+            # An axis shows its place only beside M or Nt.
+            shown = habits.keys() & chosen if {"M", "Nt"} & set(chosen) else set()
+            own = {"draws" if axis == "draws" else "users": habits[axis] for axis in shown}
+            yield Form(named, sizes, own, cost + 1.5 * (not _explains(shape, order, sizes)))
 
 
 def _orders(role: str, outer: list[str]) -> Iterator[tuple[tuple[str, ...], dict[str, str], float]]:
@@ -155,7 +155,7 @@ def _explains(shape: Shape, order: tuple[str, ...], sizes: Sizes) -> bool:
     full = tuple(sizes[axis] for axis in order)
     if sum(length != 1 for length in shape) < 2 or 1 not in shape:
         return True
-    return shape in (full, full[: len(shape)]) and math.prod(shape) == math.prod(full)
+    return shape == full[: len(shape)]
 
 
 def _impulses(role: str, shape: Shape, tool: str) -> Iterator[Form]:

@@ -19,7 +19,7 @@ from ocr_core.io.axes import AXES, CASCADES, Sizes
 from ocr_core.io.delays import is_coefficient
 from ocr_core.io.guess.candidates import Candidate
 from ocr_core.io.guess.forms import Form, forms
-from ocr_core.io.layout import role_sets
+from ocr_core.io.layout import ROLE_SETS, roles_to_read
 from ocr_core.io.named_axes import PATHS
 
 _KEPT = 150
@@ -46,20 +46,20 @@ def guesses(found: Sequence[Candidate]) -> list[Guess]:
     options = {role: _options(role, found, simris) for role in AXES}
     weights = {source: _weight(one) for one in reversed(found) for source in one.sources}
     ranked = []
-    tried = set()
-    for direct, eves in itertools.product((True, False), repeat=2):
-        for roles in map(tuple, role_sets(direct, eves)):
-            if roles in tried:
-                continue
-            tried.add(roles)
-            for guess in _fill(roles, options):
-                cost = guess.cost + _size_cost(guess) + _draw_cost(guess) + _scale_cost(guess)
-                cost += _path_cost(guess)
-                if cost <= _ODDEST * len(roles) and _has_evidence(guess):
-                    used = {source for one, _ in guess.picks.values() for source in one.sources}
-                    cost += sum(weight for source, weight in weights.items() if source not in used)
-                    cost += 2.5 * (not direct) + 1.0 * (not eves) + 1.0 * ("G_ar" not in roles)
-                    ranked.append(guess._replace(cost=cost))
+    choices = itertools.product((True, False), (True, False), ROLE_SETS)
+    for roles in dict.fromkeys(
+        roles_to_read(whole, direct, eves) for direct, eves, whole in choices
+    ):
+        no_direct = set(roles).isdisjoint(CASCADES.values())
+        no_eves = not any(AXES[role][0] in ("K", "users") for role in roles)
+        for guess in _fill(roles, options):
+            cost = guess.cost + _size_cost(guess) + _draw_cost(guess) + _scale_cost(guess)
+            cost += _path_cost(guess)
+            if cost <= _ODDEST * len(roles) and _has_evidence(guess):
+                used = {source for one, _ in guess.picks.values() for source in one.sources}
+                cost += sum(weight for source, weight in weights.items() if source not in used)
+                cost += 2.5 * no_direct + 1.0 * no_eves + 1.0 * ("G_ar" not in roles)
+                ranked.append(guess._replace(cost=cost))
     return sorted(ranked, key=lambda guess: guess.cost)
 
 
@@ -145,20 +145,14 @@ def _clash(one: Candidate, form: Form, other: Candidate, others: Form) -> float:
     if one is other or (one.sources & other.sources and not (one.element and other.element)):
         return math.inf
     cost = 2.0 * sum(others.habits.get(key, habit) != habit for key, habit in form.habits.items())
-    cost += 2.0 * (
-        (form.habits.get("draws") == "response") != (others.habits.get("draws") == "response")
-    )
+    cost += 2.0 * (form.is_response != others.is_response)
     cost += 2.0 * (one.is_complex != other.is_complex and min(one.scale, other.scale) > 0)
     if one.element and other.element:
         siblings = re.sub(r"[({]\d+[)}]", "", one.name) == re.sub(r"[({]\d+[)}]", "", other.name)
         return cost + 5.0 * (one.element != other.element and not siblings)
     for part, whole in ((one, other), (other, one)):
-        if (
-            part.element
-            and whole.stored.cell_axes
-            and whole.stored.array.shape[-1] == part.element[1]
-        ):
-            cost += 5.0
+        if part.element and whole.stored.cell_axes:
+            cost += 5.0 * (whole.stored.array.shape[-1] == part.element[1])
     field = one.spelt.rpartition(".")[2]
     if field == other.spelt.rpartition(".")[2] and is_coefficient(field):
         return cost  # A struct for each link, as QuaDRiGa's are.
@@ -207,15 +201,9 @@ def _has_evidence(guess: Guess) -> bool:
     """Any one array fits some role, and any two often do, so few roles need channels' names."""
     picked = [one for one, _ in guess.picks.values()]
     if len(picked) == 1:
-        (role,) = guess.picks
-        return (
-            role in CASCADES
-            and picked[0].link in ("cascade", "")
-            and (
-                picked[0].link == "cascade"
-                or (spelling.is_channel(picked[0].spelt) and role == "G_c")
-            )
-        )
+        (role,), (one,) = guess.picks, picked
+        unnamed_cascade = role == "G_c" and not one.link and spelling.is_channel(one.spelt)
+        return unnamed_cascade or (role in CASCADES and one.link == "cascade")
     if any(spelling.is_channel(one.spelt) or one.owner for one in picked):
         return True
     return len(picked) > 2 or all(one.is_complex or one.stored.array.ndim > 2 for one in picked)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from ocr_core.io.guess.candidates import Candidate, candidate_sets
 from ocr_core.io.guess.commands import Command, completed
 from ocr_core.io.guess.ranking import Guess, guesses
 from ocr_core.io.layout import ORIENTATIONS
-from ocr_core.io.named_axes import ANTENNAS, DIRECT_LAST, PATHS, labelled
+from ocr_core.io.named_axes import ANTENNAS, DIRECT_LAST, PATHS, axis_lengths
 from ocr_core.io.reading import Reading, Recipe
 from ocr_core.io.reading_warnings import last_row_stands_out, misreadings
 from ocr_core.io.workspace import Workspace
@@ -108,10 +108,7 @@ def _with_antennas_offered(workspace: Workspace, chosen: list[Suggestion]) -> li
     best = chosen[0].readings[0]
     if best.draws == 1 or "G_ar" not in best.arrays or best.arrays["G_ar"].shape[-1] > 1:
         return chosen
-    axes = {
-        role: [ANTENNAS if label == "draws" else label for label in _labels(best, role)]
-        for role in best.stored
-    }
+    axes = _renamed({role: _labels(best, role) for role in best.stored}, "draws", ANTENNAS)
     for role, labels in axes.items():
         if labels[:2] == [ANTENNAS, AXES[role][0]]:  # Receivers usually precede their antennas.
             labels[:2] = labels[1::-1]
@@ -131,7 +128,7 @@ def _with_paths_offered(workspace: Workspace, chosen: list[Suggestion]) -> list[
     holders = [best.stored[role] for role, labels in axes.items() if spare in labels]
     if not holders or any(one.cell_axes for one in holders):
         return chosen
-    axes = {role: [PATHS if x == spare else x for x in labels] for role, labels in axes.items()}
+    axes = _renamed(axes, spare, PATHS)
     draws = spare != "draws" and best.draws > 1
     recipe = replace(best.recipe, axes=axes, users=None, subcarrier=None, one_draw=not draws)
     command = completed(workspace, recipe)
@@ -144,12 +141,15 @@ def _with_paths_offered(workspace: Workspace, chosen: list[Suggestion]) -> list[
 def _labels(reading: Reading, role: str) -> list[str]:
     """The axes longer than 1, whether they were named or inferred."""
     if role in reading.labels:
-        labels = reading.labels[role]
-        lengths = labelled(reading.stored[role], labels).shape
+        lengths = axis_lengths(reading.stored[role], reading.labels[role])
     else:
-        labels = [*axes_of(role, reading.orientation), "draws"]
-        lengths = (*map(reading.sizes.__getitem__, labels[:-1]), reading.arrays[role].shape[-1])
-    return [label for label, length in zip(labels, lengths, strict=True) if length != 1] or ["1"]
+        lengths = [(axis, reading.sizes[axis]) for axis in axes_of(role, reading.orientation)]
+        lengths += [("draws", reading.arrays[role].shape[-1])]
+    return [label for label, length in lengths if length != 1] or ["1"]
+
+
+def _renamed(axes: Mapping[str, Sequence[Any]], old: str, new: str) -> dict[str, list[str]]:
+    return {role: [new if label == old else label for label in axes[role]] for role in axes}
 
 
 def _variants(
@@ -175,10 +175,7 @@ def _variants(
         likely = any(last_row_stands_out(reading.arrays[role]) for role in cascades)
         likely |= guess.sizes["M"] not in counts and guess.sizes["M"] - 1 in counts
         likely |= guess.sizes["M"] % 2 == 1 and guess.sizes["M"] % 5 != 0  # 17 is 16 + 1.
-        axes = {
-            role: [DIRECT_LAST if label == "M" else label for label in labels]
-            for role, labels in recipe.axes.items()
-        }
+        axes = _renamed(recipe.axes, "M", DIRECT_LAST)
         stacked = replace(recipe, axes=axes, direct_blocked=False)
         remark = "the direct link as the last row"
         options.append((guess.cost + (-0.2 if likely else 0.2), stacked, [*remarks, remark]))
@@ -235,7 +232,7 @@ def _shortest(workspace: Workspace, reading: Reading) -> Recipe:
             with contextlib.suppress(InputError):
                 if _same(reading, Reading(workspace, recipe)):
                     return recipe
-    axes = {role: _without_ones(reading, role) for role in full.axes if role in AXES}
+    axes = {role: _without_ones(reading, role) for role in full.axes}
     return replace(full, axes=axes)
 
 
