@@ -289,7 +289,7 @@ def _run_and_check(
 def _sendable(
     system: System, task: Task, sent: ScaledTransmission, samples: Samples | None
 ) -> ScaledTransmission:
-    """Under a budget, a stream that adds no secrecy is not sent, unless it may feed a floor."""
+    """Under a budget, a stream that adds no secrecy is not sent, unless a lower limit needs it."""
     if not isinstance(system.objective, MostSecrecy):
         return sent
     rates, caps = stream_rates(system, task.rule, sent, samples)
