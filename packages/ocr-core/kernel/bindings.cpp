@@ -34,8 +34,9 @@ using Described = std::tuple<std::string, std::vector<double>, std::vector<In<Co
 // The fields of a `Objective`: the weights, whether it is fair, any P_c, its power and its scale.
 using Budget = std::tuple<In<double, 1>, bool, std::optional<double>, double, double>;
 
-// An error model's E_p, its correlation, and any given T_p stacked by rows.
-using Errors = std::tuple<In<Complex, 3>, double, std::optional<In<Complex, 2>>>;
+// An error model's E_p, its correlation, any given T_p stacked by rows, and any factor's Fᵀ.
+using Matrices = std::optional<In<Complex, 2>>;
+using Errors = std::tuple<In<Complex, 3>, double, Matrices, Matrices>;
 
 template <typename T>
 Out<T> zeros(std::initializer_list<size_t> shape) {
@@ -140,13 +141,16 @@ class Kernel {
     const Index receivers = model_.direct.cols();
     require(length(direct) == receivers && length(weights) == receivers &&
             static_cast<Index>(numbers.size()) == receivers);
-    for (const auto& [basis, correlation, given] : models) {
+    for (const auto& [basis, correlation, given, factor] : models) {
       ErrorModel& errors = model_.errors.models.emplace_back();
       for (Index p = 0; p < length(basis); ++p)
         errors.basis.push_back(matrix_of(basis, p, model_.antennas));
       errors.correlation = correlation;
       if (given) errors.given = columns_of(*given).conjugate();
-      const Index terms = given ? length(*given) / length(*given, 1) : correlation > 0 ? 9 : 1;
+      if (factor) errors.factor = columns_of(*factor);
+      const Index own = correlation > 0 ? 9 : 1 + errors.factor.cols() * errors.factor.cols();
+      const Index terms = given ? length(*given) / length(*given, 1) : own;
+      require(!factor || length(*factor, 1) == model_.elements);
       require(length(basis) == terms && (!given || length(*given, 1) == model_.elements));
     }
     for (Index r = 0; r < receivers; ++r) {

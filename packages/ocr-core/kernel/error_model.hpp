@@ -9,8 +9,10 @@ struct ErrorModel {
   std::vector<ComplexMatrix> basis;  // E_p.
   double correlation = 0;            // Of the exponential model.
   ComplexMatrix given;               // Of a given Σ_ge: the adjoints of the T_p, side by side.
+  ComplexMatrix factor;              // F of the model `Factor`, M × Nt.
 
-  bool uncorrelated() const { return given.size() == 0 && correlation == 0; }
+  // Whether the elements' errors are independent of each other.
+  bool uncorrelated() const { return given.size() == 0 && factor.size() == 0 && correlation == 0; }
 
   // Column p of `applied` becomes T_p·φ.
   void apply(const VectorView& phases, ComplexMatrix& applied, ComplexMatrix& scratch) const {
@@ -22,6 +24,12 @@ struct ErrorModel {
       applied = applied.conjugate();
     } else if (correlation == 0) {
       applied.col(0) = phases;
+      const Index side = factor.cols();
+      for (Index j = 0; j < side; ++j) {
+        const Complex sum = factor.col(j).cwiseProduct(phases).sum();
+        for (Index i = 0; i < side; ++i)
+          applied.col(1 + i * side + j) = sum * factor.col(i).conjugate();
+      }
     } else {
       scratch.resize(size, 3);
       three_parts(phases.data(), scratch.data(), size);

@@ -62,9 +62,12 @@ struct Uncertainty {
       const bool steady = lossless && (bounded || models[receiver.model].uncorrelated());
       receiver.varies = amplified ? !receiver.known : receiver.weight != 0 && !steady && size > 0;
       receiver.fixed.covariance = receiver.direct;
-      receiver.fixed.covariance.diagonal().array() +=
-          bounded ? square(receiver.radius + receiver.weight * std::sqrt(norm))
-                  : receiver.weight * norm;
+      if (bounded) {
+        receiver.fixed.covariance.diagonal().array() +=
+            square(receiver.radius + receiver.weight * std::sqrt(norm));
+      } else {
+        receiver.fixed.covariance += receiver.weight * norm * models[receiver.model].basis[0];
+      }
       receiver.fixed.finish();
     }
   }

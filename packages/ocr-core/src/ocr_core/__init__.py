@@ -5,10 +5,13 @@ The names in `__all__` are the public interface. Submodules are not.
 
 from ocr_core.api import design
 from ocr_core.batch import design_all
+from ocr_core.calibration.calibration import Calibration
 from ocr_core.check.assessment import assess
-from ocr_core.errors import InputError
+from ocr_core.errors import InputError, NoCalibrationError
+from ocr_core.io.calibrations import load_calibration, save_calibration
 from ocr_core.io.channels import ChannelFiles, load_channels, save_channels
 from ocr_core.io.designs import load_design, save_design
+from ocr_core.learning.procedure import calibrate
 from ocr_core.problem.channels import Channels
 from ocr_core.problem.limits import Limits
 from ocr_core.problem.objective import Efficiency
@@ -41,6 +44,7 @@ __all__ = [
     "ActiveSurface",
     "Assessment",
     "BeyondDiagonalSurface",
+    "Calibration",
     "Certificate",
     "ChannelFiles",
     "Channels",
@@ -50,6 +54,7 @@ __all__ = [
     "LimitResult",
     "Limits",
     "LinkResult",
+    "NoCalibrationError",
     "NoDesignError",
     "PassiveSurface",
     "Problem",
@@ -61,10 +66,13 @@ __all__ = [
     "StopReason",
     "Transmission",
     "assess",
+    "calibrate",
     "design",
     "design_all",
+    "load_calibration",
     "load_channels",
     "load_design",
+    "save_calibration",
     "save_channels",
     "save_design",
 ]

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ocr_core.calibration.calibration import Calibration, calibrated, design_settings
 from ocr_core.check.assessment import measure, stream_rates
 from ocr_core.check.assumptions import warn_of_unused_errors
 from ocr_core.check.judges import TOLERANCE, is_physical
@@ -54,6 +55,7 @@ def design(
     starts: int | None = None,
     samples: int | None = None,
     search: str = Options.search,
+    calibration: Calibration | None = None,
 ) -> Result:
     """Find the beams, artificial noise and phases of least power, or of most secrecy for a budget.
 
@@ -77,6 +79,9 @@ def design(
             an unknown Eve's.
         search: "numpy" or "compiled" forces one. "auto" obeys the variable OCR_SEARCH, and else
             takes the kernel where it is installed and covers the problem.
+        calibration: from `calibrate`. It corrects the estimates, replaces the error options, and
+            gives the requirements and options that are not stated here. The result's rates and
+            outages are then those of the corrected channels under the learnt model.
 
     Returns:
         A `Result`, whose `transmission` holds w, Z and φ.
@@ -104,8 +109,16 @@ def design(
     for name, switch in (("certify", certify), ("raise_on_failure", raise_on_failure)):
         if switch not in (True, False, None):
             raise InputError(f"{name} must be true or false; got {switch!r:.60}")
-    warn_of_unused_errors(problem)
     problem = problem if phase_bits is None else _on_grid(problem, phase_bits)
+    if calibration is not None:
+        if phases is not None or start is not None:
+            raise InputError("a calibration tested the designer with no phases or start given")
+        estimates = problem.channels
+        problem, options, seed = calibrated(calibration, problem, options, seed)
+        population = calibration._population
+        population.warn_if_unlike(population.describe(estimates)[None])
+    warn_of_unused_errors(problem)
+    method = options.method
     options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
     objective = system.objective
     unbounded = system.unsupported_feature if objective.minimises_power else objective.name
@@ -117,15 +130,16 @@ def design(
     if progress and objective.minimises_power:
         task = replace(task, progress=lambda cost: progress(_dbm(system, cost)))
     settings = requirements_of(problem) | {
-        "method": method,
+        "method": options.method,
         "constraint": options.constraint,
-        "solver": solver,
+        "solver": options.solver,
         "seed": seed if isinstance(seed, int) else None,
         "phases_held": phases is not None,
         "start": "given" if isinstance(start, Transmission | Result) else start,
         "starts": options.starts,
         "samples": options.samples,
     }
+    settings |= {} if calibration is None else design_settings(calibration)
     run, drawn = METHODS[method].run, None
     if task.rule.sampled:
         drawn = Samples(problem, options.samples, task.rng)

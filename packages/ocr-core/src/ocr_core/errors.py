@@ -11,6 +11,10 @@ class UnfinishedError(RuntimeError):
     """A run was cut short by its machine or its cluster, and not by its input."""
 
 
+class NoCalibrationError(RuntimeError):
+    """No setting of the designer passes a calibration's test; the message says how it failed."""
+
+
 class OcrWarning(UserWarning):
     """The input is used, but may not be what the user meant."""
 

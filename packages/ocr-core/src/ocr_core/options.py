@@ -29,14 +29,14 @@ CHOICES: dict[str, Collection[str]] = {
 
 
 class _Unasked(str):
-    """The default constraint, which "sampled" replaces where it alone can serve."""
+    """A default, which gives way to a calibration's choice, or to the constraint "sampled"."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    method: str = "joint"
+    method: str = _Unasked("joint")
     constraint: str = _Unasked("bti")
-    solver: str = "clarabel"
+    solver: str = _Unasked("clarabel")
     search: str = "auto"
     starts: int | None = None
     samples: int | None = None
@@ -54,6 +54,11 @@ class Options:
                 f"certify_seconds must be a finite number, at least 0; got {self.certify_seconds!r}"
             )
 
+    def asked(self, names: Collection[str]) -> dict[str, object]:
+        """Those of these options that the caller gave."""
+        values = {name: vars(self)[name] for name in names}
+        return {k: v for k, v in values.items() if not isinstance(v, _Unasked | None)}
+
     def fitted_to(self, problem: Problem) -> Options:
         """With the constraint that the problem implies, or an error that names the one it needs."""
         needs_samples = _only_samples_cover(problem)
@@ -65,7 +70,8 @@ class Options:
             if needs_samples:
                 raise InputError(f"the constraint {constraint} cannot cover {needs_samples}")
         fitted = object.__new__(Options)  # The rest is checked already.
-        vars(fitted).update(vars(self), constraint=constraint)
+        plain = {name: str.__str__(vars(self)[name]) for name in CHOICES}
+        vars(fitted).update(vars(self) | plain, constraint=constraint)
         return fitted
 
 
@@ -76,19 +82,12 @@ def _only_samples_cover(problem: Problem) -> str:
         return f"samples of an unknown Eve{remedy}"
     if getattr(problem.surface, "phase_noise", 0):
         return f"phase noise{remedy}"
-    if problem.bob_groups is not None:
-        uncertain = problem.bob_direct_error + problem.bob_cascaded_error > 0
-        if any(len(rows) > 1 and uncertain[rows].any() for rows in problem.bob_members):
-            return f"errors on a Bob's several antennas{remedy}, or set his errors to 0"
-    if problem.eve_groups is None:
+    if problem.bob_groups is None and problem.eve_groups is None:
         return ""
-    uncertain = np.zeros(channels.eves, bool)
-    for given, errors in (
-        (channels.direct_covariance, problem.direct_error),
-        (channels.cascaded_covariance, problem.cascaded_error),
-    ):
-        uncertain |= errors > 0 if given is None else given.any(axis=(1, 2))
+    bobs, eves = np.split(problem._uncertain, [channels.bobs])
+    if any(len(rows) > 1 and bobs[rows].any() for rows in problem.bob_members):
+        return f"errors on a Bob's several antennas{remedy}, or set his errors to 0"
     pairs = zip(problem.eve_members, np.ravel(problem.limits.trusted), strict=True)
-    if any(len(rows) > 1 and uncertain[rows].any() and not trusted for rows, trusted in pairs):
+    if any(len(rows) > 1 and eves[rows].any() and not trusted for rows, trusted in pairs):
         return f"errors on an Eve's several antennas{remedy}, or set her errors to 0"
     return ""

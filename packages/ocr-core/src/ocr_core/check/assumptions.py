@@ -9,6 +9,7 @@ import numpy as np
 
 from ocr_core.errors import OcrWarning
 from ocr_core.numerics import Array
+from ocr_core.problem.corrected import CorrectedChannels
 from ocr_core.problem.limits import limits_received_power
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
@@ -34,20 +35,19 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
     if problem.bob_count > 1:
         eves = _EVES["interfering" if problem.hears_every_stream else problem.streams]
         lines.append(_STREAMS[problem.streams] + eves * bool(channels.eves))
-    uncertain_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
-    given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
-    uncertain_eve = given or problem.cascaded_error.any() or problem.direct_error.any()
+    uncertain_bob, uncertain_eve = map(np.any, np.split(problem._uncertain, [channels.bobs]))
     states = ("known exactly", "estimated")
     eve = f", and Eve's is {states[bool(uncertain_eve)]}" if channels.eves else "; there is no Eve"
     if problem.eve_samples:
         eve = f", and Eve's is like one of {len(problem.eve_members):,} independent samples"
     lines.append(f"Bob's channel is {states[bool(uncertain_bob)]}{eve}")
     phase_noise = getattr(problem.surface, "phase_noise", 0)
-    if uncertain_bob or (uncertain_eve and channels.eves) or problem.eve_samples or phase_noise:
-        lines.append(RULES[constraint].meaning)
-    lines += error_assumptions(problem, constraint)
-    if problem.streams == "noma" and problem.bob_count > 1 and (uncertain_bob or phase_noise):
-        lines.append("Bob's outage is for each stream that he decodes, and those may add")
+    if not isinstance(channels, CorrectedChannels):  # A calibration assumes no error model.
+        if uncertain_bob or uncertain_eve or problem.eve_samples or phase_noise:
+            lines.append(RULES[constraint].meaning)
+        lines += error_assumptions(problem, constraint)
+        if problem.streams == "noma" and problem.bob_count > 1 and (uncertain_bob or phase_noise):
+            lines.append("Bob's outage is for each stream that he decodes, and those may add")
     if problem.bob_count < channels.bobs:
         lines.append("The antennas of one Bob are combined in the best way, over all his layers")
     if problem.eve_samples:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ocr_core.api import require_valid
 from ocr_core.batch import Job, designs_of, require_workers
+from ocr_core.cli.calibration_summary import guarantee_lines
 from ocr_core.cli.progress import ticker
 from ocr_core.cli.runner import to_json
 from ocr_core.cli.stated import Stated
@@ -37,7 +38,8 @@ def run(
     workers, draws = require_workers(options.workers), stated.source.draws
     table = DesignTable(stated.problem, draws, options.certify, options.out)
     plain = {field.name: getattr(options, field.name) for field in fields(Options)}
-    require_valid(stated.problem, **plain)  # What would refuse every draw is an error.
+    if stated.calibration is None:
+        require_valid(stated.problem, **plain)  # What would refuse every draw is an error.
     settings: dict[str, Any] = {}
     messages: dict[int, str] = {}  # Why there is no design, for the first such draws.
 
@@ -89,7 +91,8 @@ def run(
         print(to_json(data | figures))
     else:
         lines = _summary(stated.problem, table, messages, time.perf_counter() - began)
-        print(*lines, *[f"Saved to {options.out}"] * bool(options.out), sep="\n")
+        promise = guarantee_lines(stated.calibration) if stated.calibration else []
+        print(*lines, *promise, *[f"Saved to {options.out}"] * bool(options.out), sep="\n")
     if not (found := bool((table.status == 0).any())):
         print(f"ocr: no draw has a design. Draw 1: {messages[1]}", file=sys.stderr)
     return found

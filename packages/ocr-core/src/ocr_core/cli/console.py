@@ -50,7 +50,7 @@ def printing_warnings() -> Iterator[None]:
     usual, warn_once = warnings.showwarning, cache(warn)
 
     def show(message: Warning | str, category: type[Warning], *where: Any) -> None:
-        if category is OcrWarning:
+        if issubclass(category, OcrWarning):
             warn_once(str(message))
         else:
             usual(message, category, *where)

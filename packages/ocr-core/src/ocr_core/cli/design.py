@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ocr_core.api import design
+from ocr_core.calibration.calibration import DESIGNER_OPTIONS, calibrated
 from ocr_core.cli import all_draws
 from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.parsing import COUNT
@@ -20,6 +21,7 @@ from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated
 from ocr_core.cli.summary import as_data, as_text
 from ocr_core.errors import InputError
+from ocr_core.io.calibrations import load_calibration
 from ocr_core.io.designs import save_design
 from ocr_core.io.storage import require_writable
 from ocr_core.options import CHOICES, Options
@@ -43,7 +45,7 @@ a given probability, the outage. Without FILE, the channels are drawn at random
 from the paper's scenario."""
 _COMMON = (
     "--bob-rate --eve-rate --outage --cascaded-error --direct-error --noise-dbm --constraint "
-    "--power-dbm --antennas --elements --seed --out"
+    "--power-dbm --calibration --antennas --elements --seed --out"
 )
 _CHOICE_HELP = {
     "method": "joint optimises the beams and phases together; ao is the paper's alternating "
@@ -64,12 +66,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("output")
     group.add_argument("--out", metavar="FILE", help="write the design as .npz, .mat or .json")
     group.add_argument("--json", action="store_true", help="print one JSON object, not the summary")
-    group = parser.add_argument_group("how to search")
-    for name, choices in CHOICES.items():
-        text = f"{_CHOICE_HELP[name]} (default %(default)s)"
-        group.add_argument(f"--{name}", choices=choices, default=getattr(Options, name), help=text)
-    group.add_argument("--starts", **COUNT, help="search from at least N starts")
-    group.add_argument("--samples", **COUNT, help="error samples for --constraint sampled")
+    group = add_search_options(parser)
+    group.add_argument(
+        "--calibration",
+        metavar="FILE",
+        help="from 'ocr calibrate': hold the outages on the true channels, with no error model. "
+        "The requirements are the file's",
+    )
     group.add_argument("--phases", metavar="FILE", help="hold the phases at this file's phi")
     group.add_argument(
         "--start",
@@ -84,22 +87,41 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="time for the proof (default %(default)g)",
     )
-    group.add_argument("--workers", **COUNT, help="processes for --draw all (default: all cores)")
     add_short_help(parser, _INTRODUCTION, _COMMON.split())
 
 
+def add_search_options(parser: argparse.ArgumentParser) -> argparse._ArgumentGroup:
+    """Those that `ocr calibrate` shares."""
+    group = parser.add_argument_group("how to search")
+    for name, choices in CHOICES.items():
+        text = f"{_CHOICE_HELP[name]} (default %(default)s)"
+        group.add_argument(f"--{name}", choices=choices, default=getattr(Options, name), help=text)
+    group.add_argument("--starts", **COUNT, help="search from at least N starts")
+    group.add_argument("--samples", **COUNT, help="error samples for --constraint sampled")
+    group.add_argument("--workers", **COUNT, help="processes for many draws (default: all cores)")
+    return group
+
+
+def refuse_overwriting(out: str, inputs: list[str]) -> None:
+    if Path(out).exists() and any(Path(one).exists() and Path(out).samefile(one) for one in inputs):
+        raise InputError(
+            f"--out {out} would overwrite the channels or calibration; choose another name"
+        )
+
+
 def run(options: argparse.Namespace) -> int:
-    stated = Stated(options)
+    calibration = load_calibration(options.calibration) if options.calibration else None
+    stated = Stated(options, calibration=calibration)
     problem, source = stated.problem, stated.source
     if options.out:
         require_writable(options.out)
-        if Path(options.out).exists() and any(map(Path(options.out).samefile, options.files)):
-            raise InputError(
-                f"--out {options.out} would overwrite the channels; choose another name"
-            )
+        refuse_overwriting(options.out, [*options.files, *filter(None, [options.calibration])])
     if options.workers is not None and not stated.all_draws:
         raise InputError("--workers applies only with --draw all")
     for_draw = _design_options(options, stated)
+    if calibration is not None:  # Refuse a conflict once, and describe the problem as designed.
+        asked = Options(**{name: getattr(options, name) for name in DESIGNER_OPTIONS})
+        problem = calibrated(calibration, problem, asked, stated.design_seed)[0]
     if source.files and not options.json:
         print(source, flush=True)
     if stated.all_draws:
@@ -115,9 +137,10 @@ def run(options: argparse.Namespace) -> int:
     if found and options.out:
         save_design(options.out, replace(result, settings={**result.settings, **stated.origin}))
     if options.json:
-        print(to_json(as_data(problem, result) | {"read": source._asdict()}))
+        print(to_json(as_data(problem, result, calibration) | {"read": source._asdict()}))
     elif found:
-        print(as_text(problem, result) + (f"\nSaved to {options.out}" if options.out else ""))
+        saved = f"\nSaved to {options.out}" if options.out else ""
+        print(as_text(problem, result, calibration) + saved)
     if not found:
         print(f"ocr: {result.message}", file=sys.stderr)
     return 0 if found else NO_DESIGN
@@ -131,7 +154,8 @@ def _design_options(
     Only the phases and the start differ among the draws, where their files hold one per draw.
     """
     names = [*(field.name for field in fields(Options)), "certify", "start"]
-    shared = {name: getattr(options, name) for name in names} | {"seed": stated.seed}
+    shared = {name: getattr(options, name) for name in names} | {"seed": stated.design_seed}
+    shared["calibration"] = stated.calibration
     start = None if options.start == "exhaustive" else options.start
     paths = {"phases": options.phases, "start": start}
     files = {name: stated.design_file(path) for name, path in paths.items() if path is not None}

@@ -9,6 +9,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+def bar(done: float) -> str:
+    """Such as [#####...............], for a share from 0 to 1."""
+    return f"[{'#' * round(20 * done):.<20}]"
+
+
 @contextmanager
 def ticker(state: str) -> Iterator[Callable[[str], None]]:
     """Yield a callback that sets the `state`. Nothing shows off a terminal or in short runs."""

@@ -10,6 +10,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple, cast
 
+from ocr_core.calibration.calibration import Calibration, require_sizes
 from ocr_core.check.assumptions import unused_errors
 from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import FILE_OPTIONS, add_file_options, read_channels, role_names
@@ -47,7 +48,7 @@ class Source(NamedTuple):
 
 
 class Stated:
-    """The options of `add_problem_options` override a design's `stored` settings.
+    """The command's options override a design's `stored` settings, or a calibration's.
 
     Attributes:
         problem: with `--draw all`, that of the first draw that can be read.
@@ -59,7 +60,10 @@ class Stated:
     """
 
     def __init__(
-        self, options: argparse.Namespace, stored: Mapping[str, Any] | None = None
+        self,
+        options: argparse.Namespace,
+        stored: Mapping[str, Any] | None = None,
+        calibration: Calibration | None = None,
     ) -> None:
         of_scenario = ("eves", "eve_antennas", "bob_antennas", "scenario", "eve_region")
         for name in of_scenario if options.files else FILE_OPTIONS:
@@ -70,6 +74,7 @@ class Stated:
             options = _with_stored_reading(options, stored)
         given = {name: value for name in REQUIREMENTS if (value := vars(options)[name]) is not None}
         self._options, self._settings = options, _overridden(stored or {}, given)
+        self.calibration = calibration
         self.scenario: Scenario | None = None
         self.to_repeat = ""
         self.seed, self.all_draws, draws = options.seed or 0, options.draw == "all", 1
@@ -83,6 +88,10 @@ class Stated:
             self.scenario = Scenario(**parameters)
             channels = self.scenario.draw(self.seed)
             counts, self.origin = (channels.bobs, channels.eves), {"scenario": parameters}
+            self.origin["seed"] = self.seed
+        if calibration is not None:
+            require_sizes(calibration, channels)
+            self._settings = _overridden(calibration.requirements, given)
         self.problem = problem_of(channels, self._settings)
         self.unused = unused_errors(self.problem, given)
         if self.unused:  # They are dropped, so that no stored design claims to rest on them.
@@ -93,6 +102,11 @@ class Stated:
         noise_warnings = implausible_noise(self.problem) if options.files else ()
         for warning in (*self.unused.values(), *noise_warnings):
             warn(warning)
+
+    @property
+    def design_seed(self) -> int:
+        """A calibration has its own seed, so beside one, --seed only draws the scenario."""
+        return 0 if self.calibration and self.scenario else self.seed
 
     def problem_at(self, draw: int) -> Problem:
         return problem_of(self._files.draw(draw), self._settings)

@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ocr_core.calibration.calibration import Calibration
 from ocr_core.check.assumptions import assumptions
+from ocr_core.cli.calibration_summary import calibration_data, guarantee_lines
 from ocr_core.io.storage import FORMAT_VERSION
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.problem.objective import Efficiency
@@ -24,7 +26,7 @@ from ocr_core.rules.registry import RULES
 _NEGLIGIBLE = 1e-12
 
 
-def as_text(problem: Problem, result: Result) -> str:
+def as_text(problem: Problem, result: Result, calibration: Calibration | None = None) -> str:
     channels, settings, sent = problem.channels, result.settings, result.transmission
     assert sent is not None
     bits = f", {settings['phase_bits']}-bit phases" if settings["phase_bits"] else ""
@@ -47,14 +49,16 @@ def as_text(problem: Problem, result: Result) -> str:
         lines.insert(1, f"  {name:<12} {result.secrecy_rate:.4f} bit/s/Hz{weighted}")
     for name, unit in objective_names(problem):
         lines.insert(1, f"  {name:<12} {result.objective:#.6g} {unit}")
-    lines += [_link_line(problem, link) for link in result.links]
+    lines += [_link_line(problem, link, calibration is not None) for link in result.links]
     rule = RULES[settings["constraint"]]
     capped = problem.eve_count - np.count_nonzero(problem.limits.trusted)
-    if capped > 1 and not (rule.bounded or rule.sampled):
+    if capped > 1 and not (rule.bounded or rule.sampled or calibration):
         outage = _outage(result.secrecy_outage, at_most=problem.hears_every_stream)
         lines.append(f"  Any Eve      {outage}")
     lines += _limit_lines(result, rule.bounded)
-    if result.fitting_samples:
+    if calibration is not None:
+        lines += guarantee_lines(calibration)
+    elif result.fitting_samples:
         lines.append(
             f"  Confidence   {100 * problem.confidence:g}% for all those bounds together; "
             f"fitted on {result.fitting_samples:,} other samples"
@@ -131,12 +135,14 @@ def _outage(outage: float, at_most: bool = False) -> str:
     return f"outage under the model {'at most ' * at_most}{outage:.3g}"
 
 
-def _link_line(problem: Problem, link: LinkResult) -> str:
+def _link_line(problem: Problem, link: LinkResult, calibrated: bool) -> str:
     who, number = link.receiver.split()
     index, is_bob = int(number) - 1, who == "Bob"
     limit = f"{'needs' if is_bob else 'cap'} {link.limit:.5g}"
     if not link.limit:
         figures = "not served" if is_bob else "not sent"
+    elif calibrated:  # The guarantee is about all draws, and not about this one's model.
+        figures = f"rate {link.rate:.4f} bit/s/Hz as estimated ({limit})"
     elif not math.isnan(link.worst_rate):
         figures = (
             f"worst rate {link.worst_rate:.4f} bit/s/Hz ({limit}), {link.rate:.4f} with no error"
@@ -155,18 +161,21 @@ def _link_line(problem: Problem, link: LinkResult) -> str:
         )
     else:
         figures = f"rate {link.rate:.4f} bit/s/Hz ({limit})"
-        rows = problem.bob_members[index]
-        if problem.bob_cascaded_error[rows].any() or problem.bob_direct_error[rows].any():
+        if problem._uncertain[problem.bob_members[index]].any():
             figures += f", {_outage(link.outage)} (limit {problem.bob_outage[index]:g})"
     several = problem.hears_every_stream and (not is_bob or problem.streams == "noma")
     return f"  {link.receiver:<12} {f'stream {link.stream}: ' * several}{figures}"
 
 
-def as_data(problem: Problem, result: Result) -> dict[str, Any]:
+def as_data(
+    problem: Problem, result: Result, calibration: Calibration | None = None
+) -> dict[str, Any]:
     data = {"format_version": FORMAT_VERSION, "status": result.status, **_figures(result)}
     for name in ("links", "limits", "iterations"):
         data[name] = [_figures(part) for part in getattr(result, name)]
     data["assumptions"] = assumptions(problem, result.settings["constraint"])
+    if calibration is not None:
+        data["calibration"] = calibration_data(calibration)
     if proof := result.certificate:
         data |= {name: getattr(proof, name) for name in ("lower_bound_dbm", "gap_db", "bound")}
         data |= {f"bound_{name}": getattr(proof, name) for name in ("note", "nodes", "seconds")}

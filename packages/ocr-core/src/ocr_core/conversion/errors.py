@@ -8,10 +8,12 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.numerics import Array, complex_normal, psd_factor, squared_norm
+from ocr_core.problem.corrected import CorrectedChannels
 from ocr_core.problem.problem import Problem
 from ocr_core.system.error_models import (
     ErrorModel,
     Exponential,
+    Factor,
     Given,
     Uncorrelated,
     exponential_covariance,
@@ -25,6 +27,14 @@ def gaussian_errors(problem: Problem, gains: Array, rows: Array, energies: Array
     `energies` are their ‖h_d‖² and ‖G_c‖_F², (2, R).
     """
     channels = problem.channels
+    if isinstance(channels, CorrectedChannels):
+        learnt = channels.errors
+        factors = [learnt.factor[row] if learnt.factor[row].any() else None for row in rows]
+        return Gaussian(
+            learnt.direct[rows] * gains[:, None, None],
+            gains * learnt.present("cascaded")[rows],
+            tuple(map(Factor, learnt.element[rows], factors)),
+        )
     bobs, elements, antennas = channels.bob_cascaded.shape
     variances, weights = _sizes(problem, rows, energies)
     correlations = _stated(problem, "error_correlation", rows)

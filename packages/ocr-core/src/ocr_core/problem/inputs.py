@@ -28,6 +28,11 @@ class Given:
         return earlier | changes
 
 
+def arguments_of(built: Given) -> dict[str, Any]:
+    """Those that its maker gave, without the defaults."""
+    return vars(built)["_given"]
+
+
 def keeps_inputs(owner: type[Kept]) -> type[Kept]:
     """For a dataclass that derives from `Given`.
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ocr_core.errors import InputError, OcrWarning
 from ocr_core.numerics import Array
 from ocr_core.problem.channels import Channels
+from ocr_core.problem.corrected import CorrectedChannels
 from ocr_core.problem.inputs import keeps_inputs
 from ocr_core.problem.limits import Limits, for_each, limits_received_power, received_dbm
 from ocr_core.problem.objective import Efficiency, objective_of
@@ -148,6 +149,20 @@ class Problem(Requirements):
         return sides
 
     @property
+    def _uncertain(self) -> Array:
+        """Whether each of the channels' receivers has an error, (B + K,)."""
+        channels = self.channels
+        if isinstance(channels, CorrectedChannels):
+            return channels.errors.present("direct") | channels.errors.present("cascaded")
+        eves = np.zeros(channels.eves, bool)
+        for given, errors in (
+            (channels.direct_covariance, self.direct_error),
+            (channels.cascaded_covariance, self.cascaded_error),
+        ):
+            eves |= errors > 0 if given is None else given.any(axis=(1, 2))
+        return np.append(self.bob_direct_error + self.bob_cascaded_error > 0, eves)
+
+    @property
     def overheard(self) -> Array:
         """For each Eve, the index of the Bob whose stream she hears where they are paired, (K,)."""
         return np.arange(self.eve_count) % self.bob_count
@@ -214,7 +229,7 @@ class Problem(Requirements):
         if any(matrices is not None and len(matrices) > 1 for matrices in given):
             raise InputError("with eve_samples, Sigma_he and Sigma_ge are one matrix for all")
 
-    def _owners(self, per: str) -> Array:
+    def _owners(self, per: str = "receiver") -> Array:
         """Whose each antenna is, among the Bobs, the Eves or both. An unknown Eve has one."""
         channels = self.channels
         bobs = np.arange(channels.bobs) if self.bob_groups is None else self.bob_groups

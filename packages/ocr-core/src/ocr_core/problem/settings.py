@@ -22,6 +22,8 @@ _OWNERS = Problem, *(kind.stated for kind in SURFACES.values()), Limits, Efficie
 OPTIONS = {row.name: row for owner in _OWNERS for row in options_of(owner).values()}
 """Every option of a problem, by the name that flags, studies and files use."""
 REQUIREMENTS = tuple(OPTIONS)
+CALIBRATED_VERSION = 4
+"""The format version of calibrations, and of the designs made with one."""
 
 
 def requirements_of(problem: Problem) -> dict[str, Any]:
@@ -47,7 +49,8 @@ def problem_of(channels: Channels, settings: Mapping[str, Any]) -> Problem:
 
 def format_version_of(settings: Mapping[str, Any]) -> int:
     """The first format version whose readers understand all these flat requirements."""
-    return max(row.version_for(settings.get(name)) for name, row in OPTIONS.items())
+    versions = [row.version_for(settings.get(name)) for name, row in OPTIONS.items()]
+    return max(*versions, CALIBRATED_VERSION if settings.get("calibration") else 1)
 
 
 def surfaces_with(name: str) -> list[str]:

@@ -12,7 +12,7 @@ from ocr_core.numerics import Array
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.rules.worst_case import worst_case_bound
-from ocr_core.system.error_models import ErrorModel, Exponential, Given, Uncorrelated
+from ocr_core.system.error_models import ErrorModel, Exponential, Factor, Given, Uncorrelated
 from ocr_core.system.objective import EfficientSecrecy, FairSecrecy, LeastPower, MostSecrecy
 from ocr_core.system.power_constraints import FixedPowerConstraint, PowerConstraint
 from ocr_core.system.surfaces.active import INITIAL_OUTPUT, Active, Output
@@ -24,7 +24,7 @@ from ocr_core.system.uncertainty import Bounded, Gaussian, Uncertainty
 
 Named = tuple[str, list[float], list[Array]]
 """A rule, surface or power constraint for kernel/registry.hpp: a name, numbers and matrices."""
-_Model = tuple[Array, float, Array | None]
+_Model = tuple[Array, float, Array | None, Array | None]
 """An error model as `Errors` of kernel/bindings.cpp."""
 
 _SURFACES = Passive, Lossy, Active, Star, CoupledStar
@@ -44,7 +44,7 @@ def covers(system: System, rule: Rule) -> bool:
     if not set(map(type, system.power_constraints)) <= {FixedPowerConstraint, Output}:
         return False
     if isinstance(errors, Gaussian):
-        return set(map(type, errors.models)) <= {Uncorrelated, Exponential, Given}
+        return set(map(type, errors.models)) <= {Uncorrelated, Exponential, Given, Factor}
     return isinstance(errors, Bounded)
 
 
@@ -108,12 +108,13 @@ def _models(system: System, errors: Gaussian, offsets: list[int]) -> tuple[list[
 
 def _model(system: System, model: ErrorModel) -> _Model:
     if not system.elements:
-        return np.zeros((1, system.antennas, system.antennas), complex), 0.0, None
+        return np.zeros((1, system.antennas, system.antennas), complex), 0.0, None, None
     correlation = model.correlation if isinstance(model, Exponential) else 0.0
     return (
         model.basis.astype(complex),
         correlation,
         model.rows if isinstance(model, Given) else None,
+        model.columns if isinstance(model, Factor) else None,
     )
 
 

@@ -93,6 +93,30 @@ class Given:
         return (phases @ self.rows.T).reshape(*phases.shape[:-1], len(self.basis), -1)
 
 
+class Factor:
+    """A factor model: ΔG = c·F + independent rows, each with the covariance E, for c ~ CN(0, 1).
+
+    So C(φ) = ‖φ‖²·E + vvᴴ, with vᴴ = φᵀF. The first term has T = I, and entry (i, j) of the second
+    has T = conj(f_i)·f_jᵀ, for the columns f of F. With no F there is only the first.
+    """
+
+    def __init__(self, covariance: Array, factor: Array | None) -> None:
+        self.basis: Array = covariance[None]
+        self.norm_bound = float(np.trace(covariance).real)
+        self.columns = None if factor is None else np.ascontiguousarray(factor.T)
+        if factor is not None:
+            entries = np.eye(covariance.size).reshape(-1, *covariance.shape)
+            self.basis = np.concatenate([self.basis, entries])
+            self.norm_bound += float(np.vdot(factor, factor).real)
+
+    def apply(self, phases: Array) -> Array:
+        if self.columns is None:
+            return phases[..., None, :]
+        terms = self.columns.conj()[:, None] * (phases @ self.columns.T)[..., None, :, None]
+        terms = terms.reshape(*phases.shape[:-1], len(self.basis) - 1, -1)
+        return np.concatenate([phases[..., None, :], terms], axis=-2)
+
+
 def exponential_scale(side: int, correlation: float) -> float:
     """‖I‖_F / ‖S²‖_F, in O(side·log side).
 

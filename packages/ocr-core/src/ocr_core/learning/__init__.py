@@ -1,0 +1,1 @@
+"""Make a calibration, by trying the whole designer on estimates whose true channels are known."""

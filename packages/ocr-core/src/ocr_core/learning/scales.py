@@ -1,0 +1,100 @@
+"""The scales of the errors to test, safest first. They are chosen from the fitting draws alone.
+
+A design's margin grows about in proportion to the scale s of the errors that it is given. So if the
+true errors use more than t(p) of the margin in a share p of the draws, then the scale s·t(p) has an
+outage near p. Nothing here is part of the guarantee: a poor choice only costs power, or the test.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ocr_core.learning.trials import Outcomes
+from ocr_core.methods.samples import most_events
+from ocr_core.numerics import Array
+
+# Each setting aims at an outage this many standard errors from the one that would just pass. The
+# first is far below it, since nothing passes if the first fails.
+_STEPS = np.array([-4.5, -1.9, -1.35, -0.85, -0.35, 0.2, 0.8, 1.5, 2.5])
+# The fit ends once a round changes no scale by more than this share.
+_ROUNDS, _SETTLED = 5, 0.1
+_SAFE_TRIES, _KEPT_DESIGNS = 6, 0.85
+# A receiver whose limit never binds keeps at least the first of these scales.
+_SCALE_RANGE = 0.1, 30.0
+# A quantile is read from the data only where this many draws lie beyond it.
+_FEWEST_BEYOND = 6
+
+
+def settings_to_test(
+    run: Callable[[Array], Outcomes], start: float, limits: Array, tests: int, risk: float
+) -> Array:
+    """The scales of each setting, (settings, receivers); none if no draw gets a design.
+
+    Args:
+        run: designs for the fitting draws with these scales.
+        start: a first guess at the scale.
+        limits: on each receiver's outage.
+        tests: the number of test draws.
+        risk: 1 − confidence.
+    """
+    scales, fit = np.full(len(limits), start), None
+    for _ in range(_ROUNDS):
+        outcomes = run(scales)
+        used = outcomes.used[outcomes.designed]
+        if len(used) < _FEWEST_BEYOND:  # Smaller errors ask for less.
+            scales = scales / 2
+            continue
+        expected = max(int(tests * outcomes.designed.mean()), 1)
+        allowed = np.array([max(most_events(expected, limit, risk), 0) for limit in limits])
+        passing = np.minimum((allowed + 0.5) / expected, 0.9)
+        readable = np.maximum(passing, min(_FEWEST_BEYOND / len(used), 0.3))
+        factor, slope = np.array(list(map(_tail, used.T, readable))).T
+        last, scales = scales, np.clip(scales * np.clip(factor, 0.25, 4), *_SCALE_RANGE)
+        # The relative standard error of the test's count and the fit's together.
+        error = np.minimum(np.sqrt(1 / (allowed + 1) + 1 / (passing * len(used) + 1)), 0.8)
+        aims = np.minimum(passing * np.exp(_STEPS[:, None] * error), 0.95)
+        fit = scales * (np.log(aims) / np.log(readable)) ** slope, aims[1], len(used)
+        if np.abs(np.log(scales / last)).max() < _SETTLED:
+            break
+    return np.zeros((0, len(limits))) if fit is None else _with_safe_first(run, *fit)
+
+
+def _with_safe_first(
+    run: Callable[[Array], Outcomes], settings: Array, safe: Array, designs: int
+) -> Array:
+    """The first setting is an extrapolation, so it is tried on the fitting draws.
+
+    It is raised if its outages are not within `safe`. It is lowered if it loses many of the
+    `designs` that the fitted scales give, since a test of few designs can prove nothing.
+    """
+    raised = False
+    for _ in range(_SAFE_TRIES):
+        outcomes = run(settings[0])
+        unsafe = outcomes.outage.sum(0) > safe * outcomes.designed.sum() + 1
+        if outcomes.designed.sum() < _KEPT_DESIGNS * designs and len(settings) > 1:
+            if raised:
+                return settings[1:]
+            middle = np.sqrt(settings[0] * settings[1])
+            far = (middle > 1.05 * settings[1]).any()
+            settings = np.vstack([middle, settings[1:]]) if far else settings[1:]
+        elif unsafe.any():
+            raised, settings = True, np.vstack([settings[0] * np.where(unsafe, 1.3, 1), settings])
+        else:
+            break
+    return settings
+
+
+def _tail(used: Array, share: float) -> tuple[float, float]:
+    """t(share), and the slope k in t(p) ∝ (−ln p)^k, from a straight line on a Weibull plot.
+
+    k is ½ for a Rayleigh error and about 1 for a Gaussian one. A line through the quantiles around
+    `share` is less noisy than the one quantile.
+    """
+    shares = np.geomspace(share / 3, min(2.5 * share, (1 + share) / 2), 15)
+    x = np.log(np.log(shares) / np.log(share))
+    y = np.log(np.maximum(np.quantile(used, 1 - shares), 1e-3))
+    trust = share * len(used) / (share * len(used) + 20)  # Few outages tell little of the slope.
+    slope = float(trust * np.clip(np.polyfit(x, y, 1)[0], 0.5, 2) + (1 - trust) * 0.7)
+    return float(np.exp(np.mean(y - slope * x))), slope
