@@ -25,6 +25,7 @@ def arguments(function):
     return {
         name: {
             "place": None if one.kind is one.KEYWORD_ONLY else place,
+            "variadic": one.kind in (one.VAR_POSITIONAL, one.VAR_KEYWORD),
             "default": (
                 "required"
                 if one.default is one.empty

@@ -14,6 +14,8 @@ from ocr_validate.studies import rows
 from support import DATA
 
 releases = pytest.mark.parametrize("release", ["97ab86e", "d0d00c7", "e688556"])
+# The one default that changed on purpose. None is 200,000 samples, and more until they decide.
+MORE_SAMPLES = "/names/ocr_validate.check_design/arguments/samples/default: 200000 became None"
 
 
 def losses(old, new, path=""):
@@ -21,6 +23,7 @@ def losses(old, new, path=""):
     if not isinstance(old, dict) or not isinstance(new, dict):
         return [] if str(old) == str(new) or old is True else [f"{path}: {old!r} became {new!r}"]
     added = [key for key in new.keys() - old.keys() if isinstance(new[key], dict)]
+    added = [key for key in added if not new[key].get("variadic")]  # No caller must give **options.
     return [
         *(f"{path}/{key} is gone" for key in old if key not in new),
         *(f"{path}/{key} is required" for key in added if new[key].get("default") == "required"),
@@ -36,7 +39,7 @@ def losses(old, new, path=""):
 @releases
 def test_names_arguments_flags_and_json_keys_are_kept(release):
     released = json.loads((DATA / f"release-{release}-interface.json").read_text(encoding="utf-8"))
-    assert losses(released, json.loads(json.dumps(interface()))) == []
+    assert losses(released, json.loads(json.dumps(interface()))) == [MORE_SAMPLES]
 
 
 @pytest.mark.parametrize(

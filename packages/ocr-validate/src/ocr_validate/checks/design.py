@@ -21,18 +21,11 @@ from ocr_validate.sampling.signals import Signals, sent_watts
 from ocr_validate.sampling.surfaces import to_dbm, to_watts
 
 
-class _DefaultSamples(int):
-    """The default number of samples, told apart from the same number given on purpose."""
-
-
-_DEFAULT_SAMPLES = _DefaultSamples(SAMPLES)
-
-
 def check_design(
     problem: Problem,
     transmission: Transmission | Result,
     *,
-    samples: int = _DEFAULT_SAMPLES,
+    samples: int | None = None,
     seed: int = 0,
     false_alarm: float = 1e-3,
     must_confirm: bool = False,
@@ -52,8 +45,8 @@ def check_design(
         problem: the channels and the requirements to judge by.
         transmission: w, Z and φ. A `Result` also brings its constraint, and under a budget the
             rates that it claims; otherwise the validator finds the rates.
-        samples: error draws per link. If it is left out, a link that only samples can judge gets
-            more until they decide, up to 64 times as many, within the same `false_alarm`.
+        samples: error draws per link. By default 200,000, and a link that only samples can judge
+            gets more until they decide, up to 64 times as many, within the same `false_alarm`.
         seed: of those draws.
         false_alarm: the largest chance that sampling fails a sound design, or that any interval
             misses its outage.
@@ -72,9 +65,9 @@ def check_design(
             constraint = "worst-case"
         if transmission.stream_rate and problem.power_dbm is not None:
             claimed = claimed_rates(problem, transmission.stream_rate, transmission.stream_cap)
+    samples, looks = (SAMPLES, LOOKS) if samples is None else (samples, 1)
     criteria = Criteria(problem, constraint, tolerance, claimed, samples, seed, false_alarm)
-    criteria = replace(criteria, looks=LOOKS if samples is _DEFAULT_SAMPLES else 1)
-    return judge(criteria, sent, must_confirm, threads, progress)
+    return judge(replace(criteria, looks=looks), sent, must_confirm, threads, progress)
 
 
 def judge(
