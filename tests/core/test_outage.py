@@ -14,7 +14,7 @@ from ocr_core.rules.bernstein import bernstein_bound
 from ocr_core.rules.exact import exact_quantile, exceedance
 from ocr_core.system.uncertainty import ErrorCovariance
 from ocr_validate.reference.full_size import bti_ratios
-from ocr_validate.sampling.error_roots import as_matrix, eve_roots
+from ocr_validate.sampling.error_roots import as_matrix, error_roots
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.monte_carlo import count_outages
 from support import KINDS, paper_problem, random_transmission, small_problem
@@ -108,7 +108,7 @@ def test_the_quantile_inverts_the_tail_and_lies_below_the_bti(seed, side, log_sp
 @pytest.mark.parametrize("correlation", [0, 0.8])
 def test_the_stated_nmse_is_that_of_the_validators_covariance(correlation):
     problem = paper_problem(error_correlation=correlation, error_scale=2, direct_error=[0.1, 0])
-    channels, (direct, cascaded) = problem.channels, eve_roots(problem)
+    channels, (direct, cascaded) = problem.channels, error_roots(problem, "eve")
     nmse = [
         20 * np.log10(np.linalg.norm(as_matrix(root, estimate.size)) / np.linalg.norm(estimate))
         for root, estimate in [

@@ -25,9 +25,8 @@ def achieved(problem: Problem, sent: Transmission, rates: Rates) -> tuple[float,
     secrecy = float(terms.sum())
     if isinstance(problem.objective, Efficiency):
         return secrecy, secrecy / (sent_watts(sent) + to_watts(problem.objective.circuit_power_dbm))
-    return secrecy, {"sum": secrecy, "min": float(terms[problem.weights > 0].min())}[
-        problem.objective
-    ]
+    weakest = float(terms[problem.weights > 0].min())
+    return secrecy, weakest if problem.objective == "min" else secrecy
 
 
 def objective_in_words(problem: Problem, value: float) -> str:

@@ -11,9 +11,9 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ocr_core import InputError, Problem, Transmission
-from ocr_core.toolkit import CHOICES, require_choice, require_integer, transmission_of
+from ocr_core.toolkit import CHOICES, require_choice, require_integer
 from ocr_validate.arrays import Array
-from ocr_validate.sampling.constraints import constraints, sinr_of
+from ocr_validate.sampling.constraints import constraints
 from ocr_validate.sampling.intervals import most_events
 from ocr_validate.sampling.links import Link, bits, links
 from ocr_validate.sampling.monte_carlo import generator
@@ -116,9 +116,7 @@ class Criteria:
         problem, side = self.problem, self.problem.channels.antennas
         beams = np.ones((problem.stream_count * problem.layers, side))
         sent = Transmission(beams, np.eye(side), np.ones(problem.phase_shape))
-        return not all(
-            one.is_known for one in sampled_links(problem, transmission_of(sent, problem))
-        )
+        return not all(one.is_known for one in sampled_links(problem, sent))
 
     def links(self, sent: Transmission) -> list[Link]:
         """The links with what each must reach, not yet loosened."""
@@ -132,6 +130,9 @@ class Criteria:
                 "errors on several antennas; use the constraint sampled"
             )
         return found
+
+    def all_links(self, sent: Transmission) -> list[AnyLink]:
+        return [*self.links(sent), *self.sampled_links(sent)]
 
     def risk(self, sent: Transmission) -> float:
         """Each sampled link's share of the false alarms."""
@@ -163,23 +164,15 @@ class Criteria:
     def _asked(self, found: list[Either], sent: Transmission) -> list[Either]:
         if self.problem.power_dbm is None:
             return found
-        rates, caps = self.rates(sent)
-        return [
-            one
-            if one.stream is None
-            else replace(one, sinr=sinr_of((rates if one.is_bob else caps)[one.stream]))
-            for one in found
-        ]
+        rates = self.rates(sent)
+        return [one.held_to(*rates) for one in found]
 
     def rates(self, sent: Transmission) -> Rates:
         """Under a budget: those claimed, or else the best that the links allow."""
         if self.claimed:
             return self.claimed
         rates, caps = [math.inf] * self.problem.stream_count, [0.0] * self.problem.stream_count
-        everyone: list[AnyLink] = [
-            *links(self.problem, sent),
-            *sampled_links(self.problem, sent),
-        ]
+        everyone: list[AnyLink] = [*links(self.problem, sent), *sampled_links(self.problem, sent)]
         for one in everyone:
             if one.stream is None:
                 continue
@@ -215,9 +208,8 @@ class Criteria:
 
     def holds(self, link: Link) -> bool:
         if link.is_known:
-            return not link.fails(link.estimate) or (
-                link.outage == 1 and self.constraint in (None, "exact")
-            )
+            may_fail = link.outage == 1 and self.constraint in (None, "exact")
+            return may_fail or not link.fails(link.estimate)
         form = QuadraticForm.of(link, self.bounded)
         if self.bounded:
             return form.largest() <= 0

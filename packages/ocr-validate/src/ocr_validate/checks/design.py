@@ -89,15 +89,7 @@ def judge(
         return findings
     if criteria.bounded:
         return findings + worst_case_findings(criteria, uncertain)
-    findings += outage_findings(
-        [link.loosened(criteria.tolerance) for link in uncertain],
-        samples=criteria.samples,
-        seed=criteria.seed,
-        false_alarm=criteria.risk(sent) * len(uncertain),
-        must_confirm=must_confirm,
-        threads=threads,
-        progress=progress,
-    )
+    findings += outage_findings(criteria, sent, must_confirm, threads, progress)
     return findings + (bernstein_findings(criteria, sent) if criteria.constraint == "bti" else [])
 
 

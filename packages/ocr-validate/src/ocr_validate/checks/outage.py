@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ocr_validate.checks.criteria import OUTAGE_TOLERANCE, within_limit
+from ocr_core import Transmission
+from ocr_validate.checks.criteria import OUTAGE_TOLERANCE, Criteria, within_limit
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
 from ocr_validate.sampling.importance import tilted_count
-from ocr_validate.sampling.intervals import BinomialCount
-from ocr_validate.sampling.links import Link
-from ocr_validate.sampling.monte_carlo import count_outages, generator
+from ocr_validate.sampling.intervals import BinomialCount, outage_values
+from ocr_validate.sampling.monte_carlo import Progress, count_outages, generator
 from ocr_validate.sampling.quadratic_form import QuadraticForm
 
 # Plain sampling gives the interval where it expects this many outages at the limit.
@@ -25,22 +24,17 @@ _AGREEMENT_SHARE = 1e-3
 
 
 def outage_findings(
-    links: Sequence[Link],
-    *,
-    samples: int,
-    seed: int,
-    false_alarm: float,
-    must_confirm: bool,
-    threads: int,
-    progress: Callable[[int], object],
+    criteria: Criteria, sent: Transmission, must_confirm: bool, threads: int, progress: Progress
 ) -> list[Finding]:
-    """One finding per link, and one for any Eve. Nothing is redrawn, so the risks simply add."""
+    """One finding per link, and one for any Eve. Each is tested once, so their risks add."""
+    links = [one.loosened(criteria.tolerance) for one in criteria.links(sent) if one.has_outage]
+    samples, seed, false_alarm = criteria.samples, criteria.seed, criteria.risk(sent) * len(links)
     counts = count_outages(links, samples, seed, threads, progress)
     eves = [link.owner for link in links if link.is_cap]
     any_eve = 1 < len(set(eves)) == len(eves)  # One Eve's links are dependent.
     risk = (1 - _AGREEMENT_SHARE) * false_alarm / (len(links) + any_eve)
     doubt = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
-    findings = []
+    findings, risks = [], (risk, doubt)
     for index, (link, events) in enumerate(zip(links, counts.outages.tolist(), strict=True)):
         form = QuadraticForm.of(link)
         tallies = [BinomialCount(events, samples)]
@@ -49,16 +43,14 @@ def outage_findings(
         exact = form.probability()
         if not link.has_errors:
             tallies = [BinomialCount(events, samples, exact, certain=True)]
-        findings.append(
-            _finding(link.name, link.outage, exact, tallies, (risk, doubt), must_confirm)
-        )
+        findings.append(_finding(link.name, link.outage, exact, tallies, risks, must_confirm))
     if any_eve:
         of_eves = [one.values for link, one in zip(links, findings, strict=True) if link.is_cap]
         limit, exact = (any_of([values[key] for values in of_eves]) for key in ("limit", "exact"))
         joint = BinomialCount(counts.joint_outages, counts.joint_trials)
         if not any(link.has_errors for link in links if link.is_cap):
             joint = joint._replace(scale=exact, certain=True)
-        findings.append(_finding("any Eve", limit, exact, [joint], (risk, doubt), False))
+        findings.append(_finding("any Eve", limit, exact, [joint], risks, False))
     return findings
 
 
@@ -100,21 +92,12 @@ def _finding(
         detail += f"; the exact outage is {'within' if within else 'above'} the limit"
     if not agrees:
         detail += "; the samples disagree with the exact outage"
-    sampled_well = verdict == intervals.CONFIRMED or (
-        verdict == intervals.UNDECIDED and not must_confirm
-    )
-    values = {
-        "verdict": verdict,
-        "events": plain.events,
-        "samples": plain.trials,
+    accepted = verdict == intervals.CONFIRMED if must_confirm else verdict != intervals.VIOLATED
+    values = outage_values(plain, low, high, limit, needed) | {
         "sampled": tallies[-1].estimate,
-        "low": low,
-        "high": high,
         "exact": exact,
-        "limit": limit,
         "within": within,
         "agrees": agrees,
-        "samples_needed": needed,
         "importance_sampled": tilted,
     }
-    return Finding("outage", who, agrees and within and sampled_well, detail, values)
+    return Finding("outage", who, agrees and within and accepted, detail, values)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +14,17 @@ from ocr_validate.arrays import Array
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.sampling.intervals import clopper_pearson
 from ocr_validate.sampling.monte_carlo import generator
-from ocr_validate.sampling.sampled_links import SampledLink, sampled_links
+from ocr_validate.sampling.sampled_links import sampled_links
 
 # How many places each round tries, and on how many samples each. Large surfaces get fewer places.
 _ROUNDS = ((4096, 6), (256, 64), (16, 1000))
 _FINAL_SAMPLES, _FULL_SIZE = 10_000, 256
 _ENTRIES = 2**22
 _MOST_FRESH, _FRESH_ENTRIES = 100_000, 2**24
+
+
+Site = tuple[Scenario, dict[str, Any]]
+"""A scenario, and its links as drawn, of which those to the Bobs and the surface are kept."""
 
 
 class WorstPlace(NamedTuple):
@@ -74,19 +77,25 @@ def worst_place(
     if not asked:
         return None
     rng, (low, high) = generator(seed, 2**59), np.sort(scenario.eve_region, axis=0)
-    excesses = partial(
-        _excesses, criteria.problem, asked, sent, scenario, scenario.links(seed), rng
-    )
+    site = scenario, scenario.links(seed)
+
+    def excesses(places: Array, samples: int) -> Array:
+        """Her SINR over each ceiling, and each floor over her SINR, (links, places, samples)."""
+        heard = _sinrs_at(criteria.problem, sent, site, places.repeat(samples, axis=0), rng)
+        ratios = [
+            one.sinr / np.maximum(sinrs, 1e-300) if one.is_floor else sinrs / max(one.sinr, 1e-300)
+            for one, sinrs in zip(asked, heard, strict=True)
+        ]
+        return np.reshape(ratios, (-1, len(places), samples))
+
     share = min(_FULL_SIZE / (scenario.elements * scenario.antennas * scenario.eve_antennas), 1)
     sources = np.array([scenario.surface_position, scenario.alice_position], float)[:, None, None]
-    reach = np.linspace(0.05, 1, 40)[:, None] * np.linalg.norm(
-        np.abs(sources - low) + high - low, axis=-1, keepdims=True
-    )
+    farthest = np.linalg.norm(np.abs(sources - low) + high - low, axis=-1, keepdims=True)
+    reach = np.linspace(0.05, 1, 40)[:, None] * farthest
     towards = np.reshape(scenario.bob_positions, (-1, 1, 3)) - sources
     lines = sources + reach * towards / np.linalg.norm(towards, axis=-1, keepdims=True)
-    scattered = low + (high - low) * rng.uniform(
-        -0.05, 1.05, (max(int(share * _ROUNDS[0][0]), 64), 3)
-    )
+    count = max(int(share * _ROUNDS[0][0]), 64)
+    scattered = low + (high - low) * rng.uniform(-0.05, 1.05, (count, 3))
     places = np.unique(np.vstack([scattered, lines.reshape(-1, 3)]).clip(low, high), axis=0)
     for number, (count, samples) in enumerate(_ROUNDS):
         if number:  # Half are the best so far, and half their neighbours.
@@ -103,24 +112,14 @@ def worst_place(
     return WorstPlace(places[0].tolist(), events / trials, *interval)
 
 
-def _excesses(
-    problem: Problem,
-    asked: list[SampledLink],
-    sent: Transmission,
-    scenario: Scenario,
-    site: dict[str, Any],
-    rng: np.random.Generator,
-    places: Array,
-    samples: int,
+def _sinrs_at(
+    problem: Problem, sent: Transmission, site: Site, places: Array, rng: np.random.Generator
 ) -> Array:
-    """Her SINR over each ceiling of `asked`, and each floor over it, (asked, places, samples).
-
-    The Bobs and the surface are those of `site`.
-    """
-    every, antennas = places.repeat(samples, axis=0), scenario.eve_antennas
+    """Each of the unknown Eve's SINRs for one draw of her fading at each place, (links, places)."""
+    scenario, fixed_links = site
+    antennas, parts = scenario.eve_antennas, []
     size = scenario.elements * scenario.antennas * antennas
-    parts = []
-    for some in np.array_split(every, min(1 + len(every) * size // _ENTRIES, len(every))):
+    for some in np.array_split(places, min(1 + len(places) * size // _ENTRIES, len(places))):
         drawn = [listener_links(scenario, some, rng, antenna) for antenna in range(antennas)]
         h_r, h_d = (
             np.hstack(rows).reshape(len(some) * antennas, -1) for rows in zip(*drawn, strict=True)
@@ -129,11 +128,7 @@ def _excesses(
         eves: dict[str, Any] = {"surface_to_eve": h_r, "eve_direct": h_d, "eve_groups": groups}
         eves["sides"] = None
         with warnings.catch_warnings(action="ignore"):  # With no fading, a place's samples repeat.
-            there = against(problem, Channels.from_links(**site | eves))
+            there = against(problem, Channels.from_links(**fixed_links | eves))
         hers = (one for one in sampled_links(there, sent, every=True) if one.is_unknown)
         parts.append([np.concatenate(list(one.sampled_sinrs(1, rng))) for one in hers])
-    ratios = [
-        one.sinr / np.maximum(sinrs, 1e-300) if one.is_floor else sinrs / max(one.sinr, 1e-300)
-        for one, sinrs in zip(asked, np.hstack(parts), strict=True)
-    ]
-    return np.reshape(ratios, (-1, len(places), samples))
+    return np.hstack(parts)

@@ -35,9 +35,8 @@ def figure_at(criteria: Criteria, link: AnyLink, factor: float) -> float:
     """The outage, or for bounded errors the worst figure, with errors `factor` times as large."""
     link = link.loosened(criteria.tolerance)
     if isinstance(link, SampledLink):
-        return float(
-            link.is_broken_by(spread_sinrs(criteria, link.scaled(factor, _SAMPLES))).mean()
-        )
+        sinrs = spread_sinrs(criteria, link.scaled(factor, _SAMPLES))
+        return float(link.is_broken_by(sinrs).mean())
     if criteria.bounded:
         return float(link.figure(criteria.best_sinr(link.scaled(factor))))
     return QuadraticForm.of(link.scaled(factor)).probability()

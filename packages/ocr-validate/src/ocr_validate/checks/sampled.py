@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from ocr_core import Transmission
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
+from ocr_validate.sampling.intervals import BinomialCount
+from ocr_validate.sampling.monte_carlo import Progress
 from ocr_validate.sampling.sampled_links import AnyLink, SampledLink, sampled_links
 
 
@@ -30,7 +32,7 @@ def certain_finding(criteria: Criteria, asked: AnyLink) -> Finding:
 
 
 def sampled_findings(
-    criteria: Criteria, sent: Transmission, progress: Callable[[int], object] = lambda done: None
+    criteria: Criteria, sent: Transmission, progress: Progress = lambda done: None
 ) -> Iterator[Finding]:
     """An outage passes only where its interval lies below ρ."""
     for link in criteria.sampled_links(sent):
@@ -41,7 +43,7 @@ def sampled_findings(
 
 
 def _sampled_finding(
-    criteria: Criteria, sent: Transmission, link: SampledLink, progress: Callable[[int], object]
+    criteria: Criteria, sent: Transmission, link: SampledLink, progress: Progress
 ) -> Finding:
     """Test after 1, 2, 4, ... batches of samples, and stop at the first test that decides.
 
@@ -78,14 +80,5 @@ def counted_finding(
     if verdict == intervals.UNDECIDED:
         needed = intervals.samples_to_decide(events / trials, limit, risk)
         detail += f", and about {needed:,} {noun} would decide it" if needed else ""
-    values = {
-        "verdict": verdict,
-        "events": events,
-        "samples": trials,
-        "sampled": events / trials,
-        "low": low,
-        "high": high,
-        "limit": limit,
-        "samples_needed": needed,
-    }
+    values = intervals.outage_values(BinomialCount(events, trials), low, high, limit, needed)
     return Finding("outage", name, verdict == intervals.CONFIRMED, detail, values)

@@ -20,7 +20,7 @@ from ocr_validate.checks.criteria import TOLERANCE, Criteria, Rates, claimed_rat
 from ocr_validate.checks.design import hardware_findings, power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.sampled import counted_finding
-from ocr_validate.sampling.constraints import Constraint, constraints, sinr_of
+from ocr_validate.sampling.constraints import Constraint, constraints
 from ocr_validate.sampling.monte_carlo import generator
 from ocr_validate.sampling.signals import Signals, sinrs_of
 from ocr_validate.sampling.surfaces import surface_model, to_dbm, to_watts
@@ -128,8 +128,7 @@ def judge_draw(
     signals, rates = Signals(problem, sent), _thresholds(problem, transmission, claimed)
     receptions: dict[str, Reception] = {}
     for link, sinr in _true_sinrs(signals, rng):
-        if rates and link.stream is not None:
-            link = replace(link, sinr=sinr_of(rates[0 if link.is_bob else 1][link.stream]))
+        link = link.held_to(*rates) if rates else link
         broken = bool(link.loosened(tolerance).is_broken_by(sinr))
         one = Reception(
             float(link.figure(sinr)), link.limit, link.unit, link.is_floor, broken, link.outage

@@ -14,10 +14,8 @@ from ocr_validate.sampling.monte_carlo import generator
 def worst_case_findings(criteria: Criteria, links: Sequence[Link]) -> list[Finding]:
     findings = []
     for index, link in enumerate(links):
-        loose, attacked = (
-            link.loosened(criteria.tolerance),
-            worst_sinr(link, generator(criteria.seed, index)),
-        )
+        loose = link.loosened(criteria.tolerance)
+        attacked = worst_sinr(link, generator(criteria.seed, index))
         holds = not loose.is_broken_by(attacked) and criteria.holds(loose)
         found, bound = float(link.figure(attacked)), float(link.figure(criteria.best_sinr(link)))
         detail = (

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,6 @@ from ocr_core.toolkit import (
     require_replaceable,
     requirements_of,
     stored_settings,
-    to_json,
     transmission_of,
     warn,
 )
@@ -43,8 +42,11 @@ from ocr_validate.checks.region import worst_place
 from ocr_validate.checks.verdict import Outcome, finding_lines, verdict_on
 from ocr_validate.cli import check_all, check_truth
 from ocr_validate.cli.check_all import assumed_lines
+from ocr_validate.cli.check_output import print_json, print_text
 from ocr_validate.cli.fresh_eves import with_fresh_eves
-from ocr_validate.report.output import FORMAT_VERSION
+
+Settings = Mapping[str, Any]
+Label = Callable[[str], str]
 
 _INTRODUCTION = """\
 examples:
@@ -124,17 +126,12 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{options.design} stores no requirements; give them as options")
     has_truths = bool(options.truth or options.truth_map)
     if has_truths and not options.files:
-        raise InputError(
-            "give the files of the estimated channels after DESIGN, and before --truth"
-        )
+        raise InputError("give the estimated channels' files after DESIGN, and before --truth")
     if has_truths and options.draw is None:
         options.draw = "all"
     stated = Stated(options, stored if options.stored_requirements else None)
-    unused = [
-        "confidence",
-        *(check_truth.ERROR_OPTIONS if has_truths else overridden_errors(stated.problem)),
-    ]
-    _warn_of_differences(stated.problem, {k: v for k, v in stored.items() if k not in unused})
+    unused = check_truth.ERROR_OPTIONS if has_truths else overridden_errors(stated.problem)
+    _warn_of_differences(stated.problem, stored, {"confidence", *unused})
     _warn_of_other_channels(stated, stored)
     if has_truths:
         return check_truth.run(options, stated, stored, _requirements_in_words(options))
@@ -146,9 +143,8 @@ def run(options: argparse.Namespace) -> int:
         )
     constraint, tolerance = _constraint(options, stored), options.tolerance
     samples, looks = (SAMPLES, LOOKS) if options.samples is None else (options.samples, 1)
-    criteria = Criteria(
-        stated.problem, constraint, tolerance, None, samples, stated.seed, looks=looks
-    )
+    criteria = Criteria(stated.problem, constraint, tolerance, None, samples, stated.seed)
+    criteria = replace(criteria, looks=looks)
     if stated.all_draws:
         return check_all.run(options, stated, criteria)
     if options.workers is not None:
@@ -162,9 +158,8 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("; ".join(filter(None, [str(error), stated.to_repeat]))) from None
     criteria = replace(criteria, claimed=stored_claim(problem, rates))
     notes += [*stated.unused.values(), *file.notes]
-    notes += ["the rates that are judged are those stored in the design file"] * bool(
-        criteria.claimed
-    )
+    if criteria.claimed:
+        notes.append("the rates that are judged are those stored in the design file")
     bar = tqdm(total=samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1)
     with bar, threadpool_limits(1):
         rated, place = criteria.with_rates(sent), None
@@ -186,25 +181,14 @@ def run(options: argparse.Namespace) -> int:
         said = [str(source)] * bool(source.files) + notes + hints
         Explanation(rated, sent, findings, site).write(options.html, options.design, verdict, said)
     if options.json:
-        data = {
-            "format_version": FORMAT_VERSION,
-            "passed": verdict.outcome is Outcome.PASS,
-            "findings": [asdict(finding) for finding in findings],
-            "verdict": verdict.line,
-            "power_dbm": power_dbm(sent),
-            "read": source._asdict(),
-            "notes": notes,
-            "hints": hints,
-            "worst_place": place and place._asdict(),
-        }
         budget = next((finding.values for finding in findings if finding.subject == "budget"), {})
-        print(to_json(dict(budget) | data))
+        data = {"findings": [*map(asdict, findings)], "power_dbm": power_dbm(sent), "hints": hints}
+        data |= {"worst_place": place and place._asdict()}
+        print_json(stated, notes, verdict, {**budget, **data})
     else:
-        lines = [str(source)] * bool(source.files) + [f"Note: {note}" for note in notes]
-        lines += assumed_lines(criteria)
-        lines.append(f"Power {power_dbm(sent):.3f} dBm")
-        lines += finding_lines(findings)
-        print("\n".join([*lines, *(f"Hint: {hint}" for hint in hints), verdict.line]))
+        lines = [*assumed_lines(criteria), f"Power {power_dbm(sent):.3f} dBm"]
+        lines += [*finding_lines(findings), *(f"Hint: {hint}" for hint in hints)]
+        print_text(stated, notes, verdict, lines)
     return verdict.outcome
 
 
@@ -216,7 +200,7 @@ def _require_page_name(options: argparse.Namespace) -> None:
     require_replaceable(page)
 
 
-def _constraint(options: argparse.Namespace, stored: Mapping[str, Any]) -> str | None:
+def _constraint(options: argparse.Namespace, stored: Settings) -> str | None:
     """Only worst-case changes what the errors mean, so only that is worth a warning."""
     made_for = stored.get("constraint")
     constraint = options.constraint or (made_for if options.stored_requirements else None)
@@ -233,7 +217,7 @@ def _requirements_in_words(options: argparse.Namespace) -> str:
     return "the requirements stored in the design" + ", as changed here" * given
 
 
-def _warn_of_other_channels(stated: Stated, stored: Mapping[str, Any]) -> None:
+def _warn_of_other_channels(stated: Stated, stored: Settings) -> None:
     """Say so where the design was made for another seed, scenario, draw or way of reading."""
     if stated.scenario is None:
         made, here = stored.get("reading"), stated.origin["reading"]
@@ -250,30 +234,23 @@ def _warn_of_other_channels(stated: Stated, stored: Mapping[str, Any]) -> None:
         _warn_of_other("scenario", made, here, str)
 
 
-def _warn_of_other(
-    what: str, made: Mapping[str, Any], here: Mapping[str, Any], label: Callable[[str], str]
-) -> None:
-    shown = {name: (_shown(made.get(name)), _shown(here.get(name))) for name in {**made, **here}}
-    if changes := [
-        f"{label(n)} {old} (here {new})" for n, (old, new) in shown.items() if old != new
-    ]:
-        warn(f"the design was made for another {what}: {', '.join(changes)}")
+def _warn_of_other(what: str, made: Settings, here: Settings, label: Label) -> None:
+    if changes := _changes(made, here, {**made, **here}, label):
+        warn(f"the design was made for another {what}: {changes}")
 
 
-def _warn_of_differences(problem: Problem, stored: Mapping[str, Any]) -> None:
+def _warn_of_differences(problem: Problem, stored: Settings, unused: set[str]) -> None:
     here = requirements_of(problem)
-    differences = [
-        f"{flag_of(name)} {_shown(stored[name])} (here {_shown(here[name])})"
-        for name in REQUIREMENTS
-        if name in stored
-        and "" not in (_shown(stored[name]), _shown(here[name]))
-        and _shown(stored[name]) != _shown(here[name])
-    ]
-    if differences:
-        warn(
-            f"the requirements differ from those stored in the design: {', '.join(differences)}. "
-            "--stored-requirements uses the stored ones"
-        )
+    names = [name for name in REQUIREMENTS if name in stored and name not in unused]
+    names = [name for name in names if _shown(stored[name]) and _shown(here[name])]
+    if changes := _changes(stored, here, names, flag_of):
+        advice = "--stored-requirements uses the stored ones"
+        warn(f"the requirements differ from those stored in the design: {changes}. {advice}")
+
+
+def _changes(made: Settings, here: Settings, names: Iterable[str], label: Label) -> str:
+    shown = ((label(name), _shown(made.get(name)), _shown(here.get(name))) for name in names)
+    return ", ".join(f"{name} {old} (here {new})" for name, old, new in shown if old != new)
 
 
 def _shown(value: Any) -> str:

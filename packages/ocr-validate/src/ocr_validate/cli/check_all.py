@@ -13,15 +13,14 @@ from ocr_core.toolkit import (
     Stated,
     error_assumptions,
     numbered,
-    to_json,
     transmission_of,
 )
 from ocr_validate.checks.criteria import Criteria, stored_claim
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.finding import Finding
-from ocr_validate.checks.verdict import Outcome, verdict_on
+from ocr_validate.checks.verdict import Outcome, Verdict, verdict_on
+from ocr_validate.cli.check_output import print_json, print_text
 from ocr_validate.parallel import as_finished
-from ocr_validate.report.output import FORMAT_VERSION
 
 Job = tuple[int, tuple[Criteria, Transmission] | None, list[Finding]]
 """A draw, its design if that can be judged, and what reading it found."""
@@ -57,21 +56,17 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
     )
     rows = sorted(finished, key=lambda row: row["draw"])
     by_outcome = {one: [row for row in rows if row["outcome"] == one.name] for one in Outcome}
-    outcome = next(
-        (one for one in (Outcome.FAIL, Outcome.UNDECIDED) if by_outcome[one]), Outcome.PASS
-    )
+    outcome = next(filter(by_outcome.get, (Outcome.FAIL, Outcome.UNDECIDED, Outcome.PASS)))
     missing = sorted(set(range(1, draws + 1)) - set(present))
-    verdict = (
+    line = (
         f"{outcome.name}: {len(by_outcome[Outcome.PASS]):,} of {len(rows):,} designs pass, at a "
         f"false-alarm rate of {criteria.false_alarm:g} for them all"
     )
+    verdict = Verdict(outcome, line, line)
     if options.json:
-        data: dict[str, Any] = {"format_version": FORMAT_VERSION, "passed": outcome is Outcome.PASS}
-        data |= {"verdict": verdict, "draws": rows, "no_design": missing, "notes": notes}
-        print(to_json(data | {"read": stated.source._asdict()}))
+        print_json(stated, notes, verdict, {"draws": rows, "no_design": missing})
         return outcome
-    lines = [str(stated.source), *(f"Note: {note}" for note in notes), *assumed_lines(criteria)]
-    lines += [f"No design   {numbered(missing)}"] if missing else []
+    lines = assumed_lines(criteria) + ([f"No design   {numbered(missing)}"] if missing else [])
     for one in (Outcome.UNDECIDED, Outcome.FAIL):
         if some := by_outcome[one]:
             lines.append(f"{one.name:<11} {numbered([row['draw'] for row in some])}")
@@ -80,7 +75,7 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
                 for row in some[:3]
                 for finding in row["findings"][:1]
             ]
-    print(*lines, verdict, sep="\n")
+    print_text(stated, notes, verdict, lines)
     return outcome
 
 

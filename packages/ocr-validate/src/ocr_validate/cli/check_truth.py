@@ -10,22 +10,14 @@ from typing import Any
 from tqdm import tqdm
 
 from ocr_core import InputError
-from ocr_core.toolkit import (
-    DesignFile,
-    Stated,
-    distinct_pairs,
-    flag_of,
-    to_json,
-    transmission_of,
-    warn,
-)
+from ocr_core.toolkit import DesignFile, Stated, distinct_pairs, flag_of, transmission_of, warn
 from ocr_validate.checks.criteria import Criteria, stored_claim
 from ocr_validate.checks.design import rank_findings
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.truth import JudgedDraw, judge_pair, truth_findings
-from ocr_validate.checks.verdict import Outcome, finding_lines, truth_verdict
+from ocr_validate.checks.verdict import finding_lines, truth_verdict
 from ocr_validate.cli.check_all import first_readable
-from ocr_validate.report.output import FORMAT_VERSION
+from ocr_validate.cli.check_output import print_json, print_text
 
 ERROR_OPTIONS = (
     "cascaded_error",
@@ -72,20 +64,10 @@ def run(
             options.html, options.design, problem, draws, findings, verdict, meaning, said
         )
     if options.json:
-        data = {
-            "format_version": FORMAT_VERSION,
-            "passed": verdict.outcome is Outcome.PASS,
-            "verdict": verdict.line,
-            "findings": [asdict(finding) for finding in findings],
-            "confidence": problem.confidence,
-            "meaning": meaning,
-            "notes": notes,
-            "read": stated.source._asdict(),
-        }
-        print(to_json(data | dict(summary)))
+        data = {"findings": [*map(asdict, findings)], "confidence": problem.confidence}
+        print_json(stated, notes, verdict, {**data, **summary, "meaning": meaning})
     else:
-        lines = [str(stated.source), *(f"Note: {note}" for note in notes)]
-        print(*lines, *finding_lines(findings), meaning, verdict.line, sep="\n")
+        print_text(stated, notes, verdict, [*finding_lines(findings), meaning])
     return verdict.outcome
 
 

@@ -39,13 +39,11 @@ def claim_findings(
     sent = transmission_of(result, problem)
     if problem.power_dbm is not None:
         criteria = replace(criteria, claimed=(result.stream_rate, result.stream_cap))
-    everyone: list[AnyLink] = [*criteria.links(sent), *criteria.sampled_links(sent)]
+    everyone = criteria.all_links(sent)
     everyone.sort(key=lambda one: (not one.is_bob, int(one.owner.split()[1]), one.stream or 0))
     ours = [one for one in everyone if one.is_rate]
-    limits = [
-        *Signals(problem, sent).power_constraints(),
-        *(one for one in everyone if not one.is_rate),
-    ]
+    received = [one for one in everyone if not one.is_rate]
+    limits = [*Signals(problem, sent).power_constraints(), *received]
     names = [(one.owner, (one.stream or 0) + 1) for one in ours]
     if [(link.receiver, link.stream) for link in result.links] != names:
         return [Finding("claims", "links", False, f"its links are not {names}")]
@@ -164,6 +162,7 @@ def _of_design(
             return math.nan
         return own.sinr and 1 + QuadraticForm.of(own).bernstein(own.outage) / own.sinr
 
+    bob_outages = [max(link.outage for link, _ in bob) for bob in bobs]
     outages = [[link.outage for link, _ in eve] or [0.0] for eve in eves]
     ratios = [max((ratio(own) for _, own in eve), default=math.nan) for eve in eves]
     power, history = power_dbm(sent), result.history_dbm
@@ -171,11 +170,7 @@ def _of_design(
         "power_dbm": (result.power_dbm, power, 1e-6),
         "noise_share": (result.noise_share, sent.noise_power / sent.power, 1e-9),
         "bob_rate": (result.bob_rate, [bob[-1][0].rate for bob in bobs], 1e-12),
-        "bob_outage": (
-            result.bob_outage,
-            [max(link.outage for link, _ in bob) for bob in bobs],
-            1e-12,
-        ),
+        "bob_outage": (result.bob_outage, bob_outages, 1e-12),
         "eve_outage": (result.eve_outage, list(map(max, outages)), 1e-12),
         "secrecy_outage": (result.secrecy_outage, any_of([min(sum(p), 1) for p in outages]), 1e-12),
         "bti_ratio": (result.bti_ratio, ratios * (criteria.constraint in ("bti", "exact")), 1e-4),

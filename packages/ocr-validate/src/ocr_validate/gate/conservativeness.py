@@ -12,31 +12,24 @@ from ocr_validate.sampling.quadratic_form import QuadraticForm
 
 def check_conservativeness(problem: Problem, bti: Transmission, exact: Transmission) -> Finding:
     """Both designs must be safe, and so the exact constraint can never need more power."""
-    ratio = max(
-        QuadraticForm.of(eve).probability() / eve.outage
-        for eve in links(problem, bti)
-        if eve.is_cap
-    )
+    eves = [link for link in links(problem, bti) if link.is_cap]
+    ratio = max(QuadraticForm.of(eve).probability() / eve.outage for eve in eves)
+    bounds = bernstein_findings(Criteria(problem), bti)
     wasted = power_dbm(bti) - power_dbm(exact)
     faults = {
         "the BTI design is unsafe": not ratio <= 1,
-        "the BTI design breaks the bound": not all(
-            finding.passed for finding in bernstein_findings(Criteria(problem), bti)
-        ),
+        "the BTI design breaks the bound": not all(finding.passed for finding in bounds),
         "the exact design is unsafe": not would_pass(Criteria(problem), exact),
         "the exact design costs more": not wasted >= -1e-9,
     }
     found = [fault for fault, present in faults.items() if present]
-    return Finding(
-        "conservativeness",
-        "BTI against exact",
-        not found,
-        "; ".join([*found, f"outage under the model {ratio:.3g} ρ; BTI wastes {wasted:.3f} dB"]),
-        {
-            "outage": float(problem.outage[0]),
-            "error": float(problem.cascaded_error[0]),
-            "correlation": float(problem.error_correlation[0]),
-            "outage_over_limit": ratio,
-            "wasted_db": wasted,
-        },
-    )
+    summary = f"the outage under the model is {ratio:.3g} ρ; the BTI wastes {wasted:.3f} dB"
+    values = {
+        "outage": float(problem.outage[0]),
+        "error": float(problem.cascaded_error[0]),
+        "correlation": float(problem.error_correlation[0]),
+        "outage_over_limit": ratio,
+        "wasted_db": wasted,
+    }
+    detail = "; ".join([*found, summary])
+    return Finding("conservativeness", "BTI against exact", not found, detail, values)

@@ -41,11 +41,7 @@ def check_convergence(problem: Problem, iterations: Sequence[Iteration]) -> Find
         "fall_db": fall,
         "history_dbm": history,
     }
-    summary = (
-        "fell {fall_db:.2f} dB in {iterations} iterations, "
-        "{shortened} shortened, {rejected} rejected"
-    )
+    kinds = "{iterations} iterations, {shortened} shortened, {rejected} rejected".format(**values)
+    summary = f"fell {fall:.2f} dB in {kinds}"
     found = [fault for fault, present in faults.items() if present]
-    return Finding(
-        "convergence", "iterates", not found, "; ".join([*found, summary.format(**values)]), values
-    )
+    return Finding("convergence", "iterates", not found, "; ".join([*found, summary]), values)

@@ -17,6 +17,7 @@ from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
 from ocr_validate.gate.truths import true_channel_answers
+from ocr_validate.sampling.signals import Signals
 
 Answers = Iterator[tuple[str, bool, str]]
 """What was asked, whether it was done, and what that means."""
@@ -45,14 +46,6 @@ def _sent(problem: Problem, **options: Any) -> Transmission:
     return transmission_of(design(problem, **options), problem)
 
 
-def _rows(problem: Problem, phases: Array) -> Array:
-    """Each receiver's hᴴ at unit length, the Bobs first."""
-    channels = problem.channels
-    direct = np.vstack([channels.bob_direct, channels.eve_direct])
-    rows = direct.conj() + phases @ np.vstack([channels.bob_cascaded, channels.eve_cascaded])
-    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
-
-
 def _methods(seed: int) -> Answers:
     problem = Problem(Scenario(antennas=4, elements=8).draw(seed), bob_rate=5, cascaded_error=0.03)
     drawn = ("random-irs", "zero-forcing", "mrt-random-irs")
@@ -68,7 +61,8 @@ def _methods(seed: int) -> Answers:
     yield "no-irs", not sent["no-irs"].phases.any(), "φ is zero"
     for method in ("zero-forcing", "mrt-random-irs", "mrt-optimized-irs"):
         one = sent[method]
-        rows, beam = _rows(problem, one.phases), one.beamformers[0]
+        rows, beam = Signals(problem, one).estimates, one.beamformers[0]
+        rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
         heard = np.abs(rows @ beam) / np.linalg.norm(beam)
         even = one.noise_power / 3 * (np.eye(4) - np.outer(rows[0].conj(), rows[0]))
         shaped = heard[1:].max() < 1e-6 if method == "zero-forcing" else heard[0] > 1 - 1e-9
@@ -143,12 +137,14 @@ def _certificates(seed: int) -> Answers:
     """Each kind of bound on a problem where it is tight, so that one too high shows."""
     alone = Problem(Scenario(antennas=1, elements=6, eves=0).draw(seed))
     small = Problem(Scenario(elements=2, eves=1).draw(seed), eve_rate=2)
+    # This surface reflects mostly to Eve, so only a design without it is safe.
+    harmful_surface = _scalar_problem(bob=(1e-4, 1e-6), eve=(1e-6, 1e-3))
     cases: list[tuple[Problem, dict[str, Any], str]] = [
         (alone, {}, "all designs"),
         (small, {}, ""),
         (small, {"phases": np.ones(2)}, ""),
         (small, {"method": "no-irs"}, "designs with no surface"),
-        (_betrayed(), {"constraint": "exact"}, "designs that use the surface"),
+        (harmful_surface, {"constraint": "exact"}, "designs that use the surface"),
     ]
     for problem, options, scope in cases:
         result = design(problem, certify=True, certify_seconds=5, raise_on_failure=False, **options)
@@ -163,9 +159,8 @@ def _certified(problem: Problem, result: Result, options: dict[str, Any], scope:
     assert proof is not None
     witnesses = [result]
     if proof.scope == "all designs":
-        witnesses += [
-            design(problem, raise_on_failure=False, method=m) for m in ("joint", "no-irs")
-        ]
+        for method in ("joint", "no-irs"):
+            witnesses.append(design(problem, raise_on_failure=False, method=method))
     sound = [one.transmission for one in witnesses if one.transmission]
     least = min((power_dbm(one) for one in sound if would_pass(criteria, one)), default=math.inf)
     meaning = f"{proof.lower_bound_dbm:.3f} dBm is below the {least:.3f} of one of {proof.scope}"
@@ -177,28 +172,22 @@ def _certified(problem: Problem, result: Result, options: dict[str, Any], scope:
     yield "bound_scope", result.bound_scope == proof.scope, "it is the certificate's"
 
 
-def _betrayed() -> Problem:
-    """The surface reflects mostly to Eve, so only a design without it is safe."""
+def _scalar_problem(bob: tuple[float, float], eve: tuple[float, float]) -> Problem:
+    """One antenna and one element, with each receiver's direct and cascaded gain known exactly."""
     channels = Channels(
-        bob_direct=[[1e-4]], bob_cascaded=[[[1e-6]]], eve_direct=[[1e-6]], eve_cascaded=[[[1e-3]]]
+        bob_direct=[bob[0]], bob_cascaded=[[bob[1]]], eve_direct=[eve[0]], eve_cascaded=[[eve[1]]]
     )
     return Problem(channels, cascaded_error=0, direct_error=0)
 
 
 def _statuses(seed: int) -> Answers:
     """One random phase seldom hides Bob's beam from this Eve, but the best one does."""
-    channels = Channels(
-        bob_direct=[[1e-5]], bob_cascaded=[[[1e-7]]], eve_direct=[[1e-3]], eve_cascaded=[[[1e-3]]]
-    )
-    problem = Problem(channels, cascaded_error=0, direct_error=0)
+    problem = _scalar_problem(bob=(1e-5, 1e-7), eve=(1e-3, 1e-3))
     witness = Transmission([[1.0]], [[0]], [-1])
     result = design(problem, method="random-irs", seed=seed, raise_on_failure=False)
     honest = result.status == ("none_found" if result.transmission is None else "designed")
-    yield (
-        "status",
-        honest and would_pass(Criteria(problem), witness),
-        "nothing feasible is disproved",
-    )
+    feasible = would_pass(Criteria(problem), witness)
+    yield "status", honest and feasible, "a feasible problem is not called infeasible"
 
 
 def _samples(seed: int) -> Answers:

@@ -33,13 +33,9 @@ def check_rank_one(signals: Array, relaxed_power: float, recovered_power: float)
     values = np.linalg.eigvalsh(signals)
     ratio = float(np.abs(values[:, :-1] / values[:, -1:]).max(initial=0))
     loss = 10 * math.log10(recovered_power / relaxed_power)
-    return Finding(
-        "rank-one",
-        "raw W",
-        ratio <= _RANK_RATIO and abs(loss) <= _AGREEMENT_DB,
-        f"λ₂/λ₁ = {ratio:.1e}; recovery changes the power by {loss:.1e} dB",
-        {"rank_ratio": ratio, "recovery_db": loss},
-    )
+    passed = ratio <= _RANK_RATIO and abs(loss) <= _AGREEMENT_DB
+    detail = f"λ₂/λ₁ = {ratio:.1e}; recovery changes the power by {loss:.1e} dB"
+    return Finding("rank-one", "raw W", passed, detail, {"rank_ratio": ratio, "recovery_db": loss})
 
 
 def check_tightness(problem: Problem, phases: Array) -> Finding:

@@ -27,9 +27,8 @@ AnyCase = Case | GeneralCase | OptionCase
 
 
 def run_gate(cases: Sequence[AnyCase], workers: int | None = None) -> list[Finding]:
-    sampled = sum(
-        len(case.designs) for case in cases if not isinstance(case, OptionCase) and case.samples
-    )
+    designed = [case for case in cases if not isinstance(case, OptionCase)]
+    sampled = sum(len(case.designs) for case in designed if case.samples)
     work = partial(_guarded, false_alarm=FALSE_ALARM / max(sampled, 1))
     done = dict(as_finished(work, cases, total=len(cases), label="validate", workers=workers))
     return [replace(finding, case=case.name) for case in cases for finding in done[case]]
@@ -37,9 +36,9 @@ def run_gate(cases: Sequence[AnyCase], workers: int | None = None) -> list[Findi
 
 def _guarded(case: AnyCase, false_alarm: float) -> tuple[AnyCase, list[Finding]]:
     try:
-        return case, case.findings() if isinstance(case, OptionCase) else _run_case(
-            case, false_alarm
-        )
+        if isinstance(case, OptionCase):
+            return case, case.findings()
+        return case, _run_case(case, false_alarm)
     except Exception as error:  # A crash must fail the gate in the report, not lose the report.
         return case, [Finding("existence", "run", False, f"{type(error).__name__}: {error}")]
 
@@ -85,10 +84,7 @@ def _run_case(case: Case | GeneralCase, false_alarm: float) -> list[Finding]:
 def _existence(case: Case | GeneralCase, result: Result) -> Finding:
     found = result.transmission is not None
     detail = f"{result.power_dbm:.3f} dBm" if found else f"no design ({result.status})"
-    return Finding(
-        "existence",
-        "design",
-        found != case.hopeless and found == (result.status == "designed"),
-        detail + (", where none can exist" if case.hopeless else ""),
-        {"status": str(result.status), "power_dbm": result.power_dbm},
-    )
+    detail += ", where none can exist" if case.hopeless else ""
+    passed = found != case.hopeless and found == (result.status == "designed")
+    values = {"status": str(result.status), "power_dbm": result.power_dbm}
+    return Finding("existence", "design", passed, detail, values)

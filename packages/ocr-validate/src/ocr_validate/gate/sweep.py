@@ -15,7 +15,6 @@ import numpy as np
 
 from ocr_core import Efficiency, InputError, Result, design
 from ocr_validate.checks.design import check_design
-from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.verdict import Outcome, outcome_of
 from ocr_validate.gate.varied import KINDS, Varied, varied
 from ocr_validate.parallel import as_finished
@@ -77,7 +76,8 @@ def _outcome(case: Varied, ours: Result) -> str:
     for name, result in results.items():
         if result.transmission is not None:
             findings = check_design(case.problem, result, samples=2000, false_alarm=1e-7)
-            if failed := [finding.subject for finding in findings if _fails(finding)]:
+            # So few samples leave some outages undecided, which is no fault of the design.
+            if failed := [one.subject for one in findings if outcome_of(one) is Outcome.FAIL]:
                 return f"unsafe: {name} fails on {', '.join(failed)}"
         if name != _ALSO_JUDGED and _cost(result) < _cost(ours) - tie:
             return f"loss: {name} has {_shown(result)}, and joint {_shown(ours)}"
@@ -88,11 +88,6 @@ def _outcome(case: Varied, ours: Result) -> str:
     starts = MANY_STARTS if ours.search == "compiled" else _MANY_SLOW_STARTS
     patient = _designed(case, starts=starts, seed=case.options["seed"] + 1)
     return "no design" if patient.transmission is None else f"miss: more starts give {patient!r}"
-
-
-def _fails(finding: Finding) -> bool:
-    """The sweep's few samples leave some outages undecided, which is no fault of the design."""
-    return outcome_of(finding) is Outcome.FAIL
 
 
 def _cost(result: Result) -> float:

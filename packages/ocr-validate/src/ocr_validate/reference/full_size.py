@@ -13,7 +13,8 @@ import numpy as np
 from ocr_core import Problem, Transmission
 from ocr_core.toolkit import interruptible
 from ocr_validate.arrays import Array
-from ocr_validate.sampling.error_roots import as_matrix, eve_roots
+from ocr_validate.sampling.error_roots import as_matrix, error_roots
+from ocr_validate.sampling.surfaces import to_watts
 
 
 class Eve(NamedTuple):
@@ -27,7 +28,7 @@ class Eve(NamedTuple):
     @classmethod
     def of(cls, problem: Problem, eve: int, scale: float) -> Eve:
         direct, cascaded = problem.channels.eve_direct[eve], problem.channels.eve_cascaded[eve]
-        direct_roots, cascaded_roots = eve_roots(problem)
+        direct_roots, cascaded_roots = error_roots(problem, "eve")
         return cls(
             scale * direct,
             scale * cascaded,
@@ -72,7 +73,7 @@ def bti_ratios(problem: Problem, sent: Transmission) -> list[float]:
     for eve, beam in enumerate(sent.beamformers[problem.overheard]):
         cap, rarity = 2 ** problem.eve_rate[eve] - 1, -math.log(problem.outage[eve])
         xi = cap * sent.noise_covariance - np.outer(beam, beam.conj())
-        scale = _noise_watts(problem)[problem.channels.bobs + eve] ** -0.5
+        scale = to_watts(problem.noise_dbm)[problem.channels.bobs + eve] ** -0.5
         a, u, c = Eve.of(problem, eve, scale).terms(xi, sent.phases, np)
         x = math.sqrt(np.linalg.norm(a) ** 2 + 2 * np.linalg.norm(u) ** 2)
         y = max(-np.linalg.eigvalsh(a)[0], 0)
@@ -85,7 +86,7 @@ def solve_full_size(problem: Problem, phases: Array, solver: str, **options: Any
 
     Only the units differ from the paper: the noise is 1, and so is the power that Bob alone needs.
     """
-    channels, noise_watts = problem.channels, _noise_watts(problem)
+    channels, noise_watts = problem.channels, to_watts(problem.noise_dbm)
     bobs = channels.bob_direct + (phases @ channels.bob_cascaded).conj()
     bobs = bobs / np.sqrt(noise_watts[: channels.bobs, None])
     targets = 2**problem.bob_rate - 1
@@ -120,7 +121,3 @@ def solved(program: Any, solver: str, **options: Any) -> bool:
         except cp.SolverError:
             return False
     return program.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE)
-
-
-def _noise_watts(problem: Problem) -> Array:
-    return 1e-3 * 10 ** (problem.noise_dbm / 10)

@@ -21,7 +21,7 @@ from ocr_validate.report import style
 from ocr_validate.report.page import MOST_PANELS, Section, panels, picture, write_design_page
 from ocr_validate.report.requirements import requirement_rows, source_rows
 from ocr_validate.report.site_map import draw_map
-from ocr_validate.report.surface_picture import picture_of
+from ocr_validate.report.surface_picture import surface_section
 from ocr_validate.sampling.links import bits
 from ocr_validate.sampling.sampled_links import AnyLink
 from ocr_validate.sampling.signals import Signals
@@ -41,8 +41,7 @@ class Explanation:
         site: tuple[Scenario, int] | None,
     ) -> None:
         self._criteria, self._sent, self._findings, self._site = criteria, sent, findings, site
-        self._links: list[AnyLink] = [*criteria.links(sent), *criteria.sampled_links(sent)]
-        self._links.sort(key=lambda link: not link.is_bob)
+        self._links = sorted(criteria.all_links(sent), key=lambda link: not link.is_bob)
         self._signals = Signals(criteria.problem, sent)
 
     def write(self, path: Path, name: str, verdict: Verdict, notes: list[str]) -> None:
@@ -50,6 +49,8 @@ class Explanation:
         sampled = self._criteria.needs_samples
         constraint = self._criteria.constraint or ("sampled" if sampled else "exact")
         secrecy, streams = self._secrecy(verdict)
+        surface = surface_section(problem, sent.phases)
+        asked = [*requirement_rows(problem, constraint), *source_rows(self._criteria, self._site)]
         write_design_page(
             path,
             "explanation.html",
@@ -61,15 +62,12 @@ class Explanation:
             power_dbm=power_dbm(sent),
             noise_share=sent.noise_power / (sent.power or 1),
             assumptions=assumptions(problem, constraint),
-            asked=[
-                *requirement_rows(problem, constraint),
-                *source_rows(self._criteria, self._site),
-            ],
+            asked=asked,
             secrecy=secrecy,
             streams=streams,
             amplifies=bool(self._signals.surface.noise),
             receivers=[self._receiver(link) for link in self._links if link.is_rate],
-            sections=[*self._eve_rates(), self._robustness(), self._phases(), *self._map()],
+            sections=[*self._eve_rates(), self._robustness(), surface, *self._map()],
         )
 
     def _secrecy(self, verdict: Verdict) -> tuple[str, list[list[str]]]:
@@ -194,12 +192,6 @@ class Explanation:
             worst if criteria.bounded else "Outage",
         )
         return Section(title, text, image)
-
-    def _phases(self) -> Section:
-        if not self._sent.phases.any():
-            return Section("The phases", "φ is zero: the design uses no surface.")
-        title, text, draw, height = picture_of(self._criteria.problem, self._sent.phases)
-        return Section(title, text, picture(draw, height))
 
     def _map(self) -> Iterator[Section]:
         if self._site is not None:

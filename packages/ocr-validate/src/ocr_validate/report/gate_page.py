@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ocr_validate.report import style
 from ocr_validate.report.output import write_text
-from ocr_validate.report.page import render
+from ocr_validate.report.page import picture, render
 from ocr_validate.report.report import CHECKS, Report
 
 
@@ -20,24 +21,15 @@ def write_page(report: Report, path: Path) -> None:
     for check, (draw, needs) in _PLOTS.items():
         table = report.table(check)
         if needs in table:
-            with style.figure(9, 3.3) as drawn:
-                draw(drawn, table.dropna(subset=needs))
-                plots[check] = style.as_base64(drawn)
-    page = render(
-        "page.html",
-        report=report,
-        checks=CHECKS,
-        plots=plots,
-    )
-    write_text(path, page)
+            plots[check] = picture(partial(draw, table=table.dropna(subset=needs)), 3.3, width=9)
+    write_text(path, render("page.html", report=report, checks=CHECKS, plots=plots))
 
 
 def _outage(drawn: Figure, table: pd.DataFrame) -> None:
     against_limit, against_exact = drawn.subplots(1, 2)
     table = table[~table.subject.str.endswith("any Eve")].reset_index()
-    for colour, (method, rows) in zip(
-        style.COLOURS, table.groupby("method", sort=False), strict=False
-    ):
+    methods = table.groupby("method", sort=False)
+    for colour, (method, rows) in zip(style.COLOURS, methods, strict=False):
         errors = np.array([rows.sampled - rows.low, rows.high - rows.sampled])
         look = {"fmt": ".", "color": colour, "elinewidth": 0.7, "label": method}
         against_limit.errorbar(
@@ -84,16 +76,12 @@ def _convergence(drawn: Figure, table: pd.DataFrame) -> None:
 
 def _rank_one(drawn: Figure, table: pd.DataFrame) -> None:
     axes = drawn.subplots()
-    axes.loglog(
-        table.rank_ratio.clip(1e-16),
-        table.recovery_db.abs().clip(1e-16),
-        "o",
-        color=style.COLOURS[0],
-    )
+    changes = table.recovery_db.abs().clip(1e-16)
+    axes.loglog(table.rank_ratio.clip(1e-16), changes, "o", color=style.COLOURS[0])
     axes.set(xlabel="λ₂/λ₁ of the raw W", ylabel="Power change in recovery (dB)")
 
 
-_PLOTS: dict[str, tuple[Callable[[Figure, pd.DataFrame], None], str]] = {
+_PLOTS: dict[str, tuple[Callable[..., None], str]] = {
     "outage": (_outage, "sampled"),
     "conservativeness": (_conservativeness, "wasted_db"),
     "convergence": (_convergence, "fall_db"),

@@ -75,7 +75,7 @@ def panels(
     return picture(fill, 1.1 + 6.4 / columns * rows)
 
 
-def picture(draw: Callable[[Figure], None], height: float, width: float = 8.2) -> str:
+def picture(draw: Callable[[Figure], None], height: float = 2.4, width: float = 8.2) -> str:
     """A PNG in base 64. The sizes are in inches."""
     with style.figure(width, height) as drawn:
         draw(drawn)

@@ -50,16 +50,9 @@ class Report:
 
     def table(self, check: str) -> pd.DataFrame:
         return pd.DataFrame(
-            [
-                {
-                    "case": f.case,
-                    "subject": f.subject,
-                    "passed": f.passed,
-                    **f.values,
-                    "detail": f.detail,
-                }
-                for f in self.of(check)
-            ]
+            {"case": f.case, "subject": f.subject, "passed": f.passed}
+            | {**f.values, "detail": f.detail}
+            for f in self.of(check)
         )
 
     def headline(self, check: str) -> str:

@@ -65,15 +65,11 @@ def requirement_rows(problem: Problem, constraint: str | None) -> Iterator[Row]:
     unsure_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
     jittered = isinstance(problem.surface, PassiveSurface) and problem.surface.phase_noise
     if (unsure_bob or jittered or constraint is None) and not bounded:
-        yield (
-            "Chance that Bob misses his rate",
-            _each(100 * problem.bob_outage, "Bob", "at most {}%"),
-        )
+        chances = _each(100 * problem.bob_outage, "Bob", "at most {}%")
+        yield "Chance that Bob misses his rate", chances
     # Noises and errors have an entry for each antenna.
-    noises, bob = (
-        problem.noise_dbm,
-        "Bob" if channels.bobs == problem.bob_count else "Bob's antenna",
-    )
+    noises = problem.noise_dbm
+    bob = "Bob" if channels.bobs == problem.bob_count else "Bob's antenna"
     yield "Noise power at Bob", _each(noises[: channels.bobs], bob, "{} dBm")
     eve = "Eve" if channels.eves == problem.eve_count else "Eve's antenna"
     size = "the radius" if bounded else "each entry's standard deviation"
@@ -107,18 +103,13 @@ def _limit_rows(problem: Problem) -> Iterator[Row]:
     limits = problem.limits
     if trusted := [f"Eve {eve + 1}" for eve in np.flatnonzero(limits.trusted)]:
         yield "Trusted, with no cap on her rate", ", ".join(trusted)
-    for label, values, who, form in (
-        ("Least power that Eve receives", limits.min_received_dbm, "Eve", "at least {} dBm"),
-        ("Most power that Eve receives", limits.max_received_dbm, "Eve", "at most {} dBm"),
-        (
-            "Power of each of Alice's antennas",
-            limits.antenna_power_dbm,
-            "antenna",
-            "at most {} dBm",
-        ),
+    for label, values, who, bound in (
+        ("Least power that Eve receives", limits.min_received_dbm, "Eve", "at least"),
+        ("Most power that Eve receives", limits.max_received_dbm, "Eve", "at most"),
+        ("Power of each of Alice's antennas", limits.antenna_power_dbm, "antenna", "at most"),
     ):
         if np.isfinite(values).any():
-            yield label, _each(values, who, form)
+            yield label, _each(values, who, bound + " {} dBm")
 
 
 def _surface_rows(problem: Problem) -> Iterator[Row]:
@@ -129,19 +120,13 @@ def _surface_rows(problem: Problem) -> Iterator[Row]:
             yield "Gain of an element", f"at most {gain:g} dB"
             yield "Noise of an element", f"{problem.noise_dbm[0] if noise is None else noise:g} dBm"
         case StarSurface(coupled=coupled):
-            yield (
-                "Surface",
-                "STAR: each element reflects some of its energy, and transmits the rest",
-            )
+            yield "Surface", "STAR: each element reflects some energy, and transmits the rest"
             yield "An element's two phases", "differ by ±90°" if coupled else "are independent"
             yield from _side_rows(problem)
         case BeyondDiagonalSurface(group_size=size):
-            elements = problem.channels.elements
-            groups = f"connected in groups of {size}" if size not in (None, elements) else ""
-            yield (
-                "Surface",
-                f"beyond-diagonal, lossless and reciprocal: {groups or 'fully connected'}",
-            )
+            whole = size in (None, problem.channels.elements)
+            groups = "fully connected" if whole else f"connected in groups of {size}"
+            yield "Surface", f"beyond-diagonal, lossless and reciprocal: {groups}"
         case PassiveSurface(min_amplitude=least, phase_bits=bits, phase_noise=noise):
             grid = "continuous"
             if bits is not None:

@@ -92,28 +92,23 @@ def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap
     bobs = np.reshape(scenario.bob_positions, (-1, 3))
     eves = np.reshape(scenario.eve_region or scenario.eve_positions or scenario.eve_line, (-1, 3))
     near = np.vstack([scenario.surface_position, bobs, eves])
-    two_sided, plane = (
-        isinstance(signals.problem.surface, StarSurface),
-        scenario.surface_position[0],
-    )
+    two_sided = isinstance(signals.problem.surface, StarSurface)
+    plane = scenario.surface_position[0]
     if two_sided:  # The mirror images keep both sides in view.
         near = np.vstack([near, near * (-1, 1, 1) + (2 * plane, 0, 0)])
     views = []
     for points in (np.vstack([near, scenario.alice_position]), near):
         centre, span = (points.max(0) + points.min(0)) / 2, np.ptp(points, axis=0)
         half = 0.62 * max(span[1], 1.5 * span[0], 6)
-        y, x = (
-            c + r * np.linspace(-1, 1, n)
-            for c, r, n in ((centre[1], half, 180), (centre[0], half / 1.5, 120))
-        )
+        y = centre[1] + half * np.linspace(-1, 1, 180)
+        x = centre[0] + half / 1.5 * np.linspace(-1, 1, 120)
         places = np.stack(np.broadcast_arrays(x[:, None], y, bobs[0, 2] + 1e-3), axis=-1)
         rates = listener_rates(scenario, seed, signals, places.reshape(-1, 3))
         views.append((y, x, rates.reshape(len(x), len(y))))
     top = max(float(np.percentile(rates, 99.5)) for _, _, rates in views)
     panels = drawn.subplots(1, 2)
-    for axes, title, (y, x, rates) in zip(
-        panels, ("The site", "Around the surface"), views, strict=True
-    ):
+    titles = "The site", "Around the surface"
+    for axes, title, (y, x, rates) in zip(panels, titles, views, strict=True):
         image = axes.pcolormesh(
             y, x, rates, vmin=0, vmax=max(top, 1.2 * cap) or 1, cmap="viridis", rasterized=True
         )
@@ -126,35 +121,18 @@ def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap
         axes.plot(*scenario.surface_position[1::-1], "s", color="#E69F00", label="Surface", **look)
         axes.plot(bobs[:, 1], bobs[:, 0], "o", color="#56B4E9", label="Bob", **look)
         # An edge of white keeps red apart from the map, in grey too.
-        red: dict[str, Any] = {
-            "color": "#d7191c",
-            "path_effects": [withStroke(linewidth=3, foreground="white")],
-        }
+        edge = withStroke(linewidth=3, foreground="white")
+        red: dict[str, Any] = {"color": "#d7191c", "path_effects": [edge]}
         if scenario.eve_region:
-            sides = (eves[1] - eves[0])[1::-1]
-            axes.add_patch(
-                Rectangle(
-                    (eves[0, 1], eves[0, 0]),
-                    *sides,
-                    fill=False,
-                    lw=1.5,
-                    label="Eve's region",
-                    zorder=3,
-                    **red,
-                )
-            )
+            corner, sides = (eves[0, 1], eves[0, 0]), (eves[1] - eves[0])[1::-1]
+            box = Rectangle(corner, *sides, fill=False, lw=1.5, zorder=3, **red)
+            axes.add_patch(box).set_label("Eve's region")
         elif scenario.eve_positions:
             axes.plot(eves[:, 1], eves[:, 0], "x", ms=7, mew=1.5, label="Eve", zorder=5, **red)
         elif scenario.eves:
             axes.plot(eves[:, 1], eves[:, 0], linewidth=1.5, label="The Eves' line", **red)
-        axes.set(
-            title=title,
-            xlabel="y (m)",
-            ylabel="x (m)",
-            aspect="equal",
-            xlim=y[[0, -1]],
-            ylim=x[[0, -1]],
-        )
+        axes.set(title=title, xlabel="y (m)", ylabel="x (m)")
+        axes.set(aspect="equal", xlim=y[[0, -1]], ylim=x[[0, -1]])
         axes.grid(False)
     drawn.colorbar(image, ax=panels, label="A listener's rate (bit/s/Hz)", shrink=0.8, extend="max")
     drawn.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,42 +13,37 @@ from matplotlib.ticker import MaxNLocator
 from ocr_core import ActiveSurface, BeyondDiagonalSurface, Problem, StarSurface
 from ocr_validate.arrays import Array
 from ocr_validate.report import style
+from ocr_validate.report.page import Section, picture
 
 # An element that is this far below the strongest is as good as off, and its angle means nothing.
 _OFF_DB = 60.0
 
 
-class Picture(NamedTuple):
-    """`height` is in inches."""
-
-    title: str
-    text: str
-    draw: Callable[[Figure], None]
-    height: float = 2.4
-
-
-def picture_of(problem: Problem, phases: Array) -> Picture:
+def surface_section(problem: Problem, phases: Array) -> Section:
+    if not phases.any():
+        return Section("The phases", "φ is zero: the design uses no surface.")
     match problem.surface:
         case ActiveSurface(max_gain_db=largest):
             text = (
                 "The gain and the angle of each element's φ_m. The dotted line is the limit. "
                 f"An element more than {_OFF_DB:g} dB below the strongest is drawn at that level."
             )
-            return Picture("The gains and phases", text, partial(_active, phases, largest))
+            return Section("The gains and phases", text, picture(partial(_active, phases, largest)))
         case StarSurface():
             text = (
                 "How each element splits its energy, |φʳ_m|² to the front and |φᵗ_m|² to the back, "
                 "and the angle of each part. A part that carries no energy has no angle."
             )
-            return Picture("The energy split and the phases", text, partial(_star, phases), 2.7)
+            image = picture(partial(_star, phases), 2.7)
+            return Section("The energy split and the phases", text, image)
         case BeyondDiagonalSurface():
             text = (
                 "The modulus of each entry of Θ: how much of what reaches element n leaves from "
                 "element m. A diagonal surface would have only the diagonal."
             )
-            return Picture("The scattering matrix", text, partial(_matrix, phases), 3.4)
+            return Section("The scattering matrix", text, picture(partial(_matrix, phases), 3.4))
     text = "The angle of each element's reflection φ_m."
-    return Picture("The phases", text, partial(_passive, phases))
+    return Section("The phases", text, picture(partial(_passive, phases)))
 
 
 def _passive(phases: Array, drawn: Figure) -> None:

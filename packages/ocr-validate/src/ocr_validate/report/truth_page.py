@@ -101,7 +101,7 @@ def _powers(judged: list[JudgedDraw], problem: Problem) -> Section:
         _widen(axes, values[0])
         axes.set(xlabel=label, ylabel="Share of the draws below")
 
-    return Section(title, "Over the draws that have a design.", picture(draw, 2.4))
+    return Section(title, "Over the draws that have a design.", picture(draw))
 
 
 def _widen(axes: Axes, centre: float) -> None:

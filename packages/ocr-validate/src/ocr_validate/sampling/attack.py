@@ -36,10 +36,8 @@ def worst_sinr(link: Link, rng: np.random.Generator) -> float:
         reached = sign * link.sinrs(channels(*moved))
         better = (reached > scores)[:, None, None]
         errors = [np.where(better, new, old) for new, old in zip(moved, errors, strict=True)]
-        scores, lengths = (
-            np.maximum(scores, reached),
-            np.minimum(lengths * np.where(better, 1.5, 0.4), 9),
-        )
+        scores = np.maximum(scores, reached)
+        lengths = np.minimum(lengths * np.where(better, 1.5, 0.4), 9)
         if lengths.max() < 1e-7:
             break
     return float(sign * scores.max())

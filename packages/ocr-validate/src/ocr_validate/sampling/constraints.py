@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -74,6 +74,12 @@ class Constraint:
     def is_broken_by(self, sinrs: Any) -> Any:
         return np.logical_not(sinrs >= self.sinr if self.is_floor else sinrs <= self.sinr)
 
+    def held_to(self, rates: Sequence[float], caps: Sequence[float]) -> Self:
+        """With its stream's rate, or cap, as its threshold. A received power keeps its own."""
+        if self.stream is None:
+            return self
+        return replace(self, sinr=sinr_of((rates if self.is_floor else caps)[self.stream]))
+
     def loosened(self, tolerance: float) -> Self:
         return replace(self, sinr=self.sinr * (1 - tolerance if self.is_floor else 1 + tolerance))
 
@@ -143,6 +149,5 @@ def _powers(problem: Problem, eves: list[Constraint]) -> Iterator[Constraint]:
     for eve, both in zip(eves, limits.tolist(), strict=True):
         for word, dbm in zip(("floor", "ceiling"), both, strict=True):
             if math.isfinite(dbm):
-                yield replace(
-                    eve, name=f"{eve.name} {word}", is_floor=word == "floor", limit_dbm=dbm
-                )
+                name = f"{eve.name} {word}"
+                yield replace(eve, name=name, is_floor=word == "floor", limit_dbm=dbm)

@@ -51,59 +51,32 @@ Root = tuple[float, RootShape]
 """Σ^½ as a scale and a shape. Receivers with the same shape share the `RootShape`."""
 
 
-def bob_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
-    """Σ^½ of each Bob's direct error, and of his cascaded error."""
-    channels, correlation = problem.channels, problem.bob_error_correlation
-    return (
-        _roots(problem, channels.bob_direct, None, problem.bob_direct_error, correlation),
-        _roots(problem, channels.bob_cascaded, None, problem.bob_cascaded_error, correlation),
-    )
-
-
-def eve_roots(problem: Problem) -> tuple[list[Root], list[Root]]:
-    """Σ_he^½ and Σ_ge^½ for each Eve of the channels."""
-    channels, correlation = problem.channels, problem.error_correlation
-    return (
-        _roots(
-            problem,
-            channels.eve_direct,
-            channels.direct_covariance,
-            problem.direct_error,
-            correlation,
-        ),
-        _roots(
-            problem,
-            channels.eve_cascaded,
-            channels.cascaded_covariance,
-            problem.cascaded_error,
-            correlation,
-        ),
-    )
+def error_roots(problem: Problem, who: str) -> tuple[list[Root], list[Root]]:
+    """Σ^½ of the direct error, and of the cascaded one, for each "bob" or "eve" of the channels."""
+    return _roots(problem, who, "direct"), _roots(problem, who, "cascaded")
 
 
 def as_matrix(root: Root, side: int) -> Array:
     return root[0] * root[1].apply(np.eye(side)).T
 
 
-def _roots(
-    problem: Problem, estimates: Array, given: Array | None, errors: Array, correlations: Array
-) -> list[Root]:
-    if given is not None:
-        shapers = []
+def _roots(problem: Problem, who: str, part: str) -> list[Root]:
+    """From a given Σ, or else Σ^½ = δ·‖estimate‖·S, where S is the normalised matrix η^|m−n|."""
+    channels, prefix = problem.channels, "bob_" if who == "bob" else ""
+    estimates = getattr(channels, f"{who}_{part}")
+    if who == "eve" and (given := getattr(channels, f"{part}_covariance")) is not None:
+        shapes = []
         for covariance in given:
             values, vectors = np.linalg.eigh(covariance)
-            shapers.append(RootShape(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
-        return [(problem.error_scale, shapers[eve % len(shapers)]) for eve in range(len(estimates))]
+            shapes.append(RootShape(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
+        return [(problem.error_scale, shapes[eve % len(shapes)]) for eve in range(len(estimates))]
     side = math.prod(estimates.shape[1:])
-    scales = (
-        problem.error_scale
-        * errors
-        * np.linalg.norm(estimates.reshape(len(estimates), side), axis=1)
-    )
-    etas = np.broadcast_to(correlations, len(estimates)).tolist()
+    norms = np.linalg.norm(estimates.reshape(len(estimates), side), axis=1)
+    scales = problem.error_scale * getattr(problem, f"{prefix}{part}_error") * norms
+    etas = np.broadcast_to(getattr(problem, f"{prefix}error_correlation"), len(estimates))
     return [
         (scale * _normaliser(side, eta), _exponential(eta))
-        for scale, eta in zip(scales.tolist(), etas, strict=True)
+        for scale, eta in zip(scales.tolist(), etas.tolist(), strict=True)
     ]
 
 

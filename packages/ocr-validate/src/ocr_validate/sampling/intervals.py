@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from bisect import bisect_left
-from typing import NamedTuple
+from bisect import bisect_right
+from typing import Any, NamedTuple
 
 CONFIRMED = "confirmed ≤ ρ"
 VIOLATED = "violated"
@@ -42,16 +42,26 @@ def verdict(low: float, high: float, limit: float) -> str:
     return CONFIRMED if high <= limit else VIOLATED if low > limit else UNDECIDED
 
 
+def outage_values(
+    count: BinomialCount, low: float, high: float, limit: float, needed: int | None
+) -> dict[str, Any]:
+    """The numbers of a finding on an outage. `needed` is how many samples would decide it."""
+    return {
+        "verdict": verdict(low, high, limit),
+        "events": count.events,
+        "samples": count.trials,
+        "sampled": count.estimate,
+        "low": low,
+        "high": high,
+        "limit": limit,
+        "samples_needed": needed,
+    }
+
+
 def most_events(trials: int, limit: float, risk: float) -> int:
     """The most events whose interval is within `limit`; −1 where even none would not do."""
-    return (
-        bisect_left(
-            range(trials + 1),
-            True,
-            key=lambda events: clopper_pearson(events, trials, risk)[1] > limit,
-        )
-        - 1
-    )
+    counts = range(trials + 1)
+    return bisect_right(counts, limit, key=lambda n: clopper_pearson(n, trials, risk)[1]) - 1
 
 
 def samples_to_decide(outage: float, limit: float, risk: float) -> int | None:

@@ -80,10 +80,8 @@ def links(problem: Problem, sent: Transmission) -> list[Link]:
     signals, found = Signals(problem, sent), []
     for constraint in filter(signals.is_quadratic, constraints(problem)):
         receiver, noise = constraint.antennas.item(), signals.noise(constraint).real.item()
-        (beam, jamming), ((direct,), (cascaded,)) = (
-            signals.columns(constraint),
-            signals.roots(constraint),
-        )
+        beam, jamming = signals.columns(constraint)
+        (direct,), (cascaded,) = signals.roots(constraint)
         link = Link(
             **vars(constraint),
             estimate=signals.estimates[receiver],

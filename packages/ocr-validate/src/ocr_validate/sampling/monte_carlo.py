@@ -16,12 +16,14 @@ from ocr_validate.sampling.links import Link
 _BATCH_ENTRIES = 2**17
 _BATCHES_PER_SEED = 16
 
+Progress = Callable[[int], object]
+"""Called with the number of samples just finished."""
+
 
 class Counts(NamedTuple):
-    """Outages of each link in `samples` draws, and of any Eve's in `joint_trials` trials."""
+    """Outages of each link in all the samples, and of any Eve's in `joint_trials` trials."""
 
     outages: Array
-    samples: int
     joint_outages: int
     joint_trials: int
 
@@ -35,7 +37,7 @@ def count_outages(
     samples: int,
     seed: int,
     threads: int = 1,
-    progress: Callable[[int], object] = lambda done: None,
+    progress: Progress = lambda done: None,
 ) -> Counts:
     """Sample in batches of bounded memory. The counts do not depend on `threads`.
 
@@ -69,9 +71,7 @@ def count_outages(
                     reflected[path] = (columns @ link.phases).reshape(size, antennas)
                 error = error + scale * reflected[path]
             failed[:, index] = link.fails(link.estimate + math.sqrt(0.5) * error)
-        trials = (
-            failed[: size - size % eves, of_eves].reshape(-1, eves, eves).diagonal(axis1=1, axis2=2)
-        )
+        trials = failed[: size - size % eves, of_eves].reshape(-1, eves, eves).diagonal(0, 1, 2)
         return np.array([*map(np.count_nonzero, failed.T), trials.any(1).sum(), len(trials)])
 
     def one_block(first: int) -> Array:
@@ -85,4 +85,4 @@ def count_outages(
     with ThreadPoolExecutor(threads) as pool:
         for first in range(0, len(blocks), 256):
             totals += sum(pool.map(one_block, blocks[first : first + 256]))
-    return Counts(totals[:-2], samples, int(totals[-2]), int(totals[-1]))
+    return Counts(totals[:-2], int(totals[-2]), int(totals[-1]))

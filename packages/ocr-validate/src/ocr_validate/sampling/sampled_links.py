@@ -77,10 +77,8 @@ class SampledLink(Constraint):
         The antennas of a sample share its phase errors."""
         (sets, antennas, side), elements = self.estimates.shape, self.phases.shape[1]
         total = sets if self.is_unknown or self.is_known else samples
-        scales = [
-            np.reshape([scale for scale, _ in roots], (sets, antennas)) for roots in self.roots
-        ]
-        batch = max(_BATCH_ENTRIES // (side * elements), 1)
+        scales = np.reshape([[one[0] for one in part] for part in self.roots], (2, sets, antennas))
+        batch, spread = max(_BATCH_ENTRIES // (side * elements), 1), self.phase_noise
 
         def errors(part: int, antenna: int, size: int, length: int) -> Array:
             normals = rng.standard_normal((size, 2 * side * length)).view(complex)
@@ -92,9 +90,7 @@ class SampledLink(Constraint):
             rows = np.broadcast_to(self.estimates[own], (size, antennas, side)).copy()
             turns = np.ones((1, 1))
             if self.phase_noise:
-                turns = np.exp(
-                    1j * rng.uniform(-self.phase_noise, self.phase_noise, (size, elements))
-                )
+                turns = np.exp(1j * rng.uniform(-spread, spread, (size, elements)))
             for antenna, meant in enumerate(self.phases):
                 phases = meant * turns
                 if self.phase_noise:
@@ -126,7 +122,7 @@ def sampled_links(problem: Problem, sent: Transmission, every: bool = False) -> 
             phases=np.array([signals.surface.error_weights(one) for one in constraint.antennas[0]]),
             phase_noise=signals.surface.phase_noise,
             cascades=channels.bob_cascaded if constraint.is_bob else channels.eve_cascaded,
-            rows=constraint.antennas - channels.bobs * (not constraint.is_bob),
+            rows=signals.rows(constraint),
             roots=signals.roots(constraint),
             noise=np.broadcast_to(signals.noise(constraint), (sets, antennas, antennas)),
             beam=beam,

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 
 import numpy as np
 
 from ocr_core import Problem, Transmission
 from ocr_validate.arrays import Array
 from ocr_validate.sampling.constraints import Constraint
-from ocr_validate.sampling.error_roots import Root, bob_roots, eve_roots
+from ocr_validate.sampling.error_roots import Root, error_roots
 from ocr_validate.sampling.surfaces import PowerConstraint, surface_model, to_watts
 
 
@@ -60,6 +60,7 @@ class Signals:
         self.beams = sent.beamformers.reshape(problem.stream_count, problem.layers, -1).mT
         self.artificial = sendable_noise(sent)
         self.everything = np.hstack([*self.beams, self.artificial])
+        self._roots = cache(partial(error_roots, problem))
 
     @cached_property
     def estimates(self) -> Array:
@@ -87,16 +88,17 @@ class Signals:
         """The covariance (n or 1, A, A) of its own noise and the surface's, in W."""
         if not constraint.is_rate:
             return np.full((1, 1, 1), to_watts(constraint.limit_dbm))
-        return np.diag(self.thermal_noise(constraint)) + self.surface.added_noise(
-            constraint.antennas
-        )
+        thermal = np.diag(self.thermal_noise(constraint))
+        return thermal + self.surface.added_noise(constraint.antennas)
+
+    def rows(self, constraint: Constraint) -> Array:
+        """Its antennas (n, A), counted among the Bobs' alone or the Eves' alone."""
+        return constraint.antennas - self.problem.channels.bobs * (not constraint.is_bob)
 
     def roots(self, constraint: Constraint) -> tuple[list[Root], list[Root]]:
         """Σ^½ of the direct and of the cascaded error, for each of its n·A receivers."""
-        direct, cascaded = self._bob_roots if constraint.is_bob else self._eve_roots
-        rows = (
-            constraint.antennas.ravel() - self.problem.channels.bobs * (not constraint.is_bob)
-        ).tolist()
+        direct, cascaded = self._roots("bob" if constraint.is_bob else "eve")
+        rows = self.rows(constraint).ravel().tolist()
         return [direct[row] for row in rows], [cascaded[row] for row in rows]
 
     def power_constraints(self) -> list[PowerConstraint]:
@@ -104,16 +106,6 @@ class Signals:
         powers = np.sum(np.abs(self.everything) ** 2, axis=1)
         limits = np.asarray(self.problem.limits.antenna_power_dbm, float)
         return self.surface.power_constraints(self.everything) + [
-            PowerConstraint(
-                f"Antenna {antenna + 1}", float(powers[antenna]), float(limits[antenna])
-            )
-            for antenna in np.flatnonzero(np.isfinite(limits))
+            PowerConstraint(f"Antenna {n + 1}", float(powers[n]), float(limits[n]))
+            for n in np.flatnonzero(np.isfinite(limits))
         ]
-
-    @cached_property
-    def _bob_roots(self) -> tuple[list[Root], list[Root]]:
-        return bob_roots(self.problem)
-
-    @cached_property
-    def _eve_roots(self) -> tuple[list[Root], list[Root]]:
-        return eve_roots(self.problem)
