@@ -49,7 +49,7 @@ class Explanation:
         sampled = self._criteria.needs_samples
         constraint = self._criteria.constraint or ("sampled" if sampled else "exact")
         secrecy, streams = self._secrecy(verdict)
-        surface = surface_section(problem, sent.phases)
+        sections = [*self._eve_rates(), self._robustness(), surface_section(problem, sent.phases)]
         asked = [*requirement_rows(problem, constraint), *source_rows(self._criteria, self._site)]
         write_design_page(
             path,
@@ -67,7 +67,7 @@ class Explanation:
             streams=streams,
             amplifies=bool(self._signals.surface.noise),
             receivers=[self._receiver(link) for link in self._links if link.is_rate],
-            sections=[*self._eve_rates(), self._robustness(), surface, *self._map()],
+            sections=[*sections, *self._map()],
         )
 
     def _secrecy(self, verdict: Verdict) -> tuple[str, list[list[str]]]:
