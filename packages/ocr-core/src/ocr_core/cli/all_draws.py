@@ -34,12 +34,12 @@ _MOST_MESSAGES = 20
 def run(
     options: argparse.Namespace, stated: Stated, for_draw: Callable[[int], dict[str, Any]]
 ) -> bool:
-    """Say whether any draw has a design. `for_draw` gives the keywords of `design` for a draw."""
+    """Return whether any draw has a design. `for_draw` gives a draw's keywords of `design`."""
     workers, draws = require_workers(options.workers), stated.source.draws
     table = DesignTable(stated.problem, draws, options.certify, options.out)
     plain = {field.name: getattr(options, field.name) for field in fields(Options)}
     if stated.calibration is None:
-        require_valid(stated.problem, **plain)  # What would refuse every draw is an error.
+        require_valid(stated.problem, **plain)  # Bad options are an error, not a failed draw.
     settings: dict[str, Any] = {}
     messages: dict[int, str] = {}  # Why there is no design, for the first such draws.
 

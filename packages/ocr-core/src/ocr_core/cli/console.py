@@ -33,7 +33,7 @@ _PLAIN = {
 
 
 def spell_out_symbols() -> None:
-    """ρ is printed as rho in a legacy code page, which must never end a run either."""
+    """Where the console's encoding lacks a symbol such as ρ, print rho and do not fail."""
     codecs.register_error("ocr_spell_out", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

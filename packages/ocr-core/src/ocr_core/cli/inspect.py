@@ -26,9 +26,9 @@ _ADVICE = {
     "h_d^H + h_r^H*Theta*G, or plain for H_d + H_r*Theta*G.",
     "--bob-users": "Users other than --bob-users are Eves, unless you give --eve-users.",
     "--eve-users": "The other users cannot all be Eves, so these are examples: name yours.",
-    "--eve-samples": "There are too many Eves to guard one by one, so they are taken as samples of "
-    "one Eve.",
-    "--streams": "The Bobs and Eves do not pair off. For one shared stream, write multicast.",
+    "--eve-samples": "There are too many Eves for a constraint each, so they are taken as samples "
+    "of one Eve.",
+    "--streams": "There is not one Eve per Bob. If the Bobs share one stream, write multicast.",
     "plain": "Ray tracers write the plain convention. Paths are summed as they are, so each must "
     "hold its phase at the carrier: from Sionna RT, save cir(normalize_delays=False).",
 }

@@ -45,7 +45,7 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         type=numbers,
         metavar="X,Y,Z,X,Y,Z",
         help="two opposite corners of a box. The outage is that of an Eve placed in it uniformly "
-        "at random, not at its worst point; --eves counts her samples",
+        "at random, not at its worst point; --eves is then the number of samples",
     )
     group.add_argument(
         "--scenario",

@@ -44,7 +44,7 @@ def _suggestion(word: str, choices: Sequence[str]) -> str:
 
 
 def rejoined(words: Sequence[str]) -> list[str]:
-    """Mend what argparse would misread: [50 0 1.5] split by the shell, and -85,-80 as a flag."""
+    """Rejoin a list such as [50 0 1.5] that the shell split, and keep -85,-80 from being a flag."""
     joined: list[str] = []
     for word in words:
         last = joined[-1] if joined else ""

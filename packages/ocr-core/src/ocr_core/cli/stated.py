@@ -53,10 +53,10 @@ class Stated:
     Attributes:
         problem: with `--draw all`, that of the first draw that can be read.
         scenario, seed: what the channels were drawn from; no scenario where they were read.
-        origin: the same, or the files and the options that read them, as settings to store with
-            a design.
+        origin: where the channels came from, as settings to store with a design: the scenario's
+            parameters, or the files and the options that read them.
         unused: the error options that a covariance in the files overrides, each with its warning.
-        to_repeat: what the user must give again, where the stored settings do not say it.
+        to_repeat: a message on which options to give again, if `stored` lacks the scenario.
     """
 
     def __init__(
@@ -80,7 +80,7 @@ class Stated:
         self.seed, self.all_draws, draws = options.seed or 0, options.draw == "all", 1
         if options.files:
             self._files = read_channels(options)
-            channels, draws = self._first_sound(), self._files.draws
+            channels, draws = self._first_readable(), self._files.draws
             counts = self._files.counts
             self.origin: dict[str, Any] = {"files": _names(options), "reading": _reading(options)}
         else:
@@ -111,14 +111,14 @@ class Stated:
     def problem_at(self, draw: int) -> Problem:
         return problem_of(self._files.draw(draw), self._settings)
 
-    def _first_sound(self) -> Channels:
+    def _first_readable(self) -> Channels:
         for draw in range(1, self._files.draws + 1) if self.all_draws else ():
             with contextlib.suppress(InputError):
                 return self._files.draw(draw)
         return self._files.draw(1 if self.all_draws else self._options.draw)
 
     def _restored(self, stored: Mapping[str, Any] | None) -> dict[str, Any]:
-        """A design's own scenario, whose seed is taken too unless one was given."""
+        """The scenario stored in a design. Its seed is taken too, unless one was given."""
         if stored is None:
             return {}
         if "files" in stored:
@@ -143,7 +143,7 @@ class Stated:
         return read_pairs(self._options, self._files)
 
     def other_channels(self, files: list[str]) -> Channels:
-        """From other files, read by the same options."""
+        """The channels of other files, read by the same options."""
         options = argparse.Namespace(**vars(self._options) | {"files": files})
         return read_channels(options).draw(options.draw)
 
@@ -152,7 +152,7 @@ class Stated:
         return shared_samples(*((one.channels, one.eve_members) for one in (self.problem, other)))
 
     def design_file(self, path: str) -> DesignFile:
-        """Of a file with a design per draw, the one for `--draw`; or with `all`, the whole."""
+        """The design for `--draw N`, or the whole file for `--draw all`."""
         file = DesignFile(path, role_names("--design-map", self._options.design_map), self.problem)
         if file.draws not in (1, self.source.draws):
             raise InputError(
@@ -204,7 +204,7 @@ def _words(name: str, value: object) -> list[str]:
 
 
 def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    """Another surface or objective leaves behind the stored options that it does not take."""
+    """The stored options, then the given ones. Drop those that a new surface or objective lacks."""
     dropped = {"circuit_power_dbm"} if given.get("objective") in ("sum", "min") else set()
     if "surface" in given:
         own = given["surface"]

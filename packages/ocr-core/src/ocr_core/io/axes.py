@@ -27,7 +27,11 @@ AXES: dict[str, tuple[str, ...]] = {
     "h_ae": ("K", "Nt"),
     "h_d": ("users", "Nt"),
 }
-"""With users as rows. Any role may have a last axis of draws."""
+"""The axes of each role, with users as rows. Any role may also have a last axis of draws.
+
+A role is one of our names for a channel. `--map` says which of the user's variables plays it. G_c,
+h_r and h_d hold Bobs and Eves together, whom --bob-users and --eve-users then tell apart.
+"""
 
 USER_AXES = ("users", "B", "K")
 CASCADES = {"G_cb": "h_ab", "G_ce": "h_ae", "G_c": "h_d"}
@@ -40,7 +44,11 @@ def axes_of(role: str, users: str) -> tuple[str, ...]:
 
 
 def infer_sizes(shapes: Mapping[str, Shape], users: str, given: Sizes) -> Sizes:
-    """The length of every axis, and of "draws"; an error where none or several fit."""
+    """The length of every axis, and of "draws", that explains all the shapes.
+
+    `users` is "rows" or "columns", and `given` holds the lengths that are already known. It is an
+    error if no lengths fit, or if several fit equally well.
+    """
     fits = [given]
     seen: dict[str, Shape] = {}
     for role in (role for role in AXES if role in shapes):
@@ -50,10 +58,10 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str, given: Sizes) -> Sizes:
             for known in fits
             for new in _readings(shapes[role], axes)
             if all(known.get(axis, size) == size for axis, size in new.items())
-            and _credible(known | new, seen | {role: shapes[role]}, users)
+            and _is_plausible(known | new, seen | {role: shapes[role]}, users)
         ]
         if not extended:
-            known = min(fits, key=lambda sizes: _oddness(sizes, seen, users))
+            known = min(fits, key=lambda sizes: _penalty(sizes, seen, users))
             wanted = ", ".join(f"{axis}={known[axis]}" if axis in known else axis for axis in axes)
             others = ", ".join(f"{name} {shape}" for name, shape in seen.items())
             raise InputError(
@@ -61,29 +69,36 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str, given: Sizes) -> Sizes:
                 + (f" to go with {others}" if others else "")
             )
         fits, seen[role] = extended, shapes[role]
-    least = min(_oddness(sizes, shapes, users) for sizes in fits)
-    best = [sizes for sizes in fits if _oddness(sizes, shapes, users) == least]
+    least = min(_penalty(sizes, shapes, users) for sizes in fits)
+    best = [sizes for sizes in fits if _penalty(sizes, shapes, users) == least]
     if any(sizes != best[0] for sizes in best):
         readings = " or ".join(str(sizes) for sizes in best)
         raise InputError(f"the shapes fit {readings}; save the arrays with their axes of length 1")
     sizes = {"draws": 1} | best[0]
-    if sizes.get("users") == 1 and "users" not in given and not _plainly_one(sizes, shapes, users):
+    if (
+        sizes.get("users") == 1
+        and "users" not in given
+        and not _is_clearly_one_user(sizes, shapes, users)
+    ):
         raise InputError(
             f"with users as {users}, h_d and h_r hold one user; expected a Bob and Eves"
         )
     return sizes
 
 
-def _plainly_one(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> bool:
-    """One user with draws must keep his axis, or transposed users would pass for him."""
+def _is_clearly_one_user(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> bool:
+    """Whether the arrays hold one user, rather than several users stored the other way round.
+
+    With draws, only an array that keeps its users' axis of length 1 shows the difference.
+    """
     if sizes["draws"] == 1:
         matrices = all(len(shape) <= 2 for shape in shapes.values())
-        return matrices or not _oddness(sizes, shapes, users)[1]
+        return matrices or not _penalty(sizes, shapes, users)[1]
     return all(shape == _full_shape(role, sizes, users) for role, shape in shapes.items())
 
 
 def _readings(shape: Shape, axes: tuple[str, ...]) -> list[Sizes]:
-    """Every way to give the lengths other than one to the axes, in order."""
+    """Every way to assign the shape's lengths above 1 to the axes, keeping their order."""
     lengths = [length for length in shape if length != 1]
     return [
         dict.fromkeys(axes, 1) | dict(zip(chosen, lengths, strict=True))
@@ -99,21 +114,21 @@ def _lacks_draws(shape: Shape, full: Shape) -> bool:
     return math.prod(shape) < math.prod(full)
 
 
-def _credible(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> bool:
-    """Some users' channels may lack the draws only if the others keep every axis.
+def _is_plausible(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> bool:
+    """If only some users' arrays have draws, those must have kept even their axes of length 1.
 
-    Otherwise one transposed matrix would pass for a single user with several draws.
+    Otherwise one transposed matrix could be mistaken for a single user with several draws.
     """
     pairs = [(s, _full_shape(role, sizes, users)) for role, s in shapes.items() if role != "G_ar"]
     varying = [(shape, full) for shape, full in pairs if not _lacks_draws(shape, full)]
     return len(varying) == len(pairs) or all(shape == full for shape, full in varying)
 
 
-def _oddness(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> tuple[int, int, bool]:
-    """Prefer readings where every array has the draws, then those with fewer dropped axes."""
-    static = dropped = 0
+def _penalty(sizes: Sizes, shapes: Mapping[str, Shape], users: str) -> tuple[int, int, bool]:
+    """Lower is likelier: first fewer arrays without draws, then fewer with dropped axes."""
+    without_draws = dropped = 0
     for role, shape in shapes.items():
         full = _full_shape(role, sizes, users)
-        static += _lacks_draws(shape, full)
+        without_draws += _lacks_draws(shape, full)
         dropped += shape != full[: len(shape)] and shape != full[1 : len(shape) + 1]
-    return static, dropped, "draws" in sizes
+    return without_draws, dropped, "draws" in sizes

@@ -150,11 +150,11 @@ def stored_arrays(channels: Channels, links: bool = False) -> dict[str, Array]:
 def write_channels(
     path: FilePath, arrays: dict[str, Array], who: Channels | Problem, settings: Mapping[str, Any]
 ) -> None:
-    """`who` says whether the receivers are groups or samples."""
-    marks = {"eve_samples": np.array(1)} if who.eve_samples else {}
+    """Write the arrays, and from `who` which receivers are antennas of one, or samples of one."""
+    grouping = {"eve_samples": np.array(1)} if who.eve_samples else {}
     if who.eve_groups is not None:
-        marks["eve_groups"] = who.eve_groups + 1
-    version = 2 if marks else FORMAT_VERSION  # A reader of version 1 would miss the marks.
+        grouping["eve_groups"] = who.eve_groups + 1
+    version = 2 if grouping else FORMAT_VERSION  # A reader of version 1 would ignore it.
     if who.bob_groups is not None:
-        marks["bob_groups"], version = who.bob_groups + 1, MANY_VERSION
-    write_variables(path, arrays | marks, settings, version)
+        grouping["bob_groups"], version = who.bob_groups + 1, MANY_VERSION
+    write_variables(path, arrays | grouping, settings, version)

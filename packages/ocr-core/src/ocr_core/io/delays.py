@@ -18,7 +18,8 @@ from ocr_core.numerics import Array
 _DELAY = re.compile(r"delays?|taus?|toas?")
 _FILLERS = ("path", "paths", "s", "sec", "us", "ns")
 _COEFFICIENT = re.compile(r"a|alphas?|coeff?s?|coefficients?|gains?|cir")
-# A tool, its coefficients' number of axes, their axis of paths, and the axes that delays have.
+# Each row: a simulator, how many axes its path coefficients have, which of those holds the paths,
+# and which of them its array of delays also has.
 _TOOLS = (
     ("QuaDRiGa", 4, 2, (2, 3)),
     ("QuaDRiGa", 4, 2, (0, 1, 2, 3)),
@@ -53,7 +54,7 @@ def is_coefficient(name: str) -> bool:
 
 
 def delays_of(workspace: Workspace, stored: Stored) -> Delays | None:
-    """Of the delays that fit its shape, those whose name has the most in common with its own."""
+    """The delays that go with a variable: of those whose shape fits, the closest in name."""
     own, coefficient = _words(stored.name), is_coefficient(stored.name)
     own += [word[1:] for word in own if word[0] in "hg"]  # hr goes with tau_r.
     best, most = None, (-1, False)
@@ -64,7 +65,8 @@ def delays_of(workspace: Workspace, stored: Stored) -> Delays | None:
             shared = (len(rest), f"{file}:" in stored.name)
             if shared <= most or not all(word in remaining for word in rest):
                 continue
-            # A bare tau is as often a share of time, or a pilot's length: it must be in seconds.
+            # A variable named just tau may be a time fraction or a pilot length. Take it for delays
+            # only if it is below a millisecond.
             bare = not (coefficient or set(rest) & set(_words(path.rpartition(".")[2])))
             if bare and not 0 < np.nanmax(values, initial=0) < 1e-3:
                 continue
@@ -95,7 +97,11 @@ def _arrays(path: str, node: Node, beside: str) -> Iterator[tuple[str, Array]]:
 
 
 def _path_axes(shape: Shape, delays: Shape, named: bool) -> tuple[tuple[int, ...], str] | None:
-    """By a tool's layout, or else any axis as long as one of the delays'."""
+    """The axes that may hold paths, and the simulator whose layout the two shapes match.
+
+    If they match none, any axis qualifies whose length is one of the delays' lengths. `named` says
+    that the variable is named like path coefficients.
+    """
     lengths = [length for length in delays if length != 1]
     if not lengths or (len(shape) < 3 and not named):
         return None

@@ -22,7 +22,7 @@ _JSON_BYTES_PER_NUMBER = 50
 
 
 class DesignTable:
-    """Room for the designs of `draws` problems like `problem`. What is not filled in stays NaN.
+    """Arrays for the designs of `draws` problems of one size. A draw with no design stays NaN.
 
     Attributes:
         figures: the results' fields, and a certificate's.

@@ -21,16 +21,16 @@ class Beams:
     """One design's w and Z.
 
     Args:
-        ours: we wrote the file, so it is in our own form.
-        role: "W" where the user mapped the variable to W, which means columns or covariances; "w"
-            where he wrote w=w, which means rows; otherwise "".
+        ours: whether we wrote the file. If so, w has a beam in each row.
+        role: "W" after --design-map W=NAME, which means columns or covariances; "w" after
+            --design-map w=w, which means rows; otherwise "".
 
     Attributes:
         rows: w, with a row for each layer, stream by stream.
         noise: Z, with any beams that carry no stream.
-        rank_ratio: where matrices W stood for w, the largest eigenvalue that the layers leave out,
-            over λ₁; otherwise 0.
-        notes: how they were read, where that is not plain.
+        rank_ratio: if the file holds covariances W in place of beams, λ_{L+1}/λ₁ for L layers,
+            which is 0 when L beams give W exactly. Otherwise 0.
+        notes: sentences that tell the user how they were read.
     """
 
     def __init__(
@@ -107,7 +107,7 @@ class Beams:
         return self._streams == 1 and (capital or (semidefinite and self._role != "w"))
 
     def _of_matrices(self, name: str, array: Array, antennas: int) -> Array:
-        """A covariance or a precoder for each stream, on the last axis or the first."""
+        """The beams from one covariance or precoder per stream, on the last or the first axis."""
         stacks = [array[None]] if array.ndim == 2 else [np.moveaxis(array, -1, 0), array]
         for matrices in filter(_is_hermitian, stacks):
             return self._principal(matrices)

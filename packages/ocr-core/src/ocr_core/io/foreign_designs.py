@@ -1,4 +1,4 @@
-"""Designs as other tools hold them. Each departure from our own form is reported, never silent."""
+"""Read a design file, ours or another tool's. Any conversion to our own form gets a note."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ def holds_design(workspace: Workspace) -> bool:
 
 
 def stored_settings(path: FilePath) -> dict[str, Any]:
-    """What our own design file was made for; empty for another tool's."""
+    """The requirements and options stored in a design file of ours; empty for another tool's."""
     variables = read_variables(path)
     if {"format_version", "settings"} <= variables.keys():
         with contextlib.suppress(ValueError, TypeError):
@@ -54,7 +54,7 @@ class DesignFile:
             angles, and a matrix W is one layer.
 
     Attributes:
-        notes: how it was read, where that is not plain.
+        notes: sentences that tell the user how it was read.
         rank_ratio: that of `Beams`: λ₂/λ₁ of a matrix W for one layer; 0 where there was none.
         angles: the angles that the phases were read from, if any.
 
@@ -95,7 +95,7 @@ class DesignFile:
     def is_missing(self) -> bool:
         """Whether this is a draw that has no design, which is marked by NaN.
 
-        In a file of ours, NaN in a draw whose status says "designed" is damage, and no such mark.
+        If a file of ours says that the draw is "designed", NaN means damage, and it is not missing.
         """
         if self._draw is None or self._draw_axis[0] is None:
             return False
@@ -146,7 +146,7 @@ class DesignFile:
         return self._whole[name]
 
     def _of_draw(self, name: str) -> Stored:
-        """One draw of a variable. A Z, or zero, that has no axis of draws serves them all."""
+        """One draw of a variable. A scalar, or a Z with no axis of draws, is used for all."""
         whole, (axis, count) = self._of_name(name), self._draw_axis if self._draw else (None, 1)
         if axis is None or self._draw is None or whole.array.size <= 1 < count:
             return whole
@@ -177,7 +177,7 @@ class DesignFile:
             return Transmission(beams.rows, beams.noise, self._phases())
 
     def exact_transmission(self) -> Transmission:
-        """The same, but a matrix W that no beam gives is refused."""
+        """As `transmission`, but refuse a covariance W whose rank is above the number of layers."""
         transmission = self.transmission()
         if not self.has_rank_one():
             rank = rank_in_words(self.rank_ratio, self._problem.layers if self._problem else 1)
@@ -185,11 +185,11 @@ class DesignFile:
         return transmission
 
     def has_rank_one(self, tolerance: float = 0.0) -> bool:
-        """Whether a beam per layer gives the matrix W that `transmission` read, if it read one."""
+        """Whether each W that `transmission` read has a rank of at most the number of layers."""
         return self.rank_ratio <= max(LOW_RANK, tolerance)
 
     def phases(self) -> Array:
-        """The file's phases, or its only variable."""
+        """φ alone. A file with only one variable may give it any name."""
         with reading(self._path):
             self._require_one_design()
             if "phi" not in self.names and not self._found("phi"):
@@ -276,7 +276,7 @@ class DesignFile:
         return [self._of_draw(one) for one in listed]
 
     def _star_names(self) -> dict[str, str]:
-        """Of several pairs, that beside the beams; then complex numbers before their angles."""
+        """Find a STAR surface's two variables: by preference beside the beams, and complex."""
         beams = self.names.get("w", "")
         pairs = _star_pairs(self._workspace)
         pairs = [p for p in pairs if p[0].rpartition(".")[0] == beams.rpartition(".")[0]] or pairs

@@ -16,12 +16,12 @@ from ocr_core.problem.validation import complex_array
 class Phases:
     """One design's φ, from one variable or from a STAR surface's two, reflection first.
 
-    `all_draws` is the whole variable that the first part is a draw of.
+    `all_draws` is the first variable with all its draws, from which whole-number states are told.
 
     Attributes:
         array: in the shape of a `Transmission`.
         angles: the angles that it was read from, if any.
-        notes: how it was read, where that is not plain.
+        notes: sentences that tell the user how it was read.
     """
 
     def __init__(self, parts: list[Stored], problem: Problem | None, all_draws: Array) -> None:
@@ -133,7 +133,7 @@ class Phases:
         )
 
     def _of_blocks(self, name: str, array: Array) -> Array:
-        """Where the blocks could be on the last axis or the first, symmetry tells."""
+        """Θ from its diagonal blocks. If the last axis and the first both fit, Θ = Θᵀ decides."""
         stacks = [
             blocks
             for blocks in (np.moveaxis(array, -1, 0), array)

@@ -37,7 +37,7 @@ def roles_to_read(roles: Sequence[str], direct: bool, eves: bool) -> tuple[str, 
 def needed_roles(
     workspace: Workspace, names: Mapping[str, str], direct: bool, eves: bool
 ) -> tuple[str, ...]:
-    """The first complete set of roles; mapped roles rule out the sets that lack them."""
+    """The first set of roles that the files hold in full, of those with every role in `names`."""
     possible = ROLE_SETS
     if direct and _lacks_surface(workspace, names):
         names = {role: name for role, name in names.items() if name != "0"}
@@ -62,7 +62,7 @@ def needed_roles(
 
 
 def _lacks_surface(workspace: Workspace, names: Mapping[str, str]) -> bool:
-    """Whether the user says so with the name 0, or the files hold direct links and no other."""
+    """True for --map G_ar=0, and for files that hold direct links and no other channel."""
     surface = [role for role, axes in AXES.items() if "M" in axes]
     if mapped := {names[role] for role in surface if role in names}:
         return mapped == {"0"}
@@ -80,7 +80,7 @@ def _lacks_surface(workspace: Workspace, names: Mapping[str, str]) -> bool:
 
 
 def cells_of_users(stored: Mapping[str, Stored]) -> dict[str, list[str]]:
-    """Axes for the roles that hold one user per cell, where nothing else suggests draws."""
+    """The axes that read each cell as one user. Empty if the cells are more likely draws."""
 
     def holds_users(role: str) -> bool:
         lengths = [length for length in stored[role].element_shape if length != 1]
@@ -117,7 +117,11 @@ def common_sizes(arrays: Mapping[str, Array], names: Mapping[str, str]) -> Sizes
 def oriented(
     stored: dict[str, Array], users: str | None, foreign: bool, given: Sizes
 ) -> tuple[dict[str, Array], Sizes, str]:
-    """Every array with its full axes, users first and draws last, to go with `given` sizes."""
+    """The arrays with users first and draws last, their sizes, and "rows" or "columns".
+
+    If `users` is None both orientations are tried, and it is an error if they give different
+    channels. `foreign` says that the variables have the user's names and not ours.
+    """
     if users is not None:
         require_choice("users", users, ORIENTATIONS)
         return (*_arranged(stored, users, given), users)
@@ -138,12 +142,12 @@ def oriented(
     if "rows" in errors and not foreign:
         raise InputError(f"{errors['rows']}. If each user is a column, pass --users columns")
     orientation, (arrays, sizes) = next(iter(readings.items()))
-    # Under our own names, only a channel that is stored as a column casts doubt on rows.
-    doubt = foreign or any(
+    # Our own names imply rows, unless a channel is stored as a column vector.
+    ambiguous = foreign or any(
         role.startswith("h") and array.shape == (sizes[AXES[role][1]], 1) and array.size > 1
         for role, array in stored.items()
     )
-    if doubt and len(readings) > 1:
+    if ambiguous and len(readings) > 1:
         other = readings["columns"][0]
         if not all(np.array_equal(arrays[role], other[role], equal_nan=True) for role in arrays):
             raise InputError(f"the shapes fit both ways, so {_ASK_USERS}")
@@ -166,6 +170,7 @@ def _arranged(stored: dict[str, Array], users: str, given: Sizes) -> tuple[dict[
 
 
 def is_plain(stored: dict[str, Array], convention: str | None, foreign: bool) -> bool:
+    """Whether the users' channels are stored as the rows hᴴ, which must be conjugated to give h."""
     if convention is not None:
         require_choice("convention", convention, CONVENTIONS)
     elif foreign and any(np.imag(a).any() for role, a in stored.items() if role.startswith("h")):
@@ -179,7 +184,10 @@ def is_plain(stored: dict[str, Array], convention: str | None, foreign: bool) ->
 def who_is_who(
     count: int | None, bobs: Sequence[int] | None, eves: Sequence[int] | None
 ) -> list[list[int]]:
-    """The zero-based Bobs and Eves among unmarked users; empty where the files mark them."""
+    """The indices, from 0, of the Bobs and of the Eves in one array of `count` users.
+
+    `count` is None, and the result empty, where Bobs and Eves are in separate variables.
+    """
     if count is None:
         if bobs is not None or eves is not None:
             raise InputError("--bob-users and --eve-users need one array of users: map h_d and h_r")

@@ -51,7 +51,7 @@ def parse_labels(role: str, labels: str | Sequence[str | int]) -> list[list[str]
 def unflattened(
     stored: Stored, axes: list[list[str]], antennas: int | None, elements: int | None
 ) -> Stored:
-    """The variable with one axis per factor, the first slowest. One length may be unknown."""
+    """Split each axis such as Nt*M into its factors, of which the first varies slowest."""
     known = {"parts": 2, "Nt": antennas, "M": elements}
     known |= dict.fromkeys(STACKED, elements and elements + 1)
     names = ["*".join(factors) for factors in axes]
@@ -106,7 +106,11 @@ def antenna_count(stored: Stored, labels: Sequence[str]) -> int:
 
 
 def arrange(role: str, stored: Stored, labels: Sequence[str], subcarrier: int | None) -> Array:
-    """The role's own axes and then the draws. Axes with one name merge, the first slowest."""
+    """The array with the axes of `AXES[role]` and then the draws.
+
+    Paths are summed, real and imaginary parts joined, and a subcarrier or an index picked. Axes
+    with the same name are merged into one, in which the first varies slowest.
+    """
     array, kept = labelled(stored, labels), list(labels)
     if uneven := stored.padded - path_axes(stored, labels):
         raise InputError(

@@ -1,6 +1,9 @@
 """The one pipeline from files to channels, shared by `inspect`, `design`, `check` and studies.
 
-workspace → roles → stored arrays → arranged arrays → convention → who is who → one draw
+1. Find the user's variable for each role, such as G_ar or h_r (`axes.AXES` lists them).
+2. Put each array's axes in our order, as `--axes` names them or as the shapes imply.
+3. Decide whether the users' channels must be conjugated, and which users are Bobs and Eves.
+4. Cut out one draw, as `Channels`.
 """
 
 from __future__ import annotations
@@ -46,11 +49,11 @@ class Recipe:
     elements: int | None = None
     fft_size: int | None = None
     one_draw: bool = False
-    """No draw will be picked, so cells that could be users or draws are users."""
+    """True if no draw will be picked. Cells that could be users or draws are then read as users."""
 
 
 class Reading:
-    """A workspace read by a recipe.
+    """The channels that the files hold, when they are read with the options of a `Recipe`.
 
     Attributes:
         stored: role → the user's variable.
@@ -59,7 +62,7 @@ class Reading:
         sizes: the length of each of those axes. A receiver has a row for each of his antennas.
         antennas: how many the "users", "B" and "K" have each.
         orientation: whether users are "rows" or "columns", in the roles with no labels.
-        who: the zero-based Bobs and Eves among unmarked users; empty where the files mark them.
+        who: the indices of the Bobs and of the Eves, if one array holds both; otherwise empty.
         has_surface: false where the files hold direct links alone.
         foreign: whether the users' channels are under other names, so of unknown convention.
     """
@@ -119,7 +122,7 @@ class Reading:
         return channels
 
     def reached(self, axis: str = "users") -> Array:
-        """(receivers, draws): whether each of the "users", "B" or "K" has a channel."""
+        """(receivers, draws): whether each of the "users", "B" or "K" has a non-zero channel."""
         reached = np.zeros((self.sizes[axis], self.draws), bool)
         for role, array in self.arrays.items():
             if AXES[role] == (axis, "M"):
@@ -138,7 +141,7 @@ class Reading:
 
     @property
     def counts(self) -> tuple[int, int]:
-        """The Bobs, of whom a file's group is one, and the Eves."""
+        """The numbers of Bobs and Eves. Rows that `bob_groups` joins count as one Bob."""
         groups = self._marks.get("bob_groups")
         return self.bobs if groups is None else np.unique(groups).size, self.eves
 
@@ -260,7 +263,7 @@ class Reading:
         )
 
     def _marks_of(self, index: int, rows: int) -> dict[str, Any]:
-        """The arguments of `Channels` that say who is whose antenna or sample, and where."""
+        """The arguments bob_groups, eve_groups, eve_samples and sides of `Channels`."""
         marks = {name: array.tolist() for name, array in self._marks.items() if name != "sides"}
         if (behind := self._marks.get("sides")) is not None:
             if behind.ndim > 2 or not np.isin(behind, (0, 1)).all():
@@ -275,7 +278,7 @@ class Reading:
         return marks
 
     def _finite_parts(self, index: int) -> dict[str, Array]:
-        """One draw under the marked roles, with only the users who were picked."""
+        """One draw of each link, with the Bobs and the Eves apart. NaN and infinity are refused."""
         parts: dict[str, Array] = {}
         bad = {}
         for role, array in self.arrays.items():

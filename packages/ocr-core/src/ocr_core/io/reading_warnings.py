@@ -1,4 +1,4 @@
-"""Signs that files are being misread. None of them changes what is read."""
+"""Warnings that files may be being misread. They never change what is read."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from ocr_core.io.workspace import Workspace, mentions
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.problem.problem import Problem
 
-# No transmitter needs less or more than this, in dBm, to reach its receiver at an SNR of 0 dB.
+# In any real system, the transmit power that gives an SNR of 0 dB lies in this range, in dBm.
 _PLAUSIBLE_DBM = (-65, 75)
 
 
@@ -67,7 +67,7 @@ def implausible_noise(problem: Problem) -> Iterator[str]:
 
 
 def last_row_stands_out(cascade: Array) -> bool:
-    """For a cascade (users, M, Nt, draws)."""
+    """Whether the last of the M rows of (users, M, Nt, draws) is far from the others in power."""
     rows = np.mean(np.abs(cascade[..., :8]) ** 2, axis=(0, 2, 3))
     return len(rows) > 2 and not rows[:-1].min() / 3 <= rows[-1] <= 3 * rows[:-1].max()
 
@@ -96,7 +96,7 @@ def _misread_paths(workspace: Workspace, reading: Reading) -> Iterator[str]:
 
 
 def _zero_eves(reading: Reading) -> Iterator[str]:
-    """One sentence, however many Eves, samples and draws there are."""
+    """One warning for all the Eves whose channel is zero in any draw."""
     if not reading.eves:
         return
     zero = ~(reading.reached()[reading.who[1]] if reading.who else reading.reached("K"))
@@ -107,7 +107,7 @@ def _zero_eves(reading: Reading) -> Iterator[str]:
         whose = "an Eve's channel is" if eves.size == 1 else f"{eves.size} Eves' channels are"
         yield (
             f"{whose} zero ({numbered(indices + 1, noun, most=5)}{where}). If a ray tracer found "
-            "no path, the design is not guarded against what it missed"
+            "no path, the design does not cover any path that it missed"
         )
 
 
@@ -157,8 +157,8 @@ def _dropped_indices(reading: Reading) -> Iterator[str]:
 
 
 def _unread_eves(workspace: Workspace, reading: Reading) -> Iterator[str]:
-    """Only variables and files that are named like an Eve's are opened for this."""
-    # A true channel stands for its estimate, and the other way round.
+    """Warn of variables that look like an Eve's channel and are not used. No others are opened."""
+    # If h_e is used then h_e_hat counts as used, and the other way round.
     used = [spelling.without_tag(one.name) for one in reading.stored.values()]
     several = len(workspace.files) > 1
     eve_files = several and any(spelling.owner(file) == "eve" for file in workspace.files)

@@ -53,7 +53,7 @@ def _levels(name: str) -> list[str]:
 
 
 def owner(name: str) -> str:
-    """One of "eve", "bob", "user" and ""; the innermost level that says anything decides."""
+    """One of "eve", "bob", "user" and "". A field's name counts before its struct's or file's."""
     levels = _levels(name)
     for level in levels:
         letters = _letters(level)

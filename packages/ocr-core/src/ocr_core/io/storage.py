@@ -21,9 +21,11 @@ from ocr_core.io.formats.tree import Node, Variables, opened
 from ocr_core.numerics import Array
 
 FORMAT_VERSION = 1
-"""Of design and channel files. Channels with `eve_groups` or `eve_samples` have version 2."""
+"""A file gets the lowest version that is safe, so that old releases read what they can.
+Version 1 is for plain designs and channels, and 2 for channels with `eve_groups` or `eve_samples`.
+"""
 MANY_VERSION = 3
-"""Of channels with `bob_groups`, designs of many draws, and a φ that is a matrix."""
+"""For channels with `bob_groups`, designs of many draws, and a φ that is a matrix."""
 LATEST_VERSION = 4
 """The latest that this release reads. An option's row says which version its values need."""
 
@@ -168,18 +170,21 @@ def write_variables(
     with replacing(path) as temporary, temporary.open("wb") as stream:
         contents: dict[str, Any] = {"format_version": version, **arrays}
         # JSON has no infinity, which a Rician factor may be.
-        settings = _spelt(settings)
+        settings = _with_inf_as_text(settings)
         contents["settings"] = json.dumps(settings)
         if suffix == ".npz":
             np.savez(stream, **contents)
         elif suffix == ".mat":
             from scipy.io import savemat
 
-            # Beside a `status`, a vector runs over the draws, which are always the last axis.
+            # A file with `status` holds many draws, on the last axis. So its vectors are rows.
             savemat(stream, contents, oned_as="row" if "status" in arrays else "column")
         else:
             for name, array in arrays.items():
-                parts = {"real": _listed(array.real), "imag": _listed(array.imag)}
+                parts = {
+                    "real": _with_nan_as_null(array.real),
+                    "imag": _with_nan_as_null(array.imag),
+                }
                 contents[name] = parts if np.iscomplexobj(array) else parts["real"]
             stream.write(json.dumps(contents | {"settings": settings}).encode() + b"\n")
             if stream.tell() > common.MAX_TEXT_BYTES:
@@ -189,14 +194,18 @@ def write_variables(
                 )
 
 
-def _spelt(settings: Mapping[str, Any]) -> dict[str, Any]:
+def _with_inf_as_text(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        key: _spelt(value) if isinstance(value, Mapping) else "inf" if value == math.inf else value
+        key: _with_inf_as_text(value)
+        if isinstance(value, Mapping)
+        else "inf"
+        if value == math.inf
+        else value
         for key, value in settings.items()
     }
 
 
-def _listed(array: Array) -> Any:
+def _with_nan_as_null(array: Array) -> Any:
     """JSON has no NaN either, so a draw with no design holds null."""
     finite = np.isfinite(array)
     return (array if finite.all() else np.where(finite, array, np.array(None))).tolist()

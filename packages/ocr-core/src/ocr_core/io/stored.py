@@ -14,15 +14,15 @@ from ocr_core.numerics import Array
 
 
 class Stored:
-    """What the user's `name` stands for. Cells must have elements of one shape.
+    """The numbers that the user's `name` refers to. Cells must have elements of one shape.
 
     With `pad`, shorter elements are filled with zeros, as receivers with fewer paths may be.
 
     Attributes:
         array: the elements' axes, and then each axis of the cells that is longer than 1.
         cell_axes: how many of its last axes are the cells'.
-        merged: the form that is read where no axes are named. Each level of cells is one last
-            axis, or none where its elements are all equal.
+        merged: the array to use where --axes is not given. Each level of cells becomes one last
+            axis, or no axis if its elements are all equal.
         padded: the axes on which elements were filled.
     """
 
@@ -57,7 +57,7 @@ class Stored:
         return stacked.reshape((*first.shape, *shape), order="F"), inner + len(shape)
 
     def _filled(self, parts: list[Array]) -> list[Array]:
-        """Elements that differ on one axis, at their greatest length. Others are left alone."""
+        """Pad with zeros elements that differ in length on exactly one axis."""
         count = max(part.ndim for part in parts)
         full = [part.reshape(part.shape + (1,) * (count - part.ndim)) for part in parts]
         shapes = np.array([part.shape for part in full], int)

@@ -74,7 +74,7 @@ class _Parser:
         if not kind.endswith(("scalar", "matrix", "bool")) or "permutation" in kind:
             return name, Unread(f"an Octave {kind}")
         if following is None and "diagonal" not in kind:
-            _entries(kind, keys, tokens)  # A cut in the last value shows that others are lost.
+            _entries(kind, keys, tokens)  # Check now whether the file ends inside its last value.
         what = f"{_shape(keys, tokens)} sparse" if "sparse" in kind else ""
         return name, Deferred(partial(_numeric, kind, keys, tokens), what)
 

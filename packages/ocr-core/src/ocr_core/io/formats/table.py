@@ -84,16 +84,21 @@ def _labels(rows: list[list[str]], title: list[str]) -> tuple[int, int]:
         for top, head in ((1, rows[0]), (0, title)):
             if len(head) == len(rows[0]) and rows[top:] and _has_index(head, rows[top:]):
                 return top, 1
-    # Python writes a j in every complex number, so bare counting numbers beside them are labels.
-    if _counts(rows[0]) and _are_pythons([cell for row in rows[1:] for cell in row]):
+    # Python writes a j in every complex number, so a row or column 0, 1, 2 beside them is labels.
+    if _counts(rows[0]) and _are_python_complex([cell for row in rows[1:] for cell in row]):
         return 1, 0
-    if _counts([row[0] for row in rows]) and _are_pythons([c for row in rows for c in row[1:]]):
+    if _counts([row[0] for row in rows]) and _are_python_complex(
+        [c for row in rows for c in row[1:]]
+    ):
         return 0, 1
     return 0, 0
 
 
 def _has_index(head: list[str], rows: list[list[str]]) -> bool:
-    """A corner that is empty, or names a column that counts, and labels beside and below it."""
+    """Whether `head` is a header and the first column an index, as in a pandas DataFrame.
+
+    The top left cell must be empty, or be the name of a column that counts 0, 1, 2 or 1, 2, 3.
+    """
     corner, *names = head
     index, body = [row[0] for row in rows], [cell for row in rows for cell in row[1:]]
     if not corner and len(names) > 1:  # A spreadsheet formats the labels as it does the numbers.
@@ -109,7 +114,9 @@ def _has_index(head: list[str], rows: list[list[str]]) -> bool:
     if _counts(index) or _are_words(index):
         return True
     # Any other index could be data, under a title or below a missing cell.
-    return not whole and (_are_whole(index) or (numbered and len(names) > 1) or _are_pythons(body))
+    return not whole and (
+        _are_whole(index) or (numbered and len(names) > 1) or _are_python_complex(body)
+    )
 
 
 def _as_whole(cell: str) -> str:
@@ -120,6 +127,7 @@ def _as_whole(cell: str) -> str:
 
 
 def _counts(cells: list[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
     return any(cells == [str(i + base) for i in range(len(cells))] for base in (0, 1))
 
 
@@ -131,7 +139,7 @@ def _are_words(cells: list[str]) -> bool:
     return all(cell[:1].isalpha() and not _NUMBER.fullmatch(_plain(cell)) for cell in cells)
 
 
-def _are_pythons(cells: list[str]) -> bool:
+def _are_python_complex(cells: list[str]) -> bool:
     return any(c.endswith("j)") for c in cells) and all(c.endswith(("j", "j)")) for c in cells)
 
 

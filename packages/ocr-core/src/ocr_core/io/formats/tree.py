@@ -31,7 +31,7 @@ class Cells:
 
 
 class Deferred:
-    """A value that is read on first use. `what` describes one that is not worth reading to list."""
+    """A value that is read on first use. `what` describes a sparse one, which is listed unread."""
 
     def __init__(self, read: Callable[[], Node], what: str = "") -> None:
         self._read, self.what = read, what
@@ -46,6 +46,7 @@ Variables: TypeAlias = "dict[str, Node]"
 
 
 def guarded(read: Callable[[], Node]) -> Node:
+    """The value, or an `Unread` that says why it could not be read."""
     try:
         return read()
     except InputError as error:

@@ -25,8 +25,8 @@ class Candidate:
     """A variable, an element of one, two real parts, or several variables as cells.
 
     Attributes:
-        spelt: the name to judge it by, with its file where there are several.
-        sources: the variables that it accounts for.
+        spelt: the name from which its role is guessed; it includes the file, if there are several.
+        sources: the names of the variables that it is made of.
         element: for one element of cells, its number and how many there are.
         delays: those of its paths, where they are stored beside it.
         parent: the struct that it is a field of.
@@ -47,7 +47,7 @@ class Candidate:
 
     @cached_property
     def magnitudes(self) -> np.ndarray:
-        """Of some of its finite entries."""
+        """The moduli of up to 4,096 of its finite entries."""
         array = self.stored.array
         some = np.abs(array.flat[:: 1 + array.size // 4096].astype(complex))
         return some[np.isfinite(some)]
@@ -92,7 +92,10 @@ def _with_families(workspace: Workspace, found: list[Candidate]) -> list[Candida
 
 
 def _variables(workspace: Workspace) -> Iterator[Candidate]:
-    """Cells whose elements differ are taken apart, and so are other cells of their length."""
+    """Every variable, and the single elements of cell arrays whose elements differ in shape.
+
+    Such cells often hold one setting each, so other cell arrays of that length are split too.
+    """
     leaves = workspace.leaves()
     yield from filter(None, (_candidate(workspace, leaf) for leaf in leaves))
     cells = [leaf.node for leaf in leaves if isinstance(leaf.node, Cells)]
@@ -150,7 +153,7 @@ def _candidate(workspace: Workspace, leaf: Leaf) -> Candidate | None:
 def _with_parts_joined(workspace: Workspace, found: list[Candidate]) -> list[Candidate]:
     """A real and an imaginary part become one candidate, and neither is offered alone."""
     real = {one.spelt: one for one in found if not (one.is_complex or one.stored.padded)}
-    # A file of one variable gives it its name, so both change from part to part.
+    # A CSV or .npy file names its variable, as in G_re:G_re. Match such a name without the file.
     for spelt in list(real):
         file, _, name = spelt.partition(":")
         if file == name:

@@ -20,7 +20,7 @@ _EVES_OF_A_GRID = 2
 
 
 class Command(NamedTuple):
-    """A reading whose `draw` states a problem, under the `requirements` that its sizes need."""
+    """A reading, a draw that can be designed for, and any options that its receivers need."""
 
     reading: Reading
     draw: int
@@ -28,7 +28,7 @@ class Command(NamedTuple):
 
 
 def completed(workspace: Workspace, recipe: Recipe) -> Command:
-    """At the first draw that can be designed for; the first draw's error where none can."""
+    """Use the first draw that can be designed for. If there is none, raise draw 1's error."""
     base = Reading(workspace, recipe)
     reached = base.reached() if "users" in base.sizes else None
     errors = []
@@ -49,7 +49,7 @@ def completed(workspace: Workspace, recipe: Recipe) -> Command:
 
 
 def _needed(channels: Channels) -> dict[str, Any]:
-    """By default each Eve is guarded on her own, and several Bobs have one Eve each."""
+    """Options for receivers that the defaults refuse: too many Eves, or not one Eve per Bob."""
     if channels.eve_samples:
         return {}
     if channels.eves > MAX_RECEIVERS:
@@ -61,7 +61,7 @@ def _needed(channels: Channels) -> dict[str, Any]:
 
 
 def _with_users(reading: Reading, reached: np.ndarray, index: int) -> Recipe:
-    """Bob is the first user with a channel. The others are Eves, or a few where all cannot be."""
+    """Bob is the first user with a channel. The others are Eves; only two, if all are too many."""
     finite = np.ones(len(reached), bool)
     for role, array in reading.arrays.items():
         if role != "G_ar":

@@ -1,4 +1,4 @@
-"""Every way to name a candidate's axes for a role, and how odd each way is."""
+"""Every way to name a candidate's axes for a role, each with a cost that says how unusual it is."""
 
 from __future__ import annotations
 
@@ -29,22 +29,23 @@ _DELAYS_WITHOUT_PATHS = 2.5
 
 
 class Form(NamedTuple):
-    """Labels for `--axes`, the lengths that they give, and the habits that they imply.
+    """One way to read a variable: its labels for `--axes`, and the lengths that they give.
 
     Attributes:
-        habits: such as {"users": "rows"}. One data set seldom mixes them.
+        choices: the layout that this implies, such as {"users": "rows"}. The variables of one data
+            set usually agree on it.
         cost: 0 for the most usual form.
     """
 
     labels: tuple[str, ...]
     sizes: Sizes
-    habits: dict[str, str]
+    choices: dict[str, str]
     cost: float
 
     @property
     def is_response(self) -> bool:
         """Whether it is a simulator's layout of a frequency or impulse response."""
-        return self.habits.get("draws") == "response"
+        return self.choices.get("draws") == "response"
 
 
 def forms(candidate: Candidate, role: str) -> list[Form]:
@@ -53,22 +54,22 @@ def forms(candidate: Candidate, role: str) -> list[Form]:
     found = list(_with_paths(candidate, role, cells))
     if cells and stored.merged.shape == stored.element_shape:  # The same in every cell.
         alone = list(_with_paths(candidate, role, ()))
-        found = alone if role == "G_ar" else found + [_dearer(form, 1) for form in alone]
+        found = alone if role == "G_ar" else found + [_costlier(form, 1) for form in alone]
     cheapest = {form.labels: form for form in sorted(found, key=lambda form: -form.cost)}
     return list(cheapest.values())
 
 
-def _dearer(form: Form, cost: float, **habits: str) -> Form:
-    return form._replace(cost=form.cost + cost, habits=form.habits | habits)
+def _costlier(form: Form, cost: float, **choices: str) -> Form:
+    return form._replace(cost=form.cost + cost, choices=form.choices | choices)
 
 
 def _with_axis(form: Form, axis: int, label: str, habit: str, cost: float) -> Form:
     labels = (*form.labels[:axis], label, *form.labels[axis:])
-    return Form(labels, form.sizes, form.habits | {label: habit}, form.cost + cost)
+    return Form(labels, form.sizes, form.choices | {label: habit}, form.cost + cost)
 
 
 def _with_paths(candidate: Candidate, role: str, cells: Shape) -> Iterator[Form]:
-    """Delays show the axis of paths. With none, it may be one that is left over."""
+    """The forms with and without an axis of paths, which stored delays may identify."""
     shape, shown = candidate.stored.element_shape, candidate.path_axes
     last = len(shape) - 1
     guessed = {0, 2, last} if len(shape) > 2 and not candidate.delays else set()
@@ -86,19 +87,19 @@ def _with_paths(candidate: Candidate, role: str, cells: Shape) -> Iterator[Form]
         if not candidate.stored.padded <= summed or (candidate.delays and summed - set(shown)):
             continue
         if shown:
-            yield _dearer(form, _DELAYS_WITHOUT_PATHS * (not summed))
+            yield _costlier(form, _DELAYS_WITHOUT_PATHS * (not summed))
         else:
-            # A data set's links have the same axes beside their own.
+            # If one link of a data set has paths, subcarriers or draws, the others usually do too.
             spare = [word for word in (PATHS, "subcarriers", "draws") if word in form.labels]
-            habits = {"spare": spare[0]} if spare else {}
-            yield _dearer(form, _PATHS_WITHOUT_DELAYS * bool(summed), **habits)
+            choices = {"spare": spare[0]} if spare else {}
+            yield _costlier(form, _PATHS_WITHOUT_DELAYS * bool(summed), **choices)
 
 
 def _with_parts(candidate: Candidate, role: str, element: Shape, cells: Shape) -> Iterator[Form]:
     """Real numbers may hold real and imaginary parts on an axis of length 2."""
     real = not candidate.is_complex and candidate.scale > 0
     for form in _with_cells(role, element, cells):
-        yield _dearer(form, 1.5, parts="none") if real else form
+        yield _costlier(form, 1.5, parts="none") if real else form
     if not real or candidate.stored.array.dtype.kind != "f" or candidate.stored.array.min() >= 0:
         return
     places = {1: ("second", 1.0), 0: ("first", 0.7), len(element) - 1: ("last", 0.0)}
@@ -114,25 +115,25 @@ def _with_cells(role: str, element: Shape, cells: Shape) -> Iterator[Form]:
     for labels in itertools.permutations(outer, len(cells)):
         inner = [axis for axis in outer if axis not in labels]
         cost = 0.3 * (labels[:1] == ("draws",) and role != "G_ar")
-        habits = {f"cells {cells}": str(labels[0] == "draws")} if cells else {}
+        choices = {f"cells {cells}": str(labels[0] == "draws")} if cells else {}
         for form in _plain(role, element, inner):
             sizes = form.sizes | dict(zip(labels, cells, strict=True))
-            yield Form(form.labels + labels, sizes, form.habits | habits, form.cost + cost)
+            yield Form(form.labels + labels, sizes, form.choices | choices, form.cost + cost)
     if not cells and len(element) in _RESPONSES and len(AXES[role]) == 2:
         yield _response(role, element, _RESPONSES[len(element)])
 
 
 def _plain(role: str, shape: Shape, outer: list[str]) -> Iterator[Form]:
-    """Give the lengths other than 1 to the axes of each usual order."""
+    """For each usual order of the axes, every way to assign them the lengths above 1."""
     lengths = [length for length in shape if length != 1]
-    for order, habits, cost in _orders(role, outer):
+    for order, choices, cost in _orders(role, outer):
         for chosen in itertools.combinations(order, len(lengths)):
             sizes = dict.fromkeys(order, 1) | dict(zip(chosen, lengths, strict=True))
             labels = iter(chosen)
             named = tuple("1" if length == 1 else next(labels) for length in shape)
-            # An axis shows its place only beside M or Nt.
-            shown = habits.keys() & chosen if {"M", "Nt"} & set(chosen) else set()
-            own = {"draws" if axis == "draws" else "users": habits[axis] for axis in shown}
+            # Rows or columns, and first or last, have a meaning only relative to M or Nt.
+            shown = choices.keys() & chosen if {"M", "Nt"} & set(chosen) else set()
+            own = {"draws" if axis == "draws" else "users": choices[axis] for axis in shown}
             yield Form(named, sizes, own, cost + 1.5 * (not _explains(shape, order, sizes)))
 
 
@@ -141,13 +142,13 @@ def _orders(role: str, outer: list[str]) -> Iterator[tuple[tuple[str, ...], dict
     users = [axis for axis in outer if axis != "draws"]
     for inner, cost in {body[::-1]: 1.0, body: 0.0}.items():
         for way, order in {"rows": (*users, *inner), "columns": (*inner, *users)}.items():
-            habits = dict.fromkeys(users, way)
-            yield order, habits, cost
+            choices = dict.fromkeys(users, way)
+            yield order, choices, cost
             if "draws" in outer:
-                yield (*order, "draws"), habits | {"draws": "last"}, cost
-                yield ("draws", *order), habits | {"draws": "first"}, cost + 0.1
+                yield (*order, "draws"), choices | {"draws": "last"}, cost
+                yield ("draws", *order), choices | {"draws": "first"}, cost + 0.1
             if "draws" in outer and users and way == "rows":
-                yield (*users, "draws", *inner), habits | {"draws": "first"}, cost + 1
+                yield (*users, "draws", *inner), choices | {"draws": "first"}, cost + 1
 
 
 def _explains(shape: Shape, order: tuple[str, ...], sizes: Sizes) -> bool:
@@ -176,7 +177,7 @@ def _response(role: str, shape: Shape, axes: tuple[str, ...]) -> Form:
         sizes[f"{ANTENNAS} of {first}"] = sizes.pop(ANTENNAS)
     picked = sum(label in ("1", ANTENNAS) and length > 1 for label, length in named)
     cost = picked * (axes not in (_RESPONSES[6], _RESPONSES[7]))
-    # Many times at one frequency are rarer than many paths at one time.
+    # A frequency response with many times and one subcarrier is more likely an impulse response.
     cost += 2 * (len(shape) > 5 and sizes.get("subcarriers") == 1 and shape[-2] > 1)
     single = (("subcarriers", 1), (PATHS, 1), (ANTENNAS, 1))
     labels = tuple("1" if pair in single else pair[0] for pair in named)

@@ -1,7 +1,7 @@
 """Rank the ways to fill the roles by names, shapes, complexity and scale.
 
-Each doubt has a cost, and a cost of 1 is mild. The roles are filled one by one, and the cheapest
-partial guesses are kept.
+Anything unusual about a guess adds to its cost, and 1 is mildly unusual. This is a beam search: the
+roles are filled one by one, and the partial guesses of least cost are kept.
 """
 
 from __future__ import annotations
@@ -24,8 +24,8 @@ from ocr_core.io.named_axes import PATHS
 
 _KEPT = 150
 _CANDIDATES_PER_ROLE = 24
-# A guess that is odder than this, per role, is no reading at all.
-_ODDEST = 3.0
+# A guess that costs more than this per role is discarded.
+_COST_LIMIT = 3.0
 _OWNER_COST: dict[str, dict[str, float]] = {
     "B": {"bob": 0, "user": 0, "": 0.25, "eve": math.inf},
     "K": {"eve": 0, "": 2, "user": 3, "bob": math.inf},
@@ -55,7 +55,7 @@ def guesses(found: Sequence[Candidate]) -> list[Guess]:
         for guess in _fill(roles, options):
             cost = guess.cost + _size_cost(guess) + _draw_cost(guess) + _scale_cost(guess)
             cost += _path_cost(guess)
-            if cost <= _ODDEST * len(roles) and _has_evidence(guess):
+            if cost <= _COST_LIMIT * len(roles) and _has_evidence(guess):
                 used = {source for one, _ in guess.picks.values() for source in one.sources}
                 cost += sum(weight for source, weight in weights.items() if source not in used)
                 cost += 2.5 * no_direct + 1.0 * no_eves + 1.0 * ("G_ar" not in roles)
@@ -76,7 +76,7 @@ def _options(
 
 
 def _usable(one: Candidate, role: str) -> list[Form]:
-    """Real numbers are a channel only under a channel's name; scalars never start a guess."""
+    """Its forms. Real numbers need a channel's name, and a scalar can only be a direct link."""
     named = one.link == spelling.LINKS[role] or (role == "G_ar" and one.spelt[-1:] in "GH")
     named &= spelling.words(one.spelt.rpartition(":")[2].rpartition(".")[2])[:1] != ["d"]
     if one.stored.array.size == 1 and spelling.LINKS[role] != "direct":
@@ -135,16 +135,16 @@ def _extended(guess: Guess, role: str, options: list[tuple[Candidate, Form]]) ->
         if any(guess.sizes.get(axis, length) != length for axis, length in sizes.items()):
             continue
         cost = guess.cost + form.cost
-        cost += max((_clash(one, form, *pick) for pick in guess.picks.values()), default=0)
+        cost += max((_pair_cost(one, form, *pick) for pick in guess.picks.values()), default=0)
         if cost < math.inf:
             yield Guess(cost, guess.picks | {role: (one, form)}, guess.sizes | sizes)
 
 
-def _clash(one: Candidate, form: Form, other: Candidate, others: Form) -> float:
-    """How odd it is that two variables are of one data set."""
+def _pair_cost(one: Candidate, form: Form, other: Candidate, others: Form) -> float:
+    """The cost of taking two variables for parts of one data set; infinite if they overlap."""
     if one is other or (one.sources & other.sources and not (one.element and other.element)):
         return math.inf
-    cost = 2.0 * sum(others.habits.get(key, habit) != habit for key, habit in form.habits.items())
+    cost = 2.0 * sum(others.choices.get(key, habit) != habit for key, habit in form.choices.items())
     cost += 2.0 * (form.is_response != others.is_response)
     cost += 2.0 * (one.is_complex != other.is_complex and min(one.scale, other.scale) > 0)
     if one.element and other.element:
@@ -180,7 +180,7 @@ def _draw_cost(guess: Guess) -> float:
 
 
 def _path_cost(guess: Guess) -> float:
-    """Subcarriers are seldom in only some links, nor paths in one, unless delays show them."""
+    """It is unusual for only some links to have subcarriers, or only one to have paths."""
     wideband = {"subcarriers" in form.labels for _, form in guess.picks.values()}
     summed = [one for one, form in guess.picks.values() if PATHS in form.labels]
     return 4.0 * (len(summed) == 1 and not summed[0].delays) + 4.0 * (len(wideband) > 1)
@@ -198,7 +198,7 @@ def _scale_cost(guess: Guess) -> float:
 
 
 def _has_evidence(guess: Guess) -> bool:
-    """Any one array fits some role, and any two often do, so few roles need channels' names."""
+    """One or two arrays fit some roles by chance, so such a guess needs more, such as a name."""
     picked = [one for one, _ in guess.picks.values()]
     if len(picked) == 1:
         (role,), (one,) = guess.picks, picked

@@ -90,7 +90,11 @@ def _guessed(workspace: Workspace, found: list[Candidate]) -> list[Suggestion]:
             if not chosen:  # A less likely reading would only hide the fault.
                 raise
             continue
-        twin = [one for one in chosen if _but_for_users(one.commands[0]) == _but_for_users(command)]
+        twin = [
+            one
+            for one in chosen
+            if _ignoring_orientation(one.commands[0]) == _ignoring_orientation(command)
+        ]
         if twin:
             twin[0].commands.append(command)
         else:
@@ -98,13 +102,13 @@ def _guessed(workspace: Workspace, found: list[Candidate]) -> list[Suggestion]:
     return chosen[:MOST]
 
 
-def _but_for_users(command: Command) -> tuple[object, ...]:
+def _ignoring_orientation(command: Command) -> tuple[object, ...]:
     recipe = command.reading.recipe
     return replace(recipe, users=recipe.users and "either"), command.draw, command.requirements
 
 
 def _with_antennas_offered(workspace: Workspace, chosen: list[Suggestion]) -> list[Suggestion]:
-    """Draws that G_ar does not have may be the receivers' antennas."""
+    """If only the users' channels have draws, also offer that axis as the receivers' antennas."""
     best = chosen[0].readings[0]
     if best.draws == 1 or "G_ar" not in best.arrays or best.arrays["G_ar"].shape[-1] > 1:
         return chosen
@@ -155,7 +159,7 @@ def _renamed(axes: Mapping[str, Sequence[Any]], old: str, new: str) -> dict[str,
 def _variants(
     workspace: Workspace, guess: Guess, found: list[Candidate]
 ) -> Iterator[tuple[float, Reading, list[str]]]:
-    """The guess, and what its shapes cannot tell from it."""
+    """The guess, and readings with the same shapes: a direct link as the last row, or conj(G)."""
     recipe = Recipe(
         names={role: one.name for role, (one, _) in guess.picks.items()},
         axes={role: form.labels for role, (_, form) in guess.picks.items()},
@@ -202,7 +206,7 @@ def _remarks(guess: Guess) -> list[str]:
     remarks = [f"{guess.picks[role][0].name} as (Nt, M)" for role in _transposed(guess)]
     if any("parts" in form.labels or "complex(" in one.name for one, form in picks):
         remarks.append("real and imaginary parts joined")
-    if any(form.habits.get("draws") == "first" for _, form in picks):
+    if any(form.choices.get("draws") == "first" for _, form in picks):
         remarks.append("draws first")
     if guess.sizes.get("subcarriers", 1) > 1:
         remarks.append(f"subcarrier 1 of {guess.sizes['subcarriers']}")
