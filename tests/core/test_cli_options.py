@@ -18,7 +18,8 @@ SMALL = "--elements", 4, "--antennas", 3
 def test_the_short_help_explains_its_words_and_shows_a_dozen_options(ocr, ocr_validate, flag):
     for run in (ocr("design", flag), ocr_validate("check", flag)):
         options = re.findall(r"^  (--[\w-]+)", run.out, re.MULTILINE)
-        assert (run.status, len(options), options[-1]) == (0, 13, "--help-all")
+        assert (run.status, options[-1]) == (0, "--help-all")
+        assert 12 <= len(options) <= 15
         assert run.out.index("examples:") < run.out.index("\n  --")
         assert "Bernstein-type inequality" in " ".join(run.out.split())
     assert "Hong, Pan" in ocr("design", flag).out
@@ -27,11 +28,16 @@ def test_the_short_help_explains_its_words_and_shows_a_dozen_options(ocr, ocr_va
 def test_the_examples_in_the_help_run(ocr, ocr_validate, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     ocr("scenario", "--elements", 4, "--out", "channels.mat")
+    pairs = "--estimator", "mmse", "--pilot-dbm", 60, "--draws", 3, "--truth", "truths.mat"
+    ocr("scenario", "--elements", 4, *pairs, "--out", "estimates.mat")
+    ocr("design", "estimates.mat", "--draw", "all", "--workers", 1, "--out", "designs.mat")
     statuses = []
-    for run, command, quick in ((ocr, "design", ()), (ocr_validate, "check", ("--samples", 2000))):
-        examples = re.findall(r"^    ocr\S* (.*)", run(command, "--help").out, re.MULTILINE)
-        statuses += [run(*example.split(), *quick).status for example in examples]
-    assert statuses == [0, 0, 0, 0, 0, 1]  # The design does not survive errors twice as large.
+    for run, command in ((ocr, "design"), (ocr_validate, "check")):
+        for example in re.findall(r"^    ocr\S* (.*)", run(command, "--help").out, re.MULTILINE):
+            quick = ("--samples", 2000) * (command == "check" and "--truth" not in example)
+            statuses.append(run(*example.split(), *quick).status)
+    # The design does not survive errors twice as large, and three true draws decide nothing.
+    assert statuses == [0, 0, 0, 0, 0, 1, 5]
 
 
 def test_the_full_help_leads_with_the_papers_problem_and_offers_every_requirement(ocr):

@@ -106,7 +106,10 @@ class DesignFile:
         return any(np.isnan(part.array).all() for part in parts if part is not None)
 
     def stored_rates(self, foreign: bool = False) -> dict[str, Any]:
-        """The rates that this draw claims, in a file of ours with many, or in a `foreign` one."""
+        """The rates chosen for this draw under a budget, in our file of many draws.
+
+        With `foreign`, they are also read from another tool's file.
+        """
         wanted = ("stream_rate", "stream_cap") if self.ours or foreign else ()
         names = [name for name in wanted if name in self._workspace]
         with reading(self._path):
