@@ -1,4 +1,4 @@
-"""What a design is held to, and the validator's own verdict on one link without sampling."""
+"""The requirements that a design is judged by, and the verdict on one link with no sampling."""
 
 from __future__ import annotations
 
@@ -22,7 +22,8 @@ from ocr_validate.sampling.sampled_links import AnyLink, SampledLink, sampled_li
 from ocr_validate.sampling.signals import Signals
 
 TOLERANCE = 1e-6
-# The integral's own error, and what a design that meets its threshold to 1e-6 can exceed ρ by.
+# An exact outage may exceed ρ by this fraction. It covers the error of the numerical integral, and
+# the effect of an SINR that misses its threshold by `TOLERANCE`.
 OUTAGE_TOLERANCE = 1e-4
 _MOST_BITS = 400
 
@@ -73,7 +74,7 @@ class Criteria:
         claimed: under a power budget, the rates that the designer claims, if any.
         samples, seed: of the draws of each link's errors.
         false_alarm: the largest chance that any interval misses its outage.
-        listener_alarm: the same for what only samples can judge, where it is another.
+        sampled_false_alarm: a separate such chance for the outages that only samples can judge.
         looks: how many times such an outage may be tested, on twice the samples each time. Each
             test gets an equal share of its false-alarm rate, so the rate holds over all of them.
         more_eves: the same problem with the n-th further batch of samples of its unknown Eve.
@@ -119,11 +120,11 @@ class Criteria:
         return not all(one.is_known for one in sampled_links(problem, sent))
 
     def links(self, sent: Transmission) -> list[Link]:
-        """The links with what each must reach, not yet loosened."""
-        return self._asked(links(self.problem, sent), sent)
+        """The links that have an exact outage, with their thresholds before any tolerance."""
+        return self._with_thresholds(links(self.problem, sent), sent)
 
     def sampled_links(self, sent: Transmission) -> list[SampledLink]:
-        found = self._asked(sampled_links(self.problem, sent), sent)
+        found = self._with_thresholds(sampled_links(self.problem, sent), sent)
         if self.constraint not in (None, "sampled") and not all(one.is_known for one in found):
             raise InputError(
                 f"the constraint {self.constraint} cannot cover an unknown Eve, phase noise, or "
@@ -135,12 +136,12 @@ class Criteria:
         return [*self.links(sent), *self.sampled_links(sent)]
 
     def risk(self, sent: Transmission) -> float:
-        """Each sampled link's share of the false alarms."""
+        """The chance that one link's interval misses its outage: its share of `false_alarm`."""
         uncertain = sum(link.has_outage for link in links(self.problem, sent))
         return self.false_alarm / max(uncertain + self._sampled_count(sent), 1)
 
     def sampled_risk(self, link: SampledLink, sent: Transmission) -> float:
-        """The chance that the interval of one look at this link misses its outage."""
+        """The same for one test of a link that only samples can judge."""
         if self.sampled_false_alarm is None:
             return self.risk(sent) / self.looks_at(link)
         return self.sampled_false_alarm / max(self._sampled_count(sent), 1) / self.looks_at(link)
@@ -158,10 +159,10 @@ class Criteria:
         return link.sampled_sinrs(self.samples, rng)
 
     def with_rates(self, sent: Transmission) -> Criteria:
-        """Under a budget, with the rates found once."""
+        """Under a budget, a copy that keeps the rates, so that they are computed only once."""
         return self if self.problem.power_dbm is None else replace(self, claimed=self.rates(sent))
 
-    def _asked(self, found: list[Either], sent: Transmission) -> list[Either]:
+    def _with_thresholds(self, found: list[Either], sent: Transmission) -> list[Either]:
         if self.problem.power_dbm is None:
             return found
         rates = self.rates(sent)
@@ -184,7 +185,7 @@ class Criteria:
         return rates, caps
 
     def lacks_samples(self, sent: Transmission) -> bool:
-        """Whether some rate has so few samples that they could confirm no value of it."""
+        """Whether a link has too few samples to confirm its outage even if none of them fails."""
         uncertain = (one for one in sampled_links(self.problem, sent) if not one.is_certain)
         return any(one.is_rate and self._allowed_events(one, sent) < 0 for one in uncertain)
 
@@ -195,7 +196,10 @@ class Criteria:
         return most_events(self._trials(link), link.outage, self.sampled_risk(link, sent))
 
     def _confirmed_sinr(self, link: SampledLink, sent: Transmission) -> float:
-        """The most for Bob, or the least cap, that so few samples break that they confirm it."""
+        """The highest target for Bob, or the lowest cap for Eve, that the samples confirm.
+
+        If at most k samples may be in outage, that is the SINR of the (k + 1)-th worst sample.
+        """
         if link.is_certain:
             return link.nominal_sinr
         allowed, sign = self._allowed_events(link, sent), -1 if link.is_bob else 1
@@ -207,6 +211,7 @@ class Criteria:
         return sign * float(worst[0])
 
     def holds(self, link: Link) -> bool:
+        """Whether the link meets its requirement, by the exact outage or the worst-case bound."""
         if link.is_known:
             may_fail = link.outage == 1 and self.constraint in (None, "exact")
             return may_fail or not link.fails(link.estimate)
@@ -218,7 +223,7 @@ class Criteria:
         return within_limit(form.probability(), link.outage)
 
     def best_sinr(self, link: Link) -> float:
-        """The highest floor or the lowest ceiling that the link keeps to, by bisection."""
+        """The highest target, or lowest cap, whose outage is within its limit, by bisection."""
         if link.is_known or not link.beam.any():
             return link.nominal_sinr
         safe, unsafe = (-40.0, 40.0) if link.is_floor else (40.0, -40.0)

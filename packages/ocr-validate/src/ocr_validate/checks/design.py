@@ -50,11 +50,11 @@ def check_design(
         seed: of those draws.
         false_alarm: the largest chance that sampling fails a sound design, or that any interval
             misses its outage.
-        must_confirm: ask that of every outage, even one that the integral covers.
+        must_confirm: pass an outage only if the samples confirm it, even where the integral could.
         threads: for sampling; the findings do not depend on it.
         progress: called with the number of samples just finished.
         tolerance: the fraction by which an SINR, a power or a modulus may miss.
-        constraint: "worst-case" attacks bounded errors, and "bti" requires that bound too.
+        constraint: "worst-case" takes the errors as bounded, and "bti" requires that bound too.
     """
     sent, claimed = transmission_of(transmission, problem), None
     if not callable(progress):
@@ -94,7 +94,7 @@ def judge(
 
 
 def would_pass(criteria: Criteria, sent: Transmission) -> bool:
-    """The verdict with no sampling but that of listeners: quick enough for a study's designs."""
+    """A quick verdict, which samples only the links that have no exact outage."""
     sent = transmission_of(sent, criteria.problem)
     criteria = replace(criteria, samples=min(criteria.samples, SAMPLES), looks=1).with_rates(sent)
     return (
@@ -136,7 +136,7 @@ def hardware_findings(signals: Signals, tolerance: float) -> list[Finding]:
 
 
 def bernstein_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
-    """The paper's bound on each link that has an error, over its threshold."""
+    """For each link with an error, the paper's Bernstein bound as a fraction of its threshold."""
     findings = []
     for link in criteria.links(transmission_of(sent, criteria.problem)):
         if link.sinr > 0 and link.has_outage:
@@ -148,14 +148,14 @@ def bernstein_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
 
 
 def rank_findings(ratio: float, is_rank_one: bool) -> list[Finding]:
-    """Of a matrix W that a file held in place of a beam."""
+    """A failed finding where the file held a matrix W that is not wwᴴ for any beam w."""
     detail = f"W is not rank one (λ₂/λ₁ = {ratio:.1e}), so no beam w gives it"
     return [] if is_rank_one else [Finding("design", "rank of W", False, detail)]
 
 
 def _covariance(signals: Signals, tolerance: float) -> Finding:
-    """Rates are always judged without Z's negative part. That part must be small beside the power,
-    and beside the noise that it would cancel at each receiver."""
+    """Whether Z ⪰ 0. Rates are always computed without Z's negative eigenvalues, which must be
+    small against the total power, and against the noise that they would cancel at a receiver."""
     noise, scale = signals.sent.noise_covariance, abs(signals.sent.power) or 1.0
     values, vectors = np.linalg.eigh((noise + noise.conj().T) / 2)
     lowest, skew = float(values[0]) / scale, float(np.abs(noise - noise.conj().T).max()) / scale

@@ -1,4 +1,4 @@
-"""Why a design may have failed: the slips that people make in handing one over."""
+"""Why a design may have failed: the common mistakes in writing one to a file."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import would_pass
 
 _TOLERANCES = (1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3, 1e-2)
-_SLIPS: dict[str, Callable[[Array, Array, Array], tuple[Array, Array, Array]]] = {
+_MISTAKES: dict[str, Callable[[Array, Array, Array], tuple[Array, Array, Array]]] = {
     "with the phases conjugated": lambda w, z, phi: (w, z, phi.conj()),
     "with w and Z conjugated": lambda w, z, phi: (w.conj(), z.conj(), phi),
     "with w conjugated": lambda w, z, phi: (w.conj(), z, phi),
@@ -26,26 +26,29 @@ _SLIPS: dict[str, Callable[[Array, Array, Array], tuple[Array, Array, Array]]] =
 
 def hints_for(criteria: Criteria, sent: Transmission, angles: Array | None) -> list[str]:
     """The fewest changes with which it would pass. `angles` are those that φ was read from."""
-    slips, tolerance = dict(_SLIPS), criteria.tolerance
+    mistakes, tolerance = dict(_MISTAKES), criteria.tolerance
     if angles is not None:
         degrees = np.exp(1j * np.deg2rad(angles))[: criteria.problem.channels.elements]
         with contextlib.suppress(InputError):
             turned = Transmission(sent.beamformers, sent.noise_covariance, degrees)
             degrees = transmission_of(turned, criteria.problem).phases
-            slips = {"if its angles are in degrees": lambda w, z, phi: (w, z, degrees), **slips}
+            mistakes = {
+                "if its angles are in degrees": lambda w, z, phi: (w, z, degrees),
+                **mistakes,
+            }
     if isinstance(criteria.problem.surface, StarSurface):
-        slips["with reflection and transmission swapped"] = lambda w, z, phi: (w, z, phi[::-1])
+        mistakes["with reflection and transmission swapped"] = lambda w, z, phi: (w, z, phi[::-1])
     tolerances = [tolerance, *(looser for looser in _TOLERANCES if looser > tolerance)]
     for count in range(3):
         hints = []
-        for chosen in itertools.combinations(slips, count):
+        for chosen in itertools.combinations(mistakes, count):
             parts = sent.beamformers, sent.noise_covariance, sent.phases
-            for slip in chosen:
-                parts = slips[slip](*parts)
-            mended = Transmission(*parts)
-            if would_pass(replace(criteria, tolerance=tolerances[-1]), mended):
+            for mistake in chosen:
+                parts = mistakes[mistake](*parts)
+            corrected = Transmission(*parts)
+            if would_pass(replace(criteria, tolerance=tolerances[-1]), corrected):
                 least = next(
-                    t for t in tolerances if would_pass(replace(criteria, tolerance=t), mended)
+                    t for t in tolerances if would_pass(replace(criteria, tolerance=t), corrected)
                 )
                 conditions = [*chosen, *[f"with --tolerance {least:g}"] * (least > tolerance)]
                 hints += [f"it would pass {' and '.join(conditions)}"] * bool(conditions)

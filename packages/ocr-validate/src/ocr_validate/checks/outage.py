@@ -15,9 +15,9 @@ from ocr_validate.sampling.intervals import BinomialCount, outage_values
 from ocr_validate.sampling.monte_carlo import Progress, count_outages, generator
 from ocr_validate.sampling.quadratic_form import QuadraticForm
 
-# Plain sampling gives the interval where it expects this many outages at the limit.
+# Importance sampling is used where plain sampling expects fewer outages than this at the limit.
 _ENOUGH_EVENTS = 1000
-# From fewer samples than this, a tilted interval would be the Chernoff bound and not a measurement.
+# With fewer samples than this, importance sampling would only return the Chernoff bound.
 _FEWEST_TILTED = 100
 # The share of the false-alarm rate that goes to testing the integral against the samples.
 _AGREEMENT_SHARE = 1e-3
@@ -29,25 +29,25 @@ def outage_findings(
     """One finding per link, and one for any Eve. Each is tested once, so their risks add."""
     links = [one.loosened(criteria.tolerance) for one in criteria.links(sent) if one.has_outage]
     samples, seed, false_alarm = criteria.samples, criteria.seed, criteria.risk(sent) * len(links)
-    counts = count_outages(links, samples, seed, threads, progress)
+    plain = count_outages(links, samples, seed, threads, progress)
     eves = [link.owner for link in links if link.is_cap]
-    any_eve = 1 < len(set(eves)) == len(eves)  # One Eve's links are dependent.
+    any_eve = 1 < len(set(eves)) == len(eves)  # Needs one link each, to be independent.
     risk = (1 - _AGREEMENT_SHARE) * false_alarm / (len(links) + any_eve)
-    doubt = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
-    findings, risks = [], (risk, doubt)
-    for index, (link, events) in enumerate(zip(links, counts.outages.tolist(), strict=True)):
+    agreement_risk = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
+    findings, risks = [], (risk, agreement_risk)
+    for index, (link, events) in enumerate(zip(links, plain.outages.tolist(), strict=True)):
         form = QuadraticForm.of(link)
-        tallies = [BinomialCount(events, samples)]
+        counts = [BinomialCount(events, samples)]
         if _FEWEST_TILTED <= samples < _ENOUGH_EVENTS / link.outage:
-            tallies.append(tilted_count(link, form, samples, generator(seed, 2**62 + index)))
+            counts.append(tilted_count(link, form, samples, generator(seed, 2**62 + index)))
         exact = form.probability()
         if not link.has_errors:
-            tallies = [BinomialCount(events, samples, exact, certain=True)]
-        findings.append(_finding(link.name, link.outage, exact, tallies, risks, must_confirm))
+            counts = [BinomialCount(events, samples, exact, certain=True)]
+        findings.append(_finding(link.name, link.outage, exact, counts, risks, must_confirm))
     if any_eve:
         of_eves = [one.values for link, one in zip(links, findings, strict=True) if link.is_cap]
         limit, exact = (any_of([values[key] for values in of_eves]) for key in ("limit", "exact"))
-        joint = BinomialCount(counts.joint_outages, counts.joint_trials)
+        joint = BinomialCount(plain.joint_outages, plain.joint_trials)
         if not any(link.has_errors for link in links if link.is_cap):
             joint = joint._replace(scale=exact, certain=True)
         findings.append(_finding("any Eve", limit, exact, [joint], risks, False))
@@ -64,17 +64,20 @@ def _finding(
     who: str,
     limit: float,
     exact: float,
-    tallies: list[BinomialCount],
+    counts: list[BinomialCount],
     risks: tuple[float, float],
     must_confirm: bool,
 ) -> Finding:
-    """`tallies` holds the plain count, and then the tilted one if that gave the interval."""
-    risk, doubt = risks
-    low, high = tallies[-1].interval(risk)
-    plain, tilted = tallies[0], len(tallies) > 1
+    """`counts` holds the plain count, then any by importance sampling, whose interval is used.
+
+    `risks` are the chances of a miss for that interval, and for the test against the exact outage.
+    """
+    risk, agreement_risk = risks
+    low, high = counts[-1].interval(risk)
+    plain, tilted = counts[0], len(counts) > 1
     verdict = intervals.verdict(low, high, limit)
     slack = OUTAGE_TOLERANCE * (exact + limit)
-    bands = (tally.interval(doubt) for tally in tallies)
+    bands = (count.interval(agreement_risk) for count in counts)
     agrees = all(least - slack <= exact <= most + slack for least, most in bands)
     within = within_limit(exact, limit)
     detail = (
@@ -85,7 +88,7 @@ def _finding(
         detail = f"{verdict}: with no error to draw, the outage is {exact:g}, limit {limit:.4g}"
     needed = None
     if verdict == intervals.UNDECIDED and within:
-        scale = tallies[-1].scale
+        scale = counts[-1].scale
         needed = intervals.samples_to_decide(exact / scale, limit / scale, risk)
         detail += f", and about {needed:,} samples would confirm it" if needed else ""
     if verdict == intervals.UNDECIDED or (verdict == intervals.CONFIRMED and not within):
@@ -94,7 +97,7 @@ def _finding(
         detail += "; the samples disagree with the exact outage"
     accepted = verdict == intervals.CONFIRMED if must_confirm else verdict != intervals.VIOLATED
     values = outage_values(plain, low, high, limit, needed) | {
-        "sampled": tallies[-1].estimate,
+        "sampled": counts[-1].estimate,
         "exact": exact,
         "within": within,
         "agrees": agrees,

@@ -1,4 +1,4 @@
-"""An unknown Eve's region: fresh samples of it, and its worst part, where no limit is promised."""
+"""An unknown Eve's region: fresh samples of her, and the place where her outage is highest."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class WorstPlace(NamedTuple):
 
 
 def fresh_draw(scenario: Scenario, seed: int, samples: int, batch: int = 0) -> Channels:
-    """The same site with other samples of its unknown Eve: that many, as far as they fit.
+    """The same site with other samples of its unknown Eve: `samples`, or as many as fit in memory.
 
     Each `batch` has samples of its own.
     """
@@ -67,10 +67,12 @@ def against(problem: Problem, channels: Channels) -> Problem:
 def worst_place(
     criteria: Criteria, sent: Transmission, scenario: Scenario, seed: int
 ) -> WorstPlace | None:
-    """Ever fewer places get ever more samples. The winner, partly by luck, is sampled anew.
+    """Search in rounds, each with fewer places and more samples of the fading at each.
+
+    The place that wins has had some luck, so its outage is measured on new samples.
 
     The first places are random, or lie on the lines through a Bob from the surface and from Alice,
-    where the beams' narrow main lobes are. None where nothing is asked of her.
+    where the beams' narrow main lobes are. None where she has no cap or limit.
     """
     assert scenario.eve_region
     asked = [one for one in criteria.sampled_links(sent) if one.is_unknown]
@@ -98,14 +100,14 @@ def worst_place(
     scattered = low + (high - low) * rng.uniform(-0.05, 1.05, (count, 3))
     places = np.unique(np.vstack([scattered, lines.reshape(-1, 3)]).clip(low, high), axis=0)
     for number, (count, samples) in enumerate(_ROUNDS):
-        if number:  # Half are the best so far, and half their neighbours.
+        if number:  # Half are the worst places so far, and half their neighbours.
             best = places[: max(int(share * count) // 2, 4)]
             near = best + 0.01 / number * (high - low) * rng.standard_normal(best.shape)
             places = np.vstack([best, near.clip(low, high)])
         heard = excesses(places, samples)
         # The second term tells apart places where no sample is in outage.
-        danger = ((heard > 1) + np.minimum(heard, 1) / samples**0.5).mean(-1).max(0)
-        places = places[np.argsort(-danger)]
+        score = ((heard > 1) + np.minimum(heard, 1) / samples**0.5).mean(-1).max(0)
+        places = places[np.argsort(-score)]
     heard = excesses(places[:1], max(int(share * _FINAL_SAMPLES), 1000))[:, 0]
     events, trials = int((heard > 1).sum(1).max()), heard.shape[1]
     interval = clopper_pearson(events, trials, criteria.false_alarm / len(heard))

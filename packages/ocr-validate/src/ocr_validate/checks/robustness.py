@@ -1,4 +1,4 @@
-"""How a link's SINR is spread by its errors, and how far those can grow before its limit breaks."""
+"""The distribution of a link's SINR, and how far its errors can grow before its limit breaks."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _ENTRIES, _FEWEST = 2**22, 2000
 
 
 def spread_sinrs(criteria: Criteria, link: AnyLink) -> Array:
-    """Bounded errors are drawn on the edge of their ball."""
+    """Samples of the link's SINR. Bounded errors are drawn on the surface of their ball."""
     rng = generator(0, 0)
     if isinstance(link, SampledLink):
         affordable = _ENTRIES // (link.estimates.shape[2] * link.phases.size)
@@ -32,7 +32,7 @@ def spread_sinrs(criteria: Criteria, link: AnyLink) -> Array:
 
 
 def figure_at(criteria: Criteria, link: AnyLink, factor: float) -> float:
-    """The outage, or for bounded errors the worst figure, with errors `factor` times as large."""
+    """The outage with errors `factor` times as large. For bounded ones, the worst rate or power."""
     link = link.loosened(criteria.tolerance)
     if isinstance(link, SampledLink):
         sinrs = spread_sinrs(criteria, link.scaled(factor, _SAMPLES))
@@ -43,7 +43,7 @@ def figure_at(criteria: Criteria, link: AnyLink, factor: float) -> float:
 
 
 def breaking_factor(criteria: Criteria, link: AnyLink) -> float:
-    """The least such factor that breaks the limit; infinite if none of `FACTORS` does."""
+    """The factor on the errors at which the limit breaks; infinite if none of `FACTORS` does."""
 
     def holds(factor: float) -> bool:
         figure = figure_at(criteria, link, factor)

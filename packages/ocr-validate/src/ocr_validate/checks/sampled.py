@@ -16,7 +16,7 @@ from ocr_validate.sampling.sampled_links import AnyLink, SampledLink, sampled_li
 
 
 def certain_finding(criteria: Criteria, asked: AnyLink) -> Finding:
-    """Of a rate or a received power that no error can move."""
+    """The finding on a rate or a received power that has no error."""
     sinr, antennas = asked.nominal_sinr, asked.antennas.shape[1]
     what, figure = "rate" if asked.is_rate else "received", float(asked.figure(sinr))
     combined = f" with {antennas} antennas combined" * (antennas > 1)
@@ -47,8 +47,8 @@ def _sampled_finding(
 ) -> Finding:
     """Test after 1, 2, 4, ... batches of samples, and stop at the first test that decides.
 
-    Each test's interval misses the outage with a chance of at most `risk`. By the union bound, that
-    at which we stop does so with a chance of at most looks·risk, however we choose it.
+    Each test's interval misses the outage with a chance of at most `risk`. By the union bound, the
+    interval at which we stop misses it with a chance of at most looks·risk.
     """
     risk, loose = criteria.sampled_risk(link, sent), link.loosened(criteria.tolerance)
     events = trials = 0
@@ -70,7 +70,7 @@ def _sampled_finding(
 def counted_finding(
     name: str, events: int, trials: int, limit: float, risk: float, noun: str = "samples"
 ) -> Finding:
-    """Of an outage that occurred `events` times in `trials` independent samples, or draws."""
+    """The finding on an outage that occurred `events` times in `trials` independent trials."""
     low, high = intervals.clopper_pearson(events, trials, risk)
     verdict, needed = intervals.verdict(low, high, limit), None
     detail = (

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ocr_validate.checks.finding import Finding
 from ocr_validate.sampling import intervals
 
-# An interval that ends further above ρ than this says too little to call a design "at its limit".
+# A design is said to be "at its limit" where its interval ends at no more than this multiple of ρ.
 _NEAR = 1.25
 
 
@@ -25,7 +25,7 @@ _MARKS = {Outcome.PASS: "pass", Outcome.FAIL: "FAIL", Outcome.UNDECIDED: "open"}
 
 
 class Verdict(NamedTuple):
-    """`line` ends the command's output, and `plain` heads the page."""
+    """`line` is the last line that the command prints, and `plain` is the headline of the page."""
 
     outcome: Outcome
     line: str
@@ -33,7 +33,7 @@ class Verdict(NamedTuple):
 
 
 def outcome_of(finding: Finding) -> Outcome:
-    """Undecided is for what only samples can judge, where they neither confirm nor refute it."""
+    """Undecided is an outage with no exact value, whose interval contains its limit."""
     if finding.passed:
         return Outcome.PASS
     unsure = finding.values.get("verdict") == intervals.UNDECIDED and "exact" not in finding.values
@@ -49,7 +49,7 @@ def verdict_on(findings: Sequence[Finding], against: str = "its requirements") -
         return Verdict(
             Outcome.FAIL,
             f"FAIL, against {against}",
-            f"Failed. The design misses the requirements below, on: {_subjects(failed)}.",
+            f"Failed. The design misses the requirements below, for {_subjects(failed)}.",
         )
     if unsure := [one for one in findings if not one.passed and one.check == "outage"]:
         said = _too_few(unsure, "samples")
@@ -69,16 +69,16 @@ def verdict_on(findings: Sequence[Finding], against: str = "its requirements") -
     if worst <= _NEAR:
         return Verdict(
             Outcome.PASS,
-            f"PASS, at the limit: for {who} the samples bound the outage by {worst:.3f} of it, "
-            "and the integral is within it",
+            f"PASS, at the limit: the exact outage of {who} is within its limit, but too close for "
+            f"the samples to confirm. They show that it is at most {worst:.3f} times the limit",
             f"Passed, at the limit. The exact outage of {who} is within its limit, and too close "
             "to it for these samples to confirm.",
         )
     samples = min(one.values["samples"] for one in near)
     return Verdict(
         Outcome.PASS,
-        f"UNDECIDED by sampling: {samples:,} samples say too little about {who}. It passes, since "
-        "the integral is within the limit",
+        f"UNDECIDED by sampling: {samples:,} samples are too few to confirm the outage of {who}. "
+        "The design passes, since the exact outage is within the limit",
         f"Passed on the exact outage alone. {samples:,} samples cannot confirm it for {who}.",
     )
 
@@ -86,7 +86,7 @@ def verdict_on(findings: Sequence[Finding], against: str = "its requirements") -
 def truth_verdict(findings: Sequence[Finding], confidence: float, against: str) -> Verdict:
     """For designs on true channels, where a count of the draws alone decides each outage."""
     if failed := [one for one in findings if outcome_of(one) is Outcome.FAIL]:
-        said = f"on the true channels the designs miss {against}, on: {_subjects(failed)}"
+        said = f"on the true channels the designs miss {against}, for {_subjects(failed)}"
         return Verdict(Outcome.FAIL, f"FAIL: {said}", f"Failed: {said}.")
     if unsure := [one for one in findings if not one.passed]:
         said = _too_few(unsure, "draws")
@@ -105,9 +105,7 @@ def _too_few(undecided: Sequence[Finding], noun: str) -> str:
     count = min(one.values["samples"] for one in undecided)
     needed = [one.values["samples_needed"] for one in undecided]
     more = (
-        f"About {max(needed):,} would decide it"
-        if all(needed)
-        else "It is too near its limit to tell"
+        f"About {max(needed):,} would decide it" if all(needed) else "It is too close to the limit"
     )
     return (
         f"{count:,} {noun} neither confirm nor refute the outage of {_subjects(undecided)}. {more}"
@@ -115,4 +113,6 @@ def _too_few(undecided: Sequence[Finding], noun: str) -> str:
 
 
 def _subjects(findings: Sequence[Finding]) -> str:
-    return "; ".join(finding.subject for finding in findings)
+    """A subject may hold a comma, as "Eve 1, stream 2" does."""
+    *others, last = (finding.subject for finding in findings)
+    return f"{'; '.join(others)} and {last}" if others else last

@@ -1,4 +1,4 @@
-"""Verdicts on bounded errors: an attack that seeks a violation, and a proof that there is none."""
+"""Verdicts on bounded errors: a search for a violation, and a proof that there is none."""
 
 from __future__ import annotations
 

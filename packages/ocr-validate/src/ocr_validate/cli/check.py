@@ -193,7 +193,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _require_page_name(options: argparse.Namespace) -> None:
-    """The ending keeps a slip from writing the page over a design or its channels."""
+    """The ending is required so that a typing mistake cannot overwrite a design or its channels."""
     page = options.html
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{page}: expected a name that ends in .html")
@@ -201,7 +201,7 @@ def _require_page_name(options: argparse.Namespace) -> None:
 
 
 def _constraint(options: argparse.Namespace, stored: Settings) -> str | None:
-    """Only worst-case changes what the errors mean, so only that is worth a warning."""
+    """The constraint to judge by, with a warning if the design took the errors to be otherwise."""
     made_for = stored.get("constraint")
     constraint = options.constraint or (made_for if options.stored_requirements else None)
     if made_for is not None and (made_for == "worst-case") != (constraint == "worst-case"):
@@ -222,7 +222,7 @@ def _warn_of_other_channels(stated: Stated, stored: Settings) -> None:
     if stated.scenario is None:
         made, here = stored.get("reading"), stated.origin["reading"]
         if isinstance(made, dict) and stored.get("files") == stated.origin["files"]:
-            if made.get("draw") == "all" or stated.source.draws == 1:  # Any draw is its own.
+            if made.get("draw") == "all" or stated.source.draws == 1:  # No draw is the wrong one.
                 made = made | {"draw": here.get("draw")}
             _warn_of_other("way of reading the files", made, here, flag_of)
     elif "files" in stored:

@@ -23,7 +23,7 @@ from ocr_validate.sampling.sampled_links import AnyLink, SampledLink
 from ocr_validate.sampling.signals import Signals
 from ocr_validate.sampling.surfaces import PowerConstraint, to_dbm
 
-# A sampled bound may be too low by chance, but not by this factor.
+# By chance a sampled upper bound may lie below our interval, but not by more than this factor.
 _UNLUCKY = 1.25
 
 Pair = tuple[Any, Any, float]
@@ -74,15 +74,15 @@ def claim_findings(
 
 
 def _compared(field: str, pairs: list[Pair]) -> Finding:
-    for claimed, found, room in pairs:
+    for claimed, found, tolerance in pairs:
         same = np.shape(claimed) == np.shape(found)
-        if not (same and np.allclose(claimed, found, rtol=0, atol=room, equal_nan=True)):
-            return Finding("claims", field, False, f"it claims {claimed}, and we find {found}")
-    return Finding("claims", field, True, "as we find it")
+        if not (same and np.allclose(claimed, found, rtol=0, atol=tolerance, equal_nan=True)):
+            return Finding("claims", field, False, f"it claims {claimed}, and we compute {found}")
+    return Finding("claims", field, True, "the validator finds the same")
 
 
 def _nominal(criteria: Criteria, claimed: float, own: AnyLink) -> Pair:
-    """An unknown Eve's figure is the median of some of her samples, so it is near ours."""
+    """An unknown Eve's rate is a median over some of her samples, and need only be near ours."""
     if isinstance(own, SampledLink) and own.is_unknown:
         heard = np.concatenate(list(criteria.sampled_sinrs(own)))
         return claimed, np.clip(claimed, *own.figure(np.quantile(heard, [0.3, 0.7]))), 1e-9
@@ -114,7 +114,7 @@ def _of_limit(
     own: PowerConstraint | AnyLink,
     measured: Mapping[str, Mapping[str, Any]],
 ) -> dict[str, Pair]:
-    """A sampled ratio must fit our own samples, at the fewest that any link was confirmed on."""
+    """A sampled outage must agree with our interval. We assume the fewest samples of any link."""
     pairs = {"limit_dbm": (limit.limit_dbm, own.limit_dbm, 1e-9)}
     if isinstance(own, PowerConstraint):
         power = (limit.power_dbm, to_dbm(own.watts), 1e-6)
@@ -133,7 +133,7 @@ def _of_limit(
 def _of_sampled_link(
     link: LinkResult, limit: float, measured: Mapping[str, Any], risk: float
 ) -> dict[str, Pair]:
-    """Its count must fit our own samples, and its bound be no less than that count gives."""
+    """Its count must agree with our interval, and its bound be at least what that count gives."""
     events, trials = link.events or 0, link.samples or 1
     bound = clopper_pearson(events, trials, 2 * risk)[1]
     low, high = clopper_pearson(events, trials, 1e-7)
@@ -179,7 +179,7 @@ def _of_design(
 
 
 def _of_samples(criteria: Criteria, result: Result, everyone: Sequence[AnyLink]) -> dict[str, Pair]:
-    """Fitting and confirming share an unknown Eve's samples, so none can serve for both."""
+    """Fitting and confirming share an unknown Eve's samples, and no sample may serve for both."""
     counts = [link.samples for link in result.links if link.receiver.startswith("Eve")]
     if counts and criteria.problem.eve_samples:
         total = result.fitting_samples + (counts[-1] or 0)

@@ -1,4 +1,4 @@
-"""How much safer than asked a Bernstein design is, and what that costs, by our own measure."""
+"""How far below its limit the outage of a Bernstein design is, and what power that costs."""
 
 from __future__ import annotations
 

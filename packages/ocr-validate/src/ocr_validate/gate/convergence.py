@@ -16,7 +16,7 @@ _LEAST_FALL_DB = 0.01
 
 
 def check_convergence(problem: Problem, iterations: Sequence[Iteration]) -> Finding:
-    """`ao` rejects steps that raise the power, so a run that never moves is monotone and fails."""
+    """The power must fall, and never rise. A run that rejects every step is monotone, but fails."""
     sent = [iteration.transmission for iteration in iterations]
     watts = [np.linalg.norm(t.beamformers) ** 2 + np.trace(t.noise_covariance).real for t in sent]
     history = (10 * np.log10(watts) + 30).tolist()

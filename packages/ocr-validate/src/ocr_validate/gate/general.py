@@ -38,7 +38,7 @@ _BOTH_SIDES = {
     "eve_positions": ((2, 53, 0), (-2, 47, 0)),
 }
 _MIMO = {"antennas": 4, "bob_antennas": 2}
-# The first surface is held back by its power, and the second by its largest gain.
+# The first surface is limited by its power, and the second by its largest gain.
 _ACTIVE = ActiveSurface(power_dbm=-40)
 _CAPPED = ActiveSurface(power_dbm=0, max_gain_db=20, noise_dbm=-70)
 # Eve 1 harvests energy, and Eve 2 is another system's user.

@@ -23,7 +23,7 @@ class Case:
     Attributes:
         errors: "partial" or "full".
         covariance: "uncorrelated", "correlated" or "given".
-        samples: per design; with 0 the case serves only the study of conservativeness.
+        samples: per design. With 0, the case only measures how conservative the BTI is.
         compare_solvers: whether it is small enough for the full-size SDP.
         hopeless: Eve has Bob's own channel. With one antenna, no design then exists.
     """

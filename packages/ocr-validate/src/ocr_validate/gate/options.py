@@ -23,7 +23,7 @@ Answers = Iterator[tuple[str, bool, str]]
 """What was asked, whether it was done, and what that means."""
 
 _TWO_BOBS = ((3, 44, 0), (4, 56, 0))
-_FEW = 120
+_FEW_SAMPLES = 120
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,7 +37,7 @@ class OptionCase:
 
     def findings(self) -> list[Finding]:
         return [
-            Finding("options", subject, bool(done), f"{'' if done else 'not so: '}{meaning}")
+            Finding("options", subject, bool(done), f"{'' if done else 'expected that '}{meaning}")
             for subject, done, meaning in TOPICS[self.topic](self.seed)
         ]
 
@@ -112,12 +112,12 @@ def _objectives(seed: int) -> Answers:
     yield "min", value(fair, sent) > value(fair, _sent(plain)) + 0.1, "it beats the best sum"
 
     plain = Problem(Scenario(elements=8, eves=0).draw(seed), power_dbm=40)
-    thrifty = replace(plain, objective=Efficiency(circuit_power_dbm=20))
-    sent = _sent(thrifty)
-    rivals = (_sent(replace(plain, power_dbm=power_dbm(sent) + step)) for step in (-1, 0, 1))
-    best = max(value(thrifty, rival) for rival in rivals)
+    efficient = replace(plain, objective=Efficiency(circuit_power_dbm=20))
+    sent = _sent(efficient)
+    others = (_sent(replace(plain, power_dbm=power_dbm(sent) + step)) for step in (-1, 0, 1))
+    best = max(value(efficient, other) for other in others)
     meaning = "no budget near its power gives more per watt"
-    yield "efficiency", value(thrifty, sent) >= best * (1 - 1e-3), meaning
+    yield "efficiency", value(efficient, sent) >= best * (1 - 1e-3), meaning
 
 
 def _layers(seed: int) -> Answers:
@@ -154,7 +154,7 @@ def _certificates(seed: int) -> Answers:
 
 
 def _certified(problem: Problem, result: Result, options: dict[str, Any], scope: str) -> Answers:
-    """A design that the validator passes is a witness: no true bound is above its power."""
+    """No true lower bound is above the power of a design that the validator passes."""
     proof, criteria = result.certificate, Criteria(problem, options.get("constraint", "bti"))
     assert proof is not None
     witnesses = [result]
@@ -191,13 +191,13 @@ def _statuses(seed: int) -> Answers:
 
 
 def _samples(seed: int) -> Answers:
-    """With more elements than samples, a fit learns them by heart. Only others can show that.
+    """With more elements than samples a design overfits them, which only other samples show.
 
     So the sound answer is no design, and a designer that confirms on its fitting samples
     returns one whose outage on fresh samples is far above ρ.
     """
     rng, elements, outage = np.random.default_rng(seed), 128, 0.5
-    cascades = 5e-7 * rng.standard_normal((_FEW + 2000, elements, 2)).view(complex)
+    cascades = 5e-7 * rng.standard_normal((_FEW_SAMPLES + 2000, elements, 2)).view(complex)
 
     def against(eves: Array) -> Problem:
         channels = Channels(
@@ -208,7 +208,7 @@ def _samples(seed: int) -> Answers:
         )
         return Problem(channels, outage=outage, cascaded_error=0, direct_error=0, eve_samples=True)
 
-    unknown, truth = map(against, np.split(cascades, [_FEW]))
+    unknown, truth = map(against, np.split(cascades, [_FEW_SAMPLES]))
     result = design(unknown, seed=seed, raise_on_failure=False)
     safe = result.transmission is None or would_pass(Criteria(truth), result.transmission)
     yield "held-out samples", safe, "it confirms on samples that the fit never saw"

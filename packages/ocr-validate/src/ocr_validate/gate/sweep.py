@@ -20,9 +20,9 @@ from ocr_validate.gate.varied import KINDS, Varied, varied
 from ocr_validate.parallel import as_finished
 
 BASELINES = ("random-irs", "zero-forcing", "mrt-random-irs", "mrt-optimized-irs")
-# A surface that cannot be switched off may do harm, so this one is judged but is no rival.
+# A surface that cannot be switched off may do harm, so this one is judged but need not be beaten.
 _ALSO_JUDGED = "no-irs"
-# A start of the NumPy search costs far more.
+# How many starts look for a missed design: fewer on the NumPy search, which is far slower.
 MANY_STARTS, _MANY_SLOW_STARTS = 256, 64
 MISSES_PER_THOUSAND = 2
 # In dB, or in bit/s/Hz under a budget. A sampled design's last step is set by its confirming
@@ -58,14 +58,14 @@ def _designed(case: Varied, **options: Any) -> Result:
 
 
 def _outcome(case: Varied, ours: Result) -> str:
-    rivals: dict[str, dict[str, Any]] = {
+    baselines: dict[str, dict[str, Any]] = {
         method: {"method": method} for method in (*BASELINES, _ALSO_JUDGED)
     }
     if ours.transmission is not None:
         phases = ours.transmission.phases
-        rivals["zero-forcing at its phases"] = {"method": "zero-forcing", "phases": phases}
+        baselines["zero-forcing at its phases"] = {"method": "zero-forcing", "phases": phases}
     results = {"joint": ours}
-    for name, options in rivals.items():
+    for name, options in baselines.items():
         try:
             results[name] = _designed(case, **options)
         except InputError:  # A baseline that refuses this kind of problem.
@@ -86,8 +86,8 @@ def _outcome(case: Varied, ours: Result) -> str:
     if ours.status == "proved_infeasible":
         return "no design"
     starts = MANY_STARTS if ours.search == "compiled" else _MANY_SLOW_STARTS
-    patient = _designed(case, starts=starts, seed=case.options["seed"] + 1)
-    return "no design" if patient.transmission is None else f"miss: more starts give {patient!r}"
+    retried = _designed(case, starts=starts, seed=case.options["seed"] + 1)
+    return "no design" if retried.transmission is None else f"miss: more starts give {retried!r}"
 
 
 def _cost(result: Result) -> float:

@@ -71,13 +71,13 @@ def bti_ratios(problem: Problem, sent: Transmission) -> list[float]:
     """Each Eve's Bernstein bound over its threshold."""
     ratios = []
     for eve, beam in enumerate(sent.beamformers[problem.overheard]):
-        cap, rarity = 2 ** problem.eve_rate[eve] - 1, -math.log(problem.outage[eve])
+        cap, sigma = 2 ** problem.eve_rate[eve] - 1, -math.log(problem.outage[eve])
         xi = cap * sent.noise_covariance - np.outer(beam, beam.conj())
         scale = to_watts(problem.noise_dbm)[problem.channels.bobs + eve] ** -0.5
         a, u, c = Eve.of(problem, eve, scale).terms(xi, sent.phases, np)
         x = math.sqrt(np.linalg.norm(a) ** 2 + 2 * np.linalg.norm(u) ** 2)
         y = max(-np.linalg.eigvalsh(a)[0], 0)
-        ratios.append(float(-np.trace(a).real + math.sqrt(2 * rarity) * x + rarity * y - c) / cap)
+        ratios.append(float(-np.trace(a).real + math.sqrt(2 * sigma) * x + sigma * y - c) / cap)
     return ratios
 
 

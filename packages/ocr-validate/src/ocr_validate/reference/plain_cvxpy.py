@@ -1,6 +1,6 @@
 """Algorithm 1 as a user would write it today: the benchmark's baseline.
 
-It has the repairs and settings of `ao`, without which it would stall and look quick. It differs
+It has the step control and settings of `ao`, without which it would stop early. It differs
 in solving the full-size SDP, and in stating every subproblem afresh in CVXPY.
 """
 

@@ -31,7 +31,7 @@ _NO_CAP = "none confirmed"
 
 
 class Explanation:
-    """`criteria` has its rates. `site` is the scenario and its seed, if the channels were drawn."""
+    """`criteria` is from `with_rates`. `site` is the scenario and its seed, if there is one."""
 
     def __init__(
         self,
@@ -81,7 +81,7 @@ class Explanation:
         if words := objective_in_words(self._criteria.problem, budget["objective"]):
             text += f" Its objective is {words}."
         if verdict.outcome is not Outcome.PASS:
-            text += " The design has not passed, so that is no promise."
+            text += " The design has not passed, so that rate is not guaranteed."
         if math.inf in caps:
             text += " A stream counts as 0 where there are too few samples to confirm any cap."
         return text, [
@@ -151,8 +151,8 @@ class Explanation:
         uncertain = [link for link in self._links if link.has_errors and 0 < link.sinr < math.inf]
         if not uncertain:
             if any(link.has_errors for link in self._links):
-                return Section(title, "No link that has an error has a limit that it could break.")
-            return Section(title, "No channel is taken to have an error, so there is none to grow.")
+                return Section(title, "The links that have errors have no limit to break.")
+            return Section(title, "Every channel is taken as known exactly.")
         factors = {link: breaking_factor(criteria, link) for link in uncertain}
         shown = sorted(factors, key=factors.__getitem__)[:MOST_PANELS]
         first, factor = shown[0], factors[shown[0]]

@@ -16,11 +16,11 @@ from ocr_validate.report.output import FORMAT_VERSION, versions, write_table, wr
 
 CHECKS = {
     "existence": "A design is found wherever one is expected",
-    "design": "Known links, the surface's laws, limits on power and Z ⪰ 0",
+    "design": "Known links, the surface's conditions, limits on power and Z ⪰ 0",
     "claims": "Each figure of a result is what the validator finds",
     "options": "Each option does what it asks, and no certified bound is above a design",
     "outage": "Sampled outage against ρ and the exact outage",
-    "worst-case": "No bounded error breaks a link: an attack, and a proof",
+    "worst-case": "No bounded error breaks a link: a search, and a proof",
     "conservativeness": "The Bernstein bound is safe; what it wastes",
     "convergence": "ao falls monotonically through feasible points",
     "rank-one": "The SDP's raw W has rank one",
@@ -73,7 +73,7 @@ class Report:
                 return f"largest modulus error {column('modulus_error').max():.0e}"
             case "worst-case":
                 short = (column("attacked_rate") - column("worst_rate")).abs().max()
-                return f"the attack comes within {short:.0e} bit/s/Hz of the proven worst rate"
+                return f"the search comes within {short:.0e} bit/s/Hz of the proven worst rate"
             case "conservativeness":
                 wasted = column("wasted_db")
                 return (

@@ -24,7 +24,7 @@ from ocr_validate.sampling.surfaces import to_watts
 
 _ENTRIES = 2**19
 _FADES = 256
-_MIDDLE = slice(104, 152)  # Of the sorted draws. Their mean is a median without its kinks.
+_MIDDLE = slice(104, 152)  # The mean of these sorted draws is a smoothed median.
 
 
 def listener_rates(scenario: Scenario, seed: int, signals: Signals, places: Array) -> Array:
@@ -46,16 +46,16 @@ def _rates(
 ) -> Array:
     """At places that the surface reaches by ΘG = `reflected`.
 
-    Phase errors within ±ε leave sin(ε)/ε of the steady reflection, and scatter the rest.
+    Phase errors within ±ε leave sin(ε)/ε of the line-of-sight reflection, and scatter the rest.
     """
     rng, surface = generator(seed, 0), signals.surface
-    # Evenly spread draws, of only as many numbers as the surface's Nt columns can tell apart.
+    # Quasi-random fading. h_rᴴΘG has at most Nt dimensions, so only that many normals are drawn.
     root = np.linalg.qr(reflected).R
     even = qmc.Sobol(2 * sum(root.shape), seed=rng).random(_FADES).clip(1e-9)
     normals = ndtri(even).view(complex) * math.sqrt(0.5)
     fades = np.stack([normals[:, : len(root)] @ root, normals[:, len(root) :]])
     in_sight = replace(scenario, rician_re=math.inf, rician_ae=math.inf)
-    shares = 1 / (1 + np.array([scenario.rician_re, scenario.rician_ae]))  # That are scattered.
+    shares = 1 / (1 + np.array([scenario.rician_re, scenario.rician_ae]))  # Of scattered power.
     shares[0] = 1 - (1 - shares[0]) * np.sinc(surface.phase_noise / np.pi) ** 2
     thermal = to_watts(signals.problem.noise_dbm[-1])
     amplified = surface.noise * np.linalg.norm(surface.phases) ** 2

@@ -1,4 +1,4 @@
-"""An adversary's search for the worst bounded error, by ascent over every entry of Δh and ΔG."""
+"""A search for the worst bounded error, by gradient ascent over every entry of Δh and ΔG."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The table of what a problem asks: who must hear how much of what, and how often."""
+"""A problem's constraints: each receiver's target or cap, and the outage that it allows."""
 
 from __future__ import annotations
 
@@ -15,18 +15,19 @@ from ocr_validate.arrays import Array
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Constraint:
-    """A floor or a ceiling on one receiver's rate for one stream, or on the power that it gets.
+    """A lower bound (floor) or an upper one on a receiver's rate for one stream, or on its power.
 
-    A received power is held as an SINR too: all that Alice sends is the signal, and the limit
-    takes the place of the noise.
+    A received power is written as an SINR too: all that Alice sends is the signal, and the limit
+    takes the place of the noise power. So the threshold of that ratio is 1.
 
     Attributes:
         owner: such as "Bob 1".
-        antennas: its receivers (n, A), the Bobs' first. There is one set, or one per sample.
+        antennas: the indices (n, A) of its A antennas among all receivers, the Bobs first. n is 1,
+            or the number of an unknown Eve's samples.
         is_unknown: whether the n sets are samples of an unknown Eve.
         stream: None for a received power.
-        disturbing: the streams that it hears as noise.
-        sinr: 2^rate − 1, or 1 for a power. NaN for a rate that a power budget leaves open.
+        interfering: the streams that it hears as noise.
+        sinr: 2^rate − 1, or 1 for a power. NaN under a budget, until the rates are known.
         is_floor: whether `sinr` must be reached, rather than not exceeded.
         outage: how often that may fail.
         limit_dbm: of a received power.
@@ -81,6 +82,7 @@ class Constraint:
         return replace(self, sinr=sinr_of((rates if self.is_floor else caps)[self.stream]))
 
     def loosened(self, tolerance: float) -> Self:
+        """With its threshold relaxed by that fraction."""
         return replace(self, sinr=self.sinr * (1 - tolerance if self.is_floor else 1 + tolerance))
 
 

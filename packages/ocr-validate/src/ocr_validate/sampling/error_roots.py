@@ -36,7 +36,7 @@ class RootShape:
 
 
 def _off_zero(rows: Array) -> Array:
-    """Rows with zeros, raised by far less than rounding.
+    """The rows, with a constant far below rounding error added where they hold zeros.
 
     Along zeros the filter would decay to subnormal numbers, on which some processors take a
     hundred times as long.

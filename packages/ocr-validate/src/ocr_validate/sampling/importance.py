@@ -22,7 +22,7 @@ _BATCH_ENTRIES = 2**18
 def tilted_count(
     link: Link, form: QuadraticForm, samples: int, rng: np.random.Generator
 ) -> BinomialCount:
-    """Whether a draw is in outage is decided by the signal model, not by X."""
+    """X only steers the sampling. Whether a draw is in outage is decided by the signal model."""
     s = form.saddle() if form.unit else math.inf
     if s == math.inf:  # The outcome is certain: no error, or none that could matter.
         return BinomialCount(samples, samples, float(form.constant > 0), certain=True)

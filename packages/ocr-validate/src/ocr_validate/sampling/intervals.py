@@ -12,7 +12,10 @@ UNDECIDED = "undecided at this sample size"
 
 
 class BinomialCount(NamedTuple):
-    """A binomial count whose chance is the outage over `scale`. Plain sampling has a scale of 1."""
+    """A binomial count whose probability is the outage divided by `scale`.
+
+    Plain sampling has a scale of 1. Where the outcome is `certain`, the outage is `scale` itself.
+    """
 
     events: int
     trials: int
@@ -65,7 +68,7 @@ def most_events(trials: int, limit: float, risk: float) -> int:
 
 
 def samples_to_decide(outage: float, limit: float, risk: float) -> int | None:
-    """About how many samples confirm, or refute, a true `outage`; None too near the limit."""
+    """About how many samples confirm, or refute, this `outage`; None if it is at the limit."""
     if abs(outage - limit) <= 1e-3 * limit:
         return None
     samples, towards = 10.0, math.copysign(2, limit - outage)

@@ -1,4 +1,4 @@
-"""What is asked of one antenna with an estimate: a quadratic form, which an integral covers."""
+"""A constraint at one antenna. It is quadratic in the error, so its outage can be integrated."""
 
 from __future__ import annotations
 
@@ -22,8 +22,8 @@ class Link(Constraint):
         estimate: (Nt,).
         phases: that φ, (M,).
         noise: its own and the surface's, in W.
-        beam: the signal's columns B, over the noise's amplitude.
-        jamming: the columns V of the artificial noise and the interference, over the same.
+        beam: the signal's columns B, divided by the square root of that noise.
+        jamming: the columns V of the artificial noise and the interference, divided likewise.
         roots: Σ^½ of the direct and of the cascaded error. For bounded errors, which are never
             correlated, their scales are the radii.
     """
@@ -58,7 +58,7 @@ class Link(Constraint):
 
     @property
     def has_outage(self) -> bool:
-        """Whether it is reported as one. An Eve's cap always is, for the outage of any Eve."""
+        """Whether an outage is reported. For an Eve's cap it always is, as part of "any Eve"."""
         return self.has_errors or self.is_cap
 
     @property
@@ -76,7 +76,7 @@ def bits(sinr: float) -> float:
 
 
 def links(problem: Problem, sent: Transmission) -> list[Link]:
-    """In the order of the table. Its other rows are `sampled_links`."""
+    """In the order of `constraints`. Those that are not quadratic are in `sampled_links`."""
     signals, found = Signals(problem, sent), []
     for constraint in filter(signals.is_quadratic, constraints(problem)):
         receiver, noise = constraint.antennas.item(), signals.noise(constraint).real.item()

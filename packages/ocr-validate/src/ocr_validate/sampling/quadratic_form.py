@@ -1,7 +1,7 @@
 """A link's outage as a quadratic in Nt normals, derived from the validator's own Σ^½.
 
-The channel's error is linear in the normals behind Δh and ΔG, so Nt of them make it as well:
-hᴴ = estimate + u·factor. Turning u so that the quadratic is diagonal, the link fails when
+The channel's error is linear in the normals behind Δh and ΔG, so Nt normals u can stand for them:
+hᴴ = estimate + u·factor. Rotating u so that the quadratic is diagonal, the link fails when
 
     X = constant + Σ a_i|u_i|² + 2Re(b_i·u_i) > 0.
 """
@@ -56,9 +56,12 @@ class QuadraticForm:
         return self.constant + np.abs(normals) ** 2 @ self.a + 2 * (normals @ self.b).real
 
     def bernstein(self, outage: float) -> float:
-        """The paper's Lemma 1: X exceeds this with probability at most ρ."""
-        rarity = -math.log(outage)
-        spread = math.sqrt(2 * rarity) * (self.unit > 0) + rarity * max(self.a.max(), 0)
+        """The paper's Lemma 1: X exceeds this with probability at most ρ. With σ = −ln ρ, it is
+
+        constant + Σa + √(2σ)·√(Σa² + 2Σ|b|²) + σ·max(a, 0).
+        """
+        sigma = -math.log(outage)
+        spread = math.sqrt(2 * sigma) * (self.unit > 0) + sigma * max(self.a.max(), 0)
         return float(self.constant + self.a.sum() + spread) * (self.unit or 1.0)
 
     def largest(self) -> float:

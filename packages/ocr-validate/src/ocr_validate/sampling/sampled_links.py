@@ -1,4 +1,4 @@
-"""What no quadratic form describes: arrays, the unknown Eve, and anyone under phase noise."""
+"""Constraints whose outage must be sampled: arrays, the unknown Eve, and phase noise."""
 
 from __future__ import annotations
 
@@ -23,14 +23,14 @@ class SampledLink(Constraint):
     """It has n sets of A antennas. An unknown Eve's sets are samples, each of which is used once.
 
     Attributes:
-        number: which of the problem's listeners it is, for its random stream.
+        number: its index among the sampled links, which selects its random numbers.
         estimates: the rows hᴴ, (n, A, Nt).
         phases: the φ by which each antenna's cascaded error arrives, (A, M).
-        jitter: the largest phase error, in radians.
+        phase_noise: the largest phase error, in radians.
         cascades: the G_c of all the Bobs or all the Eves, and `rows` (n, A) its own among them.
         roots: Σ^½ of the direct and of the cascaded error, for each of the n·A rows.
         noise: the covariance (n, A, A) of its own noise and the surface's, in W.
-        beam, jamming: the columns B of its signal, and V of what jams it, in √W.
+        beam, jamming: the columns B of its signal, and V of the jamming and interference, in √W.
     """
 
     number: int
@@ -91,11 +91,11 @@ class SampledLink(Constraint):
             turns = np.ones((1, 1))
             if self.phase_noise:
                 turns = np.exp(1j * rng.uniform(-spread, spread, (size, elements)))
-            for antenna, meant in enumerate(self.phases):
-                phases = meant * turns
+            for antenna, intended in enumerate(self.phases):
+                phases = intended * turns
                 if self.phase_noise:
                     cascades = self.cascades[self.rows[own, antenna]]
-                    rows[:, antenna] += ((phases - meant)[:, None] @ cascades)[:, 0]
+                    rows[:, antenna] += ((phases - intended)[:, None] @ cascades)[:, 0]
                 if (scale := scales[0][own, antenna, None]).any():
                     rows[:, antenna] += scale * errors(0, antenna, size, 1).conj()
                 if (scale := scales[1][own, antenna, None]).any():

@@ -51,7 +51,7 @@ class Signals:
     Attributes:
         beams: each stream's layers as columns, (streams, Nt, layers).
         artificial: V.
-        everything: all those columns, whose square is ΣW + Z.
+        everything: all those columns, as a matrix C with CCᴴ = ΣW + Z.
     """
 
     def __init__(self, problem: Problem, sent: Transmission) -> None:
@@ -73,7 +73,7 @@ class Signals:
         )
 
     def columns(self, constraint: Constraint) -> tuple[Array, Array]:
-        """Its signal, and what jams it: V, and then the beams that interfere."""
+        """The columns of its signal; and those of the artificial noise, then the interference."""
         if constraint.stream is None:
             return self.everything, self.everything[:, :0]
         others = (self.beams[stream] for stream in constraint.interfering)

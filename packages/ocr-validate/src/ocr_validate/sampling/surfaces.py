@@ -23,7 +23,7 @@ from ocr_validate.arrays import Array
 
 
 class Condition(NamedTuple):
-    """By how much φ misses one of its surface's laws. `detail` has a place for that number."""
+    """By how much φ misses a condition of its surface. `detail` has a place for that number."""
 
     name: str
     miss: float
@@ -51,7 +51,7 @@ class SurfaceModel:
     """A surface that is set to φ. The defaults are those of Θ = diag(φ), with no noise.
 
     Attributes:
-        jitter: each phase is off by an ε that is uniform within ± this, in radians.
+        phase_noise: each phase is off by an ε that is uniform within ± this, in radians.
         noise: σ_v² at each element's input, in W.
     """
 
@@ -202,7 +202,7 @@ _KINDS: dict[type, type[SurfaceModel]] = {
 
 
 def surface_model(problem: Problem, phases: Array) -> SurfaceModel:
-    """A subclass of a known surface is refused too, since it may follow other laws."""
+    """A subclass of a known surface is refused too, since it may behave otherwise."""
     kind = type(problem.surface)
     if kind not in _KINDS:
         known = ", ".join(one.__name__ for one in _KINDS)
