@@ -207,4 +207,5 @@ def test_a_calibrated_design_without_truths_is_pointed_to_them(ocr_validate, tmp
     result = design(Problem(Scenario().draw(0)))
     calibrated = replace(result, settings={**result.settings, "calibration": {"pairs": 1}})
     save_design(tmp_path / "d.npz", calibrated)
-    assert "--truth" in ocr_validate("check", tmp_path / "d.npz", "--samples", 100).err
+    run = ocr_validate("check", tmp_path / "d.npz", "--samples", 100, "--json")
+    assert "--truth" in run.err and "--truth" in run.json["notes"][0]

@@ -208,7 +208,7 @@ def _summary(draws: Mapping[int, JudgedDraw | None], judged: list[JudgedDraw]) -
     }
     detail = (
         f"{len(missing):,} of {len(draws):,} draws ({values['no_design_share']:.1%}) have no "
-        f"design. The others' power has a median of {values['median_power_dbm']:.3f} dBm and a "
+        f"design. The designs' power has a median of {values['median_power_dbm']:.3f} dBm and a "
         f"mean of {values['mean_power_dbm']:.3f} dBm"
     )
     return Finding("design", "designs", True, detail, values)

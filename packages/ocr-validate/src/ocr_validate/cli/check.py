@@ -48,6 +48,11 @@ from ocr_validate.cli.fresh_eves import with_fresh_eves
 Settings = Mapping[str, Any]
 Label = Callable[[str], str]
 
+_CALIBRATED = (
+    "the design was made with a calibration, whose guarantee is about true channels. Here it is "
+    "judged under a model of the errors that it was not made for; give the true channels with "
+    "--truth to test that guarantee"
+)
 _INTRODUCTION = """\
 examples:
   A design from 'ocr design', against the requirements that it was made for:
@@ -130,23 +135,22 @@ def run(options: argparse.Namespace) -> int:
     if has_truths and options.draw is None:
         options.draw = "all"
     stated = Stated(options, stored if options.stored_requirements else None)
-    unused = check_truth.ERROR_OPTIONS if has_truths else overridden_errors(stated.problem)
+    has_no_model = has_truths or stored.get("calibration")
+    unused = check_truth.ERROR_OPTIONS if has_no_model else overridden_errors(stated.problem)
     _warn_of_differences(stated.problem, stored, {"confidence", *unused})
     _warn_of_other_channels(stated, stored)
     if has_truths:
         return check_truth.run(options, stated, stored, _requirements_in_words(options))
+    cautions = [*stated.unused.values()]
     if stored.get("calibration"):
-        warn(
-            "the design was made with a calibration, whose guarantee is about true channels. Here "
-            "it is judged under a model of the errors that it was not made for; give the true "
-            "channels with --truth to test that guarantee"
-        )
+        warn(_CALIBRATED)
+        cautions.append(_CALIBRATED)
     constraint, tolerance = _constraint(options, stored), options.tolerance
     samples, looks = (SAMPLES, LOOKS) if options.samples is None else (options.samples, 1)
     criteria = Criteria(stated.problem, constraint, tolerance, None, samples, stated.seed)
     criteria = replace(criteria, looks=looks)
     if stated.all_draws:
-        return check_all.run(options, stated, criteria)
+        return check_all.run(options, stated, criteria, cautions)
     if options.workers is not None:
         raise InputError("--workers applies only with --draw all")
     criteria, notes = with_fresh_eves(criteria, stated, options.fresh_eves)
@@ -157,7 +161,7 @@ def run(options: argparse.Namespace) -> int:
     except InputError as error:
         raise InputError("; ".join(filter(None, [str(error), stated.to_repeat]))) from None
     criteria = replace(criteria, claimed=stored_claim(problem, rates))
-    notes += [*stated.unused.values(), *file.notes]
+    notes += [*cautions, *file.notes]
     if criteria.claimed:
         notes.append("the rates that are judged are those stored in the design file")
     bar = tqdm(total=samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1)

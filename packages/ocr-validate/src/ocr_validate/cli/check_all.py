@@ -26,7 +26,7 @@ Job = tuple[int, tuple[Criteria, Transmission] | None, list[Finding]]
 """A draw, its design if that can be judged, and what reading it found."""
 
 
-def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
+def run(options: argparse.Namespace, stated: Stated, criteria: Criteria, notes: list[str]) -> int:
     for flag, value in (("--html", options.html), ("--fresh-eves", options.fresh_eves)):
         if value is not None:
             raise InputError(f"{flag} is for one draw; pick it with --draw N")
@@ -35,7 +35,7 @@ def run(options: argparse.Namespace, stated: Stated, criteria: Criteria) -> int:
         raise InputError(f"{options.design} holds one design, and --draw all needs one per draw")
     present = [draw for draw in range(1, draws + 1) if not file.at(draw).is_missing()]
     first = first_readable(map(file.at, present), criteria.problem)
-    notes = [*stated.unused.values(), *first.notes]
+    notes = [*notes, *first.notes]
     shared = replace(criteria, false_alarm=criteria.false_alarm / len(present))
 
     def jobs() -> Iterator[Job]:
