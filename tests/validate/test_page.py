@@ -95,7 +95,7 @@ def test_a_cap_that_too_few_samples_cannot_confirm_is_no_number(page):
     scenario = Scenario(elements=4, eve_region=YARD, eves=20)
     text, _, _ = page(Problem(scenario.draw(0), power_dbm=25), (scenario, 0))
     assert "none confirmed" in text
-    assert "so that is no promise" in text
+    assert "so that rate is not guaranteed" in text
     assert not any(words in text for words in ("at most inf", ">inf", "nan", "white line"))
 
 
