@@ -75,11 +75,8 @@ def infer_sizes(shapes: Mapping[str, Shape], users: str, given: Sizes) -> Sizes:
         readings = " or ".join(str(sizes) for sizes in best)
         raise InputError(f"the shapes fit {readings}; save the arrays with their axes of length 1")
     sizes = {"draws": 1} | best[0]
-    if (
-        sizes.get("users") == 1
-        and "users" not in given
-        and not _is_clearly_one_user(sizes, shapes, users)
-    ):
+    one_user = sizes.get("users") == 1 and "users" not in given
+    if one_user and not _is_clearly_one_user(sizes, shapes, users):
         raise InputError(
             f"with users as {users}, h_d and h_r hold one user; expected a Bob and Eves"
         )

@@ -181,11 +181,8 @@ def write_variables(
             savemat(stream, contents, oned_as="row" if "status" in arrays else "column")
         else:
             for name, array in arrays.items():
-                parts = {
-                    "real": _with_nan_as_null(array.real),
-                    "imag": _with_nan_as_null(array.imag),
-                }
-                contents[name] = parts if np.iscomplexobj(array) else parts["real"]
+                real, imag = map(_with_nan_as_null, (array.real, array.imag))
+                contents[name] = {"real": real, "imag": imag} if np.iscomplexobj(array) else real
             stream.write(json.dumps(contents | {"settings": settings}).encode() + b"\n")
             if stream.tell() > common.MAX_TEXT_BYTES:
                 raise InputError(

@@ -85,11 +85,9 @@ def _labels(rows: list[list[str]], title: list[str]) -> tuple[int, int]:
             if len(head) == len(rows[0]) and rows[top:] and _has_index(head, rows[top:]):
                 return top, 1
     # Python writes a j in every complex number, so a row or column 0, 1, 2 beside them is labels.
-    if _counts(rows[0]) and _are_python_complex([cell for row in rows[1:] for cell in row]):
+    if _counts(rows[0]) and _end_in_j([cell for row in rows[1:] for cell in row]):
         return 1, 0
-    if _counts([row[0] for row in rows]) and _are_python_complex(
-        [c for row in rows for c in row[1:]]
-    ):
+    if _counts([row[0] for row in rows]) and _end_in_j([c for row in rows for c in row[1:]]):
         return 0, 1
     return 0, 0
 
@@ -114,9 +112,7 @@ def _has_index(head: list[str], rows: list[list[str]]) -> bool:
     if _counts(index) or _are_words(index):
         return True
     # Any other index could be data, under a title or below a missing cell.
-    return not whole and (
-        _are_whole(index) or (numbered and len(names) > 1) or _are_python_complex(body)
-    )
+    return not whole and (_are_whole(index) or (numbered and len(names) > 1) or _end_in_j(body))
 
 
 def _as_whole(cell: str) -> str:
@@ -139,7 +135,8 @@ def _are_words(cells: list[str]) -> bool:
     return all(cell[:1].isalpha() and not _NUMBER.fullmatch(_plain(cell)) for cell in cells)
 
 
-def _are_python_complex(cells: list[str]) -> bool:
+def _end_in_j(cells: list[str]) -> bool:
+    """Whether they are complex numbers as Python writes them: (1+2j), or 2j."""
     return any(c.endswith("j)") for c in cells) and all(c.endswith(("j", "j)")) for c in cells)
 
 

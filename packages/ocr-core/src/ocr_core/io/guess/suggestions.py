@@ -90,11 +90,8 @@ def _guessed(workspace: Workspace, found: list[Candidate]) -> list[Suggestion]:
             if not chosen:  # A less likely reading would only hide the fault.
                 raise
             continue
-        twin = [
-            one
-            for one in chosen
-            if _ignoring_orientation(one.commands[0]) == _ignoring_orientation(command)
-        ]
+        key = _ignoring_orientation(command)
+        twin = [one for one in chosen if _ignoring_orientation(one.commands[0]) == key]
         if twin:
             twin[0].commands.append(command)
         else:
