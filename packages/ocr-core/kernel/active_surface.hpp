@@ -8,16 +8,17 @@
 namespace OCR_NAMESPACE {
 
 // φ_m = largest·sin(α_m)·exp(jθ_m). The variables are the θ and then the α. A reflection's `slopes`
-// are the exp(jθ), and then each gain with its slope in α as the two parts of one number.
+// hold the exp(jθ), and then for each element its gain as a real part and the gain's slope in α as
+// an imaginary part.
 class ActiveSurface : public Surface {
  public:
-  // What a start's one gain for all elements is chosen by. Matrices have a column per Bob, but for
-  // the cascades, which have one per Bob and antenna.
+  // A start gives all elements the same gain, which is chosen from these data. Matrices have a
+  // column per Bob, except the cascades, which have one per Bob and antenna.
   struct Bobs {
     ComplexMatrix direct, cascades;
     Matrix amplified_noise;
-    ComplexMatrix gram;  // GᴴG, in the units of the surface's load.
-    double noise;        // σ_v², in the same.
+    ComplexMatrix gram;  // GᴴG, over the limit on the surface's output power.
+    double noise;        // σ_v², over that limit too.
     double sinr;         // 0 under a budget.
     double initial_output;
     std::vector<double> tried_gains;
@@ -50,8 +51,8 @@ class ActiveSurface : public Surface {
     }
   }
 
-  // For a gain a, with p = |pull| + 2a·(the Bobs' mean of hiss/floor): p·a in θ, and
-  // p·(a + (largest² − a²)/a) in α.
+  // For a gain a, with p = |grad_lagrangian| + 2a·(the Bobs' mean of amplified_noise/noise_power):
+  // p·a in θ, and p·(a + (largest² − a²)/a) in α.
   void curvatures(const Reflection& at, const ComplexVector& grad_lagrangian,
                   double* diagonal) const override {
     double* in_angle = diagonal;
@@ -94,7 +95,7 @@ class ActiveSurface : public Surface {
   Bobs bobs_;
 
   // The gain that suits the Bobs alone, under maximum-ratio beams: that with the least mean of
-  // ln(floor/‖μ‖²), plus 3·ln(load/initial_output) where that is positive.
+  // ln(noise_power/‖μ‖²), plus 3·ln(output/initial_output) where that is positive.
   double best_gain(const ComplexVector& turns) const {
     const Index side = bobs_.direct.rows();
     const auto count = static_cast<double>(bobs_.direct.cols());

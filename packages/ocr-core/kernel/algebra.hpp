@@ -1,4 +1,4 @@
-// Types, and the small linear algebra that the search does thousands of times.
+// Types, and the small linear algebra of the search. The NumPy search uses numerics.py for this.
 #pragma once
 
 #include <Eigen/Core>
@@ -92,8 +92,8 @@ inline void factorise(ComplexMatrix& matrix) {
   }
 }
 
-// vector = L⁻¹·vector, for `count` vectors that lie `stride` real numbers apart. They advance
-// together, since each step of one must wait for its last.
+// vector = L⁻¹·vector, for `count` vectors that lie `stride` real numbers apart. They are solved
+// together, which is faster, since each step of one solve must wait for the step before.
 inline void solve_lower(const ComplexMatrix& factor, Complex* vectors, Index count = 1,
                         Index stride = 0) {
   const Index side = factor.rows();

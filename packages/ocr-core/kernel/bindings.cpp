@@ -31,7 +31,8 @@ using Out = nb::ndarray<nb::numpy, T>;
 // The fields of registry.hpp's `Named`.
 using Described = std::tuple<std::string, std::vector<double>, std::vector<In<Complex, 2>>>;
 
-// The fields of a `Objective`: the weights, whether it is fair, any P_c, its power and its scale.
+// A secrecy objective: the weights, whether it is max-min, any P_c, the typical power and the
+// scale.
 using Budget = std::tuple<In<double, 1>, bool, std::optional<double>, double, double>;
 
 // An error model's E_p, its correlation, any given T_p stacked by rows, and any factor's Fᵀ.
@@ -39,7 +40,8 @@ using Matrices = std::optional<In<Complex, 2>>;
 using Errors = std::tuple<In<Complex, 3>, double, Matrices, Matrices>;
 
 template <typename T>
-Out<T> zeros(std::initializer_list<size_t> shape) {
+Out<T> zeros(std::initializer_list<Index> lengths) {
+  const std::vector<size_t> shape(lengths.begin(), lengths.end());
   size_t size = 1;
   for (const size_t length : shape) size *= length;
   // Eigen rounds differently at different alignments, and a seed must give the same bits.
@@ -47,7 +49,13 @@ Out<T> zeros(std::initializer_list<size_t> shape) {
   auto* storage = new Storage(static_cast<Index>(size) + 1);
   std::fill_n(storage->data(), size, T());
   const nb::capsule owner(storage, [](void* p) noexcept { delete static_cast<Storage*>(p); });
-  return Out<T>(storage->data(), shape, owner);
+  return Out<T>(storage->data(), shape.size(), shape.data(), owner);
+}
+
+// Entry `index` of `stack`, along its first axis, becomes the numbers of `value`.
+template <typename T, typename Value>
+void put(Out<T>& stack, Index index, const Value& value) {
+  std::copy_n(value.data(), value.size(), stack.data() + index * value.size());
 }
 
 template <typename Array>
@@ -81,7 +89,7 @@ Named named(const Described& described) {
   return result;
 }
 
-// Give it the errors, and whichever of the rest the problem has, and last the links.
+// After constructing it, set the errors, then any optional parts, and last the links.
 class Kernel {
  public:
   // Receiver r sees the coefficients of φ from offsets[r] on.
@@ -181,9 +189,8 @@ class Kernel {
     model_.streams = length(interferes, 1);
     require(!model_.errors.receivers.empty() && count >= model_.bobs &&
             model_.streams <= model_.bobs);
-    for (const Index other :
-         {length(stream), length(side), length(interferes), length(sinr), length(outage)})
-      require(other == count);
+    require_all(count,
+                {length(stream), length(side), length(interferes), length(sinr), length(outage)});
     for (Index row = 0; row < count; ++row) {
       Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), {}};
       require(link.receiver >= 0 && link.receiver < model_.direct.cols() &&
@@ -206,8 +213,8 @@ class Kernel {
                   const std::optional<In<double, 2>>& shares) const {
     require(length(variables, 1) == model_.variables);
     require(!shares || (length(*shares) == length(variables) && length(*shares, 1) == model_.bobs));
-    auto result = zeros<double>({variables.shape(0), variables.shape(1)});
-    auto powers = zeros<double>({variables.shape(0)});
+    auto result = zeros<double>({length(variables), length(variables, 1)});
+    auto powers = zeros<double>({length(variables)});
     std::copy_n(variables.data(), variables.size(), result.data());
     Starts starts(model_);
     for (Index s = 0; s < length(variables); ++s) {
@@ -219,52 +226,48 @@ class Kernel {
 
   Out<Complex> bob_channels(const In<double, 2>& variables) const {
     require(length(variables, 1) == model_.variables);
-    auto channels = zeros<Complex>({variables.shape(0), static_cast<size_t>(model_.bobs),
-                                    static_cast<size_t>(model_.antennas)});
+    auto channels = zeros<Complex>({length(variables), model_.bobs, model_.antennas});
     Starts starts(model_);
-    for (Index s = 0; s < length(variables); ++s) {
-      const ComplexMatrix& own = starts.bob_channels(variables.data() + s * model_.variables);
-      std::copy_n(own.data(), own.size(), channels.data() + s * own.size());
-    }
+    for (Index s = 0; s < length(variables); ++s)
+      put(channels, s, starts.bob_channels(variables.data() + s * model_.variables));
     return channels;
   }
 
-  Out<Complex> initial_vectors(const In<double, 2>& variables, const In<double, 2>& turns,
+  Out<Complex> initial_vectors(const In<double, 2>& variables, const In<double, 2>& multicast,
                                const In<Complex, 3>& normals) const {
     const Index count = length(variables);
     const Index columns = model_.streams + length(normals, 1);
-    require(length(variables, 1) == model_.variables && length(turns) == count &&
-            length(normals) == count);
+    require(length(variables, 1) == model_.variables);
+    require_all(count, {length(multicast), length(normals)});
     require(length(normals, 2) == model_.direct.cols() - model_.bobs &&
-            (model_.streams == model_.bobs || length(turns, 1) == model_.bobs));
-    auto vectors = zeros<Complex>(
-        {variables.shape(0), static_cast<size_t>(columns), static_cast<size_t>(model_.antennas)});
+            (model_.streams == model_.bobs || length(multicast, 1) == model_.bobs));
+    auto vectors = zeros<Complex>({length(variables), columns, model_.antennas});
     Starts starts(model_);
     for (Index s = 0; s < count; ++s) {
       starts.initial_vectors(
-          variables.data() + s * model_.variables, s, turns.data() + s * length(turns, 1),
+          variables.data() + s * model_.variables, s, multicast.data() + s * length(multicast, 1),
           normals.data() + s * length(normals, 1) * length(normals, 2),
           {vectors.data() + s * columns * model_.antennas, model_.antennas, columns});
     }
     return vectors;
   }
 
-  // SQP's values and Jacobian, and the least extras that each point allows.
+  // SQP's values and Jacobian, and the smallest auxiliary variables that are feasible at each
+  // point.
   auto evaluate(const In<double, 2>& points) const {
-    const auto functions = static_cast<size_t>(model_.functions());
-    auto values = zeros<double>({points.shape(0), functions});
-    auto jacobian = zeros<double>({points.shape(0), functions, points.shape(1)});
-    auto terms = zeros<double>({points.shape(0), static_cast<size_t>(model_.auxiliaries())});
+    const Index functions = model_.functions();
+    auto values = zeros<double>({length(points), functions});
+    auto jacobian = zeros<double>({length(points), functions, length(points, 1)});
+    auto terms = zeros<double>({length(points), model_.auxiliaries()});
     NonlinearProgramme programme(model_);
     Evaluation at;
     Vector least;
     for (Index s = 0; s < length(points); ++s) {
       programme.evaluate(point_of(points, s), at);
       tight_auxiliaries(model_, at, least);
-      std::copy_n(at.values.data(), at.values.size(), values.data() + s * at.values.size());
-      std::copy_n(at.gradients.data(), at.gradients.size(),
-                  jacobian.data() + s * at.gradients.size());
-      std::copy_n(least.data(), least.size(), terms.data() + s * least.size());
+      put(values, s, at.values);
+      put(jacobian, s, at.gradients);
+      put(terms, s, least);
     }
     return std::make_tuple(values, jacobian, terms);
   }
@@ -276,10 +279,9 @@ class Kernel {
     Evaluation at;
     programme.send(point_of(points, 0), at);
     const Index side = model_.antennas;
-    const auto n = static_cast<size_t>(side);
-    auto beams = zeros<Complex>({static_cast<size_t>(model_.streams), n});
-    auto noise = zeros<Complex>({n, n});
-    auto phases = zeros<Complex>({static_cast<size_t>(model_.coefficients)});
+    auto beams = zeros<Complex>({model_.streams, side});
+    auto noise = zeros<Complex>({side, side});
+    auto phases = zeros<Complex>({model_.coefficients});
     const ComplexMatrix& vectors = programme.vectors();
     std::copy_n(vectors.data(), beams.size(), beams.data());
     std::copy_n(at.reflection.phases.data(), phases.size(), phases.data());
@@ -294,14 +296,13 @@ class Kernel {
     return std::make_tuple(beams, noise, phases);
   }
 
-  // The power, and the spectrum of the Lagrangian's gradient in Z times it.
+  // The power, and the eigenvalues and eigenvectors of power·∂L/∂Z, for the Lagrangian L.
   auto noise_gradient(const In<double, 2>& points, const In<double, 2>& multipliers) const {
     require(length(multipliers) == length(points) && length(multipliers, 1) == model_.functions());
     const Index side = model_.antennas;
-    const auto n = static_cast<size_t>(side);
-    auto powers = zeros<double>({points.shape(0)});
-    auto values = zeros<double>({points.shape(0), n});
-    auto directions = zeros<Complex>({points.shape(0), n, n});
+    auto powers = zeros<double>({length(points)});
+    auto values = zeros<double>({length(points), side});
+    auto directions = zeros<Complex>({length(points), side, side});
     NonlinearProgramme programme(model_);
     Evaluation at;
     Spectrum spectrum;
@@ -321,8 +322,8 @@ class Kernel {
     return std::make_tuple(powers, values, directions);
   }
 
-  // The fields of `Found`. `free` is the share of the surface's variables that may move: one
-  // number, or a mask.
+  // The fields of `Found`. `mask` is 1 for each variable of the surface that may move, and 0 for
+  // the others. Where there is no mask, `all_free` is that number for them all.
   auto minimise(const In<double, 2>& points, double all_free,
                 const std::optional<In<double, 2>>& mask, int iterations, double cutoff,
                 size_t threads, const nb::callable& report) const {
@@ -336,20 +337,19 @@ class Kernel {
     }
     run(searches, iterations, cutoff, threads, report);
 
-    const size_t count = points.shape(0);
-    auto ends = zeros<double>({count, points.shape(1)});
-    auto last = zeros<double>({count, points.shape(1)});
-    auto multipliers = zeros<double>({count, static_cast<size_t>(model_.functions())});
+    const Index count = length(points);
+    auto ends = zeros<double>({count, length(points, 1)});
+    auto last = zeros<double>({count, length(points, 1)});
+    auto multipliers = zeros<double>({count, model_.functions()});
     auto costs = zeros<double>({count});
     auto predicted = zeros<double>({count});
     auto converged = zeros<bool>({count});
     auto dropped = zeros<bool>({count});
     for (Index s = 0; s < length(points); ++s) {
       const Search& search = *searches[s];
-      std::copy_n(search.best_point.data(), length(points, 1), ends.data() + s * length(points, 1));
-      std::copy_n(search.point().data(), length(points, 1), last.data() + s * length(points, 1));
-      std::copy_n(search.multipliers.data(), model_.functions(),
-                  multipliers.data() + s * model_.functions());
+      put(ends, s, search.best_point);
+      put(last, s, search.point());
+      put(multipliers, s, search.multipliers);
       costs.data()[s] = search.best_cost;
       predicted.data()[s] = search.predicted;
       converged.data()[s] = search.converged;

@@ -1,7 +1,9 @@
-// From φ to each receiver's mean channel μ and spread C, and the gradients back.
+// From φ to each receiver's mean channel μ and error covariance C, and the gradients back:
+// `channels_at` of system/system.py.
 //
-// The rest of a search meets the cascades only here. Where the surface adds noise, μ is divided by
-// the root of the receiver's floor and C by the floor, as in system/amplified.py.
+// No other part of a search reads the cascaded channels. Where the surface adds noise, μ is divided
+// by √n and C by n, for the receiver's noise power n = 1 + Σ amplified_noise·|φ|², as in
+// system/amplified.py.
 #pragma once
 
 #include "model.hpp"
@@ -27,7 +29,7 @@ class Channels {
   const ErrorCovariances& covariances() const { return covariances_; }
 
   // Add to `grad_phases` for rows whose gradients in a receiver's μ are shares[j]·direction, from
-  // row `first` on. A gradient g in μ is gᴴ·cascade/√floor − Re(gᴴμ)·hiss·φ/floor in φ.
+  // row `first` on. A gradient g in μ is gᴴ·cascade/√n − Re(gᴴμ)·amplified_noise·φ/n in φ.
   void backprop_mean(Index receiver, const Complex* direction, const VectorView& shares,
                      Index first, ComplexMatrix& grad_phases) {
     const Index size = model_.elements;
@@ -61,8 +63,8 @@ class Channels {
     backprop_mean(receiver, grad_mean, {&whole, 1}, row, grad_phases);
   }
 
-  // Add the gradient in φ of tr(grad_covariance·C). The floor's part of it is
-  // −2·tr(grad_covariance·C)·hiss·φ/floor.
+  // Add the gradient in φ of tr(grad_covariance·C). The part that comes through n is
+  // −2·tr(grad_covariance·C)·amplified_noise·φ/n.
   void backprop_covariance(Index receiver, const ComplexVector& phases,
                            const ComplexMatrix& grad_covariance, Complex* grad_phases) const {
     covariances_.backprop(receiver, phases, noise_powers_[receiver], grad_covariance, grad_phases);
@@ -76,7 +78,7 @@ class Channels {
  private:
   const Model& model_;
   ErrorCovariances covariances_;
-  ComplexMatrix means_, grad_noise_powers_;  // The second holds each receiver's hiss·φ/floor.
+  ComplexMatrix means_, grad_noise_powers_;  // The second holds each amplified_noise·φ/n.
   Vector noise_powers_;
   ComplexVector weights_, heard_;
 

@@ -1,4 +1,5 @@
-// The check on a returned design. It shares no code with the search, and integrates another way.
+// The check on a returned design, called by `judge_compiled` of check/judges.py. It shares no code
+// with the search, and integrates another way.
 #pragma once
 
 #include <complex>
@@ -28,9 +29,9 @@ struct Link {
 struct Verdict {
   double nominal;                  // The SINR with no error.
   double interference_plus_noise;  // 1 + μᴴNμ.
-  double rounding;                 // The fraction of an SINR that double precision leaves in doubt.
+  double rounding;                 // The relative rounding error of an SINR in double precision.
   double outage;                   // P(hᴴQh > side·γ), or NaN where the sum did not settle.
-  double bernstein;                // The Bernstein level of hᴴQh.
+  double bernstein;                // The Bernstein bound on the quantile of hᴴQh.
   double worst;  // If bounded, in place of those two: the worst SINR, or NaN if it did not settle.
 };
 

@@ -38,7 +38,7 @@ class Contour {
   }
 
  private:
-  // K(s), the level K′(s) − 1/s whose saddle point is s, and that level's slope.
+  // K(s), the threshold K′(s) − 1/s whose saddle point is s, and that threshold's slope.
   struct Point {
     double cumulant, threshold, curvature;
   };
@@ -132,8 +132,8 @@ class Contour {
     return length * Complex(std::copysign(kLeanSine, steepest.real()), kLeanCosine);
   }
 
-  // Newton's method on ln tail. The nodes serve for a nearby level too, while the weights at the
-  // far end stay small. Returns whether the level was reached without a new path.
+  // Newton's method on ln tail. The nodes serve for a nearby threshold too, while the weights at
+  // the far end stay small. Returns whether the quantile was reached without a new path.
   bool settle(double saddle, double target, double& threshold) {
     double reach = saddle / 4;
     for (const Complex s : nodes) reach = std::max(reach, std::abs(s.real() - saddle));

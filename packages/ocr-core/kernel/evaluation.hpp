@@ -1,4 +1,5 @@
-// What is known at one point: `Evaluation` of search/programme.py, `Derivatives` of responses.py.
+// What is known at one point: `Evaluation` of search/programme.py, `Derivatives` of
+// search/link_functions.py.
 //
 // The gradient g of a real f in a complex z is defined by df = Re(gᴴdz), and in a Hermitian N by
 // df = tr(g·dN).
@@ -26,14 +27,14 @@ struct Evaluation {
   double cost = kInfinity;
   std::vector<Derivatives> derivatives;  // One per row.
   ComplexMatrix grad_phases;             // A column per row.
-  // What φ adds to each load directly. At the optimum it cancels the rest, so the estimate of the
-  // Hessian leaves it out, and so does `grad_phases`.
+  // The gradient in φ of each power constraint, at fixed beams. At the optimum it cancels the other
+  // gradients, so the estimate of the Hessian leaves it out, and so does `grad_phases`.
   ComplexMatrix direct_grad_phases;
   Reflection reflection;
   Vector scales;                // Of each stream's beam.
-  ComplexMatrix whitened_bobs;  // h_b/√floor, for each scaled beam.
+  ComplexMatrix whitened_bobs;  // h_b/√(1 + h_bᴴZh_b), for each scaled beam.
   Frame frame;
-  ComplexMatrix projector;  // Off Bob's channel, for the isotropic scheme.
+  ComplexMatrix projector;  // Onto Bob's null space, for the isotropic scheme.
 };
 
 // A row's gradient in the vectors, which is the end of its column of `gradients`.

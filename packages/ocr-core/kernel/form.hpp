@@ -1,8 +1,8 @@
-// A link's form Q = own·W + others·N, and its diagonal shape: rules/base.py.
+// A link's form Q = own·W + others·N, and its diagonalisation: rules/base.py.
 //
 // It is kept as factors, Q = Σ d_c·x_c·x_cᴴ over the beam, the columns of V and the beams that
-// interfere. So its eigenproblem has the side of their span, which is seldom as large as Nt. And
-// receivers with round spreads who hear the same streams share that eigenproblem.
+// interfere. So its eigenproblem has the side of their span, which is seldom as large as Nt.
+// Receivers with isotropic errors who hear the same streams share that eigenproblem.
 #pragma once
 
 #include "spectrum.hpp"
@@ -64,7 +64,7 @@ class Form {
       add_outer(matrix, weight(c), &columns_(0, c), &columns_(0, c));
   }
 
-  // `image` is Qμ. A round spread only scales the eigenproblem of Q itself.
+  // `image` is Qμ. An isotropic error covariance only scales the eigenproblem of Q itself.
   void diagonalise(const ComplexVector& image, const ErrorCovariance& error, DiagonalForm& result) {
     const ErrorCovariance* shape = error.isotropic ? nullptr : &error;
     if (!spanned_ || shape != shape_) span(shape);

@@ -11,7 +11,8 @@ class Frame {
   Matrix null_weights;     // k: a row per receiver, a column per stream and one for the noise.
   bool follows = false;
 
-  // Once the two are set: leave shallow nulls to the search, and make the pseudo-inverses.
+  // Once the two are set: set k to 0 for nulls too shallow to need following, and make the
+  // pseudo-inverses.
   void finish() {
     constexpr double kShallow = 100, kDeepest = 1e12;
     follows = false;
@@ -27,7 +28,7 @@ class Frame {
     invert();
   }
 
-  // The stiffness of `from`, at other channels.
+  // The null weights of `from`, at other channels.
   void arrive(const Frame& from, const ComplexMatrix& moved) {
     channels = moved;
     null_weights = from.null_weights;
@@ -35,7 +36,8 @@ class Frame {
     invert();
   }
 
-  // The column p_r of P = T⁻¹·[k·μ] for one of the vectors, or null where it does not spare r.
+  // The column p_r of P = T⁻¹·[k·μ] for one of the vectors, or null where the vector holds no null
+  // towards r.
   const Complex* pseudo_inverse(Index vector, Index receiver) const {
     const Index block = std::min(vector, null_weights.cols() - 1);
     return null_weights(receiver, block) > 0 ? &inverses_(0, block * null_weights.rows() + receiver)

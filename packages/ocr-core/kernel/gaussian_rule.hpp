@@ -1,4 +1,4 @@
-// What the rules for Gaussian errors share. Their gradients all have the shape
+// What rules/bernstein.py and rules/exact.py have in common. Their gradients all have the shape
 //
 //   grad_form = C + μμᴴ + shift·μᴴ + μ·shiftᴴ + (a term of the rule's own),
 //   grad_mean = 2Q(μ + shift),    grad_covariance = Q + Q·inner·Q.
@@ -38,8 +38,8 @@ class GaussianRule : public Rule {
   ComplexVector shift_;
   ComplexMatrix inner_;
 
-  // The level less μᴴQμ, for hᴴQh of this standard deviation. It adds its own term to `grad_form`,
-  // and sets `shift_`, and `inner_` if the spread varies. Both start at 0.
+  // The quantile bound minus μᴴQμ, for hᴴQh of this standard deviation. It adds its own term to
+  // `grad_form`, and sets `shift_`, and `inner_` if C depends on φ. Both start at 0.
   virtual double above_centre(const RuleInput& input, double deviation,
                               ComplexMatrix& grad_form) = 0;
 

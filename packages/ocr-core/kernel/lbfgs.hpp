@@ -44,7 +44,8 @@ class Lbfgs {
     inverse_.col(slot).head(used()) = second_.head(used()) / -curvature;
   }
 
-  // To the next frame. Steps move as vectors do, and gradients contrariwise.
+  // Carry the pairs to the next point's frame: steps by the transport, and gradients by the adjoint
+  // of the transport back.
   void transport(Transport& onward, Transport& back, Index size) {
     for (Index slot = 0; slot < used(); ++slot) {
       onward.apply(steps_.col(slot).head(size_), size, false);

@@ -1,4 +1,4 @@
-// What each row makes of the beams and the noise, with gradients: search/link_functions.py.
+// Each row's value at given beams and noise, with gradients: search/link_functions.py.
 #pragma once
 
 #include "channels.hpp"
@@ -27,7 +27,8 @@ class LinkFunctions {
   }
 
  private:
-  // A link's function in its level, in tr(moment·N) and in tr(moment·W), and the γ of its form.
+  // The slopes of a link's function in its quantile bound, in tr(moment·N) and in tr(moment·W), and
+  // the γ of its form.
   struct Slopes {
     double grad_bound, grad_interference, grad_signal, sinr;
   };
@@ -51,7 +52,8 @@ class LinkFunctions {
     derivative.noise_curvature = 2;
   }
 
-  // ln((load + idle)/(1 + idle)), which is 0 at the limit and has no pole: search/groups.py.
+  // ln((tr(A·X) + c + offset)/(1 + offset)), which is 0 at the limit and finite at X = 0:
+  // search/groups.py.
   void of_power_constraint(const ComplexMatrix& vectors, Index row, Evaluation& result) const {
     constexpr double kOffset = 0.01;
     Derivatives& derivative = result.derivatives[row];
@@ -83,7 +85,8 @@ class LinkFunctions {
     backprop_channel(link, slopes, row, result);
   }
 
-  // Eve: √(1 + excess/masking) − 1. Bob: 2·asinh(excess/(2√(masking·signal))).
+  // With n the mean interference plus noise, Eve's is about √(1 + excess/n) − 1, and Bob's is
+  // 2·asinh(excess/(2√(n·signal))).
   Slopes constraint(const Link& link, double& value) {
     bound_at(link, link.sinr);
     const auto [signal, interference_plus_noise] = heard_on_average(link);
@@ -104,7 +107,7 @@ class LinkFunctions {
             link.sinr};
   }
 
-  // ln(1 + γ), for the γ that puts the level at its limit: rules/sinr.py.
+  // ln(1 + γ), for the γ that puts the quantile bound at its limit: rules/sinr.py.
   Slopes rate(const Link& link, double& value) {
     const auto [signal, interference_plus_noise] = heard_on_average(link);
     double sinr = signal / interference_plus_noise;
@@ -127,7 +130,7 @@ class LinkFunctions {
     return {link.side / (1 + std::abs(sinr)) / slope, 0, 0, sinr};
   }
 
-  // The level of Q = side·(W − γN). With no error it is μᴴQμ under every rule.
+  // The quantile bound of hᴴQh, for Q = side·(W − γN). With no error it is μᴴQμ under every rule.
   void bound_at(const Link& link, double sinr) {
     const Receiver& receiver = model_.errors.receivers[link.receiver];
     const ErrorCovariance& error = channels_.covariances()[link.receiver];

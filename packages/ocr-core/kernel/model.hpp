@@ -14,7 +14,8 @@ namespace OCR_NAMESPACE {
 constexpr Index kNone = -1;
 
 // One row of system/links.py. A limit on received power has no stream of its own, and hears every
-// stream as it hears Z. The total power and the loads are such rows too, and have no receiver.
+// stream as it hears Z. The total power and the power constraints are such rows too, and have no
+// receiver.
 struct Link {
   Index receiver = kNone, stream = kNone;
   double side = 1, sinr = 0, outage = 0;
@@ -29,7 +30,7 @@ struct Link {
   bool minds_noise() const { return is_rate() == (side < 0); }
 };
 
-// What a budget is spent on: `Objective` of system/objective.py.
+// The classes of system/objective.py, as one struct.
 struct Objective {
   Vector weights;  // Of each stream. Empty where the least power is asked for.
   bool max_min = false, efficient = false;
@@ -54,20 +55,19 @@ struct Model {
   ComplexMatrix direct;                   // A column per receiver.
   const Complex* cascades = nullptr;      // (receivers, Nt, elements), which Python keeps alive.
   std::vector<Index> offsets;             // The first coefficient that each receiver sees.
-  Matrix
-      amplified_noise;  // A column per receiver, where the surface adds noise: system/amplified.py.
+  Matrix amplified_noise;                 // A column per receiver, or empty: system/amplified.py.
   std::unique_ptr<Surface> surface;
   std::vector<std::unique_ptr<PowerConstraint>> power_constraints;
   RuleMaker make_rule;
   Uncertainty errors;
   Objective objective;
   std::vector<Link> table;  // Every link. Row b is Bob b's own.
-  std::vector<Link> links;  // The rows of the search, in NumPy's order: the power, loads and links.
+  std::vector<Link> links;  // In NumPy's order: the power, the power constraints, and the links.
   bool scaled = false;      // Whether each beam is scaled to give its Bob his rate.
   Shape shape = Shape::kFree;
-  ComplexMatrix
-      directions;  // The directions of the beams and of the columns of V, if they are fixed.
-  // Under a budget, a column for each of SQP's functions of the extras alone: objectives.hpp.
+  ComplexMatrix directions;  // Of the beams and the columns of V, if they are fixed.
+  // Under a budget, a column for each of SQP's functions of the auxiliary variables alone:
+  // objectives.hpp.
   Matrix epigraph;
   Vector term_weights;
 
@@ -81,15 +81,15 @@ struct Model {
   Index powers() const { return 1 + static_cast<Index>(power_constraints.size()); }
   Index rows() const { return static_cast<Index>(links.size()); }
 
-  // SQP's functions are the head's, and then the rows.
+  // SQP's functions are the epigraph's, and then the rows.
   Index functions() const { return function_of(rows()); }
   Index function_of(Index row) const { return epigraph.cols() + row; }
 
   // The transpose of a receiver's cascade, (elements, Nt).
   const Complex* cascade(Index receiver) const { return cascades + receiver * antennas * elements; }
 
-  // h = (direct + cascade·φ*)/√floor of the first `count` receivers, as columns, with the noise
-  // floor = 1 + Σ hiss_m·|φ_m|².
+  // h = (direct + cascade·φ*)/√n of the first `count` receivers, as columns, with the noise power
+  // n = 1 + Σ amplified_noise_m·|φ_m|².
   void channels_at(const ComplexVector& phases, Index count, ComplexMatrix& channels,
                    Vector& noise_powers) const {
     channels = direct.leftCols(count);

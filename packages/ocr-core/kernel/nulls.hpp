@@ -10,8 +10,9 @@ class Nulls {
   Nulls(const Model& model, Channels& channels) : model_(model), channels_(channels) {}
 
   // k is the curvature in a vector along the channel of a receiver whom it harms, over the
-  // curvature that is even in all directions. A beam harms its Eves; what a row hears as noise
-  // harms a Bob or a ceiling, and costs power.
+  // curvature that is the same in all directions. A beam harms the Eves who listen to it. What a
+  // row counts as noise is harmful where the row is a Bob's rate, an upper limit on received power,
+  // or a transmit power.
   void make_frame(const Scaling& scaling, Evaluation& result) {
     Matrix& null_weights = result.frame.null_weights;
     null_weights.setZero(channels_.means().cols(), model_.streams + 1);

@@ -7,14 +7,15 @@
 //   Fair secrecy:      minimise s instead, subject to weight·Σ t ≤ s for each stream.
 //   Efficiency:        minimise scale·Σ weight·t/(exp(p) + P_c), subject to ln power ≤ p ≤ 0.
 //
-// The extras are the t, and then s or p.
+// The auxiliary variables are the t, and then s or p.
 #pragma once
 
 #include "evaluation.hpp"
 
 namespace OCR_NAMESPACE {
 
-// Give each stream and side its term, and set the slopes of the head where they are constant.
+// Give each stream and side its term, and set the slopes of the epigraph's functions where they are
+// constant.
 inline void number_terms(Model& model) {
   const Objective& objective = model.objective;
   if (!model.has_budget()) return;
@@ -53,7 +54,7 @@ inline void number_terms(Model& model) {
 // What a row is multiplied by among SQP's functions.
 inline double sign_of(const Link& link) { return link.term == kNone ? 1 : link.side; }
 
-// The least extras that the rows allow.
+// The smallest values of the auxiliary variables that meet the rows' constraints.
 inline void tight_auxiliaries(const Model& model, const Evaluation& at, Vector& auxiliaries) {
   const auto raise = [&](Index extra, double bound) {
     if (bound > auxiliaries[extra] || std::isnan(bound)) auxiliaries[extra] = bound;
@@ -68,7 +69,7 @@ inline void tight_auxiliaries(const Model& model, const Evaluation& at, Vector& 
     raise(terms, model.epigraph.col(f).head(terms).dot(auxiliaries.head(terms)));
 }
 
-// Under a budget, the objective at the extras that begin `point`.
+// Under a budget, the objective at the auxiliary variables, which come first in `point`.
 inline double objective_at(const Model& model, const Vector& point) {
   const Index terms = model.term_weights.size();
   if (model.objective.max_min) return point[terms];
@@ -77,7 +78,7 @@ inline double objective_at(const Model& model, const Vector& point) {
   return model.objective.scale * sum / (std::exp(point[terms]) + model.objective.circuit);
 }
 
-// The values and the gradients of the functions of the extras alone.
+// The values and the gradients of the functions of the auxiliary variables alone.
 inline void set_epigraph(const Model& model, const Vector& point, Evaluation& result) {
   const Index auxiliaries = model.auxiliaries();
   result.gradients.topRows(auxiliaries).setZero();
@@ -119,7 +120,7 @@ inline void assemble(const Model& model, const Vector& point, Vector& least, Eva
 
 // With no Eves, ln power rises one for one with the Bobs' ln γ, so their links share a multiplier
 // of 1. Under a budget the links of one t share its weight, and the power has half of the Bobs'.
-// Fair streams share all that equally.
+// Under max-min fairness these are divided by the number of streams.
 inline Vector initial_multipliers(const Model& model) {
   const std::vector<Link>& links = model.links;
   Vector multipliers = Vector::Zero(model.functions());

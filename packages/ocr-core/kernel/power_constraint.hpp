@@ -1,11 +1,12 @@
-// Power limits that no channel's error touches: tr(A·X) + c ≤ 1, for X = ΣW + Z. system/loads.py.
+// Power limits that do not depend on any uncertain channel: tr(A·X) + c ≤ 1, for X = ΣW + Z.
+// See system/power_constraints.py.
 #pragma once
 
 #include "algebra.hpp"
 
 namespace OCR_NAMESPACE {
 
-// Threads share a load, so it keeps nothing between calls.
+// Threads share a constraint, so it keeps nothing between calls.
 class PowerConstraint {
  public:
   virtual ~PowerConstraint() = default;

@@ -5,14 +5,14 @@
 
 namespace OCR_NAMESPACE {
 
-// w_s = a_s·aims[s], and each column of V is t times its aim.
+// w_s = a_s·directions[s], and each column of V is t times its direction.
 inline void scale_directions(const Model& model, const double* amplitudes, ComplexMatrix& vectors) {
   vectors = model.directions;
   for (Index c = 0; c < vectors.cols(); ++c)
     vectors.col(c) *= amplitudes[std::min(c, model.streams)];
 }
 
-// The slope in an amplitude is Re(aimᴴ·grad_vector), summed over its vectors.
+// The slope in an amplitude is Re(directionᴴ·grad_vector), summed over its vectors.
 inline void backprop_directions(const Model& model, const Complex* grad_vectors,
                                 double* grad_amplitudes) {
   const Index side = model.antennas;
@@ -23,7 +23,7 @@ inline void backprop_directions(const Model& model, const Complex* grad_vectors,
   }
 }
 
-// Its curvature is aimᴴ·block·aim, summed likewise.
+// Its curvature is directionᴴ·block·direction, summed likewise.
 inline void amplitude_curvatures(const Model& model, const std::vector<ComplexMatrix>& blocks,
                                  double* diagonal) {
   std::fill_n(diagonal, model.amplitudes(), 1e-100);

@@ -1,5 +1,6 @@
-// Products of complex vectors. They have as few as two entries, where plain loops beat Eigen's
-// set-up. With AVX2 a register holds two entries, and the plain loop does what is left.
+// Products of complex vectors, which Python leaves to NumPy. They have as few as two entries, where
+// plain loops beat Eigen's set-up. With AVX2 a register holds two entries, and the plain loop does
+// what is left.
 #pragma once
 
 #include <complex>

@@ -1,7 +1,7 @@
 // SQP's functions and their gradients at one point: search/programme.py.
 //
 //   variables → φ → channels ─┐
-//   u → beams w ──────────────┼→ responses of the rows → objective → SQP's functions
+//   u → beams w ──────────────┼→ values of the rows → objective → SQP's functions
 //   V → Z = VVᴴ ──────────────┘
 //
 // Each arrow has a header of its own. This one goes along the chain, and then back.
@@ -42,7 +42,7 @@ class NonlinearProgramme {
     differentiate(point, result);
   }
 
-  // Only as far as the `reflection` of the result, and `vectors`.
+  // Compute only the result's `reflection`, and `vectors()`, with no functions or gradients.
   void send(const Vector& point, Evaluation& result) {
     reflect(point, result);
     read_vectors(point, result);

@@ -1,4 +1,4 @@
-// The rules, the surfaces and the loads, by the names and with the numbers that
+// The rules, the surfaces and the power constraints, by the names and with the numbers that
 // search/kernel_input.py gives.
 #pragma once
 
@@ -62,7 +62,7 @@ inline std::unique_ptr<PowerConstraint> power_constraint_named(const Named& cons
     return std::make_unique<FixedPowerConstraint>(constraint.arrays[0], constraint.numbers[0]);
   if (constraint.is("output", 1, {{coefficients, side}}))
     return std::make_unique<SurfaceOutput>(constraint.arrays[0], constraint.numbers[0]);
-  throw std::invalid_argument("the kernel has no such load");
+  throw std::invalid_argument("the kernel has no such power constraint");
 }
 
 }  // namespace OCR_NAMESPACE

@@ -1,6 +1,7 @@
 // The one interface of every rule: rules/base.py.
 //
-// A rule gives a level that hᴴQh exceeds with probability at most ρ, or never, for bounded errors.
+// A rule gives a quantile bound: a number that hᴴQh exceeds with probability at most ρ, or never,
+// for bounded errors.
 #pragma once
 
 #include "form.hpp"

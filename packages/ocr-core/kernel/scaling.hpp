@@ -11,7 +11,7 @@ class Scaling {
  public:
   Scaling(const Model& model, Channels& channels) : model_(model), channels_(channels) {}
 
-  // u becomes w = √scale·u, with scale = γ·floor/|gain|², floor = 1 + hᴴZh and gain = hᴴu.
+  // u becomes w = √scale·u, with scale = γ·n/|gain|², n = 1 + hᴴZh and gain = hᴴu.
   void apply(ComplexMatrix& vectors, Evaluation& result) {
     const Index side = model_.antennas;
     bob_noises_.setOnes(model_.bobs);
@@ -37,7 +37,7 @@ class Scaling {
   // From a row's gradients in the w to those in the u, and to what that adds in Z:
   //
   //   df = √scale·Re(grad_wᴴdu) + Re(wᴴgrad_w)/2·d(ln scale),
-  //   d(ln scale) = d(hᴴZh)/floor − 2Re(d(hᴴu)/gain).
+  //   d(ln scale) = d(hᴴZh)/n − 2Re(d(hᴴu)/gain).
   void backprop(const ComplexMatrix& vectors, Index row, Complex* grad_beams, Evaluation& result) {
     const Index side = model_.antennas;
     Derivatives& derivative = result.derivatives[row];
@@ -55,7 +55,7 @@ class Scaling {
     }
   }
 
-  // After `backprop` for every row. In h, d(ln scale) = 2Re((Zh/floor − u/gain)ᴴdh) for them all.
+  // After `backprop` for every row. In h, d(ln scale) = 2Re((Zh/n − u/gain)ᴴdh) for them all.
   void backprop_bobs(Evaluation& result) {
     shares_.resize(model_.rows());
     for (Index bob = 0; bob < model_.bobs; ++bob) {

@@ -1,5 +1,5 @@
-// The eigenvalues of a small Hermitian matrix, ascending, and its eigenvectors. Eigen's solver
-// spends most of its time at these sizes on setting up.
+// The eigenvalues of a small Hermitian matrix, ascending, and its eigenvectors: `eigen` of
+// numerics.py. Eigen's solver spends most of its time at these sizes on setting up.
 #pragma once
 
 #include "algebra.hpp"

@@ -1,7 +1,7 @@
 // Sequential quadratic programming from a batch of starts: search/sqp.py, with its constants.
 //
-// The starts advance in step, and meet between iterations to drop those that are behind. So the
-// result is the same however many threads share them.
+// All starts finish an iteration before any is compared with the others, or dropped. So the result
+// is the same however many threads share them.
 #pragma once
 
 #include <atomic>
@@ -47,7 +47,7 @@ class Search {
     stepper_.propose(*here_, multipliers, free_, step_);
   }
 
-  // Stop if it has converged or is hopeless, or cannot get below `bar`.
+  // Stop if it has converged or diverged, or cannot get below `bar`.
   void judge(bool last, double bar, bool drop_if_multipliers_large) {
     constexpr double kTolerance = 2e-5, kDecrementFactor = 15;
     constexpr double kLargeMultiplier = 1e3, kDivergedMultiplier = 1e7, kDivergedCost = 28;

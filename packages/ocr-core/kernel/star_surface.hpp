@@ -37,7 +37,7 @@ class StarSurface : public Surface {
     }
   }
 
-  // ‖pull_m‖/‖x_m‖², for all four of an element's variables.
+  // ‖g_m‖/‖x_m‖² for the Lagrangian's gradient g, for all four of an element's variables.
   void curvatures(const Reflection& at, const ComplexVector& grad_lagrangian,
                   double* diagonal) const override {
     double* second_half = diagonal + 2 * elements_;
@@ -96,7 +96,7 @@ class CoupledStarSurface : public Surface {
     }
   }
 
-  // |pullʳ ± pullᵗ|/2.
+  // |gʳ ± gᵗ|/2, for the Lagrangian's gradient g.
   void curvatures(const Reflection& /*at*/, const ComplexVector& grad_lagrangian,
                   double* diagonal) const override {
     for (Index r = 0, t = elements_; r < elements_; ++r, ++t) {

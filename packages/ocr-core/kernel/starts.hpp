@@ -66,7 +66,7 @@ class Starts {
     }
     if (model_.has_budget()) powers = model_.objective.weights.array() + 1e-6;
 
-    // The noise is weak and random, and spares the Bobs.
+    // The noise is weak and random, and is turned away from the Bobs.
     auto noise = vectors.rightCols(vectors.cols() - model_.streams);
     for (Index c = 0; c < noise.cols(); ++c) {
       weights_ = channels_.rightCols(eves).lazyProduct(VectorView(normals + c * eves, eves));

@@ -26,7 +26,7 @@ class Stepper {
 
   // Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ).
   //
-  // Each row of J·H⁻¹·Jᵀ is dear, and most constraints are slack. So the dual is solved on a
+  // Each row of J·H⁻¹·Jᵀ is costly, and most constraints are slack. So the dual is solved on a
   // working set, which grows until d keeps the other constraints too. It is then the step for them
   // all.
   void propose(const Evaluation& at, const Vector& multipliers, const Vector& free, Step& step) {

@@ -1,5 +1,6 @@
 // The one interface of every surface: system/surfaces/base.py. Real variables give the complex
-// coefficients φ, and a receiver's channel is direct + cascade·φ*. The two need not be as many.
+// coefficients φ, and a receiver's channel is direct + cascade·φ*. There may be more or fewer
+// variables than coefficients.
 #pragma once
 
 #include "algebra.hpp"
@@ -38,7 +39,7 @@ class Surface {
                      double* variables) const = 0;
 };
 
-// Add a fifth of their mean to `gradients`, so that an element with no pull takes no wild step.
+// Add a fifth of their mean to `gradients`, so that a tiny curvature does not cause a huge step.
 inline void regularise(double* gradients, Index size) {
   Eigen::Map<Vector> all(gradients, size);
   all.array() += all.sum() * 0.2 / static_cast<double>(std::max<Index>(size, 1)) + 1e-12;

@@ -1,5 +1,6 @@
-// Products of a tall real matrix with a few vectors. Reading the matrix takes longer than the
-// arithmetic, so each pass over four of its columns serves two vectors.
+// Products of a tall real matrix with a few vectors, for search/lbfgs.py's formulas. Reading the
+// matrix takes longer than the arithmetic, so each pass over four of its columns serves two
+// vectors.
 #pragma once
 
 #include "algebra.hpp"

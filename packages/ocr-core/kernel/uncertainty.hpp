@@ -1,5 +1,5 @@
-// The spread C(φ) of each receiver's channel, and its derivative: system/uncertainty.py. Here φ is
-// the part that the receiver sees, as in `Sided` of system/surfaces/star.py.
+// The error covariance C(φ) of each receiver's channel, and its derivative: system/uncertainty.py.
+// Here φ is the part that the receiver sees, as in `Sided` of system/surfaces/star.py.
 #pragma once
 
 #include "error_model.hpp"
@@ -79,7 +79,7 @@ class ErrorCovariances {
   explicit ErrorCovariances(const Uncertainty& errors)
       : errors_(errors), covariances_(errors.receivers.size()), applied_(errors.models.size()) {}
 
-  // Each is divided by that receiver's noise floor.
+  // Each is divided by that receiver's noise power.
   void move_to(const ComplexVector& all_phases, const Vector& noise_powers) {
     is_applied_.assign(applied_.size(), false);
     for (size_t r = 0; r < covariances_.size(); ++r) {
@@ -102,9 +102,9 @@ class ErrorCovariances {
     return stated.varies ? covariances_[receiver] : stated.fixed;
   }
 
-  // Add the gradient in φ of tr(grad_covariance·C), at a fixed floor. Over that floor, it is
-  // 2·weight·Σ_p tr(grad_covariance·E_p)·T_pφ for Gaussian errors, and for bounded ones
-  // 2·weight·tr(grad_covariance)·(radius/‖φ‖ + weight)·φ.
+  // Add the gradient in φ of tr(grad_covariance·C), at a fixed noise power. Before it is divided by
+  // that power, it is 2·weight·Σ_p tr(grad_covariance·E_p)·T_pφ for Gaussian errors, and for
+  // bounded ones 2·weight·tr(grad_covariance)·(radius/‖φ‖ + weight)·φ.
   void backprop(Index r, const ComplexVector& all_phases, double noise_power,
                 const ComplexMatrix& grad_covariance, Complex* grad_phases) const {
     const Receiver& receiver = errors_.receivers[r];
