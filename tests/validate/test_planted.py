@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from ocr_core import Transmission, design
-from ocr_core.check import samples, verdicts
+from ocr_core.check import verdicts
 from ocr_core.conversion import normalise
+from ocr_core.methods import samples
 from ocr_validate import check_design
 from ocr_validate.checks import worst_case
 from ocr_validate.checks.criteria import Criteria
