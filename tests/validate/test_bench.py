@@ -40,10 +40,13 @@ def test_a_missed_target_shows():
             {"group": "design", "case": "plain CVXPY", "seconds": 999.0},
             {"group": "elements", "case": "a", "size": 10, "seconds": 1.0, "peak_mb": 1.0},
             {"group": "elements", "case": "a", "size": 100, "seconds": 16.0, "peak_mb": 10.0},
+            {"group": "calibration", "case": "a", "way": "calibrate", "seconds": 22.0},
+            {"group": "calibration", "case": "a", "way": "design", "seconds": 2.0},
         ]
     )
     assert [(round(t.ratio), t.met) for t in targets(table)] == [
         (999, False),
         (16, False),
         (10, True),
+        (11, False),
     ]

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import math
 import os
+import subprocess
 import sys
+import time
 import tracemalloc
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,6 +59,7 @@ _SURFACES: dict[str, Any] = {
     "fully connected": BeyondDiagonalSurface(),
 }
 _DRAWS = 4
+_SOME_WITHOUT_DESIGN = 3  # An exit status of `ocr design`.
 
 
 def _side_by_side(
@@ -124,6 +128,35 @@ def test_surfaces(benchmark: Any, elements: int) -> None:
     ways = {name: partial(timed, name) for name in _SURFACES}
     for row in _side_by_side(benchmark, ways, _DRAWS, group="surfaces", case=f"M={elements}"):
         row["peak_mb"] = peak_megabytes(problem(row["way"], 0))
+
+
+@pytest.mark.parametrize(
+    ("pairs", "antennas", "elements"),
+    [(600, 2, 15), pytest.param(3000, 4, 32, marks=pytest.mark.long)],
+)
+def test_calibration(
+    benchmark: Any, tmp_path: Path, pairs: int, antennas: int, elements: int
+) -> None:
+    """Whole commands on one worker. The row "start-up" is the part of each that is Python's."""
+
+    def ocr(words: str, _draw: int = 0) -> Timed:
+        command, began = [sys.executable, "-m", "ocr_core", *words.split()], time.perf_counter()
+        run = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+        assert run.returncode in (0, _SOME_WITHOUT_DESIGN), run.stderr
+        return Timed(time.perf_counter() - began, 0)
+
+    sizes = f"--draws {pairs} --antennas {antennas} --elements {elements}"
+    ocr(f"scenario {sizes} --estimator least-squares --pilot-dbm 45 --out e.npz --truth t.npz")
+    commands = {
+        "calibrate": "calibrate e.npz --truth t.npz --out c.json --workers 1",
+        "design": "design e.npz --draw all --calibration c.json --out d.npz --workers 1",
+        "start-up": "--version",
+    }
+    ways = {way: partial(ocr, words) for way, words in commands.items()}
+    case = f"{pairs} pairs, Nt={antennas}, M={elements}"
+    for row in _side_by_side(benchmark, ways, 1, group="calibration", case=case):
+        del row["figure"]
+    assert (tmp_path / "d.npz").exists()
 
 
 def peak_megabytes(problem: Problem) -> float:

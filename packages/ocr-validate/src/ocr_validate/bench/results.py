@@ -86,6 +86,9 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
     for case, way, goal in _SURFACE_GOALS:
         ratio = mean("surfaces", case, way) / mean("surfaces", case, "passive")
         yield _at_most(f"{way} time over passive, {case}", ratio, goal)
+    for case in table.case[table.group == "calibration"].unique():
+        ratio = mean("calibration", case, "calibrate") / mean("calibration", case, "design")
+        yield _at_most(f"calibrating over designing every draw, {case}", ratio, 10)
     peak = mean("surfaces", "M=256", "fully connected", "peak_mb")
     yield _at_most("peak MB, fully connected, M=256", peak, 1000)
 

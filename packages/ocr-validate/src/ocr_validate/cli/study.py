@@ -6,7 +6,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ocr_core import InputError
+from ocr_core import InputError, Status
 from ocr_validate.api import DEFAULT_FOLDER, write_plots
 from ocr_validate.parallel import require_workers
 from ocr_validate.report.output import require_folder
@@ -86,6 +86,9 @@ def run(options: argparse.Namespace) -> int:
         for status in (VIOLATING, UNDECIDED):
             for message in table.message[table.status == status][:1]:
                 print(f"  {status}, for example {message}")
+        for message in table.message[table.status == str(Status.NONE_FOUND)].unique():
+            if message:
+                print(f"  a point has no designs, since {message}")
         if missing := int(table.misses_bti.sum()):
             print(f"  {missing} safe designs miss the Bernstein bound; see the column misses_bti")
         if ready.compares_unequally(table):

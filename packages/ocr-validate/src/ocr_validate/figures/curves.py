@@ -22,9 +22,9 @@ from ocr_validate.figures.lines import (
     variant_style,
 )
 from ocr_validate.report import style
-from ocr_validate.studies.figure_settings import LOGARITHMIC, Limits
+from ocr_validate.studies.figure_settings import LOGARITHMIC, OUTAGE_PLOTS, Limits
 from ocr_validate.studies.spec import Study
-from ocr_validate.studies.summary import ERROR, averaged
+from ocr_validate.studies.summary import ERROR, TRUE_OUTAGE, averaged
 from ocr_validate.studies.sweep import table_value
 
 POWER = "Transmit power (dBm)"
@@ -33,6 +33,7 @@ MEASURES = {
     "power": ("power_dbm", 1, POWER),
     "noise-share": ("noise_share", 100, "Noise share (%)"),
     "outage": ("worst_outage", 1, "Worst Eve's outage"),
+    "true-outage": (TRUE_OUTAGE, 1, "Worst receiver's true outage"),
     "secrecy-rate": ("secrecy_rate", 1, "Secrecy rate (bit/s/Hz)"),
     "objective": ("objective", 1, "Objective"),
     "time": ("seconds", 1, "Design time (s)"),
@@ -66,7 +67,7 @@ def draw_curves(figure: Figure, study: Study, table: pd.DataFrame, kind: str) ->
     x = np.arange(len(values)) if axis is None else axis[0]
     values, x = [values[index] for index in np.argsort(x, kind="stable")], np.sort(x)
     curves = list(_curves(study, table, kind, values))
-    rhos = _outage_limits(study, values) if kind == "outage" else {}
+    rhos = _outage_limits(study, kind, values) if kind in OUTAGE_PLOTS else {}
     rows = 1 + any((curve.failed > 0).any() for curve in curves)
     grid = figure.subplots(
         rows, panels, sharex=True, sharey="row", squeeze=False, height_ratios=(4, 1)[:rows]
@@ -135,14 +136,15 @@ def _curves(study: Study, table: pd.DataFrame, kind: str, values: list[Any]) -> 
         )
 
 
-def _outage_limits(study: Study, values: list[Any]) -> dict[str, Array]:
-    """For each variant, the largest ρ of any Eve at each value. Bounded errors have none."""
+def _outage_limits(study: Study, kind: str, values: list[Any]) -> dict[str, Array]:
+    """For each variant, the largest limit at each value. A model of bounded errors has none."""
     limits: dict[str, Array] = {}
+    names = ("outage", "bob_outage") if kind == "true-outage" else ("outage",)
     for point in study.points:
-        if point.settings.get("constraint") != "worst-case":
+        if kind == "true-outage" or point.settings.get("constraint") != "worst-case":
             own = limits.setdefault(point.variant, np.full(len(values), np.nan))
-            rho = point.settings.get("outage", OPTIONS["outage"].default)
-            own[values.index(table_value(point.value))] = np.max(rho)
+            rhos = [np.max(point.settings.get(name, OPTIONS[name].default)) for name in names]
+            own[values.index(table_value(point.value))] = max(rhos)
     return limits
 
 
@@ -153,7 +155,7 @@ def _range(kind: str, averages: Array, rhos: Array) -> Limits:
         return scales.linear_range(averages)
     least = np.nanmin([_NEGLIGIBLE, *rhos / 100])
     low, high = scales.log_range(np.append(averages, rhos), least)
-    return (low, 1) if kind == "outage" else (low, high)
+    return (low, 1) if kind in OUTAGE_PLOTS else (low, high)
 
 
 def _draw_band(axes: Axes, x: Array, ends: Array, colour: str, opacity: float) -> None:

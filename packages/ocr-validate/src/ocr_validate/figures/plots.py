@@ -48,6 +48,8 @@ def _caption(figure: Figure, title: str, footnote: str) -> Bbox:
 def _footnote(study: Study, table: pd.DataFrame, kind: str) -> str:
     average = study.figure.average if kind in MEASURES else "median"
     note = FOOTNOTES[average].format(draws=table.draw.nunique())
+    if kind == "true-outage":
+        note = f"Over those of the {table.draw.nunique()} draws that have a valid design."
     note += " Powers are averaged in watts." * (average == "mean" and kind == "power")
     note += " Bands: 90% confidence." * study.figure.bands
     note = "A missing point has no valid design." if kind == "per-draw" else note

@@ -8,14 +8,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from ocr_core.toolkit import OPTIONS
+from ocr_core.toolkit import ESTIMATION_OPTIONS, OPTIONS
 from ocr_validate.arrays import Array
 from ocr_validate.report import style
 from ocr_validate.studies.figure_settings import Limits
 from ocr_validate.studies.spec import Study
 
 # By the column of the swept value. The options of a problem bring their own labels.
-_LABELS = {name: option.label for name, option in OPTIONS.items()} | {
+_LABELS = {name: option.label for name, option in (OPTIONS | ESTIMATION_OPTIONS).items()} | {
     "budget_dbm": OPTIONS["power_dbm"].label,
     "cascaded_error_and_direct_error": "Normalised CSI error δ",
     "bob_cascaded_error_and_bob_direct_error": "Bob's normalised CSI error δ",

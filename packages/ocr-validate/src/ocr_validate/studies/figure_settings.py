@@ -10,9 +10,10 @@ from ocr_core import InputError
 from ocr_validate.studies.toml_types import require_type
 
 BUDGET_PLOTS = ("secrecy-rate", "objective")
-_SWEPT = ("power", "noise-share", "outage", *BUDGET_PLOTS, "time")
+OUTAGE_PLOTS = ("outage", "true-outage")
+_SWEPT = ("power", "noise-share", *OUTAGE_PLOTS, *BUDGET_PLOTS, "time")
 PLOTS = (*_SWEPT, "convergence", "per-draw")
-LOGARITHMIC = ("outage", "time")
+LOGARITHMIC = (*OUTAGE_PLOTS, "time")
 DASHES: dict[str, Any] = {
     "solid": "-",
     "dashed": (0, (4, 1.6)),

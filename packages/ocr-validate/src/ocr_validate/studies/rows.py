@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import ocr_core
-from ocr_core import Channels, InputError, Problem, Result, Scenario, Status, Transmission, design
+from ocr_core import Channels, InputError, Problem, Result, Status, Transmission, design
 from ocr_core.toolkit import problem_of, requirements_of
 from ocr_validate.checks.region import fresh_draw
-from ocr_validate.studies.parameters import DESIGN_KEYS, SCENARIO_KEYS, only
-from ocr_validate.studies.scoring import SAMPLES, score
+from ocr_validate.studies.draws import Draw, scenario_draw, scenario_of
+from ocr_validate.studies.learning import Learnt
+from ocr_validate.studies.parameters import DESIGN_KEYS, only
+from ocr_validate.studies.scoring import SAMPLES, score, score_on_truth
 from ocr_validate.studies.spec import Point
 from ocr_validate.studies.store import Key
 from ocr_validate.studies.summary import ERROR
@@ -30,28 +32,28 @@ class Job(NamedTuple):
         channels: a draw of the files, or what is wrong with it. With None the scenario is drawn.
         user_method: for a user's method, the function, or its design, or why there is none.
         keep_design: whether the worker returns the design as well as its row.
+        learnt: what the point has learnt of its errors, if it does not state them.
     """
 
     key: Key
     point: Point
     seed: int
-    channels: Channels | InputError | None
+    channels: Draw | InputError | None
     user_method: Function | Transmission | Result | InputError | None = None
     tolerance: float = 1e-6
     keep_design: bool = False
+    learnt: Learnt = Learnt({})
 
-    def problem(self, fresh: bool = False) -> Problem:
-        """With `fresh`, a scenario's unknown Eve has samples that no method saw."""
+    def draw(self) -> Draw:
         if isinstance(self.channels, InputError):
             raise self.channels
-        channels = self.channels
-        if channels is None:
-            scenario = Scenario(**only(self.point.settings, SCENARIO_KEYS))
-            if fresh and "eve_region" in self.point.settings:
-                channels = fresh_draw(scenario, self.seed, SAMPLES)
-            else:
-                channels = scenario.draw(self.seed)
-        return problem_of(channels, self.point.settings)
+        settings = self.point.settings
+        return self.channels or scenario_draw(scenario_of(settings), settings, self.seed)
+
+    def problem(self, channels: Channels | None = None) -> Problem:
+        """The point's requirements on these channels; by default on the draw's estimate."""
+        settings = self.point.settings | self.learnt.settings
+        return problem_of(channels or self.draw().estimate, settings)
 
 
 def solve(job: Job) -> tuple[Key, Row, Result | None]:
@@ -63,13 +65,16 @@ def solve(job: Job) -> tuple[Key, Row, Result | None]:
         "ocr_version": ocr_core.__version__,
     }
     try:
-        problem = job.problem()
-        run = _run_built_in if job.user_method is None else _run_user_method
-        figures, result = run(job, problem)
+        draw = job.draw()
+        problem = job.problem(draw.estimate)
+        if job.learnt.failure:
+            figures: Row = {"message": job.learnt.failure}
+            result = Result(status=Status.NONE_FOUND, seconds=0.0, settings={})
+        else:
+            run = _run_built_in if job.user_method is None else _run_user_method
+            figures, result = run(job, problem)
         if result.transmission is not None:
-            # The problem is made again, since a user's method may have changed its own.
-            asked, stated = job.problem(fresh=True), job.point.settings.get("constraint")
-            figures |= score(asked, result.transmission, stated, job.tolerance, job.seed)
+            figures |= _score(job, draw, result)
     except MemoryError:
         row["message"] = "out of memory; try fewer --workers or a smaller size"
         return job.key, row, None
@@ -84,11 +89,25 @@ def solve(job: Job) -> tuple[Key, Row, Result | None]:
     return job.key, row | figures, result if job.keep_design and result.transmission else None
 
 
+def _score(job: Job, draw: Draw, result: Result) -> Row:
+    """The problem is made again, since a user's method may have changed its own."""
+    settings, sent = job.point.settings, result.transmission
+    assert sent is not None
+    # An Eve in a region is judged on samples that no method saw.
+    fresh = "eve_region" in settings and fresh_draw(scenario_of(settings), job.seed, SAMPLES)
+    problem, constraint = job.problem(fresh or draw.estimate), settings.get("constraint")
+    if draw.truth is None:
+        return score(problem, sent, constraint, job.tolerance, job.seed)
+    claimant = result if job.user_method is None else sent
+    return score_on_truth(problem, claimant, draw.truth, constraint, job.tolerance, job.seed)
+
+
 def _run_built_in(job: Job, problem: Problem) -> tuple[Row, Result]:
     options = only(job.point.settings, DESIGN_KEYS)
-    result = design(
-        problem, method=job.point.method, seed=job.seed, raise_on_failure=False, **options
-    )
+    # A calibration holds only for the seed that it was tested with, and brings that along.
+    calibration = job.learnt.calibration
+    options |= {"calibration": calibration} if calibration else {"seed": job.seed}
+    result = design(problem, method=job.point.method, raise_on_failure=False, **options)
     history = [step.power_dbm for step in result.iterations] or list(result.history_dbm)
     progress = {"iterations": len(history) - 1, "history_dbm": history} if history else {}
     return {"seconds": result.seconds} | progress, result

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from tqdm import tqdm
 
-from ocr_core import ChannelFiles, Channels, InputError, Problem, save_design
+from ocr_core import InputError, Problem, save_design
 from ocr_core.toolkit import (
     UnfinishedError,
     implausible_noise,
@@ -24,17 +25,20 @@ from ocr_validate.checks.criteria import Criteria
 from ocr_validate.parallel import as_finished, require_workers
 from ocr_validate.report.output import make_folder, require_folder
 from ocr_validate.studies import stored_designs
-from ocr_validate.studies.parameters import DESIGN_KEYS, only
+from ocr_validate.studies.draws import Draws
+from ocr_validate.studies.learning import Learnt, learn
+from ocr_validate.studies.parameters import DESIGN_KEYS, learns_errors, only
 from ocr_validate.studies.rows import MEASURES, Job, Row, solve
 from ocr_validate.studies.scoring import SCORING, is_scored_as_before
 from ocr_validate.studies.spec import Point, Study
 from ocr_validate.studies.store import Key, Store, Superseded, locked, open_store
-from ocr_validate.studies.stored_designs import StoredDesigns, file_digest, stem_of, with_draw
+from ocr_validate.studies.stored_designs import StoredDesigns, kept_file, stem_of, with_draw
 from ocr_validate.studies.summary import ERROR
 from ocr_validate.studies.tables import TABLE_FILES, write_tables
-from ocr_validate.studies.user_methods import Function, is_stored, is_user_method
+from ocr_validate.studies.user_methods import Function, digest, is_stored, is_user_method
 
 _DEFAULT_DRAWS = 20
+_LEARNT = "learnt:"
 WritePlots = Callable[[Study, pd.DataFrame, Path], None]
 
 
@@ -44,6 +48,8 @@ def require_study_folder(study: Study, folder: Path) -> None:
     require_folder(folder, ["results.sqlite", *TABLE_FILES, *plots])
     for method in study.methods if study.keep_designs else ():
         require_folder(stored_designs.designs_folder(folder, method))
+    if any(learns_errors(point.settings) for point in study.points):
+        require_folder(folder / "calibrations")
 
 
 class Run:
@@ -60,26 +66,32 @@ class Run:
     def __init__(self, study: Study, draws: int | None, recompute: bool = False) -> None:
         self.study, self._recompute, self.reused = study, recompute, 0
         self.superseded_note = ""
-        files = ChannelFiles(study.files, **study.file_options) if study.files else None
-        self._files = files
+        self._draws = Draws(study)
+        files, most = self._draws.files, self._draws.scorable
         if draws is None:
-            draws = files.draws if files else _DEFAULT_DRAWS
-        self.draws = require_integer("draws", draws, 1, files.draws if files else None)
+            draws = most if files else _DEFAULT_DRAWS
+        self.draws = require_integer("draws", draws, 1, most if files else None)
         methods = filter(is_user_method, study.methods)
         self._functions = {m: Function.of(m, study.folder) for m in methods if not is_stored(m)}
         self._stored = StoredDesigns(study.folder)
-        first = next(self._readable_draws(), 1)
+        first = next(self._draws.readable(self.draws), 1)
         problems = [_checked_problem(self._job(point, first)) for point in study.points]
-        pairs = list(zip(study.points, problems, strict=True))
+        under_model = [
+            (p, one)
+            for p, one in zip(study.points, problems, strict=True)
+            if not study.has_truths(p)
+        ]
         self._scored_as_before = [
-            point for point, one in pairs if is_scored_as_before(point.settings, one)
+            point for point, one in under_model if is_scored_as_before(point.settings, one)
         ]
         self._without_constraint = [
             point
-            for point, one in pairs
+            for point, one in under_model
             if "constraint" not in point.settings and not Criteria(one).needs_samples
         ]
         if files and any(problem.eve_samples for problem in problems):
+            if study.truth_files:
+                raise InputError("eve_samples cannot go with truth: a sample is no estimate")
             warn("the unknown Eve is judged on the files' samples, which the methods also see")
         if files:
             scales = (warning for problem in problems for warning in implausible_noise(problem))
@@ -93,10 +105,11 @@ class Run:
         study, path = self.study, folder / "results.sqlite"
         require_workers(workers)
         require_study_folder(study, folder)
-        channels = [list(map(file_digest, study.files)), study.file_options]
+        channels = self._draws.identity()
         try:
             with locked(folder), open_store(path, study.points, study.seed, channels) as store:
-                table = _as_table(self._rows(store, folder, workers, scheduler))
+                learnt = self._learn(store, folder, workers)
+                table = _as_table(self._rows(store, learnt, folder, workers, scheduler))
                 write_tables(study, table, _as_table(store.superseded_rows()), folder)
                 plot(study, table, folder)
                 self.superseded_note = _superseded_note(store.take_unreported(), folder)
@@ -116,47 +129,80 @@ class Run:
     def export(self, folder: Path) -> int:
         """Write each point's channels and requirements for each draw; return how many."""
         make_folder(folder)
-        points = {stem_of(self.study, point): point for point in self.study.points}
-        draws = list(self._readable_draws())
-        for (stem, point), draw in itertools.product(points.items(), draws):
-            path = folder / f"{with_draw(stem, draw)}.mat"
-            save_problem(path, self._job(point, draw).problem(), point.settings.get("constraint"))
-        return len(points) * len(draws)
+        # Only our own methods can be calibrated, so such points have no problem for other tools.
+        wanted = (one for one in self.study.points if one.settings.get("errors") != "calibrated")
+        count = 0
+        for stem, point in {stem_of(self.study, one): one for one in wanted}.items():
+            learnt = self._learn_anew(point, 1) if learns_errors(point.settings) else Learnt({})
+            for draw in () if learnt.failure else self._draws.readable(self.draws):
+                problem = self._job(point, draw, learnt=learnt).problem()
+                path = folder / f"{with_draw(stem, draw)}.mat"
+                save_problem(path, problem, point.settings.get("constraint"))
+                count += 1
+        return count
 
-    def _readable_draws(self) -> Iterator[int]:
-        draws = range(1, self.draws + 1)
-        return (draw for draw in draws if not isinstance(self._channels(draw), InputError))
+    def _learn(self, store: Store, folder: Path, workers: int | None) -> dict[int, Learnt]:
+        """By the store's number, what each point that learns its errors has learnt.
+
+        Each result is stored at once, so a resumed run scores its other draws with the same one.
+        """
+        study, channels, learnt = self.study, self._draws.identity(), {}
+        points = zip(store.numbers, study.points, strict=True)
+        learning = {number: point for number, point in points if learns_errors(point.settings)}
+        for number, point in tqdm(learning.items(), "calibrating", disable=None, leave=False):
+            source = json.dumps(
+                [point.method, point.settings, study.seed, channels], sort_keys=True
+            )
+            stored = None if self._recompute else store.learnt(source)
+            if stored is None:
+                stored = self._learn_anew(point, workers).to_dict()
+                store.add_learnt(source, stored)
+            learnt[number] = Learnt.from_dict(stored)
+            learnt[number].save(stored_designs.learnt_file(study, folder, point))
+        return learnt
+
+    def _learn_anew(self, point: Point, workers: int | None) -> Learnt:
+        return learn(point, self._draws.for_calibration(point.settings), self.study.seed, workers)
 
     def _rows(
-        self, store: Store, folder: Path, workers: int | None, scheduler: str | None
+        self,
+        store: Store,
+        learnt: dict[int, Learnt],
+        folder: Path,
+        workers: int | None,
+        scheduler: str | None,
     ) -> list[Row]:
         """One labelled row per point and draw, and for any further draws that are stored."""
         study, stored, draws = self.study, store.rows(), self.draws
         begun = set(store.numbers) & {number for number, _ in stored}
-        while begun and all((number, draws + 1) in stored for number in begun):
+        most = self._draws.scorable
+        while begun and draws < most and all((number, draws + 1) in stored for number in begun):
             draws += 1
         points = list(zip(store.numbers, study.points, strict=True))
         wanted = {(n, draw): point for draw in range(1, draws + 1) for n, point in points}
         fingerprints = {key: self._fingerprint(point, key[1]) for key, point in wanted.items()}
+        tags = {n: digest(json.dumps(one.to_dict()).encode())[:16] for n, one in learnt.items()}
+        for key in (key for key in wanted if key[0] in tags):
+            fingerprints[key] = f"{_LEARNT}{tags[key[0]]} {fingerprints[key]}"
         # The rows to compute, each with the stored row that it replaces. An error is no result.
         missing: dict[Key, Superseded | None] = {}
         for key, point in wanted.items():
-            old, design_file = (
-                stored.get(key),
-                stored_designs.kept_file(study, folder, point, key[1]),
-            )
+            old, design_file = stored.get(key), kept_file(study, folder, point, key[1])
             if old is None or old["status"] == ERROR:
                 missing[key] = None
             elif reason := self._why_recompute(old, fingerprints[key], design_file):
                 missing[key] = Superseded(_labels(study, point, key[1]) | old, reason)
         self.reused = len(wanted) - len(missing)
-        jobs = (self._with_method(self._job(wanted[key], key[1], key[0])) for key in missing)
+        jobs = (
+            self._with_method(self._job(wanted[n, draw], draw, n, learnt.get(n)))
+            for n, draw in missing
+        )
         finished = as_finished(
             solve, jobs, total=len(missing), label=study.name, workers=workers, scheduler=scheduler
         )
         with closing(finished):
             for key, row, result in finished if missing else ():
-                path = stored_designs.kept_file(study, folder, wanted[key], key[1])
+                path = kept_file(study, folder, wanted[key], key[1])
                 if study.keep_designs and missing[key] and path.exists():
                     _set_aside(path, store.superseded_count() + 1)
                 if result is not None:
@@ -182,21 +228,23 @@ class Run:
                 return "an earlier release scored designs in another way"
             if not f" {stored}".endswith(f" {self.study.tolerance} {SCORING}"):
                 return "the study's tolerance has changed"
+            if stored.startswith(_LEARNT) and stored.split()[0] != fingerprint.split()[0]:
+                return "the point was calibrated again"
             return "the method's files have changed"
         if self.study.keep_designs and row["power_dbm"] is not None and not design_file.exists():
             return "keep_designs is set, and the design had no file"
         return None
 
-    def _channels(self, draw: int) -> Channels | InputError | None:
-        try:
-            return self._files.draw(draw) if self._files else None
-        except InputError as error:
-            return error
-
-    def _job(self, point: Point, draw: int, number: int = 0) -> Job:
-        study, channels = self.study, self._channels(draw)
-        seed = study.seed * 2**32 + draw - 1
-        return Job((number, draw), point, seed, channels, None, study.tolerance, study.keep_designs)
+    def _job(self, point: Point, draw: int, number: int = 0, learnt: Learnt | None = None) -> Job:
+        return Job(
+            key=(number, draw),
+            point=point,
+            seed=self._draws.seed(draw),
+            channels=self._draws.from_files(draw),
+            tolerance=self.study.tolerance,
+            keep_design=self.study.keep_designs,
+            learnt=learnt or Learnt({}),
+        )
 
     def _with_method(self, job: Job) -> Job:
         method = job.point.method

@@ -1,16 +1,21 @@
-"""The one way in which a study scores a design, ours or a user's. No designer's figure is used."""
+"""How a study scores a design, ours or a user's: under the error model, or on true channels."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from ocr_core import Problem, Status, Transmission
-from ocr_validate.checks.criteria import Criteria
+from ocr_core import Channels, Problem, Result, Status, Transmission
+from ocr_core.toolkit import transmission_of
+from ocr_validate.checks.budget import achieved
+from ocr_validate.checks.criteria import Criteria, claimed_rates
 from ocr_validate.checks.design import bernstein_findings, judge, power_dbm
 from ocr_validate.checks.outage import any_of
+from ocr_validate.checks.truth import judge_pair
 from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
-from ocr_validate.studies.summary import UNDECIDED, VIOLATING
+from ocr_validate.studies.summary import TRUE_OUTAGE, UNDECIDED, VIOLATING
 
 SCORING = "scoring 2"
 """Marks the stored rows that release 0.1.0 would have scored in another way."""
@@ -71,6 +76,42 @@ def score(
         return row | {name: budget.values[name] for name in ("secrecy_rate", "objective")}
     if constraint is None and not all(one.passed for one in bernstein_findings(criteria, sent)):
         row["misses_bti"] = True
+    return row
+
+
+def score_on_truth(
+    problem: Problem,
+    design: Transmission | Result,
+    truth: Channels,
+    constraint: str | None,
+    tolerance: float,
+    seed: int,
+) -> dict[str, Any]:
+    """A row with each receiver's true rate, and 1 or 0 for whether it is in outage.
+
+    One draw's outage is no fault of its design, so only a limit that allows no outage can be
+    violated. Under a budget, an outage is counted against the rates that a `Result` claims. A bare
+    `Transmission` is taken to claim the rates that it has under the problem's model of the errors.
+    """
+    sent, budget = transmission_of(design, problem), {}
+    criteria = Criteria(problem, constraint, tolerance, seed=seed)
+    if problem.power_dbm is not None:
+        if isinstance(design, Result):
+            rates = claimed_rates(problem, design.stream_rate, design.stream_cap)
+        else:
+            rates = criteria.rates(sent)
+        criteria = replace(criteria, claimed=rates)
+        budget["secrecy_rate"], budget["objective"] = achieved(problem, sent, rates)
+    judged = judge_pair(criteria, 0, sent, problem.channels, truth)
+    for fault in judged.faults:
+        message = f"at {judged.power_dbm:.3f} dBm, {fault.subject}: {fault.detail}"
+        return {"status": VIOLATING, "message": message}
+    row: dict[str, Any] = {"status": str(Status.DESIGNED), "power_dbm": judged.power_dbm, **budget}
+    row["noise_share"] = sent.noise_power / sent.power
+    for name, reception in judged.receptions.items():
+        who = re.sub(r"\W+", "_", name.lower())
+        row[f"{TRUE_OUTAGE}_{who}"] = int(reception.in_outage)
+        row[f"true_{'dbm' if reception.unit == 'dBm' else 'rate'}_{who}"] = reception.value
     return row
 
 

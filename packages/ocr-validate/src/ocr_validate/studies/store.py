@@ -23,6 +23,8 @@ _TABLES = (
     "results (point, draw, row, PRIMARY KEY (point, draw))",
     # Rows that were computed again, with their labels. Nothing is ever deleted from here.
     "superseded (row, reason, reported)",
+    # What points have learnt of their errors. The newest for each source counts.
+    "learnt (source, result)",
 )
 # A store of nothing but errors holds no results, so corrected settings may take its place.
 _ANY_FINISHED = """SELECT 1 FROM results WHERE row NOT LIKE '{"status": "error"%'
@@ -55,6 +57,18 @@ class Store:
                 )
             self._connection.execute(
                 "INSERT OR REPLACE INTO results VALUES (?, ?, ?)", (*key, json.dumps(row))
+            )
+
+    def learnt(self, source: str) -> dict[str, Any] | None:
+        """What was last learnt from `source`, which names the draws and the settings."""
+        query = "SELECT result FROM learnt WHERE source = ? ORDER BY rowid DESC"
+        found = self._connection.execute(query, (source,)).fetchone()
+        return json.loads(found[0]) if found else None
+
+    def add_learnt(self, source: str, result: dict[str, Any]) -> None:
+        with self._connection:
+            self._connection.execute(
+                "INSERT INTO learnt VALUES (?, ?)", (source, json.dumps(result))
             )
 
     def superseded_rows(self) -> list[dict[str, Any]]:

@@ -73,6 +73,12 @@ def kept_file(study: Study, folder: Path, point: Point, draw: int) -> Path:
     return designs_folder(folder, point.method) / f"{with_draw(stem_of(study, point), draw)}.mat"
 
 
+def learnt_file(study: Study, folder: Path, point: Point) -> Path:
+    """Where a point's calibration is written, or the δ that it has learnt."""
+    name = "_".join(filter(None, [stem_of(study, point), _safe(point.method)]))
+    return folder / "calibrations" / f"{name}.json"
+
+
 def file_digest(path: Path) -> str:
     with path.open("rb") as stream:
         return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ocr_validate.sampling.intervals import clopper_pearson
+
 ERROR = "error"
 """The status of a row that could not be computed. It says nothing of whether a design exists."""
 
@@ -18,6 +20,9 @@ VIOLATING = "violating"
 
 UNDECIDED = "undecided"
 """The status of a design that only samples can judge, and that they cannot confirm."""
+
+TRUE_OUTAGE = "true_outage"
+"""How the column begins that holds 1 where a receiver is in outage on the true channels."""
 
 _GAINS = ("secrecy_rate", "objective")
 """Measures where more is better, so that a failed draw ranks lowest."""
@@ -54,8 +59,23 @@ def mean_with_band(values: ArrayLike) -> Band:
     return mean, mean - half_width, mean + half_width
 
 
+def true_outage(rows: pd.DataFrame, measure: str) -> Band:
+    """The share of the designed draws that are in outage, with its Clopper–Pearson interval.
+
+    `measure` is one receiver's column, or `TRUE_OUTAGE` for the largest share of any receiver.
+    """
+    events = rows.filter(like=measure) if measure == TRUE_OUTAGE else rows[[measure]]
+    counted = events.dropna(axis=1, how="all")
+    if counted.empty:
+        return np.nan, np.nan, np.nan
+    worst = counted[counted.mean().idxmax()].dropna()
+    return float(worst.mean()), *clopper_pearson(int(worst.sum()), len(worst), 0.1)
+
+
 def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
     """Rows that are errors are left out. A mean power is that of the watts, given in dBm."""
+    if measure.startswith(TRUE_OUTAGE):
+        return true_outage(rows, measure)
     rows = rows[rows.status != ERROR]
     valid = ~rows.status.isin([VIOLATING, UNDECIDED])
     values = rows.get(measure, rows.seconds * np.nan).where(valid).to_numpy(float)
@@ -74,6 +94,8 @@ def averaged(rows: pd.DataFrame, measure: str, average: str) -> Band:
 def summarise(table: pd.DataFrame, column: str, average: str, timed: bool) -> pd.DataFrame:
     """One row per point of each curve, with the averages that the plots show."""
 
+    receivers = list(table.filter(like=TRUE_OUTAGE))
+    true_outages = [TRUE_OUTAGE, *receivers] if receivers else []
     rows, labels = [], ["variant", "method", column]
     for key, every in table.groupby(labels, sort=False):
         row = dict(zip(labels, key, strict=True))
@@ -85,7 +107,7 @@ def summarise(table: pd.DataFrame, column: str, average: str, timed: bool) -> pd
             row |= _band_columns(group, measure, average)
         row |= {"errors": len(every) - len(group), "violating_rate": violating.mean()}
         row |= {"undecided_rate": undecided.mean(), "misses_bti_rate": group.misses_bti.mean()}
-        for measure in ("worst_outage", *["seconds"] * timed):
+        for measure in ("worst_outage", *["seconds"] * timed, *true_outages):
             row |= _band_columns(group, measure, average)
         rows.append(row | {"average": average})
     return pd.DataFrame(rows)
