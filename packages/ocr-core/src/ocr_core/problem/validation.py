@@ -183,9 +183,9 @@ def per_receiver(
     if array.ndim > 1 or array.size not in (1, count):
         others = "" if who == "problem" else f", or one per {who} ({count})"
         raise InputError(f"{name} takes one value{others}; got {array.size} values")
-    if array.imag.any():
+    if np.count_nonzero(array.imag):
         raise InputError(f"{name} must be real")
     values = array.real.ravel()
-    if not valid(values).all():
+    if np.count_nonzero(valid(values)) < values.size:
         raise InputError(f"{name} must be {rule}; got {values[~valid(values)][0]:g}")
-    return frozen(np.broadcast_to(values, count).copy())
+    return frozen(np.full(count, values))
