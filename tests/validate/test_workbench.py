@@ -241,7 +241,7 @@ def test_a_scenario_writes_many_draws(ocr, tmp_path, words):
         (
             "--eve-region 6,45,0,9,55,0 --eves 900 --cascaded-error 0 --direct-error 0",
             3,
-            "none to grow",
+            "taken as known exactly",
         ),
     ],
 )
