@@ -140,6 +140,8 @@ OPTIONS = {
     "samples": (probe("samples"), 1000),
     "search": (probe("given points"), "auto"),
 }
+# Their faults need a slow set-up, which a file of their own shares.
+ELSEWHERE = {"option calibration": "test_calibration_gate.py"}
 NEEDS_NONE = {
     "message": "words for the reader; its verdict is `status`, and its bound the certificate's",
     "seconds": "a time, which no second run can confirm",
@@ -163,7 +165,7 @@ def test_nothing_is_left_out():
     public += [f"certificate.{field.name}" for field in fields(Certificate)]
     public += [f"requirement {name}" for name in REQUIREMENTS]
     public += [f"option {name}" for name in list(inspect.signature(design).parameters)[1:]]
-    covered = [*FIGURES, *NEEDS_NONE, *(f"option {name}" for name in OPTIONS)]
+    covered = [*FIGURES, *NEEDS_NONE, *ELSEWHERE, *(f"option {name}" for name in OPTIONS)]
     assert sorted(public) == sorted([*covered, *(f"requirement {name}" for name in IGNORED)])
 
 

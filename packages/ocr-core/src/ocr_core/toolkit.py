@@ -4,6 +4,7 @@ None of it judges a design: `PaperSteps` and `PlainFunctions` are only ever test
 """
 
 from ocr_core.api import require_valid
+from ocr_core.calibration.calibration import calibrated
 from ocr_core.check.assumptions import (
     assumptions,
     error_assumptions,
@@ -24,9 +25,10 @@ from ocr_core.io.foreign_designs import DesignFile, stored_settings
 from ocr_core.io.reading_warnings import implausible_noise
 from ocr_core.io.storage import read_text, reading, replacing, require_replaceable
 from ocr_core.io.wording import numbered
+from ocr_core.learning.procedure import split
 from ocr_core.methods.ao.terms import PaperSteps
 from ocr_core.methods.plain import PlainFunctions
-from ocr_core.options import CHOICES
+from ocr_core.options import CHOICES, Options
 from ocr_core.problem.estimation import ESTIMATION_OPTIONS, estimators_with
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.pairs import distinct_pairs

@@ -195,12 +195,17 @@ def _link_results(system: System, judged: list[Judgement]) -> dict[int, LinkResu
             limit=math.log1p(sinr) / math.log(2),
             rate=math.log1p(one.nominal) / math.log(2),
             outage=one.outage * (sinr > 0),
-            worst_rate=math.log1p(one.worst_sinr) / math.log(2),
+            worst_rate=_rate_or_nan(one.worst_sinr),
             **one.counts,
         )
         for row, (one, who, stream, sinr) in enumerate(zip(judged, *columns, strict=True))
         if stream != EVERYTHING
     }
+
+
+def _rate_or_nan(sinr: float) -> float:
+    """Results with a NaN compare equal only if it is the same object, so it is `math.nan`."""
+    return math.nan if math.isnan(sinr) else math.log1p(sinr) / math.log(2)
 
 
 def _power_results(system: System, sent: ScaledTransmission) -> Iterator[LimitResult]:

@@ -16,6 +16,7 @@ from ocr_validate.checks.budget import achieved
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
+from ocr_validate.gate.calibration import calibration_answers
 from ocr_validate.gate.truths import true_channel_answers
 from ocr_validate.sampling.signals import Signals
 
@@ -227,4 +228,5 @@ TOPICS: dict[str, Callable[[int], Answers]] = {
     "statuses": _statuses,
     "samples": _samples,
     "true channels": true_channel_answers,
+    "calibration": calibration_answers,
 }
