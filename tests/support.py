@@ -111,3 +111,24 @@ def structs(elements):
     for index, element in enumerate(elements):
         array[0, index] = tuple(element.values())
     return array
+
+
+def noisy_pairs(scenario, seeds, size):
+    """Estimates and truths. Each h_d and h_r has an error whose NMSE is size²; G_ar has none."""
+    truths = [scenario.draw(seed) for seed in seeds]
+    rng = np.random.default_rng([7, seeds[0]])
+
+    def noisy(link):
+        level = size * np.sqrt(np.mean(np.abs(link) ** 2, -1, keepdims=True))
+        return link + level * complex_normal(rng, *link.shape)
+
+    links = "surface_to_bob", "surface_to_eve", "bob_direct", "eve_direct"
+    estimates = [
+        Channels.from_links(
+            alice_to_surface=one.alice_to_surface,
+            eve_groups=one.eve_groups,
+            **{name: noisy(getattr(one, name)) for name in links},
+        )
+        for one in truths
+    ]
+    return estimates, truths

@@ -37,6 +37,10 @@ from ocr_core.search.kernel_input import covers
 from ocr_core.system.objective import MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
+_UNDER_CALIBRATION = (
+    "That is for the errors that the calibration learnt, and any change needs a new calibration."
+)
+
 
 def design(
     problem: Problem,
@@ -163,6 +167,8 @@ def design(
         result = replace(result, certificate=proof if certify else None, bound_scope=proof.scope)
     if result.transmission is None:
         result = explained(system, task.rule, held, result, proof)
+        if calibration is not None:
+            result = replace(result, message=f"{result.message} {_UNDER_CALIBRATION}")
         if raise_on_failure:
             raise NoDesignError(result)
     return result

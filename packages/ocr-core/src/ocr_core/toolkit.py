@@ -6,9 +6,11 @@ None of it judges a design: `PaperSteps` and `PlainFunctions` are only ever test
 from ocr_core.api import require_valid
 from ocr_core.calibration.calibration import calibrated
 from ocr_core.check.assumptions import (
+    CALIBRATED,
     assumptions,
     error_assumptions,
     overridden_errors,
+    warn_if_calibrated,
     warn_of_unused_errors,
 )
 from ocr_core.cli.console import warn

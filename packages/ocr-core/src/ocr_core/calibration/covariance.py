@@ -62,7 +62,7 @@ def _fit_receiver(unit: Array, errors: Array, with_factor: bool) -> tuple[Array,
         factors, errors = _without_factor(pattern, unit, errors)
         pattern *= np.sqrt(np.mean(np.abs(factors) ** 2))
     products, terms = adjoint(errors) @ errors, _terms(unit)
-    centred = (terms - terms.mean(0)).swapaxes(0, 1).reshape(2, -1).view(float)
+    centred = (terms - terms.mean(0)).swapaxes(0, 1).ravel().view(float).reshape(2, -1)
     # The ridge gives a term that hardly varies between draws the weight 0, and leaves it to S.
     ridge = 1e-3 * np.sqrt(len(unit)) * np.eye(2)
     observed = (products - products.mean(0)).ravel().view(float)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocr_core.check.assumptions import warn_of_unused_errors
+from ocr_core.check.assumptions import warn_if_calibrated, warn_of_unused_errors
 from ocr_core.check.judges import (
     TOLERANCE,
     Judgement,
@@ -67,7 +67,9 @@ def assess(
             can be computed.
         seed: of the samples.
     """
-    made_for = transmission.settings.get("constraint") if isinstance(transmission, Result) else None
+    settings = transmission.settings if isinstance(transmission, Result) else {}
+    made_for = settings.get("constraint")
+    warn_if_calibrated(settings)
     transmission = transmission_of(transmission, problem)
     warn_of_unused_errors(problem)
     rule = RULES[Options(constraint=constraint).fitted_to(problem).constraint]

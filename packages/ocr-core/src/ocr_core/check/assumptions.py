@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,11 @@ from ocr_core.problem.settings import OPTIONS
 from ocr_core.rules.registry import RULES
 from ocr_core.system.error_models import exponential_trace
 
+CALIBRATED = (
+    "the design was made with a calibration, whose guarantee is about true channels. Here it is "
+    "judged under a model of the errors that it was not made for; give the true channels with "
+    "--truth, or to check_on_truths, to test that guarantee"
+)
 _STREAMS = {
     "paired": "Paired streams do not interfere: every receiver cancels the other streams",
     "interfering": "Streams interfere: each Bob hears the others as noise",
@@ -127,3 +133,9 @@ def unused_errors(problem: Problem, given: Collection[str] = ()) -> dict[str, st
 def warn_of_unused_errors(problem: Problem) -> None:
     for message in unused_errors(problem).values():
         warnings.warn(message, OcrWarning, stacklevel=3)
+
+
+def warn_if_calibrated(settings: Mapping[str, Any]) -> None:
+    """For a design with these settings that is about to be judged under a problem's error model."""
+    if settings.get("calibration"):
+        warnings.warn(CALIBRATED, OcrWarning, stacklevel=3)

@@ -52,7 +52,7 @@ _COMPARED = 300
 _SPARE = 1.2
 # With this many times the least number of pairs, the test passes outages of 0.7 of the limits.
 _AMPLE = 12
-_FEWEST_PAIRS = 30
+_FEWEST_PAIRS, _FOLDS = 30, 4
 
 
 def calibrate(
@@ -100,16 +100,24 @@ def calibrate(
     _require_enough(len(distinct), limits.min(), risk)
 
     fitting, testing = split(distinct, np.random.default_rng(seed))
-    model = fit_error_model(problem, *([one[i] for i in fitting] for one in (estimates, truths)))
+
+    def fitted_on(draws: list[int]) -> ErrorModel:
+        return fit_error_model(problem, [estimates[n] for n in draws], [truths[n] for n in draws])
+
+    model = fitted_on(fitting)
     first = with_model(problem, model, np.ones(len(limits)))
     chosen = prepare(first, asked, np.random.default_rng(seed))[0]
     tested = {name: getattr(chosen, name) for name in DESIGNER_OPTIONS} | {"seed": seed}
     designer = tested | {"search": chosen.search}
     trials = Trials(problem, estimates, truths, designer, require_workers(workers), progress)
 
+    # A model looks too good on its own draws, so each is tried with one that has not seen it.
+    unseen: dict[int, ErrorModel] = {}
+    for fold in (set(fitting[first::_FOLDS]) for first in range(_FOLDS)):
+        unseen |= dict.fromkeys(sorted(fold), fitted_on([n for n in fitting if n not in fold]))
     rounds = itertools.count(1)
     settings = settings_to_test(
-        lambda scales: trials.run(f"fitting, round {next(rounds)}", fitting, model, scales),
+        lambda scales: trials.run(f"fitting, round {next(rounds)}", unseen, scales),
         0.7 if chosen.constraint == "bti" else 1.0,  # The inequality adds a margin of its own.
         limits,
         len(testing),
@@ -117,10 +125,10 @@ def calibrate(
     )
     names = [f"Bob {b + 1}" for b in range(problem.bob_count)]
     names += [f"Eve {k + 1}" for k in range(problem.eve_count)]
-    scales, outcomes = _last_to_pass(trials, testing, model, settings, limits, names)
+    scales, outcomes = _last_to_pass(trials, dict.fromkeys(testing, model), settings, limits, names)
 
     compared = testing[:_COMPARED]
-    known = trials.run("designing for the true channels", compared, None, scales)
+    known = trials.run("designing for the true channels", dict.fromkeys(compared), scales)
     values, designed = outcomes.value[: len(compared)], outcomes.designed[: len(compared)]
     both = designed & known.designed
     nmse = _nmse_db(problem, model, [(estimates[i], truths[i]) for i in compared])
@@ -149,8 +157,7 @@ def split(draws: Sequence[int], rng: np.random.Generator) -> tuple[list[int], li
 
 def _last_to_pass(
     trials: Trials,
-    testing: list[int],
-    model: ErrorModel,
+    testing: dict[int, ErrorModel],
     settings: Array,
     limits: Array,
     names: list[str],
@@ -158,7 +165,7 @@ def _last_to_pass(
     """A setting passes if every receiver's Clopper–Pearson upper bound is within its limit."""
     passed, reason = None, "almost none of the fitting draws gets a design"
     for number, scales in enumerate(settings, 1):
-        outcomes = trials.run(f"testing setting {number}", testing, model, scales)
+        outcomes = trials.run(f"testing setting {number}", testing, scales)
         count, events = int(outcomes.designed.sum()), outcomes.outage.sum(0).tolist()
         bounds = np.array([outage_bound(k, count, 1 - trials.problem.confidence) for k in events])
         if count and (bounds <= limits).all():

@@ -34,7 +34,7 @@ def settings_to_test(
 
     Args:
         run: designs for the fitting draws with these scales.
-        start: a first guess at the scale.
+        start: the scale at which the learnt model, if it were right, would about keep the limits.
         limits: on each receiver's outage.
         tests: the number of test draws.
         risk: 1 − confidence.
@@ -49,13 +49,15 @@ def settings_to_test(
         expected = max(int(tests * outcomes.designed.mean()), 1)
         allowed = np.array([max(most_events(expected, limit, risk), 0) for limit in limits])
         passing = np.minimum((allowed + 0.5) / expected, 0.9)
-        readable = np.maximum(passing, min(_FEWEST_BEYOND / len(used), 0.3))
-        factor, slope = np.array(list(map(_tail, used.T, readable))).T
-        last, scales = scales, np.clip(scales * np.clip(factor, 0.25, 4), *_SCALE_RANGE)
         # The relative standard error of the test's count and the fit's together.
         error = np.minimum(np.sqrt(1 / (allowed + 1) + 1 / (passing * len(used) + 1)), 0.8)
-        aims = np.minimum(passing * np.exp(_STEPS[:, None] * error), 0.95)
-        fit = scales * (np.log(aims) / np.log(readable)) ** slope, aims[1], len(used)
+        aims = np.minimum(passing * np.exp(np.append(_STEPS, 0)[:, None] * error), 0.95)
+        factors = np.array(list(map(_quantiles, used.T, passing, aims.T))).T
+        settings = np.clip(scales * factors[:-1], *_SCALE_RANGE)
+        # A few fitting draws may all be lucky, so the first setting also leans on the model.
+        settings[0] = np.maximum(settings[0], start * (0.5 + 2 * error))
+        fit = settings, aims[1], len(used)
+        last, scales = scales, np.clip(scales * np.clip(factors[-1], 0.25, 4), *_SCALE_RANGE)
         if np.abs(np.log(scales / last)).max() < _SETTLED:
             break
     return np.zeros((0, len(limits))) if fit is None else _with_safe_first(run, *fit)
@@ -72,7 +74,7 @@ def _with_safe_first(
     raised = False
     for _ in range(_SAFE_TRIES):
         outcomes = run(settings[0])
-        unsafe = outcomes.outage.sum(0) > safe * outcomes.designed.sum() + 1
+        unsafe = outcomes.outage.sum(0) > safe * outcomes.designed.sum()
         if outcomes.designed.sum() < _KEPT_DESIGNS * designs and len(settings) > 1:
             if raised:
                 return settings[1:]
@@ -86,15 +88,18 @@ def _with_safe_first(
     return settings
 
 
-def _tail(used: Array, share: float) -> tuple[float, float]:
-    """t(share), and the slope k in t(p) ∝ (−ln p)^k, from a straight line on a Weibull plot.
+def _quantiles(used: Array, around: float, shares: Array) -> Array:
+    """t(p) for each of `shares`, from a straight line a + b·Φ⁻¹(1 − p) on a normal Q–Q plot.
 
-    k is ½ for a Rayleigh error and about 1 for a Gaussian one. A line through the quantiles around
-    `share` is less noisy than the one quantile.
+    The line runs through the quantiles `around` one share, and is less noisy than any one of them.
+    Where few draws lie that far out, its slope leans on that of a Gaussian with a mean of 0.
     """
-    shares = np.geomspace(share / 3, min(2.5 * share, (1 + share) / 2), 15)
-    x = np.log(np.log(shares) / np.log(share))
-    y = np.log(np.maximum(np.quantile(used, 1 - shares), 1e-3))
-    trust = share * len(used) / (share * len(used) + 20)  # Few outages tell little of the slope.
-    slope = float(trust * np.clip(np.polyfit(x, y, 1)[0], 0.5, 2) + (1 - trust) * 0.7)
-    return float(np.exp(np.mean(y - slope * x))), slope
+    from scipy.special import ndtri
+
+    around = min(max(around, _FEWEST_BEYOND / len(used)), 0.25)
+    seen = np.geomspace(around / 3, 2 * around, 15)
+    x, y = -ndtri(seen), np.quantile(used, 1 - seen)
+    gaussian = np.sqrt(2 * np.mean(np.maximum(used, 0) ** 2))
+    trust = around * len(used) / (around * len(used) + 10)
+    slope = trust * np.polyfit(x, y, 1)[0] + (1 - trust) * gaussian
+    return y.mean() + slope * (-ndtri(shares) - x.mean())

@@ -26,6 +26,8 @@ from ocr_core.system.links import BOB, Links
 
 # A design meets a known channel's target to 1e-7, and that is no outage.
 _ROUNDING = 1e-6
+# A link with no margin must not outweigh all the other draws.
+_MOST_USED = 10.0
 
 Progress = Callable[[str, float], None]
 """Takes the name of a stage, and the share of it that is done."""
@@ -59,12 +61,10 @@ class Trials:
     workers: int | None
     progress: Progress | None
 
-    def run(
-        self, stage: str, draws: Sequence[int], model: ErrorModel | None, scales: Array
-    ) -> Outcomes:
-        """With no model, the designs are made for the true channels, as if they were known."""
-        work = partial(_trial, self.problem, self.options, model, scales)
-        jobs = ((self.estimates[draw], self.truths[draw]) for draw in draws)
+    def run(self, stage: str, draws: Mapping[int, ErrorModel | None], scales: Array) -> Outcomes:
+        """`draws` gives each draw's model. With None, its true channels are taken as known."""
+        work = partial(_trial, self.problem, self.options, scales)
+        jobs = ((self.estimates[n], self.truths[n], model) for n, model in draws.items())
         rows = []
         with closing(on_all_cores(work, jobs, self.workers, ordered=True)) as results:
             for row in results:
@@ -77,13 +77,12 @@ class Trials:
 def _trial(
     problem: Problem,
     options: Mapping[str, Any],
-    model: ErrorModel | None,
     scales: Array,
-    pair: tuple[Channels, Channels],
+    job: tuple[Channels, Channels, ErrorModel | None],
 ) -> tuple[bool, float, Array, Array]:
-    estimates, truths = pair
+    estimates, truths, model = job
     true = _known(problem, truths, estimates)
-    outage, used = np.zeros(len(scales), bool), np.zeros(len(scales))
+    outage, used = np.zeros(len(scales), bool), np.full(len(scales), -_MOST_USED)
     believed = true
     if model is not None:
         believed = with_model(replace(problem, channels=estimates), model, scales)
@@ -102,7 +101,7 @@ def _trial(
     failed = ~(links.side * (actual - links.sinr) <= _ROUNDING * links.sinr)
     sent = links.sinr > 0
     np.logical_or.at(outage, links.who[sent], failed[sent])
-    np.maximum.at(used, links.who[sent], np.nan_to_num(shares[sent]))
+    np.maximum.at(used, links.who[sent], np.minimum(np.nan_to_num(shares[sent]), _MOST_USED))
     return True, result.objective if result.stream_rate else result.power_dbm, outage, used
 
 

@@ -8,7 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from ocr_core import InputError, Problem, Result, Transmission
-from ocr_core.toolkit import require_integer, transmission_of, warn_of_unused_errors
+from ocr_core.toolkit import (
+    require_integer,
+    transmission_of,
+    warn_if_calibrated,
+    warn_of_unused_errors,
+)
 from ocr_validate.checks.budget import budget_finding
 from ocr_validate.checks.criteria import LOOKS, SAMPLES, TOLERANCE, Criteria, claimed_rates
 from ocr_validate.checks.finding import Finding
@@ -61,6 +66,7 @@ def check_design(
         raise InputError(f"progress must be a function of a count of samples; got {progress!r:.60}")
     warn_of_unused_errors(problem)
     if isinstance(transmission, Result):
+        warn_if_calibrated(transmission.settings)
         if constraint is None and transmission.settings.get("constraint") == "worst-case":
             constraint = "worst-case"
         if transmission.stream_rate and problem.power_dbm is not None:

@@ -14,6 +14,7 @@ from tqdm import tqdm
 
 from ocr_core import InputError, Problem, Scenario
 from ocr_core.toolkit import (
+    CALIBRATED,
     CHOICES,
     REQUIREMENTS,
     Stated,
@@ -48,11 +49,6 @@ from ocr_validate.cli.fresh_eves import with_fresh_eves
 Settings = Mapping[str, Any]
 Label = Callable[[str], str]
 
-_CALIBRATED = (
-    "the design was made with a calibration, whose guarantee is about true channels. Here it is "
-    "judged under a model of the errors that it was not made for; give the true channels with "
-    "--truth to test that guarantee"
-)
 _INTRODUCTION = """\
 examples:
   A design from 'ocr design', against the requirements that it was made for:
@@ -143,8 +139,8 @@ def run(options: argparse.Namespace) -> int:
         return check_truth.run(options, stated, stored, _requirements_in_words(options))
     cautions = [*stated.unused.values()]
     if stored.get("calibration"):
-        warn(_CALIBRATED)
-        cautions.append(_CALIBRATED)
+        warn(CALIBRATED)
+        cautions.append(CALIBRATED)
     constraint, tolerance = _constraint(options, stored), options.tolerance
     samples, looks = (SAMPLES, LOOKS) if options.samples is None else (options.samples, 1)
     criteria = Criteria(stated.problem, constraint, tolerance, None, samples, stated.seed)
