@@ -14,8 +14,6 @@ from ocr_validate.studies import rows
 from support import DATA
 
 releases = pytest.mark.parametrize("release", ["97ab86e", "d0d00c7", "e688556"])
-# The one default that changed on purpose. None is 200,000 samples, and more until they decide.
-MORE_SAMPLES = "/names/ocr_validate.check_design/arguments/samples/default: 200000 became None"
 
 
 def losses(old, new, path=""):
@@ -39,7 +37,7 @@ def losses(old, new, path=""):
 @releases
 def test_names_arguments_flags_and_json_keys_are_kept(release):
     released = json.loads((DATA / f"release-{release}-interface.json").read_text(encoding="utf-8"))
-    assert losses(released, json.loads(json.dumps(interface()))) == [MORE_SAMPLES]
+    assert losses(released, json.loads(json.dumps(interface()))) == []
 
 
 @pytest.mark.parametrize(

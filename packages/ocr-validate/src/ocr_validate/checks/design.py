@@ -30,7 +30,7 @@ def check_design(
     problem: Problem,
     transmission: Transmission | Result,
     *,
-    samples: int | None = None,
+    samples: int = SAMPLES,
     seed: int = 0,
     false_alarm: float = 1e-3,
     must_confirm: bool = False,
@@ -71,7 +71,7 @@ def check_design(
             constraint = "worst-case"
         if transmission.stream_rate and problem.power_dbm is not None:
             claimed = claimed_rates(problem, transmission.stream_rate, transmission.stream_cap)
-    samples, looks = (SAMPLES, LOOKS) if samples is None else (samples, 1)
+    looks = LOOKS if samples is SAMPLES else 1  # A caller's own 200,000 is another object.
     criteria = Criteria(problem, constraint, tolerance, claimed, samples, seed, false_alarm)
     return judge(replace(criteria, looks=looks), sent, must_confirm, threads, progress)
 
