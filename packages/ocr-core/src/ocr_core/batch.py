@@ -30,7 +30,8 @@ Job = tuple[Problem | InputError, Mapping[str, Any]]
 # Workers take about this long to start, so a short run is over sooner without them.
 _ALONE_SECONDS = 0.7
 _LARGEST_BATCH = 16
-_MOST_WATCHED = 100_000
+# So many estimates are enough to show that they are unlike a calibration's.
+_MOST_WATCHED = 5000
 
 
 def design_all(

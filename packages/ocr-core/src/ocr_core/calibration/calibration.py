@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -123,7 +124,14 @@ def calibrated(
 
 
 def with_model(problem: Problem, model: ErrorModel, scales: Array) -> Problem:
-    return replace(problem, channels=model.apply(problem, scales))
+    return on_channels(problem, model.apply(problem, scales))
+
+
+def on_channels(problem: Problem, channels: Channels) -> Problem:
+    """`replace(problem, channels=...)` for channels of the same receivers, without the checks."""
+    moved = copy(problem)
+    vars(moved).update(channels=channels, _given=arguments_of(problem) | {"channels": channels})
+    return moved
 
 
 def design_settings(calibration: Calibration) -> dict[str, Any]:

@@ -60,9 +60,8 @@ class Population(NamedTuple):
         margin = _MARGIN * (high - low) + _RESOLUTION
         outside = ((described < low - margin) | (described > high + margin)).mean(0)
         # The two-sample Kolmogorov–Smirnov distance, at the stored quantiles.
-        levels = _LEVELS[:, None, None, None]
-        below = np.array([(described < q - _RESOLUTION).mean(0) for q in self.quantiles])
-        above = np.array([(described > q + _RESOLUTION).mean(0) for q in self.quantiles])
+        levels, gaps = _LEVELS[:, None, None, None], described[:, None] - self.quantiles
+        below, above = (gaps < -_RESOLUTION).mean(0), (gaps > _RESOLUTION).mean(0)
         distance = np.maximum(below - levels, above - (1 - levels)).max(0)
         tests = 2 * distance.size / _FALSE_ALARM
         critical = math.sqrt(math.log(tests) / 2 * (1 / count + 1 / self.draws))

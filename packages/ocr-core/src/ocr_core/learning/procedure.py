@@ -25,6 +25,7 @@ from ocr_core.calibration.calibration import (
     DESIGNER_OPTIONS,
     Calibration,
     Receiver,
+    on_channels,
     require_no_error_model,
     sizes_of,
     stated_requirements,
@@ -95,7 +96,8 @@ def calibrate(
         raise InputError("truths must be a sequence of Channels, one for each estimate")
     truths = list(truths)
     distinct = distinct_pairs(estimates, truths, one_channel=True)
-    replace(problem, channels=truths[0])  # The surface may need the truths' separate links too.
+    for cascades_only in [one for one in estimates + truths if one.alice_to_surface is None][:1]:
+        problem.surface._require(on_channels(problem, cascades_only))  # It may need the links.
     limits, risk = np.append(problem.bob_outage, problem.outage), 1 - problem.confidence
     _require_enough(len(distinct), limits.min(), risk)
 

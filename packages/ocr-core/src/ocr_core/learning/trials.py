@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -13,7 +14,7 @@ import numpy as np
 
 from ocr_core.api import design
 from ocr_core.batch import on_all_cores
-from ocr_core.calibration.calibration import ERROR_OPTIONS, with_model
+from ocr_core.calibration.calibration import ERROR_OPTIONS, on_channels, with_model
 from ocr_core.calibration.error_model import ErrorModel
 from ocr_core.check.judges import nominal_sinr
 from ocr_core.conversion.normalise import system_of
@@ -28,6 +29,7 @@ from ocr_core.system.links import BOB, Links
 _ROUNDING = 1e-6
 # A link with no margin must not outweigh all the other draws.
 _MOST_USED = 10.0
+_MARKS = "sides", "bob_groups", "eve_groups", "eve_samples"
 
 Progress = Callable[[str, float], None]
 """Takes the name of a stage, and the share of it that is done."""
@@ -63,7 +65,8 @@ class Trials:
 
     def run(self, stage: str, draws: Mapping[int, ErrorModel | None], scales: Array) -> Outcomes:
         """`draws` gives each draw's model. With None, its true channels are taken as known."""
-        work = partial(_trial, self.problem, self.options, scales)
+        no_errors: dict[str, Any] = {name: 0.0 for name in ERROR_OPTIONS if name.endswith("error")}
+        work = partial(_trial, replace(self.problem, **no_errors), self.options, scales)
         jobs = ((self.estimates[n], self.truths[n], model) for n, model in draws.items())
         rows = []
         with closing(on_all_cores(work, jobs, self.workers, ordered=True)) as results:
@@ -81,11 +84,11 @@ def _trial(
     job: tuple[Channels, Channels, ErrorModel | None],
 ) -> tuple[bool, float, Array, Array]:
     estimates, truths, model = job
-    true = _known(problem, truths, estimates)
+    true = on_channels(problem, _as_known(truths, estimates))
     outage, used = np.zeros(len(scales), bool), np.full(len(scales), -_MOST_USED)
     believed = true
     if model is not None:
-        believed = with_model(replace(problem, channels=estimates), model, scales)
+        believed = with_model(on_channels(problem, estimates), model, scales)
     try:
         result = design(believed, raise_on_failure=False, **options)
     except InputError:  # As in `design_all`, a draw that is refused is one with no design.
@@ -105,14 +108,12 @@ def _trial(
     return True, result.objective if result.stream_rate else result.power_dbm, outage, used
 
 
-def _known(problem: Problem, truths: Channels, estimates: Channels) -> Problem:
-    """The problem on the true channels, with no errors. Its receivers are the estimates'."""
-    same = ("sides", "bob_groups", "eve_groups")
-    channels = object.__new__(Channels)  # These arrays are checked already.
-    vars(channels).update(vars(truths), **{name: vars(estimates)[name] for name in same})
-    vars(channels).update(direct_covariance=None, cascaded_covariance=None, eve_samples=None)
-    exact: dict[str, Any] = {name: 0.0 for name in ERROR_OPTIONS if name.endswith("_error")}
-    return replace(problem, channels=channels, **exact)
+def _as_known(truths: Channels, estimates: Channels) -> Channels:
+    """The true channels with no covariances, and with the estimates' groups and sides."""
+    known = copy(truths)
+    vars(known).update({name: vars(estimates)[name] for name in _MARKS})
+    vars(known).update(direct_covariance=None, cascaded_covariance=None)
+    return known
 
 
 def _sinrs(problem: Problem, result: Result) -> tuple[Links, Array]:

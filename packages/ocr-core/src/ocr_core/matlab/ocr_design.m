@@ -14,6 +14,7 @@ function result = ocr_design(varargin)
 %   Pass [] for the Eves' arrays where there is no Eve. The names are the options of "ocr design",
 %   with underscores: 'bob_rate', 3, 'outage', [0.05 0.01], 'constraint', 'exact', 'certify', true.
 %   'error_scale', 2 doubles every channel error, to design with a margin.
+%   'calibration', FILE takes the errors and the requirements from a file of "ocr calibrate".
 %   Sides are text, 'sides', 'rtrt'; no limit is Inf or -Inf, 'max_received_dbm', [Inf -90]; and
 %   'trusted' takes logicals. 'phases' takes a phi, and 'start' an earlier result. 'command' is the
 %   path of the ocr program; by default it is the environment variable OCR_COMMAND, or else ocr.

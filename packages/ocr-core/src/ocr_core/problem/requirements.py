@@ -110,7 +110,7 @@ class Requirements(Given):
     )
     confidence: float = option(
         0.99, _BELOW_ONE, UNCERTAINTY, "Confidence",
-        "that sampled outages are within their limits",
+        "that sampled or calibrated outages are within their limits",
     )
     bob_groups: Numbers = option(
         None, "labels", RECEIVERS, "Bobs' groups",
