@@ -14,6 +14,7 @@ from ocr_core import (
     ActiveSurface,
     BeyondDiagonalSurface,
     Channels,
+    Constraint,
     Efficiency,
     InputError,
     Limits,
@@ -68,6 +69,7 @@ VALUES = {
         BeyondDiagonalSurface(group_size=2),
     ],
     "min_amplitude": [0.5, 1],
+    "constraints": [(), [Constraint(lambda sent: sent.power, upper=1, name="power")]],
 }
 
 

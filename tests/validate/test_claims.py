@@ -9,7 +9,17 @@ from functools import cache
 import numpy as np
 import pytest
 
-from ocr_core import Certificate, LimitResult, LinkResult, Result, Status, Transmission, design
+from ocr_core import (
+    Certificate,
+    ConstraintResult,
+    LimitResult,
+    LinkResult,
+    Result,
+    Status,
+    Transmission,
+    assess,
+    design,
+)
 from ocr_core.toolkit import REQUIREMENTS, problem_of, requirements_of
 from ocr_validate.gate import options as option_cases
 from ocr_validate.gate import runner
@@ -29,6 +39,7 @@ def probe(topic):
 BOB, BUDGET, UNKNOWN = kind("uncertain Bob"), kind("budget"), kind("unknown Eve with errors")
 PAPER, PROOFS = Case(seed=0, elements=4, outage=0.2, samples=5000), probe("certificates")
 LIMITED, CAPPED = kind("connected groups, limits"), kind("active, capped budget")
+OWN = kind("own terms")
 
 
 def times(factor):
@@ -58,6 +69,8 @@ FIGURES = {
     "stream_cap": (BUDGET, plus(-0.02)),
     "objective": (kind("fair budget"), plus(0.001)),
     "limits": (LIMITED, lambda limits: limits[:-1]),
+    "constraints": (OWN, lambda constraints: constraints[:-1]),
+    "cost": (OWN, times(0.999)),
     "fitting_samples": (UNKNOWN, times(2)),
     "status": (probe("statuses"), lambda _: Status.PROVED_INFEASIBLE),
     "transmission": (BOB, louder),
@@ -80,6 +93,11 @@ FIGURES = {
     "limits.limit_dbm": (LIMITED, plus(0.001)),
     "limits.power_dbm": (CAPPED, plus(-0.001)),
     "limits.outage": (LIMITED, times(0.9)),
+    "constraints.name": (OWN, str.upper),
+    "constraints.value": (OWN, times(0.999)),
+    "constraints.lower": (OWN, times(-1)),
+    "constraints.upper": (OWN, times(1.001)),
+    "constraints.holds": (OWN, lambda holds: not holds),
     "certificate.lower_bound_dbm": (PROOFS, plus(0.01)),
     "certificate.gap_db": (PROOFS, plus(-0.01)),
     "certificate.scope": (PROOFS, lambda _: "all designs"),
@@ -162,6 +180,7 @@ def test_nothing_is_left_out():
     public = [field.name for field in fields(Result)]
     public += [f"links.{field.name}" for field in fields(LinkResult)]
     public += [f"limits.{field.name}" for field in fields(LimitResult)]
+    public += [f"constraints.{field.name}" for field in fields(ConstraintResult)]
     public += [f"certificate.{field.name}" for field in fields(Certificate)]
     public += [f"requirement {name}" for name in REQUIREMENTS]
     public += [f"option {name}" for name in list(inspect.signature(design).parameters)[1:]]
@@ -204,7 +223,7 @@ def test_a_false_figure_fails_the_gate(name, monkeypatch):
 
     def designer(problem, **options):
         result = design(problem, **options)
-        if owner in ("links", "limits"):
+        if owner in ("links", "limits", "constraints"):
             return replace(result, **{owner: tuple(map(falsified, getattr(result, owner)))})
         if owner == "certificate":
             return replace(result, certificate=result.certificate and falsified(result.certificate))
@@ -233,6 +252,36 @@ def test_an_ignored_requirement_fails_the_gate(name, monkeypatch):
             w, z, phi = vars(result.transmission).values()
             result = replace(result, transmission=Transmission(np.vstack([w, 0 * w]), z, phi))
         return replace(result, settings=result.settings | asked)
+
+    assert_caught(monkeypatch, case, designer)
+
+
+def eased(problem, index, factor):
+    constraints = list(problem.constraints)
+    for one in constraints[index : index + 1]:
+        constraints[index] = replace(one, upper=factor * one.upper)
+    return replace(problem, constraints=constraints)
+
+
+@pytest.mark.parametrize(
+    ("case", "misread"),
+    [
+        (OWN, lambda problem: eased(problem, 0, 1.001)),
+        (OWN, lambda problem: eased(problem, 1, 1.001)),
+        (probe("own terms"), lambda problem: eased(problem, 0, 0.9)),
+        (probe("own terms"), lambda problem: replace(problem, objective="sum")),
+    ],
+    ids=["loose number", "loose array", "too strict", "no cost"],
+)
+def test_a_misread_term_fails_the_gate(case, misread, monkeypatch):
+    """The result is made to agree with the problem, so only the design itself can give it away."""
+
+    def designer(problem, **options):
+        result = design(misread(problem), **options)
+        true = assess(problem, result)
+        held = tuple(replace(one, holds=True) for one in true.constraints)
+        settings = result.settings | requirements_of(problem)
+        return replace(result, constraints=held, cost=true.cost, settings=settings)
 
     assert_caught(monkeypatch, case, designer)
 

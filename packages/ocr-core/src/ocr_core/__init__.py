@@ -23,10 +23,12 @@ from ocr_core.problem.surfaces import (
     PassiveSurface,
     StarSurface,
 )
+from ocr_core.problem.terms import Constraint, Cost
 from ocr_core.problem.transmission import Transmission
 from ocr_core.result import (
     Assessment,
     Certificate,
+    ConstraintResult,
     Iteration,
     LimitResult,
     LinkResult,
@@ -48,6 +50,9 @@ __all__ = [
     "Certificate",
     "ChannelFiles",
     "Channels",
+    "Constraint",
+    "ConstraintResult",
+    "Cost",
     "Efficiency",
     "InputError",
     "Iteration",

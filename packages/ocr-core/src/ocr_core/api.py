@@ -16,6 +16,7 @@ from ocr_core.calibration.calibration import Calibration, calibrated, design_set
 from ocr_core.check.assessment import measure, stream_rates
 from ocr_core.check.assumptions import warn_of_unused_errors
 from ocr_core.check.judges import TOLERANCE, is_physical
+from ocr_core.check.terms import require_minimum, term_results, with_unmet
 from ocr_core.check.verdicts import certificate, explained
 from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
@@ -169,6 +170,10 @@ def design(
         result = explained(system, task.rule, held, result, proof)
         if calibration is not None:
             result = replace(result, message=f"{result.message} {_UNDER_CALIBRATION}")
+        if problem.constraints:
+            alike = {name: getattr(options, name) for name in ("method", "constraint", "samples")}
+            attempt = partial(design, seed=seed, phases=phases, raise_on_failure=False, **alike)
+            result = replace(result, message=with_unmet(result.message, problem, attempt))
         if raise_on_failure:
             raise NoDesignError(result)
     return result
@@ -213,6 +218,10 @@ def prepare(
 
 def _is_compiled(options: Options, system: System) -> bool:
     covered = METHODS[options.method].compiled and covers(system, RULES[options.constraint])
+    if options.search == "compiled" and system.terms:
+        raise InputError(
+            f"the compiled search cannot call {system.unsupported_feature}; use the search auto"
+        )
     if options.search == "compiled" and not covered:
         methods = ", ".join(name for name, method in METHODS.items() if method.compiled)
         raise InputError(
@@ -291,12 +300,21 @@ def _run_and_check(
         if holds and is_physical(system, sent, phases, task.compiled) and not got.objective <= 0:
             history = [_dbm(system, c) for c in task.history if system.objective.minimises_power]
             falling = [dbm for dbm in history if dbm > got.power_dbm + 1e-9]
-            return vars(got) | {
-                "transmission": fitted(system.to_transmission(sent, phases), problem),
-                "history_dbm": (*falling, got.power_dbm),
-                "iterations": outcome.iterations,
-                "stop_reason": outcome.stop_reason,
-            }
+            transmission = fitted(system.to_transmission(sent, phases), problem)
+            require_minimum(problem, system, transmission)
+            own = term_results(problem, transmission)
+            if not all(constraint.holds for constraint in own["constraints"]):
+                break
+            return (
+                vars(got)
+                | own
+                | {
+                    "transmission": transmission,
+                    "history_dbm": (*falling, got.power_dbm),
+                    "iterations": outcome.iterations,
+                    "stop_reason": outcome.stop_reason,
+                }
+            )
         margin = max(3 * rounding, 3 * margin)
         if holds or not TOLERANCE < margin < 0.5:
             break
@@ -314,7 +332,7 @@ def _sendable(
         return sent
     rates, caps = stream_rates(system, task.rule, sent, samples)
     useful = system.objective.weights * (rates - caps) > 1e-6
-    useful |= system.has_min_received & (system.stream_powers(sent.beams) > 1e-9)
+    useful |= system.may_need_power & (system.stream_powers(sent.beams) > 1e-9)
     return sent._replace(beams=sent.beams * useful.repeat(system.layers)[:, None])
 
 

@@ -111,6 +111,22 @@ class LimitResult:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ConstraintResult:
+    """One of the user's own constraints.
+
+    Attributes:
+        value, lower, upper: each a number; or, where the function gives an array, its flat entries.
+        holds: whether every entry is within its bounds.
+    """
+
+    name: str
+    value: float | tuple[float, ...]
+    lower: float | tuple[float, ...]
+    upper: float | tuple[float, ...]
+    holds: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
     """What a transmission achieves.
 
@@ -133,6 +149,8 @@ class Assessment:
         objective: with a power budget, the value of its objective: `secrecy_rate`, the least of
             its terms whose weight is not 0, or it per watt. Otherwise NaN.
         limits: an active surface's output, each antenna's, and then Eve by Eve.
+        constraints: each of the problem's own `Constraint`s.
+        cost: the value of the problem's own `Cost`; NaN if it has none.
     """
 
     power_dbm: float = math.nan
@@ -149,6 +167,8 @@ class Assessment:
     fitting_samples: int = 0
     objective: float = math.nan
     limits: tuple[LimitResult, ...] = ()
+    constraints: tuple[ConstraintResult, ...] = ()
+    cost: float = math.nan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,7 +201,7 @@ class Result(Assessment):
         message: where there is no design, why, and what to relax.
         transmission: w, Z and φ; None where there is no design, and the figures are then NaN.
         history_dbm: the power of each feasible iterate that was kept; the last is the design's.
-            With a power budget, that one alone.
+            With a power budget or a `Cost`, that one alone.
         seconds: time to design and check, without the certificate.
         settings: the requirements and options that made it, as plain data.
         iterations, stop_reason: the record of `ao`; empty and None for other methods.
@@ -208,6 +228,7 @@ class Result(Assessment):
             return f"Result({self.status})"
         figures = [f"{self.power_dbm:.3f} dBm"]
         figures += [f"secrecy_rate={self.secrecy_rate:.4f}"] * bool(self.stream_rate)
+        figures += [f"cost={self.cost:.6g}"] * (not math.isnan(self.cost))
         figures += [f"worst Eve's outage {max(self.eve_outage):.2g}" for _ in self.eve_outage[:1]]
         return f"Result({self.status}, {', '.join(figures)}, {self.seconds:.2g} s)"
 

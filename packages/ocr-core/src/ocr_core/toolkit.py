@@ -41,6 +41,7 @@ from ocr_core.problem.settings import (
     problem_of,
     requirements_of,
     surfaces_with,
+    terms_named,
 )
 from ocr_core.problem.validation import require_choice, require_integer
 from ocr_core.processes import end_with_parent

@@ -14,9 +14,10 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from multiprocessing import resource_tracker
+from pickle import PicklingError
 from typing import Any, TypeVar
 
-from ocr_core.errors import UnfinishedError
+from ocr_core.errors import InputError, UnfinishedError
 from ocr_core.processes import end_with_parent, leave_signals_to_parent, signals_blocked
 
 Job = TypeVar("Job")
@@ -133,7 +134,11 @@ def _pool(count: int, pending: list[Future[Any]]) -> Iterator[Any]:
     except GeneratorExit:  # The reader stopped early. Short jobs end sooner than workers start.
         keep = not wait(pending, timeout=2 * BATCHES_PER_WORKER * _BATCH_SECONDS).not_done
         raise
-    except BrokenExecutor:
+    except PicklingError as error:
+        raise _unsendable(error) from error
+    except BrokenExecutor as error:
+        if "un-serialize" in str(error):  # loky has no exception of its own for this.
+            raise _unsendable(error) from error
         raise UnfinishedError(
             "a worker process was killed, most often for want of memory; try fewer workers"
         ) from None
@@ -147,6 +152,14 @@ def _pool(count: int, pending: list[Future[Any]]) -> Iterator[Any]:
             if (unsent := getattr(pool, "_work_ids", None)) is not None:
                 unsent.queue.clear()
             pool.shutdown(kill_workers=True)
+
+
+def _unsendable(error: Exception) -> InputError:
+    cause = str(error.__cause__ or error).strip(' \n"').splitlines()[-1]
+    return InputError(
+        f"a job could not be sent to the worker processes ({cause}). Your own functions must be "
+        "picklable, and their modules importable there; or use one worker"
+    )
 
 
 def _is_usable(pool: Any) -> bool:

@@ -19,7 +19,13 @@ from ocr_core.problem.channels import Channels
 from ocr_core.problem.inputs import arguments_of
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
-from ocr_core.problem.settings import CALIBRATED_VERSION, OPTIONS, problem_of, requirements_of
+from ocr_core.problem.settings import (
+    CALIBRATED_VERSION,
+    OPTIONS,
+    problem_of,
+    require_no_terms,
+    requirements_of,
+)
 
 ERROR_OPTIONS = tuple(name for name in OPTIONS if "error" in name)
 """The options that state an error model, which a calibration replaces."""
@@ -155,7 +161,8 @@ def require_sizes(calibration: Calibration, channels: Channels) -> None:
 
 
 def stated_requirements(problem: Problem) -> dict[str, Any]:
-    return {k: v for k, v in requirements_of(problem).items() if k not in ERROR_OPTIONS}
+    require_no_terms(requirements := requirements_of(problem), "a calibration")
+    return {k: v for k, v in requirements.items() if k not in ERROR_OPTIONS}
 
 
 def require_no_error_model(problem: Problem) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from ocr_core.check.judges import (
     nominal_sinr,
     rounding_of,
 )
+from ocr_core.check.terms import term_results
 from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
 from ocr_core.methods.samples import Samples
@@ -87,7 +89,8 @@ def assess(
     sent = system.scaled(transmission)
     factor = psd_factor(sent.noise)  # What little is negative must not cancel a receiver's noise.
     sent = sent._replace(noise=factor @ adjoint(factor))
-    return measure(problem, system, rule, sent, samples).assessment
+    assessment = measure(problem, system, rule, sent, samples).assessment
+    return replace(assessment, **term_results(problem, transmission))
 
 
 def measure(

@@ -92,9 +92,11 @@ def _remedies(
         return wider
     uncertain, of_eves = ~system.known_links, links.who >= system.bobs
     unsure_eve = (uncertain & of_eves).any() or settings["eve_samples"]
+    built_in = replace(system, terms=None)
     steers = system.antennas > 1 or not system.eves
     return wider | {
         "search from more starts (--starts)": method == "joint" and held is None and not proved,
+        "relax your own constraints": system.terms and system.terms.size,
         "use the constraint exact": rule is BTI and uncertain.any(),
         "give more samples, or lower the confidence": rule.sampled
         and (unsure_eve or uncertain.any()),
@@ -102,8 +104,8 @@ def _remedies(
         "raise eve_rate": not budget and links.rates_of(EVE).any(),
         "raise the surface's power or its largest gain": system.surface.power_constraints
         and settings["method"] != "no-irs",
-        "relax the limits on an antenna's or a received power": system.without_limits()
-        is not system,
+        "relax the limits on an antenna's or a received power": built_in.without_limits()
+        is not built_in,
         "raise the power": budget and steers,
         "raise the outage": unsure_eve and not rule.bounded,
         "raise bob_outage": (uncertain & ~of_eves).any() and not rule.bounded,

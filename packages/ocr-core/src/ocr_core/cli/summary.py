@@ -183,4 +183,6 @@ def as_data(
 
 
 def _figures(part: object) -> dict[str, Any]:
-    return {k: v for k, v in vars(part).items() if k not in ("transmission", "certificate")}
+    """A command's problem has no constraints or cost of the user's own."""
+    left_out = "transmission", "certificate", "constraints", "cost"
+    return {k: v for k, v in vars(part).items() if k not in left_out}

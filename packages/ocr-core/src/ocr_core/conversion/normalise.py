@@ -20,6 +20,7 @@ from ocr_core.numerics import Array, squared_norm, to_watts
 from ocr_core.problem.channels import of_receivers
 from ocr_core.problem.objective import Efficiency
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.terms import Cost, label
 from ocr_core.problem.validation import MAX_RECEIVERS
 from ocr_core.system.objective import (
     EfficientSecrecy,
@@ -27,9 +28,11 @@ from ocr_core.system.objective import (
     LeastPower,
     MostSecrecy,
     Objective,
+    OwnCost,
 )
 from ocr_core.system.power_constraints import FixedPowerConstraint
 from ocr_core.system.system import System
+from ocr_core.system.terms.terms import Source, Terms
 
 
 def system_of(problem: Problem, bounded: bool = False, shown: Array | None = None) -> System:
@@ -64,6 +67,7 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     if min(at_antennas := vars(problem.limits)["antenna_power_dbm"]) < math.inf:
         limits = to_watts(np.array(at_antennas))
         power_constraints += (FixedPowerConstraint.of_antennas(limits, watts),)
+    own, shape = problem._terms, (links.own.shape[1], channels.antennas)
     system = System(
         direct=direct * roots,
         cascade=np.multiply(surface.paths(channels, rows), roots[:, None], order="C"),
@@ -77,6 +81,7 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         noise_channels=None if noise_channels is None else noise_channels / np.sqrt(noise)[:, None],
         phase_noise=math.radians(getattr(problem.surface, "phase_noise", 0)),
         unknown_eve=problem.eve_samples,
+        terms=Terms(Source(own, surface, shape, watts), own) if own else None,
     )
     if max(links.width.tolist()) == 1:
         return system
@@ -88,6 +93,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
 
 def _objective(problem: Problem, watts: float, snr: float) -> Objective:
     """`snr` is the strongest Bob's if he got all the budget, which is then the unit of power."""
+    if isinstance(problem.objective, Cost):
+        return OwnCost(label(problem.objective))
     if problem.power_dbm is None:
         return LeastPower()
     stated, weights = problem.objective, problem.weights / problem.weights.max()

@@ -16,7 +16,7 @@ from ocr_core.numerics import Array
 from ocr_core.problem.channels import Channels
 from ocr_core.problem.option import Range
 from ocr_core.problem.problem import Problem
-from ocr_core.problem.settings import OPTIONS, requirements_of
+from ocr_core.problem.settings import OPTIONS, require_no_terms, requirements_of
 from ocr_core.problem.surfaces import StarSurface
 
 
@@ -117,6 +117,7 @@ def save_channels(
 def save_problem(path: FilePath, problem: Problem, constraint: str | None = None) -> None:
     """The cascades, any links, and a variable for each numeric requirement that applies."""
     channels, requirements = problem.channels, requirements_of(problem)
+    require_no_terms(requirements, "a problem's file")
     numeric = [name for name, row in OPTIONS.items() if isinstance(row.values, Range | range)]
     values = {name: requirements[name] for name in numeric}
     values |= {name: value for name, value in vars(problem.limits).items() if requirements[name]}

@@ -17,6 +17,8 @@ from ocr_core.result import Result
 def save_design(path: FilePath, result: Result) -> None:
     """Write w, Z and phi, shaped as in `Transmission`, and the settings, whole or not at all.
 
+    Of the problem's own constraints and cost, the settings keep the names and the values.
+
     Args:
         path: a name that ends in .npz, .mat or .json.
         result: one that holds a design.
@@ -27,6 +29,10 @@ def save_design(path: FilePath, result: Result) -> None:
     arrays = {"w": sent.beamformers, "Z": sent.noise_covariance, "phi": sent.phases}
     chosen = {"stream_rate": result.stream_rate, "stream_cap": result.stream_cap}
     settings = {**result.settings, **(chosen if result.stream_rate else {})}
+    if result.constraints:
+        settings["constraint_values"] = [one.value for one in result.constraints]
+    if "cost" in settings:
+        settings["cost_value"] = result.cost
     arrayed = sent.phases.ndim > 1 or "bob_antennas" in settings.get("scenario", ())
     least = MANY_VERSION if arrayed else FORMAT_VERSION
     write_variables(path, arrays, settings, max(least, format_version_of(settings)))

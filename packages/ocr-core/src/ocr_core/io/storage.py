@@ -191,15 +191,12 @@ def write_variables(
                 )
 
 
-def _with_inf_as_text(settings: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        key: _with_inf_as_text(value)
-        if isinstance(value, Mapping)
-        else "inf"
-        if value == math.inf
-        else value
-        for key, value in settings.items()
-    }
+def _with_inf_as_text(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _with_inf_as_text(one) for key, one in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_with_inf_as_text, value))
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 
 def _with_nan_as_null(array: Array) -> Any:

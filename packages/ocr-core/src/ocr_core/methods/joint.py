@@ -30,6 +30,8 @@ def joint(system: System, task: Task) -> Outcome:
         rewind()
         if loose is None and task.phases is None:  # Limits only make it harder.
             return Outcome(outdo_baselines(system, task, rewind, None))
+        if system.terms and task.start is None:
+            task = replace(task, start=loose)
     if task.phases is not None:
         return Outcome(at_phases(system, task, task.phases))
     if system.surface.bits is None:

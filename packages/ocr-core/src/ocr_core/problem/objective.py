@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from ocr_core.errors import InputError
 from ocr_core.problem.option import BUDGET, DBM, check_numbers, option
+from ocr_core.problem.terms import Cost
 from ocr_core.problem.validation import require_choice
 
 OBJECTIVES = ("sum", "min", "efficiency")
@@ -32,11 +33,13 @@ class Efficiency:
         check_numbers(self)
 
 
-StatedObjective = Literal["sum", "min"] | Efficiency
+StatedObjective = Literal["sum", "min"] | Efficiency | Cost
 
 
 def objective_of(settings: Mapping[str, Any]) -> StatedObjective:
     name, circuit = settings.get("objective"), settings.get("circuit_power_dbm")
+    if callable(name):
+        raise InputError("a function to minimise is given as objective=Cost(function)")
     require_choice("objective", name := OBJECTIVES[0] if name is None else name, OBJECTIVES)
     if name == "efficiency" and circuit is None:
         raise InputError(

@@ -22,6 +22,7 @@ from ocr_core.problem.option import SURFACE, Range, flag_of, option, options_of
 from ocr_core.problem.repeats import distinct_samples
 from ocr_core.problem.requirements import STREAMS, Requirements
 from ocr_core.problem.surfaces import SURFACES, PassiveSurface, StarSurface, StatedSurface, name_of
+from ocr_core.problem.terms import Cost, named
 from ocr_core.problem.validation import (
     MAX_SAMPLES,
     frozen,
@@ -79,7 +80,8 @@ class Problem(Requirements):
         layers: the beams of each stream, so that its W is Σ wwᴴ over them.
         limits: on the power at each antenna and at each Eve.
         objective: under a budget, "sum" or "min" of the streams' weighted secrecy rates, or an
-            `Efficiency`.
+            `Efficiency`. At given rates, a `Cost` to minimise in place of the power.
+        constraints: the user's own, each a `Constraint`. Stored as a tuple, each with a name.
     """
 
     # fmt: off
@@ -100,8 +102,11 @@ class Problem(Requirements):
             stored["surface"] = passive(self.surface, min_amplitude=min_amplitude)
         stored["min_amplitude"] = getattr(self.surface, "min_amplitude", 1.0)
         stored["layers"] = require_integer("layers", self.layers, 1, channels.antennas)
-        if not isinstance(self.objective, Efficiency):
+        if isinstance(self.objective, Cost):
+            stored["objective"] = replace(self.objective, name=self.objective.name or "cost")
+        elif not isinstance(self.objective, Efficiency):
             stored["objective"] = objective_of({"objective": self.objective})
+        stored["constraints"] = named(self.constraints)
         self._store_receivers()
         self._require_receivers()
         derived = {"bob_error_correlation"} | self._leave_rates_open(given)
@@ -312,12 +317,17 @@ class Problem(Requirements):
 
     def _require_sense(self) -> None:
         if self.power_dbm is not None:
+            if isinstance(self.objective, Cost):
+                raise InputError(
+                    "a Cost is minimised at given rates, and power_dbm would choose the rates; "
+                    "limit the power by Constraint(lambda sent: sent.power, upper=watts)"
+                )
             if not self.weights.any():
                 raise InputError("weights are all zero; expected one or more above it")
             return
         if (self.weights != 1).any():
             raise InputError("weights apply only with a power budget (--power-dbm)")
-        if self.objective != "sum":
+        if self.objective != "sum" and not isinstance(self.objective, Cost):
             raise InputError(
                 "an objective (--objective) applies only with a power budget (--power-dbm)"
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ from ocr_core.problem.inputs import Given
 from ocr_core.problem.limits import Limits
 from ocr_core.problem.objective import OBJECTIVES, StatedObjective
 from ocr_core.problem.option import BUDGET, DBM, PAPER, RECEIVERS, UNCERTAINTY, Range, option
+from ocr_core.problem.terms import Constraint, Cost, Term
 from ocr_core.problem.validation import MAX_ANTENNAS
 
 STREAMS = ("paired", "interfering", "multicast", "noma")
@@ -122,3 +124,9 @@ class Requirements(Given):
     )
     # fmt: on
     limits: Limits = field(default=Limits())
+    constraints: Sequence[Constraint] = ()
+
+    @property
+    def _terms(self) -> tuple[Term, ...]:
+        """The user's own functions, the cost first."""
+        return (*([self.objective] if isinstance(self.objective, Cost) else []), *self.constraints)

@@ -16,6 +16,7 @@ from ocr_core.problem.objective import Efficiency, objective_of
 from ocr_core.problem.option import flag_of, options_of
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.surfaces import SURFACES, StatedSurface, name_of
+from ocr_core.problem.terms import Cost
 from ocr_core.problem.validation import require_choice
 
 _OWNERS = Problem, *(kind.stated for kind in SURFACES.values()), Limits, Efficiency
@@ -24,14 +25,24 @@ OPTIONS = {row.name: row for owner in _OWNERS for row in options_of(owner).value
 REQUIREMENTS = tuple(OPTIONS)
 CALIBRATED_VERSION = 4
 """The format version of calibrations, and of the designs made with one."""
+TERMS_VERSION = 4
+"""The format version of designs made with a user's own constraints or cost."""
 
 
 def requirements_of(problem: Problem) -> dict[str, Any]:
-    """From these, `problem_of` makes the same problem again. What does not apply is None."""
+    """From these, `problem_of` makes the same problem again. What does not apply is None.
+
+    A user's own functions are not data. Only their names are kept, under "cost" and
+    "constraints", and `problem_of` refuses those.
+    """
     values = dict.fromkeys(OPTIONS) | _flat(problem) | _flat(problem.surface)
     values |= limits.settings_of(problem.limits) | {"surface": name_of(problem.surface)}
     if isinstance(problem.objective, Efficiency):
         values |= _flat(problem.objective) | {"objective": "efficiency"}
+    if isinstance(problem.objective, Cost):
+        values |= {"objective": None, "cost": problem.objective.name}
+    if problem.constraints:
+        values["constraints"] = tuple(one.name for one in problem.constraints)
     if problem.eve_samples:  # A label for every sample belongs with the channels.
         values["eve_groups"] = None
     return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
@@ -39,6 +50,7 @@ def requirements_of(problem: Problem) -> dict[str, Any]:
 
 def problem_of(channels: Channels, settings: Mapping[str, Any]) -> Problem:
     """From the flat requirements among `settings`."""
+    require_no_terms(settings, "a problem that is made from stored settings")
     parts: dict[str, Any] = {
         "surface": _surface_of(settings),
         "limits": Limits(**_arguments(Limits, settings)),
@@ -47,9 +59,22 @@ def problem_of(channels: Channels, settings: Mapping[str, Any]) -> Problem:
     return Problem(channels, **_arguments(Problem, settings) | parts)
 
 
+def terms_named(settings: Mapping[str, Any]) -> list[str]:
+    """The user's own cost and constraints that these settings name, as a message calls them."""
+    cost, names = settings.get("cost"), settings.get("constraints") or ()
+    names = names if isinstance(names, list | tuple) else [names]
+    return [f"the cost {cost!r}"] * bool(cost) + [f"the constraint {name!r}" for name in names]
+
+
+def require_no_terms(settings: Mapping[str, Any], holder: str) -> None:
+    if terms := terms_named(settings):
+        raise InputError(f"{holder} holds no functions, so it cannot take {' or '.join(terms)}")
+
+
 def format_version_of(settings: Mapping[str, Any]) -> int:
     """The first format version whose readers understand all these flat requirements."""
     versions = [row.version_for(settings.get(name)) for name, row in OPTIONS.items()]
+    versions += [TERMS_VERSION] * bool(terms_named(settings))
     return max(*versions, CALIBRATED_VERSION if settings.get("calibration") else 1)
 
 

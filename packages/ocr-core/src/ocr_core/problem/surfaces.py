@@ -181,12 +181,13 @@ class BeyondDiagonalSurface(StatedSurface):
         """The side of a block, and of the smaller one that is searched in its place.
 
         `system/surfaces/beyond_diagonal.py` says why twice the number of antennas and receivers is
-        enough. That does not hold for an unknown Eve, who may be anywhere.
+        enough. That does not hold for an unknown Eve, who may be anywhere, nor for a user's own
+        function, which may read all of Θ.
         """
         channels = problem.channels
         group = self.group_size or channels.elements
         span = channels.antennas + channels.bobs + channels.eves
-        return group, group if problem.eve_samples else min(group, 2 * span)
+        return group, group if problem.eve_samples or problem._terms else min(group, 2 * span)
 
     def _require(self, problem: Requirements) -> None:
         channels = problem.channels

@@ -37,6 +37,11 @@ class Transmission:
         vars(self).update(beamformers=beams, noise_covariance=noise, phases=phase_array(phases))
 
     @property
+    def covariance(self) -> Array:
+        """X = Σ w_b·w_bᴴ + Z, the covariance of what Alice sends, (Nt, Nt), in W."""
+        return self.beamformers.T @ self.beamformers.conj() + self.noise_covariance
+
+    @property
     def noise_power(self) -> float:
         """tr Z, in W."""
         return float(np.trace(self.noise_covariance).real)

@@ -35,7 +35,7 @@ def covers(system: System, rule: Rule) -> bool:
     errors, interferes = _unsided(system), system.links.interferes
     if type(system.surface) not in _SURFACES or type(system.objective) not in _OBJECTIVES:
         return False
-    if system.ensembles or _named_rule(rule) is None:
+    if system.ensembles or system.terms or _named_rule(rule) is None:
         return False
     if system.layers > 1 or system.phase_noise or system.bob_antennas > system.bobs:
         return False

@@ -1,7 +1,8 @@
 """Each objective of `system/objective.py`, formulated as the functions that SQP works on.
 
 SQP minimises function 0, and keeps the others at or below 0. A formulation makes them from the
-programme's rows: ln power, then one row for each power constraint, then one for each link.
+programme's rows: ln power, then one row for each power constraint, then one for each link. A user's
+cost takes the place of ln power, and their constraints count as power constraints.
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ from ocr_core.system.objective import (
     LeastPower,
     MostSecrecy,
     Objective,
+    OwnCost,
 )
 
 
@@ -54,12 +56,13 @@ def formulate(objective: Objective, links: Links, power_constraints: int) -> For
 
 
 @formulate.register(LeastPower)
+@formulate.register(OwnCost)
 class FixedRates:
-    """Minimise ln power, subject to every other row."""
+    """Minimise row 0, subject to every other row."""
 
     auxiliaries = 0
 
-    def __init__(self, objective: LeastPower, links: Links, power_constraints: int) -> None:
+    def __init__(self, objective: Objective, links: Links, power_constraints: int) -> None:
         self.signs = np.ones(1 + power_constraints + links.size)
         self._of_bobs = np.append(np.zeros(power_constraints), links.rates_of(BOB))
 

@@ -27,6 +27,7 @@ from ocr_core.search.link_functions import Gradients, LinkGroup, Signals
 from ocr_core.search.objectives import Formulation, formulate
 from ocr_core.search.scaling import backprop_scaling, scaling_of
 from ocr_core.search.starts import favour_bob, initial_vectors, random_draws
+from ocr_core.search.term_rows import term_margins, with_full_rank, with_terms
 from ocr_core.system.amplified import backprop_noise_powers, noise_powers
 from ocr_core.system.links import Links
 from ocr_core.system.system import ScaledTransmission, System
@@ -74,6 +75,10 @@ class NonlinearProgramme:
     def __init__(self, system: System, rule: Rule) -> None:
         self.system, self._rule, self._scaled = system, rule, system.has_exact_scaling
         self._powers = 1 + sum(len(constraint.names) for constraint in system.power_constraints)
+        self._term_rows = slice(
+            self._powers, self._powers + (system.terms.size if system.terms else 0)
+        )
+        self._powers = self._term_rows.stop
         self.follows_channels = system.elements > 0
         self.is_smooth = all(ensemble.size == 1 for ensemble in system.ensembles.values())
 
@@ -98,19 +103,23 @@ class NonlinearProgramme:
         return formulate(self.system.objective, self.links, self._powers - 1)
 
     @cached_property
+    def _rows(self) -> int:
+        return self._powers + self.links.size
+
+    @cached_property
     def _own(self) -> Array:
-        """For each row, 1 for each beam (and last for Z) that is in its W.
+        """For each row but a user's, 1 for each beam (and last for Z) that is in its W.
 
         A transmit power's W holds everything that is sent.
         """
         own = np.column_stack([self.links.own, self.links.received])
-        return np.vstack([np.ones((self._powers, own.shape[1])), own])
+        return np.vstack([np.ones((self._term_rows.start, own.shape[1])), own])
 
     @cached_property
     def _interferes(self) -> Array:
         """The same for its N."""
         heard = np.column_stack([self.links.interferes, ~self.links.received])
-        return np.vstack([np.zeros((self._powers, heard.shape[1])), heard])
+        return np.vstack([np.zeros((self._term_rows.start, heard.shape[1])), heard])
 
     @cached_property
     def _nulls(self) -> Nulls:
@@ -176,13 +185,13 @@ class NonlinearProgramme:
         for terms of low rank, which L-BFGS learns. So the number of iterations hardly depends on M
         or on the conditioning.
         """
-        weights = multipliers[:, -len(self._own) :]
+        weights = multipliers[:, -self._rows :]
         grad_lagrangian = self.lagrangian_gradient(multipliers, here.grad_phases)
         diagonal = self.system.surface.curvature(here.angles, grad_lagrangian)
         if auxiliaries := self.formulation.auxiliaries:
             diagonal = np.pad(diagonal, ((0, 0), (auxiliaries, 0)), constant_values=0.02)
             # A budget that is not all spent has a multiplier of 0, which would leave no curvature.
-            weights = np.maximum(weights, 1e-3 * np.eye(len(self._own))[0])
+            weights = np.maximum(weights, 1e-3 * np.eye(self._rows)[0])
         count, functions, side, _ = here.moments.shape
         moments = here.moments.reshape(count, functions, -1)
         blocks = (weights[..., None] * here.curvatures).mT @ moments
@@ -190,9 +199,18 @@ class NonlinearProgramme:
             blocks[:, -1] += np.vecmat(weights, here.scaling_hessian.reshape(count, functions, -1))
         return diagonal, blocks.reshape(count, -1, side, side)
 
+    def margins(self, here: Evaluation, usual: Array) -> Array:
+        """How far inside each constraint a step aims, given the usual distance (S, 1)."""
+        if not (terms := self.system.terms):
+            return usual
+        margins, first = usual.repeat(here.values.shape[1], 1), here.values.shape[1] - self._rows
+        rows = slice(first + self._term_rows.start, first + self._term_rows.stop)
+        margins[:, rows] = term_margins(terms, usual, here.values[:, rows], here.jacobian[:, rows])
+        return margins[:, 1:]
+
     def lagrangian_gradient(self, multipliers: Array, gradients: Array) -> Array:
         """The Lagrangian's gradient, from each row's: pass `grad_phases` or `grad_noise`."""
-        weights = multipliers[:, -len(self._own) :] * self.formulation.signs
+        weights = multipliers[:, -self._rows :] * self.formulation.signs
         return np.einsum("sj,sj...->s...", weights, gradients)
 
     def blockwise(self, blocks: Array, rows: Array) -> Array:
@@ -232,7 +250,14 @@ class NonlinearProgramme:
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
         """One fresh point for each row of `angles`."""
         random = random_draws(self.system, len(angles), rng)
-        return self.pack(angles, initial_vectors(self.system, angles, *random))
+        return self.as_starts(self.pack(angles, initial_vectors(self.system, angles, *random)))
+
+    def as_starts(self, points: Array) -> Array:
+        """With noise in every direction, if a user's term is infinite without it."""
+        if not (self.system.terms and self.system.terms.needs_full_rank):
+            return points
+        vectors = with_full_rank(self.vectors(points), self.system.beams)
+        return self.pack(points[:, self.angles], vectors)
 
     def maximum_ratio_points(self, angles: Array) -> Array:
         """Points with maximum-ratio beams and no noise, where each stream has one Bob."""
@@ -267,7 +292,7 @@ class NonlinearProgramme:
         """`points`, and then `designs` as further starts."""
         if not designs:
             return points
-        more = self.points_of(designs)
+        more = self.as_starts(self.points_of(designs))
         joined = np.zeros((len(points) + len(designs), max(points.shape[1], more.shape[1])))
         joined[: len(points), : points.shape[1]] = points
         joined[len(points) :, : more.shape[1]] = more
@@ -303,9 +328,12 @@ class NonlinearProgramme:
         grad_beams += interferes[:, :-1] * (twice @ grad_noise.mT)
         grad_noise = np.where(own[:, -1:], grad_signal, grad_noise)
         curvatures = self._own * curvatures[..., :1] + self._interferes * curvatures[..., 1:]
-        return Gradients(
+        gradients = Gradients(
             values, grad_phases, grad_beams, grad_noise, moments, curvatures, variances
         )
+        if terms := self.system.terms:
+            return with_terms(gradients, terms, signals, self._term_rows.start)
+        return gradients
 
     def _assemble(
         self,
@@ -324,7 +352,8 @@ class NonlinearProgramme:
         if null_weights is None:
             null_weights = np.zeros((len(points), self.system.beams + 1, channels.shape[1]))
         grad_angles = self.system.surface.backprop(angles, phases, grad_phases)
-        grad_phases[:, : self._powers] -= gradients.grad_phases[:, : self._powers]
+        outputs = slice(1, self._term_rows.start)
+        grad_phases[:, outputs] -= gradients.grad_phases[:, outputs]
         jacobian = np.concatenate([grad_angles, grad_rest], axis=2)
         auxiliaries = points[:, : self.formulation.auxiliaries]
         values, jacobian, cost = self.formulation.assemble(gradients.values, jacobian, auxiliaries)
@@ -340,8 +369,12 @@ class NonlinearProgramme:
             channels,
             null_weights,
             angles.copy(),
-            np.exp(gradients.values[:, 0]),
+            self._power(points) if self.system.terms else np.exp(gradients.values[:, 0]),
         )
+
+    def _power(self, points: Array) -> Array:
+        """Where the beams are not scaled."""
+        return squared_norm(self.vectors(points)).sum(1)
 
     def _backprop_channels(self, phases: Array, channels: Array, grad_channels: Array) -> Array:
         """μ = direct + cascade·φ*, so the gradient in φ is Σ grad_μᴴ·cascade over the receivers.

@@ -49,7 +49,7 @@ def propose(
 
     solved = memory.solve(here.jacobian, initial_inverse)
     total = multipliers.sum(1)
-    gaps = here.values[:, 1:] + (_MARGIN_COST / total)[:, None]
+    gaps = here.values[:, 1:] + programme.margins(here, (_MARGIN_COST / total)[:, None])
     damping = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / total + 1e-12
     proposed = _multipliers(here.jacobian @ solved.mT, gaps, multipliers, damping)
     direction = -np.vecmat(proposed, solved)

@@ -56,6 +56,13 @@ class LeastPower(Objective):
 
 
 @dataclass(frozen=True, eq=False)
+class OwnCost(Objective):
+    """A user's `Cost`, on the scale of `terms/scales.py`. `System.terms` computes it."""
+
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
 class MostSecrecy(Objective):
     """The cost is −Σ weight·secrecy rate, in nats. The budget is the unit of power.
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ocr_core.errors import first_true
 from ocr_core.numerics import Array, psd_factor, squared_norm
+from ocr_core.problem.terms import label
 from ocr_core.problem.transmission import Transmission
 from ocr_core.system.amplified import Amplified, noise_powers
 from ocr_core.system.ensemble import Ensemble
@@ -20,6 +21,7 @@ from ocr_core.system.objective import MostSecrecy, Objective
 from ocr_core.system.power_constraints import PowerConstraint
 from ocr_core.system.surfaces.base import Surface
 from ocr_core.system.surfaces.passive import Passive
+from ocr_core.system.terms.terms import Terms
 from ocr_core.system.uncertainty import ErrorCovariance, Gaussian, Uncertainty
 
 
@@ -67,6 +69,7 @@ class System:
         phase_noise: the largest error of a phase, in radians.
         unknown_eve: whether Eve is known only by samples. The Eves' channels are then a few of
             those, which are used only to choose starts.
+        terms: the user's own constraints and cost, if there are any.
     """
 
     direct: Array
@@ -82,6 +85,7 @@ class System:
     noise_channels: Array | None = None
     phase_noise: float = 0.0
     unknown_eve: bool = False
+    terms: Terms | None = None
 
     @property
     def antennas(self) -> int:
@@ -154,6 +158,11 @@ class System:
         return self.has_limits and bool((self.links.received & (self.links.side == BOB)).any())
 
     @property
+    def may_need_power(self) -> bool:
+        """Whether a beam may have to be stronger than its Bob needs, as for a user's own floor."""
+        return self.has_min_received or self.terms is not None
+
+    @property
     def has_interference(self) -> bool:
         """Whether any receiver hears a stream as noise."""
         return bool(np.count_nonzero(self.links.interferes))
@@ -165,7 +174,7 @@ class System:
         Scaling each beam then gives its Bob exactly his rate, and nobody gains by more.
         """
         alone = self.beams == self.streams == self.bobs == self.bob_antennas
-        alone = alone and not self.has_interference and not self.has_min_received
+        alone = alone and not self.has_interference and not self.may_need_power
         return alone and self.objective.minimises_power and self.known_bobs
 
     @cached_property
@@ -180,7 +189,7 @@ class System:
             "Bobs with several antennas (bob_groups)": self.bob_antennas > self.bobs,
             "several layers": self.layers > 1,
         }
-        return first_true(features)
+        return label(self.terms.stated[0]) if self.terms else first_true(features)
 
     @property
     def paths(self) -> Array:
@@ -213,6 +222,7 @@ class System:
             ensembles={first: one.held_at(phases) for first, one in self.ensembles.items()},
             power_constraints=tuple(one.held_at(phases) for one in self.power_constraints),
             noise_channels=None,
+            terms=self.terms and self.terms.held_at(phases),
         )
 
     def with_sinr(self, sinr: Array) -> System:
@@ -222,6 +232,8 @@ class System:
     def without_limits(self) -> System:
         """The same problem without limits on antennas or received power; `self` if it has none."""
         own = self.surface.power_constraints
+        if self.terms:  # They go too; but a user's cost may have no minimum without the limits.
+            return self if self.terms.has_cost else replace(self, terms=None).without_limits()
         if not self.has_limits or (self.power_constraints == own and self.links.stream.min() >= 0):
             return self
         links = self.links.take(~self.links.received)
@@ -256,6 +268,7 @@ class System:
             objective=self.objective.with_streams(streams),
             ensembles={int(numbers[r]): one for r, one in self.ensembles.items() if r in heard},
             noise_channels=None if self.noise_channels is None else self.noise_channels[kept],
+            terms=self.terms and self.terms.with_beams(beams),
         )
 
     def heard(self, sent: ScaledTransmission) -> tuple[Array, Array, Array, ErrorCovariance]:

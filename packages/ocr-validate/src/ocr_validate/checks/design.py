@@ -19,6 +19,7 @@ from ocr_validate.checks.criteria import LOOKS, SAMPLES, TOLERANCE, Criteria, cl
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.outage import outage_findings
 from ocr_validate.checks.sampled import certain_finding, sampled_findings
+from ocr_validate.checks.terms import term_findings
 from ocr_validate.checks.worst_case import worst_case_findings
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.quadratic_form import QuadraticForm
@@ -39,7 +40,7 @@ def check_design(
     tolerance: float = TOLERANCE,
     constraint: str | None = None,
 ) -> list[Finding]:
-    """Check Z, the surface, every limit on a power and every link. It passes if all findings do.
+    """Check Z, the surface, every limit, constraint and link. It passes if all findings do.
 
     An outage passes where the samples confirm that it is at most ρ. Where they cannot decide, as
     for a design that sits at ρ, the validator's own integral decides, and must agree with them.
@@ -116,14 +117,15 @@ def power_dbm(sent: Transmission) -> float:
 
 
 def deterministic_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
-    """All that needs no sampling: the hardware's limits, links with no error, and any budget."""
+    """All that needs no sampling: the hardware's limits, links with no error, any budget, and the
+    user's own terms."""
     findings = hardware_findings(Signals(criteria.problem, sent), criteria.tolerance)
     findings += [
         certain_finding(criteria, one) for one in criteria.links(sent) if not one.has_outage
     ]
     if criteria.problem.power_dbm is not None:
         findings.append(budget_finding(criteria, sent))
-    return findings
+    return findings + term_findings(criteria.problem, sent, criteria.tolerance)
 
 
 def hardware_findings(signals: Signals, tolerance: float) -> list[Finding]:

@@ -61,7 +61,8 @@ def against(problem: Problem, channels: Channels) -> Problem:
     asked = requirements_of(problem)
     if isinstance(problem.surface, StarSurface) and (asked["sides"] or channels.sides is None):
         asked["sides"] = problem.sides[: channels.bobs + 1].tolist()
-    return problem_of(channels, asked)
+    rebuilt = problem_of(channels, asked | {"cost": None, "constraints": None})
+    return replace(rebuilt, objective=problem.objective, constraints=problem.constraints)
 
 
 def worst_place(

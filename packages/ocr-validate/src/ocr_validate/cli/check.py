@@ -26,6 +26,7 @@ from ocr_core.toolkit import (
     require_replaceable,
     requirements_of,
     stored_settings,
+    terms_named,
     transmission_of,
     warn,
 )
@@ -130,14 +131,16 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("give the estimated channels' files after DESIGN, and before --truth")
     if has_truths and options.draw is None:
         options.draw = "all"
-    stated = Stated(options, stored if options.stored_requirements else None)
+    data = stored | {"cost": None, "constraints": None}  # `_unjudged_terms` says so.
+    stated = Stated(options, data if options.stored_requirements else None)
     has_no_model = has_truths or stored.get("calibration")
     unused = check_truth.ERROR_OPTIONS if has_no_model else overridden_errors(stated.problem)
     _warn_of_differences(stated.problem, stored, {"confidence", *unused})
     _warn_of_other_channels(stated, stored)
+    unjudged = _unjudged_terms(stored)
     if has_truths:
         return check_truth.run(options, stated, stored, _requirements_in_words(options))
-    cautions = [*stated.unused.values()]
+    cautions = [*stated.unused.values(), *unjudged]
     if stored.get("calibration"):
         warn(CALIBRATED)
         cautions.append(CALIBRATED)
@@ -190,6 +193,18 @@ def run(options: argparse.Namespace) -> int:
         lines += [*finding_lines(findings), *(f"Hint: {hint}" for hint in hints)]
         print_text(stated, notes, verdict, lines)
     return verdict.outcome
+
+
+def _unjudged_terms(stored: Settings) -> list[str]:
+    """A warning, which is also returned as a note, if the design had a user's own functions."""
+    if not (terms := terms_named(stored)):
+        return []
+    said = (
+        f"this command cannot judge {' or '.join(terms)}, since a design file holds no functions. "
+        "Only the other requirements are judged; check_design in Python judges them all"
+    )
+    warn(said)
+    return [said]
 
 
 def _require_page_name(options: argparse.Namespace) -> None:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from ocr_core import LimitResult, LinkResult, Result, Transmission
+from ocr_core import Cost, LimitResult, LinkResult, Result, Transmission
 from ocr_core.toolkit import requirements_of, transmission_of
 from ocr_validate.checks.budget import achieved
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.outage import any_of
+from ocr_validate.checks.terms import term_findings, value_at
 from ocr_validate.sampling.intervals import clopper_pearson
 from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.quadratic_form import QuadraticForm
@@ -49,6 +50,10 @@ def claim_findings(
         return [Finding("claims", "links", False, f"its links are not {names}")]
     if [limit.name for limit in result.limits] != (titles := [one.name for one in limits]):
         return [Finding("claims", "limits", False, f"its limits are not {titles}")]
+    if [one.name for one in result.constraints] != (
+        stated := [c.name for c in problem.constraints]
+    ):
+        return [Finding("claims", "constraints", False, f"its constraints are not {stated}")]
 
     measured = {one.subject: one.values for one in judged if one.check in ("outage", "worst-case")}
     pairs: dict[str, list[Pair]] = {}
@@ -66,6 +71,7 @@ def claim_findings(
     whole = _of_design(criteria, sent, result, ours) | _of_samples(criteria, result, everyone)
     whole |= _of_budget(criteria, sent, result)
     pairs |= {field: [pair] for field, pair in whole.items()}
+    pairs |= _of_terms(criteria, sent, result)
     asked = requirements_of(problem) | {k: v for k, v in options.items() if k in result.settings}
     wrong = [name for name, value in asked.items() if result.settings.get(name, ...) != value]
     detail = f"{', '.join(wrong)} not as asked" if wrong else "as asked"
@@ -186,6 +192,24 @@ def _of_samples(criteria: Criteria, result: Result, everyone: Sequence[AnyLink])
         return {"fitting_samples": (total, len(criteria.problem.eve_members), 0)}
     fitted = criteria.constraint == "sampled" and not all(one.is_known for one in everyone)
     return {"fitting_samples": (result.fitting_samples > 0, fitted, 0)}
+
+
+def _of_terms(criteria: Criteria, sent: Transmission, result: Result) -> dict[str, list[Pair]]:
+    """The user's own cost and constraints."""
+    problem = criteria.problem
+    cost = value_at(problem.objective, sent).item() if isinstance(problem.objective, Cost) else None
+    pairs: dict[str, list[Pair]] = {}
+    pairs["cost"] = [(result.cost, math.nan if cost is None else cost, 1e-9 * abs(cost or 0))]
+    findings = term_findings(problem, sent, criteria.tolerance)
+    for claimed, own, found in zip(result.constraints, problem.constraints, findings, strict=False):
+        value = np.array(found.values["value"])
+        figures = {"value": value, "lower": own.lower, "upper": own.upper}
+        for field, figure in figures.items():
+            ours = np.broadcast_to(figure, value.shape).ravel()
+            pair = np.ravel(getattr(claimed, field)), ours, 1e-9 * np.abs(value).max()
+            pairs.setdefault(f"constraints.{field}", []).append(pair)
+        pairs.setdefault("constraints.holds", []).append((claimed.holds, found.passed, 0))
+    return pairs
 
 
 def _of_budget(criteria: Criteria, sent: Transmission, result: Result) -> dict[str, Pair]:

@@ -6,9 +6,13 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ocr_core import (
     ActiveSurface,
     BeyondDiagonalSurface,
+    Constraint,
+    Cost,
     Efficiency,
     Limits,
     PassiveSurface,
@@ -45,6 +49,14 @@ _CAPPED = ActiveSurface(power_dbm=0, max_gain_db=20, noise_dbm=-70)
 _RECEIVED = Limits(
     min_received_dbm=(-70, -math.inf), max_received_dbm=(math.inf, -95), trusted=(False, True)
 )
+# A user's own terms: a Cramér–Rao bound and smooth phases, and the amplifiers' consumption.
+_OWN = {
+    "constraints": [
+        Constraint(lambda t: np.trace(np.linalg.inv(t.covariance)).real, upper=20, name="CRB"),
+        Constraint(lambda t: np.abs(np.diff(t.phases)), upper=1, name="smooth"),
+    ],
+    "objective": Cost(lambda t: np.sqrt(t.covariance.diagonal().real).sum(), name="amplifiers"),
+}
 
 # The scenario, the requirements and the constraints of each kind.
 KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
@@ -126,6 +138,7 @@ KINDS: dict[str, tuple[dict[str, Any], dict[str, Any], tuple[str, ...]]] = {
         {"surface": StarSurface(), "streams": "noma", "power_dbm": 35, "objective": "min"},
         ("exact",),
     ),
+    "own terms": ({}, _OWN, ("bti",)),
     "connected groups, limits": (
         {"antennas": 4},
         {"surface": BeyondDiagonalSurface(group_size=2), "limits": _RECEIVED},

@@ -9,7 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ocr_core import Channels, Efficiency, Problem, Result, Scenario, Transmission, design
+from ocr_core import (
+    Channels,
+    Constraint,
+    Cost,
+    Efficiency,
+    Limits,
+    Problem,
+    Result,
+    Scenario,
+    Transmission,
+    design,
+)
 from ocr_core.toolkit import transmission_of
 from ocr_validate.arrays import Array
 from ocr_validate.checks.budget import achieved
@@ -121,6 +132,24 @@ def _objectives(seed: int) -> Answers:
     yield "efficiency", value(efficient, sent) >= best * (1 - 1e-3), meaning
 
 
+def _own_terms(seed: int) -> Answers:
+    """A restated built-in limit must cost what that one does, and a cost must be minimised."""
+
+    def antennas(sent: Transmission) -> Array:
+        return sent.covariance.diagonal().real
+
+    plain = Problem(Scenario(antennas=3, elements=5).draw(seed))
+    most = float(antennas(_sent(plain)).max())
+    limited = replace(plain, limits=Limits(antenna_power_dbm=30 + 10 * math.log10(0.9 * most)))
+    restated = replace(plain, constraints=[Constraint(antennas, upper=0.9 * most)])
+    gap = power_dbm(_sent(restated)) - power_dbm(_sent(limited))
+    yield "constraints", abs(gap) < 0.01, "a restated limit costs what the built-in one does"
+    peak = Cost(lambda sent: np.linalg.norm(antennas(sent), 8))
+    least = peak.function(_sent(replace(plain, objective=peak)))
+    others = min(peak.function(_sent(other)) for other in (plain, limited))
+    yield "cost", least < 0.999 * others, "it is below that of the designs of least power"
+
+
 def _layers(seed: int) -> Answers:
     """With no Eve, the capacity is Σ log₂(1 + p_i·s_i²) = Σ log₂(μ·s_i²) by water-filling, for the
     channel's singular values s_i over the noise. At this power both modes are in use."""
@@ -223,6 +252,7 @@ TOPICS: dict[str, Callable[[int], Answers]] = {
     "given points": _given_points,
     "weights": _weights,
     "objectives": _objectives,
+    "own terms": _own_terms,
     "layers": _layers,
     "certificates": _certificates,
     "statuses": _statuses,

@@ -1,0 +1,107 @@
+"""A user's own terms at a design, and which of them stands in the way where there is none."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.numerics import Array
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.terms import Constraint, Cost, Term, accepted_range, label, value_of
+from ocr_core.problem.transmission import Transmission
+from ocr_core.result import ConstraintResult, Result
+from ocr_core.system.system import System
+from ocr_core.system.terms.terms import SINGULARITY_GUARD
+
+
+def term_results(problem: Problem, sent: Transmission) -> dict[str, Any]:
+    """The fields `constraints` and `cost` of an assessment, from the functions as they are."""
+    results: dict[str, Any] = {
+        "constraints": tuple(_result(one, _value(one, sent)) for one in problem.constraints)
+    }
+    if isinstance(problem.objective, Cost):
+        results["cost"] = _value(problem.objective, sent).item()
+    return results
+
+
+@np.errstate(all="ignore")
+def _value(term: Term, sent: Transmission) -> Array:
+    """At a singular X, a function such as tr X⁻¹ fails, or is rounding noise of either sign. Then
+    its value with a trace of noise added is taken, as in the search."""
+    added = SINGULARITY_GUARD * sent.power * np.eye(len(sent.noise_covariance))
+    near = value_of(
+        term, Transmission(sent.beamformers, sent.noise_covariance + added, sent.phases)
+    )
+    try:
+        value = value_of(term, sent)
+    except InputError:
+        return near
+    return np.where(np.sign(value) * np.sign(near) < 0, near, value)
+
+
+def _result(constraint: Constraint, value: Array) -> ConstraintResult:
+    lower, upper = accepted_range(constraint, value.shape)
+    return ConstraintResult(
+        name=constraint.name,
+        value=_plain(value, value.shape),
+        lower=_plain(constraint.lower, value.shape),
+        upper=_plain(constraint.upper, value.shape),
+        holds=bool(((lower <= value) & (value <= upper)).all()),
+    )
+
+
+def _plain(numbers: Any, shape: tuple[int, ...]) -> Any:
+    return tuple(np.broadcast_to(numbers, shape).ravel().tolist()) if shape else float(numbers)
+
+
+def require_minimum(problem: Problem, system: System, sent: Transmission) -> None:
+    """Refuse a cost that still falls with the power, at far more than the Bobs need."""
+    cost = problem.objective
+    if not isinstance(cost, Cost) or system.power_constraints or sent.power < 1e6 * system.watts:
+        return
+    stronger = Transmission(2 * sent.beamformers, 4 * sent.noise_covariance, sent.phases)
+    here, there = term_results(problem, sent), term_results(problem, stronger)
+    if there["cost"] < here["cost"] and all(one.holds for one in there["constraints"]):
+        raise InputError(
+            f"{label(cost)} has no minimum: it still falls with the power at {sent.power:.3g} W. "
+            "Limit the power, as by Constraint(lambda sent: sent.power, upper=watts)"
+        )
+
+
+def with_unmet(message: str, problem: Problem, attempt: Callable[[Problem], Result]) -> str:
+    """The message of a problem with no design, with the constraints that could not be met."""
+    verdict, separator, advice = message.partition(" What to try:")
+    return f"{verdict} {_unmet_constraints(problem, attempt)}{separator}{advice}"
+
+
+def _unmet_constraints(problem: Problem, attempt: Callable[[Problem], Result]) -> str:
+    """Found by designing with none of them, and then with each alone."""
+    plain = replace(problem, objective="sum") if isinstance(problem.objective, Cost) else problem
+    without = attempt(replace(plain, constraints=())).transmission
+    if without is None:
+        return "None was found without your own constraints either."
+    unmet = list(problem.constraints)
+    if len(unmet) > 1:
+        alone = [attempt(replace(plain, constraints=[one])) for one in unmet]
+        unmet = [one for one, got in zip(unmet, alone, strict=True) if got.transmission is None]
+    if not unmet:
+        names = ", ".join(repr(one.name) for one in problem.constraints)
+        return f"The constraints {names} could each be met alone, but not together."
+    return " ".join(_unmet(one, _value(one, without)) for one in unmet)
+
+
+def _unmet(constraint: Constraint, value: Array) -> str:
+    lower, upper = (
+        np.broadcast_to(end, value.shape) for end in (constraint.lower, constraint.upper)
+    )
+    with np.errstate(invalid="ignore"):
+        worst = np.fmax(lower - value, value - upper).argmax()
+    entry = f"its entry {worst}" if value.shape else "it"
+    return (
+        f"Could not meet {label(constraint)}: {entry} must be from {lower.flat[worst]:g} to "
+        f"{upper.flat[worst]:g}, and is {value.flat[worst]:.4g} in the design without constraints."
+    )

@@ -1,0 +1,1 @@
+"""A user's own constraints and cost, as the search sees them."""

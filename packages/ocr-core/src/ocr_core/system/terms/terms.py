@@ -1,0 +1,172 @@
+"""All of a user's terms, as rows of the programme in a system's units."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ocr_core.errors import InputError
+from ocr_core.numerics import Array, adjoint, complex_normal, squared_norm
+from ocr_core.problem.terms import Constraint, Cost, Term, accepted_range
+from ocr_core.system.surfaces.base import Surface
+from ocr_core.system.terms.gradients import Differentiable, Points
+from ocr_core.system.terms.scales import constraint_rows, cost_row
+
+SINGULARITY_GUARD = 1e-13
+"""This share of the power is added to Z's diagonal for a user's function. The inverse of a singular
+X is rounding noise of either sign, and with it tr X⁻¹ is very large, as it should be."""
+
+_SAMPLE_POWERS = np.geomspace(0.5, 20, 6)  # In the system's unit.
+# The search's step solves a dense system with a row for each bound.
+_MOST_ROWS = 2048
+_MOST_POWER = 1e12  # In the system's unit. A cost with no minimum would go on until it overflowed.
+
+
+class ScaledTerm:
+    """One term. It is first called here, at random transmissions, to find its scale.
+
+    Attributes:
+        rows: its scale.
+        widths: how far below 0 each row can be before its entry's other bound is broken.
+        needs_full_rank: whether it grows without bound as Z becomes singular, as tr X⁻¹ does.
+    """
+
+    @np.errstate(all="ignore")
+    def __init__(self, term: Term, surface: Surface, samples: Points) -> None:
+        self.function = function = Differentiable(term, surface)
+        values = function.values(samples)
+        function.verify(Points(*(part[::2] for part in samples)))
+        if isinstance(term, Constraint):
+            lower, upper = accepted_range(term, function.shape or ())
+            self.rows, self.widths = constraint_rows(values, lower.ravel(), upper.ravel())
+        else:
+            self.rows, self.widths = cost_row(values), np.full(1, np.inf)
+        faint = Points(samples.beams[:2], 1e-9 * samples.noise[:2], samples.phases[:2])
+        fainter = faint._replace(noise=1e-3 * faint.noise)
+        before, after = (self.rows.at(function.values(one))[0] for one in (faint, fainter))
+        self.needs_full_rank = bool(((after > before + 0.05) | (after > 100)).any())
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The terms and what they are functions of. Every system made from one problem shares it, so
+    each term is scaled and verified once, and only if a search needs it."""
+
+    stated: tuple[Term, ...]
+    surface: Surface
+    shape: tuple[int, int]
+    watts: float
+
+    @cached_property
+    def scaled(self) -> dict[Term, ScaledTerm]:
+        samples = self._samples()
+        scaled = {term: ScaledTerm(term, self.surface, samples) for term in self.stated}
+        if (count := sum(len(one.widths) for one in scaled.values())) > _MOST_ROWS:
+            raise InputError(
+                f"the constraints have {count:,} finite bounds in all, and the search takes at "
+                f"most {_MOST_ROWS:,}; bound a sum or a norm of them"
+            )
+        return scaled
+
+    def _samples(self) -> Points:
+        """Always the same, with Z of full rank."""
+        rng, count, side = np.random.default_rng(0), len(_SAMPLE_POWERS), self.shape[1]
+        beams, roots = (
+            complex_normal(rng, count, *self.shape),
+            complex_normal(rng, count, side, side),
+        )
+        noise = (roots @ adjoint(roots) / side + np.eye(side)) / 4
+        scale = self.watts * _SAMPLE_POWERS / (squared_norm(beams).sum(1) + side / 2)
+        phases = self.surface.reflection(self.surface.random(rng, count))
+        return Points(beams * scale[:, None, None] ** 0.5, noise * scale[:, None, None], phases)
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """The rows are the cost's, if there is one, and then the constraints'.
+
+    Attributes:
+        held: the surface's coefficients, in a system that has them built in.
+        sent: which of the problem's beams the system has, if not all. The others are 0.
+    """
+
+    source: Source
+    stated: tuple[Term, ...]
+    held: Array | None = None
+    sent: Array | None = None
+
+    @property
+    def has_cost(self) -> bool:
+        return isinstance(self.stated[0], Cost)
+
+    @cached_property
+    def _scaled(self) -> list[ScaledTerm]:
+        return [self.source.scaled[term] for term in self.stated]
+
+    @cached_property
+    def widths(self) -> Array:
+        """As in `ScaledTerm`, for the constraints' rows."""
+        return np.concatenate([one.widths for one in self._scaled])[self.has_cost :]
+
+    @property
+    def size(self) -> int:
+        """The number of the constraints' rows."""
+        return len(self.widths)
+
+    @property
+    def needs_full_rank(self) -> bool:
+        return any(one.needs_full_rank for one in self._scaled)
+
+    def held_at(self, phases: Array) -> Terms:
+        return self if self.held is not None else replace(self, held=phases)
+
+    def with_beams(self, kept: Array) -> Terms:
+        numbers = np.arange(self.source.shape[0]) if self.sent is None else self.sent
+        return replace(self, sent=numbers[kept])
+
+    @np.errstate(all="ignore")
+    def at(self, points: Points) -> tuple[Array, Points]:
+        """The rows (S, rows) and their gradients.
+
+        A trial point of absurd size is not shown to the user's function, and its rows are NaN.
+        """
+        power, free = points.power, self.held is None
+        usable = (power > 1e-100) & (power < _MOST_POWER) & np.isfinite(points.phases).all(1)
+        if not usable.all():
+            count = sum(len(one.widths) for one in self._scaled)
+            rows = np.full((len(power), count), np.nan)
+            whole = Points(*(np.zeros((*rows.shape, *x.shape[1:]), complex) for x in points))
+            if usable.any():
+                rows[usable], own = self.at(Points(*(part[usable] for part in points)))
+                for part, found in zip(whole, own, strict=True):
+                    part[usable] = found
+            return rows, whole
+        stated, watts = self._in_watts(points, power), self.source.watts
+        parts = []
+        for one in self._scaled:
+            values = one.function.values(stated)
+            rows, slopes = one.rows.at(values)
+            gradients = one.function.gradients(stated, values, free)
+            beams, noise, phases = (part[:, one.rows.entry] for part in gradients)
+            beams = beams if self.sent is None else beams[:, :, self.sent]
+            beams = beams * (slopes * watts**0.5)[..., None, None]
+            noise = noise * (slopes * watts)[..., None, None]
+            parts.append(
+                (rows, beams, noise, phases[..., : points.phases.shape[1]] * slopes[..., None])
+            )
+        rows, *joined = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
+        for part in joined:  # An infinite value has no slope.
+            part[~np.isfinite(part)] = 0
+        return rows, Points(*joined)
+
+    def _in_watts(self, points: Points, power: Array) -> Points:
+        beams, noise, phases = points
+        if self.sent is not None:
+            beams = np.zeros((len(power), *self.source.shape), complex)
+            beams[:, self.sent] = points.beams
+        if self.held is not None:
+            phases = np.broadcast_to(self.held, (len(power), len(self.held)))
+        noise = noise + (SINGULARITY_GUARD * power)[:, None, None] * np.eye(noise.shape[1])
+        return Points(beams * self.source.watts**0.5, noise * self.source.watts, phases)
