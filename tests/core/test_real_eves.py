@@ -149,7 +149,6 @@ def test_with_few_samples_joint_still_loses_to_no_baseline(goal):
     [
         (lambda: design(Problem(region(1000).draw(0), outage=1e-3)), "at least 9,206 samples"),
         (lambda: design(paper_problem(outage=1e-7), constraint="sampled"), r"raise samples"),
-        (lambda: Problem(region(300).draw(0), eve_samples=False), "pass --eve-samples"),
         (lambda: Problem(region(100_001, antennas=1, elements=1).draw(0)), "from 1 to 100000"),
         (lambda: paper_problem(eve_groups=[1]), r"one label per Eve \(2\)"),
         (lambda: paper_problem(eve_groups=[1, 1], outage=[0.1, 0.2]), r"one per Eve \(1\)"),

@@ -37,6 +37,7 @@ from ocr_core.result import (
     Status,
     Step,
     StopReason,
+    ZoneResult,
 )
 
 # Of both packages, whose builds read it here. pip upgrades from git only if it has changed.
@@ -70,6 +71,7 @@ __all__ = [
     "Step",
     "StopReason",
     "Transmission",
+    "ZoneResult",
     "assess",
     "calibrate",
     "design",

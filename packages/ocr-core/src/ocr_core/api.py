@@ -13,15 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ocr_core.calibration.calibration import Calibration, calibrated, design_settings
-from ocr_core.check.assessment import measure, stream_rates
+from ocr_core.check.assessment import measure, measure_given, stream_rates
 from ocr_core.check.assumptions import warn_of_unused_errors
 from ocr_core.check.judges import TOLERANCE, is_physical
 from ocr_core.check.terms import require_minimum, term_results, with_unmet
 from ocr_core.check.verdicts import certificate, explained
 from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
+from ocr_core.exchange.eves import Eves
+from ocr_core.exchange.loop import eves_of, exchange, needs_exchange, require_supported
 from ocr_core.kernel import chosen_search
 from ocr_core.methods.confirmation import fit_and_confirm
+from ocr_core.methods.local import from_start
 from ocr_core.methods.registry import METHODS
 from ocr_core.methods.samples import Samples
 from ocr_core.methods.task import Outcome, Task
@@ -124,7 +127,9 @@ def design(
         population.warn_if_unlike(population.describe(estimates)[None])
     warn_of_unused_errors(problem)
     method = options.method
-    options, system, task = prepare(problem, options, np.random.default_rng(seed), phases, start)
+    eves = _many_eves(problem, options, certify)
+    few = problem if eves is None else eves.problem_for(eves.first())
+    options, system, task = prepare(few, options, np.random.default_rng(seed), phases, start)
     objective = system.objective
     unbounded = system.unsupported_feature if objective.minimises_power else objective.name
     if certify and unbounded:
@@ -145,6 +150,18 @@ def design(
         "samples": options.samples,
     }
     settings |= {} if calibration is None else design_settings(calibration)
+    if eves is not None:
+        begun = (
+            transmission_of(start, problem) if isinstance(start, Transmission | Result) else None
+        )
+        solve = partial(_design_few, options, task, task.bookmark(), phases, settings)
+        result = exchange(eves, solve, begun, restarts=method == "joint" and phases is None)
+        result = replace(result, seconds=time.perf_counter() - began, settings=settings)
+        if result.transmission is None and raise_on_failure:
+            raise NoDesignError(result)
+        if result.transmission is not None and progress and objective.minimises_power:
+            progress(result.power_dbm)
+        return result
     run, drawn = METHODS[method].run, None
     if task.rule.sampled:
         drawn = Samples(problem, options.samples, task.rng)
@@ -181,7 +198,47 @@ def design(
 
 def require_valid(problem: Problem, **options: Any) -> None:
     """Raise what `design` would for these `Options`, but for what only one method refuses."""
-    prepare(problem, Options(**options), np.random.default_rng(0))
+    eves = _many_eves(problem, asked := Options(**options), certify=False)
+    few = problem if eves is None else eves.problem_for(eves.first())
+    prepare(few, asked, np.random.default_rng(0))
+
+
+def _many_eves(problem: Problem, options: Options, certify: bool) -> Eves | None:
+    """The problem's zone or map, if it has one, which is then designed for by exchange."""
+    if not needs_exchange(problem):
+        return None
+    require_supported(problem, options.method, certify)
+    rule = RULES[options.fitted_to(problem).constraint]
+    return eves_of(problem, rule, partial(measure_given, rule=rule, search=options.search))
+
+
+def _design_few(
+    options: Options,
+    first: Task,
+    rewind: Callable[[], None],
+    phases: ArrayLike | None,
+    settings: dict[str, Any],
+    problem: Problem,
+    start: Transmission | None,
+    local: bool,
+) -> Result:
+    """One round of the exchange. A baseline takes no start, and draws the same phases each time."""
+    joint = options.method == "joint"
+    if not joint:
+        rewind()
+    _, system, task = prepare(problem, options, first.rng, phases, start if joint else None)
+    run = from_start if joint and local else METHODS[options.method].run
+    given = None if phases is None else _accepted(problem, system, phases)
+    found = _run_and_check(problem, system, task, run, None, given)
+    result = Result(
+        **found,
+        status=Status.DESIGNED,
+        seconds=0.0,
+        settings=settings,
+        search="compiled" if task.compiled else "numpy",
+    )
+    held = np.zeros(system.cascade.shape[2]) if options.method == "no-irs" else task.phases
+    return result if found else explained(system, task.rule, held, result, None)
 
 
 def _on_grid(problem: Problem, bits: int) -> Problem:
@@ -296,7 +353,7 @@ def _run_and_check(
         phases = surface.stated(outcome.best.phases) if held is None else surface.nearest(held)
         sent = outcome.best._replace(phases=surface.coefficients(phases))
         sent = _sendable(system, task, sent, samples)
-        got, holds, rounding = measure(problem, system, task.rule, sent, samples, task.compiled)
+        got, holds, rounding, _ = measure(problem, system, task.rule, sent, samples, task.compiled)
         if holds and is_physical(system, sent, phases, task.compiled) and not got.objective <= 0:
             history = [_dbm(system, c) for c in task.history if system.objective.minimises_power]
             falling = [dbm for dbm in history if dbm > got.power_dbm + 1e-9]

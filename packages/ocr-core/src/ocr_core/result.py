@@ -127,6 +127,27 @@ class ConstraintResult:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ZoneResult:
+    """The worst that a search found in an `eve_zone`. A search is no proof that none is worse.
+
+    Attributes:
+        worst_point: x, y and z in metres.
+        worst_phase: ψ in radians, where the line of sight of her h_d is multiplied by exp(jψ).
+        worst_outage: her exact outage there, on her worst stream.
+        grid_points: how many points were tried, each at its worst phase. The highest peaks among
+            them were then located by a local search.
+        points_per_beamwidth: the grid's density, at least. A beamwidth is 2/n in the cosine of the
+            direction, for a line of n elements or antennas.
+    """
+
+    worst_point: tuple[float, float, float]
+    worst_phase: float
+    worst_outage: float
+    grid_points: int
+    points_per_beamwidth: int
+
+
+@dataclass(frozen=True, kw_only=True)
 class Assessment:
     """What a transmission achieves.
 
@@ -141,7 +162,8 @@ class Assessment:
         bti_ratio: each Eve's Bernstein bound over its threshold; at most 1 where the BTI holds.
             NaN for an array or a trusted Eve, and empty for bounded or sampled errors.
         bob_outage: each Bob's probability of missing his rate; under NOMA, on his worst stream.
-        links: the same, link by link: the Bobs and then the Eves, each stream by stream.
+        links: the same, link by link: the Bobs and then the Eves, each stream by stream. Of a
+            map's Eves, it and `limits` hold only the ten who are nearest to their limits.
         secrecy_rate: with a power budget, Σ weight·(stream_rate − stream_cap); otherwise NaN.
         stream_rate, stream_cap: with a power budget, the rate of each stream and its Eves' cap.
             Both are 0 for a stream that is not sent.
@@ -151,6 +173,8 @@ class Assessment:
         limits: an active surface's output, each antenna's, and then Eve by Eve.
         constraints: each of the problem's own `Constraint`s.
         cost: the value of the problem's own `Cost`; NaN if it has none.
+        zone: with an `eve_zone`, its worst point; otherwise None. The zone is one Eve, whose
+            figures are those of her worst point on each stream.
     """
 
     power_dbm: float = math.nan
@@ -169,6 +193,7 @@ class Assessment:
     limits: tuple[LimitResult, ...] = ()
     constraints: tuple[ConstraintResult, ...] = ()
     cost: float = math.nan
+    zone: ZoneResult | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -208,6 +233,8 @@ class Result(Assessment):
         certificate: with `certify=True`.
         bound_scope: the designs that a certificate, or the status of no design, speaks of.
         search: which search ran, "compiled" or "numpy".
+        exchange_rounds, fitted_eves: for a zone or a map, how many designs were made in turn, and
+            for how many points or Eves the last was. Otherwise 0.
     """
 
     status: Status
@@ -221,6 +248,8 @@ class Result(Assessment):
     certificate: Certificate | None = None
     bound_scope: str = ""
     search: str = "numpy"
+    exchange_rounds: int = 0
+    fitted_eves: int = 0
 
     def __repr__(self) -> str:
         """The figures that matter; the rest are attributes."""

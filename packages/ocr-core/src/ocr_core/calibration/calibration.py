@@ -19,6 +19,7 @@ from ocr_core.problem.channels import Channels
 from ocr_core.problem.inputs import arguments_of
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.scenario import zone_of
 from ocr_core.problem.settings import (
     CALIBRATED_VERSION,
     OPTIONS,
@@ -152,6 +153,10 @@ def sizes_of(channels: Channels) -> tuple[int, ...]:
 
 
 def require_sizes(calibration: Calibration, channels: Channels) -> None:
+    if zone_of(channels):
+        raise InputError(
+            "a calibration cannot cover an eve_zone (--eve-zone), whose Eve has no estimate"
+        )
     if sizes_of(channels) != calibration.sizes:
         sizes = "Nt={}, M={}, B={}, K={}"
         raise InputError(

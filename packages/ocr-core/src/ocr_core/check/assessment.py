@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,8 @@ from ocr_core.check.judges import (
 from ocr_core.check.terms import term_results
 from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
+from ocr_core.exchange.loop import eves_of, needs_exchange
+from ocr_core.kernel import chosen_search
 from ocr_core.methods.samples import Samples
 from ocr_core.numerics import Array, adjoint, psd_factor, to_dbm, trace_product
 from ocr_core.options import Options
@@ -33,6 +36,7 @@ from ocr_core.result import Assessment, LimitResult, LinkResult, Result, transmi
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import RULES
 from ocr_core.rules.sinr import guaranteed_sinr
+from ocr_core.search.kernel_input import covers
 from ocr_core.system.links import BOB, EVE, EVERYTHING
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -43,12 +47,14 @@ class Measurement(NamedTuple):
     """An assessment, and whether every link holds.
 
     `rounding` is the relative rounding error of an SINR in double precision. It matters only
-    past about 25 bit/s/Hz, and a link holds only if it holds by that much.
+    past about 25 bit/s/Hz, and a link holds only if it holds by that much. `failing` are
+    the receivers, counted from the Bobs, who have a link that does not hold.
     """
 
     assessment: Assessment
     holds: bool
     rounding: float
+    failing: list[int]
 
 
 def assess(
@@ -81,16 +87,36 @@ def assess(
     noise, slack = transmission.noise_covariance, 1e-6 * abs(transmission.power)
     if np.abs(noise - adjoint(noise)).max() > slack or np.linalg.eigvalsh(noise)[0] < -slack:
         raise InputError("Z (noise_covariance) must be Hermitian and positive semidefinite")
+    if needs_exchange(problem):
+        eves = eves_of(problem, rule, partial(measure_given, rule=rule))
+        return replace(eves.judge(transmission).assessment, **term_results(problem, transmission))
     samples = None
     if rule.sampled:
         rng = np.random.default_rng(require_integer("seed", seed, 0))
         samples = Samples(problem, None, rng, fit=False)
     system = samples.system if samples else system_of(problem, rule.bounded)
+    assessment = measure(problem, system, rule, _scaled(system, transmission), samples).assessment
+    return replace(assessment, **term_results(problem, transmission))
+
+
+def measure_given(
+    problem: Problem,
+    transmission: Transmission,
+    rates: tuple[Array, Array] | None,
+    rule: Rule,
+    search: str = Options.search,
+) -> tuple[Assessment, Array]:
+    """For some of the Eves of a zone or a map: the figures, and whether each Eve's links hold."""
+    system = system_of(problem, rule.bounded)
+    compiled = covers(system, rule) and chosen_search(search, True) != "numpy"
+    got = measure(problem, system, rule, _scaled(system, transmission), None, compiled, rates)
+    return got.assessment, ~np.isin(system.bobs + np.arange(problem.eve_count), got.failing)
+
+
+def _scaled(system: System, transmission: Transmission) -> ScaledTransmission:
     sent = system.scaled(transmission)
     factor = psd_factor(sent.noise)  # What little is negative must not cancel a receiver's noise.
-    sent = sent._replace(noise=factor @ adjoint(factor))
-    assessment = measure(problem, system, rule, sent, samples).assessment
-    return replace(assessment, **term_results(problem, transmission))
+    return sent._replace(noise=factor @ adjoint(factor))
 
 
 def measure(
@@ -100,11 +126,15 @@ def measure(
     sent: ScaledTransmission,
     samples: Samples | None,
     compiled: bool = False,
+    claimed_rates: tuple[Array, Array] | None = None,
 ) -> Measurement:
-    """The check that every design passes before it is returned. NaN fails it."""
+    """The check that every design passes before it is returned. NaN fails it.
+
+    Under a budget it judges by `claimed_rates`, or else by those of `stream_rates`.
+    """
     further: dict[str, Any] = {"fitting_samples": samples.fitting} if samples else {}
     if system.objective.has_budget:
-        rates, caps = stream_rates(system, rule, sent, samples)
+        rates, caps = claimed_rates or stream_rates(system, rule, sent, samples)
         links = system.links
         per_link = np.where(links.side == BOB, rates[links.stream], caps[links.stream])
         claimed = np.expm1(per_link * math.log(2))
@@ -135,10 +165,12 @@ def measure(
         **further,
     )
     sinrs = system.links.sinr.tolist()
-    holds = all(one.holds or sinr == 0 for one, sinr in zip(judged, sinrs, strict=True))
-    holds = holds and not any(constraint.outage for constraint in power_constraints)
+    verdicts = zip(whose, judged, sinrs, strict=True)
+    failing = [who for who, one, sinr in verdicts if not (one.holds or sinr == 0)]
+    holds = not failing and not any(constraint.outage for constraint in power_constraints)
     within_budget = not system.objective.has_budget or power <= 1 + 1e-9
-    return Measurement(assessment, holds and within_budget, max(one.rounding for one in judged))
+    rounding = max(one.rounding for one in judged)
+    return Measurement(assessment, holds and within_budget, rounding, failing)
 
 
 def stream_rates(

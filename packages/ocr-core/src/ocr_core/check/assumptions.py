@@ -14,7 +14,9 @@ from ocr_core.problem.corrected import CorrectedChannels
 from ocr_core.problem.limits import limits_received_power
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.scenario import zone_of
 from ocr_core.problem.settings import OPTIONS
+from ocr_core.problem.surfaces import ActiveSurface
 from ocr_core.rules.registry import RULES
 from ocr_core.system.error_models import exponential_trace
 
@@ -46,6 +48,10 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
     eve = f", and Eve's is {states[bool(uncertain_eve)]}" if channels.eves else "; there is no Eve"
     if problem.eve_samples:
         eve = f", and Eve's is like one of {len(problem.eve_members):,} independent samples"
+    if zone := zone_of(channels):
+        eve = (
+            ", and Eve's is the line of sight from her point, with Rician fading that nobody knows"
+        )
     lines.append(f"Bob's channel is {states[bool(uncertain_bob)]}{eve}")
     phase_noise = getattr(problem.surface, "phase_noise", 0)
     if not isinstance(channels, CorrectedChannels):  # A calibration assumes no error model.
@@ -58,12 +64,24 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
         lines.append("The antennas of one Bob are combined in the best way, over all his layers")
     if problem.eve_samples:
         lines.append("Eve's outage is the chance over all her samples; in some places it is higher")
+    if zone:
+        lines.append("Her outage is over that fading, at the worst phase of her direct path")
+        lines.append("The zone was searched, which is no proof about every point of it")
+        if isinstance(problem.surface, ActiveSurface):
+            lines.append(
+                "She is taken to get none of the amplified noise, so her outage is a bound"
+            )
     if any(len(rows) > 1 for rows in problem.eve_members):
         lines.append("The antennas of one Eve are combined in the best way")
     if problem.eve_count > 1:
         lines.append("Separate Eves do not pool their signals")
     if trusted := (np.flatnonzero(problem.limits.trusted) + 1).tolist():
-        lines.append(f"No rate is capped for the trusted Eve {', '.join(map(str, trusted))}")
+        who = (
+            f"Eve {', '.join(map(str, trusted))}"
+            if len(trusted) <= 20
+            else f"{len(trusted):,} Eves"
+        )
+        lines.append(f"No rate is capped for the trusted {who}")
     if limits_received_power(problem.limits):
         lines.append("Received power is that of all the beams and Z, without the receiver's noise")
     return lines + problem.surface._assumptions()

@@ -48,6 +48,14 @@ def add_scenario_options(parser: argparse.ArgumentParser) -> None:
         "at random, not at its worst point; --eves is then the number of samples",
     )
     group.add_argument(
+        "--eve-zone",
+        type=numbers,
+        action="append",
+        metavar="X,Y,Z,X,Y,Z",
+        help="two opposite corners of a box in which Eve picks her spot: the outage limit holds at "
+        "every point. Repeat it for several boxes",
+    )
+    group.add_argument(
         "--scenario",
         action="append",
         metavar="KEY=VALUE",
@@ -62,6 +70,10 @@ def scenario_settings(options: argparse.Namespace) -> dict[str, Any]:
         if len(options.eve_region) != 6:
             raise InputError("--eve-region takes six numbers: x,y,z of two opposite corners")
         given["eve_region"] = [options.eve_region[:3], options.eve_region[3:]]
+    if options.eve_zone is not None:
+        if any(len(box) != 6 for box in options.eve_zone):
+            raise InputError("--eve-zone takes six numbers: x,y,z of two opposite corners")
+        given["eve_zone"] = [[box[:3], box[3:]] for box in options.eve_zone]
     for key, text in pairs("--scenario", options.scenario).items():
         require_choice("scenario parameter", key, [field.name for field in fields(Scenario)])
         try:

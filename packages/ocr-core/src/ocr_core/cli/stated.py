@@ -65,7 +65,7 @@ class Stated:
         stored: Mapping[str, Any] | None = None,
         calibration: Calibration | None = None,
     ) -> None:
-        of_scenario = ("eves", "eve_antennas", "bob_antennas", "scenario", "eve_region")
+        of_scenario = ("eves", "eve_antennas", "bob_antennas", "scenario", "eve_region", "eve_zone")
         for name in of_scenario if options.files else FILE_OPTIONS:
             if getattr(options, name) is not None:
                 without = "out" * bool(options.files)

@@ -11,9 +11,11 @@ from ocr_core.calibration.calibration import Calibration
 from ocr_core.check.assumptions import assumptions
 from ocr_core.cli.calibration_summary import calibration_data, guarantee_lines
 from ocr_core.io.storage import FORMAT_VERSION
+from ocr_core.io.wording import counted
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.problem.objective import Efficiency
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.scenario import zone_of
 from ocr_core.problem.surfaces import (
     ActiveSurface,
     BeyondDiagonalSurface,
@@ -30,8 +32,9 @@ def as_text(problem: Problem, result: Result, calibration: Calibration | None = 
     channels, settings, sent = problem.channels, result.settings, result.transmission
     assert sent is not None
     bits = f", {settings['phase_bits']}-bit phases" if settings["phase_bits"] else ""
+    eves = "Eve in a zone" if result.zone else f"K={problem.eve_count:,}"
     lines = [
-        f"Checked design for Nt={channels.antennas}, M={channels.elements}, K={problem.eve_count} "
+        f"Checked design for Nt={channels.antennas}, M={channels.elements}, {eves} "
         f"({settings['method']}, {settings['constraint']} constraint{bits}, "
         f"{result.search} search, {result.seconds:.{2 if result.seconds >= 0.1 else 3}f} s)",
         f"  Power        {result.power_dbm:.3f} dBm ({10 ** (result.power_dbm / 10):.5g} mW)",
@@ -50,6 +53,7 @@ def as_text(problem: Problem, result: Result, calibration: Calibration | None = 
     for name, unit in objective_names(problem):
         lines.insert(1, f"  {name:<12} {result.objective:#.6g} {unit}")
     lines += [_link_line(problem, link, calibration is not None) for link in result.links]
+    lines += _exchange_lines(problem, result)
     rule = RULES[settings["constraint"]]
     capped = problem.eve_count - np.count_nonzero(problem.limits.trusted)
     if capped > 1 and not (rule.bounded or rule.sampled or calibration):
@@ -79,6 +83,27 @@ def as_text(problem: Problem, result: Result, calibration: Calibration | None = 
     assumed = assumptions(problem, settings["constraint"])
     lines += [f"  {'' if index else 'Assumed':<12} {line}" for index, line in enumerate(assumed)]
     return "\n".join(lines)
+
+
+def _exchange_lines(problem: Problem, result: Result) -> list[str]:
+    """How a zone was searched, or what holds for the Eves of a map who are not shown."""
+    if not result.exchange_rounds:
+        return []
+    fitted = f"{counted(result.exchange_rounds, 'round')}; the last design was fitted to"
+    if zone := result.zone:
+        point = ", ".join(f"{x:.3f}" for x in zone.worst_point)
+        return [
+            f"  Worst point  ({point}) m, with her direct path turned by "
+            f"{math.degrees(zone.worst_phase):.0f} degrees",
+            f"  Zone search  {counted(zone.grid_points, 'point')}, at least "
+            f"{zone.points_per_beamwidth} to a beamwidth, and a local search at each peak",
+            f"  Exchange     {fitted} {counted(result.fitted_eves, 'point')}",
+        ]
+    return [
+        f"  Other Eves   all {problem.eve_count:,} were checked; those above are the nearest to "
+        "their limits",
+        f"  Exchange     {fitted} {counted(result.fitted_eves, 'Eve')}",
+    ]
 
 
 def objective_names(problem: Problem) -> list[tuple[str, str]]:
@@ -153,6 +178,11 @@ def _link_line(problem: Problem, link: LinkResult, calibrated: bool) -> str:
             f"sampled outage {link.outage:.3g} ({link.events:,} of {link.samples:,}), at most "
             f"{link.outage_bound:.3g} (limit {allowed:g}); {limit} bit/s/Hz"
         )
+    elif not is_bob and zone_of(problem.channels):
+        figures = (
+            f"{_outage(link.outage)} (limit {problem.outage[index]:g}) at her worst point; "
+            f"{limit} bit/s/Hz"
+        )
     elif not is_bob:
         outage = _outage(link.outage)
         figures = (
@@ -173,6 +203,7 @@ def as_data(
     data = {"format_version": FORMAT_VERSION, "status": result.status, **_figures(result)}
     for name in ("links", "limits", "iterations"):
         data[name] = [_figures(part) for part in getattr(result, name)]
+    data["zone"] = None if result.zone is None else vars(result.zone)
     data["assumptions"] = assumptions(problem, result.settings["constraint"])
     if calibration is not None:
         data["calibration"] = calibration_data(calibration)

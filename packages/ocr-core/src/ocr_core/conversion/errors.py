@@ -7,18 +7,23 @@ from functools import lru_cache
 import numpy as np
 
 from ocr_core.errors import InputError
-from ocr_core.numerics import Array, complex_normal, psd_factor, squared_norm
+from ocr_core.numerics import Array, adjoint, complex_normal, psd_factor, squared_norm
 from ocr_core.problem.corrected import CorrectedChannels
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.surfaces import BeyondDiagonalSurface, PassiveSurface
+from ocr_core.problem.zone import ZonePoints
 from ocr_core.system.error_models import (
     ErrorModel,
     Exponential,
     Factor,
     Given,
+    Scattered,
     Uncorrelated,
     exponential_covariance,
 )
 from ocr_core.system.uncertainty import Bounded, Gaussian
+
+_MAX_ANTENNAS_SCATTERED = 32  # Its basis has Nt⁴ entries.
 
 
 def gaussian_errors(problem: Problem, gains: Array, rows: Array, energies: Array) -> Gaussian:
@@ -45,10 +50,32 @@ def gaussian_errors(problem: Problem, gains: Array, rows: Array, energies: Array
     if (matrices := channels.direct_covariance) is not None and not problem.eve_samples:
         direct[bobs:] = matrices[(rows[bobs:] - bobs) % len(matrices)]
     if (matrices := channels.cascaded_covariance) is not None and not problem.eve_samples:
-        given = [Given(matrix, antennas) for matrix in matrices]
-        models[bobs:] = [given[eve % len(given)] for eve in rows[bobs:] - bobs]
+        own = ((rows[bobs:] - bobs) % len(matrices)).tolist()
+        given = {index: Given(matrices[index], antennas) for index in set(own)}
+        models[bobs:] = [given[index] for index in own]
         weights[bobs:] = 1
+    if isinstance(channels, ZonePoints):
+        # C = v_d·I + v_r·GᴴΘᴴΘG. `error_scale` is in the gains, and does not apply to fading.
+        points, fading, unscaled = rows[bobs:] - bobs, channels.fading, problem.error_scale**-2
+        direct[bobs:] = unscaled * fading.direct_variance[points, None, None] * np.eye(antennas)
+        weights[bobs:] = unscaled * fading.reflected_variance[points]
+        models[bobs:] = [_reflected_fading(problem)] * len(points)
     return Gaussian(direct * gains[:, None, None], weights * gains, tuple(models))
+
+
+def _reflected_fading(problem: Problem) -> ErrorModel:
+    """The model whose covariance is GᴴΘᴴΘG, which is GᴴG if the surface is lossless."""
+    incident, surface = problem.channels.alice_to_surface, problem.surface
+    assert incident is not None
+    ideal = type(surface) is PassiveSurface and surface.min_amplitude == 1
+    if ideal or isinstance(surface, BeyondDiagonalSurface):
+        return Factor(adjoint(incident) @ incident / len(incident), None)
+    if problem.channels.antennas > _MAX_ANTENNAS_SCATTERED:
+        raise InputError(
+            "an eve_zone with a lossy, active or STAR surface needs Nt of at most "
+            f"{_MAX_ANTENNAS_SCATTERED}"
+        )
+    return Scattered(incident)
 
 
 def bounded_errors(problem: Problem, gains: Array, rows: Array, energies: Array) -> Bounded:

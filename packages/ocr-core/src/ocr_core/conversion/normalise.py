@@ -22,6 +22,7 @@ from ocr_core.problem.objective import Efficiency
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.terms import Cost, label
 from ocr_core.problem.validation import MAX_RECEIVERS
+from ocr_core.problem.zone import ZoneChannels, ZonePoints
 from ocr_core.system.objective import (
     EfficientSecrecy,
     FairSecrecy,
@@ -41,6 +42,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     If Eve is known only by samples, `shown` picks the few of them that the starts treat as her
     channels.
     """
+    if isinstance(problem.channels, ZoneChannels) or problem._is_map:
+        raise InputError("only design and assess take an eve_zone, or this many listed Eves")
     channels, links, eves = problem.channels, links_of(problem), problem.eve_members
     if problem.eve_samples:
         few = np.concatenate([eves[sample] for sample in ([0] if shown is None else shown)])
@@ -60,6 +63,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
 
     surface = surface_of(problem, watts)
     gains, noise_channels = watts / noise, surface.noise_channels(channels, rows)
+    if noise_channels is not None and isinstance(channels, ZonePoints):
+        noise_channels[channels.bobs :] = 0  # It fades with h_r, so it cannot be counted on.
     roots = np.sqrt(gains, dtype=complex)[:, None]
     errors_of = bounded_errors if bounded else gaussian_errors
     errors = errors_of(problem, gains * problem.error_scale**2, rows, energies)

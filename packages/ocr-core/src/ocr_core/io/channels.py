@@ -18,6 +18,7 @@ from ocr_core.problem.option import Range
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.settings import OPTIONS, require_no_terms, requirements_of
 from ocr_core.problem.surfaces import StarSurface
+from ocr_core.problem.zone import ZoneChannels
 
 
 class ChannelFiles:
@@ -131,6 +132,11 @@ def save_problem(path: FilePath, problem: Problem, constraint: str | None = None
 
 def stored_arrays(channels: Channels, links: bool = False) -> dict[str, Array]:
     """Under the files' names. `sides` is 1 for a receiver behind the surface, if there is any."""
+    if isinstance(channels, ZoneChannels):
+        raise InputError(
+            "a channel file cannot hold an eve_zone (--eve-zone), whose Eve has no channel; state "
+            "the scenario and its seed again instead"
+        )
     if links and channels.alice_to_surface is None:
         raise InputError("these channels hold only cascades; Channels.from_links keeps the links")
     arrays = {

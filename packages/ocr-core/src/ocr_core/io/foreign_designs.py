@@ -20,6 +20,7 @@ from ocr_core.io.storage import FilePath, read_variables, reading
 from ocr_core.io.stored import Stored
 from ocr_core.io.workspace import Workspace, split_list
 from ocr_core.numerics import Array
+from ocr_core.problem.channels import holds_cascades
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.surfaces import StarSurface
 from ocr_core.problem.transmission import Transmission, phase_array
@@ -297,7 +298,10 @@ class DesignFile:
 
 
 def _has_surface(problem: Problem) -> bool:
-    return bool(problem.channels.bob_cascaded.any() or problem.channels.eve_cascaded.any())
+    channels = problem.channels
+    if channels.bob_cascaded.any() or not holds_cascades(channels):
+        return True
+    return bool(channels.eve_cascaded.any())
 
 
 def _star_pairs(workspace: Workspace) -> list[tuple[str, str]]:

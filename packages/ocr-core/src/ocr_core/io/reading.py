@@ -100,7 +100,7 @@ class Reading:
         self.bobs, self.eves = map(len, self.who) if self.who else marked
         self._each = [self.antennas["users" if self.who else axis] for axis in ("B", "K")]
         rows = self.bobs * self._each[0], self.eves * self._each[1]
-        require_size(self.sizes["Nt"], self.sizes["M"], *rows, samples=True)
+        require_size(self.sizes["Nt"], self.sizes["M"], *rows, None, links="G_ar" in self.arrays)
         self.draws = self.sizes["draws"]
 
     def draw(self, number: int | None) -> Channels:

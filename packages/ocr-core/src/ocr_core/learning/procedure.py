@@ -44,6 +44,7 @@ from ocr_core.problem.channels import Channels
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.pairs import distinct_pairs
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.scenario import zone_of
 from ocr_core.problem.validation import require_choice, require_integer
 from ocr_core.rules.registry import RULES
 
@@ -215,6 +216,8 @@ def _one_problem(
 
 def _require_supported(problem: Problem, options: Options) -> None:
     refusals = {
+        "an eve_zone (--eve-zone), whose Eve has no estimate": zone_of(problem.channels),
+        f"a map of more than {problem._eves_at_once} listed Eves": problem._is_map,
         "samples of an unknown Eve (--eve-samples), who has no one true channel": (
             problem.eve_samples
         ),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from operator import attrgetter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,8 @@ from ocr_core.errors import InputError
 from ocr_core.numerics import Array
 from ocr_core.problem.validation import (
     MAX_ANTENNAS_WITH_COVARIANCE,
+    MAX_RECEIVERS,
+    complex_array,
     covariances,
     frozen,
     group_numbers,
@@ -39,7 +41,8 @@ class Channels:
         bob_direct: h_ab, (B, Nt) complex.
         bob_cascaded: G_cb, (B, M, Nt) complex.
         eve_direct: the estimate of h_ae, (K, Nt) complex.
-        eve_cascaded: the estimate of G_ce, (K, M, Nt) complex.
+        eve_cascaded: the estimate of G_ce, (K, M, Nt) complex. Past 256 Eves, `from_links` forms it
+            only when it is read.
         direct_covariance: Σ_he, (Nt, Nt) or one per Eve. Replaces `Problem.direct_error`.
         cascaded_covariance: Σ_ge of vec(ΔG_ce), columns stacked, (MNt, MNt) or one per Eve.
             Replaces `Problem.cascaded_error`.
@@ -88,8 +91,33 @@ class Channels:
         g_cb = shaped("G_cb (bob_cascaded)", bob_cascaded, B=None, M=None, Nt=None)
         bobs, elements, antennas = g_cb.shape
         g_ce = shaped("G_ce (eve_cascaded)", eve_cascaded, K=None, M=elements, Nt=antennas)
-        eves = len(g_ce)
-        require_size(antennas, elements, bobs, eves, samples=None)
+        require_size(antennas, elements, bobs, len(g_ce), samples=None)
+        self._store(
+            g_cb, len(g_ce), bob_direct, eve_direct, direct_covariance, cascaded_covariance,
+            eve_groups, eve_samples, bob_groups, sides,
+        )  # fmt: skip
+        vars(self)["eve_cascaded"] = g_ce
+        given = alice_to_surface, surface_to_bob, surface_to_eve
+        if all(link is not None for link in given):
+            g_ar, h_rb, h_re = links = _checked_links(*given)
+            if _is_cascade(g_cb, h_rb, g_ar) and _is_cascade(g_ce, h_re, g_ar):
+                vars(self).update(zip(_LINKS, links, strict=True))
+
+    def _store(
+        self,
+        g_cb: Array,
+        eves: int,
+        bob_direct: ArrayLike,
+        eve_direct: ArrayLike,
+        direct_covariance: ArrayLike | None,
+        cascaded_covariance: ArrayLike | None,
+        eve_groups: ArrayLike | None,
+        eve_samples: bool | None,
+        bob_groups: ArrayLike | None,
+        sides: ArrayLike | None,
+    ) -> None:
+        """Check and store all but the Eves' cascades and the links."""
+        bobs, elements, antennas = g_cb.shape
         if direct_covariance is not None:
             direct_covariance = covariances("Sigma_he", direct_covariance, antennas, eves)
         if cascaded_covariance is not None:
@@ -101,7 +129,6 @@ class Channels:
             bob_direct=shaped("h_ab (bob_direct)", bob_direct, B=bobs, Nt=antennas),
             bob_cascaded=g_cb,
             eve_direct=shaped("h_ae (eve_direct)", eve_direct, K=eves, Nt=antennas),
-            eve_cascaded=g_ce,
             direct_covariance=direct_covariance,
             cascaded_covariance=cascaded_covariance,
             eve_groups=None if eve_groups is None else group_numbers(eve_groups, eves),
@@ -112,11 +139,16 @@ class Channels:
         )
         if self.sides is not None and len(self.sides) != bobs + eves:
             vars(self)["sides"] = None
-        given = alice_to_surface, surface_to_bob, surface_to_eve
-        if all(link is not None for link in given):
-            g_ar, h_rb, h_re = links = _checked_links(*given)
-            if _is_cascade(g_cb, h_rb, g_ar) and _is_cascade(g_ce, h_re, g_ar):
-                vars(self).update(zip(_LINKS, links, strict=True))
+
+    if not TYPE_CHECKING:  # A type checker would otherwise accept any attribute.
+
+        def __getattr__(self, name: str) -> Array:
+            """The cascades that `from_links` left to be formed."""
+            if name != "eve_cascaded" or "surface_to_eve" not in vars(self):
+                raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+            require_size(self.antennas, self.elements, self.bobs, self.eves, samples=None)
+            vars(self)[name] = frozen(_cascade(self.surface_to_eve, self.alice_to_surface))
+            return vars(self)[name]
 
     @classmethod
     def from_links(
@@ -142,18 +174,15 @@ class Channels:
             surface_to_eve: h_re, (K, M).
         """
         g_ar, h_rb, h_re = links = _checked_links(alice_to_surface, surface_to_bob, surface_to_eve)
-        channels = cls(
-            bob_direct=bob_direct,
-            bob_cascaded=h_rb.conj()[:, :, None] * g_ar,
-            eve_direct=eve_direct,
-            eve_cascaded=h_re.conj()[:, :, None] * g_ar,
-            direct_covariance=direct_covariance,
-            cascaded_covariance=cascaded_covariance,
-            eve_groups=eve_groups,
-            eve_samples=eve_samples,
-            bob_groups=bob_groups,
-            sides=sides,
-        )
+        channels = object.__new__(cls)
+        channels._store(
+            complex_array("G_cb (bob_cascaded)", _cascade(h_rb, g_ar)), len(h_re), bob_direct,
+            eve_direct, direct_covariance, cascaded_covariance, eve_groups, eve_samples, bob_groups,
+            sides,
+        )  # fmt: skip
+        if len(h_re) <= MAX_RECEIVERS:
+            g_ce = complex_array("G_ce (eve_cascaded)", _cascade(h_re, g_ar))
+            vars(channels)["eve_cascaded"] = g_ce
         vars(channels).update(zip(_LINKS, links, strict=True))
         return channels
 
@@ -182,6 +211,8 @@ def of_receivers(channels: Channels, part: str, rows: Array) -> Array:
 
     The rows are Eves alone, in any shape; or a vector of all the Bobs and then any Eves.
     """
+    if part == "cascaded" and not holds_cascades(channels):
+        return _cascade(of_receivers(channels, "reflected", rows), channels.alice_to_surface)
     bobs, eves = _PARTS[part](channels)
     count = len(bobs)
     if rows.flat[0] >= count:
@@ -189,15 +220,43 @@ def of_receivers(channels: Channels, part: str, rows: Array) -> Array:
     return np.concatenate([bobs.take(rows[:count], 0), eves.take(rows[count:] - count, 0)])
 
 
+def holds_cascades(channels: Channels) -> bool:
+    """False where only the links of many Eves are held, which takes Nt times less memory."""
+    return "eve_cascaded" in vars(channels)
+
+
+def with_eves(channels: Channels, eves: Array) -> Channels:
+    """The same channels with these of their Eves, who are not in groups."""
+    bobs, fewer = channels.bobs, object.__new__(Channels)
+    own = {name: vars(channels)[name] for name in ("eve_direct", "surface_to_eve")}
+    for name in ("direct_covariance", "cascaded_covariance"):
+        if (matrices := vars(channels)[name]) is not None and len(matrices) > 1:
+            own[name] = matrices
+    vars(fewer).update(vars(channels), **{k: v[eves] for k, v in own.items() if v is not None})
+    rows = np.append(np.arange(bobs), bobs + eves)
+    vars(fewer).update(
+        eve_cascaded=of_receivers(channels, "cascaded", rows)[bobs:],
+        sides=None if channels.sides is None else channels.sides[rows],
+        eve_groups=None,
+        eve_samples=None,
+    )
+    return fewer
+
+
+def _cascade(h_r: Array, g_ar: Any) -> Array:
+    """G_c = diag(h_rᴴ)·G_ar, (..., M, Nt)."""
+    return h_r.conj()[..., None] * g_ar
+
+
 def _checked_links(*links: Any) -> tuple[Array, Array, Array]:
     g_ar = shaped("G_ar (alice_to_surface)", links[0], M=None, Nt=None)
     elements, antennas = g_ar.shape
     h_rb = shaped("h_rb (surface_to_bob)", links[1], B=None, M=elements)
     h_re = shaped("h_re (surface_to_eve)", links[2], K=None, M=elements)
-    require_size(antennas, elements, len(h_rb), len(h_re), samples=None)
+    require_size(antennas, elements, len(h_rb), len(h_re), samples=None, links=True)
     return g_ar, h_rb, h_re
 
 
 def _is_cascade(cascade: Array, h_r: Array, g_ar: Array) -> bool:
     fits = cascade.shape == (len(h_r), *g_ar.shape)
-    return fits and np.allclose(cascade, h_r.conj()[:, :, None] * g_ar, rtol=1e-9, atol=0)
+    return fits and np.allclose(cascade, _cascade(h_r, g_ar), rtol=1e-9, atol=0)

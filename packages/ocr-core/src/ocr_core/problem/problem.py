@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from ocr_core.errors import InputError, OcrWarning
 from ocr_core.numerics import Array
-from ocr_core.problem.channels import Channels
+from ocr_core.problem.channels import Channels, holds_cascades
 from ocr_core.problem.corrected import CorrectedChannels
 from ocr_core.problem.inputs import keeps_inputs
 from ocr_core.problem.limits import Limits, for_each, limits_received_power, received_dbm
@@ -24,6 +24,8 @@ from ocr_core.problem.requirements import STREAMS, Requirements
 from ocr_core.problem.surfaces import SURFACES, PassiveSurface, StarSurface, StatedSurface, name_of
 from ocr_core.problem.terms import Cost, named
 from ocr_core.problem.validation import (
+    MAX_LINKS,
+    MAX_RECEIVERS,
     MAX_SAMPLES,
     frozen,
     group_numbers,
@@ -34,6 +36,11 @@ from ocr_core.problem.validation import (
     require_size,
     side_letters,
 )
+from ocr_core.problem.zone import ZoneChannels, ZonePoints
+
+# A search that can hold fewer Eves than this at once is of no use for a zone or a map.
+_FEWEST_AT_ONCE = 16
+_EVES_ERRORS = "cascaded_error", "direct_error", "error_correlation"
 
 
 @keeps_inputs
@@ -109,6 +116,8 @@ class Problem(Requirements):
         stored["constraints"] = named(self.constraints)
         self._store_receivers()
         self._require_receivers()
+        if isinstance(channels, ZoneChannels):
+            stored.update({name: 0.0 for name in _EVES_ERRORS if name not in given})
         derived = {"bob_error_correlation"} | self._leave_rates_open(given)
         eves_correlation = self.error_correlation
         for name, row in options_of(Requirements).items():
@@ -118,6 +127,8 @@ class Problem(Requirements):
         self._store("bob_error_correlation", self._shared(eves_correlation) if own is None else own)
         self._store_limits(self.limits)
         self._require_sense()
+        if isinstance(channels, ZoneChannels):
+            self._require_zone()
         self._require_surface()
 
     def _merged(self, earlier: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
@@ -159,7 +170,7 @@ class Problem(Requirements):
         channels = self.channels
         if isinstance(channels, CorrectedChannels):
             return channels.errors.present("direct") | channels.errors.present("cascaded")
-        eves = np.zeros(channels.eves, bool)
+        eves = np.full(channels.eves, isinstance(channels, ZoneChannels | ZonePoints))
         for given, errors in (
             (channels.direct_covariance, self.direct_error),
             (channels.cascaded_covariance, self.cascaded_error),
@@ -180,7 +191,31 @@ class Problem(Requirements):
     @property
     def hears_every_stream(self) -> bool:
         """Whether each Eve listens to all of several streams, as an unknown Eve always does."""
-        return self.stream_count > 1 and (self.streams != "paired" or self.eve_samples)
+        return self.stream_count > 1 and (self.streams != "paired" or self._unknown_eve)
+
+    @property
+    def _unknown_eve(self) -> bool:
+        """Whether the Eves stand for one, who is known only by samples or by her zone."""
+        return self.eve_samples or isinstance(self.channels, ZoneChannels | ZonePoints)
+
+    @property
+    def _bob_links(self) -> int:
+        """The streams that the Bobs decode, counted over all of them."""
+        bobs = self.bob_count
+        return bobs + bobs * (bobs - 1) // 2 * (self.streams == "noma")
+
+    @property
+    def _eves_at_once(self) -> int:
+        """The most Eves that one search holds."""
+        if not self.hears_every_stream:
+            return MAX_RECEIVERS
+        room = (MAX_LINKS - self._bob_links) // self.stream_count
+        return min(max(room, _FEWEST_AT_ONCE), MAX_RECEIVERS)
+
+    @property
+    def _is_map(self) -> bool:
+        """Whether more Eves are listed than one search holds."""
+        return self.eve_count > self._eves_at_once
 
     @cached_property
     def bob_members(self) -> list[Array]:
@@ -223,9 +258,11 @@ class Problem(Requirements):
             eve_groups=channels.eve_groups if eves is None else group_numbers(eves, channels.eves),
             eve_samples=bool(channels.eve_samples if samples is None else samples),
         )
-        require_size(
-            channels.antennas, channels.elements, channels.bobs, channels.eves, self.eve_samples
-        )
+        sizes = channels.antennas, channels.elements, channels.bobs, channels.eves
+        require_size(*sizes, self.eve_samples, links=not holds_cascades(channels))
+        if isinstance(channels, ZoneChannels) and (self.eve_samples or eves is not None):
+            name = "eve_samples" if self.eve_samples else "eve_groups"
+            raise InputError(f"{name} ({flag_of(name)}) does not apply to the Eve of an eve_zone")
         if not self.eve_samples:
             return
         if said := repeats_of(self):
@@ -273,15 +310,43 @@ class Problem(Requirements):
     def _require_receivers(self) -> None:
         channels = self.channels
         bobs, eves = self.bob_count, self.eve_count
-        if self.streams == "paired" and bobs > 1 and eves not in (0, bobs) and not self.eve_samples:
+        paired = self.streams == "paired" and not self._unknown_eve
+        if paired and bobs > 1 and eves not in (0, bobs):
             raise InputError(
                 f"h_ab holds {bobs} Bobs and h_ae {eves} Eves; paired streams need one Bob, or as "
                 "many Bobs as Eves (Eve k overhears Bob k). For any numbers, pass --streams "
                 "interfering or --streams multicast"
             )
         if self.hears_every_stream:
-            decodings = bobs * (bobs - 1) // 2 * (self.streams == "noma")
-            require_link_count(bobs * (1 + eves) + decodings, channels.antennas, channels.elements)
+            searched = _FEWEST_AT_ONCE if isinstance(channels, ZoneChannels) else eves
+            links = self._bob_links + bobs * min(searched, self._eves_at_once)
+            require_link_count(links, channels.antennas, channels.elements)
+        many = self._is_map or (channels.eves > MAX_RECEIVERS and not self.eve_samples)
+        if many and eves < channels.eves:
+            raise InputError(
+                f"with eve_groups (--eve-groups) there may be at most {self._eves_at_once} Eves, "
+                f"and {MAX_RECEIVERS} antennas in all; got {eves:,} and {channels.eves:,}. If they "
+                "are samples of one Eve, pass --eve-samples"
+            )
+
+    def _require_zone(self) -> None:
+        for name in _EVES_ERRORS:
+            if getattr(self, name).any():
+                raise InputError(
+                    f"{name} ({flag_of(name)}) does not apply to the Eve of an eve_zone, whose "
+                    "channel is not estimated: her fading follows from the scenario's rician_ae "
+                    f"and rician_re. Bob's is bob_{name}"
+                )
+        if limits_received_power(self.limits) or np.any(self.limits.trusted):
+            raise InputError(
+                "min_received_dbm, max_received_dbm and trusted apply to listed Eves, and not to "
+                "the Eve of an eve_zone"
+            )
+        if getattr(self.surface, "sides", None) is not None:
+            raise InputError(
+                "sides (--sides) does not apply with an eve_zone: the scenario puts each Bob and "
+                "each point of the zone on its side"
+            )
 
     def _leave_rates_open(self, given: dict[str, Any]) -> set[str]:
         """A problem has either rates or a budget. Returns the names of those that it has not."""
@@ -331,7 +396,7 @@ class Problem(Requirements):
             raise InputError(
                 "an objective (--objective) applies only with a power budget (--power-dbm)"
             )
-        paired = self.streams == "paired" and not self.eve_samples
+        paired = self.streams == "paired" and not self._unknown_eve
         rates = self.bob_rate[self.overheard] if paired else self.bob_rate.min()
         for cap, rate, trusted in np.broadcast(self.eve_rate, rates, self.limits.trusted):
             if cap > rate and not trusted:

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ocr_core.errors import InputError
+from ocr_core.errors import InputError, first_true
 from ocr_core.numerics import Array, complex_normal
 from ocr_core.problem.channels import Channels
 from ocr_core.problem.estimation import Estimation, Rician
 from ocr_core.problem.inputs import Given, keeps_inputs
 from ocr_core.problem.validation import complex_array, require_integer, require_size, shaped
+from ocr_core.problem.zone import Fading, ZoneChannels, checked_boxes
 
 Position = tuple[float, float, float]
 
@@ -36,6 +37,10 @@ class Scenario(Given):
     `bob_antennas` and `eve_antennas` lie in a line along y, and are one group of the channels' Bobs
     or Eves. With `eve_region`, two opposite corners of a box, there is one Eve, placed in it
     uniformly at random, and `eves` counts her samples: 20,000 unless given.
+
+    With `eve_zone`, one such box or a list of them, there is one Eve, who picks her spot in them. A
+    problem on the drawn channels then holds her outage at every point. It is stored as a tuple of
+    boxes, each with its lower corner first.
 
     The channels' `sides`, which only a STAR surface uses, are "r" for a receiver on Alice's side
     of the surface's plane, and "t" for one behind it.
@@ -67,8 +72,11 @@ class Scenario(Given):
     eve_antennas: int = 1
     eve_region: tuple[Position, Position] | None = None
     bob_antennas: int = 1
+    eve_zone: Any = None
 
     def __post_init__(self, given: dict[str, Any]) -> None:
+        if self.eve_zone is not None:
+            self._store_zone(given)
         if self.eve_region is not None:
             self._points("eve_region", 2)
             if self.eve_positions is not None:
@@ -86,6 +94,7 @@ class Scenario(Given):
             len(self._points("bob_positions")) * self.bob_antennas,
             self.eves * self.eve_antennas,
             self.eve_region is not None,
+            links=True,
         )
         if self.elements % self.surface_rows:
             raise InputError(f"surface_rows ({self.surface_rows}) must divide elements")
@@ -105,6 +114,23 @@ class Scenario(Given):
                 if number.ndim or number.imag or not low <= number.real <= high:
                     raise InputError(f"{name} must be a number from {low} to {high}; got {value!r}")
 
+    def _store_zone(self, given: dict[str, Any]) -> None:
+        others = {
+            "eves": given.get("eves", 1) != 1,
+            "eve_antennas": self.eve_antennas != 1,
+            "eve_line": not np.array_equal(self._points("eve_line", 2), Scenario.eve_line),
+            "eve_positions": self.eve_positions is not None,
+            "eve_region": self.eve_region is not None,
+        }
+        if name := first_true(others):
+            raise InputError(
+                f"eve_zone (--eve-zone) is one Eve with one antenna, anywhere in its boxes, in "
+                f"place of the scenario's Eves; leave out {name}"
+            )
+        ends = {"Alice": "alice_position", "the surface": "surface_position"}
+        boxes = checked_boxes(self.eve_zone, {k: self._points(v, 1) for k, v in ends.items()})
+        vars(self).update(eves=1, eve_zone=tuple(tuple(map(tuple, box)) for box in boxes.tolist()))
+
     def draw(self, seed: int | np.random.Generator, *, eve_seed: int = 0) -> Channels:
         """One channel realisation.
 
@@ -115,7 +141,11 @@ class Scenario(Given):
             seed: a whole number, or a generator from which one is taken.
             eve_seed: another value gives fresh Eves beside the same Bobs and surface.
         """
-        return Channels.from_links(**self.links(seed, eve_seed=eve_seed))
+        links = self._links(seed, eve_seed)
+        if self.eve_zone is None:
+            return Channels.from_links(**links)
+        links |= {name: np.zeros_like(links[name]) for name in ("eve_direct", "surface_to_eve")}
+        return ZoneChannels(scenario=self, **vars(Channels.from_links(**links)))
 
     def draw_pair(
         self,
@@ -150,8 +180,9 @@ class Scenario(Given):
             wavelength=wavelength,
             feedback_bits=feedback_bits,
         )
-        if self.eve_region is not None:
-            raise InputError("an Eve in eve_region is unknown, so there is no estimate of her")
+        if self.eve_region is not None or self.eve_zone is not None:
+            name = "eve_region" if self.eve_zone is None else "eve_zone"
+            raise InputError(f"an Eve in {name} is unknown, so there is no estimate of her")
         root = _whole_seed(seed)
         truth = self.draw(root)
         places = np.vstack([self._points("bob_positions"), self._eve_places(_stream(root, 0))])
@@ -163,6 +194,11 @@ class Scenario(Given):
         They hold G_ar (M, Nt) as "alice_to_surface", h_rb (B, M) as "surface_to_bob" and h_re
         (K, M) as "surface_to_eve".
         """
+        if self.eve_zone is not None:
+            raise InputError("the Eve of an eve_zone has no links; use draw, which keeps the zone")
+        return self._links(seed, eve_seed)
+
+    def _links(self, seed: int | np.random.Generator, eve_seed: int) -> dict[str, Any]:
         stream = partial(_stream, _whole_seed(seed))
         fresh = (eve_seed,) if require_integer("eve_seed", eve_seed, 0) else ()
 
@@ -188,13 +224,11 @@ class Scenario(Given):
             h_r, h_d = (np.stack(rows, axis=1) for rows in zip(*per_antenna, strict=True))
             return h_r.reshape(-1, self.elements), h_d.reshape(-1, self.antennas)
 
-        alice, surface = self._points("alice_position"), self._points("surface_position")
         scatter = fading(1, self.antennas, self.elements).T
         bobs, eves = self._points("bob_positions"), self._eve_places(stream(0, *fresh))
         h_rb, h_ab = to_arrays("b", bobs, self.bob_antennas, key=2)
         h_re, h_ae = to_arrays("e", eves, self.eve_antennas, key=3)
         xs = np.append(bobs[:, 0].repeat(self.bob_antennas), eves[:, 0].repeat(self.eve_antennas))
-        behind = (xs - surface[0, 0]) * (alice - surface)[0, 0] < 0
         return {
             "alice_to_surface": self._to_surface(scatter),
             "surface_to_bob": h_rb,
@@ -204,8 +238,13 @@ class Scenario(Given):
             "eve_groups": _groups(self.eves, self.eve_antennas),
             "eve_samples": self.eve_region is not None,
             "bob_groups": _groups(len(bobs), self.bob_antennas),
-            "sides": behind,
+            "sides": self._is_behind(xs),
         }
+
+    def _is_behind(self, xs: Array) -> Array:
+        """Whether each x and Alice's lie on opposite sides of the surface's."""
+        alice, surface = self._points("alice_position"), self._points("surface_position")
+        return (xs - surface[0, 0]) * (alice - surface)[0, 0] < 0
 
     def _statistics(self, places: Array) -> tuple[Rician, Rician, Rician]:
         """Of G_ar, and of h_r and h_d with a row per antenna, for the Bobs and Eves at `places`."""
@@ -242,6 +281,8 @@ class Scenario(Given):
     def _eve_places(self, rng: np.random.Generator) -> Array:
         if self.eve_positions is not None:
             return self._points("eve_positions")
+        if self.eve_zone is not None:
+            return np.array(self.eve_zone[0][:1])
         first, last = self._points("eve_line" if self.eve_region is None else "eve_region")
         return first + rng.random((self.eves, 1 if self.eve_region is None else 3)) * (last - first)
 
@@ -289,6 +330,25 @@ def listener_links(
     """One draw of h_r (n, M) and h_d (n, Nt) for an Eve's antenna at each of `places` (n, 3)."""
     scatter = (complex_normal(rng, len(places), n) for n in (scenario.elements, scenario.antennas))
     return scenario._to("e", places, next(scatter), next(scatter), antenna)
+
+
+def eve_fading(scenario: Scenario, places: Array) -> Fading:
+    """The means and variances of the links to an Eve at each of `places` (n, 3)."""
+    reflected, direct = scenario._to("e", places, np.zeros(1), np.zeros(1))
+
+    def variance(link: str, end: str) -> Array:
+        """L₀·d^−α/(1 + κ): the power of a link with no line of sight and a scatter of 1."""
+        offsets = places - scenario._points(end)
+        return np.abs(scenario._rician(link, offsets, np.zeros(1), np.ones(1))[:, 0]) ** 2
+
+    of_direct = variance("ae", "alice_position") * (not scenario.direct_blocked)
+    of_reflected = variance("re", "surface_position")
+    return Fading(direct, reflected, of_direct, of_reflected, scenario._is_behind(places[:, 0]))
+
+
+def zone_of(channels: Channels) -> Scenario | None:
+    """The scenario that these channels were drawn from, if it has an `eve_zone`."""
+    return channels.scenario if isinstance(channels, ZoneChannels) else None
 
 
 def _whole_seed(seed: int | np.random.Generator) -> int:

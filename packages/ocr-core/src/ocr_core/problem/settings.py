@@ -15,14 +15,17 @@ from ocr_core.problem.limits import Limits
 from ocr_core.problem.objective import Efficiency, objective_of
 from ocr_core.problem.option import flag_of, options_of
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.scenario import zone_of
 from ocr_core.problem.surfaces import SURFACES, StatedSurface, name_of
 from ocr_core.problem.terms import Cost
 from ocr_core.problem.validation import require_choice
+from ocr_core.problem.zone import ZONE_VERSION
 
 _OWNERS = Problem, *(kind.stated for kind in SURFACES.values()), Limits, Efficiency
 OPTIONS = {row.name: row for owner in _OWNERS for row in options_of(owner).values()}
 """Every option of a problem, by the name that flags, studies and files use."""
 REQUIREMENTS = tuple(OPTIONS)
+_PER_EVE = tuple(name for name, row in OPTIONS.items() if "Eve" in row.per or "receiver" in row.per)
 CALIBRATED_VERSION = 4
 """The format version of calibrations, and of the designs made with one."""
 TERMS_VERSION = 4
@@ -45,6 +48,11 @@ def requirements_of(problem: Problem) -> dict[str, Any]:
         values["constraints"] = tuple(one.name for one in problem.constraints)
     if problem.eve_samples:  # A label for every sample belongs with the channels.
         values["eve_groups"] = None
+    if problem._is_map:  # One value stands for thousands of equal ones.
+        values |= {name: _without_repeats(values[name]) for name in _PER_EVE}
+        values["eve_groups"] = None
+    if (scenario := zone_of(problem.channels)) is not None:
+        values["eve_zone"] = scenario.eve_zone
     return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
 
 
@@ -75,6 +83,7 @@ def format_version_of(settings: Mapping[str, Any]) -> int:
     """The first format version whose readers understand all these flat requirements."""
     versions = [row.version_for(settings.get(name)) for name, row in OPTIONS.items()]
     versions += [TERMS_VERSION] * bool(terms_named(settings))
+    versions += [ZONE_VERSION] * bool(settings.get("eve_zone"))
     return max(*versions, CALIBRATED_VERSION if settings.get("calibration") else 1)
 
 
@@ -85,6 +94,10 @@ def surfaces_with(name: str) -> list[str]:
         for surface, kind in SURFACES.items()
         if any(row.name == name for row in options_of(kind.stated).values())
     ]
+
+
+def _without_repeats(values: Any) -> Any:
+    return values[:1] if values is not None and len(set(values)) == 1 else values
 
 
 def _flat(owner: Any) -> dict[str, Any]:

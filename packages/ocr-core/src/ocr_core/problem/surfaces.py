@@ -12,7 +12,7 @@ from ocr_core.errors import InputError
 from ocr_core.problem.limits import limits_received_power
 from ocr_core.problem.option import DBM, SURFACE, Range, check_numbers, option
 from ocr_core.problem.requirements import Requirements
-from ocr_core.problem.validation import MAX_ELEMENTS, side_letters
+from ocr_core.problem.validation import MAX_ELEMENTS, MAX_RECEIVERS, side_letters
 
 _AMPLITUDE = Range(lambda x: (x >= 0) & (x <= 1), "from 0 to 1")
 _GAIN = Range(lambda x: np.abs(x) <= 120, "from -120 to 120 dB")
@@ -197,7 +197,8 @@ class BeyondDiagonalSurface(StatedSurface):
         if channels.elements % group:
             raise InputError(f"group_size ({group}) must divide the {channels.elements} elements")
         count = channels.elements // group * side**2
-        paths = count * channels.antennas * (channels.bobs + channels.eves)
+        searched = channels.eves if problem.eve_samples else min(channels.eves, MAX_RECEIVERS)
+        paths = count * channels.antennas * (channels.bobs + searched)
         for name, size, most, remedy in (
             ("M", channels.elements, _MAX_CONNECTED, "use another surface"),
             ("the search's coefficients", count, _MAX_COEFFICIENTS, "use smaller groups"),

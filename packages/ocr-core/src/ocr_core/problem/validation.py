@@ -15,6 +15,8 @@ from ocr_core.numerics import Array, adjoint
 MAX_ANTENNAS = 256
 MAX_ELEMENTS = 262_144
 MAX_RECEIVERS = 256
+MAX_LINKS = 1024
+MAX_LISTED_EVES = 100_000
 MAX_SAMPLES = 100_000
 MAX_SAMPLE_ROWS = 16 * MAX_SAMPLES  # A sample may have several antennas.
 MAX_ANTENNAS_WITH_COVARIANCE = 64
@@ -24,35 +26,44 @@ _COVARIANCE_TOLERANCE = 1e-6
 
 
 def require_size(
-    antennas: int, elements: int, bobs: int, eves: int, samples: bool | None = False
+    antennas: int,
+    elements: int,
+    bobs: int,
+    eves: int,
+    samples: bool | None = False,
+    links: bool = False,
 ) -> None:
     """Refuse a problem past the stated limits, before anything of that size is allocated.
 
     With `samples` the Eves may be samples of one Eve, which the search holds more cheaply. None
-    leaves that open, as channels do, and so checks only what they need to be held.
+    leaves that open, as channels do, and so checks only what they need to be held. With `links`,
+    the channels are G_ar and the h_r, and many listed Eves need no cascades.
     """
     for name, size, least, most in (
         ("antennas (Nt)", antennas, 1, MAX_ANTENNAS),
         ("surface elements (M)", elements, 1, MAX_ELEMENTS),
         ("Bobs", bobs, 1, MAX_RECEIVERS),
-        ("Eves (K)", eves, 0, MAX_RECEIVERS if samples is False else MAX_SAMPLE_ROWS),
+        ("Eves (K)", eves, 0, MAX_LISTED_EVES if samples is False else MAX_SAMPLE_ROWS),
     ):
         if not least <= size <= most:
-            hint = ". If they are samples of one Eve, pass --eve-samples" * (
-                most < eves and samples is False
-            )
-            raise InputError(
-                f"the number of {name} must be from {least} to {most:,}; got {size:,}{hint}"
-            )
+            raise InputError(f"the number of {name} must be from {least} to {most:,}; got {size:,}")
     # The sizes of the search's largest arrays, held to about a gigabyte each.
-    searched = min(eves, 8) if samples else eves
-    counted = f", with K = {searched} of the samples," * (searched < eves)
+    searched = min(eves, 8 if samples else MAX_RECEIVERS)
+    counted = f", with K = {searched} of the {'samples' if samples else 'Eves'}," * (
+        searched < eves
+    )
+    cascades = searched if links and not samples else eves
     sizes = (
-        ("(B + K)·M·Nt", (bobs + eves) * elements * antennas, 2**26),
+        (
+            f"(B + K)·M·Nt{counted * (cascades < eves)}",
+            (bobs + cascades) * elements * antennas,
+            2**26,
+        ),
+        ("(B + K)·M", (bobs + eves) * elements, 2**26),
         (f"(B + K)·M{counted}", (bobs + searched) * elements, 2**23),
         (f"(B + 1)(K + 1)·Nt²{counted}", (bobs + 1) * (searched + 1) * antennas**2, 2**23),
     )
-    for name, size, most in sizes[:1] if samples is None else sizes:
+    for name, size, most in sizes[:2] if samples is None else sizes:
         if size > most:
             raise InputError(f"{name} is {size:,}, past the limit of {most:,}")
 
@@ -91,7 +102,7 @@ def side_letters(sides: object) -> Array:
 def require_link_count(links: int, antennas: int, elements: int) -> None:
     """Interfering streams have B·(K + 1) links, where the others have B + K."""
     for name, size, most in (
-        ("B·(K + 1)", links, 1024),
+        ("B·(K + 1)", links, MAX_LINKS),
         ("B·(K + 1)·M·Nt", links * elements * antennas, 2**26),
         ("B·(K + 1)·M", links * elements, 2**23),
     ):

@@ -13,7 +13,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ocr_core.numerics import Array
+from ocr_core.numerics import Array, outer, squared_norm
 
 # A power of η below this counts as 0. Its products would underflow to subnormal numbers, on which
 # some processors take a hundred times as long.
@@ -115,6 +115,25 @@ class Factor:
         terms = self.columns.conj()[:, None] * (phases @ self.columns.T)[..., None, :, None]
         terms = terms.reshape(*phases.shape[:-1], len(self.basis) - 1, -1)
         return np.concatenate([phases[..., None, :], terms], axis=-2)
+
+
+class Scattered:
+    """ΔG = diag(Δh_rᴴ)·G for Δh_r ~ CN(0, I): the fading of the link from the surface.
+
+    So C(φ) = Σ |φ_m|²·g_mᴴg_m over the rows of G. Its entry (i, j) has T = diag(conj(g_mi)·g_mj).
+    Where all |φ_m| are equal, `Factor` with E = GᴴG/M is the same, and quicker.
+    """
+
+    def __init__(self, incident: Array) -> None:
+        antennas = incident.shape[1]
+        self.basis: Array = np.eye(antennas**2).reshape(-1, antennas, antennas)
+        self.norm_bound = float(squared_norm(incident).max())
+        self.diagonals = np.ascontiguousarray(
+            outer(incident, incident).conj().reshape(len(incident), -1).T
+        )
+
+    def apply(self, phases: Array) -> Array:
+        return self.diagonals * phases[..., None, :]
 
 
 def exponential_scale(side: int, correlation: float) -> float:

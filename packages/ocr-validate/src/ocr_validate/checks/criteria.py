@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from ocr_core import InputError, Problem, Transmission
-from ocr_core.toolkit import CHOICES, require_choice, require_integer
+from ocr_core.toolkit import CHOICES, require_choice, require_integer, zone_of
 from ocr_validate.arrays import Array
 from ocr_validate.sampling.constraints import constraints
 from ocr_validate.sampling.intervals import most_events
@@ -102,6 +102,8 @@ class Criteria:
         if not (isinstance(self.false_alarm, Real) and 0 < self.false_alarm < 1):
             raise InputError(f"false_alarm must be in (0, 1); got {self.false_alarm!r}")
         problem, channels = self.problem, self.problem.channels
+        if zone_of(channels):
+            raise InputError("the validator cannot search an eve_zone (--eve-zone)")
         given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
         correlated = problem.error_correlation.any() or problem.bob_error_correlation.any()
         if self.bounded and (given or correlated):

@@ -1,0 +1,241 @@
+"""The worst Eves of a map, for a given transmission."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ocr_core.conversion.errors import bounded_errors, gaussian_errors
+from ocr_core.exchange.eves import (
+    Measure,
+    Ranked,
+    Verdict,
+    phases_by_side,
+    relative_excess,
+    restated,
+    sinr_of,
+    stream_covariances,
+    through_surface,
+)
+from ocr_core.exchange.quantiles import saddlepoint_quantile
+from ocr_core.numerics import Array, outer, squared_norm, to_watts, trace_product
+from ocr_core.problem.channels import holds_cascades, with_eves
+from ocr_core.problem.limits import limits_received_power, received_dbm
+from ocr_core.problem.problem import Problem
+from ocr_core.problem.surfaces import ActiveSurface, StarSurface
+from ocr_core.problem.transmission import Transmission
+from ocr_core.result import Assessment
+from ocr_core.rules.base import Rule, diagonalise
+from ocr_core.rules.registry import EXACT
+from ocr_core.system.uncertainty import ErrorCovariance
+
+SHOWN = 10
+"""How many of a map's Eves a result gives in full."""
+# Eves are taken in batches of about this many entries of their channels and covariances.
+_BATCH = 2**19
+_OF_EACH = "outage", "eve_rate", "cascaded_error", "direct_error", "error_correlation"
+
+
+class ListedEves:
+    """The `Eves` of a map. Every Eve hears every stream, since paired streams have few Eves."""
+
+    margin = 0.0
+
+    def __init__(self, problem: Problem, rule: Rule, measure: Measure) -> None:
+        self.problem, self._rule, self._measure = problem, rule, measure
+        self._everyone = np.arange(problem.eve_count)
+        self._trusted = np.array(problem.limits.trusted)
+        self._noise = to_watts(problem.noise_dbm[problem.channels.bobs :])
+        self._received = np.array(received_dbm(problem.limits))
+        self._has_received = limits_received_power(problem.limits)
+        star = isinstance(problem.surface, StarSurface)
+        self._sides = problem.sides if star else np.full(len(problem.noise_dbm), "r")
+
+    def first(self) -> Array:
+        return self._everyone[:0]
+
+    def problem_for(self, members: Array, margin: float = 0.0) -> Problem:
+        problem, bobs = self.problem, self.problem.channels.bobs
+        rows = np.append(np.arange(bobs), bobs + members)
+        stated = {name: getattr(problem, name) for name in _OF_EACH}
+        own: dict[str, Any] = {k: v[members] if v.size else v for k, v in stated.items()}
+        floors, ceilings = self._received[members].T
+        own["limits"] = replace(
+            problem.limits,
+            trusted=self._trusted[members],
+            min_received_dbm=floors if self._has_received else -math.inf,
+            max_received_dbm=ceilings if self._has_received else math.inf,
+        )
+        if isinstance(problem.surface, StarSurface):
+            own["surface"] = replace(problem.surface, sides=self._sides[rows].tolist())
+        channels = with_eves(problem.channels, members)
+        return restated(problem, channels, noise_dbm=problem.noise_dbm[rows], **own)
+
+    def describe(self, member: Array) -> str:
+        return f"Eve {int(member) + 1}"
+
+    def worst(self, sent: Transmission, caps: Array | None, kept: Array) -> Ranked:
+        others = np.delete(self._everyone, kept)
+        excess = self.excess(others, sent, caps)
+        order = np.argsort(-excess)
+        return Ranked(others[order], excess[order])
+
+    def excess(self, members: Array, sent: Transmission, caps: Array | None) -> Array:
+        channels = self.problem.channels
+        size = channels.antennas * (
+            channels.antennas + channels.elements * holds_cascades(channels)
+        )
+        count = len(members) * (size + channels.elements) // _BATCH + 1
+        batches = np.array_split(members, min(count, max(len(members), 1)))
+        return np.concatenate([self._excess(batch, sent, caps) for batch in batches])
+
+    def _excess(self, eves: Array, sent: Transmission, caps: Array | None) -> Array:
+        """The largest over each Eve's links, which are those of system/links.py."""
+        worst = np.full(len(eves), -np.inf)
+        if not len(eves):
+            return worst
+        means, covariances = self._channels(eves, sent)
+        moments = covariances + outer(means, means)
+        for rows, side, signal, noise, sinr, budget in self._links(eves, sent, caps):
+            forms = side * (signal - sinr[rows, None, None] * noise)
+            quantiles = self._quantiles(forms, means[rows], covariances[rows], eves[rows])
+            jammed = trace_product(moments[rows], noise)
+            excess = relative_excess(quantiles - side * sinr[rows], sinr[rows], jammed, budget)
+            worst[rows] = np.maximum(worst[rows], excess)
+        return worst
+
+    def _links(
+        self, eves: Array, sent: Transmission, caps: Array | None
+    ) -> Iterator[tuple[Array, float, Array, Array, Array, bool]]:
+        """For each kind of link: who has it, its side, W, N, γ, and whether γ is a budget's."""
+        problem, noise = self.problem, sent.noise_covariance
+        signals = stream_covariances(problem, sent)
+        for stream, signal in enumerate(signals):
+            rates = problem.eve_rate[eves] if caps is None else np.full(len(eves), caps[stream])
+            capped = ~self._trusted[eves] & np.isfinite(rates)
+            if signal.any() and capped.any():
+                yield capped, 1.0, signal, noise, sinr_of(rates), caps is not None
+        for side, dbm in zip((-1.0, 1.0), self._received[eves].T, strict=True):
+            if (limited := np.isfinite(dbm)).any():
+                sinr = to_watts(dbm) / self._noise[eves]
+                yield limited, side, signals.sum(0) + noise, 0 * noise, sinr, False
+
+    def _quantiles(self, forms: Array, means: Array, covariances: Array, eves: Array) -> Array:
+        """The rule's bound on hᴴQh; under "exact", a close approximation of it."""
+        error, outage = ErrorCovariance(covariances), self.problem.outage[eves]
+        if not covariances.any():
+            return np.vecdot(means, np.matvec(forms, means)).real
+        if self._rule is not EXACT:
+            return self._rule.bound(forms, means, error, outage).value
+        values, linear, _, centre, _ = diagonalise(forms, means, error)
+        quantiles = centre + saddlepoint_quantile(values.T, np.abs(linear.T) ** 2, outage)
+        return np.where(outage < 1, quantiles, -np.inf)
+
+    def _channels(self, eves: Array, sent: Transmission) -> tuple[Array, Array]:
+        """μ and C of these Eves, over their noise. Where the links are given, no G_c is formed."""
+        problem, channels = self.problem, self.problem.channels
+        bobs, side = channels.bobs, channels.antennas
+        means, covariances = (
+            np.empty((len(eves), side), complex),
+            np.empty((len(eves), side, side), complex),
+        )
+        behind, errors_of = (
+            self._sides[bobs + eves] == "t",
+            bounded_errors if self._rule.bounded else gaussian_errors,
+        )
+        for rows, phases in zip((~behind, behind), phases_by_side(problem, sent), strict=True):
+            if not len(own := eves[rows]):
+                continue
+            noise = self._noise[own] + self._amplified_noise(own, phases)
+            if channels.surface_to_eve is None or channels.alice_to_surface is None:
+                reflected = (phases @ channels.eve_cascaded[own]).conj()
+            else:
+                through = through_surface(phases, channels.alice_to_surface)
+                reflected = channels.surface_to_eve[own] @ through.conj()
+            means[rows] = (channels.eve_direct[own] + reflected) / np.sqrt(noise)[:, None]
+            # The conversion wants the Bobs first. A matrix Θ enters C only by its norm.
+            gains = np.pad(problem.error_scale**2 / noise, (bobs, 0))
+            energies = np.pad(self._energies[:, own], ((0, 0), (bobs, 0)))
+            errors = errors_of(problem, gains, np.append(np.arange(bobs), bobs + own), energies)
+            diagonal = np.sqrt(squared_norm(phases)) if phases.ndim == 2 else phases
+            covariances[rows] = errors.at(diagonal)[0].covariance[bobs:]
+        return means, covariances
+
+    def _amplified_noise(self, eves: Array, phases: Array) -> Array | float:
+        """σ_v²·‖h_rᴴΘ‖², in W."""
+        surface, reflected = self.problem.surface, self.problem.channels.surface_to_eve
+        if not isinstance(surface, ActiveSurface) or reflected is None:
+            return 0.0
+        dbm = self.problem.noise_dbm[0] if surface.noise_dbm is None else surface.noise_dbm
+        return to_watts(np.array(dbm)) * squared_norm(reflected[eves] * phases)
+
+    @cached_property
+    def _energies(self) -> Array:
+        """‖h_d‖² and ‖G_c‖_F² of every Eve, (2, K)."""
+        channels = self.problem.channels
+        if channels.surface_to_eve is None or channels.alice_to_surface is None:
+            cascaded = squared_norm(channels.eve_cascaded).sum(1)
+        else:
+            cascaded = np.abs(channels.surface_to_eve) ** 2 @ squared_norm(
+                channels.alice_to_surface
+            )
+        return np.array([squared_norm(channels.eve_direct), cascaded])
+
+    def judge(self, sent: Transmission) -> Verdict:
+        """The usual check on every Eve, a few at a time. The ranking decides nothing here.
+
+        Under a budget, the caps are first raised until they cover the worst Eves.
+        """
+        most, caps, rates = self.problem._eves_at_once, None, None
+        if self.problem.power_dbm is not None:
+            members, caps = self.first(), np.zeros(self.problem.stream_count)
+            while True:
+                members = self.worst(sent, caps, self.first()).members[: min(most, 32)]
+                got = self._measure(self.problem_for(members), sent, None)[0]
+                if not (np.array(got.stream_cap) > caps).any():
+                    break
+                caps = np.maximum(caps, got.stream_cap)
+            rates = np.array(got.stream_rate), caps
+        ranked = self.worst(sent, caps, self.first()).members
+        outages, ratios, holds = (
+            np.empty(len(ranked)),
+            np.empty(len(ranked)),
+            np.empty(len(ranked), bool),
+        )
+        for eves in np.array_split(self._everyone, -(-len(ranked) // most)):
+            got, holds[eves] = self._measure(self.problem_for(eves), sent, rates)
+            outages[eves], ratios[eves] = got.eve_outage, got.bti_ratio or math.nan
+        ranked = ranked[np.argsort(-(outages / self.problem.outage)[ranked], kind="stable")]
+        shown = ranked[:SHOWN]
+        got = _renumbered(self._measure(self.problem_for(shown), sent, rates)[0], shown)
+        # An Eve who hears several streams is in outage on any with at most the sum of her outages.
+        with np.errstate(divide="ignore"):
+            safe = np.log1p(-np.minimum(self.problem.stream_count * outages, 1)).sum()
+        assessment = replace(
+            got,
+            eve_outage=tuple(outages.tolist()),
+            bti_ratio=tuple(ratios.tolist()) if got.bti_ratio else (),
+            secrecy_outage=abs(math.expm1(safe)),
+        )
+        return Verdict(assessment, ranked[~holds[ranked]])
+
+
+def _renumbered(got: Assessment, eves: Array) -> Assessment:
+    """With each Eve under her number in the whole map."""
+
+    def renamed(name: str) -> str:
+        if not name.startswith("Eve "):
+            return name
+        who, number, *rest = name.split()
+        return " ".join([who, str(eves[int(number) - 1] + 1), *rest])
+
+    return replace(
+        got,
+        links=tuple(replace(link, receiver=renamed(link.receiver)) for link in got.links),
+        limits=tuple(replace(limit, name=renamed(limit.name)) for limit in got.limits),
+    )
