@@ -23,7 +23,9 @@ _MEASURING = ("ocr_validate.bench.suite", "ocr_validate.bench.comparisons")
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--full", action="store_true", help="with the CVXPY baselines: about 12 minutes more"
+        "--full",
+        action="store_true",
+        help="with the CVXPY baselines and a large calibration: about 15 minutes more",
     )
     parser.add_argument(
         "--only", default="", metavar="WORDS", help="a pytest -k filter on all, such as sampling"
