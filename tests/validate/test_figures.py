@@ -86,6 +86,8 @@ def test_every_plot_shows_what_there_is(load, kind, case):
         table = table[(table.method == "joint") | (table.elements == 6)]
     if case == "nothing":
         table = without_design(table, table.index, "undecided")
+    in_outage = (table.draw == 1) & (case != "zeros")
+    table = table.assign(true_outage_bob_1=(1.0 * in_outage).where(table.power_dbm.notna()))
     drawn = draw_plot(study, table, kind)
     drawn.draw_without_rendering()
     axes = drawn.axes[0]
@@ -97,7 +99,7 @@ def test_every_plot_shows_what_there_is(load, kind, case):
         assert low < high
         assert ((low <= seen) & (seen <= high)).all()
     assert bool(axes.texts) == (case == "nothing")
-    assert kind != "outage" or axes.get_ylim()[1] == 1
+    assert "outage" not in kind or axes.get_ylim()[1] == 1
 
 
 def test_tiny_outages_lie_on_a_floor_below_the_limit(load):
