@@ -13,7 +13,6 @@ from hypothesis import strategies as st
 
 import ocr_core as ocr
 from ocr_core import Constraint, Cost, InputError, Problem, Scenario, assess, design
-from ocr_core.io.channels import save_problem
 from ocr_core.problem.settings import problem_of, requirements_of
 from ocr_core.workers import in_workers
 from ocr_validate import check_design
@@ -288,7 +287,6 @@ def test_what_cannot_take_a_term_refuses_it_by_name(terms, tmp_path):
         lambda: design(problem, search="compiled"),
         lambda: ocr.calibrate([problem] * 400, [SMALL] * 400),
         lambda: problem_of(SMALL, requirements_of(problem)),
-        lambda: save_problem(tmp_path / "problem.mat", problem),
     ):
         with pytest.raises(InputError, match="'first_antenna'"):
             use()

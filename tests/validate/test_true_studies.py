@@ -13,7 +13,8 @@ from ocr_core import Calibration, InputError, Problem, Scenario, design
 from ocr_validate import api, plot_study, run_study
 from ocr_validate.studies import learning
 from ocr_validate.studies.draws import Draws
-from ocr_validate.studies.spec import Point, load_study
+from ocr_validate.studies.points import Point
+from ocr_validate.studies.spec import load_study
 from ocr_validate.studies.summary import averaged
 
 SIZES = {"elements": 2, "eves": 1}

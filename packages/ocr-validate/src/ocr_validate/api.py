@@ -12,7 +12,7 @@ from ocr_core import InputError
 from ocr_core.toolkit import require_choice, warn
 from ocr_validate.studies.runner import Run
 from ocr_validate.studies.spec import Study, load_study
-from ocr_validate.studies.tables import read_tables
+from ocr_validate.studies.tables import read_tables, with_default_plot
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -72,8 +72,11 @@ def plot_study(
     loaded = load_study(os.fspath(study))
     if not loaded.plots:
         raise InputError(f"{loaded.name} has no plots; name one in `plots`, and run it again")
+    folder = Path(out) / loaded.name
+    if loaded.plots_open:
+        loaded = with_default_plot(loaded, read_tables(loaded, folder, with_history=False))
     require_choice("plot of this study:", plot, loaded.plots)
-    table = read_tables(loaded, Path(out) / loaded.name, with_history=plot == "convergence")
+    table = read_tables(loaded, folder, with_history=plot == "convergence")
     return draw_plot(loaded, table, plot)
 
 

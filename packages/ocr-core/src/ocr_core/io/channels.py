@@ -16,7 +16,7 @@ from ocr_core.numerics import Array
 from ocr_core.problem.channels import Channels
 from ocr_core.problem.option import Range
 from ocr_core.problem.problem import Problem
-from ocr_core.problem.settings import OPTIONS, require_no_terms, requirements_of
+from ocr_core.problem.settings import OPTIONS, requirements_of
 from ocr_core.problem.surfaces import StarSurface
 from ocr_core.problem.zone import ZoneChannels
 
@@ -115,10 +115,24 @@ def save_channels(
     write_channels(path, stored_arrays(channels, links), channels, settings or {})
 
 
-def save_problem(path: FilePath, problem: Problem, constraint: str | None = None) -> None:
-    """The cascades, any links, and a variable for each numeric requirement that applies."""
+def save_problem(
+    path: FilePath,
+    problem: Problem,
+    constraint: str | None = None,
+    arguments: Mapping[str, Any] | None = None,
+) -> None:
+    """The cascades, any links, and a variable for each numeric requirement that applies.
+
+    Of a user's own terms the settings hold the names and the bounds, beside the `arguments` of the
+    function that made the problem.
+    """
     channels, requirements = problem.channels, requirements_of(problem)
-    require_no_terms(requirements, "a problem's file")
+    if bounds := [(one.lower, one.upper) for one in problem.constraints]:
+        requirements["constraint_bounds"] = [
+            np.array(np.broadcast_arrays(*b)).tolist() for b in bounds
+        ]
+    if arguments is not None:
+        requirements["arguments"] = arguments
     numeric = [name for name, row in OPTIONS.items() if isinstance(row.values, Range | range)]
     values = {name: requirements[name] for name in numeric}
     values |= {name: value for name, value in vars(problem.limits).items() if requirements[name]}

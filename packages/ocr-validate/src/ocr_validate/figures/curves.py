@@ -36,6 +36,7 @@ MEASURES = {
     "true-outage": (TRUE_OUTAGE, 1, "Worst receiver's true outage"),
     "secrecy-rate": ("secrecy_rate", 1, "Secrecy rate (bit/s/Hz)"),
     "objective": ("objective", 1, "Objective"),
+    "cost": ("cost", 1, "Cost"),
     "time": ("seconds", 1, "Design time (s)"),
 }
 _OBJECTIVES = {
@@ -67,7 +68,7 @@ def draw_curves(figure: Figure, study: Study, table: pd.DataFrame, kind: str) ->
     x = np.arange(len(values)) if axis is None else axis[0]
     values, x = [values[index] for index in np.argsort(x, kind="stable")], np.sort(x)
     curves = list(_curves(study, table, kind, values))
-    rhos = _outage_limits(study, kind, values) if kind in OUTAGE_PLOTS else {}
+    rhos = _outage_limits(study, table, kind, values) if kind in OUTAGE_PLOTS else {}
     rows = 1 + any((curve.failed > 0).any() for curve in curves)
     grid = figure.subplots(
         rows, panels, sharex=True, sharey="row", squeeze=False, height_ratios=(4, 1)[:rows]
@@ -117,7 +118,8 @@ def draw_curves(figure: Figure, study: Study, table: pd.DataFrame, kind: str) ->
 
 def _label(study: Study, kind: str) -> str:
     first, *others = {point.settings.get("objective", "sum") for point in study.points}
-    return _OBJECTIVES[first] if kind == "objective" and not others else MEASURES[kind][2]
+    known = not others and not any("problem" in point.settings for point in study.points)
+    return _OBJECTIVES[first] if kind == "objective" and known else MEASURES[kind][2]
 
 
 def _curves(study: Study, table: pd.DataFrame, kind: str, values: list[Any]) -> Iterator[_Curve]:
@@ -136,7 +138,9 @@ def _curves(study: Study, table: pd.DataFrame, kind: str, values: list[Any]) -> 
         )
 
 
-def _outage_limits(study: Study, kind: str, values: list[Any]) -> dict[str, Array]:
+def _outage_limits(
+    study: Study, table: pd.DataFrame, kind: str, values: list[Any]
+) -> dict[str, Array]:
     """For each variant, the largest limit at each value. A model of bounded errors has none."""
     limits: dict[str, Array] = {}
     names = ("outage", "bob_outage") if kind == "true-outage" else ("outage",)
@@ -144,7 +148,11 @@ def _outage_limits(study: Study, kind: str, values: list[Any]) -> dict[str, Arra
         if kind == "true-outage" or point.settings.get("constraint") != "worst-case":
             own = limits.setdefault(point.variant, np.full(len(values), np.nan))
             rhos = [np.max(point.settings.get(name, OPTIONS[name].default)) for name in names]
-            own[values.index(table_value(point.value))] = max(rhos)
+            value = table_value(point.value)
+            if "problem" in point.settings:
+                rows = table[(table.variant == point.variant) & (table[study.column] == value)]
+                rhos = [rows.reindex(columns=["outage_limit"]).outage_limit.max()]
+            own[values.index(value)] = max(rhos)
     return limits
 
 
@@ -152,7 +160,7 @@ def _range(kind: str, averages: Array, rhos: Array) -> Limits:
     if kind == "noise-share":
         return -2, 102
     if kind not in LOGARITHMIC:
-        return scales.linear_range(averages)
+        return scales.linear_range(averages, any_unit=kind == "cost")
     least = np.nanmin([_NEGLIGIBLE, *rhos / 100])
     low, high = scales.log_range(np.append(averages, rhos), least)
     return (low, 1) if kind in OUTAGE_PLOTS else (low, high)

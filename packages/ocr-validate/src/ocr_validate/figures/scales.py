@@ -13,6 +13,7 @@ from ocr_validate.arrays import Array
 from ocr_validate.report import style
 from ocr_validate.studies.figure_settings import Limits
 from ocr_validate.studies.spec import Study
+from ocr_validate.studies.sweep import SWEPT
 
 # By the column of the swept value. The options of a problem bring their own labels.
 _LABELS = {name: option.label for name, option in (OPTIONS | ESTIMATION_OPTIONS).items()} | {
@@ -33,7 +34,9 @@ _UNSET = (-math.inf, math.inf)
 
 
 def swept_name(study: Study) -> str:
-    return _LABELS.get(study.column, study.column.partition(".")[0].replace("_", " ").capitalize())
+    column = study.column.removeprefix(SWEPT)
+    words = column.partition(".")[0].replace("_", " ")
+    return _LABELS.get(column, words[:1].upper() + words[1:])
 
 
 def set_sweep_axis(axes: Axes, study: Study, kind: str, inches: float) -> None:
@@ -101,10 +104,12 @@ def limited(asked: Limits | None, natural: Limits, log: bool = False) -> Limits:
     return low, high
 
 
-def linear_range(values: Array) -> Limits:
+def linear_range(values: Array, any_unit: bool = False) -> Limits:
+    """With `any_unit`, as for a user's cost, the least span is relative to the values."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
-    margin = max(0.12 * (high - low), (_LEAST_SPAN - (high - low)) / 2)
+    least = 0.02 * (max(-low, high) or 1) if any_unit else _LEAST_SPAN
+    margin = max(0.12 * (high - low), (least - (high - low)) / 2)
     return low - margin, high + margin
 
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from ocr_core import ChannelFiles, Channels, InputError, Scenario
 from ocr_core.toolkit import ESTIMATION_OPTIONS, distinct_pairs
 from ocr_validate.studies.parameters import SCENARIO_KEYS, calibration_draws, only
+from ocr_validate.studies.points import Point
 from ocr_validate.studies.spec import Study
 from ocr_validate.studies.stored_designs import file_digest
 
@@ -35,32 +37,34 @@ def scenario_draw(scenario: Scenario, settings: Mapping[str, Any], seed: int) ->
     return Draw(scenario.draw(seed))
 
 
+def identity(study: Study, point: Point | None = None) -> list[Any]:
+    """Changes whenever the point's files do, or the way in which they are read."""
+    files, truths = study.files_of(point)
+    of_truths = [*map(file_digest, truths), study.truth_names] if truths else []
+    return [list(map(file_digest, files)), study.file_options, *of_truths]
+
+
 class Draws:
-    """A study's draws, counted from 1. Those that calibrate are never scored.
+    """A point's draws, counted from 1. Those that calibrate are never scored.
 
     Attributes:
         files: the estimates' files, or None for the scenario.
         scorable: how many draws can be scored. A file's last draws are set aside for calibration.
     """
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, point: Point | None = None) -> None:
         self._study, self.scorable = study, _SEEDS // 2
-        self.files = ChannelFiles(study.files, **study.file_options) if study.files else None
-        self._pairs = _read_pairs(study, self.files) if self.files and study.truth_files else {}
+        files, truths = study.files_of(point)
+        self.files = ChannelFiles(files, **study.file_options) if files else None
+        self._pairs = _read_pairs(study, self.files, truths) if self.files and truths else {}
         if self.files:
-            set_aside = max(calibration_draws(point.settings) for point in study.points)
+            set_aside = max(calibration_draws(one.settings) for one in study.points)
             self.scorable = self.files.draws - set_aside
             if self.scorable < 1:
                 raise InputError(
                     f"the files have {self.files.draws:,} draws, so calibration_draws = "
                     f"{set_aside} leaves none to score; lower it"
                 )
-
-    def identity(self) -> list[Any]:
-        """Changes whenever the files do, or the way in which they are read."""
-        study = self._study
-        truths = [*map(file_digest, study.truth_files), study.truth_names] if self._pairs else []
-        return [list(map(file_digest, study.files)), study.file_options, *truths]
 
     def seed(self, draw: int) -> int:
         return self._study.seed * _SEEDS + draw - 1
@@ -86,13 +90,15 @@ class Draws:
         return [scenario_draw(scenario, settings, seed) for seed in range(first, first + count)]
 
 
-def _read_pairs(study: Study, estimates: ChannelFiles) -> dict[int, Draw | InputError]:
+def _read_pairs(
+    study: Study, estimates: ChannelFiles, truth_files: Sequence[Path]
+) -> dict[int, Draw | InputError]:
     """Every draw with its truth. A repeat of an earlier draw is an error, as a draw with NaN is."""
     options = study.file_options | {"names": study.file_options["names"] | study.truth_names}
     if study.truth_names and not study.file_options["names"]:  # As our own names would imply.
         options = {"users": None if "axes" in options else "rows"} | options
         options.setdefault("convention", "hermitian")
-    truths = ChannelFiles(study.truth_files, **options)
+    truths = ChannelFiles(truth_files, **options)
     if truths.draws != estimates.draws:
         raise InputError(
             f"the estimates have {estimates.draws:,} draws and the true channels {truths.draws:,}"

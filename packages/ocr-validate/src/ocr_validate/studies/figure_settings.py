@@ -11,7 +11,7 @@ from ocr_validate.studies.toml_types import require_type
 
 BUDGET_PLOTS = ("secrecy-rate", "objective")
 OUTAGE_PLOTS = ("outage", "true-outage")
-_SWEPT = ("power", "noise-share", *OUTAGE_PLOTS, *BUDGET_PLOTS, "time")
+_SWEPT = ("power", "noise-share", *OUTAGE_PLOTS, *BUDGET_PLOTS, "cost", "time")
 PLOTS = (*_SWEPT, "convergence", "per-draw")
 LOGARITHMIC = (*OUTAGE_PLOTS, "time")
 DASHES: dict[str, Any] = {

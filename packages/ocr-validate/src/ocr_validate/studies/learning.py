@@ -26,7 +26,7 @@ from ocr_core.toolkit import problem_of
 from ocr_validate.arrays import Array
 from ocr_validate.report.output import FORMAT_VERSION, make_folder, write_text
 from ocr_validate.studies.parameters import DESIGN_KEYS, only
-from ocr_validate.studies.spec import Point
+from ocr_validate.studies.points import Point
 
 _PARTS = ("direct", "cascaded")
 _FEWEST_PAIRS = 3

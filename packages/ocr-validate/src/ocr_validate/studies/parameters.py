@@ -19,6 +19,9 @@ from ocr_core.toolkit import (
 SCENARIO_KEYS = tuple(field.name for field in fields(Scenario))
 DESIGN_KEYS = ("constraint", "solver", "start", "starts", "samples")
 LEARNING_KEYS = ("errors", "calibration_draws")
+FILE_KEYS = ("files", "truth")
+"""The keys of `[channels]` that a point may have of its own."""
+SIZE_KEYS = ("antennas", "elements")
 PARAMETERS = (*OPTIONS, *SCENARIO_KEYS, *ESTIMATION_OPTIONS, *DESIGN_KEYS, *LEARNING_KEYS)
 
 ERRORS = ("stated", "measured", "conformal", "calibrated")

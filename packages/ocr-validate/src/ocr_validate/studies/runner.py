@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -11,34 +11,43 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from ocr_core import InputError, Problem, save_design
+from ocr_core import Cost, InputError, Problem, save_design
 from ocr_core.toolkit import (
     UnfinishedError,
     implausible_noise,
     require_choice,
     require_integer,
     require_valid,
+    requirements_of,
     save_problem,
+    terms_named,
     warn,
 )
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.parallel import as_finished, require_workers
 from ocr_validate.report.output import make_folder, require_folder
 from ocr_validate.studies import stored_designs
-from ocr_validate.studies.draws import Draws
+from ocr_validate.studies.draws import Draws, identity
 from ocr_validate.studies.learning import Learnt, learn
-from ocr_validate.studies.parameters import DESIGN_KEYS, learns_errors, only
+from ocr_validate.studies.parameters import DESIGN_KEYS, FILE_KEYS, SIZE_KEYS, learns_errors, only
+from ocr_validate.studies.points import Point
 from ocr_validate.studies.rows import MEASURES, Job, Row, solve
 from ocr_validate.studies.scoring import SCORING, is_scored_as_before
-from ocr_validate.studies.spec import Point, Study
+from ocr_validate.studies.spec import Study, require_measured
 from ocr_validate.studies.store import Key, Store, Superseded, locked, open_store
 from ocr_validate.studies.stored_designs import StoredDesigns, kept_file, stem_of, with_draw
 from ocr_validate.studies.summary import ERROR
-from ocr_validate.studies.tables import TABLE_FILES, write_tables
+from ocr_validate.studies.tables import TABLE_FILES, with_default_plot, write_tables
 from ocr_validate.studies.user_methods import Function, digest, is_stored, is_user_method
+from ocr_validate.studies.user_problems import require_repeatable
 
 _DEFAULT_DRAWS = 20
-_LEARNT = "learnt:"
+# What a point's rows may depend on beside its method, and what is said when that changes.
+_INPUTS = {
+    "files": "the point's channel files have changed",
+    "problem": "the problem's files have changed",
+    "learnt": "the point was calibrated again",
+}
 WritePlots = Callable[[Study, pd.DataFrame, Path], None]
 
 
@@ -66,16 +75,22 @@ class Run:
     def __init__(self, study: Study, draws: int | None, recompute: bool = False) -> None:
         self.study, self._recompute, self.reused = study, recompute, 0
         self.superseded_note = ""
-        self._draws = Draws(study)
-        files, most = self._draws.files, self._draws.scorable
+        sharing = {study.files_of(point): point for point in study.points}
+        self._sources = {files: Draws(study, point) for files, point in sharing.items()}
+        self._identities = {files: identity(study, point) for files, point in sharing.items()}
+        files = [one.files for one in self._sources.values() if one.files]
+        self._most = min(one.scorable for one in self._sources.values())
         if draws is None:
-            draws = most if files else _DEFAULT_DRAWS
-        self.draws = require_integer("draws", draws, 1, most if files else None)
+            draws = self._most if files else _DEFAULT_DRAWS
+            if len({one.draws for one in files}) > 1:
+                warn(f"the files differ in their numbers of draws; each point scores {draws:,}")
+        self.draws = require_integer("draws", draws, 1, self._most if files else None)
+        makers = dict.fromkeys(p.settings["problem"] for p in study.points if _has_function(p))
+        self._makers = {name: Function.of(name, study.folder, "problem") for name in makers}
         methods = filter(is_user_method, study.methods)
         self._functions = {m: Function.of(m, study.folder) for m in methods if not is_stored(m)}
         self._stored = StoredDesigns(study.folder)
-        first = next(self._draws.readable(self.draws), 1)
-        problems = [_checked_problem(self._job(point, first)) for point in study.points]
+        problems = self._checked_problems()
         under_model = [
             (p, one)
             for p, one in zip(study.points, problems, strict=True)
@@ -85,18 +100,43 @@ class Run:
             point for point, one in under_model if is_scored_as_before(point.settings, one)
         ]
         self._without_constraint = [
-            point
+            (point.method, one.power_dbm is not None)
             for point, one in under_model
             if "constraint" not in point.settings and not Criteria(one).needs_samples
         ]
-        if files and any(problem.eve_samples for problem in problems):
-            if study.truth_files:
+        has_cost = any(isinstance(one.objective, Cost) for one in problems)
+        require_measured(study.plots, any(one.power_dbm is not None for one in problems), has_cost)
+        for warning in dict.fromkeys(self._warnings(problems)):
+            warn(warning)
+
+    def _checked_problems(self) -> list[Problem]:
+        """Each point's problem on its first draw. The methods of a variant share it."""
+        jobs = {
+            stem_of(self.study, point): self._job(
+                point, next(self._draws(point).readable(self.draws), 1)
+            )
+            for point in self.study.points
+        }
+        problems = {stem: _checked_problem(job) for stem, job in jobs.items()}
+        for stem, job in jobs.items():
+            if problems[stem].eve_samples and self.study.files_of(job.point)[1]:
                 raise InputError("eve_samples cannot go with truth: a sample is no estimate")
-            warn("the unknown Eve is judged on the files' samples, which the methods also see")
-        if files:
-            scales = (warning for problem in problems for warning in implausible_noise(problem))
-            for warning in dict.fromkeys([*files.warnings, *scales]):
-                warn(warning)
+        return [problems[stem_of(self.study, point)] for point in self.study.points]
+
+    def _warnings(self, problems: list[Problem]) -> Iterator[str]:
+        """On channels that are the user's: from files, or from their function."""
+        for point, problem in zip(self.study.points, problems, strict=True):
+            files = self._draws(point).files
+            if not (files or _has_function(point)):
+                continue
+            if problem.eve_samples:
+                whose = "the problem's" if _has_function(point) else "the files'"
+                yield f"the unknown Eve is judged on {whose} samples, which the methods also see"
+            yield from files.warnings if files else ()
+            yield from implausible_noise(problem)
+
+    def _draws(self, point: Point) -> Draws:
+        return self._sources[self.study.files_of(point)]
 
     def finish(
         self, folder: Path, plot: WritePlots, workers: int | None, scheduler: str | None = None
@@ -105,13 +145,13 @@ class Run:
         study, path = self.study, folder / "results.sqlite"
         require_workers(workers)
         require_study_folder(study, folder)
-        channels = self._draws.identity()
+        channels = self._identities.get(study.files_of(None)) or identity(study)
         try:
             with locked(folder), open_store(path, study.points, study.seed, channels) as store:
                 learnt = self._learn(store, folder, workers)
                 table = _as_table(self._rows(store, learnt, folder, workers, scheduler))
                 write_tables(study, table, _as_table(store.superseded_rows()), folder)
-                plot(study, table, folder)
+                plot(with_default_plot(study, table), table, folder)
                 self.superseded_note = _superseded_note(store.take_unreported(), folder)
         except (KeyboardInterrupt, MemoryError, UnfinishedError) as error:
             error.add_note("Finished rows are kept: run the same command again to resume")
@@ -120,10 +160,9 @@ class Run:
 
     def compares_unequally(self, table: pd.DataFrame) -> bool:
         """Whether our methods were held to the Bernstein bound, and a user's method was not."""
-        theirs = [point for point in self._without_constraint if is_user_method(point.method)]
-        budget = any("power_dbm" in point.settings for point in theirs)
+        theirs = [budget for method, budget in self._without_constraint if is_user_method(method)]
         return 0 < len(theirs) < len(self._without_constraint) and (
-            budget or bool(table.misses_bti.any())
+            any(theirs) or bool(table.misses_bti.any())
         )
 
     def export(self, folder: Path) -> int:
@@ -131,14 +170,20 @@ class Run:
         make_folder(folder)
         # Only our own methods can be calibrated, so such points have no problem for other tools.
         wanted = (one for one in self.study.points if one.settings.get("errors") != "calibrated")
-        count = 0
+        count, terms = 0, dict[str, None]()
         for stem, point in {stem_of(self.study, one): one for one in wanted}.items():
             learnt = self._learn_anew(point, 1) if learns_errors(point.settings) else Learnt({})
-            for draw in () if learnt.failure else self._draws.readable(self.draws):
+            for draw in () if learnt.failure else self._draws(point).readable(self.draws):
                 problem = self._job(point, draw, learnt=learnt).problem()
                 path = folder / f"{with_draw(stem, draw)}.mat"
-                save_problem(path, problem, point.settings.get("constraint"))
+                save_problem(path, problem, *map(point.settings.get, ("constraint", "arguments")))
+                terms |= dict.fromkeys(terms_named(requirements_of(problem)))
                 count += 1
+        if terms:
+            warn(
+                f"a file holds no functions, so the exported problems only name {', '.join(terms)}"
+                "; state them in your own tool, since the study judges its designs by them"
+            )
         return count
 
     def _learn(self, store: Store, folder: Path, workers: int | None) -> dict[int, Learnt]:
@@ -146,10 +191,11 @@ class Run:
 
         Each result is stored at once, so a resumed run scores its other draws with the same one.
         """
-        study, channels, learnt = self.study, self._draws.identity(), {}
+        study, learnt = self.study, {}
         points = zip(store.numbers, study.points, strict=True)
         learning = {number: point for number, point in points if learns_errors(point.settings)}
         for number, point in tqdm(learning.items(), "calibrating", disable=None, leave=False):
+            channels = self._identities[study.files_of(point)]
             source = json.dumps(
                 [point.method, point.settings, study.seed, channels], sort_keys=True
             )
@@ -162,7 +208,8 @@ class Run:
         return learnt
 
     def _learn_anew(self, point: Point, workers: int | None) -> Learnt:
-        return learn(point, self._draws.for_calibration(point.settings), self.study.seed, workers)
+        pairs = self._draws(point).for_calibration(point.settings)
+        return learn(point, pairs, self.study.seed, workers)
 
     def _rows(
         self,
@@ -175,15 +222,16 @@ class Run:
         """One labelled row per point and draw, and for any further draws that are stored."""
         study, stored, draws = self.study, store.rows(), self.draws
         begun = set(store.numbers) & {number for number, _ in stored}
-        most = self._draws.scorable
+        most = self._most
         while begun and draws < most and all((number, draws + 1) in stored for number in begun):
             draws += 1
         points = list(zip(store.numbers, study.points, strict=True))
         wanted = {(n, draw): point for draw in range(1, draws + 1) for n, point in points}
-        fingerprints = {key: self._fingerprint(point, key[1]) for key, point in wanted.items()}
-        tags = {n: digest(json.dumps(one.to_dict()).encode())[:16] for n, one in learnt.items()}
-        for key in (key for key in wanted if key[0] in tags):
-            fingerprints[key] = f"{_LEARNT}{tags[key[0]]} {fingerprints[key]}"
+        inputs = {n: self._inputs(point, learnt.get(n)) for n, point in points}
+        fingerprints = {
+            (n, draw): inputs[n] + self._fingerprint(point, draw)
+            for (n, draw), point in wanted.items()
+        }
         # The rows to compute, each with the stored row that it replaces. An error is no result.
         missing: dict[Key, Superseded | None] = {}
         for key, point in wanted.items():
@@ -228,8 +276,11 @@ class Run:
                 return "an earlier release scored designs in another way"
             if not f" {stored}".endswith(f" {self.study.tolerance} {SCORING}"):
                 return "the study's tolerance has changed"
-            if stored.startswith(_LEARNT) and stored.split()[0] != fingerprint.split()[0]:
-                return "the point was calibrated again"
+            changed = {
+                word.partition(":")[0] for word in {*fingerprint.split()} - {*stored.split()}
+            }
+            for reason in (_INPUTS[name] for name in _INPUTS if name in changed):
+                return reason
             return "the method's files have changed"
         if self.study.keep_designs and row["power_dbm"] is not None and not design_file.exists():
             return "keep_designs is set, and the design had no file"
@@ -239,11 +290,12 @@ class Run:
         return Job(
             key=(number, draw),
             point=point,
-            seed=self._draws.seed(draw),
-            channels=self._draws.from_files(draw),
+            seed=self._draws(point).seed(draw),
+            channels=self._draws(point).from_files(draw),
             tolerance=self.study.tolerance,
             keep_design=self.study.keep_designs,
             learnt=learnt or Learnt({}),
+            user_problem=self._makers.get(point.settings.get("problem")),
         )
 
     def _with_method(self, job: Job) -> Job:
@@ -258,6 +310,17 @@ class Run:
         except InputError as error:
             return job._replace(user_method=error)
 
+    def _inputs(self, point: Point, learnt: Learnt | None) -> str:
+        """A digest of each of the `_INPUTS` that the point has. It begins a row's fingerprint."""
+        inputs: dict[str, Any] = {}
+        if only(point.settings, FILE_KEYS):
+            inputs["files"] = self._identities[self.study.files_of(point)]
+        if _has_function(point):
+            inputs["problem"] = self._makers[point.settings["problem"]].fingerprint
+        if learnt:
+            inputs["learnt"] = learnt.to_dict()
+        return "".join(f"{k}:{digest(json.dumps(v).encode())[:16]} " for k, v in inputs.items())
+
     def _fingerprint(self, point: Point, draw: int) -> str:
         """What a row was computed from and how it was scored, where either can change."""
         scoring = f"{self.study.tolerance} {SCORING}"
@@ -268,6 +331,10 @@ class Run:
         return (
             f"{self._stored.fingerprint(point.method, stem_of(self.study, point), draw)} {scoring}"
         )
+
+
+def _has_function(point: Point) -> bool:
+    return "problem" in point.settings
 
 
 def _set_aside(design_file: Path, row_number: int) -> None:
@@ -295,7 +362,7 @@ def _as_table(rows: list[Row]) -> pd.DataFrame:
         table["objective"] = [row.get("objective", row.get("secrecy_rate")) for row in rows]
         table = table.astype({"objective": float})
     table["misses_bti"] = [row.get("misses_bti", False) for row in rows]
-    return table.astype(dict.fromkeys(MEASURES, float))
+    return table.astype(dict.fromkeys(table.columns.intersection([*MEASURES, "cost"]), float))
 
 
 def _labels(study: Study, point: Point, draw: int) -> dict[str, Any]:
@@ -310,6 +377,12 @@ def _checked_problem(job: Job) -> Problem:
     What only one method refuses becomes its rows, so that the others' are still computed.
     """
     problem, options = job.problem(), only(job.point.settings, DESIGN_KEYS)
+    if job.user_problem:
+        require_repeatable(job.point.settings["problem"], problem, job.problem())
+    for key, stated in only(job.point.settings, SIZE_KEYS).items():
+        if "files" in job.point.settings and stated != (held := getattr(problem.channels, key)):
+            files = ", ".join(job.point.settings["files"])
+            raise InputError(f"{key} is {stated!r} for {files}, whose channels have {held}")
     if "start" in options:
         require_choice("start", options.pop("start"), ["exhaustive"])
     require_valid(problem, **options)

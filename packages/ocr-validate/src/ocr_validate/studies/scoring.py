@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +12,12 @@ from ocr_core.toolkit import transmission_of
 from ocr_validate.checks.budget import achieved
 from ocr_validate.checks.criteria import Criteria, claimed_rates
 from ocr_validate.checks.design import bernstein_findings, judge, power_dbm
+from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.outage import any_of
+from ocr_validate.checks.terms import term_findings
 from ocr_validate.checks.truth import judge_pair
 from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
+from ocr_validate.studies.parameters import FILE_KEYS
 from ocr_validate.studies.summary import TRUE_OUTAGE, UNDECIDED, VIOLATING
 
 SCORING = "scoring 2"
@@ -29,7 +32,8 @@ _INTEGRATED_SAMPLES, _FALSE_ALARM = 2000, 1e-9
 def is_scored_as_before(settings: Mapping[str, Any], problem: Problem) -> bool:
     """Whether a row that release 0.1.0 stored for one of our methods can be reused as it is."""
     sampled = problem.eve_samples or settings.get("constraint") == "sampled"
-    return problem.power_dbm is None and not sampled
+    newer = settings.keys() & {"problem", *FILE_KEYS}
+    return problem.power_dbm is None and not sampled and not newer
 
 
 def score(
@@ -69,6 +73,7 @@ def score(
         "worst_outage": worst,
         "secrecy_outage": _any_eve(outages),
     }
+    row |= _term_columns(findings)
     if bobs := [p for who, p in outages.items() if who.startswith("Bob")]:
         row["worst_bob_outage"] = max(bobs)
     if problem.power_dbm is not None:
@@ -103,16 +108,26 @@ def score_on_truth(
         criteria = replace(criteria, claimed=rates)
         budget["secrecy_rate"], budget["objective"] = achieved(problem, sent, rates)
     judged = judge_pair(criteria, 0, sent, problem.channels, truth)
-    for fault in judged.faults:
+    terms = term_findings(problem, sent, tolerance)
+    for fault in (*judged.faults, *(one for one in terms if not one.passed)):
         message = f"at {judged.power_dbm:.3f} dBm, {fault.subject}: {fault.detail}"
         return {"status": VIOLATING, "message": message}
     row: dict[str, Any] = {"status": str(Status.DESIGNED), "power_dbm": judged.power_dbm, **budget}
-    row["noise_share"] = sent.noise_power / sent.power
+    row |= {"noise_share": sent.noise_power / sent.power} | _term_columns(terms)
     for name, reception in judged.receptions.items():
         who = re.sub(r"\W+", "_", name.lower())
         row[f"{TRUE_OUTAGE}_{who}"] = int(reception.in_outage)
         row[f"true_{'dbm' if reception.unit == 'dBm' else 'rate'}_{who}"] = reception.value
     return row
+
+
+def _term_columns(findings: Sequence[Finding]) -> dict[str, float]:
+    """The value of the user's cost, and of each of their constraints that is a single number."""
+    return {
+        "cost" if one.check == "cost" else f"constraint_{one.subject}": one.values["value"]
+        for one in findings
+        if one.check in ("cost", "constraint") and isinstance(one.values["value"], float)
+    }
 
 
 def _any_eve(outages: Mapping[str, float]) -> float:

@@ -3,29 +3,19 @@
 from __future__ import annotations
 
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from ocr_core import InputError
-from ocr_core.toolkit import (
-    CHOICES,
-    ESTIMATION_OPTIONS,
-    read_text,
-    reading,
-    require_choice,
-    require_integer,
-)
+from ocr_core.toolkit import read_text, reading, require_choice, require_integer
 from ocr_validate.checks.criteria import TOLERANCE
 from ocr_validate.studies.figure_settings import BUDGET_PLOTS, PLOTS, FigureSettings
-from ocr_validate.studies.parameters import (
-    PARAMETERS,
-    SCENARIO_KEYS,
-    applies,
-    require_consistent_errors,
-)
-from ocr_validate.studies.sweep import Sweep, require_distinct
-from ocr_validate.studies.toml_types import require_type
+from ocr_validate.studies.parameters import PARAMETERS, require_consistent_errors
+from ocr_validate.studies.points import Point, points_of, takes_any_names
+from ocr_validate.studies.sweep import Sweep
+from ocr_validate.studies.toml_types import listed, require_type
 from ocr_validate.studies.user_methods import is_user_method
 
 SHIPPED = Path(__file__).with_name("shipped")
@@ -34,7 +24,7 @@ _TYPES: dict[str, Any] = {
     **dict.fromkeys(("format_version", "seed", "draws", "full_draws"), int),
     **dict.fromkeys(("settings", "variants", "figure"), dict),
     **dict.fromkeys(("methods", "plots"), list),
-    "title": str,
+    **dict.fromkeys(("title", "problem"), str),
     "keep_designs": bool,
     "tolerance": int | float,
     "sweep": {"parameter": str | list, "values": dict | list},
@@ -49,28 +39,22 @@ _TYPES: dict[str, Any] = {
 }
 
 
-class Point(NamedTuple):
-    """One point of one curve. `settings` holds every parameter that is not at its default."""
-
-    variant: str
-    method: str
-    value: Any
-    settings: dict[str, Any]
-
-
 @dataclass(frozen=True, kw_only=True)
 class Study:
+    """With `plots_open`, the study names no plots, and its user's problem decides which it gets."""
+
     name: str
     title: str
     sweep: Sweep
     points: tuple[Point, ...]
     plots: tuple[str, ...]
+    plots_open: bool
     seed: int
     draws: int | None
     full_draws: int | None
-    files: tuple[Path, ...]
+    files: tuple[str, ...]
     file_options: dict[str, Any]
-    truth_files: tuple[Path, ...]
+    truth_files: tuple[str, ...]
     truth_names: dict[str, str]
     folder: Path
     figure: FigureSettings
@@ -82,9 +66,16 @@ class Study:
         """The table's name for the swept value."""
         return self.sweep.column
 
+    def files_of(self, point: Point | None) -> tuple[tuple[Path, ...], tuple[Path, ...]]:
+        """The files of its estimates and of its truths; with no point, those of `[channels]`."""
+        settings = point.settings if point else {}
+        files = settings.get("files", self.files)
+        truths = settings.get("truth", self.truth_files or (files if self.truth_names else ()))
+        return tuple(map(self.folder.joinpath, files)), tuple(map(self.folder.joinpath, truths))
+
     def has_truths(self, point: Point) -> bool:
         """Whether the point is scored on true channels, and not under a model of the errors."""
-        return bool(self.truth_files) or "estimator" in point.settings
+        return bool(self.files_of(point)[1]) or "estimator" in point.settings
 
     @property
     def methods(self) -> list[str]:
@@ -123,19 +114,19 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
     require_type("", contents, _TYPES)
     if contents.get("format_version", 1) != 1:
         raise InputError("this release reads study files of format_version 1; upgrade ocr-validate")
-    sweep, channels = Sweep.of(contents.get("sweep", {})), dict(contents.get("channels", {}))
+    sweep = Sweep.of(contents.get("sweep", {}), takes_any_names(contents))
+    channels = dict(contents.get("channels", {}))
     for key, expected in (("map", str), ("truth_map", str), ("axes", str | list)):
         for role, value in channels.get(key, {}).items():
             require_type(f"channels.{key}.{role}", value, expected)
-    files, truth_names = _listed(channels.pop("files", [])), channels.pop("truth_map", {})
-    truths = _listed(channels.pop("truth", files if truth_names else []))
-    if "channels" in contents and not (files and all(isinstance(f, str) for f in files + truths)):
-        raise InputError("[channels] needs files, a list of file names")
-    points = _points(contents, sweep)
-    for key in {key: None for point in points for key in point.settings}:
-        require_choice("key", key, PARAMETERS)
-        if files and key in (*SCENARIO_KEYS, *ESTIMATION_OPTIONS):
-            raise InputError(f"{key} shapes the drawn scenario, so it cannot go with [channels]")
+    files, truth_names = listed(channels.pop("files", [])), channels.pop("truth_map", {})
+    truths, points = listed(channels.pop("truth", [])), points_of(contents, sweep)
+    with_files = [bool(files) or "files" in point.settings for point in points]
+    named = all(isinstance(name, str) for name in files + truths)
+    if ("channels" in contents or any(with_files)) and not (all(with_files) and named):
+        raise InputError("[channels] needs files, a list of file names, unless each point has them")
+    if truths and any("files" in one.settings and "truth" not in one.settings for one in points):
+        raise InputError("a point with its own files needs its own truth, not that of [channels]")
     budget = all("power_dbm" in point.settings for point in points)
     summed = all(point.settings.get("objective", "sum") == "sum" for point in points)
     budget_plot = "secrecy-rate" if summed else "objective"
@@ -144,8 +135,10 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
     )
     for plot in plots:
         require_choice("plot", plot, PLOTS)
-        if plot in BUDGET_PLOTS and not any("power_dbm" in point.settings for point in points):
-            raise InputError(f"the plot {plot} needs a power budget: set or sweep power_dbm")
+    # What a user's function asks for is known only once it has been called.
+    plots_open = "plots" not in contents and takes_any_names(contents)
+    if not takes_any_names(contents):
+        require_measured(plots, any("power_dbm" in point.settings for point in points), False)
     if not 0 <= contents.get("tolerance", 0) <= 0.1:
         raise InputError(f"tolerance must be from 0 to 0.1; got {contents['tolerance']}")
     for key, least in (("draws", 1), ("full_draws", 1), ("seed", 0)):
@@ -157,20 +150,32 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
         sweep=sweep,
         points=tuple(points),
         plots=tuple(plots),
+        plots_open=plots_open,
         seed=contents.get("seed", 0),
         draws=contents.get("draws"),
         full_draws=contents.get("full_draws"),
-        files=tuple(path.parent / file for file in files),
-        truth_files=tuple(path.parent / file for file in truths),
+        files=tuple(files),
+        truth_files=tuple(truths),
         truth_names=truth_names,
         file_options={"names": channels.pop("map", {}), **channels},
         folder=path.parent,
-        figure=FigureSettings.of(contents.get("figure", {}), plots, names),
+        figure=FigureSettings.of(
+            contents.get("figure", {}), [*PLOTS] if plots_open else plots, names
+        ),
         keep_designs=contents.get("keep_designs", False),
         tolerance=contents.get("tolerance", TOLERANCE),
     )
     _require_truths_where_needed(study)
     return study
+
+
+def require_measured(plots: Sequence[str], has_budget: bool, has_cost: bool) -> None:
+    """Refuse a plot of what no point has."""
+    for plot in plots:
+        if plot in BUDGET_PLOTS and not has_budget:
+            raise InputError(f"the plot {plot} needs a power budget: set or sweep power_dbm")
+        if plot == "cost" and not has_cost:
+            raise InputError("the plot cost needs a `problem` whose objective is a Cost")
 
 
 def _require_truths_where_needed(study: Study) -> None:
@@ -186,34 +191,3 @@ def _require_truths_where_needed(study: Study) -> None:
         raise InputError("the plot true-outage needs an estimator, or truth in [channels]")
     if "outage" in study.plots and all(with_truths):
         raise InputError("this study scores on true channels, so plot true-outage and not outage")
-
-
-def _points(contents: dict[str, Any], sweep: Sweep) -> list[Point]:
-    """Every combination of a variant, one of its methods, and a step of the sweep."""
-    points, variants = [], contents.get("variants") or {"": {}}
-    for variant, table in variants.items():
-        require_type(f"variants.{variant}", table, dict.fromkeys((*PARAMETERS, "methods"), object))
-        own = dict(table)
-        methods = _listed(own.pop("methods", contents.get("methods", ["joint"])))
-        require_distinct("methods", methods)
-        for method in methods:
-            if not is_user_method(method):
-                forms = ["MODULE:FUNCTION", "FOLDER/", "FILE.mat"]
-                require_choice("method", method, [*CHOICES["method"], *forms])
-            for step in sweep.steps:
-                settings = sweep.settings(contents.get("settings", {}), step, own)
-                if settings.get("errors") == "conformal":
-                    settings.setdefault("constraint", "worst-case")
-                points.append(Point(variant, method, step[0], settings))
-    # A shared option of one surface, for example, is dropped from the points that have another.
-    # One that applies to no point stays, so that it is refused as a mistake.
-    used = {key for point in points for key in point.settings if applies(key, point.settings)}
-    for point in points:
-        for key in (used & point.settings.keys()) - variants[point.variant].keys():
-            if not applies(key, point.settings):
-                del point.settings[key]
-    return points
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]

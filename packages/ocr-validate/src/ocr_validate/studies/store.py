@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 
 from ocr_core import InputError
 from ocr_validate.report.output import FORMAT_VERSION, make_folder
-from ocr_validate.studies.spec import Point
+from ocr_validate.studies.points import Point
 
 Key = tuple[int, int]
 """The store's number for the point, and the draw."""

@@ -9,7 +9,9 @@ from pathlib import Path
 
 from ocr_core import InputError, Problem, Result, Status, Transmission
 from ocr_core.toolkit import DesignFile
-from ocr_validate.studies.spec import Point, Study
+from ocr_validate.studies.points import Point
+from ocr_validate.studies.spec import Study
+from ocr_validate.studies.sweep import SWEPT
 from ocr_validate.studies.user_methods import ENDINGS, digest
 
 
@@ -55,7 +57,8 @@ class StoredDesigns:
 
 def stem_of(study: Study, point: Point) -> str:
     """How the names of a point's files begin, such as Exact_bob_rate=3."""
-    swept = "" if point.value is None else f"{study.column}={point.value}".replace(" ", "")
+    name = study.column.removeprefix(SWEPT)
+    swept = "" if point.value is None else f"{name}={point.value}".replace(" ", "")
     return "_".join(filter(None, [_safe(point.variant), _safe(swept)]))
 
 

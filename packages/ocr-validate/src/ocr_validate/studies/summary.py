@@ -103,7 +103,11 @@ def summarise(table: pd.DataFrame, column: str, average: str, timed: bool) -> pd
         violating, undecided = group.status == VIOLATING, group.status == UNDECIDED
         none = group.power_dbm.isna() & ~violating & ~undecided
         row |= {"draws": len(group), "no_design_rate": none.mean()}
-        for measure in ("power_dbm", "noise_share", *(one for one in _GAINS if one in table)):
+        for measure in (
+            "power_dbm",
+            "noise_share",
+            *(one for one in (*_GAINS, "cost") if one in table),
+        ):
             row |= _band_columns(group, measure, average)
         row |= {"errors": len(every) - len(group), "violating_rate": violating.mean()}
         row |= {"undecided_rate": undecided.mean(), "misses_bti_rate": group.misses_bti.mean()}

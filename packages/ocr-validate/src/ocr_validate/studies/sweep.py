@@ -11,10 +11,17 @@ import numpy as np
 from ocr_core import InputError, Scenario
 from ocr_core.toolkit import require_choice
 from ocr_validate.arrays import Array
-from ocr_validate.studies.parameters import PARAMETERS, SCENARIO_KEYS
+from ocr_validate.studies.parameters import FILE_KEYS, PARAMETERS, SCENARIO_KEYS
 
 _POSITIONS = tuple(key for key in SCENARIO_KEYS if re.search("position|line|region", key))
 _COORDINATE = re.compile(r"(\w+)(?:\.(\d+))?\.([xyz])")
+SWEPT = "swept_"
+_RESULT = re.compile(
+    "variant|method|draws?|status|message|errors|average|iterations?|seconds|history_dbm|"
+    "fingerprint|ocr_version|misses_bti|outage_limit|secrecy_outage|worst_bob_outage|"
+    "(no_design|violating|undecided|misses_bti)_rate|(constraint|true_rate|true_dbm)_.*|"
+    "(power_dbm|noise_share|worst_outage|secrecy_rate|objective|cost)(_low|_high)?"
+)
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,8 @@ class Sweep:
     together: bool = True
 
     @classmethod
-    def of(cls, table: dict[str, Any]) -> Sweep:
+    def of(cls, table: dict[str, Any], any_names: bool = False) -> Sweep:
+        """With `any_names`, for a user's problem, the parameters need not be ours."""
         if not table:
             return cls()
         values, named = table.get("values"), table.get("parameter", [])
@@ -45,9 +53,10 @@ class Sweep:
             raise InputError("[sweep] needs a parameter and a list of values, or a table of values")
         for parameter, own in columns.items():
             found = _COORDINATE.fullmatch(parameter)
-            require_choice(
-                "parameter", found[1] if found else parameter, _POSITIONS if found else PARAMETERS
-            )
+            if found and not any_names:
+                require_choice("parameter", found[1], _POSITIONS)
+            elif not found and ("." in parameter or not (any_names or "files" in columns)):
+                require_choice("parameter", parameter, (*PARAMETERS, *FILE_KEYS))
             if not isinstance(own, list) or len(own) != len(next(iter(columns.values()))):
                 raise InputError(f"the values of {parameter} must be a list as long as the others")
         require_distinct("values", next(iter(columns.values()), []))
@@ -60,8 +69,11 @@ class Sweep:
 
     @property
     def columns(self) -> list[str]:
-        """Each parameter's column. A budget is renamed: power_dbm holds the design's power."""
-        return ["budget_dbm" if name == "power_dbm" else name for name in self.parameters]
+        """Each parameter's column. It is renamed where a table has that name for a result."""
+        return [
+            "budget_dbm" if name == "power_dbm" else SWEPT * bool(_RESULT.fullmatch(name)) + name
+            for name in self.parameters
+        ]
 
     @property
     def values(self) -> list[Any]:
@@ -83,7 +95,9 @@ class Sweep:
         for parameter, value in moved.items():
             if found := _COORDINATE.fullmatch(parameter):
                 key, number, axis = found.groups()
-                places = settings.get(key, getattr(Scenario, key))
+                if key not in settings and ("problem" in settings or key not in _POSITIONS):
+                    raise InputError(f"the sweep moves {parameter}, so give {key} in [settings]")
+                places = settings[key] if key in settings else getattr(Scenario, key)
                 settings[key] = _moved(parameter, places, number, "xyz".index(axis), value)
         return settings
 

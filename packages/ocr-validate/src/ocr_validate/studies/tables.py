@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,16 @@ def write_tables(study: Study, table: pd.DataFrame, superseded: pd.DataFrame, fo
         write_table(
             folder / "history.csv", history.assign(iteration=history.groupby(level=0).cumcount())
         )
+
+
+def with_default_plot(study: Study, table: pd.DataFrame) -> Study:
+    """If the study names no plots, that of whatever its user's problem optimises."""
+    if not study.plots_open or not {"cost", "objective"} & set(table):
+        return study
+    if "cost" in table:
+        return replace(study, plots=("cost",))
+    summed = table.objective.equals(table.secrecy_rate)
+    return replace(study, plots=("secrecy-rate" if summed else "objective",))
 
 
 def read_tables(study: Study, folder: Path, with_history: bool) -> pd.DataFrame:

@@ -33,3 +33,8 @@ def require_type(name: str, value: Any, expected: Any) -> None:
             require_type(f"{name}.{key}" if name else key, value[key], expected[key])
     elif not isinstance(value, expected):
         raise InputError(f"{name} must be {_TYPE_NAMES[expected]}; got {value!r}")
+
+
+def listed(value: Any) -> list[Any]:
+    """A single value stands for a list of one."""
+    return value if isinstance(value, list) else [value]

@@ -11,9 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from ocr_core import InputError, Problem
+from ocr_core import InputError
 from ocr_validate.studies.imports import forget, local_imports, look_in
 
 _FUNCTION = re.compile(r"([^\W\d][\w.]*):([^\W\d]\w*)")
@@ -21,7 +19,11 @@ ENDINGS = (".mat", ".npz", ".json")
 
 
 def is_user_method(method: object) -> bool:
-    return isinstance(method, str) and (is_stored(method) or bool(_FUNCTION.fullmatch(method)))
+    return is_function(method) or (isinstance(method, str) and is_stored(method))
+
+
+def is_function(name: object) -> bool:
+    return isinstance(name, str) and bool(_FUNCTION.fullmatch(name))
 
 
 def is_stored(method: str) -> bool:
@@ -34,7 +36,7 @@ def digest(data: bytes) -> str:
 
 
 class Function(NamedTuple):
-    """`solve(problem, rng)`. Its file's text is sent along, so workers need no copy of it.
+    """A user's method or problem. Its file's text is sent along, so workers need no copy of it.
 
     Attributes:
         helpers: the name and file of each local module that it imports.
@@ -49,9 +51,9 @@ class Function(NamedTuple):
     fingerprint: str = ""
 
     @classmethod
-    def of(cls, method: str, folder: Path) -> Function:
+    def of(cls, stated: str, folder: Path, role: str = "method") -> Function:
         """It is loaded once here, so that a mistake is an error before the run."""
-        module, name = method.split(":")
+        module, name = stated.split(":")
         path = (folder / f"{module.replace('.', '/')}.py").resolve()
         try:
             found = cls(module, name, str(path), path.read_bytes() if path.is_file() else None)
@@ -67,20 +69,20 @@ class Function(NamedTuple):
                 f"there is no {path.name} beside the study file, and no such module is installed"
             )
             raise InputError(
-                f"the method {method} cannot be loaded: "
+                f"the {role} {stated} cannot be loaded: "
                 + (cause if missing else f"{type(error).__name__}: {error}")
             ) from None
         if not callable(getattr(loaded, name, None)):
-            raise InputError(f"the method {method}: {module} has no function {name}")
+            raise InputError(f"the {role} {stated}: {module} has no function {name}")
         file = Path(getattr(loaded, "__file__", None) or path)
         found = found._with_helpers(path, sys.modules.keys() - before, file)
         _LOADED[found.path] = found, loaded
         return found
 
-    def __call__(self, problem: Problem, rng: np.random.Generator) -> Any:
+    def loaded(self) -> Callable[..., Any]:
         look_in(str(Path(self.path).parent))
-        solve: Callable[..., Any] = getattr(self._module(), self.name)
-        return solve(problem, rng)
+        function: Callable[..., Any] = getattr(self._module(), self.name)
+        return function
 
     def _with_helpers(
         self, path: Path, loaded: Iterable[str], file: Path | None = None
