@@ -17,7 +17,15 @@ from ocr_validate.studies.spec import load_study
 from ocr_validate.studies.sweep import table_value
 from ocr_validate.studies.tables import write_tables
 
-MEASURES = ("power_dbm", "noise_share", "worst_outage", "secrecy_rate", "objective", "seconds")
+MEASURES = [
+    "power_dbm",
+    "noise_share",
+    "worst_outage",
+    "secrecy_rate",
+    "objective",
+    "cost",
+    "seconds",
+]
 SWEEP = '[sweep]\nparameter = "elements"\nvalues = [16, 32, 64, 128, 256]\n'
 TWO = 'methods = ["joint", "mine:solve"]\n'
 
@@ -37,7 +45,7 @@ def made_up(study, value=None, draws=5):
 
 def without_design(table, rows, status):
     table = table.copy()
-    table.loc[rows, list(MEASURES)] = np.nan
+    table.loc[rows, MEASURES] = np.nan
     table.loc[rows, "status"] = status
     return table
 
