@@ -17,6 +17,7 @@ from ocr_core import (
     Result,
     Status,
     Transmission,
+    ZoneResult,
     assess,
     design,
 )
@@ -159,11 +160,17 @@ OPTIONS = {
     "search": (probe("given points"), "auto"),
 }
 # Their faults need a slow set-up, which a file of their own shares.
-ELSEWHERE = {"option calibration": "test_calibration_gate.py"}
+ELSEWHERE = {"option calibration": "test_calibration_gate.py"} | dict.fromkeys(
+    ("zone", "zone.worst_point", "zone.worst_phase", "zone.worst_outage"), "test_zones.py"
+)
 NEEDS_NONE = {
     "message": "words for the reader; its verdict is `status`, and its bound the certificate's",
     "seconds": "a time, which no second run can confirm",
     "stop_reason": "a label on `iterations`, which promises nothing of the design",
+    "exchange_rounds": "a count of work",
+    "fitted_eves": "a count of work",
+    "zone.grid_points": "a count of work; what the search missed is judged",
+    "zone.points_per_beamwidth": "a setting of that search",
     "certificate.bound": "the name of an argument; the number that it gave is judged",
     "certificate.note": "words on why the bound is no stronger",
     "certificate.nodes": "a count of work",
@@ -181,6 +188,7 @@ def test_nothing_is_left_out():
     public += [f"links.{field.name}" for field in fields(LinkResult)]
     public += [f"limits.{field.name}" for field in fields(LimitResult)]
     public += [f"constraints.{field.name}" for field in fields(ConstraintResult)]
+    public += [f"zone.{field.name}" for field in fields(ZoneResult)]
     public += [f"certificate.{field.name}" for field in fields(Certificate)]
     public += [f"requirement {name}" for name in REQUIREMENTS]
     public += [f"option {name}" for name in list(inspect.signature(design).parameters)[1:]]

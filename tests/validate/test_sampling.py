@@ -81,7 +81,8 @@ def test_the_sampler_takes_only_data_types_from_the_designer():
         for alias in node.names
     }
     surfaces = {"ActiveSurface", "BeyondDiagonalSurface", "PassiveSurface", "StarSurface"}
-    assert taken == {"InputError", "Problem", "Transmission", *surfaces}
+    site = {"Scenario", "zone_of", "listener_links"}  # A zone, and plain draws of its fading.
+    assert taken == {"InputError", "Problem", "Transmission", *surfaces, *site}
 
 
 @pytest.mark.parametrize("truth", [1e-3, 1e-6, 1e-12])

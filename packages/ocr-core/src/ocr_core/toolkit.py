@@ -34,7 +34,7 @@ from ocr_core.options import CHOICES, Options
 from ocr_core.problem.estimation import ESTIMATION_OPTIONS, estimators_with
 from ocr_core.problem.option import flag_of
 from ocr_core.problem.pairs import distinct_pairs
-from ocr_core.problem.scenario import listener_links, zone_of
+from ocr_core.problem.scenario import eve_places, listener_links, zone_of
 from ocr_core.problem.settings import (
     OPTIONS,
     REQUIREMENTS,

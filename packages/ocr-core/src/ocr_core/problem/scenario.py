@@ -332,6 +332,11 @@ def listener_links(
     return scenario._to("e", places, next(scatter), next(scatter), antenna)
 
 
+def eve_places(scenario: Scenario, seed: int) -> Array:
+    """Where the Eves of `scenario.draw(seed)` stand, (K, 3)."""
+    return scenario._eve_places(_stream(seed, 0))
+
+
 def eve_fading(scenario: Scenario, places: Array) -> Fading:
     """The means and variances of the links to an Eve at each of `places` (n, 3)."""
     reflected, direct = scenario._to("e", places, np.zeros(1), np.zeros(1))

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ocr_core import Efficiency, Problem, Transmission
-from ocr_validate.checks.criteria import Criteria, Rates
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.finding import Finding
+from ocr_validate.sampling.constraints import Rates
 from ocr_validate.sampling.intervals import UNDECIDED
 from ocr_validate.sampling.signals import sent_watts
 from ocr_validate.sampling.surfaces import to_dbm, to_watts

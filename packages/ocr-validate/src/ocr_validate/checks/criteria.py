@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence, Sized
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sized
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any, TypeVar, cast
 
@@ -13,19 +13,23 @@ import numpy as np
 from ocr_core import InputError, Problem, Transmission
 from ocr_core.toolkit import CHOICES, require_choice, require_integer, zone_of
 from ocr_validate.arrays import Array
-from ocr_validate.sampling.constraints import constraints
+from ocr_validate.sampling.constraints import Rates, constraints, fixed_constraints, is_searched
 from ocr_validate.sampling.intervals import most_events
 from ocr_validate.sampling.links import Link, bits, links
+from ocr_validate.sampling.listed_eves import SHOWN, Survey, survey
 from ocr_validate.sampling.monte_carlo import generator
 from ocr_validate.sampling.quadratic_form import QuadraticForm
 from ocr_validate.sampling.sampled_links import AnyLink, SampledLink, sampled_links
 from ocr_validate.sampling.signals import Signals
+from ocr_validate.sampling.zone import Zone
+from ocr_validate.sampling.zone_search import POINTS_PER_BEAMWIDTH, worst_link
 
 TOLERANCE = 1e-6
 # An exact outage may exceed ρ by this fraction. It covers the error of the numerical integral, and
 # the effect of an SINR that misses its threshold by `TOLERANCE`.
 OUTAGE_TOLERANCE = 1e-4
 _MOST_BITS = 400
+_MOST_SEARCHES = 12
 
 SAMPLES = 200_000
 LOOKS = 7
@@ -34,8 +38,6 @@ after `SAMPLES` of them, and again each time that they have doubled, this many t
 MOST_SAMPLES = SAMPLES * 2 ** (LOOKS - 1)
 
 Either = TypeVar("Either", Link, SampledLink)
-Rates = tuple[Sequence[float], Sequence[float]]
-"""Each stream's rate and cap, in bit/s/Hz."""
 
 
 def within_limit(outage: float, limit: float) -> bool:
@@ -79,6 +81,7 @@ class Criteria:
             test gets an equal share of its false-alarm rate, so the rate holds over all of them.
         more_eves: the same problem with the n-th further batch of samples of its unknown Eve.
             Without it, there are none but the problem's own.
+        points_per_beamwidth: of the grid on which a zone is searched.
     """
 
     problem: Problem
@@ -91,6 +94,8 @@ class Criteria:
     sampled_false_alarm: float | None = None
     looks: int = 1
     more_eves: Callable[[int], Problem] | None = None
+    points_per_beamwidth: int = POINTS_PER_BEAMWIDTH
+    _searches: dict[object, Survey] = field(default_factory=dict, init=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.constraint is not None:
@@ -99,15 +104,18 @@ class Criteria:
             raise InputError(f"tolerance must be from 0 to 0.1; got {self.tolerance!r}")
         require_integer("samples", self.samples, 1)
         require_integer("seed", self.seed, 0)
+        require_integer("points_per_beamwidth", self.points_per_beamwidth, 2, 1000)
         if not (isinstance(self.false_alarm, Real) and 0 < self.false_alarm < 1):
             raise InputError(f"false_alarm must be in (0, 1); got {self.false_alarm!r}")
         problem, channels = self.problem, self.problem.channels
-        if zone_of(channels):
-            raise InputError("the validator cannot search an eve_zone (--eve-zone)")
         given = channels.direct_covariance is not None or channels.cascaded_covariance is not None
         correlated = problem.error_correlation.any() or problem.bob_error_correlation.any()
         if self.bounded and (given or correlated):
             raise InputError("the constraint worst-case takes no error_correlation or covariance")
+        if self.bounded and zone_of(channels):
+            raise InputError(
+                "the constraint worst-case cannot cover an eve_zone, whose fading has no bound"
+            )
 
     @property
     def bounded(self) -> bool:
@@ -121,9 +129,41 @@ class Criteria:
         sent = Transmission(beams, np.eye(side), np.ones(problem.phase_shape))
         return not all(one.is_known for one in sampled_links(problem, sent))
 
-    def links(self, sent: Transmission) -> list[Link]:
-        """The links that have an exact outage, with their thresholds before any tolerance."""
-        return self._with_thresholds(links(self.problem, sent), sent)
+    def links(self, sent: Transmission, bernstein: bool = False) -> list[Link]:
+        """The links that have an exact outage, with their thresholds before any tolerance.
+
+        Of a zone or of many Eves they hold only the worst: by the outage, or with `bernstein` by
+        that bound on it.
+        """
+        fixed = self._with_thresholds(links(self.problem, sent), sent)
+        return fixed + self.survey(sent, bernstein).nearest
+
+    def survey(self, sent: Transmission, bernstein: bool = False) -> Survey:
+        """The search of a zone or of many Eves. It is empty for other problems."""
+        if not is_searched(self.problem):
+            return Survey([], 0, 0, True)
+        rates = None if self.problem.power_dbm is None else self.rates(sent)
+        return self._searched(sent, rates, bernstein)
+
+    def _searched(self, sent: Transmission, rates: Rates | None, bernstein: bool) -> Survey:
+        """A search takes a second or so, and several checks need it, so it is kept."""
+        key = *(part.tobytes() for part in vars(sent).values()), repr(rates), bernstein
+        if key in self._searches:
+            return self._searches[key]
+        signals = Signals(self.problem, sent)
+        if zone_of(self.problem.channels) is None:
+            measure = "worst-case" if self.bounded else "bti" if bernstein else "exact"
+            found = survey(signals, rates, measure, self.tolerance, OUTAGE_TOLERANCE)
+        else:
+            zone, worst = Zone(signals), list[Link]()
+            for cap in (one for one in constraints(self.problem) if one.is_cap):
+                cap = cap.held_to(*rates) if rates else cap
+                link = worst_link(
+                    zone, cap.loosened(self.tolerance), bernstein, self.points_per_beamwidth
+                )
+                worst.append(replace(link, sinr=cap.sinr))
+            found = Survey(worst, len(worst), 0, False)
+        return self._searches.setdefault(key, found)
 
     def sampled_links(self, sent: Transmission) -> list[SampledLink]:
         found = self._with_thresholds(sampled_links(self.problem, sent), sent)
@@ -140,6 +180,8 @@ class Criteria:
     def risk(self, sent: Transmission) -> float:
         """The chance that one link's interval misses its outage: its share of `false_alarm`."""
         uncertain = sum(link.has_outage for link in links(self.problem, sent))
+        if is_searched(self.problem):
+            uncertain += self.problem.stream_count if zone_of(self.problem.channels) else SHOWN
         return self.false_alarm / max(uncertain + self._sampled_count(sent), 1)
 
     def sampled_risk(self, link: SampledLink, sent: Transmission) -> float:
@@ -153,7 +195,9 @@ class Criteria:
 
     def _sampled_count(self, sent: Transmission) -> int:
         signals = Signals(self.problem, sent)
-        return sum(not signals.is_quadratic(constraint) for constraint in constraints(self.problem))
+        return sum(
+            not signals.is_quadratic(constraint) for constraint in fixed_constraints(self.problem)
+        )
 
     def sampled_sinrs(self, link: SampledLink, batch: int = 0) -> Iterator[Array]:
         """One batch of its samples, in pieces. A batch is the same at every call."""
@@ -162,7 +206,9 @@ class Criteria:
 
     def with_rates(self, sent: Transmission) -> Criteria:
         """Under a budget, a copy that keeps the rates, so that they are computed only once."""
-        return self if self.problem.power_dbm is None else replace(self, claimed=self.rates(sent))
+        if self.problem.power_dbm is None or self.claimed:
+            return self
+        return replace(self, claimed=self.rates(sent))
 
     def _with_thresholds(self, found: list[Either], sent: Transmission) -> list[Either]:
         if self.problem.power_dbm is None:
@@ -184,7 +230,19 @@ class Criteria:
                 rates[one.stream] = min(rates[one.stream], bits(sinr))
             else:
                 caps[one.stream] = max(caps[one.stream], bits(sinr))
-        return rates, caps
+        return rates, self._searched_caps(sent, rates) if is_searched(self.problem) else caps
+
+    def _searched_caps(self, sent: Transmission, rates: list[float]) -> list[float]:
+        """Raise each cap to what its worst Eve needs, and search again, until none needs more."""
+        caps = [0.0] * len(rates)
+        for _ in range(_MOST_SEARCHES * len(rates)):
+            before = caps.copy()
+            for link in self._searched(sent, (rates, before), self.constraint == "bti").nearest:
+                if link.stream is not None and not self.holds(link.loosened(self.tolerance)):
+                    caps[link.stream] = max(caps[link.stream], bits(self.best_sinr(link)))
+            if caps == before:
+                break
+        return caps
 
     def lacks_samples(self, sent: Transmission) -> bool:
         """Whether a link has too few samples to confirm its outage even if none of them fails."""

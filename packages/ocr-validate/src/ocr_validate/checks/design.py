@@ -17,14 +17,18 @@ from ocr_core.toolkit import (
 from ocr_validate.checks.budget import budget_finding
 from ocr_validate.checks.criteria import LOOKS, SAMPLES, TOLERANCE, Criteria, claimed_rates
 from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.many_eves import at_its_point, survey_finding
 from ocr_validate.checks.outage import outage_findings
 from ocr_validate.checks.sampled import certain_finding, sampled_findings
 from ocr_validate.checks.terms import term_findings
 from ocr_validate.checks.worst_case import worst_case_findings
+from ocr_validate.sampling.constraints import MOST_REPORTED
 from ocr_validate.sampling.links import links
 from ocr_validate.sampling.quadratic_form import QuadraticForm
 from ocr_validate.sampling.signals import Signals, sent_watts
 from ocr_validate.sampling.surfaces import to_dbm, to_watts
+from ocr_validate.sampling.zone import ZoneLink
+from ocr_validate.sampling.zone_search import POINTS_PER_BEAMWIDTH
 
 
 def check_design(
@@ -39,13 +43,15 @@ def check_design(
     progress: Callable[[int], object] = lambda done: None,
     tolerance: float = TOLERANCE,
     constraint: str | None = None,
+    points_per_beamwidth: int = POINTS_PER_BEAMWIDTH,
 ) -> list[Finding]:
     """Check Z, the surface, every limit, constraint and link. It passes if all findings do.
 
     An outage passes where the samples confirm that it is at most ρ. Where they cannot decide, as
     for a design that sits at ρ, the validator's own integral decides, and must agree with them.
     No integral covers arrays, an unknown Eve or phase noise: what their samples cannot confirm does
-    not pass.
+    not pass. A zone is searched for its worst point, and of over 256 listed Eves the ten worst get
+    findings of their own.
 
     Args:
         problem: the channels and the requirements to judge by.
@@ -61,6 +67,7 @@ def check_design(
         progress: called with the number of samples just finished.
         tolerance: the fraction by which an SINR, a power or a modulus may miss.
         constraint: "worst-case" takes the errors as bounded, and "bti" requires that bound too.
+        points_per_beamwidth: of the grid on which a zone is searched.
     """
     sent, claimed = transmission_of(transmission, problem), None
     if not callable(progress):
@@ -74,7 +81,8 @@ def check_design(
             claimed = claimed_rates(problem, transmission.stream_rate, transmission.stream_cap)
     looks = LOOKS if samples is SAMPLES else 1  # A caller's own 200,000 is another object.
     criteria = Criteria(problem, constraint, tolerance, claimed, samples, seed, false_alarm)
-    return judge(replace(criteria, looks=looks), sent, must_confirm, threads, progress)
+    criteria = replace(criteria, looks=looks, points_per_beamwidth=points_per_beamwidth)
+    return judge(criteria, sent, must_confirm, threads, progress)
 
 
 def judge(
@@ -104,9 +112,13 @@ def would_pass(criteria: Criteria, sent: Transmission) -> bool:
     """A quick verdict, which samples only the links that have no exact outage."""
     sent = transmission_of(sent, criteria.problem)
     criteria = replace(criteria, samples=min(criteria.samples, SAMPLES), looks=1).with_rates(sent)
+    bernstein = criteria.constraint == "bti"
     return (
         all(finding.passed for finding in deterministic_findings(criteria, sent))
-        and all(criteria.holds(one.loosened(criteria.tolerance)) for one in criteria.links(sent))
+        and all(
+            criteria.holds(one.loosened(criteria.tolerance))
+            for one in criteria.links(sent, bernstein)
+        )
         and all(finding.passed for finding in sampled_findings(criteria, sent))
     )
 
@@ -123,6 +135,8 @@ def deterministic_findings(criteria: Criteria, sent: Transmission) -> list[Findi
     findings += [
         certain_finding(criteria, one) for one in criteria.links(sent) if not one.has_outage
     ]
+    if (eves := criteria.problem.eve_count) > MOST_REPORTED:
+        findings.append(survey_finding(criteria.survey(sent), eves))
     if criteria.problem.power_dbm is not None:
         findings.append(budget_finding(criteria, sent))
     return findings + term_findings(criteria.problem, sent, criteria.tolerance)
@@ -146,12 +160,13 @@ def hardware_findings(signals: Signals, tolerance: float) -> list[Finding]:
 def bernstein_findings(criteria: Criteria, sent: Transmission) -> list[Finding]:
     """For each link with an error, the paper's Bernstein bound as a fraction of its threshold."""
     findings = []
-    for link in criteria.links(transmission_of(sent, criteria.problem)):
+    for link in criteria.links(transmission_of(sent, criteria.problem), bernstein=True):
         if link.sinr > 0 and link.has_outage:
             loose = QuadraticForm.of(link.loosened(criteria.tolerance)).bernstein(link.outage)
             excess = QuadraticForm.of(link).bernstein(link.outage) / link.sinr
             detail = f"{1 - excess if link.is_floor else 1 + excess:.7f} of its threshold"
-            findings.append(Finding("design", f"BTI, {link.name}", loose <= 0, detail))
+            finding = Finding("design", f"BTI, {link.name}", loose <= 0, detail)
+            findings.append(at_its_point(finding, link) if isinstance(link, ZoneLink) else finding)
     return findings
 
 

@@ -9,11 +9,16 @@ import numpy as np
 from ocr_core import Transmission
 from ocr_validate.checks.criteria import OUTAGE_TOLERANCE, Criteria, within_limit
 from ocr_validate.checks.finding import Finding
+from ocr_validate.checks.many_eves import at_its_point
 from ocr_validate.sampling import intervals
+from ocr_validate.sampling.constraints import is_searched
 from ocr_validate.sampling.importance import tilted_count
 from ocr_validate.sampling.intervals import BinomialCount, outage_values
-from ocr_validate.sampling.monte_carlo import Progress, count_outages, generator
+from ocr_validate.sampling.links import Link
+from ocr_validate.sampling.monte_carlo import Counts, Progress, count_outages, generator
 from ocr_validate.sampling.quadratic_form import QuadraticForm
+from ocr_validate.sampling.signals import Signals
+from ocr_validate.sampling.zone import Zone, ZoneLink
 
 # Importance sampling is used where plain sampling expects fewer outages than this at the limit.
 _ENOUGH_EVENTS = 1000
@@ -29,9 +34,10 @@ def outage_findings(
     """One finding per link, and one for any Eve. Each is tested once, so their risks add."""
     links = [one.loosened(criteria.tolerance) for one in criteria.links(sent) if one.has_outage]
     samples, seed, false_alarm = criteria.samples, criteria.seed, criteria.risk(sent) * len(links)
-    plain = count_outages(links, samples, seed, threads, progress)
+    plain = _counted(criteria, sent, links, threads, progress)
     eves = [link.owner for link in links if link.is_cap]
     any_eve = 1 < len(set(eves)) == len(eves)  # Needs one link each, to be independent.
+    any_eve &= not is_searched(criteria.problem)
     risk = (1 - _AGREEMENT_SHARE) * false_alarm / (len(links) + any_eve)
     agreement_risk = _AGREEMENT_SHARE * false_alarm / (2 * len(links) + 1)
     findings, risks = [], (risk, agreement_risk)
@@ -43,7 +49,8 @@ def outage_findings(
         exact = form.probability()
         if not link.has_errors:
             counts = [BinomialCount(events, samples, exact, certain=True)]
-        findings.append(_finding(link.name, link.outage, exact, counts, risks, must_confirm))
+        finding = _finding(link.name, link.outage, exact, counts, risks, must_confirm)
+        findings.append(at_its_point(finding, link) if isinstance(link, ZoneLink) else finding)
     if any_eve:
         of_eves = [one.values for link, one in zip(links, findings, strict=True) if link.is_cap]
         limit, exact = (any_of([values[key] for values in of_eves]) for key in ("limit", "exact"))
@@ -52,6 +59,21 @@ def outage_findings(
             joint = joint._replace(scale=exact, certain=True)
         findings.append(_finding("any Eve", limit, exact, [joint], risks, False))
     return findings
+
+
+def _counted(
+    criteria: Criteria, sent: Transmission, links: list[Link], threads: int, progress: Progress
+) -> Counts:
+    """A zone's links come last, and are counted on the scenario's own draws of the fading."""
+    samples, seed = criteria.samples, criteria.seed
+    in_zone = [link for link in links if isinstance(link, ZoneLink)]
+    if not in_zone:
+        return count_outages(links, samples, seed, threads, progress)
+    bobs, zone = links[: -len(in_zone)], Zone(Signals(criteria.problem, sent))
+    events = count_outages(bobs, samples, seed, threads, progress).outages.tolist() if bobs else []
+    for number, link in enumerate(in_zone):
+        events.append(zone.count_outages(link, samples, generator(seed, 2**58 + number), progress))
+    return Counts(np.array(events), 0, 0)
 
 
 def any_of(probabilities: list[float]) -> float:

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core import ActiveSurface, Channels, InputError, Problem, Result, Transmission
-from ocr_core.toolkit import distinct_pairs, numbered, transmission_of
+from ocr_core.toolkit import distinct_pairs, numbered, transmission_of, zone_of
 from ocr_validate.checks.budget import achieved
-from ocr_validate.checks.criteria import TOLERANCE, Criteria, Rates, claimed_rates
+from ocr_validate.checks.criteria import TOLERANCE, Criteria, claimed_rates
 from ocr_validate.checks.design import hardware_findings, power_dbm
 from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.sampled import counted_finding
-from ocr_validate.sampling.constraints import Constraint, constraints
+from ocr_validate.sampling.constraints import Constraint, Rates, constraints
 from ocr_validate.sampling.monte_carlo import generator
 from ocr_validate.sampling.signals import Signals, sinrs_of
 from ocr_validate.sampling.surfaces import surface_model, to_dbm, to_watts
@@ -240,6 +240,8 @@ def _true_sinrs(
             "true channels do not go with eve_samples (--eve-samples): each draw needs the Eves "
             "that were there. Samples of an unknown Eve are checked with --fresh-eves"
         )
+    if zone_of(problem.channels):
+        raise InputError("the Eve of an eve_zone has no true channel; judge a zone by check_design")
     if spread := surface.phase_noise:
         if rng is None:
             raise InputError("a surface with phase noise needs rng, to draw its phase errors")

@@ -12,7 +12,7 @@ from joblib import cpu_count
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ocr_core import InputError, Problem, Scenario
+from ocr_core import ActiveSurface, InputError, Problem, Scenario
 from ocr_core.toolkit import (
     CALIBRATED,
     CHOICES,
@@ -40,12 +40,14 @@ from ocr_validate.checks.criteria import (
 )
 from ocr_validate.checks.design import judge, power_dbm, rank_findings
 from ocr_validate.checks.hints import hints_for
+from ocr_validate.checks.many_eves import NOISE_NOTE, ZONE_NOTE
 from ocr_validate.checks.region import worst_place
 from ocr_validate.checks.verdict import Outcome, finding_lines, verdict_on
 from ocr_validate.cli import check_all, check_truth
 from ocr_validate.cli.check_all import assumed_lines
 from ocr_validate.cli.check_output import print_json, print_text
 from ocr_validate.cli.fresh_eves import with_fresh_eves
+from ocr_validate.sampling.zone_search import POINTS_PER_BEAMWIDTH
 
 Settings = Mapping[str, Any]
 Label = Callable[[str], str]
@@ -98,6 +100,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         f"an outage that only samples can judge, up to {MOST_SAMPLES:,}",
     )
     parser.add_argument(
+        "--points-per-beamwidth",
+        type=int,
+        metavar="N",
+        help=f"how finely an --eve-zone is searched (default {POINTS_PER_BEAMWIDTH})",
+    )
+    parser.add_argument(
         "--tolerance",
         type=float,
         default=TOLERANCE,
@@ -138,6 +146,9 @@ def run(options: argparse.Namespace) -> int:
     _warn_of_differences(stated.problem, stored, {"confidence", *unused})
     _warn_of_other_channels(stated, stored)
     unjudged = _unjudged_terms(stored)
+    has_zone = bool(stated.scenario and stated.scenario.eve_zone)
+    if options.points_per_beamwidth is not None and not has_zone:
+        raise InputError("--points-per-beamwidth applies only with --eve-zone")
     if has_truths:
         return check_truth.run(options, stated, stored, _requirements_in_words(options))
     cautions = [*stated.unused.values(), *unjudged]
@@ -148,6 +159,8 @@ def run(options: argparse.Namespace) -> int:
     samples, looks = (SAMPLES, LOOKS) if options.samples is None else (options.samples, 1)
     criteria = Criteria(stated.problem, constraint, tolerance, None, samples, stated.seed)
     criteria = replace(criteria, looks=looks)
+    if options.points_per_beamwidth is not None:
+        criteria = replace(criteria, points_per_beamwidth=options.points_per_beamwidth)
     if stated.all_draws:
         return check_all.run(options, stated, criteria, cautions)
     if options.workers is not None:
@@ -161,6 +174,8 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("; ".join(filter(None, [str(error), stated.to_repeat]))) from None
     criteria = replace(criteria, claimed=stored_claim(problem, rates))
     notes += [*cautions, *file.notes]
+    if has_zone:
+        notes.append(ZONE_NOTE + NOISE_NOTE * isinstance(problem.surface, ActiveSurface))
     if criteria.claimed:
         notes.append("the rates that are judged are those stored in the design file")
     bar = tqdm(total=samples, unit=" samples", unit_scale=True, disable=None, leave=False, delay=1)
@@ -265,7 +280,14 @@ def _warn_of_differences(problem: Problem, stored: Settings, unused: set[str]) -
 
 def _changes(made: Settings, here: Settings, names: Iterable[str], label: Label) -> str:
     shown = ((label(name), _shown(made.get(name)), _shown(here.get(name))) for name in names)
-    return ", ".join(f"{name} {old} (here {new})" for name, old, new in shown if old != new)
+    return ", ".join(
+        f"{name} {_cut(old)} (here {_cut(new)})" for name, old, new in shown if old != new
+    )
+
+
+def _cut(text: str) -> str:
+    """Many Eves may each have a value of their own."""
+    return text if len(text) <= 120 else f"{text[:117]}..."
 
 
 def _shown(value: Any) -> str:

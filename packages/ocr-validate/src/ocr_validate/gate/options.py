@@ -29,6 +29,7 @@ from ocr_validate.checks.design import power_dbm, would_pass
 from ocr_validate.checks.finding import Finding
 from ocr_validate.gate.calibration import calibration_answers
 from ocr_validate.gate.truths import true_channel_answers
+from ocr_validate.gate.zones import map_answers, other_zone_answers, zone_answers
 from ocr_validate.sampling.signals import Signals
 
 Answers = Iterator[tuple[str, bool, str]]
@@ -259,4 +260,7 @@ TOPICS: dict[str, Callable[[int], Answers]] = {
     "samples": _samples,
     "true channels": true_channel_answers,
     "calibration": calibration_answers,
+    "zone": zone_answers,
+    "other zones": other_zone_answers,
+    "map": map_answers,
 }

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ocr_core import Scenario, StarSurface, Transmission
-from ocr_core.toolkit import assumptions
+from ocr_core.toolkit import assumptions, zone_of
 from ocr_validate.checks.budget import objective_in_words
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.checks.design import power_dbm
@@ -20,12 +20,15 @@ from ocr_validate.checks.verdict import Outcome, Verdict
 from ocr_validate.report import style
 from ocr_validate.report.page import MOST_PANELS, Section, panels, picture, write_design_page
 from ocr_validate.report.requirements import requirement_rows, source_rows
-from ocr_validate.report.site_map import draw_map
+from ocr_validate.report.site_map import draw_map, meaning_of_map
 from ocr_validate.report.surface_picture import surface_section
+from ocr_validate.report.zone_map import zone_section
+from ocr_validate.sampling.constraints import is_searched
 from ocr_validate.sampling.links import bits
 from ocr_validate.sampling.sampled_links import AnyLink
 from ocr_validate.sampling.signals import Signals
 from ocr_validate.sampling.surfaces import to_dbm
+from ocr_validate.sampling.zone import Zone, ZoneLink
 
 _NO_CAP = "none confirmed"
 
@@ -49,7 +52,8 @@ class Explanation:
         sampled = self._criteria.needs_samples
         constraint = self._criteria.constraint or ("sampled" if sampled else "exact")
         secrecy, streams = self._secrecy(verdict)
-        sections = [*self._eve_rates(), self._robustness(), surface_section(problem, sent.phases)]
+        sections = [*self._zone(), *self._eve_rates(), self._robustness()]
+        sections.append(surface_section(problem, sent.phases))
         asked = [*requirement_rows(problem, constraint), *source_rows(self._criteria, self._site)]
         write_design_page(
             path,
@@ -65,10 +69,24 @@ class Explanation:
             asked=asked,
             secrecy=secrecy,
             streams=streams,
+            shown=self._which_are_shown(),
             amplifies=bool(self._signals.surface.noise),
             receivers=[self._receiver(link) for link in self._links if link.is_rate],
             sections=[*sections, *self._map()],
         )
+
+    def _which_are_shown(self) -> str:
+        problem = self._criteria.problem
+        if zone_of(problem.channels):
+            return "Eve's powers are those of the line of sight, at her worst point and phase."
+        if is_searched(problem):
+            return f"Of the {problem.eve_count:,} Eves, only the worst are shown, here and below."
+        return ""
+
+    def _zone(self) -> Iterator[Section]:
+        worst = [link for link in self._links if isinstance(link, ZoneLink)]
+        if worst and all(link.sinr < math.inf for link in worst):
+            yield zone_section(Zone(self._signals), worst)
 
     def _secrecy(self, verdict: Verdict) -> tuple[str, list[list[str]]]:
         """Under a budget: a sentence on the secrecy rate, and a row for each stream."""
@@ -92,6 +110,8 @@ class Explanation:
     def _receiver(self, link: AnyLink) -> list[str]:
         signals, side = self._signals, self._criteria.problem.channels.antennas
         rows, (beam, jamming) = signals.estimates[link.antennas], signals.columns(link)
+        if isinstance(link, ZoneLink):
+            rows = link.estimate[None, None]
         thermal = float(signals.thermal_noise(link).mean())
         powers = [
             np.sum(np.abs(rows @ columns) ** 2, axis=2)
@@ -148,10 +168,15 @@ class Explanation:
 
     def _robustness(self) -> Section:
         criteria, title = self._criteria, "How far the errors can grow"
-        uncertain = [link for link in self._links if link.has_errors and 0 < link.sinr < math.inf]
+        estimated = [one for one in self._links if one.has_errors and not isinstance(one, ZoneLink)]
+        uncertain = [link for link in estimated if 0 < link.sinr < math.inf]
         if not uncertain:
-            if any(link.has_errors for link in self._links):
+            if estimated:
                 return Section(title, "The links that have errors have no limit to break.")
+            if zone_of(criteria.problem.channels):
+                return Section(
+                    title, "Bob's channel is taken as known, and Eve's is not estimated."
+                )
             return Section(title, "Every channel is taken as known exactly.")
         factors = {link: breaking_factor(criteria, link) for link in uncertain}
         shown = sorted(factors, key=factors.__getitem__)[:MOST_PANELS]
@@ -180,6 +205,12 @@ class Explanation:
             axes.minorticks_off()
 
         text += " Dotted lines are the limits."
+        if is_searched(criteria.problem):
+            text += " Only these links were tried: " + (
+                "Eve's fading in a zone is no error of an estimate."
+                if zone_of(criteria.problem.channels)
+                else "an Eve who is not shown may break her limit sooner."
+            )
         text += " The phase errors grow with the others." * bool(self._signals.surface.phase_noise)
         worst = "Worst rate (bit/s/Hz)"
         worst += "\nor power (dBm)" * any(not link.is_rate for link in shown)
@@ -194,26 +225,29 @@ class Explanation:
         return Section(title, text, image)
 
     def _map(self) -> Iterator[Section]:
-        if self._site is not None:
-            site, signals = self._site, self._signals
-            sinrs = {link.sinr for link in self._links if link.is_cap} - {0, math.inf}
-            cap = bits(min(sinrs, default=0))
+        if self._site is None:
+            return
+        site, signals = self._site, self._signals
+        sinrs = {link.sinr for link in self._links if link.is_cap} - {0, math.inf}
+        cap = bits(min(sinrs, default=0))
+        text = (
+            "The colour is the median, over fading, of the rate that one antenna would get on its "
+            "best stream, at Bob's height. "
+        )
+        if sinrs:
             which = "the lowest of the Eves' caps" if len(sinrs) > 1 else "the Eves' cap"
-            line = f"The white line is {which}, {cap:.4g} bit/s/Hz. " * bool(sinrs)
-            if isinstance(signals.problem.surface, StarSurface):
-                line += (
-                    "The dashed line is the surface's plane: it reflects to Alice's side, and "
-                    "transmits to the other. "
-                )
-            line += "The amplified noise is taken at its mean. " * bool(signals.surface.noise)
-            yield Section(
-                "What a listener would get",
-                "The median over fading of the rate that one antenna would get on its best stream, "
-                f"at Bob's height. {line}The design knows the fading "
-                "only of the receivers that it was made for, so a listener in their place gets "
-                "another rate.",
-                picture(lambda drawn: draw_map(drawn, *site, signals, cap), 3.4),
+            text += f"The white line is {which}, {cap:.4g} bit/s/Hz. "
+        if isinstance(signals.problem.surface, StarSurface):
+            text += (
+                "The dashed line is the surface's plane: it reflects to Alice's side, and "
+                "transmits to the other. "
             )
+        text += "The amplified noise is taken at its mean. " * bool(signals.surface.noise)
+        yield Section(
+            "What another listener would get",
+            text + meaning_of_map(site[0]),
+            picture(lambda drawn: draw_map(drawn, *site, signals, cap), 3.4),
+        )
 
 
 def _rate(value: float) -> str:

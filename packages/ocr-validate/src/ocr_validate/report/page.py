@@ -52,7 +52,7 @@ def write_design_page(
 
 
 def _count(number: int, noun: str) -> str:
-    return f"{number or 'no'} {noun}{'s' * (number > 1)}"
+    return f"{number:,} {noun}{'s' * (number > 1)}" if number else f"no {noun}"
 
 
 def panels(

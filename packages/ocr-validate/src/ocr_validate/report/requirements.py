@@ -16,10 +16,11 @@ from ocr_core import (
     Scenario,
     StarSurface,
 )
+from ocr_core.toolkit import zone_of
 from ocr_validate.checks.criteria import Criteria
-from ocr_validate.sampling.constraints import constraints
 
 Row = tuple[str, str]
+_MOST_LISTED = 32
 _STREAMS = {
     "paired": "one for each Bob, with no interference",
     "interfering": "one for each Bob, and they interfere",
@@ -59,7 +60,8 @@ def requirement_rows(problem: Problem, constraint: str | None) -> Iterator[Row]:
     yield from _limit_rows(problem)
     if channels.eves and not bounded:
         chances = _each(100 * problem.outage, "Eve", "at most {}%")
-        limited = not all(constraint.is_rate for constraint in constraints(problem))
+        levels = np.append(problem.limits.min_received_dbm, problem.limits.max_received_dbm)
+        limited = np.isfinite(levels).any()
         breaks = "a limit at Eve breaks" if limited else "Eve exceeds her cap"
         yield f"Chance that {breaks} (outage)", chances
     unsure_bob = problem.bob_cascaded_error.any() or problem.bob_direct_error.any()
@@ -76,7 +78,7 @@ def requirement_rows(problem: Problem, constraint: str | None) -> Iterator[Row]:
     size += " is {}% of the estimate's norm"
     if channels.eves:
         yield "Noise power at Eve", _each(noises[channels.bobs :], eve, "{} dBm")
-    if channels.eves and constraint:
+    if channels.eves and constraint and not zone_of(channels):
         for link, errors, given in (
             ("cascaded", problem.cascaded_error, channels.cascaded_covariance),
             ("direct", problem.direct_error, channels.direct_covariance),
@@ -102,7 +104,7 @@ def requirement_rows(problem: Problem, constraint: str | None) -> Iterator[Row]:
 def _limit_rows(problem: Problem) -> Iterator[Row]:
     limits = problem.limits
     if trusted := [f"Eve {eve + 1}" for eve in np.flatnonzero(limits.trusted)]:
-        yield "Trusted, with no cap on her rate", ", ".join(trusted)
+        yield "Trusted, with no cap on her rate", _listed(trusted)
     for label, values, who, bound in (
         ("Least power that Eve receives", limits.min_received_dbm, "Eve", "at least"),
         ("Most power that Eve receives", limits.max_received_dbm, "Eve", "at most"),
@@ -139,12 +141,14 @@ def _surface_rows(problem: Problem) -> Iterator[Row]:
 
 
 def _side_rows(problem: Problem) -> Iterator[Row]:
-    sides, eves = problem.sides, problem.eve_members[: problem.eve_count]
+    """Each point of a zone is on its own side, so its Eve is in neither list."""
+    listed = 0 if zone_of(problem.channels) else problem.eve_count
+    sides, eves = problem.sides, problem.eve_members[:listed]
     owners = {f"Bob {n}": rows for n, rows in enumerate(problem.bob_members, 1)}
     owners |= {f"Eve {n}": problem.channels.bobs + rows for n, rows in enumerate(eves, 1)}
     for side, label in (("r", "In front of the surface"), ("t", "Behind the surface")):
         there = [name for name, rows in owners.items() if side in sides[rows]]
-        yield label, ", ".join(there) or "nobody"
+        yield label, _listed(there) or "nobody"
 
 
 def source_rows(criteria: Criteria, site: tuple[Scenario, int] | None) -> Iterator[Row]:
@@ -152,14 +156,31 @@ def source_rows(criteria: Criteria, site: tuple[Scenario, int] | None) -> Iterat
     if site is not None:
         scenario, seed = site
         if scenario.eve_region:
-            ends = np.sort(scenario.eve_region, axis=0).T
-            spans = (
-                f"{axis} = {low:g} m" if low == high else f"{axis} from {low:g} to {high:g} m"
-                for axis, (low, high) in zip("xyz", ends, strict=True)
+            where = _spans(scenario.eve_region)
+            yield "Eve's region", f"she is placed uniformly at random, with {where}"
+        if scenario.eve_zone:
+            yield (
+                "Eve's zone",
+                f"she picks any spot with {'; or '.join(map(_spans, scenario.eve_zone))}",
             )
-            yield "Eve's region", f"she is placed uniformly at random, with {', '.join(spans)}"
+            factors = (
+                f"{scenario.rician_ae:g} from Alice and {scenario.rician_re:g} from the surface"
+            )
+            yield "Eve's fading", f"unknown, with Rician factors of {factors}"
         yield "Seed of the channels", str(seed)
     yield "Seed of the check's samples", str(criteria.seed)
+
+
+def _spans(box: ArrayLike) -> str:
+    return ", ".join(
+        f"{axis} = {low:g} m" if low == high else f"{axis} from {low:g} to {high:g} m"
+        for axis, (low, high) in zip("xyz", np.sort(box, axis=0).T, strict=True)
+    )
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
+    return ", ".join(names[:_MOST_LISTED]) + more
 
 
 def _error(errors: ArrayLike, who: str, form: str) -> str:
@@ -173,4 +194,8 @@ def _each(values: ArrayLike, who: str, form: str = "{}") -> str:
     ]
     if len(set(texts)) == 1:
         return texts[0]
+    if len(texts) > _MOST_LISTED:
+        finite = np.ravel(values)[np.isfinite(np.ravel(values))]
+        span = " to ".join(f"{one:g}" for one in np.unique([finite.min(), finite.max()]))
+        return f"{form.format(span)}, by {who}" + ", or no limit" * (len(finite) < len(texts))
     return "; ".join(f"{who} {number}: {text}" for number, text in enumerate(texts, 1))

@@ -16,14 +16,16 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from ocr_core import Scenario, StarSurface
-from ocr_core.toolkit import listener_links
+from ocr_core.toolkit import eve_places, listener_links
 from ocr_validate.arrays import Array
+from ocr_validate.sampling.constraints import hears_every_stream
 from ocr_validate.sampling.monte_carlo import generator
-from ocr_validate.sampling.signals import Signals
+from ocr_validate.sampling.signals import Signals, sinrs_of
 from ocr_validate.sampling.surfaces import to_watts
 
 _ENTRIES = 2**19
 _FADES = 256
+_MOST_RINGS = 64
 _MIDDLE = slice(104, 152)  # The mean of these sorted draws is a smoothed median.
 
 
@@ -32,7 +34,8 @@ def listener_rates(scenario: Scenario, seed: int, signals: Signals, places: Arra
 
     Every place has the same draws of the fading, so the rate varies smoothly between them.
     """
-    plane, incident = scenario.surface_position[0], scenario.links(seed)["alice_to_surface"]
+    plane, incident = scenario.surface_position[0], signals.problem.channels.alice_to_surface
+    assert incident is not None
     behind = (places[:, 0] - plane) * (scenario.alice_position[0] - plane) < 0
     rates = np.empty(len(places))
     for side in np.unique(behind):
@@ -87,10 +90,41 @@ def _heard(steady: Array, spreads: Array, fades: Array, columns: Array) -> Array
     return np.maximum(power + pairs @ products, 0)
 
 
+def meaning_of_map(scenario: Scenario) -> str:
+    """Why the map may be over the cap where the verdict is a pass."""
+    if scenario.eve_zone:
+        return "The limit is for the red zone alone, and a listener outside it may get far more."
+    if scenario.eve_region:
+        return (
+            "The limit is for an Eve placed at random in the red region, so parts of it may be "
+            "over the cap. Nothing is promised outside it."
+        )
+    return "The map is no part of the verdict." + bool(scenario.eves) * (
+        " The design knows each Eve's own fading, and uses it to keep her under her cap: her "
+        "diamond is coloured by the rate at her estimated channel. Another listener on the same "
+        "spot fades differently, and may well be over the cap. To guard places, use --eve-zone."
+    )
+
+
+def _own_rates(signals: Signals) -> Array:
+    """Each listed Eve's rate at her estimate, on the best of the streams that she listens to."""
+    problem = signals.problem
+    eves, rates = np.arange(problem.eve_count), np.zeros(problem.eve_count)
+    antennas = problem.channels.bobs + np.array(problem.eve_members, int).reshape(len(eves), -1)
+    noise = to_watts(problem.noise_dbm[antennas])[..., None] * np.eye(antennas.shape[1])
+    noise = noise + signals.surface.added_noise(antennas)
+    for stream, beam in enumerate(signals.beams):
+        listens = hears_every_stream(problem) | (eves % len(signals.beams) == stream)
+        sinrs = sinrs_of(signals.estimates[antennas], beam, signals.artificial, noise)
+        rates = np.maximum(rates, listens * np.log2(1 + sinrs))
+    return rates
+
+
 def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap: float) -> None:
     """The whole site and a close view, at the first Bob's height. y runs along the page."""
     bobs = np.reshape(scenario.bob_positions, (-1, 3))
-    eves = np.reshape(scenario.eve_region or scenario.eve_positions or scenario.eve_line, (-1, 3))
+    boxes = scenario.eve_zone or ([scenario.eve_region] if scenario.eve_region else [])
+    eves = np.reshape(boxes, (-1, 3)) if boxes else eve_places(scenario, seed)
     near = np.vstack([scenario.surface_position, bobs, eves])
     two_sided = isinstance(signals.problem.surface, StarSurface)
     plane = scenario.surface_position[0]
@@ -105,6 +139,7 @@ def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap
         places = np.stack(np.broadcast_arrays(x[:, None], y, bobs[0, 2] + 1e-3), axis=-1)
         rates = listener_rates(scenario, seed, signals, places.reshape(-1, 3))
         views.append((y, x, rates.reshape(len(x), len(y))))
+    own_rates = None if boxes or not len(eves) else _own_rates(signals)
     top = max(float(np.percentile(rates, 99.5)) for _, _, rates in views)
     panels = drawn.subplots(1, 2)
     titles = "The site", "Around the surface"
@@ -123,20 +158,37 @@ def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap
         # An edge of white keeps red apart from the map, in grey too.
         edge = withStroke(linewidth=3, foreground="white")
         red: dict[str, Any] = {"color": "#d7191c", "path_effects": [edge]}
-        if scenario.eve_region:
-            corner, sides = (eves[0, 1], eves[0, 0]), (eves[1] - eves[0])[1::-1]
-            box = Rectangle(corner, *sides, fill=False, lw=1.5, zorder=3, **red)
-            axes.add_patch(box).set_label("Eve's region")
-        elif scenario.eve_positions:
-            axes.plot(eves[:, 1], eves[:, 0], "x", ms=7, mew=1.5, label="Eve", zorder=5, **red)
-        elif scenario.eves:
-            axes.plot(eves[:, 1], eves[:, 0], linewidth=1.5, label="The Eves' line", **red)
+        for number, (first, last) in enumerate(np.reshape(boxes, (-1, 2, 3))):
+            box = Rectangle(
+                first[1::-1], *(last - first)[1::-1], fill=False, lw=1.5, zorder=3, **red
+            )
+            label = "Eve's zone" if scenario.eve_zone else "Eve's region"
+            axes.add_patch(box).set_label(None if number else label)
+        if not boxes and len(eves):
+            # Each Eve's own rate, on the map's scale of colours, inside a red ring.
+            few = len(eves) <= _MOST_RINGS
+            axes.scatter(
+                eves[:, 1],
+                eves[:, 0],
+                55 if few else 2,
+                own_rates,
+                cmap=image.cmap,
+                norm=image.norm,
+                marker="D",
+                edgecolors=red["color"] if few else "none",
+                linewidths=1.3,
+                zorder=5,
+                label="Eve, coloured by her own rate",
+            )
         axes.set(title=title, xlabel="y (m)", ylabel="x (m)")
         axes.set(aspect="equal", xlim=y[[0, -1]], ylim=x[[0, -1]])
         axes.grid(False)
-    drawn.colorbar(image, ax=panels, label="A listener's rate (bit/s/Hz)", shrink=0.8, extend="max")
+    drawn.colorbar(image, ax=panels, label="Rate (bit/s/Hz)", shrink=0.8, extend="max")
     drawn.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    for who, places in (("Bob", bobs), ("Eve", eves if scenario.eve_positions else eves[:0])):
+    for who, places in (
+        ("Bob", bobs),
+        ("Eve", eves[:0] if boxes or len(eves) > _MOST_RINGS else eves),
+    ):
         _name(panels[1], who, places, reach=0.1 * np.ptp(views[1][0]))
 
 

@@ -10,7 +10,14 @@ from typing import Any, Self
 import numpy as np
 
 from ocr_core import Problem
+from ocr_core.toolkit import zone_of
 from ocr_validate.arrays import Array
+
+MOST_REPORTED = 256
+"""Up to this many listed Eves each get their own findings."""
+
+Rates = tuple[Sequence[float], Sequence[float]]
+"""Each stream's rate and cap, in bit/s/Hz."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -86,27 +93,50 @@ class Constraint:
         return replace(self, sinr=self.sinr * (1 - tolerance if self.is_floor else 1 + tolerance))
 
 
-def constraints(problem: Problem, every: bool = False) -> list[Constraint]:
+def constraints(
+    problem: Problem, every: bool = False, eves: Sequence[int] | None = None
+) -> list[Constraint]:
     """The Bobs' rates, the Eves' caps, and then the received powers.
 
-    With `every`, an unknown Eve's samples are consecutive rows, and repeats are kept.
+    With `every`, an unknown Eve's samples are consecutive rows, and repeats are kept. `eves` are
+    the indices of the Eves to include, by default all.
     """
     channels, members = problem.channels, problem.eve_members
     if every:
         members = list(np.arange(channels.eves).reshape(-1, len(members[0])))
-    sets = [np.array(members)] if problem.eve_samples else [rows[None] for rows in members]
-    eves = [
-        Constraint(
+    chosen = {
+        eve: Constraint(
             name=f"Eve {eve + 1}",
             owner=f"Eve {eve + 1}",
-            antennas=channels.bobs + rows,
+            antennas=channels.bobs + np.array(members if problem.eve_samples else [members[eve]]),
             is_unknown=problem.eve_samples,
             is_floor=False,
             outage=float(problem.outage[eve]),
         )
-        for eve, rows in enumerate(sets)
-    ]
-    return [*_rates(problem), *_caps(problem, eves), *_powers(problem, eves)]
+        for eve in (range(problem.eve_count) if eves is None else eves)
+    }
+    return [*_rates(problem), *_caps(problem, chosen), *_powers(problem, chosen)]
+
+
+def is_searched(problem: Problem) -> bool:
+    """Whether the Eves are a zone, or so many that only the worst are reported."""
+    return problem.eve_count > MOST_REPORTED or zone_of(problem.channels) is not None
+
+
+def has_only_links(problem: Problem) -> bool:
+    """Whether to work from G_ar and each h_r, since all the cascades would fill the memory."""
+    return problem.eve_count > MOST_REPORTED and problem.channels.alice_to_surface is not None
+
+
+def fixed_constraints(problem: Problem, every: bool = False) -> list[Constraint]:
+    """Those that are reported whatever the design: the Bobs' alone, where the Eves are searched."""
+    return constraints(problem, every, () if is_searched(problem) else None)
+
+
+def hears_every_stream(problem: Problem) -> bool:
+    """Whether each Eve listens to all of several streams, and not only to her own Bob's."""
+    unknown = problem.eve_samples or zone_of(problem.channels) is not None
+    return problem.stream_count > 1 and (problem.streams != "paired" or unknown)
 
 
 def sinr_of(rate: float) -> float:
@@ -135,21 +165,25 @@ def _rates(problem: Problem) -> Iterator[Constraint]:
             )
 
 
-def _caps(problem: Problem, eves: list[Constraint]) -> Iterator[Constraint]:
+def _caps(problem: Problem, eves: dict[int, Constraint]) -> Iterator[Constraint]:
     """An Eve cancels the streams that she is not listening to. A trusted one has no cap."""
-    count = problem.stream_count
-    hears_all = count > 1 and (problem.streams != "paired" or problem.eve_samples)
-    for index in np.flatnonzero(np.logical_not(problem.limits.trusted)).tolist():
-        eve, sinr = eves[index], _required(problem.eve_rate, index)
+    count, hears_all, trusted = (
+        problem.stream_count,
+        hears_every_stream(problem),
+        problem.limits.trusted,
+    )
+    for index, eve in eves.items():
+        if np.asarray(trusted)[index]:
+            continue
         for stream in range(count) if hears_all else [index % count]:
             name = eve.name + f", stream {stream + 1}" * hears_all
-            yield replace(eve, name=name, stream=stream, sinr=sinr)
+            yield replace(eve, name=name, stream=stream, sinr=_required(problem.eve_rate, index))
 
 
-def _powers(problem: Problem, eves: list[Constraint]) -> Iterator[Constraint]:
-    limits = np.column_stack([problem.limits.min_received_dbm, problem.limits.max_received_dbm])
-    for eve, both in zip(eves, limits.tolist(), strict=True):
-        for word, dbm in zip(("floor", "ceiling"), both, strict=True):
-            if math.isfinite(dbm):
+def _powers(problem: Problem, eves: dict[int, Constraint]) -> Iterator[Constraint]:
+    limits = problem.limits.min_received_dbm, problem.limits.max_received_dbm
+    for index, eve in eves.items():
+        for word, each in zip(("floor", "ceiling"), limits, strict=True):
+            if math.isfinite(dbm := float(np.asarray(each)[index])):
                 name = f"{eve.name} {word}"
                 yield replace(eve, name=name, is_floor=word == "floor", limit_dbm=dbm)

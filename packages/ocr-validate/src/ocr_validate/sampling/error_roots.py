@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cache
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from ocr_core import Problem
 from ocr_validate.arrays import Array
+from ocr_validate.sampling.constraints import has_only_links
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,17 +63,22 @@ def as_matrix(root: Root, side: int) -> Array:
 def _roots(problem: Problem, who: str, part: str) -> list[Root]:
     """From a given Σ, or else Σ^½ = δ·‖estimate‖·S, where S is the normalised matrix η^|m−n|."""
     channels, prefix = problem.channels, "bob_" if who == "bob" else ""
-    estimates = getattr(channels, f"{who}_{part}")
+    count = channels.bobs if who == "bob" else channels.eves
     if who == "eve" and (given := getattr(channels, f"{part}_covariance")) is not None:
         shapes = []
         for covariance in given:
             values, vectors = np.linalg.eigh(covariance)
             shapes.append(RootShape(matrix=(vectors * np.sqrt(values.clip(0))) @ vectors.conj().T))
-        return [(problem.error_scale, shapes[eve % len(shapes)]) for eve in range(len(estimates))]
-    side = math.prod(estimates.shape[1:])
-    norms = np.linalg.norm(estimates.reshape(len(estimates), side), axis=1)
+        return [(problem.error_scale, shapes[eve % len(shapes)]) for eve in range(count)]
+    side = channels.antennas * (channels.elements if part == "cascaded" else 1)
+    if (who, part) == ("eve", "cascaded") and has_only_links(problem):
+        # ‖diag(h_rᴴ)·G‖² = Σ|h_r[m]|²·‖row m of G‖².
+        h_r, incident = np.asarray(channels.surface_to_eve), np.asarray(channels.alice_to_surface)
+        norms = np.sqrt(np.abs(h_r) ** 2 @ np.linalg.norm(incident, axis=1) ** 2)
+    else:
+        norms = np.linalg.norm(getattr(channels, f"{who}_{part}").reshape(count, side), axis=1)
     scales = problem.error_scale * getattr(problem, f"{prefix}{part}_error") * norms
-    etas = np.broadcast_to(getattr(problem, f"{prefix}error_correlation"), len(estimates))
+    etas = np.broadcast_to(getattr(problem, f"{prefix}error_correlation"), count)
     return [
         (scale * _normaliser(side, eta), _exponential(eta))
         for scale, eta in zip(scales.tolist(), etas.tolist(), strict=True)

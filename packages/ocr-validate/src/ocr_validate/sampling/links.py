@@ -9,7 +9,7 @@ import numpy as np
 
 from ocr_core import Problem, Transmission
 from ocr_validate.arrays import Array
-from ocr_validate.sampling.constraints import Constraint, constraints
+from ocr_validate.sampling.constraints import Constraint, fixed_constraints
 from ocr_validate.sampling.error_roots import Root
 from ocr_validate.sampling.signals import Signals
 
@@ -76,20 +76,23 @@ def bits(sinr: float) -> float:
 
 
 def links(problem: Problem, sent: Transmission) -> list[Link]:
-    """In the order of `constraints`. Those that are not quadratic are in `sampled_links`."""
-    signals, found = Signals(problem, sent), []
-    for constraint in filter(signals.is_quadratic, constraints(problem)):
-        receiver, noise = constraint.antennas.item(), signals.noise(constraint).real.item()
-        beam, jamming = signals.columns(constraint)
-        (direct,), (cascaded,) = signals.roots(constraint)
-        link = Link(
-            **vars(constraint),
-            estimate=signals.estimates[receiver],
-            phases=signals.surface.error_weights(receiver),
-            noise=noise,
-            beam=beam / math.sqrt(noise),
-            jamming=jamming / math.sqrt(noise),
-            roots=(direct, cascaded),
-        )
-        found.append(link)
-    return found
+    """In the order of `fixed_constraints`. Those that are not quadratic are in `sampled_links`."""
+    signals = Signals(problem, sent)
+    return [
+        link_of(signals, one) for one in fixed_constraints(problem) if signals.is_quadratic(one)
+    ]
+
+
+def link_of(signals: Signals, constraint: Constraint) -> Link:
+    receiver, noise = constraint.antennas.item(), signals.noise(constraint).real.item()
+    beam, jamming = signals.columns(constraint)
+    (direct,), (cascaded,) = signals.roots(constraint)
+    return Link(
+        **vars(constraint),
+        estimate=signals.estimates[receiver],
+        phases=signals.surface.error_weights(receiver),
+        noise=noise,
+        beam=beam / math.sqrt(noise),
+        jamming=jamming / math.sqrt(noise),
+        roots=(direct, cascaded),
+    )

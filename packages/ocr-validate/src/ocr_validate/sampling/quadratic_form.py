@@ -10,11 +10,13 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
 from ocr_validate.arrays import Array
+from ocr_validate.sampling.error_roots import RootShape
 from ocr_validate.sampling.links import Link
 
 _MOST_NODES = 2**17
@@ -22,62 +24,90 @@ _MOST_NODES = 2**17
 
 @dataclass(frozen=True, eq=False)
 class QuadraticForm:
-    """X, divided by its standard deviation `unit` where that is not zero."""
+    """X, divided by its standard deviation `unit` where that is not zero.
+
+    It may hold n forms along a first axis. Their three bounds then come as arrays.
+    """
 
     factor: Array
     a: Array
     b: Array
-    constant: float
-    unit: float
+    constant: Any
+    unit: Any
 
     @classmethod
     def of(cls, link: Link, bounded: bool = False) -> QuadraticForm:
-        """X = ‖hᴴB‖² − sinr·(1 + ‖hᴴV‖²) for a ceiling, and minus that for a floor.
-
-        For bounded errors u lies in the unit ball, and the factor is the radius of the row's error.
-        """
-        side = -1.0 if link.is_floor else 1.0
-        columns = np.column_stack([link.beam, math.sqrt(link.sinr) * link.jamming])
-        signs = side * np.repeat([1.0, -1.0], [link.beam.shape[1], link.jamming.shape[1]])
+        """For bounded errors u lies in the unit ball, and the factor is the row's error radius."""
         if bounded:
             radius = link.roots[0][0] + np.linalg.norm(link.phases) * link.roots[1][0]
             factor = radius * np.eye(len(link.estimate))
         else:
             factor = error_factor(link)
-        spread, heard = factor @ columns, link.estimate @ columns
-        a, turn = np.linalg.eigh((spread * signs) @ spread.conj().T)
-        b = turn.conj().T @ spread @ (signs * heard.conj())
-        constant = float(signs @ np.abs(heard) ** 2) - side * link.sinr
-        unit = math.sqrt(np.sum(a**2) + 2 * np.sum(np.abs(b) ** 2))
-        scale = unit or 1.0
-        return cls(turn.conj().T @ factor, a / scale, b / scale, constant / scale, unit)
+        return cls.of_channels(
+            link.estimate, factor, link.beam, link.jamming, link.sinr, link.is_floor
+        )
+
+    @classmethod
+    def of_channels(
+        cls, estimate: Array, factor: Array, beam: Array, jamming: Array, sinr: Any, is_floor: bool
+    ) -> QuadraticForm:
+        """X = ‖hᴴB‖² − sinr·(1 + ‖hᴴV‖²) for a ceiling, and minus that for a floor."""
+        side, columns = -1.0 if is_floor else 1.0, np.column_stack([beam, jamming])
+        is_signal = np.arange(columns.shape[1]) < beam.shape[1]
+        weights = side * np.where(is_signal, 1.0, -np.asarray(sinr)[..., None])
+        spread, heard = factor @ columns, estimate @ columns
+        a, turn = np.linalg.eigh((spread * weights[..., None, :]) @ spread.conj().mT)
+        b = (turn.conj().mT @ spread @ (weights * heard.conj())[..., None])[..., 0]
+        constant = np.sum(weights * np.abs(heard) ** 2, axis=-1) - side * sinr
+        unit = np.sqrt(np.sum(a**2 + 2 * np.abs(b) ** 2, axis=-1))
+        scale = np.where(unit > 0, unit, 1.0)
+        a, b = a / scale[..., None], b / scale[..., None]
+        return cls(turn.conj().mT @ factor, a, b, _plain(constant / scale), _plain(unit))
+
+    def at_index(self, index: int) -> QuadraticForm:
+        """One of n forms."""
+        return QuadraticForm(*(_plain(part[index]) for part in vars(self).values()))
 
     def at(self, normals: Array) -> Array:
         return self.constant + np.abs(normals) ** 2 @ self.a + 2 * (normals @ self.b).real
 
-    def bernstein(self, outage: float) -> float:
+    def bernstein(self, outage: Any) -> Any:
         """The paper's Lemma 1: X exceeds this with probability at most ρ. With σ = −ln ρ, it is
 
         constant + Σa + √(2σ)·√(Σa² + 2Σ|b|²) + σ·max(a, 0).
         """
-        sigma = -math.log(outage)
-        spread = math.sqrt(2 * sigma) * (self.unit > 0) + sigma * max(self.a.max(), 0)
-        return float(self.constant + self.a.sum() + spread) * (self.unit or 1.0)
+        sigma = -np.log(outage)
+        spread = np.sqrt(2 * sigma) * (self.unit > 0) + sigma * self.a.max(-1, initial=0)
+        return self._unscaled(self.constant + self.a.sum(-1) + spread)
 
-    def largest(self) -> float:
+    def largest(self) -> Any:
         """An upper bound on X over ‖u‖ ≤ 1, which the S-lemma makes tight.
 
         Any λ > max(a, 0) gives X ≤ constant + λ + Σ|b|²/(λ − a). Bisection finds the least.
         """
-        top, strengths = max(self.a.max(), 0), np.abs(self.b) ** 2
-        gaps, low, high = top - self.a, -60.0, 1.0
+        top, strengths = self.a.max(-1, initial=0), np.abs(self.b.T) ** 2
+        gaps, high, width = top - self.a.T, np.ones_like(top), 61.0
         for _ in range(40):
-            middle = (low + high) / 2
-            rising = np.sum(strengths / (math.exp(middle) + gaps) ** 2) < 1
-            low, high = (low, middle) if rising else (middle, high)
-        shift = math.exp(high)
-        bound = top + shift + np.sum(strengths / (shift + gaps)) if self.unit else 0.0
-        return float(self.constant + bound) * (self.unit or 1.0)
+            width /= 2
+            rising = (strengths / (np.exp(high - width) + gaps) ** 2).sum(0) < 1
+            high = high - width * rising
+        shift = np.exp(high)
+        bound = top + shift + (strengths / (shift + gaps)).sum(0)
+        return self._unscaled(self.constant + bound * (self.unit > 0))
+
+    def chernoff(self) -> Any:
+        """Any s from 0 to 1/max(a) gives P(X > 0) ≤ exp(K(s)). Bisection finds a good one."""
+        top, strengths = self.a.max(-1, initial=0), np.abs(self.b) ** 2
+        log_t, step = np.zeros_like(top), 5.0
+        for _ in range(12):
+            s = 1 / (np.exp(-log_t) + top)
+            gaps = 1 - s[..., None] * self.a
+            terms = self.a / gaps + s[..., None] * strengths * (1 + gaps) / gaps**2
+            log_t, step = log_t - step * np.sign(self.constant + terms.sum(-1)), step / 2
+        return _plain(np.exp(self.cumulant(s).clip(-700, 0)))
+
+    def _unscaled(self, value: Any) -> Any:
+        return _plain(value * np.where(self.unit > 0, self.unit, 1.0))
 
     def cumulant(self, s: Array) -> Array:
         """K(s) = ln E[exp(sX)] = s·constant + Σ s²|b|²/(1 − s·a) − ln(1 − s·a)."""
@@ -126,17 +156,34 @@ class QuadraticForm:
         return min(max(total * step / math.pi * math.exp(height), 0.0), 1.0)
 
 
+def _plain(value: Any) -> Any:
+    return value if np.ndim(value) else float(value)
+
+
 def error_factor(link: Link) -> Array:
-    """F with FᴴF = E[eᴴe] for the row e = Δhᴴ + φᵀΔG. Nothing of side M·Nt is formed."""
-    antennas, phases = len(link.estimate), link.phases
+    """F with FᴴF = E[eᴴe] for the row e = Δhᴴ + φᵀΔG."""
     (direct_scale, direct), (scale, cascaded) = link.roots
+    shape = cascaded if scale else RootShape()
+    of_direct, of_cascade = error_moments(direct, shape, link.phases, len(link.estimate))
+    return factor_of(direct_scale**2 * of_direct + scale**2 * of_cascade)
+
+
+def error_moments(
+    direct: RootShape, cascaded: RootShape, phases: Array, antennas: int
+) -> tuple[Array, Array]:
+    """E[eᴴe] for e = Δhᴴ and for e = φᵀΔG, at a scale of 1. Nothing of side M·Nt is formed."""
     identity = np.eye(antennas)
-    moment = direct_scale**2 * direct.apply(direct.apply(identity)).T + 0j
-    if cascaded.is_identity or not scale:
-        moment += scale**2 * np.vdot(phases, phases).real * identity
-    else:
-        for antenna, unit in enumerate(identity):  # Entry n of φᵀΔG is (e_n ⊗ φ)ᵀvec(ΔG).
-            spread = cascaded.apply(cascaded.apply(np.kron(unit, phases.conj())[None]))
-            moment[antenna] += scale**2 * (spread.reshape(antennas, -1) @ phases)
+    of_direct = direct.apply(direct.apply(identity)).T + 0j
+    if cascaded.is_identity:
+        return of_direct, np.vdot(phases, phases).real * identity
+    # Entry n of φᵀΔG is (e_n ⊗ φ)ᵀvec(ΔG).
+    spreads = (
+        cascaded.apply(cascaded.apply(np.kron(unit, phases.conj())[None])) for unit in identity
+    )
+    return of_direct, np.array([spread.reshape(antennas, -1) @ phases for spread in spreads])
+
+
+def factor_of(moment: Array) -> Array:
+    """F with FᴴF = moment, for one matrix or a stack."""
     values, vectors = np.linalg.eigh(moment)
-    return (vectors * np.sqrt(values.clip(0))).conj().T
+    return (vectors * np.sqrt(values.clip(0))[..., None, :]).conj().mT

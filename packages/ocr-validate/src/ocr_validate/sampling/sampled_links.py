@@ -10,7 +10,7 @@ import numpy as np
 
 from ocr_core import Problem, Transmission
 from ocr_validate.arrays import Array
-from ocr_validate.sampling.constraints import Constraint, constraints
+from ocr_validate.sampling.constraints import Constraint, fixed_constraints
 from ocr_validate.sampling.error_roots import Root
 from ocr_validate.sampling.links import Link
 from ocr_validate.sampling.signals import Signals, sinrs_of
@@ -108,10 +108,10 @@ AnyLink = Link | SampledLink
 
 
 def sampled_links(problem: Problem, sent: Transmission, every: bool = False) -> list[SampledLink]:
-    """The rows of `constraints(problem, every)` that are not `links`."""
+    """The rows of `fixed_constraints(problem, every)` that are not `links`."""
     signals, channels = Signals(problem, sent), problem.channels
     found: list[SampledLink] = []
-    for constraint in constraints(problem, every):
+    for constraint in fixed_constraints(problem, every):
         if signals.is_quadratic(constraint):
             continue
         (beam, jamming), (sets, antennas) = signals.columns(constraint), constraint.antennas.shape

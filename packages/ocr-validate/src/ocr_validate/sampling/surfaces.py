@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ocr_core import (
     StarSurface,
 )
 from ocr_validate.arrays import Array
+from ocr_validate.sampling.constraints import has_only_links
 
 
 class Condition(NamedTuple):
@@ -67,6 +69,10 @@ class SurfaceModel:
         direct = np.vstack([self.channels.bob_direct, self.channels.eve_direct])
         return direct.conj() + self._reflected()
 
+    def side_of(self, receiver: int) -> int:
+        """Receivers on the same side have the same `error_weights`."""
+        return 0
+
     def error_weights(self, receiver: int) -> Array:
         """The φ (M,) by which its cascaded error arrives, as φᵀΔG."""
         return self.phases
@@ -90,8 +96,12 @@ class SurfaceModel:
         return self._cascaded(self.phases)
 
     def _cascaded(self, phases: Array) -> Array:
+        if has_only_links(self.problem):
+            rows, incident = self._links
+            return rows @ (phases[:, None] * incident)
         return np.vstack([phases @ self.channels.bob_cascaded, phases @ self.channels.eve_cascaded])
 
+    @cached_property
     def _links(self) -> tuple[Array, Array]:
         """Every h_rᴴ, (B + K, M), and G. `Problem` asks for them where the surface needs them."""
         h_rb, h_re = self.channels.surface_to_bob, self.channels.surface_to_eve
@@ -126,7 +136,7 @@ class Active(SurfaceModel):
 
     def added_noise(self, receivers: Array) -> Array:
         """σ_v²·H_rΘΘᴴH_rᴴ."""
-        passed = self._links()[0][receivers] * self.phases
+        passed = self._links[0][receivers] * self.phases
         return self.noise * passed @ passed.conj().mT
 
     def conditions(self) -> Iterator[Condition]:
@@ -136,7 +146,7 @@ class Active(SurfaceModel):
 
     def power_constraints(self, columns: Array) -> list[PowerConstraint]:
         """Σ|φ_m|²·(g_m(ΣW + Z)g_mᴴ + σ_v²)."""
-        arriving = np.sum(np.abs(self._links()[1] @ columns) ** 2, axis=1) + self.noise
+        arriving = np.sum(np.abs(self._links[1] @ columns) ** 2, axis=1) + self.noise
         watts = float(np.abs(self.phases) ** 2 @ arriving)
         return [PowerConstraint("Surface output", watts, self.stated.power_dbm)]
 
@@ -148,8 +158,11 @@ class Star(SurfaceModel):
         super().__init__(problem, phases)
         self._behind = problem.sides == "t"
 
+    def side_of(self, receiver: int) -> int:
+        return int(self._behind[receiver])
+
     def error_weights(self, receiver: int) -> Array:
-        return self.phases[int(self._behind[receiver])]
+        return self.phases[self.side_of(receiver)]
 
     def outgoing(self, incident: Array, behind: bool) -> Array:
         return self.phases[int(behind), :, None] * incident
@@ -189,7 +202,7 @@ class BeyondDiagonal(SurfaceModel):
             yield Condition("blocks", outside, detail, "block_error")
 
     def _reflected(self) -> Array:
-        rows, incident = self._links()
+        rows, incident = self._links
         return rows @ (self.phases @ incident)
 
 

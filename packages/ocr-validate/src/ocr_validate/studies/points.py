@@ -58,6 +58,9 @@ def points_of(contents: dict[str, Any], sweep: Sweep) -> list[Point]:
                 Point(variant, method, step[0], sweep.settings(shared, step, own))
                 for step in sweep.steps
             ]
+    for key in {name.partition(".")[0] for name in sweep.parameters}:
+        if not any(key in point.settings for point in points):
+            raise InputError(f"the sweep moves {key}, which no variant has")
     points = [one._replace(settings=_checked(one.settings, contents, sweep)) for one in points]
     # A shared option of one surface, for example, is dropped from the points that have another.
     # One that applies to no point stays, so that it is refused as a mistake.

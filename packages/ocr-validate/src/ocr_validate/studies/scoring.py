@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -17,6 +18,7 @@ from ocr_validate.checks.outage import any_of
 from ocr_validate.checks.terms import term_findings
 from ocr_validate.checks.truth import judge_pair
 from ocr_validate.checks.verdict import Outcome, outcome_of, verdict_on
+from ocr_validate.sampling.constraints import MOST_REPORTED
 from ocr_validate.studies.parameters import FILE_KEYS
 from ocr_validate.studies.summary import TRUE_OUTAGE, UNDECIDED, VIOLATING
 
@@ -74,6 +76,8 @@ def score(
         "secrecy_outage": _any_eve(outages),
     }
     row |= _term_columns(findings)
+    if problem.eve_count > MOST_REPORTED:  # Only the worst Eves' outages are known.
+        row["secrecy_outage"] = math.nan
     if bobs := [p for who, p in outages.items() if who.startswith("Bob")]:
         row["worst_bob_outage"] = max(bobs)
     if problem.power_dbm is not None:

@@ -13,7 +13,7 @@ from ocr_core.toolkit import require_choice
 from ocr_validate.arrays import Array
 from ocr_validate.studies.parameters import FILE_KEYS, PARAMETERS, SCENARIO_KEYS
 
-_POSITIONS = tuple(key for key in SCENARIO_KEYS if re.search("position|line|region", key))
+_POSITIONS = tuple(key for key in SCENARIO_KEYS if re.search("position|line|region|zone", key))
 _COORDINATE = re.compile(r"(\w+)(?:\.(\d+))?\.([xyz])")
 SWEPT = "swept_"
 _RESULT = re.compile(
@@ -89,11 +89,16 @@ class Sweep:
     def settings(
         self, base: dict[str, Any], step: tuple[Any, ...], own: dict[str, Any]
     ) -> dict[str, Any]:
-        """A variant's `own` settings override the swept ones, but a coordinate moves in either."""
+        """A variant's `own` settings override the swept ones, but a coordinate moves in either.
+
+        Where the sweep moves both a region and a zone, a variant moves the one that it has.
+        """
         moved = dict(zip(self.parameters, step, strict=False))
         settings = base | {k: v for k, v in moved.items() if "." not in k} | own
+        boxes = {name.partition(".")[0] for name in moved} & {"eve_region", "eve_zone"}
+        absent = boxes - settings.keys() if boxes & settings.keys() else set()
         for parameter, value in moved.items():
-            if found := _COORDINATE.fullmatch(parameter):
+            if (found := _COORDINATE.fullmatch(parameter)) and found[1] not in absent:
                 key, number, axis = found.groups()
                 if key not in settings and ("problem" in settings or key not in _POSITIONS):
                     raise InputError(f"the sweep moves {parameter}, so give {key} in [settings]")
