@@ -210,3 +210,18 @@ def test_a_python_that_needs_the_users_library_path_gets_it_without_matlabs(octa
         OCR_COMMAND=str(program),
     )
     assert printed.split() == ["designed"]
+
+
+def test_a_zone_needs_no_arrays_and_a_maps_caps_go_through_a_file(octave):
+    printed = octave(
+        SETUP
+        + """
+        z = ocr_design('antennas', 3, 'elements', 4, 'bob_rate', 1, ...
+                       'eve_zone', [8 58 0 8 58 0; 5 55 0 5 55 0]);
+        m = ocr_design(G, hrb(:, 1), repmat(hre, 1, 150), hab(:, 1), repmat(hae, 1, 150), ...
+                       'bob_rate', 2, 'eve_rate', [1 + ones(1, 299) / 3, 0.7]);
+        caps = [m.links.limit];
+        disp(jsonencode([z.zone.grid_points, numel(z.phi), numel(m.eve_outage), min(caps)]))
+        """
+    )
+    assert json.loads(printed) == pytest.approx([2, 4, 300, 0.7])

@@ -82,9 +82,13 @@ def test_zero_eves_get_one_warning(tmp_path):
     assert read(path, bob_users=[1], eve_users=[30]).warnings == ()
 
 
-def test_too_many_eves_are_suggested_as_samples(suggested, channels_read, tmp_path):
-    (words,) = suggested(marked(tmp_path, *grid(301)))
-    assert (words[-1], channels_read(words).eves) == ("--eve-samples", 300)
+def test_many_eves_are_offered_as_a_map_and_as_samples(ocr, suggested, channels_read, tmp_path):
+    for write in (marked, unmarked):
+        path = write(tmp_path, *grid(301))
+        as_map, as_samples = suggested(path)
+        assert as_samples == [*as_map, "--eve-samples"]
+        assert channels_read(as_map).eves == channels_read(as_samples).eves == 300
+        assert "every one of them is kept within her own cap" in ocr("inspect", path).out
 
 
 def test_empty_eves_are_no_doubt(suggested, tmp_path):

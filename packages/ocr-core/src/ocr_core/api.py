@@ -24,7 +24,6 @@ from ocr_core.exchange.eves import Eves
 from ocr_core.exchange.loop import eves_of, exchange, needs_exchange, require_supported
 from ocr_core.kernel import chosen_search
 from ocr_core.methods.confirmation import fit_and_confirm
-from ocr_core.methods.local import from_start
 from ocr_core.methods.registry import METHODS
 from ocr_core.methods.samples import Samples
 from ocr_core.methods.task import Outcome, Task
@@ -220,14 +219,14 @@ def _design_few(
     settings: dict[str, Any],
     problem: Problem,
     start: Transmission | None,
-    local: bool,
+    search: Callable[[System, Task], Outcome],
 ) -> Result:
-    """One round of the exchange. A baseline takes no start, and draws the same phases each time."""
+    """One round of the exchange. A baseline takes no start or `search`, and repeats its draws."""
     joint = options.method == "joint"
     if not joint:
         rewind()
     _, system, task = prepare(problem, options, first.rng, phases, start if joint else None)
-    run = from_start if joint and local else METHODS[options.method].run
+    run = search if joint else METHODS[options.method].run
     given = None if phases is None else _accepted(problem, system, phases)
     found = _run_and_check(problem, system, task, run, None, given)
     result = Result(

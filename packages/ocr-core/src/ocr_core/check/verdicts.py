@@ -100,6 +100,7 @@ def _remedies(
         "use the constraint exact": rule is BTI and uncertain.any(),
         "give more samples, or lower the confidence": rule.sampled
         and (unsure_eve or uncertain.any()),
+        "shrink the zone, or move it from the Bobs": settings.get("eve_zone"),
         "lower bob_rate": not budget,
         "raise eve_rate": not budget and links.rates_of(EVE).any(),
         "raise the surface's power or its largest gain": system.surface.power_constraints
@@ -109,7 +110,9 @@ def _remedies(
         "raise the power": budget and steers,
         "raise the outage": unsure_eve and not rule.bounded,
         "raise bob_outage": (uncertain & ~of_eves).any() and not rule.bounded,
-        "reduce the CSI errors": not system.uncertainty.known.all(),
+        "reduce the CSI errors": not (
+            system.known_bobs if settings.get("eve_zone") else system.uncertainty.known.all()
+        ),
         "reduce the phase noise": system.phase_noise,
         "add antennas": True,
         "ask for the most secrecy that a power allows, with power_dbm (--power-dbm)": not budget,

@@ -26,12 +26,17 @@ _ADVICE = {
     "h_d^H + h_r^H*Theta*G, or plain for H_d + H_r*Theta*G.",
     "--bob-users": "Users other than --bob-users are Eves, unless you give --eve-users.",
     "--eve-users": "The other users cannot all be Eves, so these are examples: name yours.",
-    "--eve-samples": "There are too many Eves for a constraint each, so they are taken as samples "
-    "of one Eve.",
+    "--eve-samples": "There are too many Eves with several antennas for a constraint each, so they "
+    "are taken as samples of one Eve.",
     "--streams": "There is not one Eve per Bob. If the Bobs share one stream, write multicast.",
     "plain": "Ray tracers write the plain convention. Paths are summed as they are, so each must "
     "hold its phase at the carrier: from Sionna RT, save cir(normalize_delays=False).",
 }
+_MAP_OR_SAMPLES = (
+    "Without --eve-samples the Eves are a map: every one of them is kept within her own cap and "
+    "outage.\nWith it, one Eve is drawn from them at random, and the share --outage of them "
+    "may exceed the cap: that takes less power, and needs independent samples."
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -55,12 +60,17 @@ def run(options: argparse.Namespace) -> int:
         print(f"\n{lead} {'; or '.join(map(str, one.readings))}", end="")
         print(f" ({'; '.join(one.remarks)}):" if one.remarks else ":")
         print(" ".join(map(_quoted, command)))
+        if one.commands[0].or_samples:
+            print("Or, with those Eves as samples of one:")
+            print(" ".join(map(_quoted, command)), "--eve-samples")
         for warning in reading_warnings(workspace, one.readings[0]):
             print(f"  Note: {warning.split('. If')[0]}.")
     print()
     for word, advice in _ADVICE.items():
         if any(word in command for command in commands):
             print(advice)
+    if any(one.commands[0].or_samples for one in found):
+        print(_MAP_OR_SAMPLES)
     if any(_has_no_path_loss(one.readings[0]) for one in found):
         print("These look scaled to a noise power of 1. If they are, add --noise-dbm 30.")
     if any(_has_deepmimo_layout(one.readings[0]) for one in found):
@@ -110,7 +120,7 @@ def _is_traced(workspace: Workspace, reading: Reading) -> bool:
 
 
 def _command(files: list[str], workspace: Workspace, suggestion: Suggestion) -> list[str]:
-    reading, draw, requirements = suggestion.commands[0]
+    reading, draw, requirements, _ = suggestion.commands[0]
     recipe = reading.recipe
     words = ["ocr", "design", *(f"./{file}" if file.startswith("-") else file for file in files)]
     for role, name in recipe.names.items():

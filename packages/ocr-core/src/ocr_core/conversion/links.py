@@ -26,8 +26,9 @@ def links_of(problem: Problem) -> Links:
     if problem.streams == "noma":
         rows += [(bob, one, BOB, sinrs[one]) for bob in range(bobs) for one in range(bob)]
     decoded, limits = len(rows), problem.limits
+    hears_all = problem.hears_every_stream
     for eve, trusted in enumerate(vars(limits)["trusted"]):
-        heard = range(streams) if problem.hears_every_stream else [eve % streams]
+        heard = range(streams) if hears_all else [eve % streams]
         rows += [(bobs + eve, one, EVE, sinrs[bobs + eve]) for one in heard if not trusted]
     for eve, pair in enumerate(received_dbm(limits)):
         for bound, dbm in zip((BOB, EVE), pair, strict=True):

@@ -50,7 +50,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         eves, unknown = [few[:MAX_RECEIVERS]], links.who == problem.bob_count
         links = links._replace(width=np.where(unknown, len(eves[0]), links.width))
     # Each receiver's antennas are put next to each other.
-    hers = [channels.bobs + eve for own in eves for eve in own.tolist()]
+    first_eve = channels.bobs
+    hers = [first_eve + eve for own in eves for eve in own.tolist()]
     rows = np.array([bob for own in problem.bob_members for bob in own.tolist()] + hers)
     noise = to_watts(problem.noise_dbm).take(rows, mode="clip")
     direct, cascaded = (of_receivers(channels, part, rows) for part in ("direct", "cascaded"))

@@ -45,7 +45,8 @@ class Eves(Protocol):
 
     problem: Problem
     margin: float
-    """The fraction by which the SINR caps of the kept members are tightened."""
+    """The fraction by which the kept members' SINR caps are tightened, so that the rounds end.
+    Under a budget, the fraction by which the last Eves may raise a cap's 1 + γ instead."""
 
     def first(self) -> Array:
         """The members that the first design is made for."""

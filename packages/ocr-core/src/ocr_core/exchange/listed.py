@@ -22,8 +22,8 @@ from ocr_core.exchange.eves import (
     stream_covariances,
     through_surface,
 )
-from ocr_core.exchange.quantiles import saddlepoint_quantile
-from ocr_core.numerics import Array, outer, squared_norm, to_watts, trace_product
+from ocr_core.exchange.quantiles import bernstein_quantile, saddlepoint_quantile
+from ocr_core.numerics import Array, eigen, outer, squared_norm, to_watts, trace_product
 from ocr_core.problem.channels import holds_cascades, with_eves
 from ocr_core.problem.limits import limits_received_power, received_dbm
 from ocr_core.problem.problem import Problem
@@ -31,7 +31,7 @@ from ocr_core.problem.surfaces import ActiveSurface, StarSurface
 from ocr_core.problem.transmission import Transmission
 from ocr_core.result import Assessment
 from ocr_core.rules.base import Rule, diagonalise
-from ocr_core.rules.registry import EXACT
+from ocr_core.rules.registry import BTI, EXACT
 from ocr_core.system.uncertainty import ErrorCovariance
 
 SHOWN = 10
@@ -53,6 +53,8 @@ class ListedEves:
         self._noise = to_watts(problem.noise_dbm[problem.channels.bobs :])
         self._received = np.array(received_dbm(problem.limits))
         self._has_received = limits_received_power(problem.limits)
+        given = problem.channels.direct_covariance, problem.channels.cascaded_covariance
+        self._isotropic = all(one is None for one in given) and not problem.error_correlation.any()
         star = isinstance(problem.surface, StarSurface)
         self._sides = problem.sides if star else np.full(len(problem.noise_dbm), "r")
 
@@ -99,13 +101,17 @@ class ListedEves:
         worst = np.full(len(eves), -np.inf)
         if not len(eves):
             return worst
-        means, covariances = self._channels(eves, sent)
-        moments = covariances + outer(means, means)
+        means, errors = self._channels(eves, sent)
         for rows, side, signal, noise, sinr, budget in self._links(eves, sent, caps):
-            forms = side * (signal - sinr[rows, None, None] * noise)
-            quantiles = self._quantiles(forms, means[rows], covariances[rows], eves[rows])
-            jammed = trace_product(moments[rows], noise)
-            excess = relative_excess(quantiles - side * sinr[rows], sinr[rows], jammed, budget)
+            mean, error, sinr = means[rows], errors[rows], sinr[rows]
+            jammed = np.vecdot(mean, mean @ noise.T).real
+            jammed += (
+                error * np.trace(noise).real if error.ndim == 1 else trace_product(error, noise)
+            )
+            limits, which = np.unique(sinr, return_inverse=True)
+            forms = side * (signal - limits[:, None, None] * noise)
+            quantiles = self._quantiles(forms, which, mean, error, self.problem.outage[eves[rows]])
+            excess = relative_excess(quantiles - side * sinr, sinr, jammed, budget)
             worst[rows] = np.maximum(worst[rows], excess)
         return worst
 
@@ -125,29 +131,37 @@ class ListedEves:
                 sinr = to_watts(dbm) / self._noise[eves]
                 yield limited, side, signals.sum(0) + noise, 0 * noise, sinr, False
 
-    def _quantiles(self, forms: Array, means: Array, covariances: Array, eves: Array) -> Array:
-        """The rule's bound on hᴴQh; under "exact", a close approximation of it."""
-        error, outage = ErrorCovariance(covariances), self.problem.outage[eves]
-        if not covariances.any():
-            return np.vecdot(means, np.matvec(forms, means)).real
-        if self._rule is not EXACT:
-            return self._rule.bound(forms, means, error, outage).value
-        values, linear, _, centre, _ = diagonalise(forms, means, error)
-        quantiles = centre + saddlepoint_quantile(values.T, np.abs(linear.T) ** 2, outage)
-        return np.where(outage < 1, quantiles, -np.inf)
+    def _quantiles(
+        self, forms: Array, which: Array, means: Array, errors: Array, outage: Array
+    ) -> Array:
+        """The rule's bound on hᴴQh for Q = forms[which]; under "exact", an approximation of it."""
+        if errors.ndim == 1 and (self._rule in (BTI, EXACT) or not errors.any()):
+            # With C = σ²·I, Eves of one γ share Q = UΛUᴴ: a = σ²·λ, and b = σ·λ·Uᴴμ.
+            values, vectors = (part[which] for part in eigen(forms))
+            along = np.abs(np.einsum("ki,kij->jk", means.conj(), vectors)) ** 2
+            centre, a = (values.T * along).sum(0), errors * values.T
+            b2 = a * values.T * along
+        else:
+            matrices = errors if errors.ndim > 1 else errors[:, None, None] * np.eye(len(forms[0]))
+            if self._rule is not EXACT:
+                return self._rule.bound(
+                    forms[which], means, ErrorCovariance(matrices), outage
+                ).value
+            form = diagonalise(forms[which], means, ErrorCovariance(matrices))
+            centre, a, b2 = form.centre, form.values.T, np.abs(form.linear.T) ** 2
+        if self._rule is not EXACT or not errors.any():
+            return centre + bernstein_quantile(a, b2, outage)
+        return np.where(outage < 1, centre + saddlepoint_quantile(a, b2, outage), -np.inf)
 
     def _channels(self, eves: Array, sent: Transmission) -> tuple[Array, Array]:
-        """μ and C of these Eves, over their noise. Where the links are given, no G_c is formed."""
+        """μ and C of these Eves, over their noise. Where every C is σ²·I, it is given as σ².
+
+        Where the links are given, no G_c is formed.
+        """
         problem, channels = self.problem, self.problem.channels
-        bobs, side = channels.bobs, channels.antennas
-        means, covariances = (
-            np.empty((len(eves), side), complex),
-            np.empty((len(eves), side, side), complex),
-        )
-        behind, errors_of = (
-            self._sides[bobs + eves] == "t",
-            bounded_errors if self._rule.bounded else gaussian_errors,
-        )
+        means = np.empty((len(eves), channels.antennas), complex)
+        errors = np.empty(len(eves)) if self._isotropic else np.empty_like(outer(means, means))
+        behind = self._sides[channels.bobs + eves] == "t"
         for rows, phases in zip((~behind, behind), phases_by_side(problem, sent), strict=True):
             if not len(own := eves[rows]):
                 continue
@@ -158,13 +172,29 @@ class ListedEves:
                 through = through_surface(phases, channels.alice_to_surface)
                 reflected = channels.surface_to_eve[own] @ through.conj()
             means[rows] = (channels.eve_direct[own] + reflected) / np.sqrt(noise)[:, None]
-            # The conversion wants the Bobs first. A matrix Θ enters C only by its norm.
-            gains = np.pad(problem.error_scale**2 / noise, (bobs, 0))
-            energies = np.pad(self._energies[:, own], ((0, 0), (bobs, 0)))
-            errors = errors_of(problem, gains, np.append(np.arange(bobs), bobs + own), energies)
-            diagonal = np.sqrt(squared_norm(phases)) if phases.ndim == 2 else phases
-            covariances[rows] = errors.at(diagonal)[0].covariance[bobs:]
-        return means, covariances
+            errors[rows] = self._errors(own, phases, problem.error_scale**2 / noise)
+        return means, errors
+
+    def _errors(self, eves: Array, phases: Array, gains: Array) -> Array:
+        """σ² = δ_h²‖h_d‖² + δ_g²‖G_c‖²‖Θ‖², or for bounded errors the squared sum of the roots of
+        those terms. Other models are left to the conversion, which wants the Bobs first."""
+        problem, energies = self.problem, self._energies[:, eves]
+        if self._isotropic:
+            direct = problem.direct_error[eves] ** 2 * energies[0]
+            cascaded = (
+                problem.cascaded_error[eves] ** 2 * energies[1] * squared_norm(phases.ravel())
+            )
+            return gains * (direct + cascaded + 2 * np.sqrt(direct * cascaded) * self._rule.bounded)
+        bobs = problem.channels.bobs
+        rows, energies = (
+            np.append(np.arange(bobs), bobs + eves),
+            np.pad(energies, ((0, 0), (bobs, 0))),
+        )
+        errors_of = bounded_errors if self._rule.bounded else gaussian_errors
+        errors = errors_of(problem, np.pad(gains, (bobs, 0)), rows, energies)
+        # A matrix Θ has uncorrelated errors of the cascade, which depend only on its norm.
+        diagonal = np.sqrt(squared_norm(phases)) if phases.ndim == 2 else phases
+        return errors.at(diagonal)[0].covariance[bobs:]
 
     def _amplified_noise(self, eves: Array, phases: Array) -> Array | float:
         """σ_v²·‖h_rᴴΘ‖², in W."""

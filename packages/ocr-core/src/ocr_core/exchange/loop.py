@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,9 @@ from ocr_core.errors import InputError, first_true
 from ocr_core.exchange.eves import Eves, Measure
 from ocr_core.exchange.listed import ListedEves
 from ocr_core.exchange.zone import Zone
+from ocr_core.methods.joint import joint
+from ocr_core.methods.local import from_start, with_fresh_starts
+from ocr_core.methods.task import Outcome, Task
 from ocr_core.numerics import Array
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.scenario import zone_of
@@ -24,21 +26,19 @@ from ocr_core.problem.transmission import Transmission
 from ocr_core.result import Result, Status
 from ocr_core.rules.base import Rule
 from ocr_core.rules.registry import BTI, EXACT, RULES
+from ocr_core.system.system import System
 
-Solve = Callable[[Problem, Transmission | None, bool], Result]
-"""Designs for few Eves, from a start. With True it is a local search from that start alone."""
+Search = Callable[[System, Task], Outcome]
+Solve = Callable[[Problem, Transmission | None, Search], Result]
+"""Designs for few Eves, from a start and by a search."""
 
-_ROUNDS = 60
-# A round adds at most this many Eves. Past _KEPT in all, those with an excess below _SLACK go.
-_ADDED, _KEPT, _SLACK = 32, 96, -0.1
-# The first rounds search from fresh starts too, since their new Eves move the optimum far.
-_GLOBAL_ROUNDS = 3
+_ROUNDS, _CHECKS = 60, 5
+# A round adds at most this many Eves. Past _KEPT in all, those whose excess stayed below _SLACK go.
+_ADDED, _KEPT, _SLACK = 12, 96, -0.05
 # Fresh starts are tried this often on a finished design, and must gain this fraction (0.02 dB).
-_RESTARTS, _LEAST_GAIN = 2, 0.005
-# After this many rounds the margin grows by this factor a round, up to _MOST_MARGIN.
-_PATIENCE, _GROWTH, _MOST_MARGIN = 12, 1.25, 0.05
-# Under a budget, the last Eves may raise 1 + γ of a cap by this fraction: 0.003 bit/s/Hz.
-_CAP_TOLERANCE = 2e-3
+_RESTARTS, _LEAST_GAIN = 4, 0.005
+# After this many rounds a zone's margin grows by this factor a round, up to that many times.
+_PATIENCE, _GROWTH, _MOST_EASED = 10, 1.25, 25
 
 
 def needs_exchange(problem: Problem) -> bool:
@@ -81,82 +81,106 @@ def _name(problem: Problem) -> str:
     return "an eve_zone (--eve-zone)"
 
 
-class _Finished(NamedTuple):
-    """A design for all the Eves or a failure, and the members that it was last fitted to."""
-
-    result: Result
-    kept: Array
-    margin: float
-
-
 def exchange(eves: Eves, solve: Solve, start: Transmission | None, restarts: bool) -> Result:
     """A design whose figures are those of all the Eves, or a result that names the worst.
 
     A local search follows one optimum from round to round, and another may have become better. So
-    with `restarts` fresh starts are tried on the last Eves, and a better design is followed too.
+    with `restarts`, fresh starts are tried on the kept Eves, and a better design is followed too.
     """
-    rounds = 0
-
-    def counted(problem: Problem, start: Transmission | None, local: bool) -> Result:
-        nonlocal rounds
-        rounds += 1
-        return solve(problem, start, local)
-
-    kept = eves.first()
-    first = counted(eves.problem_for(kept, eves.margin), start, False)
-    best = _follow(eves, counted, first, kept, _GLOBAL_ROUNDS, math.inf)
-    for _ in range(_RESTARTS * (restarts and best.result.transmission is not None)):
-        cutoff = _cost(best.result) - _LEAST_GAIN * abs(_cost(best.result))
-        other = counted(eves.problem_for(best.kept, best.margin), None, False)
-        found = _follow(eves, counted, other, best.kept, 0, cutoff)
-        if not _cost(found.result) < cutoff:
+    rounds = _Rounds(eves, solve)
+    best = rounds.follow(rounds.design(start, joint))
+    for _ in range(_RESTARTS * (restarts and best.transmission is not None)):
+        cutoff = _cost(best) - _LEAST_GAIN * abs(_cost(best))
+        other = rounds.design(best.transmission, with_fresh_starts)
+        if not _cost(other) < cutoff:
             break
-        best = found
-    return replace(best.result, exchange_rounds=rounds, fitted_eves=len(best.kept))
+        best = min(best, rounds.follow(other, cutoff=cutoff), key=_cost)
+    return replace(rounds.checked(best), exchange_rounds=rounds.count)
 
 
-def _follow(
-    eves: Eves, solve: Solve, result: Result, kept: Array, global_rounds: int, cutoff: float
-) -> _Finished:
-    """Rounds from `result`, the design for `kept`, while its cost is below `cutoff`."""
-    budget, margin = eves.problem.power_dbm is not None, eves.margin
-    hardest = kept[:1]
-    for done in range(_ROUNDS):
-        sent = result.transmission
-        if sent is None or _cost(result) >= cutoff:
-            break
-        caps = np.array(result.stream_cap) if budget else None
-        members, excess = eves.worst(sent, caps, kept)
-        eased = min(_GROWTH ** max(done - _PATIENCE, 0), _MOST_MARGIN / _CAP_TOLERANCE)
-        new = members[excess > -margin / 2][:_ADDED]
-        if not (excess > (_CAP_TOLERANCE * eased if budget and margin else 0)).any():
-            assessment, failing = eves.judge(sent)
-            if not len(failing) and not (budget and assessment.objective <= 0):
-                assessment = replace(assessment, constraints=result.constraints, cost=result.cost)
-                result = replace(result, history_dbm=(assessment.power_dbm,), **vars(assessment))
-                return _Finished(result, kept, margin)
-            new = np.concatenate([failing[:_ADDED], new])[:_ADDED]
-        hardest, margin = new[:1], eves.margin * eased
-        kept = _exchanged(eves, kept, new, sent, caps)
-        problem, local = eves.problem_for(kept, margin), done >= global_rounds
-        result = solve(problem, sent, local)
-        if result.transmission is None and local:
-            result = solve(problem, sent, False)
-    return _Finished(_failure(eves, result, hardest), kept, margin)
+class _Rounds:
+    """The members that are kept from round to round, and the designs for them."""
 
+    def __init__(self, eves: Eves, solve: Solve) -> None:
+        self._eves, self._solve, self.count = eves, solve, 0
+        self._budget = eves.problem.power_dbm is not None
+        self._kept = eves.first()
+        self._hardest, self._eased = self._kept[:1], 1.0
+        # The highest excess that each has had in a design that was fitted to her.
+        self._highest = np.full(len(self._kept), -np.inf)
 
-def _exchanged(
-    eves: Eves, kept: Array, new: Array, sent: Transmission, caps: Array | None
-) -> Array:
-    """`kept` and `new`, without the members that are furthest within their limits, if too many."""
-    most = eves.problem._eves_at_once
-    new = new[: most // 4]
-    if len(kept) + len(new) > min(_KEPT, most):
-        excess = eves.excess(kept, sent, caps)
-        room = min(max(_KEPT - len(new), np.count_nonzero(excess > _SLACK)), most - len(new))
-        kept = kept[np.sort(np.argsort(-excess)[:room])]
-    joined = np.concatenate([kept, new])
-    return joined[np.sort(np.unique(joined, axis=0, return_index=True)[1])]
+    def design(self, start: Transmission | None, search: Search) -> Result:
+        self.count += 1
+        problem = self._eves.problem_for(self._kept, self._eves.margin * self._eased)
+        result = self._solve(problem, start, search)
+        if result.transmission is None and search is from_start:
+            result = self._solve(problem, start, joint)
+        return replace(result, fitted_eves=len(self._kept))
+
+    def follow(self, result: Result, cutoff: float = math.inf) -> Result:
+        """Rounds from `result` until the search finds no broken limit. A failure at `cutoff`."""
+        eves = self._eves
+        for done in range(_ROUNDS):
+            sent = result.transmission
+            if sent is None or _cost(result) >= cutoff:
+                break
+            self._eased = min(_GROWTH ** max(done - _PATIENCE, 0), _MOST_EASED)
+            members, excess = eves.worst(sent, self._caps(result), self._kept)
+            if not (excess > self._budget * eves.margin * self._eased).any():
+                return result
+            self._add(members[excess > -eves.margin / 2], result)
+            result = self.design(sent, from_start)
+        return self._failure(result)
+
+    def checked(self, result: Result) -> Result:
+        """With the figures of the check on all the Eves. Any who fail it are added."""
+        for _ in range(_CHECKS):
+            if (sent := result.transmission) is None:
+                return result
+            got, failing = self._eves.judge(sent)
+            if not len(failing) and not got.objective <= 0:
+                got = replace(got, constraints=result.constraints, cost=result.cost)
+                return replace(result, history_dbm=(got.power_dbm,), **vars(got))
+            self._add(failing, result)
+            result = self.follow(self.design(sent, from_start))
+        return self._failure(result)
+
+    def _caps(self, result: Result) -> Array | None:
+        return np.array(result.stream_cap) if self._budget else None
+
+    def _add(self, members: Array, last: Result) -> None:
+        """Keep the first of these too. If there are many, those go who never came near their limit;
+        and if there are still too many, those who are now furthest from it."""
+        assert last.transmission is not None
+        most = self._eves.problem._eves_at_once
+        new = members[: min(_ADDED, most // 4)]
+        excess = self._eves.excess(self._kept, last.transmission, self._caps(last))
+        highest = np.maximum(self._highest, excess)
+        binding = highest > _SLACK
+        room = min(max(_KEPT - len(new), np.count_nonzero(binding)), most - len(new))
+        staying = np.sort(np.lexsort([-excess, ~binding])[:room])
+        kept = np.concatenate([self._kept[staying], new])
+        distinct = np.sort(np.unique(kept, axis=0, return_index=True)[1])
+        self._kept, self._hardest = kept[distinct], new[:1]
+        self._highest = np.append(highest[staying], np.full(len(new), -np.inf))[distinct]
+
+    def _failure(self, last: Result) -> Result:
+        """`last` is the last round's result: a failure with its advice, or a design for too few."""
+        message = last.message or (
+            "no design was found before the rounds of exchange ran out, which does not prove that "
+            "none exists. What to try: another seed; raise the outage."
+        )
+        worst = "Eve" if self._eves.problem._is_map else "place in the zone"
+        named = "".join(
+            f" The worst {worst} is {self._eves.describe(one)}." for one in self._hardest
+        )
+        return Result(
+            status=Status.NONE_FOUND,
+            message=message.replace(" What to try:", f"{named} What to try:"),
+            seconds=0.0,
+            settings={},
+            search=last.search,
+        )
 
 
 def _cost(result: Result) -> float:
@@ -166,19 +190,3 @@ def _cost(result: Result) -> float:
     if result.stream_rate:
         return -result.objective
     return result.transmission.power if math.isnan(result.cost) else result.cost
-
-
-def _failure(eves: Eves, last: Result, hardest: Array) -> Result:
-    """`last` is the last round's result: a failure with its advice, or a design for too few."""
-    message = last.message or (
-        f"no design was found in {_ROUNDS} rounds of exchange, which does not prove that none "
-        "exists. What to try: another seed; raise eve_rate or the outage."
-    )
-    for member in hardest:
-        worst = "Eve" if eves.problem._is_map else "place in the zone"
-        message = message.replace(
-            " What to try:", f" The worst {worst} is {eves.describe(member)}. What to try:"
-        )
-    return Result(
-        status=Status.NONE_FOUND, message=message, seconds=0.0, settings={}, search=last.search
-    )

@@ -46,7 +46,7 @@ _RESEARCHES = 6
 class Zone:
     """The `Eves` of a problem with an `eve_zone`."""
 
-    margin = 1e-3
+    margin = 2e-3
 
     def __init__(self, problem: Problem, scenario: Scenario, rule: Rule, measure: Measure) -> None:
         self.problem, self._scenario, self._measure = problem, scenario, measure

@@ -3,6 +3,7 @@ function result = ocr_design(varargin)
 %
 %   result = ocr_design(G, hrb, hre, hab, hae, name, value, ...)
 %   result = ocr_design(Gcb, Gce, hab, hae, name, value, ...)
+%   result = ocr_design(name, value, ...)
 %
 %   A receiver sees (hd' + hr' * diag(phi) * G) * x, and each receiver is one column:
 %
@@ -18,6 +19,10 @@ function result = ocr_design(varargin)
 %   Sides are text, 'sides', 'rtrt'; no limit is Inf or -Inf, 'max_received_dbm', [Inf -90]; and
 %   'trusted' takes logicals. 'phases' takes a phi, and 'start' an earlier result. 'command' is the
 %   path of the ocr program; by default it is the environment variable OCR_COMMAND, or else ocr.
+%
+%   With no arrays the channels are drawn from the paper's scenario, by 'seed', 'antennas' and so on.
+%   'eve_zone' then takes a row [x y z x y z] for each box, and result.zone has the worst point.
+%   'ocr scenario --links' with the same seed and sizes writes G and the Bobs' channels.
 %
 %   The result has w (Nt x streams, in sqrt(W)), Z (Nt x Nt, in W), phi (M x 1), and the fields of
 %   "ocr design --json", such as power_dbm and eve_outage. With layers, w has a column for each,
@@ -43,6 +48,8 @@ if count == 5
 elseif count == 4
   roles = {'G_cb', 'G_ce', 'h_ab', 'h_ae'};
   layouts = {'M,Nt,B', 'M,Nt,K', 'Nt,B', 'Nt,K'};
+elseif count == 0 && nargin > 0
+  [roles, layouts] = deal({});
 else
   error('ocr:badInput', 'expected 5 arrays, or 4 with cascades; got %d', count);
 end
@@ -56,11 +63,14 @@ cleanup = onCleanup(@() remove_folder(folder));
 file = @(name) fullfile(folder, name);
 
 arrays = cellfun(@(x) full(double(x)), varargin(1:count), 'UniformOutput', false);
-save_fields(file('channels.mat'), cell2struct(arrays, roles, 2));
-words = {'design', file('channels.mat'), '--json', '--out', file('design.mat')};
+words = {'design', '--json', '--out', file('design.mat')};
+if count > 0
+  save_fields(file('channels.mat'), cell2struct(arrays, roles, 2));
+  words(end + 1) = {file('channels.mat')};
+end
 own_axes = cellfun(@(layout) 1 + sum(layout == ','), layouts);
 lengths = arrayfun(@(n) size(arrays{n}, own_axes(n) + 1), 1:count);
-draws = max(lengths);
+draws = max([lengths, 1]);
 for index = 1:count
   per_receiver = ~strcmp(roles{index}, 'G_ar') && lengths(index) == 1;
   if draws > 1 && per_receiver && size(arrays{index}, own_axes(index)) == draws
@@ -99,13 +109,18 @@ for index = count + 1:2:numel(varargin)
                        'phi', sides_first(value.phi, star)));
     words(end + 1:end + 2) = {option, file('start.mat')};
     words(end + 1) = {'--design-map=w=w'};  % The beams are rows, even where w is square.
+  elseif strcmp(option, '--eve-zone') && isnumeric(value) && size(value, 2) == 6
+    for box = 1:size(value, 1)
+      words(end + 1) = {[option '=' list_of(value(box, :))]};
+    end
+  elseif strcmp(option, '--eve-zone')
+    error('ocr:badInput', 'eve_zone takes a row [x y z x y z] for each box');
   elseif islogical(value) && isscalar(value) && ~strcmp(option, '--trusted')
     words = [words, repmat({option}, 1, value)];
   elseif islogical(value) || (isnumeric(value) && isreal(value))
-    digits = sprintf('%.17g,', value);
-    words(end + 1) = {[option '=' digits(1:end - 1)]};
+    words(end + 1) = {option_word(option, list_of(value), file)};
   elseif is_text(value) || iscellstr(value)
-    words(end + 1) = {[option '=' strjoin(reshape(cellstr(value), 1, []), ',')]};
+    words(end + 1) = {option_word(option, strjoin(reshape(cellstr(value), 1, []), ','), file)};
   else
     error('ocr:badInput', '%s takes real numbers, text, true or false', char(name));
   end
@@ -179,6 +194,22 @@ function status = run_in_sh(line)
 setenv('OCR_DESIGN_LINE', line);
 cleanup = onCleanup(@() setenv('OCR_DESIGN_LINE', ''));
 status = system('/bin/sh -c ''eval "$OCR_DESIGN_LINE"''');
+end
+
+function text = list_of(numbers)
+text = sprintf('%.17g,', numbers);
+text = text(1:end - 1);
+end
+
+function word = option_word(option, text, file)
+% A value for each Eve of a map is too long for a command line, and goes through a file.
+word = [option '=' text];
+if numel(text) > 2000
+  stream = fopen(file([option(3:end) '.txt']), 'w');
+  fprintf(stream, '%s', text);
+  fclose(stream);
+  word = [option '=@' file([option(3:end) '.txt'])];
+end
 end
 
 function answer = is_text(value)

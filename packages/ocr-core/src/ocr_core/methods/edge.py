@@ -96,7 +96,7 @@ def _with_strong_noise(
     # costly, so a very large problem that already has a design still drops starts early.
     to_the_end = power_ratio >= _AT and (affordable >= _FEWEST or best is None)
     for attempt in range(2 + (task.starts or 0) // _STARTS_AT):
-        points = _strong_noise_starts(programme, task, count)
+        points = strong_noise_starts(programme, task, count)
         cutoff = math.inf if best is None else best.cost - 1e-3
         if to_the_end:
             ends = minimise(programme, points, cutoff=None)
@@ -109,7 +109,7 @@ def _with_strong_noise(
     return best
 
 
-def _strong_noise_starts(programme: NonlinearProgramme, task: Task, count: int) -> Array:
+def strong_noise_starts(programme: NonlinearProgramme, task: Task, count: int) -> Array:
     """At the edge the noise fills the Bobs' null space, so that no error lets an Eve escape it."""
     system = programme.system
     angles = system.surface.random(task.rng, count)

@@ -10,6 +10,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -157,6 +158,19 @@ def test_calibration(
     for row in _side_by_side(benchmark, ways, 1, group="calibration", case=case):
         del row["figure"]
     assert (tmp_path / "d.npz").exists()
+
+
+def test_map(benchmark: Any) -> None:
+    """Eves in a yard beside Bob, with the default errors: all of them, and the first 256."""
+    corners = (2, 53, 0), (8, 60, 0)
+    yard = Scenario(antennas=4, elements=32, eve_region=corners, rician_ae=30, rician_re=30)
+
+    def timed(eves: int, draw: int) -> Timed:
+        channels = replace(yard, eves=eves).draw(draw)
+        return timed_design(Problem(channels, eve_samples=False))
+
+    ways = {f"{eves:,} Eves": partial(timed, eves) for eves in (256, 20_000)}
+    _side_by_side(benchmark, ways, _DRAWS, group="map", case="yard")
 
 
 def peak_megabytes(problem: Problem) -> float:

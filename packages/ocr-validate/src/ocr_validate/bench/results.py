@@ -89,6 +89,8 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
     for case in table.case[table.group == "calibration"].unique():
         ratio = mean("calibration", case, "calibrate") / mean("calibration", case, "design")
         yield _at_most(f"calibrating over designing every draw, {case}", ratio, 10)
+    ratio = mean("map", "yard", "20,000 Eves") / mean("map", "yard", "256 Eves")
+    yield _at_most("time for 20,000 listed Eves over 256", ratio, 20)
     peak = mean("surfaces", "M=256", "fully connected", "peak_mb")
     yield _at_most("peak MB, fully connected, M=256", peak, 1000)
 

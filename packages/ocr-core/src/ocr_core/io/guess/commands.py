@@ -20,11 +20,15 @@ _EVES_OF_A_GRID = 2
 
 
 class Command(NamedTuple):
-    """A reading, a draw that can be designed for, and any options that its receivers need."""
+    """A reading, a draw that can be designed for, and any options that its receivers need.
+
+    `or_samples` says that its many Eves could also be read as samples of one.
+    """
 
     reading: Reading
     draw: int
     requirements: dict[str, Any]
+    or_samples: bool
 
 
 def completed(workspace: Workspace, recipe: Recipe) -> Command:
@@ -44,20 +48,30 @@ def completed(workspace: Workspace, recipe: Recipe) -> Command:
         requirements = _needed(channels)
         with warnings.catch_warnings(action="ignore"):  # The command will give them.
             problem_of(channels, requirements)
-        return Command(reading, index + 1, requirements)
+        return Command(reading, index + 1, requirements, _could_be_samples(channels))
     raise errors[0]
 
 
 def _needed(channels: Channels) -> dict[str, Any]:
-    """Options for receivers that the defaults refuse: too many Eves, or not one Eve per Bob."""
+    """Options for receivers that the defaults refuse: too many arrays, or not one Eve per Bob."""
     if channels.eve_samples:
         return {}
-    if channels.eves > MAX_RECEIVERS:
+    if channels.eves > MAX_RECEIVERS and channels.eve_groups is not None:
         return {"eve_samples": True}
     bobs = channels.bobs if channels.bob_groups is None else len(set(channels.bob_groups))
     eves = channels.eves if channels.eve_groups is None else len(set(channels.eve_groups))
     paired = bobs == 1 or eves in (0, bobs)
     return {} if paired else {"streams": "interfering"}
+
+
+def _could_be_samples(channels: Channels) -> bool:
+    if channels.eves <= MAX_RECEIVERS or channels.eve_samples or channels.eve_groups is not None:
+        return False
+    try:
+        require_size(channels.antennas, channels.elements, channels.bobs, channels.eves, True)
+    except InputError:
+        return False
+    return True
 
 
 def _with_users(reading: Reading, reached: np.ndarray, index: int) -> Recipe:
@@ -68,11 +82,15 @@ def _with_users(reading: Reading, reached: np.ndarray, index: int) -> Recipe:
             one = array[..., min(index, array.shape[-1] - 1)]
             finite &= np.isfinite(one).reshape(len(reached), -1).all(axis=1)
     bob, *others = (np.flatnonzero(reached & finite) + 1).tolist() or [1]
-    everyone = finite.all()
+    everyone, each = finite.all(), reading.antennas["users"]
+    sizes = reading.sizes["Nt"], reading.sizes["M"], each, each * (len(reached) - 1)
     try:
-        each = reading.antennas["users"]
-        require_size(reading.sizes["Nt"], reading.sizes["M"], each, each * (len(reached) - 1))
+        require_size(*sizes, links="G_ar" in reading.arrays)
+        # A map takes no arrays, and its Eves are too many to be named one by one.
+        fits = sizes[3] <= MAX_RECEIVERS or (everyone and each == 1)
     except InputError:
+        fits = False
+    if not fits:
         everyone, others = np.False_, others[:_EVES_OF_A_GRID]
     recipe = replace(reading.recipe, bob_users=[bob], eve_users=None)
     if everyone:
