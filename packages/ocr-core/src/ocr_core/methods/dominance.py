@@ -16,6 +16,7 @@ from ocr_core.methods.zero_forcing import zero_forcing_at
 from ocr_core.numerics import Array
 from ocr_core.search.descent import descend
 from ocr_core.search.sqp import minimise
+from ocr_core.system.objective import LeastPower
 from ocr_core.system.system import ScaledTransmission, System
 
 # Costs within _TIE (0.0004 dB) count as equal. A baseline is run in full if a short search at its
@@ -59,15 +60,23 @@ def outdo_baselines(
 def _worth_trying(system: System, task: Task, phases: Array, cutoff: float) -> bool:
     """Whether the best design at these phases might cost less than `cutoff`.
 
-    The paper's problem has no poor local optima at fixed phases, so a short search tells.
+    The paper's problem has no poor local optima at fixed phases, so a short search tells. With a
+    user's terms it may have some, and gets more starts.
     """
     gains = system.bob_gains(system.channels_at(phases))
     if not task.may_beat(system, gains, cutoff):
         return False
-    if cutoff == math.inf or not system.has_exact_scaling:
+    plain = (
+        replace(system, terms=None, objective=LeastPower())
+        if system.terms and not system.objective.has_budget
+        else system
+    )
+    if cutoff == math.inf or not plain.has_exact_scaling:
         return True
     programme, near = task.programme(system), cutoff + _NEAR
-    points = programme.starts(system.surface.angles_of(np.tile(phases, (2, 1))), task.rng)
+    points = programme.starts(
+        system.surface.angles_of(np.tile(phases, (4 if system.terms else 2, 1))), task.rng
+    )
     return bool(minimise(programme, points, free=0.0, cutoff=near).cost.min() < near)
 
 

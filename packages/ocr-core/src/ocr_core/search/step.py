@@ -51,7 +51,8 @@ def propose(
     total = multipliers.sum(1)
     gaps = here.values[:, 1:] + programme.margins(here, (_MARGIN_COST / total)[:, None])
     damping = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / total + 1e-12
-    proposed = _multipliers(here.jacobian @ solved.mT, gaps, multipliers, damping)
+    gram, coupled = here.jacobian @ solved.mT, programme.system.terms is not None
+    proposed = _multipliers(gram, gaps, multipliers, damping, coupled)
     direction = -np.vecmat(proposed, solved)
     gradient = np.vecmat(proposed, here.jacobian)
     head, rest = direction[:, :scalars], direction[:, scalars:]
@@ -61,11 +62,12 @@ def propose(
     return Step(direction, proposed, gradient, decrement, restoration, np.sqrt(square))
 
 
-def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array) -> Array:
+def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array, coupled: bool) -> Array:
     """Solve the step's dual, a small nonnegative quadratic programme, by pivoting.
 
     `damping` ties the multipliers to their previous values. That keeps the programme solvable
-    where the linearised constraints contradict each other.
+    where the linearised constraints contradict each other. A user's constraints may be many and
+    `coupled`, and would take tens of pivots. So where two do not suffice, least squares finishes.
     """
     constraints = gaps.shape[1]
     identity = np.eye(constraints)
@@ -78,11 +80,32 @@ def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array) -> A
         wrong = np.where(active, solution < 0, np.matvec(matrix, solution) < target)
         if not wrong.any():
             break
+        if coupled and attempt:
+            for row in np.flatnonzero(wrong.any(1)).tolist():
+                solution[row] = _by_least_squares(matrix[row], target[row])
+            break
         # Flipping every wrong index can cycle; flipping only the first cannot.
         active ^= wrong if attempt < 3 else wrong & (wrong.cumsum(1) == 1)
     result = np.ones_like(previous)
     result[:, 1:] = np.maximum(solution, 0)
     return result
+
+
+def _by_least_squares(matrix: Array, target: Array) -> Array:
+    """For A = LLᵀ, the λ ≥ 0 that minimises λᵀAλ/2 − bᵀλ also minimises ‖Lᵀλ − L⁻¹b‖.
+
+    It is NaN where A is not positive definite, which ends that start.
+    """
+    from scipy.linalg.lapack import dpotrf, dtrtrs
+    from scipy.optimize import nnls
+
+    scale = matrix.diagonal() ** -0.5
+    lower, failed = dpotrf(matrix * scale * scale[:, None], lower=True)
+    try:
+        wanted = dtrtrs(lower, target * scale, lower=True)[0]
+        return target * np.nan if failed else scale * nnls(lower.T, wanted)[0]
+    except (ValueError, RuntimeError):  # It is not finite, or took too many iterations.
+        return target * np.nan
 
 
 def _inverse(matrices: Array) -> Array:
