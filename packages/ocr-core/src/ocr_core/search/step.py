@@ -67,7 +67,8 @@ def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array, coup
 
     `damping` ties the multipliers to their previous values. That keeps the programme solvable
     where the linearised constraints contradict each other. A user's constraints may be many and
-    `coupled`, and would take tens of pivots. So where two do not suffice, least squares finishes.
+    `coupled`, and would take tens of pivots. So where the first guess is wrong, least squares
+    solves it.
     """
     constraints = gaps.shape[1]
     identity = np.eye(constraints)
@@ -80,7 +81,7 @@ def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array, coup
         wrong = np.where(active, solution < 0, np.matvec(matrix, solution) < target)
         if not wrong.any():
             break
-        if coupled and attempt:
+        if coupled:
             for row in np.flatnonzero(wrong.any(1)).tolist():
                 solution[row] = _by_least_squares(matrix[row], target[row])
             break

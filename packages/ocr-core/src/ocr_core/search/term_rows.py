@@ -15,20 +15,14 @@ _LEAST_CURVATURE = 0.05
 
 
 def with_terms(gradients: Gradients, terms: Terms, signals: Signals, first: int) -> Gradients:
-    """With the constraints' rows put in before row `first`, and a cost's in place of row 0.
-
-    For a gradient Y in Z, the Hessian in a beam or a column of V is 2Y plus terms in f's own second
-    derivative. We take 2|Y|, which is positive semidefinite, and leave the rest to L-BFGS. A part r
-    of the gradient in w that Y does not explain adds ‖r‖/‖w‖ in all directions.
-    """
+    """With the constraints' rows put in before row `first`, and a cost's in place of row 0."""
     beams = signals.beams
     values, (grad_beams, grad_noise, grad_phases) = terms.at(
         Points(beams, signals.noise, signals.phases)
     )
-    moments = _absolute(grad_noise)
-    rest = squared_norm(grad_beams - 2 * beams[:, None] @ grad_noise.mT).sum(2)
-    isotropic = np.sqrt(rest / (squared_norm(beams).sum(1)[:, None] + 1e-300)) / 2
-    moments += isotropic[..., None, None] * np.eye(beams.shape[2])
+    moments, used = np.zeros_like(grad_noise), grad_beams.any((0, 2, 3)) | grad_noise.any((0, 2, 3))
+    if used.any():
+        moments[:, used] = _moments(grad_beams[:, used], grad_noise[:, used], beams)
     curvatures = np.full((*values.shape, beams.shape[1] + 1), 2.0)
     variances = np.zeros_like(values)
     if cost := int(terms.has_cost):
@@ -44,13 +38,17 @@ def with_terms(gradients: Gradients, terms: Terms, signals: Signals, first: int)
     )
 
 
-def _absolute(matrices: Array) -> Array:
-    """|Y|: the same eigenvectors, with the eigenvalues' absolute values."""
-    result, used = np.zeros_like(matrices), matrices.any((0, 2, 3))
-    if used.any():
-        values, vectors = eigen(matrices[:, used])
-        result[:, used] = (vectors * np.abs(values)[..., None, :]) @ adjoint(vectors)
-    return result
+def _moments(grad_beams: Array, grad_noise: Array, beams: Array) -> Array:
+    """Half of each row's Hessian in a beam or a column of V, roughly.
+
+    For a gradient Y in Z, the Hessian is 2Y plus terms in f's own second derivative. We take 2|Y|,
+    with the absolute values of the eigenvalues, and leave the rest to L-BFGS. A part r of the
+    gradient in w that Y does not explain adds ‖r‖/‖w‖ in all directions.
+    """
+    values, vectors = eigen(grad_noise)
+    rest = squared_norm(grad_beams - 2 * beams[:, None] @ grad_noise.mT).sum(2)
+    isotropic = np.sqrt(rest / (squared_norm(beams).sum(1)[:, None] + 1e-300)) / 2
+    return (vectors * (np.abs(values) + isotropic[..., None])[..., None, :]) @ adjoint(vectors)
 
 
 def term_margins(terms: Terms, margins: Array, values: Array, jacobian: Array) -> Array:

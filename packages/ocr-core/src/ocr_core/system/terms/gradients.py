@@ -114,31 +114,44 @@ class Differentiable:
                 f"{who} must return a dict with some of the keys {', '.join(shapes)}; got "
                 f"{returned[0]!r:.60}"
             )
-        beams, noise, phases, covariance = (
-            self._stacked(returned, name, shape, values) for name, shape in shapes.items()
-        )
-        if len(stated) > 1:  # `stated` only places the coefficients, so this is its adjoint.
-            phases = np.array([list(map(self._surface.coefficients, own)) for own in phases])
-        noise, covariance = noise + covariance, covariance + adjoint(covariance)
-        return Points(
-            beams + points.beams[:, None] @ covariance.mT, (noise + adjoint(noise)) / 2, phases
-        )
+        parts = {
+            name: self._stacked(returned, name, shapes[name], values)
+            for name in shapes
+            if any(name in one for one in returned)
+        }
+        gradients = zero_gradients(points, values)
+        for name, part in parts.items():
+            if name == "beamformers":
+                gradients.beams[:] += part
+            elif name == "phases":  # `stated` only places the coefficients, so this is its adjoint.
+                flat = self._surface.coefficients
+                gradients.phases[:] = [list(map(flat, one)) for one in part] if stated[1:] else part
+            else:
+                hermitian = (part + adjoint(part)) / 2
+                gradients.noise[:] += hermitian
+                if name == "covariance":
+                    gradients.beams[:] += 2 * points.beams[:, None] @ hermitian.mT
+        return gradients
 
     def _stacked(self, returned: list[Any], name: str, shape: Any, values: Array) -> Array:
-        """One part of each point's gradient, (S, J, *shape). A part that is left out is 0."""
-        stacked = np.zeros((*values.shape, *shape), complex)
-        for own, one in zip(stacked, returned, strict=True):
-            if name in one:
-                part, expected = np.asarray(one[name]), (*(self.shape or ()), *shape)
-                if part.dtype.kind not in "iufc" or part.squeeze().shape != _squeezed(expected):
-                    raise InputError(
-                        f"the gradient of {label(self.term)} in {name} must be numbers of the "
-                        f"shape {expected}; got {part.dtype} of the shape {part.shape}"
-                    )
-                own[:] = part.reshape(own.shape)
-        if np.isnan(stacked[np.isfinite(values)]).any():
-            raise InputError(f"the gradient of {label(self.term)} in {name} returned NaN")
-        return stacked
+        """One part of each point's gradient, (S, J, *shape). Where it is left out it is 0."""
+        who, expected = (
+            f"the gradient of {label(self.term)} in {name}",
+            (*(self.shape or ()), *shape),
+        )
+        try:
+            part = np.array([one[name] if name in one else np.zeros(expected) for one in returned])
+        except ValueError:
+            raise InputError(f"{who} must be numbers of the shape {expected}") from None
+        if part.dtype.kind not in "iufc" or _squeezed(part.shape[1:]) != _squeezed(expected):
+            raise InputError(
+                f"{who} must be numbers of the shape {expected}; got {part.dtype} of the shape "
+                f"{part.shape[1:]}"
+            )
+        part = part.reshape(*values.shape, *shape)
+        if np.isnan(part.sum()) and np.isnan(part[np.isfinite(values)]).any():
+            raise InputError(f"{who} returned NaN")
+        return part
 
     # Finite differences.
 
@@ -148,9 +161,7 @@ class Differentiable:
         Most functions ignore some of w, Z and φ, or see w only through X = Σ wwᴴ + Z. So each
         gradient is first guessed, as 0 or as 2·Y·w, and one random step tests the guess.
         """
-        gradients = Points(
-            *(np.zeros((*values.shape, *part.shape[1:]), complex) for part in points)
-        )
+        gradients = zero_gradients(points, values)
         steps, sizes = _random_steps(points, _STEP), _STEP * np.array(_sizes(points))
         for index in (1, 0, 2) if in_phases else (1, 0):
             if index == 0:
@@ -179,6 +190,10 @@ class Differentiable:
         if index == 1:
             return _from_hermitian_slopes(slopes.reshape(-1, *part.shape))
         return slopes.view(complex).reshape(-1, *part.shape)
+
+
+def zero_gradients(points: Points, values: Array) -> Points:
+    return Points(*(np.zeros((*values.shape, *part.shape[1:]), complex) for part in points))
 
 
 def _transmission(beams: Any, noise: Any, phases: Any, kind: type = Transmission) -> Transmission:

@@ -11,7 +11,7 @@ from ocr_core.errors import InputError
 from ocr_core.numerics import Array, adjoint, complex_normal, squared_norm
 from ocr_core.problem.terms import Constraint, Cost, Term, accepted_range
 from ocr_core.system.surfaces.base import Surface
-from ocr_core.system.terms.gradients import Differentiable, Points
+from ocr_core.system.terms.gradients import Differentiable, Points, zero_gradients
 from ocr_core.system.terms.scales import constraint_rows, cost_row
 
 SINGULARITY_GUARD = 1e-13
@@ -132,34 +132,26 @@ class Terms:
 
         A trial point of absurd size is not shown to the user's function, and its rows are NaN.
         """
-        power, free = points.power, self.held is None
+        power, watts = points.power, self.source.watts
         usable = (power > 1e-100) & (power < _MOST_POWER) & np.isfinite(points.phases).all(1)
-        if not usable.all():
-            count = sum(len(one.widths) for one in self._scaled)
-            rows = np.full((len(power), count), np.nan)
-            whole = Points(*(np.zeros((*rows.shape, *x.shape[1:]), complex) for x in points))
-            if usable.any():
-                rows[usable], own = self.at(Points(*(part[usable] for part in points)))
-                for part, found in zip(whole, own, strict=True):
-                    part[usable] = found
+        rows = np.full((len(power), self.has_cost + self.size), np.nan)
+        whole = zero_gradients(points, rows)
+        if not usable.any():
             return rows, whole
-        stated, watts = self._in_watts(points, power), self.source.watts
-        parts = []
+        used = slice(None) if usable.all() else usable
+        stated = self._in_watts(Points(*(part[used] for part in points)), power[used])
+        own = slice(0)
         for one in self._scaled:
-            values = one.function.values(stated)
-            rows, slopes = one.rows.at(values)
-            gradients = one.function.gradients(stated, values, free)
-            beams, noise, phases = (part[:, one.rows.entry] for part in gradients)
-            beams = beams if self.sent is None else beams[:, :, self.sent]
-            beams = beams * (slopes * watts**0.5)[..., None, None]
-            noise = noise * (slopes * watts)[..., None, None]
-            parts.append(
-                (rows, beams, noise, phases[..., : points.phases.shape[1]] * slopes[..., None])
-            )
-        rows, *joined = (np.concatenate(part, axis=1) for part in zip(*parts, strict=True))
-        for part in joined:  # An infinite value has no slope.
-            part[~np.isfinite(part)] = 0
-        return rows, Points(*joined)
+            own, values = slice(own.stop, own.stop + len(one.widths)), one.function.values(stated)
+            rows[used, own], slopes = one.rows.at(values)
+            gradients = one.function.gradients(stated, values, self.held is None)
+            if self.sent is not None:
+                gradients = gradients._replace(beams=gradients.beams[:, :, self.sent])
+            for total, part, unit in zip(whole, gradients, (watts**0.5, watts, 1), strict=True):
+                if total.size and part.any():
+                    scaled = (part[:, one.rows.entry].T * (unit * slopes).T).T
+                    total[used, own] = np.where(np.isfinite(scaled), scaled, 0)  # As at f = ∞.
+        return rows, whole
 
     def _in_watts(self, points: Points, power: Array) -> Points:
         beams, noise, phases = points
