@@ -17,15 +17,8 @@ from ocr_validate.studies.spec import load_study
 from ocr_validate.studies.sweep import table_value
 from ocr_validate.studies.tables import write_tables
 
-MEASURES = [
-    "power_dbm",
-    "noise_share",
-    "worst_outage",
-    "secrecy_rate",
-    "objective",
-    "cost",
-    "seconds",
-]
+GAINS = "secrecy_rate", "objective"
+MEASURES = ["power_dbm", "noise_share", "worst_outage", *GAINS, "cost", "seconds"]
 SWEEP = '[sweep]\nparameter = "elements"\nvalues = [16, 32, 64, 128, 256]\n'
 TWO = 'methods = ["joint", "mine:solve"]\n'
 
@@ -135,16 +128,20 @@ def test_methods_differ_in_grey_and_have_names(load):
     assert len({pen.dash for pen in pens[: len(BUILT_IN) + 1]}) == len(BUILT_IN) + 1
     assert [pen.dash for pen in pens].count(method_style(study, "no-irs").dash) == 1
     assert [method_name(study, method) for method in theirs[:3]] == [
-        "Zero forcing (mine:zero_forcing)",
+        "Zero forcing",
         "Theirs",
         "Solve (a:solve)",
     ]
+    assert method_name(study, "zero-forcing") == "Zero forcing, random phases"
 
 
 @pytest.mark.parametrize(
     ("values", "scale", "said"),
     [
         ([16, 32, 64, 128, 256], "log", "16 32 64 128 256"),
+        ([16, 32, 64], "linear", "16 32 64"),
+        ([1, 40, 80, 120], "linear", "1 40 80 120"),
+        ([1, 2, 1000], "log", "1 2 1000"),
         ([5, 10, 15, 25], "linear", "5 10 15 25"),
         ([100, 101, 102, 900], "linear", "100 900"),
     ],
@@ -202,6 +199,9 @@ def test_the_file_sets_lines_limits_and_the_legend(draw):
         ("ylim.outage = [0, 1]", "above 0 for the plot outage"),
         ('xscale = "log"\nxlim = [0, 9]', "above 0 for the plot power"),
         ("ylim.powr = [0, 1]", "Did you mean 'power'"),
+        ("math = true\nxlabel = '$\\nonsense$'", "Unknown symbol"),
+        ("math = true\nlegend.joint = 'US$'", "the label 'US$' cannot be drawn: a $ is not closed"),
+        ('math = true\nylabel = "$\\beta$"', "inside 'single quotes'"),
         ('legend_place = "top"', "Choose from: auto, above"),
     ],
 )
@@ -215,11 +215,55 @@ def test_users_text_stays_text(draw, kind):
     text = r"'$\nonsense{$'"
     drawn = draw(
         f"title = {text}\n[variants.{text}]\n"
-        f"[figure]\nxlabel = {text}\nylabel = {text}\nlegend.joint = {text}",
+        f"[figure]\nxlabel = {text}\nylabel.{kind} = {text}\nlegend.joint = {text}",
         kind,
     )
     drawn.savefig(io.BytesIO(), format="svg")  # As mathematics, it would not parse.
     assert names(drawn) == [drawn.axes[0].get_xlabel()] == [r"\$\nonsense{\$"]
+
+
+@pytest.mark.parametrize("kind", ["power", "convergence"])
+def test_mathematics_is_set_where_asked_and_never_broken(draw, kind):
+    formula = r"$\log_2(1 + \gamma) - \log_2(1 + \beta)$"
+    text = f"'The least power in \\$ for a secrecy rate of {formula} in each draw'"
+    drawn = draw(
+        f"title = {text}\n[figure]\nmath = true\n"
+        f"xlabel = {text}\nylabel.{kind} = {text}\nlegend.joint = {text}",
+        kind,
+    )
+    drawn.savefig(io.BytesIO(), format="svg")
+    axes = drawn.axes[0]
+    for label in (*names(drawn), axes.get_xlabel(), axes.get_ylabel(), drawn.get_suptitle()):
+        assert formula in label
+        assert label.split() == text.strip("'").split()
+    assert "\n" in names(drawn)[0]
+
+
+@pytest.mark.parametrize("kind", ["power", "time", "cost", "outage", "convergence"])
+def test_bands_are_whole_and_have_their_curves_dash(load, kind):
+    study = load(f'{TWO}[sweep]\nparameter = "elements"\nvalues = [4, 6]\n')
+    table = made_up(study)
+    table.loc[table.draw == 1, MEASURES] = 0.004
+    table.loc[table.draw == 5, MEASURES] = 0.95
+    table["history_dbm"] = [[power] * 2 for power in table.power_dbm]
+    (axes,) = draw_plot(study, table, kind).axes
+    edges = axes.collections[1::2]
+    ends = np.array([one.get_segments() for one in edges])[..., 1]
+    assert axes.get_ylim()[0] < ends.min() == 0.004
+    assert axes.get_ylim()[1] > ends.max() == 0.95
+    assert len({str(one.get_linestyle()) for one in edges}) == len(edges) > 1
+
+
+@pytest.mark.parametrize(("kind", "column"), [("time", "seconds"), ("cost", "cost")])
+def test_only_a_wide_span_gets_a_logarithmic_axis(load, kind, column):
+    for factor, limits, scale in ((3, "", "linear"), (30, "", "log"), (30, "0, inf", "linear")):
+        study = load(TWO + SWEEP + f"[figure]\nylim.{kind} = [{limits}]" * bool(limits))
+        table = made_up(study)
+        table[column] = 1e-9 * np.where(table.method == "joint", 1, factor)
+        axes = draw_plot(study, table, kind).axes[0]
+        assert axes.get_yscale() == scale
+        assert axes.lines[0].get_ydata()[0] == 1e-9
+        assert axes.get_ylim()[1] < 1e-6
 
 
 def test_the_summary_holds_the_plotted_means(load, tmp_path):

@@ -14,15 +14,16 @@ from matplotlib.lines import Line2D
 from ocr_core.toolkit import OPTIONS
 from ocr_validate.arrays import Array
 from ocr_validate.figures import scales
+from ocr_validate.figures.labels import wrapped
 from ocr_validate.figures.lines import (
+    draw_band,
     method_name,
     method_style,
     numbered_style,
     plot_arguments,
     variant_style,
 )
-from ocr_validate.report import style
-from ocr_validate.studies.figure_settings import LOGARITHMIC, OUTAGE_PLOTS, Limits
+from ocr_validate.studies.figure_settings import OUTAGE_PLOTS, Limits
 from ocr_validate.studies.spec import Study
 from ocr_validate.studies.summary import ERROR, TRUE_OUTAGE, averaged
 from ocr_validate.studies.sweep import table_value
@@ -44,7 +45,8 @@ _OBJECTIVES = {
     "min": "Least secrecy rate (bit/s/Hz)",
     "efficiency": "Secrecy rate per watt (bit/s/Hz/W)",
 }
-_NEGLIGIBLE = 1e-6  # An outage, or a time in seconds, that a logarithmic axis need not reach.
+_ANY_UNIT = ("time", "cost")
+_NEGLIGIBLE = 1e-6  # An outage that a logarithmic axis need not reach.
 
 
 class _Curve(NamedTuple):
@@ -74,13 +76,13 @@ def draw_curves(figure: Figure, study: Study, table: pd.DataFrame, kind: str) ->
         rows, panels, sharex=True, sharey="row", squeeze=False, height_ratios=(4, 1)[:rows]
     )
     columns = {variant: grid[:, number % panels] for number, variant in enumerate(variants)}
-    # The averages set the scale. A band with no end runs to the edge of its panel.
     averages = np.ravel([curve.average for curve in curves])
-    log = kind in LOGARITHMIC
-    natural = _range(kind, averages, np.ravel(list(rhos.values())))
-    limits = scales.limited(settings.ylim.get(kind), natural, log)
+    ends = np.ravel([curve.band for curve in curves if settings.bands])
+    asked = settings.ylim.get(kind)
+    log = kind in OUTAGE_PLOTS or (kind in _ANY_UNIT and scales.spans_widely(averages, asked))
+    natural = _range(kind, averages, ends, np.ravel(list(rhos.values())), log)
+    limits = scales.limited(asked, natural, log)
     floor = limits[0] if log else -np.inf
-    opacity = min(0.1, 0.3 * panels / len(curves))  # Many bands together must stay pale.
     entries: dict[tuple[str, str], Line2D] = {}
     for curve in curves:
         top, *beneath = columns[curve.variant]
@@ -95,7 +97,7 @@ def draw_curves(figure: Figure, study: Study, table: pd.DataFrame, kind: str) ->
         for axes in beneath:
             axes.plot(x, curve.failed, clip_on=cut, zorder=3, **line)
         if settings.bands:
-            _draw_band(top, x, np.clip(curve.band, *limits), line["color"], opacity)
+            draw_band(top, x, np.clip(curve.band, *limits), line, len(curves) / panels)
     for variant, rho in rhos.items():
         entries["", ""] = _draw_limit(columns[variant][0], x, rho)
     if log:
@@ -110,7 +112,8 @@ def draw_curves(figure: Figure, study: Study, table: pd.DataFrame, kind: str) ->
     for axes in grid[-1]:
         scales.set_sweep_axis(axes, study, kind, inches)
     for variant in variants if settings.variants == "panels" else ():
-        columns[variant][0].set_title(style.wrapped(settings.legend.get(variant, variant), inches))
+        name = settings.legend.get(variant, variant)
+        columns[variant][0].set_title(wrapped(settings, name, inches))
     for line in (line for axes in grid.flat for line in axes.lines):
         line.set_in_layout(False)
     return list(entries.values())
@@ -156,21 +159,15 @@ def _outage_limits(
     return limits
 
 
-def _range(kind: str, averages: Array, rhos: Array) -> Limits:
+def _range(kind: str, averages: Array, ends: Array, rhos: Array, log: bool) -> Limits:
+    """It holds the averages and the `ends` of their bands. A band with no end runs to its edge."""
     if kind == "noise-share":
         return -2, 102
-    if kind not in LOGARITHMIC:
-        return scales.linear_range(averages, any_unit=kind == "cost")
-    least = np.nanmin([_NEGLIGIBLE, *rhos / 100])
-    low, high = scales.log_range(np.append(averages, rhos), least)
+    if not log:
+        return scales.linear_range(np.append(averages, ends), any_unit=kind in _ANY_UNIT)
+    least = np.nanmin([_NEGLIGIBLE, *rhos / 100]) if kind in OUTAGE_PLOTS else 0
+    low, high = scales.log_range(np.concatenate([averages, ends[ends > least], rhos]), least)
     return (low, 1) if kind in OUTAGE_PLOTS else (low, high)
-
-
-def _draw_band(axes: Axes, x: Array, ends: Array, colour: str, opacity: float) -> None:
-    if len(x) == 1:
-        axes.vlines(x, ends[0], ends[1], color=colour, alpha=2 * opacity, linewidth=5)
-    else:
-        axes.fill_between(x, ends[0], ends[1], color=colour, alpha=opacity, linewidth=0)
 
 
 def _draw_limit(axes: Axes, x: Array, rho: Array) -> Line2D:

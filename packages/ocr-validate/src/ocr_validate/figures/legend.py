@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 from matplotlib.transforms import Bbox
 
-from ocr_validate.report import style
+from ocr_validate.figures.labels import wrapped
 from ocr_validate.studies.figure_settings import INSIDE, FigureSettings
 
 _OUTSIDE: dict[str, Any] = {
@@ -40,7 +40,7 @@ def add_legend(
     options |= {"columnspacing": 1, "labelspacing": 0.2 if settings.size else 0.6}
 
     def names(inches: float) -> list[str]:
-        return [style.wrapped(str(line.get_label()), inches, size) for line in handles]
+        return [wrapped(settings, str(line.get_label()), inches, size) for line in handles]
 
     def outside(texts: list[str], columns: int) -> Legend:
         anchor = {"loc": _OUTSIDE[place], "bbox_to_anchor": room, "borderaxespad": 0.3}

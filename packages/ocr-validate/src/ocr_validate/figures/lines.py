@@ -6,6 +6,11 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+
+from ocr_validate.arrays import Array
 from ocr_validate.report import style
 from ocr_validate.studies.figure_settings import DASHES, MARKERS, FigureSettings
 from ocr_validate.studies.spec import Study
@@ -28,7 +33,7 @@ BUILT_IN = {
     "mrt-random-irs": ("MRT, random phases", LineStyle("#CC79A7", "short-dash", "triangle-down")),
     "mrt-optimized-irs": ("MRT, optimised phases", LineStyle("#E69F00", "long-dash", "diamond")),
     "no-irs": ("No surface", LineStyle("#666666", "dotted", "cross")),
-    "zero-forcing": ("Zero forcing", LineStyle("#56B4E9", "dash-dot-dot", "plus")),
+    "zero-forcing": ("Zero forcing, random phases", LineStyle("#56B4E9", "dash-dot-dot", "plus")),
 }
 # Other methods have colours and markers that none of ours has, and never the dotted line of no-irs.
 _OTHER_COLOURS = ("#882255", "#999933", "#332288", "#AA4499", "#8C510A")
@@ -76,6 +81,23 @@ def plot_arguments(
         "fillstyle": "full" if line_style.filled else "none",
         "markersize": (3.8 if settings.size else 5) * (1.4 if marker in ("star", "plus") else 1),
     }
+
+
+def draw_band(axes: Axes, x: Array, ends: Array, line: dict[str, Any], curves: float) -> None:
+    """In grey all fills look alike, so the edges have the dash of the band's own `line`.
+
+    The more `curves` the panel has, the paler the band.
+    """
+    colour, opacity = line["color"], min(0.07, 0.18 / curves)
+    if len(x) == 1:
+        axes.vlines(x, ends[0], ends[1], color=colour, alpha=3 * opacity, linewidth=5)
+        return
+    axes.fill_between(x, ends[0], ends[1], color=colour, alpha=opacity, linewidth=0)
+    dash = "-" if line["linestyle"] == "none" else line["linestyle"]
+    edges = [np.column_stack([x, end]) for end in ends]
+    axes.add_collection(
+        LineCollection(edges, colors=colour, linestyles=[dash], linewidths=0.6, alpha=7 * opacity)
+    )
 
 
 def method_name(study: Study, method: str) -> str:

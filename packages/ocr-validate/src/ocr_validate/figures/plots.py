@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from ocr_validate.figures.curves import MEASURES, draw_curves, panel_count
+from ocr_validate.figures.labels import wrapped
 from ocr_validate.figures.legend import add_legend
 from ocr_validate.figures.runs import draw_runs
 from ocr_validate.report import style
@@ -30,16 +31,17 @@ def draw_plot(study: Study, table: pd.DataFrame, kind: str) -> Figure:
         entries = (draw_curves if kind in MEASURES else draw_runs)(figure, study, table, kind)
         room = Bbox.unit()
         if settings.size is None:
-            room = _caption(figure, study.title, _footnote(study, table, kind))
+            room = _caption(figure, study, _footnote(study, table, kind))
         room = add_legend(figure, entries, settings, room)
         figure.set_layout_engine("constrained", rect=room.bounds)
     return figure
 
 
-def _caption(figure: Figure, title: str, footnote: str) -> Bbox:
+def _caption(figure: Figure, study: Study, footnote: str) -> Bbox:
     """Add the title and footnote, and return the room left, so that no legend covers them."""
     width, height = figure.get_figwidth(), figure.bbox.height
-    above = figure.suptitle(style.wrapped(title, 0.95 * width, 10), y=0.99, fontsize=10)
+    title = wrapped(study.figure, study.title, 0.95 * width, 10)
+    above = figure.suptitle(title, y=0.99, fontsize=10)
     below = figure.supxlabel(style.wrapped(footnote, width, 7), y=0.01, fontsize=7, color="#444444")
     low, high = below.get_window_extent().y1 / height, above.get_window_extent().y0 / height
     return Bbox.from_extents(0, low + 0.01, 1, high - 0.01)

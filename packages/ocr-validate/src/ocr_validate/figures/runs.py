@@ -14,14 +14,15 @@ from matplotlib.ticker import MaxNLocator
 
 from ocr_validate.figures import scales
 from ocr_validate.figures.curves import POWER
+from ocr_validate.figures.labels import wrapped
 from ocr_validate.figures.lines import (
+    draw_band,
     method_name,
     method_style,
     numbered_style,
     plot_arguments,
     variant_style,
 )
-from ocr_validate.report import style
 from ocr_validate.studies.figure_settings import Limits
 from ocr_validate.studies.spec import Study
 from ocr_validate.studies.summary import ERROR, median_with_band
@@ -32,7 +33,8 @@ def draw_runs(figure: Figure, study: Study, table: pd.DataFrame, kind: str) -> l
     axes, settings = figure.subplots(), study.figure
     span = (_convergence if kind == "convergence" else _per_draw)(axes, study, table)
     powers = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
-    limits = scales.limited(settings.ylim.get(kind), scales.linear_range(powers))
+    drawn = np.append(powers, axes.dataLim.intervaly)  # With the bands.
+    limits = scales.limited(settings.ylim.get(kind), scales.linear_range(drawn))
     scales.set_y_axis(axes, study, kind, POWER, limits, powers)
     axes.set_xlim(scales.limited(settings.xlim.get(kind), span))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -81,14 +83,12 @@ def _convergence(axes: Axes, study: Study, table: pd.DataFrame) -> Limits:
         settled_at = max(settled_at, int(np.sum(median > median[-1] + 0.01)))
         axes.plot(median, **line)
         if study.figure.bands:
-            axes.fill_between(
-                range(length), low, high, color=line["color"], alpha=0.06, linewidth=0
-            )
+            draw_band(axes, np.arange(length), np.array([low, high]), line, len(study.points))
     last = min(length, 1.3 * settled_at)
     for curve in axes.lines:
         curve.set_markevery(1 + int(last // 10))
     label = study.figure.xlabel or "Iteration (a finished run keeps its last power)"
-    axes.set_xlabel(style.wrapped(label, 0.8 * axes.figure.bbox.width / axes.figure.dpi))
+    axes.set_xlabel(wrapped(study.figure, label, 0.8 * axes.figure.bbox.width / axes.figure.dpi))
     return -0.03 * last, last
 
 

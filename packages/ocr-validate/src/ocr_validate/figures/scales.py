@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from ocr_core.toolkit import ESTIMATION_OPTIONS, OPTIONS
 from ocr_validate.arrays import Array
+from ocr_validate.figures.labels import wrapped
 from ocr_validate.report import style
 from ocr_validate.studies.figure_settings import Limits
 from ocr_validate.studies.spec import Study
@@ -29,6 +30,7 @@ _LABELS = {name: option.label for name, option in (OPTIONS | ESTIMATION_OPTIONS)
     "value": "",
 }
 _MOST_TICKS = 12
+_WIDE_SPAN = 10  # The least ratio of the values on a logarithmic axis that we choose.
 _LEAST_SPAN = 0.5  # Of a linear axis, in dB or bit/s/Hz. A smaller one would magnify rounding.
 _UNSET = (-math.inf, math.inf)
 
@@ -44,7 +46,9 @@ def set_sweep_axis(axes: Axes, study: Study, kind: str, inches: float) -> None:
     settings, axis = study.figure, study.sweep.axis()
     coordinate = study.column.partition(".")[2] or (axis[1] if axis else "")
     label = swept_name(study) + f", {coordinate} (m)" * bool(coordinate)
-    axes.set_xlabel(style.wrapped(label if settings.xlabel is None else settings.xlabel, inches))
+    axes.set_xlabel(
+        wrapped(settings, label if settings.xlabel is None else settings.xlabel, inches)
+    )
     if axis is None:
         each = inches / len(study.sweep.values)
         names = [style.wrapped(str(value), each, split=False) for value in study.sweep.values]
@@ -52,7 +56,7 @@ def set_sweep_axis(axes: Axes, study: Study, kind: str, inches: float) -> None:
         axes.set_xlim(limited(settings.xlim.get(kind), (-0.4, len(names) - 0.6)))
         return
     x, asked = np.unique(axis[0]), settings.xlim.get(kind, _UNSET)
-    suits = not coordinate and _suits_log(x) and not any(-math.inf < end <= 0 for end in asked)
+    suits = not coordinate and spans_widely(x, asked) and _crowded(x)
     log = x[-1] > 0 and (settings.xscale == "log" or (settings.xscale == "auto" and suits))
     if log:
         axes.set_xscale("log")
@@ -74,13 +78,18 @@ def _number(value: float) -> str:
     return f"{value:g}".replace("-", "−")
 
 
-def _suits_log(x: Array) -> bool:
-    """Whether the values span a wide range, or grow by a constant factor."""
-    if x[0] <= 0:
+def spans_widely(values: Array, asked: Limits | None) -> bool:
+    """Whether a logarithmic axis can show the values and the limits, and the span is wide."""
+    finite = values[np.isfinite(values)]
+    if not finite.size or any(-math.inf < end <= 0 for end in asked or _UNSET):
         return False
-    factors = x[1:] / x[:-1]
-    steady = len(x) > 2 and factors[0] >= 1.5 and np.allclose(factors, factors[0])
-    return bool(steady or x[-1] > 50 * x[0])
+    return bool(0 < _WIDE_SPAN * finite.min() <= finite.max())
+
+
+def _crowded(x: Array) -> bool:
+    """Whether a logarithmic axis would give the two closest values over twice the room."""
+    linear, log = (np.diff(along).min() / np.ptp(along) for along in (x, np.log(x)))
+    return bool(log > 2 * linear)
 
 
 def _spaced(x: Array, inches: Array) -> list[int]:
@@ -105,11 +114,11 @@ def limited(asked: Limits | None, natural: Limits, log: bool = False) -> Limits:
 
 
 def linear_range(values: Array, any_unit: bool = False) -> Limits:
-    """With `any_unit`, as for a user's cost, the least span is relative to the values."""
+    """With `any_unit`, as for a time or a user's cost, the least span is relative to the values."""
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 1.0)
     least = 0.02 * (max(-low, high) or 1) if any_unit else _LEAST_SPAN
-    margin = max(0.12 * (high - low), (least - (high - low)) / 2)
+    margin = max(0.06 * (high - low), (least - (high - low)) / 2)
     return low - margin, high + margin
 
 
@@ -138,6 +147,7 @@ def set_log_axis(axes: Axes, limits: Limits, floored: bool) -> None:
 def set_y_axis(axes: Axes, study: Study, kind: str, label: str, limits: Limits, y: Array) -> None:
     """`y` holds the plotted values. A plot with none says so."""
     inches = 0.75 * (study.figure.size[1] if study.figure.size else style.HEIGHT)
-    axes.set(ylabel=style.wrapped(study.figure.ylabel.get(kind, label), inches), ylim=limits)
+    label = study.figure.ylabel.get(kind, label)
+    axes.set(ylabel=wrapped(study.figure, label, inches), ylim=limits)
     if not np.isfinite(y).any():
         axes.text(0.5, 0.5, "No point to show", transform=axes.transAxes, ha="center", va="center")

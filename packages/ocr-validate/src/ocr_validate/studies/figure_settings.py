@@ -13,7 +13,6 @@ BUDGET_PLOTS = ("secrecy-rate", "objective")
 OUTAGE_PLOTS = ("outage", "true-outage")
 _SWEPT = ("power", "noise-share", *OUTAGE_PLOTS, *BUDGET_PLOTS, "cost", "time")
 PLOTS = (*_SWEPT, "convergence", "per-draw")
-LOGARITHMIC = (*OUTAGE_PLOTS, "time")
 DASHES: dict[str, Any] = {
     "solid": "-",
     "dashed": (0, (4, 1.6)),
@@ -51,6 +50,7 @@ class FigureSettings:
     Attributes:
         ylabel, xlim, ylim: by the plot's name. An infinite limit is left to the data.
         legend, colour, dash, marker: by the name of a method or a variant.
+        math: whether text between dollar signs is mathematics.
         size: in inches. A figure of a set size is for a paper, so has no title or footnote.
     """
 
@@ -63,6 +63,7 @@ class FigureSettings:
     marker: dict[str, str] = field(default_factory=dict)
     average: str = "median"
     bands: bool = True
+    math: bool = False
     variants: str = "panels"
     xscale: str = "auto"
     xlim: dict[str, Limits] = field(default_factory=dict)
@@ -70,7 +71,9 @@ class FigureSettings:
     size: tuple[float, float] | None = None
 
     @classmethod
-    def of(cls, table: dict[str, Any], plots: list[str], names: list[str]) -> FigureSettings:
+    def of(
+        cls, table: dict[str, Any], plots: list[str], names: list[str], title: str
+    ) -> FigureSettings:
         """Check the table. `names` are those of the study's methods and variants."""
         given = dict(table)
         for key, one_value in (("ylabel", str), ("xlim", list), ("ylim", list)):
@@ -84,7 +87,7 @@ class FigureSettings:
             "dash": dict.fromkeys(names, tuple(DASHES)),
             "marker": dict.fromkeys(names, tuple(MARKERS)),
             "average": ("median", "mean"),
-            "bands": bool,
+            **dict.fromkeys(("bands", "math"), bool),
             "variants": ("panels", "overlaid"),
             "xscale": ("auto", "linear", "log"),
             **dict.fromkeys(("xlim", "ylim"), dict.fromkeys(PLOTS, list)),
@@ -94,12 +97,35 @@ class FigureSettings:
         for name, colour in given.get("colour", {}).items():
             _require_colour(name, colour)
         swept = _SWEPT if given.get("xscale") == "log" else ()
-        for key, logarithmic in (("xlim", swept), ("ylim", LOGARITHMIC)):
+        for key, logarithmic in (("xlim", swept), ("ylim", OUTAGE_PLOTS)):
             for plot, ends in given.get(key, {}).items():
                 _require_limits(key, plot, ends, plot in logarithmic)
         if "size" in given:
             given["size"] = _size(given["size"])
-        return cls(**given)
+        settings = cls(**given)
+        labels = title, settings.xlabel or "", *settings.ylabel.values(), *settings.legend.values()
+        unnamed = (name for name in names if name not in settings.legend)
+        for text in (*labels, *unnamed) if settings.math else ():
+            if error := mathematics_error(text):
+                raise InputError(f"with math = true, the label {text!r} cannot be drawn: {error}")
+        return settings
+
+
+def mathematics_error(text: str) -> str:
+    """Why Matplotlib cannot set the text's formulas, if it cannot."""
+    from matplotlib.mathtext import MathTextParser  # Slow to import.
+
+    if not text.replace("\n", "").isprintable():
+        return "it has a control character; in TOML, write a backslash inside 'single quotes'"
+    for line in text.split("\n"):
+        if (line.count("$") - line.count(r"\$")) % 2:
+            return r"a $ is not closed on its line; write \$ for a dollar sign"
+        try:
+            if "$" in line:
+                MathTextParser("path").parse(line)
+        except (ValueError, RecursionError) as error:
+            return str(error).strip().splitlines()[-1]
+    return ""
 
 
 def _require_colour(name: str, colour: str) -> None:

@@ -160,7 +160,10 @@ def _study(path: Path, contents: dict[str, Any]) -> Study:
         file_options={"names": channels.pop("map", {}), **channels},
         folder=path.parent,
         figure=FigureSettings.of(
-            contents.get("figure", {}), [*PLOTS] if plots_open else plots, names
+            contents.get("figure", {}),
+            [*PLOTS] if plots_open else plots,
+            names,
+            contents.get("title", ""),
         ),
         keep_designs=contents.get("keep_designs", False),
         tolerance=contents.get("tolerance", TOLERANCE),
