@@ -8,10 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from ocr_core.errors import InputError
-from ocr_core.numerics import Array
+from ocr_core.errors import InputError, first_true
+from ocr_core.numerics import Array, complex_normal
 from ocr_core.problem.problem import Problem
-from ocr_core.problem.terms import Constraint, Cost, Term, accepted_range, label, value_of
+from ocr_core.problem.terms import (
+    Constraint,
+    Cost,
+    Term,
+    accepted_range,
+    label,
+    mean_size,
+    value_of,
+)
 from ocr_core.problem.transmission import Transmission
 from ocr_core.result import ConstraintResult, Result
 from ocr_core.system.system import System
@@ -21,7 +29,7 @@ from ocr_core.system.terms.terms import SINGULARITY_GUARD
 def term_results(problem: Problem, sent: Transmission) -> dict[str, Any]:
     """The fields `constraints` and `cost` of an assessment, from the functions as they are."""
     results: dict[str, Any] = {
-        "constraints": tuple(_result(one, _value(one, sent)) for one in problem.constraints)
+        "constraints": tuple(_result(one, sent) for one in problem.constraints)
     }
     if isinstance(problem.objective, Cost):
         results["cost"] = _value(problem.objective, sent).item()
@@ -43,8 +51,21 @@ def _value(term: Term, sent: Transmission) -> Array:
     return np.where(np.sign(value) * np.sign(near) < 0, near, value)
 
 
-def _result(constraint: Constraint, value: Array) -> ConstraintResult:
-    lower, upper = accepted_range(constraint, value.shape)
+def _size(constraint: Constraint, sent: Transmission) -> Array:
+    """The mean |f| at random transmissions of this one's power and surface amplitudes."""
+    rng, values = np.random.default_rng(0), []
+    count, side = sent.beamformers.shape
+    for _ in range(8):
+        vectors = complex_normal(rng, count + side, side)
+        beams, columns = np.split(vectors * sent.power**0.5 / np.linalg.norm(vectors), [count])
+        phases = sent.phases * np.exp(2j * np.pi * rng.random(sent.phases.shape))
+        values.append(_value(constraint, Transmission(beams, columns.T @ columns.conj(), phases)))
+    return mean_size(np.array(values))
+
+
+def _result(constraint: Constraint, sent: Transmission) -> ConstraintResult:
+    value = _value(constraint, sent)
+    lower, upper = accepted_range(constraint, value.shape, lambda: _size(constraint, sent))
     return ConstraintResult(
         name=constraint.name,
         value=_plain(value, value.shape),
@@ -101,7 +122,17 @@ def _unmet(constraint: Constraint, value: Array) -> str:
     with np.errstate(invalid="ignore"):
         worst = np.fmax(lower - value, value - upper).argmax()
     entry = f"its entry {worst}" if value.shape else "it"
-    return (
-        f"Could not meet {label(constraint)}: {entry} must be from {lower.flat[worst]:g} to "
-        f"{upper.flat[worst]:g}, and is {value.flat[worst]:.4g} in the design without constraints."
+    low, high = lower.flat[worst], upper.flat[worst]
+    wordings = {
+        f"{low:g}": low == high,
+        f"at most {high:g}": low == -np.inf,
+        f"at least {low:g}": high == np.inf,
+    }
+    wanted = first_true(wordings) or f"from {low:g} to {high:g}"
+    message = (
+        f"Could not meet {label(constraint)}: {entry} must be {wanted}, and is "
+        f"{value.flat[worst]:.4g} in the design without constraints."
     )
+    if (low, high) == (-np.inf, 0):
+        message += " If it cannot be negative, state an equality: lower=0, upper=0."
+    return message

@@ -74,6 +74,7 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         limits = to_watts(np.array(at_antennas))
         power_constraints += (FixedPowerConstraint.of_antennas(limits, watts),)
     own, shape = problem._terms, (links.own.shape[1], channels.antennas)
+    objective = _objective(problem, watts, max(of_bobs) * watts)
     system = System(
         direct=direct * roots,
         cascade=np.multiply(surface.paths(channels, rows), roots[:, None], order="C"),
@@ -81,13 +82,13 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         links=links,
         uncertainty=surface.errors(errors, rows),
         surface=surface,
-        objective=_objective(problem, watts, max(of_bobs) * watts),
+        objective=objective,
         watts=watts,
         power_constraints=power_constraints,
         noise_channels=None if noise_channels is None else noise_channels / np.sqrt(noise)[:, None],
         phase_noise=math.radians(getattr(problem.surface, "phase_noise", 0)),
         unknown_eve=problem.eve_samples,
-        terms=Terms(Source(own, surface, shape, watts), own) if own else None,
+        terms=Terms(Source(own, surface, shape, watts, objective), own) if own else None,
     )
     if max(links.width.tolist()) == 1:
         return system

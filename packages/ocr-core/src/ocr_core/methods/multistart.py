@@ -18,6 +18,9 @@ _ROUNDS = 4
 _LARGE_SIZE = 40_000
 # Of the first eight starts, two that favour the Bobs and two that are random.
 _FEW = [0, 1, 4, 5]
+# A user's function of the phases can make many local optima of nearly equal cost, so that starts
+# which seem to agree prove little. One large round is then safer than several, and cheaper.
+_WITH_PHASE_TERMS = 24
 
 
 class Searched(NamedTuple):
@@ -53,8 +56,12 @@ def multistart(system: System, task: Task, warm: Sequence[ScaledTransmission] = 
     small = system.elements < 64
     few = not small and _few_starts_suffice(system, task)
     quorum, tried = 0.3 if small else 0.5 if few else 1.0, 0
+    first = 8
+    if small and system.terms and system.terms.depend_on_phases:
+        quorum, first = 0.0, _WITH_PHASE_TERMS
     for attempt in range(max(_ROUNDS, (task.starts or 0) // 8 + 1)):
-        count = 16 if attempt and small else 8  # Further starts are nearly free only when small.
+        # Further starts are nearly free only when small.
+        count = 16 if attempt and small else first
         angles = _angles(programme, task, count, None if attempt else favoured)
         if few and not attempt:
             angles = angles[_FEW]

@@ -66,7 +66,8 @@ class Constraint(Term):
             "beamformers", "noise_covariance", "covariance" and "phases", so that
             df = Σ Re(conj(G)·dx). For an array, the axes of f come first.
         lower, upper: one number, or one for each entry. They hold to a relative 1e-9. Equal bounds
-            are an equality, which holds to a relative 1e-6.
+            are an equality, which holds to a relative 1e-6. An equality to 0 holds to 1e-6 of the
+            function's mean size at random transmissions of the same power.
     """
 
     _: KW_ONLY
@@ -87,11 +88,6 @@ class Constraint(Term):
             raise InputError(f"{label(self)} has no finite bound; give lower, upper or both")
         if (lower > upper).any():
             raise InputError(f"the lower bound of {label(self)} is above its upper bound")
-        if ((lower == 0) & (upper == 0)).any():
-            raise InputError(
-                f"{label(self)} must equal 0, which gives no scale for how near is near enough; "
-                "give a narrow band in your units, such as lower=-1e-6, upper=1e-6"
-            )
 
     def _bound(self, end: str, absent: float) -> Array:
         given = getattr(self, end)
@@ -179,8 +175,18 @@ def real_numbers(term: Term, returned: list[Any]) -> Array:
     return values.astype(float, copy=False)
 
 
-def accepted_range(constraint: Constraint, shape: tuple[int, ...]) -> tuple[Array, Array]:
-    """The least and the greatest value that hold, for each entry of a value of this shape."""
+def mean_size(values: Array) -> Array:
+    """The mean of |f| over the first axis, with 0 for an infinity."""
+    return np.where(np.isfinite(values), np.abs(values), 0).mean(0)
+
+
+def accepted_range(
+    constraint: Constraint, shape: tuple[int, ...], size: Callable[[], Array]
+) -> tuple[Array, Array]:
+    """The least and the greatest value that hold, for each entry of a value of this shape.
+
+    An equality to 0 is judged relative to `size()`.
+    """
     try:
         lower, upper = (np.broadcast_to(end, shape) for end in (constraint.lower, constraint.upper))
     except ValueError:
@@ -189,4 +195,6 @@ def accepted_range(constraint: Constraint, shape: tuple[int, ...]) -> tuple[Arra
             f"{np.broadcast(constraint.lower, constraint.upper).shape}"
         ) from None
     slack = np.where(lower == upper, _EQUALITY, _ROUNDING)
-    return lower - slack * np.abs(lower), upper + slack * np.abs(upper)
+    zero = (lower == 0) & (upper == 0)
+    sizes = zero * size() if zero.any() else 0
+    return lower - slack * (np.abs(lower) + sizes), upper + slack * (np.abs(upper) + sizes)

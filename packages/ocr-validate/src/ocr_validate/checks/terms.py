@@ -13,7 +13,7 @@ _EQUALITY = 1e-6  # As `Constraint` promises.
 
 def term_findings(problem: Problem, sent: Transmission, tolerance: float) -> list[Finding]:
     """One for each constraint. A cost has nothing to pass, so the last only gives its value."""
-    findings = [_judged(one, value_at(one, sent), tolerance) for one in problem.constraints]
+    findings = [_judged(one, sent, tolerance) for one in problem.constraints]
     if isinstance(cost := problem.objective, Cost):
         value = value_at(cost, sent).item()
         findings.append(Finding("cost", cost.name, True, f"{value:.6g}", {"value": value}))
@@ -46,8 +46,26 @@ def _called(term: Constraint | Cost, sent: Transmission) -> Array:
     return value.astype(float)
 
 
-def _judged(constraint: Constraint, value: Array, tolerance: float) -> Finding:
-    """Each bound may be missed by `tolerance` of itself. The detail gives the worst entry."""
+def _usual_size(constraint: Constraint, sent: Transmission) -> Array:
+    """The mean |f| where w, Z and the phases are random, at the same power."""
+    rng, sizes = np.random.default_rng(1), []
+    for _ in range(8):
+        beams, root = (
+            rng.normal(size=(*part.shape, 2)) @ [1, 1j]
+            for part in (sent.beamformers, sent.noise_covariance)
+        )
+        noise = root @ root.conj().T
+        scale = sent.power / (np.sum(abs(beams) ** 2) + np.trace(noise).real)
+        turns = np.exp(1j * rng.uniform(-np.pi, np.pi, sent.phases.shape))
+        other = Transmission(scale**0.5 * beams, scale * noise, turns * sent.phases)
+        sizes.append(np.nan_to_num(abs(value_at(constraint, other)), posinf=0))
+    return np.mean(sizes, axis=0)
+
+
+def _judged(constraint: Constraint, sent: Transmission, tolerance: float) -> Finding:
+    """Each bound may be missed by `tolerance` of itself, and an equality to 0 by that share of the
+    function's usual size. The detail gives the worst entry."""
+    value = value_at(constraint, sent)
     try:
         lower, upper = (
             np.broadcast_to(b, value.shape) for b in (constraint.lower, constraint.upper)
@@ -60,6 +78,8 @@ def _judged(constraint: Constraint, value: Array, tolerance: float) -> Finding:
     slack = tolerance + _EQUALITY * (lower == upper)
     with np.errstate(invalid="ignore"):  # An infinity at an absent bound is no excess.
         excess = np.fmax(lower - slack * abs(lower) - value, value - upper - slack * abs(upper))
+    if (zero := (lower == 0) & (upper == 0)).any():
+        excess = excess - zero * slack * _usual_size(constraint, sent)
     worst = int(np.nan_to_num(excess, nan=-np.inf).argmax())
     detail = (
         f"{f'entry {worst} is ' * (value.size > 1)}{value.flat[worst]:.7g}, for bounds of "

@@ -9,7 +9,8 @@ import numpy as np
 
 from ocr_core.errors import InputError
 from ocr_core.numerics import Array, adjoint, complex_normal, squared_norm
-from ocr_core.problem.terms import Constraint, Cost, Term, accepted_range
+from ocr_core.problem.terms import Constraint, Cost, Term, accepted_range, mean_size
+from ocr_core.system.objective import MostSecrecy, Objective
 from ocr_core.system.surfaces.base import Surface
 from ocr_core.system.terms.gradients import Differentiable, Points, zero_gradients
 from ocr_core.system.terms.scales import constraint_rows, cost_row
@@ -18,7 +19,10 @@ SINGULARITY_GUARD = 1e-13
 """This share of the power is added to Z's diagonal for a user's function. The inverse of a singular
 X is rounding noise of either sign, and with it tr X⁻¹ is very large, as it should be."""
 
-_SAMPLE_POWERS = np.geomspace(0.5, 20, 6)  # In the system's unit.
+_SAMPLE_POWERS = np.geomspace(0.5, 20, 16)  # Relative to the design's likely power.
+# The check sizes an equality to 0 at the design's power, which is not known yet. So the search
+# sizes it at the weakest samples, and aims nearer by this factor.
+_ZERO_MARGIN = 3e-2
 # The search's step solves a dense system with a row for each bound.
 _MOST_ROWS = 2048
 _MOST_POWER = 1e12  # In the system's unit. A cost with no minimum would go on until it overflowed.
@@ -31,22 +35,47 @@ class ScaledTerm:
         rows: its scale.
         widths: how far below 0 each row can be before its entry's other bound is broken.
         needs_full_rank: whether it grows without bound as Z becomes singular, as tr X⁻¹ does.
+        depends_on_phases: whether other phases changed its value.
     """
 
     @np.errstate(all="ignore")
     def __init__(self, term: Term, surface: Surface, samples: Points) -> None:
         self.function = function = Differentiable(term, surface)
         values = function.values(samples)
-        function.verify(Points(*(part[::2] for part in samples)))
+        function.verify(Points(*(part[::6] for part in samples)))
         if isinstance(term, Constraint):
-            lower, upper = accepted_range(term, function.shape or ())
-            self.rows, self.widths = constraint_rows(values, lower.ravel(), upper.ravel())
+            shape = function.shape or ()
+            size = _ZERO_MARGIN * mean_size(values[:4]).reshape(shape)
+            lower, upper = accepted_range(term, shape, lambda: size)
+            like_power = _like_power(function, samples, values)
+            self.rows, self.widths = constraint_rows(
+                values, lower.ravel(), upper.ravel(), like_power
+            )
         else:
             self.rows, self.widths = cost_row(values), np.full(1, np.inf)
         faint = Points(samples.beams[:2], 1e-9 * samples.noise[:2], samples.phases[:2])
         fainter = faint._replace(noise=1e-3 * faint.noise)
         before, after = (self.rows.at(function.values(one))[0] for one in (faint, fainter))
         self.needs_full_rank = bool(((after > before + 0.05) | (after > 100)).any())
+        swapped = samples._replace(phases=samples.phases[::-1])
+        self.depends_on_phases = bool((function.values(swapped) != values).any())
+
+
+def _like_power(function: Differentiable, samples: Points, values: Array) -> Array:
+    """For each entry, whether it is never negative, and no larger when less is sent.
+
+    It is also tried with faint beams and with faint noise, where the samples never come.
+    """
+    beams, noise, phases = (part[:4] for part in samples)
+    try:
+        quiet, clean, faint = (
+            function.values(Points(of_beams * beams, of_noise * noise, phases))
+            for of_beams, of_noise in ((1e-3, 1), (1, 1e-6), (1e-3, 1e-6))
+        )
+    except InputError:  # The search may never come there.
+        return np.zeros(values.shape[1], bool)
+    positive = (np.vstack([values, quiet, clean, faint]) >= 0).all(0)
+    return positive & (faint <= 2 * values[:4]).all(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +87,7 @@ class Source:
     surface: Surface
     shape: tuple[int, int]
     watts: float
+    objective: Objective
 
     @cached_property
     def scaled(self) -> dict[Term, ScaledTerm]:
@@ -71,15 +101,22 @@ class Source:
         return scaled
 
     def _samples(self) -> Points:
-        """Always the same, with Z of full rank."""
+        """Always the same, with Z of full rank. Their power rises, and an active surface's gain
+        falls to 1."""
         rng, count, side = np.random.default_rng(0), len(_SAMPLE_POWERS), self.shape[1]
         beams, roots = (
             complex_normal(rng, count, *self.shape),
             complex_normal(rng, count, side, side),
         )
         noise = (roots @ adjoint(roots) / side + np.eye(side)) / 4
-        scale = self.watts * _SAMPLE_POWERS / (squared_norm(beams).sum(1) + side / 2)
         phases = self.surface.reflection(self.surface.random(rng, count))
+        gain = max(np.abs(phases).max(), 1)
+        gains = np.geomspace(gain, 1, count)
+        phases = phases * (gains / gain)[:, None]
+        # With no budget, the unit is what a passive surface needs, and a gain saves power.
+        budget = self.objective if isinstance(self.objective, MostSecrecy) else None
+        likely = budget.typical_power if budget else gains**-2
+        scale = self.watts * likely * _SAMPLE_POWERS / (squared_norm(beams).sum(1) + side / 2)
         return Points(beams * scale[:, None, None] ** 0.5, noise * scale[:, None, None], phases)
 
 
@@ -118,6 +155,10 @@ class Terms:
     @property
     def needs_full_rank(self) -> bool:
         return any(one.needs_full_rank for one in self._scaled)
+
+    @property
+    def depend_on_phases(self) -> bool:
+        return any(one.depends_on_phases for one in self._scaled)
 
     def held_at(self, phases: Array) -> Terms:
         return self if self.held is not None else replace(self, held=phases)
