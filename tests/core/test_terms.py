@@ -16,15 +16,9 @@ from ocr_core import Constraint, Cost, InputError, Problem, Scenario, assess, de
 from ocr_core.problem.settings import problem_of, requirements_of
 from ocr_core.workers import in_workers
 from ocr_validate import check_design
+from ocr_validate.bench.terms import CHANNELS, REFERENCES
 
-CHANNELS = Scenario(antennas=4, elements=16).draw(0)
 SMALL = Scenario(antennas=3, elements=4).draw(1)
-STEERING = np.exp(-0.5j * np.pi * np.arange(16))
-
-
-def beampattern(sent):
-    row = (STEERING * sent.phases) @ CHANNELS.alice_to_surface
-    return (row @ sent.covariance @ row.conj()).real
 
 
 def crb(sent):
@@ -65,24 +59,14 @@ def floored():
     return checked(small(BOUND))
 
 
-@pytest.mark.parametrize(
-    ("constraint", "watts"),
-    [
-        (Constraint(beampattern, lower=1e-7), 0.04576),
-        (Constraint(crb, upper=400), 0.05805),
-        (Constraint(lambda sent: np.abs(np.diff(sent.phases)) ** 2, upper=0.25), 0.10079),
-    ],
-    ids=["beampattern", "CRB", "smooth phases"],
-)
-def test_the_best_powers_that_slsqp_finds_are_reached(constraint, watts):
-    result = checked(Problem(CHANNELS, constraints=[constraint]))
-    assert result.transmission.power == pytest.approx(watts, rel=0.01)
-    assert np.array_equal(result.constraints[0].value, constraint.function(result.transmission))
-
-
-def test_the_best_cost_that_slsqp_finds_is_reached():
-    result = checked(Problem(CHANNELS, objective=Cost(amplifiers)))
-    assert result.cost == amplifiers(result.transmission) == pytest.approx(0.33517, rel=0.01)
+@pytest.mark.parametrize("name", REFERENCES)
+def test_the_best_that_slsqp_finds_is_reached(name):
+    reference = REFERENCES[name]
+    result = checked(reference.problem(with_gradient=False))
+    sent = result.transmission
+    listed = result.constraints[0].value if reference.bounds else result.cost
+    assert np.array_equal(listed, reference.function(sent))
+    assert (sent.power if reference.bounds else listed) == pytest.approx(reference.best, rel=0.01)
 
 
 @pytest.mark.parametrize("draw", range(3))
@@ -123,6 +107,64 @@ def test_an_equality_holds_from_either_side(floored):
     assert above.power_dbm == pytest.approx(floored.power_dbm, abs=0.01)
     below = checked(small(Constraint(first_antenna, lower=FLOOR / 4, upper=FLOOR / 4)))
     assert below.constraints[0].value == pytest.approx(FLOOR / 4, rel=1e-6)
+
+
+@pytest.mark.parametrize("unit", [1e-15, 1e9])
+def test_an_equality_to_zero_holds_in_any_unit_and_a_near_miss_does_not(floored, unit):
+    def zero(at):
+        return small(Constraint(lambda sent: unit * (first_antenna(sent) - at), lower=0, upper=0))
+
+    result = checked(zero(FLOOR))
+    assert result.power_dbm == pytest.approx(floored.power_dbm, abs=0.01)
+    assert first_antenna(result.transmission) == pytest.approx(FLOOR, rel=1e-6)
+    missed = zero(1.0001 * FLOOR)
+    assert not assess(missed, result).constraints[0].holds
+    failed = [one.check for one in check_design(missed, result, samples=1000) if not one.passed]
+    assert failed == ["constraint"]
+
+
+@pytest.mark.parametrize(
+    "weak",
+    [
+        {"surface": ocr.ActiveSurface(power_dbm=0)},
+        {"power_dbm": 60, "objective": ocr.Efficiency(circuit_power_dbm=20)},
+    ],
+)
+def test_an_equality_to_zero_holds_where_little_power_is_sent(weak):
+    even = Constraint(lambda sent: np.diff(antennas(sent)), lower=0, upper=0)
+    sent = checked(small(even, **weak)).transmission
+    assert antennas(sent) == pytest.approx(sent.power / 3, rel=1e-5)
+
+
+def test_a_null_costs_the_same_however_it_is_stated():
+    """A friendly jammer: the last two antennas carry no data, and only they send noise."""
+
+    def power(sent):
+        return np.sum(np.abs(sent.beamformers[0, 2:]) ** 2) + sent.noise_covariance[:2].trace().real
+
+    def entries(sent):
+        return np.append(
+            sent.beamformers[0, 2:].view(float), sent.noise_covariance.diagonal()[:2].real
+        )
+
+    powers = [
+        checked(Problem(CHANNELS, constraints=[null], bob_rate=4)).power_dbm
+        for null in (
+            Constraint(entries, lower=0, upper=0),
+            Constraint(power, lower=0, upper=0),
+            Constraint(power, upper=1e-9),
+        )
+    ]
+    assert np.ptp(powers) < 0.05
+
+
+def test_a_cost_of_an_active_surfaces_gains_beats_its_extremes():
+    def drawn(sent):
+        return sent.power + 1e-5 * np.sum(np.abs(sent.phases) ** 2)
+
+    active = small(surface=ocr.ActiveSurface(power_dbm=-10))
+    best = design(replace(active, objective=Cost(drawn))).cost
+    assert best < 0.5 * min(drawn(design(active).transmission), drawn(PLAIN.transmission))
 
 
 def test_a_constraint_that_always_just_holds_is_no_obstacle(floored):
@@ -261,7 +303,6 @@ def test_the_judges_name_a_faulty_function_too(judge):
         (lambda: Constraint(3, upper=1), "takes a function"),
         (lambda: Constraint(crb), "'crb' has no finite bound"),
         (lambda: Constraint(crb, lower=2, upper=1), "above its upper"),
-        (lambda: Constraint(crb, lower=0, upper=0), "narrow band"),
         (lambda: Constraint(crb, upper=math.nan), "must be real numbers"),
         (lambda: Constraint(crb, upper="1"), "must be real numbers"),
         (lambda: Constraint(crb, lower=[1, 2], upper=[3, 4, 5]), "shapes"),
@@ -298,7 +339,7 @@ def test_no_design_names_the_constraint_that_is_in_the_way():
 
     starved = Constraint(lambda sent: sent.power, upper=1e-6, name="starved")
     said = message(BOUND, starved)
-    assert "Could not meet the constraint 'starved'" in said
+    assert "Could not meet the constraint 'starved': it must be at most 1e-06," in said
     assert "first_antenna" not in said
     assert "alone, but not together" in message(BOUND, Constraint(first_antenna, upper=FLOOR / 2))
     assert "without your own constraints either" in message(

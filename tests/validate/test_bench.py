@@ -42,11 +42,15 @@ def test_a_missed_target_shows():
             {"group": "elements", "case": "a", "size": 100, "seconds": 16.0, "peak_mb": 10.0},
             {"group": "calibration", "case": "a", "way": "calibrate", "seconds": 22.0},
             {"group": "calibration", "case": "a", "way": "design", "seconds": 2.0},
+            {"group": "terms", "case": "a", "way": "plain", "seconds": 1.0},
+            {"group": "terms", "case": "a", "way": "gradient", "seconds": 12.0, "figure": 1.0},
+            {"group": "terms", "case": "a", "way": "differences", "seconds": 50.0, "figure": 1.02},
         ]
     )
     assert [(round(t.ratio), t.met) for t in targets(table)] == [
         (999, False),
         (16, False),
         (10, True),
+        *((12, False), (1, True), (50, True), (1, False)),
         (11, False),
     ]

@@ -21,6 +21,7 @@ import pytest
 from ocr_core import (
     ActiveSurface,
     BeyondDiagonalSurface,
+    Cost,
     PassiveSurface,
     Problem,
     Scenario,
@@ -28,6 +29,7 @@ from ocr_core import (
     assess,
     design,
 )
+from ocr_validate.bench.terms import CHANNELS, REFERENCES
 from ocr_validate.bench.workloads import (
     WORKLOADS,
     Timed,
@@ -129,6 +131,29 @@ def test_surfaces(benchmark: Any, elements: int) -> None:
     ways = {name: partial(timed, name) for name in _SURFACES}
     for row in _side_by_side(benchmark, ways, _DRAWS, group="surfaces", case=f"M={elements}"):
         row["peak_mb"] = peak_megabytes(problem(row["way"], 0))
+
+
+@pytest.mark.parametrize("name", REFERENCES)
+def test_terms(benchmark: Any, name: str) -> None:
+    """Beside the plain problem on the NumPy search, at several seeds of the search.
+
+    The figure is the power or the cost, as a multiple of the best known.
+    """
+    reference = REFERENCES[name]
+
+    def timed(problem: Problem, seed: int) -> Timed:
+        seconds, result = least_time(lambda: design(problem, search="numpy", seed=seed))
+        assert result.transmission is not None
+        value = result.cost if isinstance(problem.objective, Cost) else result.transmission.power
+        return Timed(seconds, value / reference.best)
+
+    problems = {
+        "plain": Problem(CHANNELS),
+        "gradient": reference.problem(with_gradient=True),
+        "differences": reference.problem(with_gradient=False),
+    }
+    ways = {way: partial(timed, problem) for way, problem in problems.items()}
+    del _side_by_side(benchmark, ways, _DRAWS, group="terms", case=name)[0]["figure"]
 
 
 @pytest.mark.parametrize(

@@ -86,6 +86,11 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
     for case, way, goal in _SURFACE_GOALS:
         ratio = mean("surfaces", case, way) / mean("surfaces", case, "passive")
         yield _at_most(f"{way} time over passive, {case}", ratio, goal)
+    for case in table.case[table.group == "terms"].unique():
+        for way, goal in (("gradient", 10), ("differences", 60)):
+            term = partial(mean, "terms", case)
+            yield _at_most(f"time over plain, {case}, {way}", term(way) / term("plain"), goal)
+            yield _at_most(f"over the best known, {case}, {way}", term(way, "figure"), 1.01)
     for case in table.case[table.group == "calibration"].unique():
         ratio = mean("calibration", case, "calibrate") / mean("calibration", case, "design")
         yield _at_most(f"calibrating over designing every draw, {case}", ratio, 10)
