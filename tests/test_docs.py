@@ -1,6 +1,7 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import contextlib
+import importlib
 import io
 import re
 import shlex
@@ -32,6 +33,7 @@ def text_of(page):
 def test_the_examples_run(page, ocr, ocr_validate, tmp_path, monkeypatch, request):
     """A block that starts with a file's name is that file. A text block is what was printed."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
     for registry in (RULES, SURFACES, FORMULAS):  # What an example adds must not outlive it.
         restored = patch.dict(registry)
         restored.start()
@@ -41,6 +43,7 @@ def test_the_examples_run(page, ocr, ocr_validate, tmp_path, monkeypatch, reques
     for language, code in BLOCK.findall(text_of(page)):
         if named := re.match(r"# (\S+\.(toml|py))\n", code):
             (tmp_path / named[1]).write_text(code, encoding="utf-8")
+            importlib.invalidate_caches()
         elif language == "text":
             assert [line for line in outline(code) if line not in outline(printed)] == [], printed
         elif language == "python":
