@@ -75,7 +75,7 @@ def _like_power(function: Differentiable, samples: Points, values: Array) -> Arr
     except InputError:  # The search may never come there.
         return np.zeros(values.shape[1], bool)
     positive = (np.vstack([values, quiet, clean, faint]) >= 0).all(0)
-    return positive & (faint <= 2 * values[:4]).all(0)
+    return np.asarray(positive & (faint <= 2 * values[:4]).all(0))
 
 
 @dataclass(frozen=True, eq=False)
