@@ -402,5 +402,5 @@ def test_a_file_keeps_names_and_values_and_check_says_what_it_cannot_judge(ocr_v
     assert kept["constraint_values"] == [result.constraints[0].value, [1, "-inf"]]
     for stored_too in ([], ["--stored-requirements"]):
         run = ocr_validate("check", path, channels, "--samples", "2000", *stored_too)
-        assert run.status == 0
+        assert (run.status, "differ" in run.err) == (0, False)
         assert "cannot judge the cost 'amplifiers' or the constraint 'first_antenna'" in run.out

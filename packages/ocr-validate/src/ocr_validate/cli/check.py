@@ -271,6 +271,8 @@ def _warn_of_other(what: str, made: Settings, here: Settings, label: Label) -> N
 
 def _warn_of_differences(problem: Problem, stored: Settings, unused: set[str]) -> None:
     here = requirements_of(problem)
+    if stored.get("cost"):  # A user's cost has a warning of its own.
+        unused = unused | {"objective"}
     names = [name for name in REQUIREMENTS if name in stored and name not in unused]
     names = [name for name in names if _shown(stored[name]) and _shown(here[name])]
     if changes := _changes(stored, here, names, flag_of):
