@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -82,8 +83,8 @@ def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array, coup
         if not wrong.any():
             break
         if coupled:
-            for row in np.flatnonzero(wrong.any(1)).tolist():
-                solution[row] = _by_least_squares(matrix[row], target[row])
+            rows = wrong.any(1)
+            solution[rows] = _by_least_squares(matrix[rows], target[rows])
             break
         # Flipping every wrong index can cycle; flipping only the first cannot.
         active ^= wrong if attempt < 3 else wrong & (wrong.cumsum(1) == 1)
@@ -92,7 +93,7 @@ def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array, coup
     return result
 
 
-def _by_least_squares(matrix: Array, target: Array) -> Array:
+def _by_least_squares(matrices: Array, targets: Array) -> Array:
     """For A = LLᵀ, the λ ≥ 0 that minimises λᵀAλ/2 − bᵀλ also minimises ‖Lᵀλ − L⁻¹b‖.
 
     It is NaN where A is not positive definite, which ends that start.
@@ -100,13 +101,15 @@ def _by_least_squares(matrix: Array, target: Array) -> Array:
     from scipy.linalg.lapack import dpotrf, dtrtrs
     from scipy.optimize import nnls
 
-    scale = matrix.diagonal() ** -0.5
-    lower, failed = dpotrf(matrix * scale * scale[:, None], lower=True)
-    try:
-        wanted = dtrtrs(lower, target * scale, lower=True)[0]
-        return target * np.nan if failed else scale * nnls(lower.T, wanted)[0]
-    except (ValueError, RuntimeError):  # It is not finite, or took too many iterations.
-        return target * np.nan
+    scales = np.einsum("sii->si", matrices) ** -0.5
+    matrices, targets = matrices * scales[:, None] * scales[..., None], targets * scales
+    solutions = np.full_like(targets, np.nan)
+    for matrix, target, solution in zip(matrices, targets, solutions, strict=True):
+        lower, failed = dpotrf(matrix, lower=True)
+        if not failed:
+            with suppress(ValueError, RuntimeError):  # Not finite, or too many iterations.
+                solution[:] = nnls(lower.T, dtrtrs(lower, target, lower=True)[0])[0]
+    return scales * solutions
 
 
 def _inverse(matrices: Array) -> Array:

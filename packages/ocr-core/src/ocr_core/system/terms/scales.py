@@ -16,7 +16,7 @@ from ocr_core.problem.terms import mean_size
 # A function of one sign is read logarithmically down to this share of its least known size. A
 # cost has no bound to show how small it will get.
 _KNEE, _COST_KNEE = 1e-2, 1e-5
-_NULL = 1e-3  # An upper bound below this share of the mean size asks for a null.
+_TIGHT = 0.5  # An upper bound is tight below this share of the mean size.
 _HUGE = 1e150  # Stands for an infinite value.
 
 
@@ -57,8 +57,8 @@ def constraint_rows(
 ) -> tuple[Rows, Array]:
     """A row for each finite bound, which is at most 0 where it holds; and how low it can be.
 
-    A tiny upper bound on a power asks for a null. Near one, √f is linear in the beams and the
-    phases, so a step lands on it; a step by ln f would overshoot it many times.
+    A tight upper bound on a power brings the search near a null. There √f is linear in the beams
+    and the phases, so a step lands where it should; a step by ln f would overshoot many times.
 
     Args:
         samples: values of f, (S, J).
@@ -70,12 +70,12 @@ def constraint_rows(
     bounds, others, size = bounds[finite], others[finite], mean_size(samples)
     about_zero = np.isfinite(others) & (np.sign(bounds) == -np.sign(others))
     rows = _rows(samples[:, entry], bounds, sides, _KNEE, about_zero)
-    null = (like_power & (upper > 0) & (upper < _NULL * size))[entry]
-    root, unit = np.where(null, _KNEE * upper[entry], 0), np.sqrt(size[entry])
+    tight = (like_power & (upper > 0) & (upper < _TIGHT * size))[entry]
+    root, unit = np.where(tight, _KNEE * upper[entry], 0), np.sqrt(size[entry])
     offset = np.arcsinh(_rooted(bounds, root)[0] / unit)
-    of_nulls = Rows(rows.entry, root, 0 * root, unit, offset, sides)
-    rows = Rows(*np.where(null, of_nulls, rows))._replace(entry=np.arange(len(entry)))
-    others = np.where(null & (sides > 0), np.maximum(others, 0), others)
+    of_roots = Rows(rows.entry, root, 0 * root, unit, offset, sides)
+    rows = Rows(*np.where(tight, of_roots, rows))._replace(entry=np.arange(len(entry)))
+    others = np.where(tight & (sides > 0), np.maximum(others, 0), others)
     return rows._replace(entry=entry), -rows.at(others[None])[0][0]
 
 
