@@ -347,6 +347,23 @@ def test_no_design_names_the_constraint_that_is_in_the_way():
     )
 
 
+def test_a_map_of_many_eves_names_it_too():
+    channels = Scenario(antennas=3, elements=2, eves=300).draw(0)
+    starved = Constraint(lambda sent: sent.power, upper=1e-6, name="starved")
+    with pytest.raises(ocr.NoDesignError, match="Could not meet the constraint 'starved'"):
+        design(
+            Problem(
+                channels,
+                constraints=[starved],
+                bob_rate=0.01,
+                eve_rate=0.01,
+                cascaded_error=0,
+                direct_error=0,
+            ),
+            method="no-irs",
+        )
+
+
 # Results and files.
 
 

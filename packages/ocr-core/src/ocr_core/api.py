@@ -149,6 +149,16 @@ def design(
         "samples": options.samples,
     }
     settings |= {} if calibration is None else design_settings(calibration)
+
+    def failed(result: Result) -> Result:
+        if problem.constraints:
+            alike = {name: getattr(options, name) for name in ("method", "constraint", "samples")}
+            attempt = partial(design, seed=seed, phases=phases, raise_on_failure=False, **alike)
+            result = replace(result, message=with_unmet(result.message, problem, attempt))
+        if raise_on_failure:
+            raise NoDesignError(result)
+        return result
+
     if eves is not None:
         begun = (
             transmission_of(start, problem) if isinstance(start, Transmission | Result) else None
@@ -156,9 +166,9 @@ def design(
         solve = partial(_design_few, options, task, task.bookmark(), phases, settings)
         result = exchange(eves, solve, begun, restarts=method == "joint" and phases is None)
         result = replace(result, seconds=time.perf_counter() - began, settings=settings)
-        if result.transmission is None and raise_on_failure:
-            raise NoDesignError(result)
-        if result.transmission is not None and progress and objective.minimises_power:
+        if result.transmission is None:
+            return failed(result)
+        if progress and objective.minimises_power:
             progress(result.power_dbm)
         return result
     run, drawn = METHODS[method].run, None
@@ -186,12 +196,7 @@ def design(
         result = explained(system, task.rule, held, result, proof)
         if calibration is not None:
             result = replace(result, message=f"{result.message} {_UNDER_CALIBRATION}")
-        if problem.constraints:
-            alike = {name: getattr(options, name) for name in ("method", "constraint", "samples")}
-            attempt = partial(design, seed=seed, phases=phases, raise_on_failure=False, **alike)
-            result = replace(result, message=with_unmet(result.message, problem, attempt))
-        if raise_on_failure:
-            raise NoDesignError(result)
+        return failed(result)
     return result
 
 
