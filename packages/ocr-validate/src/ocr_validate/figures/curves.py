@@ -97,7 +97,7 @@ def draw_curves(figure: Figure, study: Study, table: pd.DataFrame, kind: str) ->
         for axes in beneath:
             axes.plot(x, curve.failed, clip_on=cut, zorder=3, **line)
         if settings.bands:
-            draw_band(top, x, np.clip(curve.band, *limits), line, len(curves) / panels)
+            draw_band(top, x, curve.band, line, len(curves) / panels, limits)
     for variant, rho in rhos.items():
         entries["", ""] = _draw_limit(columns[variant][0], x, rho)
     if log:

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 
 from ocr_validate.arrays import Array
 from ocr_validate.report import style
-from ocr_validate.studies.figure_settings import DASHES, MARKERS, FigureSettings
+from ocr_validate.studies.figure_settings import DASHES, MARKERS, FigureSettings, Limits
 from ocr_validate.studies.spec import Study
 
 
@@ -83,20 +83,31 @@ def plot_arguments(
     }
 
 
-def draw_band(axes: Axes, x: Array, ends: Array, line: dict[str, Any], curves: float) -> None:
+def draw_band(
+    axes: Axes,
+    x: Array,
+    ends: Array,
+    line: dict[str, Any],
+    curves: float,
+    limits: Limits = (-np.inf, np.inf),
+) -> None:
     """In grey all fills look alike, so the edges have the dash of the band's own `line`.
 
-    The more `curves` the panel has, the paler the band.
+    The more `curves` the panel has, the paler the band. An infinite end runs to the `limits`, and
+    has no edge.
     """
     colour, opacity = line["color"], min(0.07, 0.18 / curves)
+    bounded, ends = np.isfinite(ends), np.clip(ends, *limits)
     if len(x) == 1:
         axes.vlines(x, ends[0], ends[1], color=colour, alpha=3 * opacity, linewidth=5)
         return
     axes.fill_between(x, ends[0], ends[1], color=colour, alpha=opacity, linewidth=0)
     dash = "-" if line["linestyle"] == "none" else line["linestyle"]
-    edges = [np.column_stack([x, end]) for end in ends]
+    edges = [np.column_stack([x, end]) for end in np.where(bounded, ends, np.nan)]
     axes.add_collection(
-        LineCollection(edges, colors=colour, linestyles=[dash], linewidths=0.6, alpha=7 * opacity)
+        LineCollection(
+            edges, colors=colour, linestyles=[dash], linewidths=0.6, alpha=0.2 + 4 * opacity
+        )
     )
 
 
