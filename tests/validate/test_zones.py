@@ -26,6 +26,7 @@ from ocr_validate import check_design
 from ocr_validate.checks.criteria import Criteria
 from ocr_validate.gate import zones
 from ocr_validate.gate.options import OptionCase
+from ocr_validate.report.margins import excess_rates
 from ocr_validate.report.requirements import requirement_rows
 from ocr_validate.sampling.constraints import constraints
 from ocr_validate.sampling.links import link_of
@@ -245,6 +246,14 @@ def test_many_eves_stay_readable_and_their_cascades_are_never_formed():
     assert not next(one for one in findings if one.subject == "All Eves").passed
     assert max(len(text) for _, text in requirement_rows(problem, "exact")) < 100
     assert "eve_cascaded" not in vars(problem.channels)
+
+
+def test_the_histogram_has_as_many_eves_over_their_caps_as_the_survey():
+    limits = Limits(trusted=np.arange(300) % 3 == 0)
+    problem, sent = many(cascaded_error=0, direct_error=0, limits=limits), sent_with(PHASES)
+    excess = excess_rates(Signals(problem, sent), None)
+    assert len(excess) == 200
+    assert 0 < (excess > 0).sum() == Criteria(problem).survey(sent).broken
 
 
 def test_the_gate_fails_a_map_whose_last_eves_are_forgotten(monkeypatch):

@@ -18,12 +18,13 @@ from ocr_validate.checks.finding import Finding
 from ocr_validate.checks.robustness import FACTORS, breaking_factor, figure_at, spread_sinrs
 from ocr_validate.checks.verdict import Outcome, Verdict
 from ocr_validate.report import style
+from ocr_validate.report.margins import excess_rates, margins_section
 from ocr_validate.report.page import MOST_PANELS, Section, panels, picture, write_design_page
 from ocr_validate.report.requirements import requirement_rows, source_rows
 from ocr_validate.report.site_map import draw_map, meaning_of_map
 from ocr_validate.report.surface_picture import surface_section
 from ocr_validate.report.zone_map import zone_section
-from ocr_validate.sampling.constraints import is_searched
+from ocr_validate.sampling.constraints import MOST_REPORTED, is_searched
 from ocr_validate.sampling.links import bits
 from ocr_validate.sampling.sampled_links import AnyLink
 from ocr_validate.sampling.signals import Signals
@@ -52,7 +53,7 @@ class Explanation:
         sampled = self._criteria.needs_samples
         constraint = self._criteria.constraint or ("sampled" if sampled else "exact")
         secrecy, streams = self._secrecy(verdict)
-        sections = [*self._zone(), *self._eve_rates(), self._robustness()]
+        sections = [*self._zone(), *self._margins(), *self._eve_rates(), self._robustness()]
         sections.append(surface_section(problem, sent.phases))
         asked = [*requirement_rows(problem, constraint), *source_rows(self._criteria, self._site)]
         write_design_page(
@@ -87,6 +88,13 @@ class Explanation:
         worst = [link for link in self._links if isinstance(link, ZoneLink)]
         if worst and all(link.sinr < math.inf for link in worst):
             yield zone_section(Zone(self._signals), worst)
+
+    def _margins(self) -> Iterator[Section]:
+        criteria = self._criteria
+        if criteria.problem.eve_count > MOST_REPORTED:
+            excess = excess_rates(self._signals, criteria.claimed)
+            if len(excess):
+                yield margins_section(excess)
 
     def _secrecy(self, verdict: Verdict) -> tuple[str, list[list[str]]]:
         """Under a budget: a sentence on the secrecy rate, and a row for each stream."""
@@ -138,6 +146,8 @@ class Explanation:
             exceeded = np.arange(len(rates), 0, -1) / len(rates)
             axes.step([rates[0], *rates, rates[-1]], [1, *exceeded, 1e-12], color=style.COLOURS[0])
             if cap < math.inf:
+                # A known Eve sits on her cap, and the ticks would show only rounding.
+                axes.update_datalim([(0.97 * cap, 1), (1.01 * cap, 1)])
                 axes.axvline(cap, color="black", linestyle=":")
                 if not criteria.bounded:
                     axes.plot(cap, link.outage, "D", color="black", fillstyle="none", markersize=6)

@@ -18,9 +18,9 @@ from scipy.stats import qmc
 from ocr_core import Scenario, StarSurface
 from ocr_core.toolkit import eve_places, listener_links
 from ocr_validate.arrays import Array
-from ocr_validate.sampling.constraints import hears_every_stream
+from ocr_validate.report.margins import listed_rates
 from ocr_validate.sampling.monte_carlo import generator
-from ocr_validate.sampling.signals import Signals, sinrs_of
+from ocr_validate.sampling.signals import Signals
 from ocr_validate.sampling.surfaces import to_watts
 
 _ENTRIES = 2**19
@@ -106,20 +106,6 @@ def meaning_of_map(scenario: Scenario) -> str:
     )
 
 
-def _own_rates(signals: Signals) -> Array:
-    """Each listed Eve's rate at her estimate, on the best of the streams that she listens to."""
-    problem = signals.problem
-    eves, rates = np.arange(problem.eve_count), np.zeros(problem.eve_count)
-    antennas = problem.channels.bobs + np.array(problem.eve_members, int).reshape(len(eves), -1)
-    noise = to_watts(problem.noise_dbm[antennas])[..., None] * np.eye(antennas.shape[1])
-    noise = noise + signals.surface.added_noise(antennas)
-    for stream, beam in enumerate(signals.beams):
-        listens = hears_every_stream(problem) | (eves % len(signals.beams) == stream)
-        sinrs = sinrs_of(signals.estimates[antennas], beam, signals.artificial, noise)
-        rates = np.maximum(rates, listens * np.log2(1 + sinrs))
-    return rates
-
-
 def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap: float) -> None:
     """The whole site and a close view, at the first Bob's height. y runs along the page."""
     bobs = np.reshape(scenario.bob_positions, (-1, 3))
@@ -139,7 +125,7 @@ def draw_map(drawn: Figure, scenario: Scenario, seed: int, signals: Signals, cap
         places = np.stack(np.broadcast_arrays(x[:, None], y, bobs[0, 2] + 1e-3), axis=-1)
         rates = listener_rates(scenario, seed, signals, places.reshape(-1, 3))
         views.append((y, x, rates.reshape(len(x), len(y))))
-    own_rates = None if boxes or not len(eves) else _own_rates(signals)
+    own_rates = None if boxes or not len(eves) else listed_rates(signals).max(0)
     top = max(float(np.percentile(rates, 99.5)) for _, _, rates in views)
     panels = drawn.subplots(1, 2)
     titles = "The site", "Around the surface"
