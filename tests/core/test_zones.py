@@ -24,7 +24,7 @@ from ocr_core import (
     design,
     save_channels,
 )
-from ocr_core.exchange.quantiles import saddlepoint_quantile
+from ocr_core.exchange.quantiles import exact_quantile, saddlepoint_quantile
 from ocr_core.exchange.zone_grid import ZoneGrid
 from ocr_core.numerics import complex_normal
 from ocr_core.rules import contour
@@ -127,7 +127,7 @@ def test_the_limit_holds_at_every_point_and_binds_at_the_worst(guarded):
 def test_a_budget_buys_the_rates_that_it_is_the_least_power_for(guarded):
     result = design(zone(power_dbm=guarded[1].power_dbm), constraint="exact")
     assert result.secrecy_rate > 0.995
-    assert result.zone.worst_outage == pytest.approx(0.05, rel=1e-3)
+    assert 0.049 < result.zone.worst_outage < 0.04995  # A missed peak has some room.
 
 
 def test_the_bernstein_bound_and_a_users_constraint_hold_too():
@@ -180,6 +180,22 @@ def test_the_saddlepoint_quantile_is_near_the_exact_one(outage):
     a, b2 = a / scale, b2 / scale**2
     tails = contour.tail(a, b2, saddlepoint_quantile(a.T, b2.T, np.array(outage)))
     assert tails == pytest.approx(outage, rel=0.12)
+
+
+def test_the_exact_quantile_takes_a_batch_of_phases_and_a_constant():
+    """For |v|² alone it is −ln ρ."""
+    a, b2 = np.array([[[2.0, 0]]]), np.zeros((1, 3, 2))
+    assert exact_quantile(a, b2, np.array(0.05)) == pytest.approx(
+        np.tile([2 * np.log(20), 0], (3, 1))
+    )
+
+
+def test_the_saddlepoints_error_does_not_prolong_the_rounds():
+    """With no line of sight, the nearest point is the worst, and its phase does not matter."""
+    site = scenario(rician_ae=0, rician_re=0, eve_zone=[5, 55, 0, 5, 55, 0])
+    result = design(Problem(site.draw(0), bob_rate=2.5), constraint="exact")
+    assert result.exchange_rounds <= 3
+    assert 0.049 < result.zone.worst_outage < 0.05
 
 
 def test_the_covariance_of_a_fading_link():

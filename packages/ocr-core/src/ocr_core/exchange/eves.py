@@ -101,6 +101,10 @@ def sinr_of(rate: Array | float) -> Array:
     return np.expm1(np.multiply(rate, math.log(2)))
 
 
+def rate_of(sinr: Array) -> Array:
+    return np.log1p(sinr) / math.log(2)
+
+
 def relative_excess(over: Array, sinr: Array, disturbance: Array, budget: bool) -> Array:
     """From the amount by which the quantile of hᴴQh is `over` its limit, and the mean of hᴴNh.
 

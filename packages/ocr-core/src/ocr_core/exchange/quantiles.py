@@ -1,4 +1,4 @@
-"""Quantiles of hᴴQh that are quick enough for every point of a grid, and serve only to rank them.
+"""Quantiles of hᴴQh, to rank Eves by. All but the exact one are quick enough for a whole grid.
 
 The verdict on the points that rank highest is the usual check's, by the exact outage.
 """
@@ -11,6 +11,7 @@ from statistics import NormalDist
 import numpy as np
 
 from ocr_core.numerics import Array
+from ocr_core.rules import contour
 
 Quantile = Callable[[Array, Array, Array], Array]
 """For X = Σ a_i|v_i|² + 2Re(b_i*·v_i) and v ~ CN(0, I): from a and |b|², (Nt, ...), and ρ, the
@@ -24,6 +25,18 @@ def bernstein_quantile(a: Array, b2: Array, outage: Array) -> Array:
     minus_log = -np.log(outage)
     variance = (a * a + 2 * b2).sum(0)
     return a.sum(0) + np.sqrt(2 * minus_log * variance) + minus_log * a.max(0).clip(0)
+
+
+def exact_quantile(a: Array, b2: Array, outage: Array) -> Array:
+    """By the contour integral, for one ρ."""
+    deviation = np.sqrt((a * a + 2 * b2).sum(0))
+    random, quantile = deviation > 0, np.zeros(deviation.shape)
+    if random.any():
+        scale = deviation[random]
+        a, b2 = np.broadcast_to(a, b2.shape)[:, random] / scale, b2[:, random] / scale**2
+        level = np.full(len(scale), np.minimum(outage, 1 - 1e-9))
+        quantile[random] = scale * contour.quantile(a.T, b2.T, level)[0]
+    return quantile
 
 
 @np.errstate(all="ignore")

@@ -17,15 +17,22 @@ import numpy as np
 from ocr_core.exchange.eves import (
     Measure,
     Ranked,
+    Rates,
     Verdict,
     phases_by_side,
+    rate_of,
     relative_excess,
     restated,
     sinr_of,
     stream_covariances,
     through_surface,
 )
-from ocr_core.exchange.quantiles import Quantile, bernstein_quantile, saddlepoint_quantile
+from ocr_core.exchange.quantiles import (
+    Quantile,
+    bernstein_quantile,
+    exact_quantile,
+    saddlepoint_quantile,
+)
 from ocr_core.exchange.zone_grid import POINTS_PER_BEAMWIDTH, ZoneGrid
 from ocr_core.numerics import Array, adjoint, eigen, to_watts
 from ocr_core.problem.problem import Problem
@@ -41,16 +48,22 @@ _BATCH = 2**17
 # The exact check is given this many of the highest peaks of each stream.
 _CHECKED = 24
 _RESEARCHES = 6
+# A search may fall a little short of a peak, so the SINR at those that it finds must stay below
+# the cap by this fraction.
+_CLEARANCE = 1e-3
+# The saddlepoint's error in an excess is far less than this, so lower peaks need no more work.
+_NEAR = -0.05
 
 
 class Zone:
     """The `Eves` of a problem with an `eve_zone`."""
 
-    margin = 2e-3
+    margin = 3 * _CLEARANCE
 
     def __init__(self, problem: Problem, scenario: Scenario, rule: Rule, measure: Measure) -> None:
         self.problem, self._scenario, self._measure = problem, scenario, measure
-        self._quantile = bernstein_quantile if rule is BTI else saddlepoint_quantile
+        self._quick = bernstein_quantile if rule is BTI else saddlepoint_quantile
+        self._precise = bernstein_quantile if rule is BTI else exact_quantile
 
     @cached_property
     def _grid(self) -> ZoneGrid:
@@ -67,7 +80,7 @@ class Zone:
     def problem_for(self, members: Array, margin: float = 0.0) -> Problem:
         problem, fading = self.problem, eve_fading(self._scenario, members[:, :3])
         fading = fading._replace(direct=fading.direct * np.exp(1j * members[:, 3:]))
-        rate = np.log1p(sinr_of(problem.eve_rate) * (1 - margin)) / math.log(2)
+        rate = rate_of(sinr_of(problem.eve_rate) * (1 - margin))
         return restated(
             problem,
             ZonePoints(problem.channels, fading),
@@ -87,13 +100,16 @@ class Zone:
         return f"{text}{gaps.argmin() + 1}{holds}"
 
     def excess(self, members: Array, sent: Transmission, caps: Array | None) -> Array:
-        streams = self._streams(sent, caps, self._quantile, float(self.problem.outage[0]))
-        each = [stream.at(members[:, :3])(members[:, 3]) for stream in streams]
+        streams = self._streams(sent, caps, self._quick, float(self.problem.outage[0]))
+        each = [stream.at(members[:, :3], self._precise)(members[:, 3]) for stream in streams]
         return np.max([np.full(len(members), -np.inf), *each], axis=0)
 
     def worst(self, sent: Transmission, caps: Array | None, kept: Array) -> Ranked:
-        streams = self._streams(sent, caps, self._quantile, float(self.problem.outage[0]))
-        found = [self._search(stream) for stream in streams] or [Ranked(kept[:0], np.zeros(0))]
+        if caps is None:
+            caps = rate_of(sinr_of(self.problem.eve_rate) * (1 - _CLEARANCE))
+        streams = self._streams(sent, caps, self._quick, float(self.problem.outage[0]))
+        found = [self._search(stream, self._precise) for stream in streams]
+        found.append(Ranked(kept[:0], np.zeros(0)))
         members, excess = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(-excess)
         return Ranked(members[order], excess[order])
@@ -103,36 +119,43 @@ class Zone:
 
         The peaks of a quantile are those of the outage only at the quantile's own level. So the
         search is repeated at the level of the worst outage found, until that stops rising. Under a
-        budget the same is done first for the caps.
+        budget the same is done first for the caps, which then get their clearance.
         """
         problem, members = self.problem, self.first()
         limit, budget = float(problem.outage[0]), problem.power_dbm is not None
         got, holds = self._measure(self.problem_for(members), sent, None)
 
-        def search_again(quantile: Quantile, levels: Array) -> None:
+        def search_again(
+            quick: Quantile, precise: Quantile, levels: Array, rates: Rates | None
+        ) -> None:
             nonlocal members, got, holds
             caps = np.array(got.stream_cap) if budget else None
-            streams = self._streams(sent, caps, quantile, levels)
+            streams = self._streams(sent, caps, quick, levels)
             worst = np.unique([self._worst_link(got, one) for one in range(problem.stream_count)])
             kept = members[np.union1d(worst, np.flatnonzero(~holds)[:1])]
             room = max((problem._eves_at_once - len(kept)) // problem.stream_count, 1)
-            found = [self._search(stream).members[: min(room, _CHECKED)] for stream in streams]
+            found = [self._search(one, precise).members[: min(room, _CHECKED)] for one in streams]
             members = np.vstack([*found, kept])
-            got, holds = self._measure(self.problem_for(members), sent, None)
+            got, holds = self._measure(self.problem_for(members), sent, rates)
 
         for _ in range(2 * _RESEARCHES):
             before = np.array(got.stream_cap)
-            search_again(self._quantile, np.array(limit))
+            search_again(self._quick, self._precise, np.array(limit), None)
             if not (np.array(got.stream_cap) > before + 1e-6).any():
                 break
-        levels = np.full(
-            problem.stream_count, limit if self._quantile is saddlepoint_quantile else 0
-        )
+        rates = None
+        if budget:
+            rates = (
+                np.array(got.stream_rate),
+                rate_of(sinr_of(np.array(got.stream_cap)) / (1 - _CLEARANCE)),
+            )
+            got, holds = self._measure(self.problem_for(members), sent, rates)
+        levels = np.full(problem.stream_count, limit if self._precise is exact_quantile else 0)
         for _ in range(_RESEARCHES):
             worst = self._outages(got).max(0).clip(1e-12, 1 - 1e-6)
             if (np.abs(worst - levels) <= 0.02 * worst).all():
                 break
-            search_again(saddlepoint_quantile, levels := worst)
+            search_again(saddlepoint_quantile, exact_quantile, levels := worst, rates)
         return Verdict(self._as_one_eve(got, members), members[~holds])
 
     def _outages(self, got: Assessment) -> Array:
@@ -179,15 +202,20 @@ class Zone:
             if signals[one].any() and sinr < math.inf
         ]
 
-    def _search(self, stream: _Stream) -> Ranked:
-        """The peaks of the grid, each climbed to its top, and then given its worst phase."""
+    def _search(self, stream: _Stream, precise: Quantile) -> Ranked:
+        """The peaks of the grid, each climbed to its top, and then given its worst phase.
+
+        Those that may be near or over the limit then get their excess by the `precise` quantile.
+        """
         grid = self._grid
         heights = stream.heights(grid.points)
         starts = grid.peaks(heights)
-        points, heights = grid.climb(stream.heights, starts, heights[starts], floor=0.0)
+        points, heights = grid.climb(stream.heights, starts, heights[starts], floor=_NEAR)
         order = np.argsort(-heights)
         points = points[order][grid.highest_nearby(points[order], grid.box_of[starts[order]], 0.2)]
         phases, excess = _worst_phase(stream.at(points), len(points))
+        near = excess >= min(_NEAR, excess.max())
+        excess[near] = stream.at(points[near], precise)(phases[near])
         order = np.argsort(-excess)
         return Ranked(np.column_stack([points, phases])[order], excess[order])
 
@@ -222,7 +250,7 @@ class _Stream:
                 (gains.clip(0), basis.conj(), (reflected @ basis).conj(), own, jamming)
             )
 
-    def at(self, points: Array) -> Callable[[Array], Array]:
+    def at(self, points: Array, quantile: Quantile | None = None) -> Callable[[Array], Array]:
         """The excess at these points, as a function of the phases ψ, (..., points)."""
         fading, count = eve_fading(self._scenario, points), len(points)
         values = np.empty((self._scenario.antennas, count))
@@ -251,9 +279,9 @@ class _Stream:
         def excess(phases: Array) -> Array:
             turn = np.exp(1j * phases).reshape(-1, count)
             b2 = np.abs(linear[0, :, None] + turn * linear[1, :, None]) ** 2
-            quantile = self._quantile(values[:, None], b2, self._outage)
-            quantile += centre + 2 * (turn * cross).real
-            over = (quantile - self._sinr).reshape(phases.shape)
+            level = (quantile or self._quantile)(values[:, None], b2, self._outage)
+            level += centre + 2 * (turn * cross).real
+            over = (level - self._sinr).reshape(phases.shape)
             return relative_excess(over, np.array(self._sinr), jammed, self._budget)
 
         return excess
@@ -261,17 +289,24 @@ class _Stream:
     def heights(self, points: Array) -> Array:
         """The excess at nearly the worst phase.
 
-        In ψ it is close to a sinusoid, so four phases tell where its top is.
+        Near its top it is close to a sinusoid in ψ. The one through the best of eight phases, with
+        the value f₀, and through its neighbours f₊ and f₋ at ±h, peaks at the offset
+
+            atan2((f₊ − f₋)/sin h, (2f₀ − f₊ − f₋)/(1 − cos h)).
         """
         size = self._scenario.elements // 8 + self._scenario.antennas * (
-            self._scenario.antennas + 8
+            self._scenario.antennas + 16
         )
-        quarters, heights = np.arange(4) * np.pi / 2, []
+        h, heights = np.pi / 4, []
         for batch in np.array_split(points, min(len(points) * size // _BATCH + 1, len(points))):
             excess = self.at(batch)
-            four = excess(quarters[:, None].repeat(len(batch), axis=1))
-            top = excess(np.angle(np.exp(1j * quarters) @ four))
-            heights.append(np.maximum(top, four.max(0)))
+            eight = excess(h * np.arange(8)[:, None].repeat(len(batch), axis=1))
+            best = eight.argmax(0)
+            before, at, after = np.take_along_axis(eight, (best + np.c_[-1:2]) % 8, axis=0)
+            offset = np.arctan2(
+                (after - before) / np.sin(h), (2 * at - after - before) / (1 - np.cos(h))
+            )
+            heights.append(np.maximum(excess(h * best + offset), at))
         return np.concatenate(heights)
 
 
