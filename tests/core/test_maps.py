@@ -146,6 +146,7 @@ def test_an_eve_who_cannot_be_guarded_against_is_named():
     ("attempt", "cause"),
     [
         (lambda: Scenario(eves=100_001), "from 0 to 100,000"),
+        (lambda: Problem(yard(300), outage=np.arange(1, 301) / 299), "for Eve 300"),
         (lambda: Problem(yard(200, eve_antennas=2)), "with eve_groups .* at most 256"),
         (lambda: design(Problem(yard(300)), constraint="sampled"), "map .* cannot take the constr"),
         (lambda: design(Problem(yard(300)), method="zero-forcing"), "cannot take the method zero"),

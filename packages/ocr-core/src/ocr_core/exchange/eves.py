@@ -44,6 +44,8 @@ class Eves(Protocol):
     """A set of Eves. A member is an index into a map, or a zone's x, y, z and direct phase."""
 
     problem: Problem
+    added: int
+    """The most members that a round adds."""
     margin: float
     """The fraction by which the kept members' SINR caps are tightened, so that the rounds end.
     Under a budget, the fraction by which the last Eves may raise a cap's 1 + γ instead."""

@@ -44,7 +44,7 @@ _OF_EACH = "outage", "eve_rate", "cascaded_error", "direct_error", "error_correl
 class ListedEves:
     """The `Eves` of a map. Every Eve hears every stream, since paired streams have few Eves."""
 
-    margin = 0.0
+    added, margin = 12, 0.0
 
     def __init__(self, problem: Problem, rule: Rule, measure: Measure) -> None:
         self.problem, self._rule, self._measure = problem, rule, measure

@@ -33,8 +33,10 @@ Solve = Callable[[Problem, Transmission | None, Search], Result]
 """Designs for few Eves, from a start and by a search."""
 
 _ROUNDS, _CHECKS = 60, 5
-# A round adds at most this many Eves. Past _KEPT in all, those whose excess stayed below _SLACK go.
-_ADDED, _KEPT, _SLACK = 12, 96, -0.05
+# Past _KEPT in all, those whose excess stayed below _SLACK go.
+_KEPT, _SLACK = 96, -0.05
+# With more kept Eves than these, `joint` is too slow, and then so are any fresh starts.
+_MOST_FOR_JOINT, _MOST_FOR_STARTS = 64, 256
 # Fresh starts are tried this often on a finished design, and must gain this fraction (0.02 dB).
 _RESTARTS, _LEAST_GAIN = 4, 0.005
 # After this many rounds a zone's margin grows by this factor a round, up to that many times.
@@ -90,6 +92,8 @@ def exchange(eves: Eves, solve: Solve, start: Transmission | None, restarts: boo
     rounds = _Rounds(eves, solve)
     best = rounds.follow(rounds.design(start, joint))
     for _ in range(_RESTARTS * (restarts and best.transmission is not None)):
+        if not rounds.are_few:
+            break
         cutoff = _cost(best) - _LEAST_GAIN * abs(_cost(best))
         other = rounds.design(best.transmission, with_fresh_starts)
         if not _cost(other) < cutoff:
@@ -109,12 +113,17 @@ class _Rounds:
         # The highest excess that each has had in a design that was fitted to her.
         self._highest = np.full(len(self._kept), -np.inf)
 
+    @property
+    def are_few(self) -> bool:
+        return len(self._kept) <= _MOST_FOR_STARTS
+
     def design(self, start: Transmission | None, search: Search) -> Result:
         self.count += 1
         problem = self._eves.problem_for(self._kept, self._eves.margin * self._eased)
         result = self._solve(problem, start, search)
-        if result.transmission is None and search is from_start:
-            result = self._solve(problem, start, joint)
+        if result.transmission is None and search is from_start and self.are_few:
+            wider = joint if len(self._kept) <= _MOST_FOR_JOINT else with_fresh_starts
+            result = self._solve(problem, start, wider)
         return replace(result, fitted_eves=len(self._kept))
 
     def follow(self, result: Result, cutoff: float = math.inf) -> Result:
@@ -153,7 +162,7 @@ class _Rounds:
         and if there are still too many, those who are now furthest from it."""
         assert last.transmission is not None
         most = self._eves.problem._eves_at_once
-        new = members[: min(_ADDED, most // 4)]
+        new = members[: min(self._eves.added, most // 4)]
         excess = self._eves.excess(self._kept, last.transmission, self._caps(last))
         highest = np.maximum(self._highest, excess)
         binding = highest > _SLACK

@@ -48,6 +48,8 @@ _BATCH = 2**17
 # The exact check is given this many of the highest peaks of each stream.
 _CHECKED = 24
 _RESEARCHES = 6
+# A round first tries about this many points of a large grid, and all only if none is plainly over.
+_FIRST_LOOK, _PLAINLY_OVER = 8000, 0.01
 # A search may fall a little short of a peak, so the SINR at those that it finds must stay below
 # the cap by this fraction.
 _CLEARANCE = 1e-3
@@ -58,6 +60,7 @@ _NEAR = -0.05
 class Zone:
     """The `Eves` of a problem with an `eve_zone`."""
 
+    added = 32  # A search of the zone costs far more than a design.
     margin = 3 * _CLEARANCE
 
     def __init__(self, problem: Problem, scenario: Scenario, rule: Rule, measure: Measure) -> None:
@@ -101,14 +104,17 @@ class Zone:
 
     def excess(self, members: Array, sent: Transmission, caps: Array | None) -> Array:
         streams = self._streams(sent, caps, self._quick, float(self.problem.outage[0]))
-        each = [stream.at(members[:, :3], self._precise)(members[:, 3]) for stream in streams]
+        each = [stream.at(members[:, :3])(members[:, 3], self._precise) for stream in streams]
         return np.max([np.full(len(members), -np.inf), *each], axis=0)
 
     def worst(self, sent: Transmission, caps: Array | None, kept: Array) -> Ranked:
         if caps is None:
             caps = rate_of(sinr_of(self.problem.eve_rate) * (1 - _CLEARANCE))
         streams = self._streams(sent, caps, self._quick, float(self.problem.outage[0]))
-        found = [self._search(stream, self._precise) for stream in streams]
+        for stride in sorted({len(self._grid.points) // _FIRST_LOOK + 1, 1}, reverse=True):
+            found = [self._search(stream, self._precise, stride) for stream in streams]
+            if any(one.excess[0] > _PLAINLY_OVER for one in found):
+                break
         found.append(Ranked(kept[:0], np.zeros(0)))
         members, excess = map(np.concatenate, zip(*found, strict=True))
         order = np.argsort(-excess)
@@ -202,20 +208,19 @@ class Zone:
             if signals[one].any() and sinr < math.inf
         ]
 
-    def _search(self, stream: _Stream, precise: Quantile) -> Ranked:
+    def _search(self, stream: _Stream, precise: Quantile, stride: int = 1) -> Ranked:
         """The peaks of the grid, each climbed to its top, and then given its worst phase.
 
         Those that may be near or over the limit then get their excess by the `precise` quantile.
         """
         grid = self._grid
-        heights = stream.heights(grid.points)
-        starts = grid.peaks(heights)
-        points, heights = grid.climb(stream.heights, starts, heights[starts], floor=_NEAR)
+        starts = grid.peaks(stream.heights, stride)
+        points, heights = grid.climb(stream.heights, starts, floor=_NEAR)
         order = np.argsort(-heights)
         points = points[order][grid.highest_nearby(points[order], grid.box_of[starts[order]], 0.2)]
         phases, excess = _worst_phase(stream.at(points), len(points))
         near = excess >= min(_NEAR, excess.max())
-        excess[near] = stream.at(points[near], precise)(phases[near])
+        excess[near] = stream.at(points[near])(phases[near], precise)
         order = np.argsort(-excess)
         return Ranked(np.column_stack([points, phases])[order], excess[order])
 
@@ -250,8 +255,8 @@ class _Stream:
                 (gains.clip(0), basis.conj(), (reflected @ basis).conj(), own, jamming)
             )
 
-    def at(self, points: Array, quantile: Quantile | None = None) -> Callable[[Array], Array]:
-        """The excess at these points, as a function of the phases ψ, (..., points)."""
+    def at(self, points: Array) -> Callable[..., Array]:
+        """The excess at these points, from the phases ψ (..., points) and a quantile."""
         fading, count = eve_fading(self._scenario, points), len(points)
         values = np.empty((self._scenario.antennas, count))
         linear = np.empty((2, *values.shape), complex)
@@ -276,10 +281,10 @@ class _Stream:
                 + variances @ jamming.diagonal().real
             )
 
-        def excess(phases: Array) -> Array:
+        def excess(phases: Array, quantile: Quantile = self._quantile) -> Array:
             turn = np.exp(1j * phases).reshape(-1, count)
             b2 = np.abs(linear[0, :, None] + turn * linear[1, :, None]) ** 2
-            level = (quantile or self._quantile)(values[:, None], b2, self._outage)
+            level = quantile(values[:, None], b2, self._outage)
             level += centre + 2 * (turn * cross).real
             over = (level - self._sinr).reshape(phases.shape)
             return relative_excess(over, np.array(self._sinr), jammed, self._budget)

@@ -19,7 +19,7 @@ POINTS_PER_BEAMWIDTH = 4
 _STEPS_PER_LOG_DISTANCE = 5
 _MAX_POINTS = 2_000_000
 # Peaks are sought among this many of the highest points, and this many of them are climbed.
-_HIGHEST, _PEAKS = 30_000, 600
+_HIGHEST, _PEAKS, _FEWEST_PEAKS = 30_000, 600, 40
 _CLIMBS, _LEAST_STEP = 40, 1 / 64
 
 
@@ -94,10 +94,14 @@ class ZoneGrid:
             starts, ends = np.vstack([starts[long], middles]), np.vstack([middles, ends[long]])
         return fastest, np.vstack(points)
 
-    def peaks(self, heights: Array) -> Array:
-        """The indices of the points that have no higher one within a step, the highest first."""
-        highest = np.argsort(-heights)[:_HIGHEST]
-        return highest[self.highest_nearby(self.points[highest], self.box_of[highest], 1)][:_PEAKS]
+    def peaks(self, height: Callable[[Array], Array], stride: int = 1) -> Array:
+        """The indices of the points that have no higher one within a step, the highest first.
+
+        With a `stride` only one point in that many is tried, and so are fewer peaks returned.
+        """
+        highest = stride * np.argsort(-height(self.points[::stride]))[:_HIGHEST]
+        alone = self.highest_nearby(self.points[highest], self.box_of[highest], stride ** (1 / 3))
+        return highest[alone][: max(_PEAKS // stride, _FEWEST_PEAKS)]
 
     def highest_nearby(self, points: Array, boxes: Array, steps: float) -> Array:
         """Whether no earlier one of `points` in the same box lies within that many steps."""
@@ -109,13 +113,13 @@ class ZoneGrid:
         return alone
 
     def climb(
-        self, height: Callable[[Array], Array], starts: Array, heights: Array, floor: float
+        self, height: Callable[[Array], Array], starts: Array, floor: float
     ) -> tuple[Array, Array]:
         """A pattern search from the grid's points `starts`. Returns where each ends, and how high.
 
         A start is given up once it has no prospect of reaching `floor`, or the highest of all.
         """
-        points, heights = self.points[starts], heights.copy()
+        points, heights = self.points[starts], height(self.points[starts])
         boxes, steps = self.box_of[starts], np.full(len(starts), 0.5)
         for _ in range(_CLIMBS):
             going = np.flatnonzero(steps >= _LEAST_STEP)

@@ -206,11 +206,17 @@ class Problem(Requirements):
 
     @property
     def _eves_at_once(self) -> int:
-        """The most Eves that one search holds."""
+        """The most Eves that one search holds.
+
+        A large surface has so many lobes that a zone needs more points, where their cascades fit.
+        """
+        most, channels = MAX_RECEIVERS, self.channels
+        if isinstance(channels, ZoneChannels | ZonePoints):
+            most = max(most, min(3 * most, 2**23 // (channels.elements * channels.antennas)))
         if not self.hears_every_stream:
-            return MAX_RECEIVERS
+            return most
         room = (MAX_LINKS - self._bob_links) // self.stream_count
-        return min(max(room, _FEWEST_AT_ONCE), MAX_RECEIVERS)
+        return min(max(room, _FEWEST_AT_ONCE), most)
 
     @property
     def _is_map(self) -> bool:

@@ -198,5 +198,7 @@ def per_receiver(
         raise InputError(f"{name} must be real")
     values = array.real.ravel()
     if np.count_nonzero(valid(values)) < values.size:
-        raise InputError(f"{name} must be {rule}; got {values[~valid(values)][0]:g}")
+        first = int(np.argmin(valid(values)))
+        whose = f" for {who} {first + 1}" * (values.size > 1)
+        raise InputError(f"{name} must be {rule}; got {values[first]:g}{whose}")
     return frozen(np.full(count, values))

@@ -38,8 +38,11 @@ from ocr_validate.bench.workloads import (
     timed_design,
     worker,
 )
+from ocr_validate.checks.criteria import Criteria
 from ocr_validate.gate.general import KINDS, GeneralCase
 from ocr_validate.reference.plain_slsqp import slsqp
+from ocr_validate.sampling.quadratic_form import QuadraticForm
+from ocr_validate.sampling.zone import ZoneLink
 
 AGAINST = "OCR_BENCH_AGAINST"
 """The environment variable that names another release's Python."""
@@ -61,6 +64,11 @@ _SURFACES: dict[str, Any] = {
     "STAR": StarSurface(),
     "fully connected": BeyondDiagonalSurface(),
 }
+# The zones' surfaces: M, and its rows.
+_PANELS = (
+    *((elements, 1) for elements in (16, 32, 64, 128, 256)),
+    *((36, 6), (64, 8), (128, 4), (256, 8), (256, 16)),
+)
 _DRAWS = 4
 _SOME_WITHOUT_DESIGN = 3  # An exit status of `ocr design`.
 
@@ -196,6 +204,53 @@ def test_map(benchmark: Any) -> None:
 
     ways = {f"{eves:,} Eves": partial(timed, eves) for eves in (256, 20_000)}
     _side_by_side(benchmark, ways, _DRAWS, group="map", case="yard")
+
+
+def _varied_zone(number: int) -> Problem:
+    """One or two boxes, flat or solid, beside Bob. Eve's cap is low enough to bind."""
+    rng = np.random.default_rng([30, number])
+    elements, rows = _PANELS[number % len(_PANELS)]
+
+    def box() -> tuple[tuple[float, ...], ...]:
+        side = rng.choice([-1, 1])
+        y, x = 50 + side * rng.uniform(2.5, 8), rng.uniform(1, 6)
+        far = x + rng.uniform(1, 5), y + side * rng.uniform(1, 7)
+        return (x, y, 0), (*far, rng.choice([0, 0, rng.uniform(0.5, 2)]))
+
+    factor, antennas = float(rng.choice([2, 5, 10, 30, 100])), int(rng.choice([4, 6, 8]))
+    site = Scenario(
+        antennas=antennas, elements=elements, surface_rows=rows, rician_ae=factor, rician_re=factor
+    )
+    channels = replace(site, eve_zone=tuple(box() for _ in range(1 + (number % 4 == 3)))).draw(
+        number
+    )
+    outage, rate = rng.choice([0.01, 0.05, 0.1]), rng.choice([2, 3, 4])
+    budget = Problem(channels, outage=outage, power_dbm=20)
+    if number % 7 == 5:
+        return budget
+    unguarded = design(Problem(replace(site, eves=0).draw(number), bob_rate=rate))
+    cap = assess(budget, unguarded, constraint="exact").stream_cap[0] * rng.uniform(0.5, 0.8)
+    return Problem(channels, outage=outage, bob_rate=rate, eve_rate=min(cap, 1))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("number", range(30))
+def test_zones(benchmark: Any, number: int) -> None:
+    """The figure is the worst outage over its limit, on the validator's grid, ten times as fine."""
+    problem = _varied_zone(number)
+    result = benchmark.pedantic(lambda: design(problem, constraint="exact"), rounds=1)
+    fine = 10 * result.zone.points_per_beamwidth
+    claimed = (result.stream_rate, result.stream_cap) if result.stream_rate else None
+    criteria = Criteria(problem, claimed=claimed, points_per_beamwidth=fine)
+    (worst,) = criteria.survey(result.transmission).nearest
+    assert isinstance(worst, ZoneLink) and worst.points_per_beamwidth == fine
+    benchmark.extra_info.update(
+        group="zones",
+        size=problem.channels.elements,
+        draw=number,
+        figure=QuadraticForm.of(worst).probability() / worst.outage,
+        note=f"the designer reports {result.zone.worst_outage / worst.outage:.3f}",
+    )
 
 
 def peak_megabytes(problem: Problem) -> float:

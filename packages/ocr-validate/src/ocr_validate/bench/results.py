@@ -96,6 +96,10 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
         yield _at_most(f"calibrating over designing every draw, {case}", ratio, 10)
     ratio = mean("map", "yard", "20,000 Eves") / mean("map", "yard", "256 Eves")
     yield _at_most("time for 20,000 listed Eves over 256", ratio, 20)
+    ratio = float(table.figure[table.group == "zones"].max())
+    yield _at_most(
+        "worst outage over its limit, in a zone searched ten times as finely", ratio, 1.02
+    )
     peak = mean("surfaces", "M=256", "fully connected", "peak_mb")
     yield _at_most("peak MB, fully connected, M=256", peak, 1000)
 

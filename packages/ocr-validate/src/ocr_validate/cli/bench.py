@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--full",
         action="store_true",
-        help="with the CVXPY baselines and a large calibration: about 15 minutes more",
+        help="with the CVXPY baselines, a large calibration and 30 zones: about 20 minutes more",
     )
     parser.add_argument(
         "--only", default="", metavar="WORDS", help="a pytest -k filter on all, such as sampling"
