@@ -191,6 +191,16 @@ def test_check_searches_a_stored_zone_and_maps_it(ocr, ocr_validate, tmp_path):
     assert ocr_validate(*words, "--eve-zone", "2,49,0,5,57,0").status == 1
 
 
+def test_a_given_zone_replaces_the_stored_eves(ocr, ocr_validate, tmp_path):
+    ocr(
+        "design", "--eves", 3, "--antennas", 4, "--outage", 0.1, "--out", file := tmp_path / "d.npz"
+    )
+    words = "check", file, "--stored-requirements", "--samples", 2000, "--eve-zone", "2,49,0,2,51,0"
+    run = ocr_validate(*words)
+    assert run.status == 1
+    assert "limit 0.1. That is at (2.000" in run.out
+
+
 def test_what_a_search_cannot_judge_is_refused(ocr_validate, tmp_path):
     with pytest.raises(InputError, match="worst-case cannot cover an eve_zone"):
         check_design(PROBLEM, sound().transmission, constraint="worst-case")

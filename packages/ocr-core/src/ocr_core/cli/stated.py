@@ -29,6 +29,11 @@ from ocr_core.problem.scenario import Scenario
 from ocr_core.problem.settings import REQUIREMENTS, problem_of, surfaces_with
 from ocr_core.problem.validation import require_choice, require_integer
 
+_OF_LISTED_EVES = (
+    *("cascaded_error", "direct_error", "error_correlation", "eve_samples", "eve_groups"),
+    *("sides", "trusted", "min_received_dbm", "max_received_dbm"),
+)
+
 
 class Source(NamedTuple):
     """What was read. A drawn scenario has no files, and `draw` is 0 for all of them."""
@@ -72,6 +77,8 @@ class Stated:
                 raise InputError(f"{flag_of(name)} applies only with{without} FILE")
         if stored and options.files:
             options = _with_stored_reading(options, stored)
+        if stored and options.eve_zone:
+            stored = _without_eves(stored)
         given = {name: value for name in REQUIREMENTS if (value := vars(options)[name]) is not None}
         self._options, self._settings = options, _overridden(stored or {}, given)
         self.calibration = calibration
@@ -201,6 +208,18 @@ def _words(name: str, value: object) -> list[str]:
         return [flag_of(name)]
     texts = isinstance(value, list) and value and all(isinstance(one, str) for one in value)
     return [f"{flag_of(name)}={one}" for one in (cast(list[str], value) if texts else [value])]
+
+
+def _without_eves(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """A given zone replaces the stored Eves. What was asked of them all alike is asked of her."""
+    kept = {name: value for name, value in stored.items() if name not in _OF_LISTED_EVES}
+    if isinstance(scenario := kept.get("scenario"), dict):
+        kept["scenario"] = {k: v for k, v in scenario.items() if not k.startswith("eve")}
+    for name in ("eve_rate", "outage", "noise_dbm"):
+        values = kept.get(name)
+        if isinstance(values, list) and values and values.count(values[0]) == len(values):
+            kept[name] = values[0]
+    return kept
 
 
 def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
