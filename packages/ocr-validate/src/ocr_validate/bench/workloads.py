@@ -22,39 +22,83 @@ Returned = TypeVar("Returned")
 
 
 class Workload(NamedTuple):
-    """The target: `speed_up` times faster than release d0d00c7, for at most `extra_db` more."""
+    """The target is to be `speed_up` times faster than release e688556, and no worse.
+
+    That is within 0.02 dB of its power, or 0.2% of its objective, with no more draws undesigned.
+    """
 
     scenario: dict[str, Any]
     requirements: dict[str, Any]
-    constraint: str
     draws: int
     speed_up: float
-    extra_db: float = 0.02
+    constraint: str = "bti"
 
 
 def _errors(size: float) -> dict[str, float]:
     return {"cascaded_error": size, "direct_error": size}
 
 
+_NO_SLOWER = 1 / 1.1  # Two timings of the same code differ by up to 10%.
 _EIGHT_BOBS = tuple((3 + bob % 2, 36 + 4 * bob, 0) for bob in range(8))
+_THREE_BOBS = {"antennas": 4, "bob_positions": ((3, 44, 0), (4, 50, 0), (3, 56, 0))}
+_BUDGET = {"streams": "interfering", "power_dbm": 30, **_errors(0.005)}
 WORKLOADS = {
-    "the paper's": Workload({}, {}, "bti", 100, 1 / 1.1),
-    "worst-case": Workload({"antennas": 4, "elements": 16}, _errors(0.1), "worst-case", 12, 10),
-    "sampled arrays": Workload({"antennas": 4, "eve_antennas": 2}, {}, "sampled", 6, 5, 0.1),
+    "the paper's": Workload({}, {}, 100, 1.1),
+    "exact": Workload(
+        {"antennas": 4, "elements": 32},
+        {"cascaded_error": 0.03, "direct_error": 0.1}
+        | {"bob_cascaded_error": 0.03, "bob_direct_error": 0.1},
+        12,
+        2,
+        "exact",
+    ),
+    "MIMO wiretap": Workload(
+        {"antennas": 4, "elements": 64, "eves": 1, "bob_antennas": 4, "eve_antennas": 4},
+        {"layers": 4, "power_dbm": 40, **_errors(0)},
+        6,
+        8,
+    ),
+    "groups of 4": Workload(
+        _THREE_BOBS | {"elements": 64},
+        _BUDGET | {"surface": ocr.BeyondDiagonalSurface(group_size=4)},
+        6,
+        8,
+    ),
+    "active": Workload(
+        _THREE_BOBS | {"elements": 64}, _BUDGET | {"surface": ocr.ActiveSurface(power_dbm=10)}, 6, 2
+    ),
+    "mostly no design": Workload(
+        _THREE_BOBS | {"elements": 32},
+        {"streams": "interfering", "bob_rate": 4, "eve_rate": 0.1, "bob_cascaded_error": 0.02}
+        | _errors(0.05),
+        6,
+        2,
+    ),
+    "no design": Workload(
+        {"elements": 8, "eve_antennas": 4}, {"bob_rate": 6, "eve_rate": 0.1, **_errors(0)}, 6, 10
+    ),
+    "phase noise": Workload(
+        {"antennas": 4, "elements": 160},
+        {"surface": ocr.PassiveSurface(phase_noise=20)},
+        2,
+        5,
+        "sampled",
+    ),
+    "worst-case": Workload(
+        {"antennas": 4, "elements": 16}, _errors(0.1), 12, _NO_SLOWER, "worst-case"
+    ),
+    "sampled arrays": Workload({"antennas": 4, "eve_antennas": 2}, {}, 6, _NO_SLOWER, "sampled"),
     "8 Bobs": Workload(
         {"antennas": 16, "elements": 256, "eves": 4, "bob_positions": _EIGHT_BOBS},
         {"streams": "interfering", "bob_rate": 2, "eve_rate": 0.5, **_errors(0.003)},
-        "bti",
         6,
-        3,
-        0.05,
+        _NO_SLOWER,
     ),
     "M=1024": Workload(
         {"antennas": 16, "elements": 1024, "eves": 8},
         {"bob_rate": 6, "eve_rate": 0.2, **_errors(0.015)},
-        "bti",
         6,
-        1.5,
+        _NO_SLOWER,
     ),
 }
 
