@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 from ocr_core import (
     ActiveSurface,
+    BeyondDiagonalSurface,
     InputError,
     Limits,
     Problem,
@@ -37,6 +38,7 @@ from ocr_core.search.sqp import minimise
 from ocr_core.system.system import ScaledTransmission
 from ocr_validate.gate import general
 from ocr_validate.gate.general import GeneralCase
+from ocr_validate.gate.varied import varied_channels
 from support import (
     KINDS,
     STRONG,
@@ -72,7 +74,15 @@ WIDER = [
     "efficient budget",
     "NOMA on a STAR, budget",
 ]
-GENERAL = [kind for kind in COVERED if kind not in WIDER]
+# Those whose check, or whose starts, stay in NumPy.
+ARRAYS_AND_BLOCKS = [
+    "known array",
+    "Bob's array",
+    "active, arrays, budget",
+    "fully connected",
+    "connected groups, limits",
+]
+GENERAL = [kind for kind in COVERED if kind not in WIDER + ARRAYS_AND_BLOCKS]
 BOUNDED = [kind for kind in GENERAL if "correlated" not in kind] + [
     "bounded",
     "bounded interfering",
@@ -168,6 +178,39 @@ def test_other_surfaces_rows_and_objectives_are_numpys(kind, rule):
     assert angles == pytest.approx(expected[0], abs=1e-9)
     assert powers == pytest.approx(expected[1])
     assert_same_steps(both, both[0].starts(angles, rng))
+
+
+@pytest.mark.parametrize("power_dbm", [None, 50])
+@pytest.mark.parametrize(
+    "surface",
+    [
+        StarSurface(sides="r,r,r,t,t,t,r,r,t,t"),
+        ActiveSurface(power_dbm=0, noise_dbm=-50),
+        BeyondDiagonalSurface(group_size=3),
+    ],
+    ids=["STAR", "active", "groups"],
+)
+@pytest.mark.parametrize(("layers", "streams"), [(1, "noma"), (2, "interfering"), (3, "multicast")])
+def test_arrays_layers_and_blocks_are_numpys(layers, streams, surface, power_dbm):
+    """Two Bobs of three antennas; an Eve of two, and two of one whose channels have errors."""
+    problem = Problem(
+        varied_channels(np.random.default_rng(0), "rayleigh", 5, 6, 6, 4),
+        bob_groups=[0, 0, 0, 1, 1, 1],
+        eve_groups=[0, 0, 1, 2],
+        cascaded_error=[0, 0, 0.002, 0.002],
+        direct_error=0,
+        layers=layers,
+        streams=streams,
+        surface=surface,
+        power_dbm=power_dbm,
+    )
+    system, rng = system_of(problem), np.random.default_rng(0)
+    for one in (system, system.held_at(system.surface.any_phases)):
+        assert_same_programme(one, RULES["bti"], 0)
+        both = [shape(one, RULES["bti"]) for shape in (CompiledProgramme, NonlinearProgramme)]
+        assert_same_steps(both, both[0].starts(one.surface.random(rng, 3), rng))
+    if power_dbm and system.streams > 1:
+        assert_same_programme(system.with_streams([1]), RULES["bti"], 0)
 
 
 @pytest.mark.parametrize("antennas", [1, 2, 3, 4, 9, 24])
@@ -269,11 +312,11 @@ def test_the_build_for_any_processor_agrees_too(monkeypatch):
     [
         *product([*KINDS, *GENERAL], ["bti", "exact"]),
         *product(BOUNDED, ["worst-case"]),
-        *((kind, rule) for kind in WIDER for rule in general.KINDS[kind][2]),
+        *((kind, rule) for kind in WIDER + ARRAYS_AND_BLOCKS for rule in general.KINDS[kind][2]),
     ],
 )
 def test_both_searches_find_the_same_design(kind, rule):
-    problem = small_problem(kind) if kind in KINDS else problem_of(kind, int(kind in WIDER))
+    problem = small_problem(kind) if kind in KINDS else problem_of(kind, int(kind not in GENERAL))
     ours, reference = (design(problem, constraint=rule, search=s) for s in ("compiled", "numpy"))
     assert (ours.search, reference.search) == ("compiled", "numpy")
     measure = "power_dbm" if problem.power_dbm is None else "objective"
@@ -409,9 +452,8 @@ def test_arrays_that_do_not_fit_are_an_error_and_no_crash():
 
 
 def test_what_the_kernel_does_not_cover_goes_to_numpy(monkeypatch):
-    assert set(WIDER) <= set(COVERED)
-    assert not {"fully connected", "Bob's array", "connected groups, limits"} & set(COVERED)
-    assert design(problem_of("known array")).search == "numpy"
+    assert set(WIDER + ARRAYS_AND_BLOCKS) <= set(COVERED)
+    assert design(problem_of("sampled floor"), constraint="sampled").search == "numpy"
     with pytest.raises(InputError, match="compiled search covers"):
         design(paper_problem(), method="ao", search="compiled")
     monkeypatch.setenv("OCR_SEARCH", "numpy")

@@ -118,11 +118,11 @@ class Kernel {
     model_.scaled = scaled;
   }
 
-  void set_amplified_noise(const In<double, 2>& amplified_noise) {
-    require(length(amplified_noise) == model_.direct.cols() &&
-            length(amplified_noise, 1) == model_.coefficients);
-    model_.amplified_noise = Eigen::Map<const Matrix>(
-        amplified_noise.data(), length(amplified_noise, 1), length(amplified_noise));
+  void set_noise_channels(const In<Complex, 2>& noise_channels) {
+    require(length(noise_channels) == model_.direct.cols() &&
+            length(noise_channels, 1) == model_.coefficients);
+    model_.noise_channels = columns_of(noise_channels);
+    model_.amplified_noise = model_.noise_channels.cwiseAbs2();
   }
 
   void set_budget(const Budget& budget) {
@@ -182,28 +182,32 @@ class Kernel {
   }
 
   // Returns how many variables the objective has.
-  Index set_links(const In<int64_t, 1>& receiver, const In<int64_t, 1>& stream,
-                  const In<double, 1>& side, const In<double, 2>& interferes,
-                  const In<double, 1>& sinr, const In<double, 1>& outage) {
+  Index set_links(const In<int64_t, 1>& receiver, const In<int64_t, 1>& width,
+                  const In<int64_t, 1>& stream, const In<double, 1>& side,
+                  const In<double, 2>& interferes, const In<double, 1>& sinr,
+                  const In<double, 1>& outage, Index layers) {
     const Index count = length(receiver);
-    model_.streams = length(interferes, 1);
+    require(layers > 0 && length(interferes, 1) % layers == 0);
+    model_.layers = layers;
+    model_.streams = length(interferes, 1) / layers;
     require(!model_.errors.receivers.empty() && count >= model_.bobs &&
             model_.streams <= model_.bobs);
-    require_all(count,
-                {length(stream), length(side), length(interferes), length(sinr), length(outage)});
+    require_all(count, {length(width), length(stream), length(side), length(interferes),
+                        length(sinr), length(outage)});
     for (Index row = 0; row < count; ++row) {
-      Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), {}};
-      require(link.receiver >= 0 && link.receiver < model_.direct.cols() &&
+      Link link{receiver(row), stream(row), side(row), sinr(row), outage(row), width(row), {}};
+      require(link.width == 1 || (link.width > 1 && link.is_rate()));
+      require(link.receiver >= 0 && link.receiver + link.width <= model_.direct.cols() &&
               link.stream >= (row < model_.bobs ? 0 : kNone) && link.stream < model_.streams);
-      for (Index other = 0; other < model_.streams; ++other) {
+      for (Index other = 0; other < model_.beams(); ++other) {
         if (interferes(row, other) != 0) link.interferers.push_back(other);
       }
-      if (!link.is_rate()) link.interferers = model_.every_stream();
+      if (!link.is_rate()) link.interferers = model_.every_beam();
       model_.table.push_back(link);
     }
     require(!model_.has_budget() || model_.objective.weights.size() == model_.streams);
-    require(model_.shape != Shape::kFixedDirections || model_.directions.cols() >= model_.streams);
-    require(!model_.scaled || model_.streams == model_.bobs);
+    require(model_.shape != Shape::kFixedDirections || model_.directions.cols() >= model_.beams());
+    require(!model_.scaled || model_.beams() == model_.bobs);
     model_.finish();
     number_terms(model_);
     return model_.auxiliaries();
@@ -237,7 +241,7 @@ class Kernel {
                                const In<Complex, 3>& normals) const {
     const Index count = length(variables);
     const Index columns = model_.streams + length(normals, 1);
-    require(length(variables, 1) == model_.variables);
+    require(length(variables, 1) == model_.variables && model_.layers == 1);
     require_all(count, {length(multicast), length(normals)});
     require(length(normals, 2) == model_.direct.cols() - model_.bobs &&
             (model_.streams == model_.bobs || length(multicast, 1) == model_.bobs));
@@ -279,13 +283,13 @@ class Kernel {
     Evaluation at;
     programme.send(point_of(points, 0), at);
     const Index side = model_.antennas;
-    auto beams = zeros<Complex>({model_.streams, side});
+    auto beams = zeros<Complex>({model_.beams(), side});
     auto noise = zeros<Complex>({side, side});
     auto phases = zeros<Complex>({model_.coefficients});
     const ComplexMatrix& vectors = programme.vectors();
     std::copy_n(vectors.data(), beams.size(), beams.data());
     std::copy_n(at.reflection.phases.data(), phases.size(), phases.data());
-    const auto columns = vectors.rightCols(vectors.cols() - model_.streams);
+    const auto columns = vectors.rightCols(vectors.cols() - model_.beams());
     for (Index i = 0; i < side; ++i) {
       for (Index j = 0; j <= i; ++j) {
         const Complex entry = columns.row(j).dot(columns.row(i));
@@ -366,7 +370,7 @@ class Kernel {
     const Index rest = length(points, 1) - model_.scalars();
     require(
         !model_.table.empty() && rest % (2 * model_.antennas) == 0 &&
-        (model_.shape != Shape::kFree ? rest == 0 : rest >= 2 * model_.antennas * model_.streams));
+        (model_.shape != Shape::kFree ? rest == 0 : rest >= 2 * model_.antennas * model_.beams()));
     return Eigen::Map<const Vector>(points.data() + start * length(points, 1), length(points, 1));
   }
 
@@ -456,7 +460,7 @@ void bind(nb::module_& module) {
   nb::class_<Kernel>(module, "Kernel")
       .def(nb::init<const In<Complex, 2>&, const In<Complex, 3>&, const std::vector<Index>&, Index,
                     const Described&, const Described&, const std::vector<Described>&, bool>())
-      .def("set_amplified_noise", &Kernel::set_amplified_noise)
+      .def("set_noise_channels", &Kernel::set_noise_channels)
       .def("set_budget", &Kernel::set_budget)
       .def("set_isotropic", &Kernel::set_isotropic)
       .def("set_directions", &Kernel::set_directions)

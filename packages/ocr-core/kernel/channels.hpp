@@ -26,6 +26,7 @@ class Channels {
 
   const ComplexMatrix& means() const { return means_; }
   const Complex* mean(Index receiver) const { return &means_(0, receiver); }
+  double noise_power(Index receiver) const { return noise_powers_[receiver]; }
   const ErrorCovariances& covariances() const { return covariances_; }
 
   // Add to `grad_phases` for rows whose gradients in a receiver's μ are shares[j]·direction, from

@@ -12,7 +12,7 @@ namespace OCR_NAMESPACE {
 // Of one row's function.
 struct Derivatives {
   double value = 0;
-  ComplexVector grad_beam;   // In its own beam, if it has one.
+  ComplexMatrix grad_beams;  // In its own beams, if it has any.
   ComplexMatrix grad_noise;  // In Z, and in each of its `interferers`' wwᴴ.
   ComplexMatrix moment;      // E[hhᴴ].
   double variance = 0;       // The mean eigenvalue of the part of `moment` that is not μμᴴ.
@@ -31,7 +31,7 @@ struct Evaluation {
   // gradients, so the estimate of the Hessian leaves it out, and so does `grad_phases`.
   ComplexMatrix direct_grad_phases;
   Reflection reflection;
-  Vector scales;                // Of each stream's beam.
+  Vector scales;                // Of each beam.
   ComplexMatrix whitened_bobs;  // h_b/√(1 + h_bᴴZh_b), for each scaled beam.
   Frame frame;
   ComplexMatrix projector;  // Onto Bob's null space, for the isotropic scheme.

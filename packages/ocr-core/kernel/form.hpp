@@ -1,6 +1,6 @@
 // A link's form Q = own·W + others·N, and its diagonalisation: rules/base.py.
 //
-// It is kept as factors, Q = Σ d_c·x_c·x_cᴴ over the beam, the columns of V and the beams that
+// It is kept as factors, Q = Σ d_c·x_c·x_cᴴ over its beams, the columns of V and the beams that
 // interfere. So its eigenproblem has the side of their span, which is seldom as large as Nt.
 // Receivers with isotropic errors who hear the same streams share that eigenproblem.
 #pragma once
@@ -24,15 +24,15 @@ class Form {
   const ComplexMatrix& columns() const { return columns_; }
   Index signals() const { return signals_; }
 
-  // `vectors` holds the beams of all the `streams`, and then the columns of V. With a negative
-  // `stream`, W is all that it hears.
-  void set_columns(const ComplexMatrix& vectors, Index streams, Index stream,
+  // `vectors` holds all the `beams`, and then the columns of V. W is made of `layers` beams from
+  // `first` on; with no layers, it is all that the link hears.
+  void set_columns(const ComplexMatrix& vectors, Index beams, Index first, Index layers,
                    const std::vector<Index>& interferers) {
-    const Index rank = vectors.cols() - streams;
-    Index next = stream < 0 ? 0 : 1;
+    const Index rank = vectors.cols() - beams;
+    Index next = layers;
     columns_.resize(vectors.rows(), next + rank + static_cast<Index>(interferers.size()));
-    signals_ = stream < 0 ? columns_.cols() : 1;
-    if (stream >= 0) columns_.col(0) = vectors.col(stream);
+    signals_ = layers == 0 ? columns_.cols() : layers;
+    if (layers > 0) columns_.leftCols(layers) = vectors.middleCols(first, layers);
     columns_.middleCols(next, rank) = vectors.rightCols(rank);
     next += rank;
     for (const Index other : interferers) columns_.col(next++) = vectors.col(other);

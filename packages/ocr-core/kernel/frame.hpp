@@ -8,7 +8,7 @@ namespace OCR_NAMESPACE {
 class Frame {
  public:
   ComplexMatrix channels;  // A column per receiver.
-  Matrix null_weights;     // k: a row per receiver, a column per stream and one for the noise.
+  Matrix null_weights;     // k: a row per receiver, a column per beam and one for the noise.
   bool follows = false;
 
   // Once the two are set: set k to 0 for nulls too shallow to need following, and make the

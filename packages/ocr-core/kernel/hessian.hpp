@@ -13,7 +13,7 @@ class InitialHessian {
   InitialHessian(const Model& model, Index size)
       : model_(model),
         vectors_((size - model.scalars()) / (2 * model.antennas)),
-        factors_(model.streams + 1) {}
+        factors_(model.beams() + 1) {}
 
   // `free` is 1 for each scalar that may move, and 0 for the others.
   void estimate(const Evaluation& at, const Vector& multipliers, const Vector& free) {
@@ -77,22 +77,23 @@ class InitialHessian {
  private:
   const Model& model_;
   Index vectors_;
-  std::vector<ComplexMatrix> factors_;  // One for each stream, and one for the columns of V.
+  std::vector<ComplexMatrix> factors_;  // One for each beam, and one for the columns of V.
   ComplexVector grad_phases_;
   Vector diagonal_, inverse_root_;
 
   const ComplexMatrix& factor_of(Index vector) const {
-    return factors_[std::min(vector, model_.streams)];
+    return factors_[std::min(vector, model_.beams())];
   }
 
   void add_blocks(const Evaluation& at, Index row, double weight) {
     const Link& link = model_.links[row];
     const Derivatives& derivative = at.derivatives[row];
-    const auto add = [&](Index stream, double curvature) {
-      add_matrix(factors_[stream], weight * curvature * at.scales[stream], derivative.moment);
+    const auto add = [&](Index beam, double curvature) {
+      add_matrix(factors_[beam], weight * curvature * at.scales[beam], derivative.moment);
     };
-    if (link.stream != kNone) add(link.stream, derivative.beam_curvature);
-    for (const Index stream : link.interferers) add(stream, derivative.noise_curvature);
+    for (Index layer = 0; layer < model_.layers && link.is_rate(); ++layer)
+      add(link.stream * model_.layers + layer, derivative.beam_curvature);
+    for (const Index beam : link.interferers) add(beam, derivative.noise_curvature);
     add_matrix(factors_.back(), weight * derivative.noise_curvature, derivative.moment);
     for (Index bob = 0; bob < derivative.grad_log_scale.size(); ++bob) {
       const Complex* channel = &at.whitened_bobs(0, bob);

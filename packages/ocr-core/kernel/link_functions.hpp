@@ -1,15 +1,18 @@
 // Each row's value at given beams and noise, with gradients: search/link_functions.py.
 #pragma once
 
-#include "channels.hpp"
-#include "evaluation.hpp"
+#include "array_links.hpp"
 
 namespace OCR_NAMESPACE {
 
 class LinkFunctions {
  public:
   LinkFunctions(const Model& model, Channels& channels)
-      : model_(model), channels_(channels), rule_(model.make_rule()), forms_(model.links.size()) {}
+      : model_(model),
+        channels_(channels),
+        array_(model, channels),
+        rule_(model.make_rule()),
+        forms_(model.links.size()) {}
 
   // Set `derivatives`, and add to `grad_phases`. `vectors` holds the beams, and then the columns of
   // V.
@@ -20,9 +23,11 @@ class LinkFunctions {
     for (Index row = 1; row < model_.powers(); ++row) of_power_constraint(vectors, row, result);
     for (Index row = model_.powers(); row < model_.rows(); ++row) {
       const Link& link = model_.links[row];
-      if (link.form == row)
-        forms_[row].set_columns(vectors, model_.streams, link.stream, link.interferers);
-      of_link(link, row, result);
+      if (link.form == row) {
+        forms_[row].set_columns(vectors, model_.beams(), link.stream * model_.layers,
+                                link.is_rate() ? model_.layers : 0, link.interferers);
+      }
+      link.width > 1 ? of_array(link, row, result) : of_link(link, row, result);
     }
   }
 
@@ -35,6 +40,7 @@ class LinkFunctions {
 
   const Model& model_;
   Channels& channels_;
+  ArrayLink array_;
   std::unique_ptr<Rule> rule_;
   std::vector<Form> forms_;
   DiagonalForm diagonal_;
@@ -85,6 +91,31 @@ class LinkFunctions {
     backprop_channel(link, slopes, row, result);
   }
 
+  // As for one known antenna: ln(1 + SINR) under a budget, and otherwise ln(γ/SINR) for Bob and
+  // about √(SINR/γ) − 1 for Eve.
+  void of_array(const Link& link, Index row, Evaluation& result) {
+    const double sinr = array_.sinr(link, forms_[link.form], result.reflection.phases);
+    double& value = result.derivatives[row].value;
+    double slope = 1 / (1 + sinr);
+    if (link.term != kNone) {
+      value = std::log1p(sinr);
+    } else if (link.side < 0) {
+      value = std::log(link.sinr / sinr);
+      slope = -1 / sinr;
+    } else {
+      slope = eve_constraint(sinr / link.sinr - 1, value) / link.sinr;
+    }
+    array_.backprop(link, forms_[link.form], slope, row, result);
+  }
+
+  // value = √(1 + stretch·ratio) − 1. Returns its slope, which the stretch keeps finite.
+  static double eve_constraint(double ratio, double& value) {
+    constexpr double kStretch = 0.95;
+    const double root = std::sqrt(1 + kStretch * std::max(ratio, -1.0));
+    value = root - 1;
+    return ratio > -1 ? 0.5 * kStretch / root : 0;
+  }
+
   // With n the mean interference plus noise, Eve's is about √(1 + excess/n) − 1, and Bob's is
   // 2·asinh(excess/(2√(n·signal))).
   Slopes constraint(const Link& link, double& value) {
@@ -92,11 +123,8 @@ class LinkFunctions {
     const auto [signal, interference_plus_noise] = heard_on_average(link);
     const double excess = bound_.value / link.sinr - link.side;
     if (link.side > 0) {
-      constexpr double kStretch = 0.95;
       const double ratio = std::max(excess / interference_plus_noise, -1.0);
-      const double root = std::sqrt(1 + kStretch * ratio);
-      const double grad_excess = ratio > -1 ? 0.5 * kStretch / (root * interference_plus_noise) : 0;
-      value = root - 1;
+      const double grad_excess = eve_constraint(ratio, value) / interference_plus_noise;
       return {grad_excess / link.sinr, -grad_excess * ratio, 0, link.sinr};
     }
     const double scale = 2 * std::sqrt(interference_plus_noise * signal / link.sinr);
@@ -166,7 +194,7 @@ class LinkFunctions {
   double slope_in_sinr(const Link& link) {
     const ComplexMatrix& columns = forms_[link.form].columns();
     double slope = 1;
-    for (Index c = 1; c < columns.cols(); ++c) {
+    for (Index c = model_.layers; c < columns.cols(); ++c) {
       multiply(image_.data(), 1, bound_.grad_form, &columns(0, c));
       slope += dot(&columns(0, c), image_.data(), columns.rows()).real();
     }
@@ -175,16 +203,17 @@ class LinkFunctions {
 
   // To W and N: through Q = side·(W − γN), and through tr(moment·W) and tr(moment·N).
   void backprop_signals(const Link& link, const Slopes& slopes, Derivatives& derivative) {
-    const Complex* beam = forms_[link.form].columns().data();
     const double grad_form = link.side * slopes.grad_bound;
     if (!link.is_rate())
       return set_sum(derivative.grad_noise, slopes.grad_signal, derivative.moment, grad_form,
                      bound_.grad_form);
-    derivative.grad_beam.resize(model_.antennas);
-    multiply(derivative.grad_beam.data(), 2 * grad_form, bound_.grad_form, beam);
-    if (slopes.grad_signal != 0) {
+    derivative.grad_beams.resize(model_.antennas, model_.layers);
+    for (Index layer = 0; layer < model_.layers; ++layer) {
+      const Complex* beam = &forms_[link.form].columns()(0, layer);
+      multiply(&derivative.grad_beams(0, layer), 2 * grad_form, bound_.grad_form, beam);
+      if (slopes.grad_signal == 0) continue;
       multiply(image_.data(), 2 * slopes.grad_signal, derivative.moment, beam);
-      derivative.grad_beam += image_;
+      derivative.grad_beams.col(layer) += image_;
     }
     set_sum(derivative.grad_noise, slopes.grad_interference, derivative.moment,
             -slopes.sinr * grad_form, bound_.grad_form);

@@ -19,9 +19,10 @@ constexpr Index kNone = -1;
 struct Link {
   Index receiver = kNone, stream = kNone;
   double side = 1, sinr = 0, outage = 0;
-  std::vector<Index> interferers;
-  Index term = kNone;  // Under a budget, the variable t that bounds it.
-  Index form = kNone;  // The first row with the same stream and interferers.
+  Index width = 1;                 // The receiver's antennas, whose channels are consecutive.
+  std::vector<Index> interferers;  // The beams that it hears as noise.
+  Index term = kNone;              // Under a budget, the variable t that bounds it.
+  Index form = kNone;              // The first row with the same stream and interferers.
 
   bool is_rate() const { return stream != kNone; }
 
@@ -50,12 +51,14 @@ using RuleMaker = std::function<std::unique_ptr<Rule>()>;
 // says.
 struct Model {
   Index antennas = 0, bobs = 0, streams = 0;
-  Index elements = 0;                     // How many of φ's coefficients a receiver sees.
+  Index layers = 1;    // Of each stream. Stream s has the beams from s·layers on.
+  Index elements = 0;  // How many of φ's coefficients a receiver sees.
   Index coefficients = 0, variables = 0;  // The length of φ, and how many real numbers set it.
   ComplexMatrix direct;                   // A column per receiver.
   const Complex* cascades = nullptr;      // (receivers, Nt, elements), which Python keeps alive.
   std::vector<Index> offsets;             // The first coefficient that each receiver sees.
   Matrix amplified_noise;                 // A column per receiver, or empty: system/amplified.py.
+  ComplexMatrix noise_channels;           // The l_m, whose squared moduli those are.
   std::unique_ptr<Surface> surface;
   std::vector<std::unique_ptr<PowerConstraint>> power_constraints;
   RuleMaker make_rule;
@@ -73,9 +76,10 @@ struct Model {
 
   bool has_budget() const { return objective.weights.size() > 0; }
   bool amplified() const { return amplified_noise.size() > 0; }
+  Index beams() const { return streams * layers; }
   Index auxiliaries() const { return epigraph.rows(); }
   Index amplitudes() const {
-    return shape == Shape::kFree ? 0 : shape == Shape::kIsotropic ? 1 : streams + 1;
+    return shape == Shape::kFree ? 0 : shape == Shape::kIsotropic ? 1 : beams() + 1;
   }
   Index scalars() const { return auxiliaries() + variables + amplitudes(); }
   Index powers() const { return 1 + static_cast<Index>(power_constraints.size()); }
@@ -105,28 +109,34 @@ struct Model {
 
   // Derive the rows from the fields that the binding has set.
   void finish() {
-    errors.finish(antennas, elements, offsets, surface->lossless(), amplified());
+    errors.finish(antennas, elements, offsets, surface->squared_norm(), amplified());
     links.assign(powers(), Link());
-    for (Link& link : links) link.interferers = every_stream();
+    for (Link& link : links) link.interferers = every_beam();
     for (const bool rate : {true, false}) {
       for (const double side : {-1.0, 1.0}) {
-        for (const bool known : {true, false}) add_links(rate, side, known);
+        for (const bool known : {true, false}) {
+          add_links([&](const Link& link) {
+            return link.width == 1 && link.is_rate() == rate && link.side == side &&
+                   errors.receivers[link.receiver].known == known;
+          });
+        }
       }
     }
+    for (Index r = 0; r < direct.cols(); ++r)
+      add_links([&](const Link& link) { return link.width > 1 && link.receiver == r; });
   }
 
-  std::vector<Index> every_stream() const {
-    std::vector<Index> all(streams);
+  std::vector<Index> every_beam() const {
+    std::vector<Index> all(beams());
     std::iota(all.begin(), all.end(), 0);
     return all;
   }
 
  private:
-  void add_links(bool rate, double side, bool known) {
+  void add_links(const std::function<bool(const Link&)>& wanted) {
     for (size_t row = scaled ? bobs : 0; row < table.size(); ++row) {
       const Link& link = table[row];
-      if (link.is_rate() != rate || link.side != side) continue;
-      if (errors.receivers[link.receiver].known != known) continue;
+      if (!wanted(link)) continue;
       const auto hears_the_same = [&](const Link& other) {
         return other.stream == link.stream && other.interferers == link.interferers;
       };

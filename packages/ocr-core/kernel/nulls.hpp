@@ -15,22 +15,25 @@ class Nulls {
   // or a transmit power.
   void make_frame(const Scaling& scaling, Evaluation& result) {
     Matrix& null_weights = result.frame.null_weights;
-    null_weights.setZero(channels_.means().cols(), model_.streams + 1);
-    evenness_.setZero(model_.streams + 1);
+    null_weights.setZero(channels_.means().cols(), model_.beams() + 1);
+    evenness_.setZero(model_.beams() + 1);
     const Vector& grad_log_scale = result.derivatives[0].grad_log_scale;
     for (Index bob = 0; bob < grad_log_scale.size(); ++bob)
-      null_weights(bob, model_.streams) = grad_log_scale[bob] / scaling.bob_noise(bob);
+      null_weights(bob, model_.beams()) = grad_log_scale[bob] / scaling.bob_noise(bob);
     for (Index row = 0; row < model_.rows(); ++row) {
       const Link& link = model_.links[row];
       const Derivatives& derivative = result.derivatives[row];
+      const double share = link.width > 1 ? share_of_array(link, derivative) : 1;
       const auto harms = [&](Index block, double curvature) {
-        if (link.receiver != kNone) null_weights(link.receiver, block) += curvature;
+        for (Index a = 0; a < link.width && link.receiver != kNone; ++a)
+          null_weights(link.receiver + a, block) += share * curvature;
         evenness_[block] += curvature * derivative.variance;
       };
-      if (link.minds_beam()) harms(link.stream, derivative.beam_curvature);
+      for (Index layer = 0; layer < model_.layers && link.minds_beam(); ++layer)
+        harms(link.stream * model_.layers + layer, derivative.beam_curvature);
       if (!link.minds_noise()) continue;
-      harms(model_.streams, derivative.noise_curvature);
-      for (const Index stream : link.interferers) harms(stream, derivative.noise_curvature);
+      harms(model_.beams(), derivative.noise_curvature);
+      for (const Index beam : link.interferers) harms(beam, derivative.noise_curvature);
     }
     for (Index block = 0; block < null_weights.cols(); ++block)
       null_weights.col(block) /= evenness_[block];
@@ -60,6 +63,12 @@ class Nulls {
   Channels& channels_;
   Vector evenness_;
   ComplexVector shares_;
+
+  // An array's moment is taken after its combiner, and noise makes it smaller than the channels.
+  double share_of_array(const Link& link, const Derivatives& derivative) const {
+    const double gain = channels_.means().middleCols(link.receiver, link.width).squaredNorm();
+    return derivative.moment.trace().real() / (gain + 1e-100);
+  }
 };
 
 }  // namespace OCR_NAMESPACE

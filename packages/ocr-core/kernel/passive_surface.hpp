@@ -12,7 +12,9 @@ class PassiveSurface : public Surface {
 
   Index coefficients() const override { return elements_; }
   Index variables() const override { return elements_; }
-  bool lossless() const final { return min_amplitude_ == 1; }
+  std::optional<Index> squared_norm() const override {
+    return lossless() ? std::optional(elements_) : std::nullopt;
+  }
 
   void reflect(const double* angles, Reflection& result) const override {
     result.phases.resize(elements_);
@@ -49,6 +51,8 @@ class PassiveSurface : public Surface {
  private:
   Index elements_;
   double min_amplitude_;
+
+  bool lossless() const { return min_amplitude_ == 1; }
 
   // a(θ) = (1 − a_min)·((sin(θ − 0.43π) + 1)/2)^1.6 + a_min, and dφ/dθ = a′(θ)·exp(jθ) + jφ.
   // They come in as those of an ideal element.

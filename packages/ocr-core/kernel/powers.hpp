@@ -9,7 +9,7 @@ namespace OCR_NAMESPACE {
 inline void scale_directions(const Model& model, const double* amplitudes, ComplexMatrix& vectors) {
   vectors = model.directions;
   for (Index c = 0; c < vectors.cols(); ++c)
-    vectors.col(c) *= amplitudes[std::min(c, model.streams)];
+    vectors.col(c) *= amplitudes[std::min(c, model.beams())];
 }
 
 // The slope in an amplitude is Re(directionᴴ·grad_vector), summed over its vectors.
@@ -18,7 +18,7 @@ inline void backprop_directions(const Model& model, const Complex* grad_vectors,
   const Index side = model.antennas;
   std::fill_n(grad_amplitudes, model.amplitudes(), 0);
   for (Index c = 0; c < model.directions.cols(); ++c) {
-    grad_amplitudes[std::min(c, model.streams)] +=
+    grad_amplitudes[std::min(c, model.beams())] +=
         dot(&model.directions(0, c), grad_vectors + c * side, side).real();
   }
 }
@@ -28,7 +28,7 @@ inline void amplitude_curvatures(const Model& model, const std::vector<ComplexMa
                                  double* diagonal) {
   std::fill_n(diagonal, model.amplitudes(), 1e-100);
   for (Index c = 0; c < model.directions.cols(); ++c) {
-    const Index block = std::min(c, model.streams);
+    const Index block = std::min(c, model.beams());
     diagonal[block] += along(blocks[block], &model.directions(0, c));
   }
 }

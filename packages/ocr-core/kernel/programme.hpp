@@ -80,7 +80,7 @@ class NonlinearProgramme {
       directions_ = MatrixView(first, side, (point.size() - model_.scalars()) / (2 * side));
     }
     vectors_ = directions_;
-    result.scales.setOnes(model_.streams);
+    result.scales.setOnes(model_.beams());
     if (model_.scaled) scaling_.apply(vectors_, result);
   }
 
@@ -106,8 +106,8 @@ class NonlinearProgramme {
     assemble(model_, point, auxiliaries_, result);
   }
 
-  // A vector is a row's own beam, with the gradient grad_beam; or adds vvᴴ to its N, and has the
-  // gradient 2·grad_noise·v.
+  // A vector is one of a row's own beams, with its gradient in grad_beams; or adds vvᴴ to its N,
+  // and has the gradient 2·grad_noise·v.
   void backprop_vectors(Index row, Evaluation& result) {
     const Index side = model_.antennas;
     const Link& link = model_.links[row];
@@ -118,13 +118,13 @@ class NonlinearProgramme {
     const auto as_noise = [&](Index c) {
       multiply(grad_vectors + c * side, 2, derivative.grad_noise, &vectors_(0, c));
     };
-    std::fill_n(grad_vectors, model_.streams * side, 0);
-    if (link.stream != kNone)
-      std::copy_n(derivative.grad_beam.data(), side, grad_vectors + link.stream * side);
-    for (const Index stream : link.interferers) as_noise(stream);
+    std::fill_n(grad_vectors, model_.beams() * side, 0);
+    if (const Index size = side * model_.layers; link.is_rate())
+      std::copy_n(derivative.grad_beams.data(), size, grad_vectors + link.stream * size);
+    for (const Index beam : link.interferers) as_noise(beam);
     if (model_.scaled) scaling_.backprop(vectors_, row, grad_vectors, result);
     if (model_.shape == Shape::kIsotropic) return isotropic_.backprop(grad_vectors, row, result);
-    for (Index c = model_.streams; c < vectors_.cols(); ++c) as_noise(c);
+    for (Index c = model_.beams(); c < vectors_.cols(); ++c) as_noise(c);
     if (model_.shape == Shape::kFixedDirections)
       backprop_directions(model_, grad_vectors,
                           &result.gradients(model_.auxiliaries(), model_.function_of(row)));

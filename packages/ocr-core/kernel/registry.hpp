@@ -7,6 +7,7 @@
 
 #include "active_surface.hpp"
 #include "bernstein.hpp"
+#include "beyond_diagonal_surface.hpp"
 #include "exact.hpp"
 #include "model.hpp"
 #include "passive_surface.hpp"
@@ -45,6 +46,10 @@ inline std::unique_ptr<Surface> surface_named(const Named& surface, Index elemen
   if (surface.is("passive", 1)) return std::make_unique<PassiveSurface>(elements, numbers[0]);
   if (surface.is("star", 0)) return std::make_unique<StarSurface>(elements);
   if (surface.is("star-coupled", 0)) return std::make_unique<CoupledStarSurface>(elements);
+  if (surface.is("beyond-diagonal", 1) && numbers[0] >= 1) {
+    const auto block = static_cast<Index>(numbers[0]);
+    return std::make_unique<BeyondDiagonalSurface>(elements / (block * block), block);
+  }
   const Index bobs = arrays.empty() ? 0 : arrays[0].cols();
   if (surface.is("active", 5,
                  {{bobs, side}, {bobs * side, elements}, {bobs, elements}, {side, side}})) {

@@ -20,7 +20,7 @@ class Scaling {
     result.whitened_bobs.resize(side, model_.bobs);
     for (Index bob = 0; bob < model_.bobs; ++bob) {
       const Complex* channel = channels_.mean(bob);
-      for (Index c = model_.streams; c < vectors.cols(); ++c) {
+      for (Index c = model_.beams(); c < vectors.cols(); ++c) {
         const Complex heard = dot(&vectors(0, c), channel, side);
         bob_noises_[bob] += power_of(heard);
         add_scaled(&grad_bobs_(0, bob), heard, &vectors(0, c), side);

@@ -81,6 +81,8 @@ class Search {
     const double stride = std::min(length_, kLongestStep / step_.norm);
     move_ = stride * step_.direction;
     trial_ = point_ + move_;
+    const Index first = model_.auxiliaries();
+    model_.surface->move(point_.data() + first, move_.data() + first, trial_.data() + first);
     programme_.follow(here_->frame, trial_, onward_, *there_);
     const Index transported = here_->frame.follows ? point_.size() - model_.scalars() : 0;
 

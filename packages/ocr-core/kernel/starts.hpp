@@ -1,4 +1,5 @@
-// Starting points: search/starts.py. Python draws the random numbers.
+// Starting points for single antennas and one layer: search/starts.py. Python draws the random
+// numbers.
 #pragma once
 
 #include <array>

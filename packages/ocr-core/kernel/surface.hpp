@@ -3,6 +3,10 @@
 // variables than coefficients.
 #pragma once
 
+#include <functional>
+#include <optional>
+#include <stdexcept>
+
 #include "algebra.hpp"
 
 namespace OCR_NAMESPACE {
@@ -21,8 +25,8 @@ class Surface {
   virtual Index coefficients() const = 0;
   virtual Index variables() const = 0;
 
-  // Whether every |φ_m| is 1 at every point.
-  virtual bool lossless() const { return false; }
+  // ‖φ‖², if the surface is lossless, so that it is the same at every point.
+  virtual std::optional<Index> squared_norm() const { return std::nullopt; }
 
   virtual void reflect(const double* variables, Reflection& result) const = 0;
 
@@ -34,9 +38,17 @@ class Surface {
   virtual void curvatures(const Reflection& at, const ComplexVector& grad_phases,
                           double* diagonal) const = 0;
 
-  // The φ that maximises Re(gradientᴴφ), and its variables unless they are null.
-  virtual void align(const ComplexVector& gradient, ComplexVector& phases,
-                     double* variables) const = 0;
+  // The variables after a step. A surface whose variables are not free makes them valid again.
+  virtual void move(const double* from, const double* step, double* to) const {
+    std::transform(from, from + variables(), step, to, std::plus<>());
+  }
+
+  // The φ that maximises Re(gradientᴴφ), and its variables unless they are null. A surface may
+  // leave this out, and its starts are then made in NumPy.
+  virtual void align(const ComplexVector& /*gradient*/, ComplexVector& /*phases*/,
+                     double* /*variables*/) const {
+    throw std::invalid_argument("the kernel makes no starts for this surface");
+  }
 };
 
 // Add a fifth of their mean to `gradients`, so that a tiny curvature does not cause a huge step.

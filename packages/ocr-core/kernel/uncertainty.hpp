@@ -2,6 +2,8 @@
 // Here φ is the part that the receiver sees, as in `Sided` of system/surfaces/star.py.
 #pragma once
 
+#include <optional>
+
 #include "error_model.hpp"
 
 namespace OCR_NAMESPACE {
@@ -48,18 +50,18 @@ struct Uncertainty {
   std::vector<ErrorModel> models;
   std::vector<Receiver> receivers;
 
-  // Where φ is `lossless`, ‖φ‖² is its `size`, and errors with no correlation have a fixed C. Where
-  // noise is `amplified`, none has.
-  void finish(Index antennas, Index size, const std::vector<Index>& offsets, bool lossless,
-              bool amplified) {
+  // Where φ has a fixed `squared_norm`, errors with no correlation have a fixed C. Where noise is
+  // `amplified`, none has.
+  void finish(Index antennas, Index size, const std::vector<Index>& offsets,
+              std::optional<Index> squared_norm, bool amplified) {
     elements = size;
-    const auto norm = static_cast<double>(size);
+    const auto norm = static_cast<double>(squared_norm.value_or(size));
     auto offset = offsets.begin();
     for (Receiver& receiver : receivers) {
       if (bounded) receiver.direct.setZero(antennas, antennas);
       receiver.known = receiver.weight == 0 && receiver.radius == 0 && receiver.direct.isZero(0);
       receiver.offset = *offset++;
-      const bool steady = lossless && (bounded || models[receiver.model].uncorrelated());
+      const bool steady = squared_norm && (bounded || models[receiver.model].uncorrelated());
       receiver.varies = amplified ? !receiver.known : receiver.weight != 0 && !steady && size > 0;
       receiver.fixed.covariance = receiver.direct;
       if (bounded) {

@@ -286,9 +286,8 @@ def _is_compiled(options: Options, system: System) -> bool:
     if options.search == "compiled" and not covered:
         methods = ", ".join(name for name, method in METHODS.items() if method.compiled)
         raise InputError(
-            f"the compiled search covers the methods {methods}, under bti, exact or worst-case, "
-            "for receivers of one antenna, streams of one layer, and any surface but a "
-            "beyond-diagonal one; use the search auto"
+            f"the compiled search covers the methods {methods}, under bti, exact or worst-case; "
+            "use the search auto"
         )
     return chosen_search(options.search, covered) != "numpy" and covered
 

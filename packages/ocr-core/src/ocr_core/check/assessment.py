@@ -140,6 +140,7 @@ def measure(
         claimed = np.expm1(per_link * math.log(2))
         system = system.with_sinr(np.where(links.received, links.sinr, claimed))
         further |= _secrecy(problem, rates, caps, sent.power * system.watts)
+    compiled = compiled and not system.has_arrays and system.layers == 1
     judged = judge_compiled(system, rule, sent) if compiled else judge(system, rule, sent, samples)
     bobs, eves, power = system.bobs, problem.eve_count, sent.power
     whose, streams = system.links.who.tolist(), system.links.stream.tolist()

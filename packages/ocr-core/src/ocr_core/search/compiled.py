@@ -19,6 +19,7 @@ from ocr_core.search.powers import PowerProgramme
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import ITERATIONS, Found, minimise
 from ocr_core.search.starts import random_draws
+from ocr_core.system.surfaces.beyond_diagonal import BeyondDiagonal
 from ocr_core.system.system import ScaledTransmission, System
 
 # Below this many numbers in the cascades, an iteration is shorter than starting a thread.
@@ -34,6 +35,9 @@ class _InKernel(NonlinearProgramme):
         self.kernel, auxiliaries = kernel_of(system, rule, directions, isotropic)
         self.threads = _threads() if system.cascade.size >= _THREADED_SIZE else 1
         super().__init__(system, rule)
+        # The other searches take so long that their starts are not worth writing twice.
+        plain = not (system.has_arrays or isinstance(system.surface, BeyondDiagonal))
+        self._makes_starts = plain and system.layers == 1
         self.angles = slice(auxiliaries, auxiliaries + system.surface.size)
 
     def _tight_auxiliaries(self, angles: Array, vectors: Array) -> Array:
@@ -43,6 +47,8 @@ class _InKernel(NonlinearProgramme):
     def favour_bob(
         self, angles: Array, rounds: int, shares: Array | None = None
     ) -> tuple[Array, Array]:
+        if not self._makes_starts:
+            return super().favour_bob(angles, rounds, shares)
         return self.kernel.favour_bob(angles, rounds, shares)
 
 
@@ -64,6 +70,8 @@ class CompiledProgramme(_InKernel):
         return self.kernel.noise_gradient(points, multipliers)
 
     def starts(self, angles: Array, rng: np.random.Generator) -> Array:
+        if not self._makes_starts:
+            return super().starts(angles, rng)
         random = random_draws(self.system, len(angles), rng)
         return self.pack(angles, self.kernel.initial_vectors(angles, *random))
 

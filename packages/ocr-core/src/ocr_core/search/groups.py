@@ -26,9 +26,9 @@ def link_groups(system: System, rule: Rule, first: int) -> list[LinkGroup]:
     kinds = [(links.side == side) & links.received for side in (BOB, EVE)]
     kinds = [links.rates_of(BOB), links.rates_of(EVE), *kinds]
     sampled: list[LinkGroup] = []
-    for (receiver, ensemble), kind in itertools.product(system.ensembles.items(), kinds):
+    for receiver, kind in itertools.product(sorted(system.ensembles), kinds):
         if (rows := kind & (links.receiver == receiver)).any():
-            sampled.append(SampledLinks(links.take(rows), ensemble))
+            sampled.append(SampledLinks(links.take(rows), system.ensembles[receiver]))
             left &= ~rows
     ruled = [
         SingleAntennaLinks(system, np.flatnonzero(rows), bound_of)

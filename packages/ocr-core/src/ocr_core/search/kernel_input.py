@@ -17,6 +17,7 @@ from ocr_core.system.objective import EfficientSecrecy, FairSecrecy, LeastPower,
 from ocr_core.system.power_constraints import FixedPowerConstraint, PowerConstraint
 from ocr_core.system.surfaces.active import INITIAL_OUTPUT, Active, Output
 from ocr_core.system.surfaces.base import Surface
+from ocr_core.system.surfaces.beyond_diagonal import BeyondDiagonal, Single
 from ocr_core.system.surfaces.passive import Lossy, Passive
 from ocr_core.system.surfaces.star import CoupledStar, Sided, Star
 from ocr_core.system.system import System
@@ -27,19 +28,17 @@ Named = tuple[str, list[float], list[Array]]
 _Model = tuple[Array, float, Array | None, Array | None]
 """An error model as `Errors` of kernel/bindings.cpp."""
 
-_SURFACES = Passive, Lossy, Active, Star, CoupledStar
+_SURFACES = Passive, Lossy, Active, Star, CoupledStar, BeyondDiagonal, Single
 _OBJECTIVES = LeastPower, MostSecrecy, FairSecrecy, EfficientSecrecy
 
 
 def covers(system: System, rule: Rule) -> bool:
-    errors, interferes = _unsided(system), system.links.interferes
+    errors, links = _unsided(system), system.links
     if type(system.surface) not in _SURFACES or type(system.objective) not in _OBJECTIVES:
         return False
-    if system.ensembles or system.terms or _named_rule(rule) is None:
+    if system.terms or _named_rule(rule) is None:
         return False
-    if system.layers > 1 or system.phase_noise or system.bob_antennas > system.bobs:
-        return False
-    if not set(interferes.ravel().tolist()) <= {0, 1}:
+    if not set(links.interferes.ravel().tolist()) <= {0, 1}:
         return False  # The kernel hears a stream wholly or not at all.
     if not set(map(type, system.power_constraints)) <= {FixedPowerConstraint, Output}:
         return False
@@ -63,24 +62,24 @@ def kernel_of(
         offsets = (system.uncertainty.behind * system.elements).tolist()
     limits = [named for one in system.power_constraints for named in _named_constraints(one)]
     parts = _named_surface(system.surface), _named_rule(rule), limits
-    built = module.Kernel(
-        system.direct, cascade, offsets, system.bobs, *parts, system.has_exact_scaling
-    )
+    direct = system.direct.copy() if system.ensembles else system.direct
+    for first, array in system.ensembles.items():  # At held phases, these are whitened.
+        direct[first : first + array.direct.shape[1]] = array.direct[0]
+    built = module.Kernel(direct, cascade, offsets, system.bobs, *parts, system.has_exact_scaling)
     if isinstance(errors, Gaussian):
         built.set_gaussian_errors(errors.direct, errors.weights, *_models(system, errors, offsets))
     elif isinstance(errors, Bounded):
         built.set_bounded_errors(errors.direct, errors.cascaded)
-    if system.amplified_noise is not None:
-        built.set_amplified_noise(system.amplified_noise)
+    if system.noise_channels is not None:
+        built.set_noise_channels(system.noise_channels)
     if isinstance(system.objective, MostSecrecy):
         built.set_budget(_budget(system.objective))
     if directions is not None:
         built.set_directions(directions)
     if isotropic:
         built.set_isotropic()
-    return built, built.set_links(
-        links.receiver, links.stream, links.side, links.interferes, links.sinr, links.outage
-    )
+    columns = links.receiver, links.width, links.stream, links.side, links.interferes
+    return built, built.set_links(*columns, links.sinr, links.outage, system.layers)
 
 
 def _budget(objective: MostSecrecy) -> tuple[Array, bool, float | None, float, float]:
@@ -134,6 +133,8 @@ def _named_surface(surface: Surface) -> Named:
         cascade = surface.bob_cascade.reshape(-1, surface.elements)
         of_bobs = [surface.bob_direct, cascade, surface.bob_amplified_noise + 0j]
         return "active", numbers + surface.tried.tolist(), [*of_bobs, surface.output.gram.T]
+    if isinstance(surface, BeyondDiagonal):
+        return "beyond-diagonal", [surface.side], []
     return ("star-coupled" if isinstance(surface, CoupledStar) else "star"), [], []
 
 

@@ -99,6 +99,11 @@ class System:
     def bob_antennas(self) -> int:
         return sum(self.links.width.tolist()[: self.bobs])
 
+    @cached_property
+    def has_arrays(self) -> bool:
+        """Whether any receiver has several antennas."""
+        return max(self.links.width.tolist()) > 1
+
     @property
     def eves(self) -> int:
         """The number of the Eves' antennas."""

@@ -28,7 +28,7 @@ class BeyondDiagonal(Surface):
         blocks = channels.elements // group
         super().__init__(channels.elements, 2 * blocks * side**2)
         assert channels.alice_to_surface is not None
-        self._group, self._side, self._basis = group, side, None
+        self._group, self.side, self._basis = group, side, None
         self._incident = channels.alice_to_surface.reshape(blocks, group, -1)
         if side < group:
             everyone = of_receivers(channels, "reflected", np.arange(channels.bobs + channels.eves))
@@ -41,13 +41,13 @@ class BeyondDiagonal(Surface):
         """Entry (i, j) of a block carries h_r[i]·conj(G[j])."""
         reflected = of_receivers(channels, "reflected", rows).reshape(*rows.shape, -1, self._group)
         if self._basis is not None:
-            reflected = np.einsum("...bg,bgi->...bi", reflected, self._basis[..., : self._side])
+            reflected = np.einsum("...bg,bgi->...bi", reflected, self._basis[..., : self.side])
         paths = np.einsum("...bi,bjn->...nbij", reflected, self._incident.conj())
         return paths.reshape(*rows.shape, channels.antennas, self.size // 2)
 
     def errors(self, uncertainty: Gaussian | Bounded, rows: Array) -> Uncertainty:
         """The error's power grows with ‖Θ‖_F² = M, but the reduced blocks hold less of that."""
-        return uncertainty.scaled(self._group / self._side)
+        return uncertainty.scaled(self._group / self.side)
 
     def reflection(self, angles: Array) -> Array:
         return np.ascontiguousarray(angles).view(complex)
@@ -61,14 +61,14 @@ class BeyondDiagonal(Surface):
     def curvature(self, angles: Array, grad_lagrangian: Array) -> Array:
         """Half the norm of the symmetric part of each block's gradient, which has a low rank."""
         norms = np.linalg.norm(_symmetric(self._blocks(grad_lagrangian)), axis=(2, 3))
-        return regularised(0.5 * norms).repeat(2 * self._side**2, axis=1)
+        return regularised(0.5 * norms).repeat(2 * self.side**2, axis=1)
 
     def moved(self, angles: Array, step: Array) -> Array:
         """The Cayley retraction at Θ: (I − A/2)⁻¹(I + A/2)·Θ, for the skew part A of step·Θᴴ."""
         blocks = self._blocks(self.reflection(angles))
         half = _symmetric(self._blocks(self.reflection(step))) @ adjoint(blocks) / 4
         half -= adjoint(half)
-        return self._flat(_symmetric(2 * solve(np.eye(self._side) - half, blocks) - blocks))
+        return self._flat(_symmetric(2 * solve(np.eye(self.side) - half, blocks) - blocks))
 
     def angles_of(self, phases: Array) -> Array:
         return self._flat(_nearest_unitary(self._blocks(phases)))
@@ -93,7 +93,7 @@ class BeyondDiagonal(Surface):
     def stated(self, phases: Array) -> Array:
         blocks = self._blocks(phases)
         if self._basis is not None and phases.any():
-            used, rest = np.split(self._basis.conj(), [self._side], axis=2)
+            used, rest = np.split(self._basis.conj(), [self.side], axis=2)
             blocks = used @ blocks @ used.mT + rest @ rest.mT
         return self._matrix(blocks if phases.any() else 0)
 
@@ -111,7 +111,7 @@ class BeyondDiagonal(Surface):
         """
         if self._basis is None:
             return blocks.ravel()
-        span = self._basis[..., : self._side // 2]
+        span = self._basis[..., : self.side // 2]
         seen = span.mT @ blocks @ span
         left, values, _ = np.linalg.svd(seen)
         defect = (left * np.sqrt(1 - np.minimum(values, 1) ** 2)[:, None]) @ adjoint(left)
@@ -127,7 +127,7 @@ class BeyondDiagonal(Surface):
         return matrix
 
     def _blocks(self, phases: Array) -> Array:
-        return phases.reshape(*phases.shape[:-1], -1, self._side, self._side)
+        return phases.reshape(*phases.shape[:-1], -1, self.side, self.side)
 
     def _flat(self, blocks: Array) -> Array:
         return np.ascontiguousarray(blocks).reshape(*blocks.shape[:-3], -1).view(float)
