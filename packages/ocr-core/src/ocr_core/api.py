@@ -180,7 +180,7 @@ def design(
     found = _run_and_check(problem, system, task, run, drawn, given)
     result = Result(
         **found,
-        status=Status.DESIGNED if found else Status.NONE_FOUND,
+        status=Status.DESIGNED if "transmission" in found else Status.NONE_FOUND,
         seconds=time.perf_counter() - began,
         settings=settings,
         search="compiled" if task.compiled else "numpy",
@@ -242,7 +242,7 @@ def _design_few(
         search="compiled" if task.compiled else "numpy",
     )
     held = np.zeros(system.cascade.shape[2]) if options.method == "no-irs" else task.phases
-    return result if found else explained(system, task.rule, held, result, None)
+    return result if result.transmission else explained(system, task.rule, held, result, None)
 
 
 def _on_grid(problem: Problem, bits: int) -> Problem:
@@ -340,7 +340,7 @@ def _run_and_check(
     samples: Samples | None,
     held: Array | None,
 ) -> dict[str, Any]:
-    """The method's design as fields of a `Result` if it passes the check, and otherwise none.
+    """The method's design as fields of a `Result` if it passes the check, and its log.
 
     Where rounding alone fails it, the method runs again with every link tightened by that much.
     What is checked is φ as the user gets it, which is the one `held` if there is one.
@@ -373,6 +373,7 @@ def _run_and_check(
                     "history_dbm": (*falling, got.power_dbm),
                     "iterations": outcome.iterations,
                     "stop_reason": outcome.stop_reason,
+                    "stages": outcome.stages,
                 }
             )
         margin = max(3 * rounding, 3 * margin)
@@ -381,7 +382,7 @@ def _run_and_check(
         rewind()  # The same starts, and the same random phases.
         task.history.clear()
         asked = system.with_sinr(system.links.sinr * (1 - system.links.side * margin))
-    return {}
+    return {"stages": outcome.stages}
 
 
 def _sendable(

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -218,6 +218,19 @@ class Certificate:
     note: str = ""
 
 
+class StageResult(NamedTuple):
+    """One stage of the method `joint`.
+
+    Attributes:
+        gain: by how much it lowered the cost, which is ln power, or minus the secrecy rate in nats.
+            Infinite for the stage that found the first design.
+    """
+
+    name: str
+    seconds: float
+    gain: float
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(Assessment):
     """A checked design and its assessment, or the reason that there is none.
@@ -230,6 +243,7 @@ class Result(Assessment):
         seconds: time to design and check, without the certificate.
         settings: the requirements and options that made it, as plain data.
         iterations, stop_reason: the record of `ao`; empty and None for other methods.
+        stages: those of `joint` that ran, in order. The last with a gain made the design.
         certificate: with `certify=True`.
         bound_scope: the designs that a certificate, or the status of no design, speaks of.
         search: which search ran, "compiled" or "numpy".
@@ -245,6 +259,7 @@ class Result(Assessment):
     settings: Mapping[str, Any]
     iterations: tuple[Iteration, ...] = ()
     stop_reason: StopReason | None = None
+    stages: tuple[StageResult, ...] = ()
     certificate: Certificate | None = None
     bound_scope: str = ""
     search: str = "numpy"

@@ -16,8 +16,15 @@ def bob_only_bound(system: System, rule: Rule) -> float:
 
     With no noise or interference, Bob needs ‖w‖²·‖μ‖² ≥ γ if his errors are bounded or absent. If
     they are Gaussian, Markov's inequality gives ‖w‖²·(‖μ‖² + λ_max(C)) ≥ (1 − ρ)·γ.
+
+    No power is enough for too many Bobs who all interfere: Σ SINR/(1 + SINR) is always below Nt.
     """
     links, needs = system.links, np.zeros(system.streams)
+    sinrs, others = links.sinr[: system.bobs], links.interferes[: system.bobs].sum(1)
+    all_interfere = system.bobs > 1 and (others == system.bobs - 1).all()
+    exact = rule.bounded or system.known_bobs
+    if exact and all_interfere and (sinrs / (1 + sinrs)).sum() > system.antennas * (1 + 1e-6):
+        return math.inf
     for bob, paths in enumerate(system.paths[: system.bobs]):
         gain, sinr = gain_bound(paths), links.sinr[bob]
         if not (rule.bounded or system.uncertainty.known[bob]):

@@ -203,6 +203,7 @@ def as_data(
     data = {"format_version": FORMAT_VERSION, "status": result.status, **_figures(result)}
     for name in ("links", "limits", "iterations"):
         data[name] = [_figures(part) for part in getattr(result, name)]
+    data["stages"] = [stage._asdict() for stage in result.stages]
     data["zone"] = None if result.zone is None else vars(result.zone)
     data["assumptions"] = assumptions(problem, result.settings["constraint"])
     if calibration is not None:

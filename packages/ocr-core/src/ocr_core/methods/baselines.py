@@ -46,6 +46,11 @@ def drawn_phases(system: System, task: Task) -> list[Array]:
     return system.surface.drawn(task.rng) if task.phases is None else [task.phases]
 
 
+def may_win_at(system: System, task: Task, phases: Array, cutoff: float) -> bool:
+    """False only if the Bobs' gains at these phases rule out any cost below `cutoff`."""
+    return task.may_beat(system, phases, system.bob_gains(system.channels_at(phases)), cutoff)
+
+
 def _at_drawn_phases(
     scheme: Callable[[System, Task, Array], ScaledTransmission | None], system: System, task: Task
 ) -> Outcome:

@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocr_core.methods.baselines import drawn_phases
+from ocr_core.methods.baselines import drawn_phases, may_win_at
 from ocr_core.methods.registry import METHODS, Method
 from ocr_core.methods.samples import TRUSTED_TAIL, Samples
 from ocr_core.methods.task import Outcome, Task, cheapest
@@ -67,8 +67,8 @@ def fit_and_confirm(
     for name, phases in baselines + [("zero-forcing", own)] * (own is not None):
         rewind()
         held = replace(task, phases=phases, start=None)
-        gains = system.bob_gains(system.channels_at(np.array(drawn_phases(system, held))))
-        if task.may_beat(system, gains.max(0), cost := best.cost if best else math.inf):
+        cost = best.cost if best else math.inf
+        if any(may_win_at(system, task, one, cost) for one in drawn_phases(system, held)):
             rewind()
             other = _confirmed(samples, rates_of, METHODS[name], False, system, held, cost)[0]
             best = cheapest(best, other)

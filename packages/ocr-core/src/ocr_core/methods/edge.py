@@ -1,4 +1,4 @@
-"""Further starts for problems that are barely feasible, where the usual starts often fail."""
+"""The stages for problems that are barely feasible, where the usual starts often fail."""
 
 from __future__ import annotations
 
@@ -6,13 +6,16 @@ import math
 
 import numpy as np
 
-from ocr_core.methods.task import Task, cheapest
+from ocr_core.bounds.branching import lower_bound
+from ocr_core.methods.stages import Search, Stage
+from ocr_core.methods.task import Task
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
+from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.links import BOB
-from ocr_core.system.system import ScaledTransmission, System
+from ocr_core.system.system import ScaledTransmission
 
 # A design that needs _NEAR times the power of the Bobs alone suggests that the problem is near the
 # edge of feasibility, and _AT times that it is at the edge. They get _STARTS_NEAR and _STARTS_AT
@@ -27,38 +30,51 @@ _NOISE_AMPLITUDES, _MOST_COLUMNS = [10, 30, 3, 10], 16
 _RISE, _STAGE_ITERATIONS = 5, 60
 
 
-def search_edge(
-    programme: NonlinearProgramme, task: Task, best: ScaledTransmission | None, bob_only: float
-) -> ScaledTransmission | None:
-    """`best`, or a better design. An easy problem returns at once."""
-    system = programme.system
-    if not system.objective.minimises_power or not programme.is_smooth:
-        return best
-    crowded = system.has_interference and system.antennas < len(system.direct)
-    if best is None or crowded:
-        best = cheapest(best, _continuation(programme, task))
-    power_ratio = math.inf if best is None else _power_ratio(system, best, bob_only)
-    if power_ratio < _NEAR or not system.eves:
-        return best
-    return _with_strong_noise(programme, task, best, power_ratio)
+def _is_proved_infeasible(search: Search) -> bool:
+    system, rule = search.system, search.task.rule
+    if search.best is not None or not _has_edge(search) or system.unsupported_feature:
+        return False
+    return lower_bound(system, rule, None, seconds=0).power == math.inf
 
 
-def _power_ratio(system: System, sent: ScaledTransmission, bob_only: float) -> float:
-    """The design's power over what the Bobs would need with no Eves.
+def _give_up(search: Search) -> None:
+    search.finished = True
+
+
+def _needs_continuation(search: Search) -> bool:
+    system = search.system
+    crowded = system.antennas < len(system.direct) and system.has_interference
+    return (search.best is None or crowded) and _has_edge(search)
+
+
+def _is_near_the_edge(search: Search) -> bool:
+    return _has_edge(search) and search.system.eves > 0 and _power_ratio(search) >= _NEAR
+
+
+def _has_edge(search: Search) -> bool:
+    """Under a budget every problem has a design, and on samples these starts cost too much."""
+    return search.system.objective.minimises_power and search.programme.is_smooth
+
+
+def _power_ratio(search: Search) -> float:
+    """The incumbent's power over what the Bobs would need with no Eves.
 
     Where the Bobs interfere, the power of the design's beams stands for that need.
     """
-    return sent.power / (squared_norm(sent.beams).sum() if system.has_interference else bob_only)
+    if (sent := search.best) is None:
+        return math.inf
+    interfere = search.system.has_interference
+    return sent.power / (squared_norm(sent.beams).sum() if interfere else search.favoured[1][0])
 
 
-def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmission | None:
+def _continuation(search: Search) -> ScaledTransmission | None:
     """A design from raising the Bobs' SINRs in stages, from 1.
 
     With too few antennas to null everyone, the surface must make the nulls. At a high SINR every
     start is then so far from feasible that its gradients do not lead to a feasible point.
     """
-    system, of_bobs = programme.system, programme.system.links.rates_of(BOB)
-    wanted = system.links.sinr
+    system, task = search.system, search.task
+    wanted, of_bobs = system.links.sinr, system.links.rates_of(BOB)
     stages = math.ceil(math.log(wanted[of_bobs].max(), _RISE))
     if stages < 1:
         return None
@@ -76,19 +92,18 @@ def _continuation(programme: NonlinearProgramme, task: Task) -> ScaledTransmissi
         vectors[:, : system.beams] *= rise[:, None]
         stage = task.programme(system.with_sinr(higher))
         points = stage.pack(ends.points[:, stage.angles], vectors)
-    return descend(programme, points, report=task.report).best
+    return descend(search.programme, points, report=task.report).best
 
 
-def _with_strong_noise(
-    programme: NonlinearProgramme, task: Task, best: ScaledTransmission | None, power_ratio: float
-) -> ScaledTransmission | None:
-    """`best`, or a better design from starts with random phases and strong, isotropic noise.
+def _with_strong_noise(search: Search) -> ScaledTransmission | None:
+    """A design from starts with random phases and strong, isotropic noise.
 
     Near the edge of feasibility most of the power is noise, and the best phases hide the Bobs'
     beams rather than strengthen them. Starts that favour the Bobs end in a poor local optimum, or
     infeasible.
     """
-    system = programme.system
+    system, task, programme = search.system, search.task, search.programme
+    best, power_ratio = search.best, _power_ratio(search)
     affordable = _WORK // (system.direct.size * system.elements)
     count = min(_STARTS_NEAR if power_ratio < _AT else _STARTS_AT, max(affordable, _FEWEST))
     # `minimise` drops a start whose multipliers are very large, as unlikely to become feasible. At
@@ -97,7 +112,7 @@ def _with_strong_noise(
     to_the_end = power_ratio >= _AT and (affordable >= _FEWEST or best is None)
     for attempt in range(2 + (task.starts or 0) // _STARTS_AT):
         points = strong_noise_starts(programme, task, count)
-        cutoff = math.inf if best is None else best.cost - 1e-3
+        cutoff = math.inf if best is None else best.cost - TOLERANCES.improvement
         if to_the_end:
             ends = minimise(programme, points, cutoff=None)
             points = ends.points[np.lexsort([ends.predicted, ends.cost])[:4]]
@@ -107,6 +122,11 @@ def _with_strong_noise(
         elif (attempt + 1) * count >= (task.starts or 0):
             break
     return best
+
+
+PROOF = Stage("proof of infeasibility", _is_proved_infeasible, _give_up)
+CONTINUATION = Stage("continuation", _needs_continuation, _continuation)
+STRONG_NOISE = Stage("strong noise", _is_near_the_edge, _with_strong_noise)
 
 
 def strong_noise_starts(programme: NonlinearProgramme, task: Task, count: int) -> Array:

@@ -11,6 +11,7 @@ from ocr_core.methods.task import Task
 from ocr_core.numerics import Array
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
+from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.system import ScaledTransmission
 
 # A grid of up to 2^10 points is searched exhaustively.
@@ -125,7 +126,7 @@ class _GridSearch:
         return np.round(angles / self.spacing) * self.spacing
 
     def _keep_best(self, points: Array) -> bool:
-        cutoff = math.inf if self.best is None else self.best.cost - 1e-4
+        cutoff = math.inf if self.best is None else self.best.cost - TOLERANCES.tie
         found = minimise(self.programme, points, free=0.0, iterations=150, cutoff=cutoff)
         top = found.cost.argmin()
         if not found.cost[top] < cutoff:

@@ -1,8 +1,6 @@
-"""The default method: beams, noise and phases optimised together.
+"""The default method: beams, noise and phases optimised together, by a list of stages.
 
-It searches from many starts, under a budget over the sets of streams too, and last makes sure that
-no baseline does better. Limits on power are left out at first, so one that does not bind changes
-nothing.
+docs/methods.md says what each stage does, and docs/benchmarks.md what it costs and gains.
 """
 
 from __future__ import annotations
@@ -12,33 +10,58 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocr_core.methods.dominance import outdo_baselines
+from ocr_core.methods.dominance import BASELINES
+from ocr_core.methods.edge import CONTINUATION, PROOF, STRONG_NOISE
 from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.grid import search_grid
-from ocr_core.methods.multistart import Searched, multistart
-from ocr_core.methods.streams import best_streams
+from ocr_core.methods.multistart import FIRST_STARTS, MAXIMUM_RATIO, MORE_STARTS
+from ocr_core.methods.stages import Search, Stage
+from ocr_core.methods.streams import LOW_SINR, SETS_OF_STREAMS
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.system.system import ScaledTransmission, System
 
 
 def joint(system: System, task: Task) -> Outcome:
-    rewind = task.bookmark()
-    if (unlimited := system.without_limits()) is not system:
-        loose = joint(unlimited, task.quiet()).best
-        if loose is not None and _keeps_limits(system, task, loose):
-            return Outcome(loose)
-        rewind()
-        if loose is None and task.phases is None:  # Limits only make it harder.
-            return Outcome(outdo_baselines(system, task, rewind, None))
-        if system.terms and task.start is None:
-            task = replace(task, start=loose)
+    search = Search(system, task)
+    return Outcome(search.run(_stages(system, task)), stages=tuple(search.log))
+
+
+def _stages(system: System, task: Task) -> tuple[Stage, ...]:
     if task.phases is not None:
-        return Outcome(at_phases(system, task, task.phases))
-    if system.surface.bits is None:
-        best, easy = _continuous(system, task)
-    else:
-        best, easy = _discrete(system, task), False
-    return Outcome(best if easy else outdo_baselines(system, task, rewind, best))
+        return WITHOUT_LIMITS, GIVEN_PHASES
+    if system.surface.bits is not None:
+        return WITHOUT_LIMITS, GRID, BASELINES
+    return WITHOUT_LIMITS, *_continuous_stages(), BASELINES
+
+
+def _continuous_stages() -> tuple[Stage, ...]:
+    return (
+        SAFER_RULE,
+        MAXIMUM_RATIO,
+        FIRST_STARTS,
+        PROOF,
+        MORE_STARTS,
+        CONTINUATION,
+        STRONG_NOISE,
+        SETS_OF_STREAMS,
+        LOW_SINR,
+    )
+
+
+def _without_limits(search: Search) -> ScaledTransmission | None:
+    """Limits are left out at first, so that one that does not bind changes nothing.
+
+    They only make a problem harder, so if this finds no design, the search ends too.
+    """
+    system, task = search.system, search.task
+    loose = joint(system.without_limits(), task.quiet()).best
+    if loose is None or _keeps_limits(system, task, loose):
+        search.finished = True
+        return loose
+    search.rewind()
+    if system.terms and task.start is None:
+        search.task = replace(task, start=loose)
+    return None
 
 
 @np.errstate(all="ignore")
@@ -53,22 +76,38 @@ def _keeps_limits(system: System, task: Task, sent: ScaledTransmission) -> bool:
     return bool(programme.evaluate(programme.points_of([sent])).cost[0] < np.inf)
 
 
-def _continuous(system: System, task: Task) -> Searched:
-    """A safer rule's design is feasible, so it is a start and a fallback."""
-    safe = None
-    if task.rule.safer is not None:
-        safe = _continuous(system, replace(task, rule=task.rule.safer)).best
-    found = multistart(system, task, [sent for sent in (task.start, safe) if sent is not None])
-    return found._replace(best=best_streams(system, task, cheapest(safe, found.best)))
+def _under_safer_rule(search: Search) -> ScaledTransmission | None:
+    """A safer rule's design is feasible, so it is an incumbent, and a start of the next stage."""
+    assert search.task.rule.safer is not None
+    safer = replace(search.task, rule=search.task.rule.safer)
+    return Search(search.system, safer).run(_continuous_stages())
 
 
-def _discrete(system: System, task: Task) -> ScaledTransmission | None:
+def _at_given_phases(search: Search) -> ScaledTransmission | None:
+    assert search.task.phases is not None
+    return at_phases(search.system, search.task, search.task.phases)
+
+
+def _on_grid(system: System, task: Task) -> ScaledTransmission | None:
+    """The design with continuous phases guides a search of the grid."""
     safe = None
     if task.rule.safer is not None:
-        safe = _discrete(system, replace(task, rule=task.rule.safer, rng=deepcopy(task.rng)))
-    guide = _continuous(system, task.quiet()).best
+        safe = _on_grid(system, replace(task, rule=task.rule.safer, rng=deepcopy(task.rng)))
+    guide = Search(system, task.quiet()).run(_continuous_stages())
     if guide is None:
         return safe
     rounded = at_phases(system, task, system.surface.on_grid(guide.phases))
     found = search_grid(task.programme(system), task, guide, cheapest(rounded, safe))
     return None if found is None else cheapest(found, at_phases(system, task, found.phases))
+
+
+WITHOUT_LIMITS = Stage(
+    "without limits",
+    lambda search: search.system.without_limits() is not search.system,
+    _without_limits,
+)
+SAFER_RULE = Stage(
+    "safer rule", lambda search: search.task.rule.safer is not None, _under_safer_rule
+)
+GIVEN_PHASES = Stage("given phases", lambda search: True, _at_given_phases)
+GRID = Stage("grid", lambda search: True, lambda search: _on_grid(search.system, search.task))

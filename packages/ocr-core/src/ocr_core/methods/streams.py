@@ -11,19 +11,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ocr_core.methods.multistart import multistart
+from ocr_core.methods.edge import STRONG_NOISE
+from ocr_core.methods.multistart import FIRST_STARTS, MORE_STARTS
+from ocr_core.methods.stages import Search, Stage
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend
 from ocr_core.search.starts import favour_bob
+from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.links import BOB
 from ocr_core.system.objective import FairSecrecy, LeastPower, MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
-# In nats. A smaller secrecy rate, or a smaller improvement, counts as none.
-_LEAST_SECRECY, _LEAST_GAIN = 1e-5, 1e-3
 _STARTS, _MOST_MOVES = 6, 4
-_SILENT = 1e-6  # A stream with less than this share of the power counts as not sent.
 
 Streams = frozenset[int]
 
@@ -31,28 +31,54 @@ Streams = frozenset[int]
 def best_streams(
     system: System, task: Task, best: ScaledTransmission | None
 ) -> ScaledTransmission | None:
-    """`best`, or a better design from dropping, adding and swapping streams while that helps."""
-    objective = system.objective
-    if not isinstance(objective, MostSecrecy):
-        return best
-    wanted = frozenset(np.flatnonzero(objective.weights).tolist())
+    """`best`, or a better design from this file's stages."""
+    return Search(system, task, best).run((SETS_OF_STREAMS, LOW_SINR))
+
+
+def _may_drop_streams(search: Search) -> bool:
+    """Max-min fairness needs every stream."""
+    objective = search.system.objective
+    chooses = isinstance(objective, MostSecrecy) and not isinstance(objective, FairSecrecy)
+    return chooses and search.system.streams > 1
+
+
+def _sets_of_streams(search: Search) -> ScaledTransmission | None:
+    """Drop, add and swap streams while that helps."""
+    system, best, wanted = search.system, search.best, _wanted(search.system)
     gains, tried = _gains_alone(system), {frozenset(range(system.streams))}
-    if isinstance(objective, FairSecrecy):  # Max-min fairness needs every stream.
-        return best if _has_secrecy(best) else _from_low_sinr(system, task, sorted(wanted), gains)
     while sets := [one for one in _neighbours(system, best, wanted, gains) if one not in tried]:
         tried.update(sets)
         for streams in sets:
-            cutoff = min(best.cost - _LEAST_GAIN, 0) if best else 0
+            cutoff = min(best.cost - TOLERANCES.improvement, 0) if best else 0
             served = gains * np.isin(range(system.bobs), list(streams))
-            if objective.least_cost(system.links, served) < cutoff:
-                best = cheapest(best, _search_with_streams(system, task, streams, best, cutoff))
-    if not _has_secrecy(best):
-        best = cheapest(best, *(_from_low_sinr(system, task, [stream], gains) for stream in wanted))
+            if system.objective.least_cost(system.links, served) < cutoff:
+                found = _search_with_streams(system, search.task, streams, best, cutoff)
+                best = cheapest(best, found)
     return best
 
 
+def _lacks_secrecy(search: Search) -> bool:
+    return isinstance(search.system.objective, MostSecrecy) and not _has_secrecy(search.best)
+
+
+def _low_sinr(search: Search) -> ScaledTransmission | None:
+    system, wanted = search.system, sorted(_wanted(search.system))
+    sets = [wanted] if isinstance(system.objective, FairSecrecy) else [[one] for one in wanted]
+    gains = _gains_alone(system)
+    return cheapest(*(_from_low_sinr(system, search.task, streams, gains) for streams in sets))
+
+
+SETS_OF_STREAMS = Stage("sets of streams", _may_drop_streams, _sets_of_streams)
+LOW_SINR = Stage("low SINR", _lacks_secrecy, _low_sinr)
+
+
+def _wanted(system: System) -> Streams:
+    assert isinstance(system.objective, MostSecrecy)
+    return frozenset(np.flatnonzero(system.objective.weights).tolist())
+
+
 def _has_secrecy(sent: ScaledTransmission | None) -> bool:
-    return sent is not None and sent.cost < -_LEAST_SECRECY
+    return sent is not None and sent.cost < -TOLERANCES.secrecy
 
 
 def _gains_alone(system: System) -> Array:
@@ -78,7 +104,7 @@ def _neighbours(
     if best is None or not _has_secrecy(best):
         return [frozenset([stream]) for stream in strongest]
     powers = system.stream_powers(best.beams)
-    sent = wanted & frozenset(np.flatnonzero(powers > _SILENT * best.power).tolist())
+    sent = wanted & frozenset(np.flatnonzero(powers > TOLERANCES.silent * best.power).tolist())
     heard = system.links.stream[:, None] == np.arange(system.streams)
     secrecy = -weights * ((system.links.side * np.log1p(system.sinr(best))) @ heard)
     dropped = sorted(sent, key=lambda stream: secrecy[stream])[:_MOST_MOVES]
@@ -117,13 +143,13 @@ def _from_low_sinr(
     links = alone.links
     sinr = 0.1 * (gains[streams] if system.streams > 1 else gains).min()
     sinr = sinr if len(streams) == 1 else min(sinr, 0.5) / len(streams)  # They may interfere.
-    if not sinr > _LEAST_SECRECY:
+    if not sinr > TOLERANCES.secrecy:
         return None
     wanted = np.where(links.received, links.sinr, np.where(links.side == BOB, 1, 0.99) * sinr)
     asked = replace(alone, objective=LeastPower()).with_sinr(wanted)
-    quiet = task.quiet()
+    quiet = replace(task.quiet(), start=None)
     if system.elements:
-        faint = multistart(asked, quiet).best
+        faint = Search(asked, quiet).run((FIRST_STARTS, MORE_STARTS, STRONG_NOISE))
     else:
         programme = task.programme(asked)
         faint = descend(programme, programme.starts(np.empty((12, 0)), task.rng)).best

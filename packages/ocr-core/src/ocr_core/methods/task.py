@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ocr_core.numerics import Array
-from ocr_core.result import Iteration, StopReason
+from ocr_core.result import Iteration, StageResult, StopReason
 from ocr_core.rules.base import Rule
 from ocr_core.search.compiled import CompiledIsotropic, CompiledPowers, CompiledProgramme
 from ocr_core.search.isotropic import IsotropicProgramme
@@ -49,14 +49,20 @@ class Task:
     def _in_kernel(self, system: System) -> bool:
         return self.compiled and covers(system, self.rule)
 
-    def may_beat(self, system: System, gains: Array, cutoff: float) -> bool:
+    def may_beat(self, system: System, phases: Array, gains: Array, cutoff: float) -> bool:
         """False only if no design with these gains of the Bobs' estimates costs less than `cutoff`.
 
-        A Gaussian error or phase noise can raise a gain above its estimate, so with either the
-        answer is always True.
+        A Gaussian error can raise a gain. But by Markov's inequality, what Bob gets with the
+        probability 1 − ρ is at most (gain + tr C)/(1 − ρ). Samples obey no such bound.
         """
-        capped = self.rule.bounded or system.known_bobs
-        return not capped or bool(system.objective.least_cost(system.links, gains) < cutoff)
+        if not (self.rule.bounded or system.known_bobs):
+            if self.rule.sampled:
+                return True
+            errors = system.errors.take(np.arange(system.bob_antennas)).at(phases)[0]
+            variances = np.einsum("rii->r", errors.covariance).real
+            gains = gains + np.add.reduceat(variances, system.links.receiver[: system.bobs])
+            gains /= np.maximum(1 - system.links.outage[: system.bobs], 1e-100)
+        return bool(system.objective.least_cost(system.links, gains) < cutoff)
 
     def quiet(self) -> Task:
         """A copy that reports no progress, for a search on an auxiliary problem."""
@@ -78,6 +84,7 @@ class Outcome(NamedTuple):
     best: ScaledTransmission | None
     iterations: tuple[Iteration, ...] = ()
     stop_reason: StopReason | None = None
+    stages: tuple[StageResult, ...] = ()
 
 
 def cheapest(*designs: ScaledTransmission | None) -> ScaledTransmission | None:

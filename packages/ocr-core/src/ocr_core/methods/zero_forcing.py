@@ -41,7 +41,7 @@ def zero_forcing_at(
         return None
     bobs = channels[: system.bobs]
     gains = np.abs(np.vecdot(bobs, system.links.own[: system.bobs] @ beams)) ** 2
-    if not task.may_beat(system, gains, cutoff):
+    if not task.may_beat(system, phases, gains, cutoff):
         return None
     columns = np.linalg.svd(bobs)[2][system.bobs :] if system.eves else beams[:0]
     programme = task.power_programme(system.held_at(phases), beams, columns)

@@ -11,13 +11,10 @@ import numpy as np
 from ocr_core.numerics import Array
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import Found, minimise
+from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.system import ScaledTransmission
 
-# A negative slope of the Lagrangian in Z smaller than this, per unit of total power, is ignored.
-_SLOPE_TOLERANCE = 0.01
-# A start that stalled while infeasible is made feasible only if its predicted cost is this much
-# below the best.
-_LEAST_PREDICTED_GAIN, _RESTORING_ITERATIONS = 2e-3, 100
+_RESTORING_ITERATIONS = 100
 
 
 class Descent(NamedTuple):
@@ -66,7 +63,8 @@ def descend(
     """
     found = _minimise_and_restore(programme, points, cutoff, report)
     least = min(found.cost.tolist())
-    agreement = sum(abs(cost - least) < 0.05 for cost in found.predicted.tolist()) / len(points)
+    gaps = (abs(cost - least) for cost in found.predicted.tolist())
+    agreement = sum(gap < TOLERANCES.same_optimum for gap in gaps) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
     lowest = math.inf
     for repeat in range(2 + programme.system.antennas.bit_length()):
@@ -77,14 +75,14 @@ def descend(
         chosen = slice(top, top + 1) if feasible else np.argsort(found.predicted)[:4]
         points = found.points[chosen]
         power, values, directions = programme.noise_gradient(points, found.multipliers[chosen])
-        wanted = values < -_SLOPE_TOLERANCE
+        wanted = values < -TOLERANCES.noise_slope
         if feasible:
             gain = lowest - found.cost[top]
             if gain > 0:
                 lowest = found.cost[top]
                 optimal = bool(found.converged[top] and not np.count_nonzero(wanted))
                 result = Descent(programme.transmission(points[0], lowest), optimal, agreement)
-            if result.optimal or found.dropped[top] or gain < 1e-5:
+            if result.optimal or found.dropped[top] or gain < TOLERANCES.converged:
                 break
         extra = (directions * wanted[..., None])[:, : wanted.sum(1).max()]
         extra *= 0.1 * np.sqrt(power)[:, None, None]
@@ -109,7 +107,7 @@ def _minimise_and_restore(
         return found
     top = np.where(ended | np.isnan(found.predicted), np.inf, found.predicted).argmin()
     least = min(found.cost.min(), cutoff)
-    if ended[top] or not found.predicted[top] < least - _LEAST_PREDICTED_GAIN:
+    if ended[top] or not found.predicted[top] < least - TOLERANCES.improvement:
         return found
     last = found.last[[top]]
     held = minimise(programme, last, free=0.0, iterations=_RESTORING_ITERATIONS, cutoff=None)

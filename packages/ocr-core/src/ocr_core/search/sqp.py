@@ -20,14 +20,10 @@ from ocr_core.search.frame import transport_matrices
 from ocr_core.search.lbfgs import Lbfgs
 from ocr_core.search.programme import Evaluation, NonlinearProgramme
 from ocr_core.search.step import Step, propose
+from ocr_core.search.tolerances import TOLERANCES
 
-ITERATIONS = 500
+ITERATIONS, _SAMPLED_ITERATIONS = 500, 80
 _MEMORY = 30
-# Converged when the cost is expected to change by less than this: 1e-4 dB of power.
-_TOLERANCE = 2e-5
-# A quantile of samples has a small kink wherever two samples change places, and its sampling error
-# is far larger than _TOLERANCE.
-_SAMPLED_TOLERANCE, _SAMPLED_ITERATIONS = 3e-4, 80
 # A start is dropped only if it would still lose after this many times its predicted decrease.
 _DECREMENT_FACTOR = 15
 _LONGEST_STEP = 2.0
@@ -100,7 +96,7 @@ def minimise(
         report: called with the lowest feasible cost whenever it falls.
     """
     count, size = points.shape
-    tolerance = _TOLERANCE if programme.is_smooth else _SAMPLED_TOLERANCE
+    tolerance = TOLERANCES.converged if programme.is_smooth else TOLERANCES.converged_on_samples
     iterations = iterations if programme.is_smooth else min(iterations, _SAMPLED_ITERATIONS)
     here = programme.evaluate(points)
     multipliers = np.tile(programme.formulation.initial_multipliers(), (count, 1))
@@ -132,7 +128,8 @@ def minimise(
         if cutoff is not None and iteration >= 4:
             reachable = objective + np.minimum(step.restoration, 0)
             reachable -= _DECREMENT_FACTOR * step.decrement
-            dropped = reachable > np.where(batch.index == leader, cutoff, min(best, cutoff) - 1e-4)
+            to_beat = min(best, cutoff) - TOLERANCES.tie
+            dropped = reachable > np.where(batch.index == leader, cutoff, to_beat)
             if min(best, cutoff) < math.inf:
                 dropped |= (step.multipliers.sum(1) > _LARGE_MULTIPLIER) & (batch.index != leader)
             going &= ~dropped
