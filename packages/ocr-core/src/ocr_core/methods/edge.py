@@ -10,7 +10,7 @@ from ocr_core.bounds.branching import lower_bound
 from ocr_core.methods.stages import Search, Stage
 from ocr_core.methods.task import Task
 from ocr_core.numerics import Array, squared_norm
-from ocr_core.search.descent import descend
+from ocr_core.search.descent import descend, most_promising
 from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.search.sqp import minimise
 from ocr_core.search.tolerances import TOLERANCES
@@ -114,8 +114,7 @@ def _with_strong_noise(search: Search) -> ScaledTransmission | None:
         points = strong_noise_starts(programme, task, count)
         cutoff = math.inf if best is None else best.cost - TOLERANCES.improvement
         if to_the_end:
-            ends = minimise(programme, points, cutoff=None)
-            points = ends.points[np.lexsort([ends.predicted, ends.cost])[:4]]
+            points = most_promising(minimise(programme, points, cutoff=None))
         found = descend(programme, points, cutoff=cutoff, report=task.report).best
         if found is not None and found.cost < cutoff:
             best = found

@@ -16,7 +16,7 @@ from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.grid import search_grid
 from ocr_core.methods.multistart import FIRST_STARTS, MAXIMUM_RATIO, MORE_STARTS
 from ocr_core.methods.stages import Search, Stage
-from ocr_core.methods.streams import LOW_SINR, SETS_OF_STREAMS
+from ocr_core.methods.streams import LOW_SINR, OTHER_OPTIMA, SETS_OF_STREAMS
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -45,6 +45,7 @@ def _continuous_stages() -> tuple[Stage, ...]:
         STRONG_NOISE,
         SETS_OF_STREAMS,
         LOW_SINR,
+        OTHER_OPTIMA,
     )
 
 

@@ -9,7 +9,7 @@ from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.system import ScaledTransmission
 
 # With fewer elements a start is nearly free, and the local optima differ more.
-_SMALL_SURFACE = 64
+SMALL_SURFACE = 64
 # With this many entries in the cascaded channels, a start is costly.
 _LARGE_SIZE = 40_000
 # Of the first eight starts, two that favour the Bobs and two that are random.
@@ -50,7 +50,7 @@ def _more_starts(search: Search) -> ScaledTransmission | None:
     """
     programme, task = search.programme, search.task
     best, cutoff, tried = search.best, search.cutoff, 8
-    count = 16 if search.system.elements < _SMALL_SURFACE else 8
+    count = 16 if search.system.elements < SMALL_SURFACE else 8
     for _ in range(max(_FURTHER_ROUNDS, (task.starts or 0) // 8)):
         angles, tried = search.system.surface.random(task.rng, count), tried + count
         angles[:4] = programme.favour_bob(angles[:4], 1)[0]
@@ -77,7 +77,7 @@ def _descend(search: Search, points: Array) -> Descent:
 
 def _agree(search: Search, found: Descent, tried: int) -> bool:
     """Whether enough of a round's starts ended at its best design."""
-    small = search.system.elements < _SMALL_SURFACE
+    small = search.system.elements < SMALL_SURFACE
     quorum = 0.3 if small else 0.5 if _few_starts_suffice(search) else 1.0
     enough = tried >= (search.task.starts or 0)
     return found.best is not None and found.agreement >= quorum and enough
@@ -96,6 +96,6 @@ def _few_starts_suffice(search: Search) -> bool:
     They usually do for the least power with a stream for each Bob.
     """
     system = search.system
-    large = system.cascade.size >= _LARGE_SIZE and system.elements >= _SMALL_SURFACE
+    large = system.cascade.size >= _LARGE_SIZE and system.elements >= SMALL_SURFACE
     alike = system.objective.minimises_power and system.streams == system.bobs
     return large and alike and not system.ensembles and search.task.starts is None

@@ -12,11 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from ocr_core.methods.edge import STRONG_NOISE
-from ocr_core.methods.multistart import FIRST_STARTS, MORE_STARTS
+from ocr_core.methods.multistart import FIRST_STARTS, MORE_STARTS, SMALL_SURFACE
 from ocr_core.methods.stages import Search, Stage
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.numerics import Array, squared_norm
-from ocr_core.search.descent import descend
+from ocr_core.search.descent import descend, most_promising
+from ocr_core.search.programme import NonlinearProgramme
+from ocr_core.search.sqp import minimise
 from ocr_core.search.starts import favour_bob
 from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.links import BOB
@@ -24,6 +26,11 @@ from ocr_core.system.objective import FairSecrecy, LeastPower, MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
 _STARTS, _MOST_MOVES = 6, 4
+# A design for fixed rates is a start once it has had this many iterations. Its Eves' SINR is capped
+# at _CAP, and its Bobs' is _AMBITION times what the cost to beat implies.
+_FIXED_RATE_ITERATIONS, _CAP, _AMBITION = 40, 0.3, 3
+# The search for other optima has this many starts of each kind, and this many iterations.
+_FIXED_RATE_STARTS, _FAINT_STARTS, _TRIAL_ITERATIONS = 16, 4, 100
 
 Streams = frozenset[int]
 
@@ -45,7 +52,7 @@ def _may_drop_streams(search: Search) -> bool:
 def _sets_of_streams(search: Search) -> ScaledTransmission | None:
     """Drop, add and swap streams while that helps."""
     system, best, wanted = search.system, search.best, _wanted(search.system)
-    gains, tried = _gains_alone(system), {frozenset(range(system.streams))}
+    gains, tried = _gains_alone(system), {_sent(system, best)} & {frozenset(range(system.streams))}
     while sets := [one for one in _neighbours(system, best, wanted, gains) if one not in tried]:
         tried.update(sets)
         for streams in sets:
@@ -55,6 +62,31 @@ def _sets_of_streams(search: Search) -> ScaledTransmission | None:
                 found = _search_with_streams(system, search.task, streams, best, cutoff)
                 best = cheapest(best, found)
     return best
+
+
+def _may_have_other_optima(search: Search) -> bool:
+    system = search.system
+    small = 0 < system.elements < SMALL_SURFACE and (system.eves > 0 or system.bobs > 1)
+    budget = isinstance(system.objective, MostSecrecy) and _has_secrecy(search.best)
+    return budget and small and search.programme.is_smooth
+
+
+def _other_optima(search: Search) -> ScaledTransmission | None:
+    """A better design for the same streams, from starts that are unlike the usual ones.
+
+    A small surface cannot both favour the Bobs and null the Eves, and the usual starts do the
+    first. No start is dropped early here, since those that end best often begin slowly.
+    """
+    system, task = search.system, search.task
+    chosen = sorted(_sent(system, search.best))
+    programme = task.programme(system.with_streams(chosen))
+    angles = system.surface.random(task.rng, _FIXED_RATE_STARTS + _FAINT_STARTS)
+    nulling = _fixed_rate_starts(programme, task, angles[_FAINT_STARTS:], search.cost)
+    usual = programme.vectors(programme.starts(angles[:_FAINT_STARTS], task.rng))
+    points = np.vstack([nulling, programme.pack(angles[:_FAINT_STARTS], 0.1 * usual)])
+    ends = minimise(programme, points, iterations=_TRIAL_ITERATIONS, cutoff=None)
+    found = descend(programme, most_promising(ends), cutoff=search.cutoff).best
+    return None if found is None else _among_all(system, chosen, found)
 
 
 def _lacks_secrecy(search: Search) -> bool:
@@ -69,12 +101,20 @@ def _low_sinr(search: Search) -> ScaledTransmission | None:
 
 
 SETS_OF_STREAMS = Stage("sets of streams", _may_drop_streams, _sets_of_streams)
+OTHER_OPTIMA = Stage("other optima", _may_have_other_optima, _other_optima)
 LOW_SINR = Stage("low SINR", _lacks_secrecy, _low_sinr)
 
 
 def _wanted(system: System) -> Streams:
     assert isinstance(system.objective, MostSecrecy)
     return frozenset(np.flatnonzero(system.objective.weights).tolist())
+
+
+def _sent(system: System, best: ScaledTransmission | None) -> Streams:
+    if best is None or not _has_secrecy(best):
+        return frozenset()
+    heard = system.stream_powers(best.beams) > TOLERANCES.silent * best.power
+    return _wanted(system) & frozenset(np.flatnonzero(heard).tolist())
 
 
 def _has_secrecy(sent: ScaledTransmission | None) -> bool:
@@ -103,8 +143,7 @@ def _neighbours(
     strongest = sorted(wanted, key=lambda stream: -promise[stream])
     if best is None or not _has_secrecy(best):
         return [frozenset([stream]) for stream in strongest]
-    powers = system.stream_powers(best.beams)
-    sent = wanted & frozenset(np.flatnonzero(powers > TOLERANCES.silent * best.power).tolist())
+    sent = _sent(system, best)
     heard = system.links.stream[:, None] == np.arange(system.streams)
     secrecy = -weights * ((system.links.side * np.log1p(system.sinr(best))) @ heard)
     dropped = sorted(sent, key=lambda stream: secrecy[stream])[:_MOST_MOVES]
@@ -126,8 +165,39 @@ def _search_with_streams(
         angles[:4] = programme.favour_bob(angles[:4], 3)[0]
     if best is not None:
         angles[0] = programme.angles_of([best])[0]
-    found = descend(programme, programme.starts(angles, task.rng), cutoff=cutoff).best
+    if streams - _sent(system, best) and len(streams) > 1 and programme.is_smooth:
+        points = _fixed_rate_starts(programme, task, angles, cutoff)
+    else:
+        points = programme.starts(angles, task.rng)
+    found = descend(programme, points, cutoff=cutoff).best
     return None if found is None or found.cost >= cutoff else _among_all(system, chosen, found)
+
+
+@np.errstate(all="ignore")
+def _fixed_rate_starts(
+    programme: NonlinearProgramme, task: Task, angles: Array, cost: float
+) -> Array:
+    """Rough designs of least power for rates that would beat `cost`, scaled to the budget.
+
+    That search cannot silence a stream, and its low caps make the surface null the Eves.
+    """
+    system = programme.system
+    assert isinstance(system.objective, MostSecrecy)
+    each = system.objective.cost(np.ones(system.streams), system.objective.typical_power)
+    fixed = task.programme(_at_fixed_rates(system, _AMBITION * np.exp(cost / each), _CAP))
+    points = fixed.starts(angles, task.rng)
+    last = minimise(fixed, points, iterations=_FIXED_RATE_ITERATIONS, cutoff=None).last
+    vectors = fixed.vectors(last)
+    if fixed.system.has_exact_scaling:  # Its points hold the beams before they are scaled.
+        vectors[:, : system.beams] = [fixed.transmission(point, 0).beams for point in last]
+    scales = np.sqrt(system.objective.initial_scale(squared_norm(vectors).sum(1)))
+    return programme.pack(last[:, fixed.angles], vectors * scales[:, None, None])
+
+
+def _at_fixed_rates(system: System, bob_sinr: float, eve_sinr: float) -> System:
+    links = system.links
+    wanted = np.where(links.received, links.sinr, np.where(links.side == BOB, bob_sinr, eve_sinr))
+    return replace(system, objective=LeastPower()).with_sinr(wanted)
 
 
 def _from_low_sinr(
@@ -140,13 +210,11 @@ def _from_low_sinr(
     the beam off, and its design is the start.
     """
     alone = system.with_streams(streams)
-    links = alone.links
     sinr = 0.1 * (gains[streams] if system.streams > 1 else gains).min()
     sinr = sinr if len(streams) == 1 else min(sinr, 0.5) / len(streams)  # They may interfere.
     if not sinr > TOLERANCES.secrecy:
         return None
-    wanted = np.where(links.received, links.sinr, np.where(links.side == BOB, 1, 0.99) * sinr)
-    asked = replace(alone, objective=LeastPower()).with_sinr(wanted)
+    asked = _at_fixed_rates(alone, sinr, 0.99 * sinr)
     quiet = replace(task.quiet(), start=None)
     if system.elements:
         faint = Search(asked, quiet).run((FIRST_STARTS, MORE_STARTS, STRONG_NOISE))

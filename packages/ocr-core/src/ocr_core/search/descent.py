@@ -14,7 +14,7 @@ from ocr_core.search.sqp import Found, minimise
 from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.system import ScaledTransmission
 
-_RESTORING_ITERATIONS = 100
+_RESTORED, _RESTORING_ITERATIONS = 3, 100
 
 
 class Descent(NamedTuple):
@@ -45,6 +45,11 @@ def best_end(
     if found.cost[top] == math.inf:
         return None
     return programme.transmission(found.points[top], found.cost[top])
+
+
+def most_promising(found: Found) -> Array:
+    """Points to go on from: the four cheapest, or else those with the least predicted cost."""
+    return found.points[np.lexsort([found.predicted, found.cost])[:4]]
 
 
 @np.errstate(all="ignore")
@@ -95,7 +100,7 @@ def descend(
 def _minimise_and_restore(
     programme: NonlinearProgramme, points: Array, cutoff: float, report: Callable[[float], None]
 ) -> Found:
-    """`minimise`, and then a second try for the best start that ended infeasible.
+    """`minimise`, and then a second try for the best starts that ended infeasible.
 
     In a narrow valley the steps are short, so a start can use up its iterations just outside the
     constraints, at a cost far below that of any feasible point that it met. With the surface held
@@ -105,14 +110,16 @@ def _minimise_and_restore(
     ended = found.converged | found.dropped
     if all(ended.tolist()) or not (programme.is_smooth and programme.system.elements):
         return found
-    top = np.where(ended | np.isnan(found.predicted), np.inf, found.predicted).argmin()
     least = min(found.cost.min(), cutoff)
-    if ended[top] or not found.predicted[top] < least - TOLERANCES.improvement:
+    hopeful = np.flatnonzero(~ended & (found.predicted < least - TOLERANCES.improvement))
+    rows = hopeful[found.predicted[hopeful].argsort()[: _RESTORED if least < math.inf else 1]]
+    if not len(rows):
         return found
-    last = found.last[[top]]
+    last = found.last[rows]
     held = minimise(programme, last, free=0.0, iterations=_RESTORING_ITERATIONS, cutoff=None)
-    if held.cost[0] < least:
-        report(held.cost[0])
-        found.points[top], found.cost[top] = held.points[0], held.cost[0]
-        found.multipliers[top] = held.multipliers[0]
+    top = held.cost.argmin()
+    if held.cost[top] < least:
+        report(held.cost[top])
+        found.points[rows[top]], found.cost[rows[top]] = held.points[top], held.cost[top]
+        found.multipliers[rows[top]] = held.multipliers[top]
     return found

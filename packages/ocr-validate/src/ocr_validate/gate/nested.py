@@ -53,7 +53,11 @@ def _of_requirements(problem: Problem, bounded: bool) -> Iterator[Easier]:
         yield Easier("less circuit power", replace(problem, objective=less))
     if problem.layers < min(map(len, problem.bob_members)):
         yield Easier("one more layer", replace(problem, layers=problem.layers + 1))
-    for name, step in (("antenna_power_dbm", 0.3), ("max_received_dbm", 1), ("min_received_dbm", -1)):
+    for name, step in (
+        ("antenna_power_dbm", 0.3),
+        ("max_received_dbm", 1),
+        ("min_received_dbm", -1),
+    ):
         if np.isfinite(limit := getattr(problem.limits, name)).any():
             looser = replace(problem.limits, **{name: np.add(limit, step)})
             yield Easier(f"a looser {name}", replace(problem, limits=looser))
