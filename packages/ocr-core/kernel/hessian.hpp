@@ -15,8 +15,9 @@ class InitialHessian {
         vectors_((size - model.scalars()) / (2 * model.antennas)),
         factors_(model.beams() + 1) {}
 
-  // `free` is 1 for each scalar that may move, and 0 for the others.
-  void estimate(const Evaluation& at, const Vector& multipliers, const Vector& free) {
+  // `free` is 1 for each scalar that may move, and 0 for the others. `scale` multiplies all but the
+  // part of the auxiliary variables.
+  void estimate(const Evaluation& at, const Vector& multipliers, const Vector& free, double scale) {
     const auto weights = multipliers.tail(model_.rows());
     const Index size = model_.coefficients;
     grad_phases_.setZero(size);
@@ -42,8 +43,13 @@ class InitialHessian {
           (dot(at.projector.data(), block.data(), block.size()) + 1e-9 * block.trace()).real();
     }
     inverse_root_ = (free.array() / diagonal_.array()).sqrt();
+    inverse_root_.tail(model_.scalars() - model_.auxiliaries()) /= std::sqrt(scale);
+    scale_ = scale;
     if (model_.shape != Shape::kFree) return;
-    for (ComplexMatrix& block : factors_) factorise(block);
+    for (ComplexMatrix& block : factors_) {
+      parts_of(block) *= scale;
+      factorise(block);
+    }
   }
 
   // With H = LLᴴ, each of `number` columns that lie `stride` apart becomes L⁻¹·column.
@@ -62,16 +68,16 @@ class InitialHessian {
     for (Index c = 0; c < vectors_; ++c) solve_upper(factor_of(c), rest + c * model_.antennas);
   }
 
-  // √(dᵀHd).
+  // √(dᵀHd), before scaling.
   double norm(const Vector& direction) const {
     const Index side = model_.antennas;
-    double sum = direction.head(model_.scalars()).cwiseAbs2().dot(diagonal_);
+    double sum = 0;
     const auto* rest = reinterpret_cast<const Complex*>(direction.data() + model_.scalars());
     for (Index c = 0; c < vectors_; ++c) {
       for (Index j = 0; j < side; ++j)
         sum += power_of(dot(&factor_of(c)(0, j), rest + c * side, side));
     }
-    return std::sqrt(sum);
+    return std::sqrt(sum / scale_ + direction.head(model_.scalars()).cwiseAbs2().dot(diagonal_));
   }
 
  private:
@@ -80,6 +86,7 @@ class InitialHessian {
   std::vector<ComplexMatrix> factors_;  // One for each beam, and one for the columns of V.
   ComplexVector grad_phases_;
   Vector diagonal_, inverse_root_;
+  double scale_ = 1;
 
   const ComplexMatrix& factor_of(Index vector) const {
     return factors_[std::min(vector, model_.beams())];

@@ -9,6 +9,7 @@
 #include <functional>
 #include <memory>
 #include <thread>
+#include <utility>
 
 #include "programme.hpp"
 #include "step.hpp"
@@ -37,6 +38,7 @@ class Search {
     if (first) {
       programme_.evaluate(point_, *here_);
       multipliers = initial_multipliers(model_);
+      first_total_ = multipliers.sum();
     } else {
       advance();
     }
@@ -44,7 +46,7 @@ class Search {
       best_cost = here_->cost;
       best_point = point_;
     }
-    stepper_.propose(*here_, multipliers, free_, step_);
+    stepper_.propose(*here_, multipliers, free_, scale_, step_);
   }
 
   // Stop if it has converged or diverged, or cannot get below `bar`.
@@ -59,7 +61,7 @@ class Search {
         objective + std::min(step_.restoration, 0.0) - kDecrementFactor * step_.decrement > bar ||
         (drop_if_multipliers_large && total > kLargeMultiplier);
     going = step_.decrement >= 0 && length_ > 1e-9 && total < kDivergedMultiplier &&
-            objective < kDivergedCost && !(last || converged || dropped);
+            objective < kDivergedCost && !(last || converged || dropped || stuck());
     predicted = objective + step_.restoration;
     if (!going && best_cost == kInfinity) best_point = point_;
   }
@@ -73,7 +75,31 @@ class Search {
   std::unique_ptr<Evaluation> there_ = std::make_unique<Evaluation>();
   Step step_;
   Transport onward_, back_;
-  double length_ = 1;
+  double length_ = 1, scale_ = 1, first_total_ = 1;
+  double marked_total_ = 0, marked_violation_ = kInfinity;
+
+  // Whether the multipliers have risen much since the last comparison, and the violation is as it
+  // was.
+  bool stuck() {
+    constexpr double kStrained = 100, kRise = 4, kViolation = 0.01, kChange = 0.9;
+    const double total = multipliers.sum();
+    if (!(total > std::max(kRise * marked_total_, kStrained))) return false;
+    const double violation = here_->values.tail(here_->values.size() - 1).maxCoeff();
+    const double before = std::exchange(marked_violation_, violation);
+    marked_total_ = total;
+    return violation > std::max(kChange * before, kViolation) && kChange * violation < before;
+  }
+
+  // Oren's self-scaling: yᵀH₀⁻¹y/sᵀy is 1 where H₀ has the right size.
+  void rescale(double curvature, bool useful) {
+    constexpr double kRate = 0.3, kLargestScale = 100, kUnscaledFrom = 15;
+    change_.head(model_.auxiliaries()).setZero();
+    double ratio = std::clamp(stepper_.inverse_square(change_) / curvature, 0.1, 10.0);
+    if (!useful || std::isnan(ratio)) ratio = 1;
+    if (step_.multipliers.sum() > kUnscaledFrom * first_total_) ratio = 0.1;
+    if (ratio > 1 || scale_ > 1)
+      scale_ = std::clamp(scale_ * std::pow(ratio, kRate), 1.0, kLargestScale);
+  }
 
   // Try one point, learn from it, and move there if it is better.
   void advance() {
@@ -107,7 +133,9 @@ class Search {
       change_ = share * change_ - (1 - share) * stride * step_.gradient;
       curvature = 0.2 * modelled;
     }
-    if (curvature > 1e-100 && curvature < kInfinity) stepper_.memory.add(move_, change_, curvature);
+    const bool useful = curvature > 1e-100 && curvature < kInfinity;
+    if (useful) stepper_.memory.add(move_, change_, curvature);
+    rescale(curvature, useful);
 
     length_ = accepted ? std::min(3 * length_, 1.0) : 0.3 * stride;
     if (accepted) {

@@ -29,9 +29,10 @@ class Stepper {
   // Each row of J·H⁻¹·Jᵀ is costly, and most constraints are slack. So the dual is solved on a
   // working set, which grows until d keeps the other constraints too. It is then the step for them
   // all.
-  void propose(const Evaluation& at, const Vector& multipliers, const Vector& free, Step& step) {
+  void propose(const Evaluation& at, const Vector& multipliers, const Vector& free, double scale,
+               Step& step) {
     constexpr double kMarginCost = 2e-5, kNear = 0.02;
-    hessian_.estimate(at, multipliers, free);
+    hessian_.estimate(at, multipliers, free, scale);
     const Index functions = at.values.size();
     const double total = multipliers.sum();
     gaps_ = at.values.array() + kMarginCost / total;
@@ -53,6 +54,12 @@ class Stepper {
     step.decrement = -step.gradient.dot(step.direction);
     step.restoration = step.multipliers.dot(gaps_);
     step.norm = hessian_.norm(step.direction);
+  }
+
+  // yᵀH₀⁻¹y, for the H₀ of the last step. It overwrites y.
+  double inverse_square(Vector& change) const {
+    hessian_.half_solve(change.data(), 0, 1);
+    return change.squaredNorm();
   }
 
   // result = columns·multipliers, where the first multiplier is 1.

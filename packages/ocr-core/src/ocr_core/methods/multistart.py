@@ -15,6 +15,9 @@ _LARGE_SIZE = 40_000
 # Of the first eight starts, two that favour the Bobs and two that are random.
 _FEW = [0, 1, 4, 5]
 _FURTHER_ROUNDS = 3
+# A user's function of the phases can make many local optima of nearly equal cost, so that starts
+# which seem to agree prove little. One large round is then safer than several, and cheaper.
+_WITH_PHASE_TERMS = 24
 
 
 def _maximum_ratio_is_safe(search: Search) -> bool:
@@ -34,11 +37,13 @@ def _maximum_ratio(search: Search) -> ScaledTransmission | None:
 
 def _first_starts(search: Search) -> ScaledTransmission | None:
     """Four starts that favour the Bobs, four random ones, and any design that is at hand."""
-    angles = search.system.surface.random(search.task.rng, 8)
-    angles[:4] = search.favoured[0][:4]
+    system, favoured = search.system, search.favoured[0]
+    rugged = system.elements < SMALL_SURFACE and system.terms and system.terms.depend_on_phases
+    angles = system.surface.random(search.task.rng, _WITH_PHASE_TERMS if rugged else 8)
+    angles[:4] = favoured[:4]
     angles = angles[_FEW] if _few_starts_suffice(search) else angles
     found = _descend(search, search.programme.starts(angles, search.task.rng))
-    search.agreed = _agree(search, found, 8)
+    search.agreed = _agree(search, found._replace(agreement=1.0) if rugged else found, 8)
     search.easy = search.agreed and found.optimal and _has_one_peak(search)
     return found.best
 

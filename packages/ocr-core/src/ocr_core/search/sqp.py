@@ -19,7 +19,7 @@ from ocr_core.numerics import Array, adjoint
 from ocr_core.search.frame import transport_matrices
 from ocr_core.search.lbfgs import Lbfgs
 from ocr_core.search.programme import Evaluation, NonlinearProgramme
-from ocr_core.search.step import Step, propose
+from ocr_core.search.step import Step, initial_inverse, propose
 from ocr_core.search.tolerances import TOLERANCES
 
 ITERATIONS, _SAMPLED_ITERATIONS = 500, 80
@@ -31,6 +31,14 @@ _LONGEST_STEP = 2.0
 _LARGE_MULTIPLIER = 1e3
 _DIVERGED_MULTIPLIER = 1e7
 _DIVERGED_COST = 28.0
+# Where it can, the violation falls as the multipliers rise. So a start is stuck if their sum has
+# passed _STRAINED and has risen _STUCK_RISE times, while a violation of over _STUCK_VIOLATION has
+# changed by less than a factor of _STUCK_CHANGE.
+_STRAINED, _STUCK_RISE, _STUCK_VIOLATION, _STUCK_CHANGE = 100.0, 4.0, 0.01, 0.9
+# The scale of H₀ moves by this power of what one step suggests, between 1 and _LARGEST_SCALE. It
+# returns to 1 once the multipliers are _UNSCALED_FROM times their first guess: a stiffer model
+# needs larger multipliers to reach the constraints, which make it stiffer still.
+_SCALE_RATE, _LARGEST_SCALE, _UNSCALED_FROM = 0.3, 100.0, 15.0
 
 
 class Found(NamedTuple):
@@ -59,18 +67,24 @@ class Found(NamedTuple):
 
 @dataclass
 class _Batch:
-    """The starts that are still running; every field has one row per start."""
+    """The starts that are still running; every field has one row per start.
+
+    `length` is the next step's as a share of the full one, and `scale` multiplies H₀. `strain`
+    holds the sum of the multipliers and the violation, as they were when last compared.
+    """
 
     index: Array
     points: Array
     free: Array
     multipliers: Array
     length: Array
+    scale: Array
+    strain: Array
     here: Evaluation
     memory: Lbfgs
 
     def keep(self, rows: Array) -> None:
-        for name in ("index", "points", "free", "multipliers", "length"):
+        for name in ("index", "points", "free", "multipliers", "length", "scale", "strain"):
             setattr(self, name, getattr(self, name)[rows])
         self.here = Evaluation(*(part[rows] for part in self.here))
         self.memory.keep(rows)
@@ -107,7 +121,9 @@ def minimise(
         points.copy(), costs, multipliers.copy(), flags[0], flags[1], predicted, points.copy()
     )
     memory = Lbfgs(count, size, _MEMORY)
-    batch = _Batch(np.arange(count), points, movable, multipliers, np.ones(count), here, memory)
+    length, scale, strain = np.ones(count), np.ones(count), np.tile([0, np.inf], (count, 1))
+    rows = np.arange(count), points, movable, multipliers, length, scale, strain
+    batch, unscaled_from = _Batch(*rows, here, memory), _UNSCALED_FROM * multipliers[0].sum()
     best, leader = math.inf, -1
     for iteration in range(iterations + 1):
         objective, cost = batch.here.values[:, 0], batch.here.cost
@@ -119,10 +135,10 @@ def minimise(
             best = found.cost[leader]
             report(best)
 
-        step = propose(programme, batch.here, batch.multipliers, batch.free, batch.memory)
+        step = propose(programme, batch.here, batch.multipliers, batch.free, batch.scale, memory)
         converged = feasible & (step.decrement + np.abs(step.restoration) < tolerance)
         going = ~converged & (iteration < iterations)
-        going &= (step.decrement >= 0) & (batch.length > 1e-9)
+        going &= (step.decrement >= 0) & (batch.length > 1e-9) & ~_stuck(batch)
         going &= (step.multipliers.sum(1) < _DIVERGED_MULTIPLIER) & (objective < _DIVERGED_COST)
         dropped = np.zeros_like(going)
         if cutoff is not None and iteration >= 4:
@@ -145,11 +161,23 @@ def minimise(
                 break
             batch.keep(going)
             step = Step(*(part[going] for part in step))
-        _advance(programme, batch, step)
+        _advance(programme, batch, step, unscaled_from)
     return found
 
 
-def _advance(programme: NonlinearProgramme, batch: _Batch, step: Step) -> None:
+def _stuck(batch: _Batch) -> Array:
+    total, (marked, before) = batch.multipliers.sum(1), batch.strain.T
+    if not (risen := total > np.maximum(_STUCK_RISE * marked, _STRAINED)).any():
+        return risen
+    violation = batch.here.values[:, 1:].max(1)
+    steady = (violation > _STUCK_CHANGE * before) & (_STUCK_CHANGE * violation < before)
+    batch.strain = np.where(risen[:, None], np.column_stack([total, violation]), batch.strain)
+    return risen & steady & (violation > _STUCK_VIOLATION)
+
+
+def _advance(
+    programme: NonlinearProgramme, batch: _Batch, step: Step, unscaled_from: float
+) -> None:
     """Try one point per start, update L-BFGS with it, and move there if it is better."""
     here = batch.here
     stride = np.minimum(batch.length, _LONGEST_STEP / step.norm)
@@ -181,6 +209,16 @@ def _advance(programme: NonlinearProgramme, batch: _Batch, step: Step) -> None:
     if useless.any():
         change[useless], move[useless], curvature[useless] = 0, 0, np.inf
     batch.memory.add(move, change, curvature)
+
+    # Oren's self-scaling: yᵀH₀⁻¹y/sᵀy is 1 where H₀ has the right size. In a narrow, curved valley
+    # H₀ is far too soft, and without this every other step would be refused.
+    change[:, : programme.angles.start] = 0
+    solved = initial_inverse(programme, step.inverse_diagonal, step.inverse_blocks, change[:, None])
+    ratio = np.clip(np.vecdot(change, solved[:, 0]) / curvature, 0.1, 10)
+    ratio[useless | np.isnan(ratio)] = 1
+    ratio[step.multipliers.sum(1) > unscaled_from] = 0.1
+    batch.scale = np.clip(batch.scale * ratio**_SCALE_RATE, 1, _LARGEST_SCALE)
+
     # Carry the L-BFGS pairs to the next point's frame: steps by the transport, and gradients by the
     # adjoint of the transport back.
     if onward is not None:

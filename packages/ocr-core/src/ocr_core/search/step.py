@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,8 @@ class Step(NamedTuple):
         gradient: the Lagrangian's, with them, (S, n).
         decrement: the fall of the Lagrangian along `direction`, to first order, (S,).
         restoration: what it costs the objective to bring the constraints to equality, (S,).
-        norm: the length of `direction` in the norm of the estimated Hessian, (S,).
+        norm: the length of `direction` in the norm of the estimated Hessian, before scaling, (S,).
+        inverse_diagonal, inverse_blocks: the inverse of that estimate, after scaling.
     """
 
     direction: Array
@@ -34,21 +36,28 @@ class Step(NamedTuple):
     decrement: Array
     restoration: Array
     norm: Array
+    inverse_diagonal: Array
+    inverse_blocks: Array
 
 
 def propose(
-    programme: NonlinearProgramme, here: Evaluation, multipliers: Array, free: Array, memory: Lbfgs
+    programme: NonlinearProgramme,
+    here: Evaluation,
+    multipliers: Array,
+    free: Array,
+    scale: Array,
+    memory: Lbfgs,
 ) -> Step:
-    """Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ)."""
+    """Minimise gᵀd + dᵀHd/2 subject to c + J·d ≤ −margin, through its dual: d = −H⁻¹(g + Jᵀλ).
+
+    L-BFGS builds H from the programme's estimate H₀. That is multiplied by `scale` (S,), except
+    in the objective's own variables, where the functions are linear.
+    """
     count, scalars = free.shape
     diagonal, blocks = programme.hessian(here, multipliers)
-    inverse_diagonal, inverse_blocks = (free / diagonal)[:, None], _inverse(blocks)
-
-    def initial_inverse(rows: Array) -> Array:
-        rest = programme.blockwise(inverse_blocks, rows[..., scalars:])
-        return np.concatenate([rows[..., :scalars] * inverse_diagonal, rest], axis=2)
-
-    solved = memory.solve(here.jacobian, initial_inverse)
+    inverses = free / diagonal, _inverse(blocks) / scale[:, None, None, None]
+    inverses[0][:, programme.angles] /= scale[:, None]
+    solved = memory.solve(here.jacobian, partial(initial_inverse, programme, *inverses))
     total = multipliers.sum(1)
     gaps = here.values[:, 1:] + programme.margins(here, (_MARGIN_COST / total)[:, None])
     damping = 0.3 * np.minimum(gaps.max(1, initial=0), 1) / total + 1e-12
@@ -60,7 +69,16 @@ def propose(
     square = np.vecdot(head * diagonal, head)
     square += np.vecdot(rest, programme.blockwise(blocks, rest[:, None]).reshape(count, -1))
     decrement, restoration = -np.vecdot(gradient, direction), np.vecdot(proposed[:, 1:], gaps)
-    return Step(direction, proposed, gradient, decrement, restoration, np.sqrt(square))
+    return Step(direction, proposed, gradient, decrement, restoration, np.sqrt(square), *inverses)
+
+
+def initial_inverse(
+    programme: NonlinearProgramme, diagonal: Array, blocks: Array, rows: Array
+) -> Array:
+    """H₀⁻¹ times each of `rows` (S, J, n), from the two parts of H₀⁻¹."""
+    scalars = diagonal.shape[1]
+    rest = programme.blockwise(blocks, rows[..., scalars:])
+    return np.concatenate([rows[..., :scalars] * diagonal[:, None], rest], axis=2)
 
 
 def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array, coupled: bool) -> Array:

@@ -53,11 +53,8 @@ def _of_requirements(problem: Problem, bounded: bool) -> Iterator[Easier]:
         yield Easier("less circuit power", replace(problem, objective=less))
     if problem.layers < min(map(len, problem.bob_members)):
         yield Easier("one more layer", replace(problem, layers=problem.layers + 1))
-    for name, step in (
-        ("antenna_power_dbm", 0.3),
-        ("max_received_dbm", 1),
-        ("min_received_dbm", -1),
-    ):
+    steps = {"antenna_power_dbm": 0.3, "max_received_dbm": 1, "min_received_dbm": -1}
+    for name, step in steps.items():
         if np.isfinite(limit := getattr(problem.limits, name)).any():
             looser = replace(problem.limits, **{name: np.add(limit, step)})
             yield Easier(f"a looser {name}", replace(problem, limits=looser))
@@ -76,8 +73,9 @@ def _of_surface(problem: Problem) -> Iterator[Easier]:
     elif isinstance(surface, PassiveSurface) and surface.phase_bits:
         yield changed("one more bit", phase_bits=surface.phase_bits + 1)
     elif isinstance(surface, BeyondDiagonalSurface):
-        if (size := surface.group_size) and problem.channels.elements % (2 * size) == 0:
-            yield changed("a larger group", group_size=2 * size)
+        larger = 2 * (surface.group_size or problem.channels.elements)
+        if problem.channels.elements % larger == 0:
+            yield changed("a larger group", group_size=larger)
 
 
 def _of_channels(problem: Problem, rng: np.random.Generator) -> Iterator[Easier]:
