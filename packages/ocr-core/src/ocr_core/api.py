@@ -24,6 +24,7 @@ from ocr_core.exchange.eves import Eves
 from ocr_core.exchange.loop import eves_of, exchange, needs_exchange, require_supported
 from ocr_core.kernel import chosen_search
 from ocr_core.methods.confirmation import fit_and_confirm
+from ocr_core.methods.efficiency import at_best_power
 from ocr_core.methods.registry import METHODS
 from ocr_core.methods.samples import Samples
 from ocr_core.methods.task import Outcome, Task
@@ -355,6 +356,7 @@ def _run_and_check(
         surface = system.surface
         phases = surface.stated(outcome.best.phases) if held is None else surface.nearest(held)
         sent = outcome.best._replace(phases=surface.coefficients(phases))
+        sent = at_best_power(asked, task, sent)
         sent = _sendable(system, task, sent, samples)
         got, holds, rounding, _ = measure(problem, system, task.rule, sent, samples, task.compiled)
         if holds and is_physical(system, sent, phases, task.compiled) and not got.objective <= 0:

@@ -35,6 +35,9 @@ from ocr_core.system.power_constraints import FixedPowerConstraint
 from ocr_core.system.system import System
 from ocr_core.system.terms.terms import Source, Terms
 
+# The search takes no smaller circuit power than one that would give the strongest Bob this SNR.
+_LEAST_CIRCUIT_SNR = 1e-3
+
 
 def system_of(problem: Problem, bounded: bool = False, shown: Array | None = None) -> System:
     """The problem in normalised units. With `bounded`, the errors' sizes are read as radii.
@@ -108,10 +111,14 @@ def _objective(problem: Problem, watts: float, snr: float) -> Objective:
     if not isinstance(stated, Efficiency):
         return FairSecrecy(weights) if stated == "min" else MostSecrecy(weights)
     # ln(1 + snr·P)/(P + P_c) peaks near P = √(P_c/snr) at a low SNR, and below P_c at a high one.
-    circuit, snr = 10 ** (stated.circuit_power_dbm / 10 - 3) / watts, max(snr, 1e-100)
+    own, snr = 10 ** (stated.circuit_power_dbm / 10 - 3) / watts, max(snr, 1e-100)
+    circuit = max(own, _LEAST_CIRCUIT_SNR / snr)
     power = min(circuit / 3 + math.sqrt(circuit / snr), 1)
     scale = (circuit + power) / min(math.log1p(snr * power), 1)
-    return EfficientSecrecy(weights, power, circuit_power=circuit, scale=scale)
+    smaller = own if own < circuit else None
+    return EfficientSecrecy(
+        weights, power, circuit_power=circuit, scale=scale, stated_circuit_power=smaller
+    )
 
 
 def _strengths(direct: Array, cascaded: Array, noise: Array) -> tuple[list[float], Array]:

@@ -113,11 +113,17 @@ def _confirmed(
         if not allowed:
             return _with_confirmed_rates(system, rates_of, middle), middle
     errors = _standard_errors(strict, middle, list(allowed))
+    # Under phase noise, new phases would cost a new pass over all the phase errors.
+    free = free_phases and not (samples.compares_baselines or system.phase_noise)
+    base = system if free or method.fixed_structure else system.held_at(middle.phases)
 
     def at(target: float, start: ScaledTransmission) -> ScaledTransmission | None:
-        asked = system.with_sinr(links.sinr * np.exp(links.side * target * errors))
-        free = free_phases and not samples.compares_baselines
-        return refit(_working_set(asked, start), start, free)
+        asked = base.with_sinr(links.sinr * np.exp(links.side * target * errors))
+        if base is system:
+            return refit(_working_set(asked, start), start, free)
+        held = start._replace(phases=np.empty(0))
+        found = _refit(_working_set(asked, held), task, held, True)
+        return found and found._replace(phases=start.phases)
 
     if cutoff < middle.cost:  # Give up if even the design for the loosest target costs more.
         rewind = task.bookmark()

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -20,6 +19,9 @@ from ocr_core.system.system import ScaledTransmission, System
 
 # Up to 512 MB of the confirming draws are kept, since every target is tested on them.
 _BATCH_ENTRIES, _KEPT_BATCHES = 2**19, 64
+# Phase errors are many more: M for each sample. They are drawn in batches that fit the processor's
+# cache, and the fitting set holds at most this many, which is 100 MB.
+_PHASE_BATCH_ENTRIES, _MOST_PHASE_ERRORS = 2**16, 12_800_000
 # Fitting uses about this many samples in outage. More cost time and gain little.
 _TAIL_SAMPLES = 1000
 # By default 20,000/ρ errors are drawn, within these limits.
@@ -81,6 +83,9 @@ class Samples:
         self.fitting = 0
         self._kept: dict[tuple[int, ...], Array] = {}
         self._drawn: dict[int, Ensemble] = {}
+        self._disturbed: dict[int, dict[int, Array]] = {}
+        self._disturbed_at = b""
+        fitted: dict[int, int] = {}
         for row in self.rows.tolist():
             receiver, outage = int(links.receiver[row]), float(links.outage[row])
             total = len(order) if unknown[row] else count or int(np.clip(2e4 / outage, *_DRAWN))
@@ -92,7 +97,13 @@ class Samples:
                 self._held_out = whole.take(slice(fitting, None))
             elif not unknown[row] and receiver not in self._drawn:
                 self._drawn[receiver] = system.ensemble_of(row)
-                ensembles[receiver] = self._with_draws(self._drawn[receiver], fitting, (0, 0))
+                ensembles[receiver] = self._with_errors(self._drawn[receiver], fitting, (0, 0))
+                fitted[receiver] = fitting
+        if system.phase_noise and fitted:
+            shape = max(fitted.values()), system.elements
+            errors = _phase_errors(system.phase_noise, self._generator(0), *shape)
+            for receiver, fitting in fitted.items():
+                ensembles[receiver] = replace(ensembles[receiver], phase_errors=errors[:fitting])
         self.system = replace(system, ensembles=ensembles)
         outages = {row: float(links.outage[row]) for row in self.confirming}
         few = any(self.fitting * outage < TRUSTED_TAIL for outage in outages.values())
@@ -114,7 +125,7 @@ class Samples:
         """A link's SINR on each of its confirming samples, which are the same at every call."""
         links = self.system.links
         heard = links.factors(row, sent.beams, sent.columns)
-        batches = self._confirming_batches(int(links.receiver[row]), self.confirming[row])
+        batches = self._confirming_batches(int(links.receiver[row]), self.confirming[row], sent)
         return np.concatenate([batch.sinrs(sent.phases, *heard) for batch in batches])
 
     def events(self, row: int, sent: ScaledTransmission, sinr: float) -> int:
@@ -122,46 +133,73 @@ class Samples:
         excess = self.system.links.side[row] * (self.sinrs(row, sent) - sinr)
         return int(np.count_nonzero(~(excess <= 0)))
 
-    def _confirming_batches(self, receiver: int, count: int) -> Iterator[Ensemble]:
+    def _confirming_batches(
+        self, receiver: int, count: int, sent: ScaledTransmission
+    ) -> Iterator[Ensemble]:
         """Receivers of one shape share their draws, which leaves each link's own bound as it is."""
         source = self._drawn.get(receiver) or self._held_out
         assert source is not None
-        entries = max(source.direct[0].size, self.system.elements if self.system.phase_noise else 0)
-        size = max(_BATCH_ENTRIES // entries, 1)
+        noisy = self.system.phase_noise > 0
+        size = max(_BATCH_ENTRIES // (self.system.direct if noisy else source.direct[0]).size, 1)
         for first in range(0, count, size):
-            length = min(size, count - first)
-            if receiver in self._drawn:
-                yield self._with_draws(source, length, (1, first))
-            else:
-                yield source.take(slice(first, first + length))
+            some = slice(first, min(first + size, count))
+            if receiver not in self._drawn:
+                yield source.take(some)
+                continue
+            batch = self._with_errors(source, some.stop - first, (1, first))
+            if noisy:
+                drawn = min(size, max(self.confirming.values()) - first)
+                changes = self._phase_noise_at(sent.phases, first, drawn)[receiver]
+                batch = replace(batch, direct=source.direct + changes[: some.stop - first])
+            yield batch
 
-    def _with_draws(self, source: Ensemble, count: int, key: tuple[int, int]) -> Ensemble:
-        """`source` with `count` draws of its errors.
+    def _with_errors(self, source: Ensemble, count: int, key: tuple[int, int]) -> Ensemble:
+        """`source` with `count` draws of its channels' errors.
 
         Each `key` has its own seed, so draws that were not cached come out the same next time.
         """
+        if source.errors is None:
+            return source
+        shape = (*source.direct.shape[1:], count)
+        if (normals := self._kept.get((*key, *shape))) is None:
+            normals = complex_normal(self._generator(*key, *shape), *shape)
+            if len(self._kept) < _KEPT_BATCHES:
+                self._kept[*key, *shape] = normals
+        return replace(source, normals=normals)
 
-        def drawn(shape: tuple[int, ...], draw: Callable[..., Array]) -> Array:
-            if (array := self._kept.get((*key, *shape))) is None:
-                rng = np.random.Generator(np.random.SFC64([self._seed, *key, *shape]))
-                array = draw(rng, *shape)
-                if len(self._kept) < _KEPT_BATCHES:
-                    self._kept[*key, *shape] = array
-            return array
+    def _phase_noise_at(self, phases: Array, first: int, count: int) -> dict[int, Array]:
+        """What a batch of confirming phase errors adds to each receiver's channels, (count, A, Nt).
 
-        if source.errors is not None:
-            normals = drawn((*source.direct.shape[1:], count), complex_normal)
-            source = replace(source, normals=normals)
-        if largest := self.system.phase_noise:
-            errors = drawn((count, source.cascade.shape[3]), partial(_phase_errors, largest))
-            source = replace(source, phase_errors=errors)
-        return source
+        That is cascade·((e − 1)∘φ*). The errors are too many to keep and slow to draw, so one pass
+        serves all the receivers, and every design that has these phases.
+        """
+        if self._disturbed_at != phases.tobytes():
+            self._disturbed_at, self._disturbed = phases.tobytes(), {}
+        if first in self._disturbed:
+            return self._disturbed[first]
+        cascades = [source.cascade[0] for source in self._drawn.values()]
+        paths = (np.concatenate(cascades) * phases.conj()).astype(np.complex64)
+        rng, size = self._generator(1, first), max(_PHASE_BATCH_ENTRIES // len(phases), 16)
+        changes = np.empty((count, *paths.shape[:2]), np.complex64)
+        for part in np.split(changes.reshape(count, -1), range(size, count, size)):
+            errors = _phase_errors(self.system.phase_noise, rng, len(part), len(phases))
+            np.matmul(errors, paths.reshape(-1, len(phases)).T, out=part)
+        own = np.split(changes, np.cumsum([len(one) for one in cascades])[:-1], axis=1)
+        batch = dict(zip(self._drawn, own, strict=True))
+        if len(self._disturbed) < _KEPT_BATCHES:
+            self._disturbed[first] = batch
+        return batch
+
+    def _generator(self, *key: int) -> np.random.Generator:
+        return np.random.Generator(np.random.SFC64([self._seed, *key]))
 
     def _split(self, total: int, outage: float, given: Problem | None) -> int:
         """How many to fit on. Confirming needs n with (1 − ρ)ⁿ ≤ risk even if none is in outage."""
         if not self._fit:
             return 0
         fitting = min(total // 2, int(np.clip(_TAIL_SAMPLES / outage, 4000, 400_000)))
+        if self.system.phase_noise and given is None:
+            fitting = min(fitting, max(_MOST_PHASE_ERRORS // self.system.elements, 1000))
         needed = 2 * math.ceil(math.log(self.risk) / math.log1p(-min(outage, 0.9)))
         if total < needed:
             how = "give more Eves' samples" if given else "raise samples (--samples)"
@@ -185,7 +223,7 @@ def _unknown_eve(
     direct_error, errors, normals = sample_errors(problem, members, gain, rng)
     if system.phase_noise:
         phase_errors = _phase_errors(system.phase_noise, rng, len(members), channels.elements)
-        cascade *= phase_errors[:, None, None]
+        cascade *= 1 + phase_errors[:, None, None]
     return Ensemble(
         gain * channels.eve_direct[members] + direct_error,
         cascade,
@@ -196,8 +234,11 @@ def _unknown_eve(
 
 
 def _phase_errors(largest: float, rng: np.random.Generator, count: int, elements: int) -> Array:
-    """exp(jε) for uniform ε. Single precision is ample for a draw, and many times quicker."""
-    angles = (2 * rng.random((count, elements), np.float32) - 1) * np.float32(largest)
-    phase_errors = np.empty(angles.shape, complex)
-    phase_errors.real, phase_errors.imag = np.cos(angles), np.sin(angles)
-    return phase_errors
+    """exp(jε) − 1 for uniform ε, in single precision."""
+    angles = rng.random((count, elements), np.float32)
+    angles -= np.float32(0.5)
+    angles *= np.float32(2 * largest)
+    errors = np.empty(angles.shape, np.complex64)
+    errors.imag = np.sin(angles)
+    np.subtract(np.cos(angles, out=angles), np.float32(1), out=errors.real)
+    return errors

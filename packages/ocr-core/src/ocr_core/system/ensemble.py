@@ -7,6 +7,7 @@ axis, because NumPy is fastest along it.
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -34,7 +35,8 @@ class Ensemble:
         normals: draws of CN(0, 1), (A, Nt, N); given whenever `errors` is used.
         noise_channels: from each element's noise, (N or 1, A, coefficients), if the surface is
             active. h is then whitened.
-        phase_errors: e = exp(jε) of each element, (N, M), under phase noise.
+        phase_errors: e − 1 for each element, with e = exp(jε), (N, M), under phase noise. Single
+            precision is ample for this small part of the channel, and halves the time and memory.
     """
 
     direct: Array
@@ -70,14 +72,14 @@ class EnsembleAtPhases:
 
     def __init__(self, ensemble: Ensemble, phases: Array) -> None:
         self._ensemble, self._phases, direct = ensemble, phases, ensemble.direct
-        cascade = ensemble.cascade.reshape(direct.size, phases.shape[1])
-        if ensemble.phase_errors is None:
-            means = (phases.conj() @ cascade.T).reshape(-1, *direct.shape) + direct
-            self._means = np.moveaxis(means, 1, 3)
-        else:
+        shape = ensemble.cascade.shape[:3]
+        cascade = ensemble.cascade.reshape(math.prod(shape), phases.shape[1])
+        means = (phases.conj() @ cascade.T).reshape(-1, *shape) + direct
+        self._means = np.moveaxis(means, 1, 3)
+        if ensemble.phase_errors is not None:
             weighted = (phases.conj()[:, None] * cascade).reshape(-1, phases.shape[1])
-            turned = weighted @ ensemble.phase_errors.T
-            self._means = turned.reshape(len(phases), *direct.shape[1:], -1) + direct[0, ..., None]
+            changes = weighted.astype(np.complex64) @ ensemble.phase_errors.T
+            self._means = self._means + changes.reshape(*self._means.shape[:3], -1)
         if ensemble.errors is not None and ensemble.normals is not None:
             error, self._work = ensemble.errors.at(phases)
             values, self._axes = eigen(error.covariance)
@@ -133,7 +135,8 @@ class EnsembleAtPhases:
         flat = grad_channels.conj().reshape(*samples.shape, -1)
         cascade = ensemble.cascade.reshape(len(ensemble.cascade), flat.shape[2], phases.shape[1])
         if ensemble.phase_errors is not None:
-            return grad_phases + (flat.mT @ ensemble.phase_errors[samples] * cascade).sum(1)
+            changes = flat.mT.astype(np.complex64) @ ensemble.phase_errors[samples]
+            grad_phases += (changes * cascade).sum(1)
         if len(cascade) == 1:
             return grad_phases + flat.sum(1) @ cascade[0]
         pairs = zip(flat, samples, strict=True)

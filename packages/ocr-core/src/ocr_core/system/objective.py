@@ -116,10 +116,12 @@ class EfficientSecrecy(MostSecrecy):
     """The cost is −scale·Σ weight·secrecy rate/(power + P_c), for the circuit power P_c.
 
     `scale` makes the cost about as large as a rate, so that the same tolerances serve.
+    `stated_circuit_power` is the user's, where the search needs a larger: methods/efficiency.py.
     """
 
     circuit_power: float
     scale: float
+    stated_circuit_power: float | None = None
 
     def cost(self, secrecy: Array, power: float) -> float:
         return super().cost(secrecy, power) * (self.scale / (power + self.circuit_power))
