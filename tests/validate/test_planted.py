@@ -166,7 +166,7 @@ FAULTS = {
         lambda patch: patch.setattr(
             samples.Samples,
             "_confirming_batches",
-            lambda self, receiver, count: [self.system.ensembles[receiver]],
+            lambda self, receiver, count, sent: [self.system.ensembles[receiver]],
         ),
         "options",
     ),

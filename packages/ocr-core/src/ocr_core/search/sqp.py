@@ -124,6 +124,8 @@ def minimise(
     length, scale, strain = np.ones(count), np.ones(count), np.tile([0, np.inf], (count, 1))
     rows = np.arange(count), points, movable, multipliers, length, scale, strain
     batch, unscaled_from = _Batch(*rows, here, memory), _UNSCALED_FROM * multipliers[0].sum()
+    if not (programme.is_smooth or programme.system.objective.has_budget):
+        unscaled_from = 0  # A kink looks like curvature, and would stall a start while infeasible.
     best, leader = math.inf, -1
     for iteration in range(iterations + 1):
         objective, cost = batch.here.values[:, 0], batch.here.cost
