@@ -97,8 +97,7 @@ class Search {
     double ratio = std::clamp(stepper_.inverse_square(change_) / curvature, 0.1, 10.0);
     if (!useful || std::isnan(ratio)) ratio = 1;
     if (step_.multipliers.sum() > kUnscaledFrom * first_total_) ratio = 0.1;
-    if (ratio > 1 || scale_ > 1)
-      scale_ = std::clamp(scale_ * std::pow(ratio, kRate), 1.0, kLargestScale);
+    scale_ = std::clamp(scale_ * std::pow(ratio, kRate), 1.0, kLargestScale);
   }
 
   // Try one point, learn from it, and move there if it is better.
@@ -135,7 +134,7 @@ class Search {
     }
     const bool useful = curvature > 1e-100 && curvature < kInfinity;
     if (useful) stepper_.memory.add(move_, change_, curvature);
-    rescale(curvature, useful);
+    if (!accepted || scale_ > 1) rescale(curvature, useful);
 
     length_ = accepted ? std::min(3 * length_, 1.0) : 0.3 * stride;
     if (accepted) {

@@ -19,7 +19,7 @@ from ocr_core.system.system import ScaledTransmission
 
 # A design that needs _NEAR times the power of the Bobs alone suggests that the problem is near the
 # edge of feasibility, and _AT times that it is at the edge. They get _STARTS_NEAR and _STARTS_AT
-# further starts a round.
+# further starts a round. An easy problem near the edge gets half as many.
 _NEAR, _AT = 10, 50
 _STARTS_NEAR, _STARTS_AT, _FEWEST = 20, 48, 4
 # Large problems get fewer: the starts times the entries of the cascaded channels stay below this.
@@ -105,7 +105,8 @@ def _with_strong_noise(search: Search) -> ScaledTransmission | None:
     system, task, programme = search.system, search.task, search.programme
     best, power_ratio = search.best, _power_ratio(search)
     affordable = _WORK // (system.direct.size * system.elements)
-    count = min(_STARTS_NEAR if power_ratio < _AT else _STARTS_AT, max(affordable, _FEWEST))
+    near = _STARTS_NEAR // 2 if search.easy else _STARTS_NEAR
+    count = min(near if power_ratio < _AT else _STARTS_AT, max(affordable, _FEWEST))
     # `minimise` drops a start whose multipliers are very large, as unlikely to become feasible. At
     # the edge the best start has such multipliers too, so every start is run to its end. That is
     # costly, so a very large problem that already has a design still drops starts early.

@@ -6,14 +6,14 @@ from ocr_core.methods.stages import Search, Stage
 from ocr_core.numerics import Array
 from ocr_core.search.descent import Descent, descend
 from ocr_core.search.tolerances import TOLERANCES
-from ocr_core.system.system import ScaledTransmission
+from ocr_core.system.system import ScaledTransmission, System
 
 # With fewer elements a start is nearly free, and the local optima differ more.
 SMALL_SURFACE = 64
 # With this many entries in the cascaded channels, a start is costly.
 _LARGE_SIZE = 40_000
-# Of the first eight starts, two that favour the Bobs and two that are random.
-_FEW = [0, 1, 4, 5]
+# Of the first eight starts, one that favours the Bobs and three that are random.
+_FEW = [0, 4, 5, 6]
 _FURTHER_ROUNDS = 3
 # A user's function of the phases can make many local optima of nearly equal cost, so that starts
 # which seem to agree prove little. One large round is then safer than several, and cheaper.
@@ -36,15 +36,18 @@ def _maximum_ratio(search: Search) -> ScaledTransmission | None:
 
 
 def _first_starts(search: Search) -> ScaledTransmission | None:
-    """Four starts that favour the Bobs, four random ones, and any design that is at hand."""
-    system, favoured = search.system, search.favoured[0]
+    """Starts that favour the Bobs, random ones, and any design that is at hand."""
+    system, task, favoured = search.system, search.task, search.favoured[0]
+    one_peak = _has_one_peak(search)
     rugged = system.elements < SMALL_SURFACE and system.terms and system.terms.depend_on_phases
-    angles = system.surface.random(search.task.rng, _WITH_PHASE_TERMS if rugged else 8)
-    angles[:4] = favoured[:4]
-    angles = angles[_FEW] if _few_starts_suffice(search) else angles
-    found = _descend(search, search.programme.starts(angles, search.task.rng))
-    search.agreed = _agree(search, found._replace(agreement=1.0) if rugged else found, 8)
-    search.easy = search.agreed and found.optimal and _has_one_peak(search)
+    angles = system.surface.random(task.rng, _WITH_PHASE_TERMS if rugged else 8)
+    angles[:4], quorum = favoured[:4], 0 if rugged else _quorum(system)
+    if task.starts is None and (one_peak or _is_large_and_plain(system)):
+        angles, quorum = angles[_FEW], 0.7 if one_peak else 0.5
+    found = _descend(search, search.programme.starts(angles, task.rng))
+    enough = (task.starts or 0) <= 8
+    search.agreed = found.best is not None and found.agreement >= quorum and enough
+    search.easy = search.agreed and found.optimal and one_peak
     return found.best
 
 
@@ -63,7 +66,7 @@ def _more_starts(search: Search) -> ScaledTransmission | None:
         found = descend(programme, points, cutoff=cutoff, report=task.report)
         if found.best is not None and found.best.cost < cutoff:
             best, cutoff = found.best, found.best.cost - TOLERANCES.improvement
-            if _agree(search, found, tried):
+            if found.agreement >= _quorum(search.system) and tried >= (task.starts or 0):
                 break
         elif best is not None and tried >= (task.starts or 0):
             break
@@ -80,12 +83,9 @@ def _descend(search: Search, points: Array) -> Descent:
     return descend(search.programme, search.programme.join(points, warm), report=search.task.report)
 
 
-def _agree(search: Search, found: Descent, tried: int) -> bool:
-    """Whether enough of a round's starts ended at its best design."""
-    small = search.system.elements < SMALL_SURFACE
-    quorum = 0.3 if small else 0.5 if _few_starts_suffice(search) else 1.0
-    enough = tried >= (search.task.starts or 0)
-    return found.best is not None and found.agreement >= quorum and enough
+def _quorum(system: System) -> float:
+    """The share of a round's starts that must end at its best design, for no more to follow."""
+    return 0.3 if system.elements < SMALL_SURFACE else 0.5 if _is_large_and_plain(system) else 1.0
 
 
 def _has_one_peak(search: Search) -> bool:
@@ -95,12 +95,11 @@ def _has_one_peak(search: Search) -> bool:
     return plain and bool(powers[-1] < 1.02 * powers[0])
 
 
-def _few_starts_suffice(search: Search) -> bool:
+def _is_large_and_plain(system: System) -> bool:
     """Whether starts are costly, and likely to agree.
 
     They usually do for the least power with a stream for each Bob.
     """
-    system = search.system
     large = system.cascade.size >= _LARGE_SIZE and system.elements >= SMALL_SURFACE
     alike = system.objective.minimises_power and system.streams == system.bobs
-    return large and alike and not system.ensembles and search.task.starts is None
+    return large and alike and not system.ensembles

@@ -213,13 +213,16 @@ def _advance(
     batch.memory.add(move, change, curvature)
 
     # Oren's self-scaling: yᵀH₀⁻¹y/sᵀy is 1 where H₀ has the right size. In a narrow, curved valley
-    # H₀ is far too soft, and without this every other step would be refused.
-    change[:, : programme.angles.start] = 0
-    solved = initial_inverse(programme, step.inverse_diagonal, step.inverse_blocks, change[:, None])
-    ratio = np.clip(np.vecdot(change, solved[:, 0]) / curvature, 0.1, 10)
-    ratio[useless | np.isnan(ratio)] = 1
-    ratio[step.multipliers.sum(1) > unscaled_from] = 0.1
-    batch.scale = np.clip(batch.scale * ratio**_SCALE_RATE, 1, _LARGEST_SCALE)
+    # H₀ is far too soft, and without this every other step would be refused. It begins with
+    # the first refusal.
+    if (doubted := ~accepted | (batch.scale > 1)).any():
+        change[:, : programme.angles.start] = 0
+        inverses = step.inverse_diagonal, step.inverse_blocks
+        solved = initial_inverse(programme, *inverses, change[:, None])[:, 0]
+        ratio = np.clip(np.vecdot(change, solved) / curvature, 0.1, 10)
+        ratio[useless | np.isnan(ratio) | ~doubted] = 1
+        ratio[step.multipliers.sum(1) > unscaled_from] = 0.1
+        batch.scale = np.clip(batch.scale * ratio**_SCALE_RATE, 1, _LARGEST_SCALE)
 
     # Carry the L-BFGS pairs to the next point's frame: steps by the transport, and gradients by the
     # adjoint of the transport back.
