@@ -178,6 +178,7 @@ inline void iterate_all(const std::vector<Search*>& running, bool first, size_t 
 // iteration with the lowest cost so far, and may throw.
 inline void minimise(Searches& searches, int iterations, double cutoff, size_t threads,
                      const std::function<void(double)>& between) {
+  constexpr double kImprovement = 1e-3;
   std::vector<Search*> running;
   for (const auto& search : searches) running.push_back(search.get());
   const Search* leader = nullptr;
@@ -190,7 +191,7 @@ inline void minimise(Searches& searches, int iterations, double cutoff, size_t t
     const bool pruning = !std::isnan(cutoff) && iteration >= 4;
     const double lowest = std::min(best, cutoff);
     for (Search* search : running) {
-      const double bar = search == leader ? cutoff : lowest - 1e-4;
+      const double bar = search == leader ? cutoff : std::min(best - kImprovement, cutoff);
       search->judge(iteration >= iterations, pruning ? bar : kInfinity,
                     pruning && search != leader && lowest < kInfinity);
     }

@@ -131,8 +131,7 @@ def design(
     few = problem if eves is None else eves.problem_for(eves.first())
     options, system, task = prepare(few, options, np.random.default_rng(seed), phases, start)
     objective = system.objective
-    unbounded = system.unsupported_feature if objective.minimises_power else objective.name
-    if certify and unbounded:
+    if certify and (unbounded := _beyond_the_bounds(system)):
         raise InputError(
             f"certify bounds the least power, and no bound here covers {unbounded}; leave it out, "
             "and compare with more starts (--starts)"
@@ -188,7 +187,7 @@ def design(
     )
 
     proof, held = None, np.zeros(system.cascade.shape[2]) if method == "no-irs" else task.phases
-    if certify or (result.transmission is None and not unbounded):
+    if certify or (result.transmission is None and not _beyond_the_bounds(system)):
         # A failure gets a proof unasked only where that is quick, and so is repeatable.
         quick = held is not None and system.antennas <= 8
         proof = certificate(system, task.rule, held, result, certify_seconds * (certify or quick))
@@ -199,6 +198,11 @@ def design(
             result = replace(result, message=f"{result.message} {_UNDER_CALIBRATION}")
         return failed(result)
     return result
+
+
+def _beyond_the_bounds(system: System) -> str:
+    """The name of a feature that no lower bound on the power covers, or ""."""
+    return system.unsupported_feature if system.objective.minimises_power else system.objective.name
 
 
 def require_valid(problem: Problem, **options: Any) -> None:

@@ -12,8 +12,6 @@ from ocr_core.system.system import ScaledTransmission, System
 SMALL_SURFACE = 64
 # With this many entries in the cascaded channels, a start is costly.
 _LARGE_SIZE = 40_000
-# Of the first eight starts, one that favours the Bobs and three that are random.
-_FEW = [0, 4, 5, 6]
 _FURTHER_ROUNDS = 3
 # A user's function of the phases can make many local optima of nearly equal cost, so that starts
 # which seem to agree prove little. One large round is then safer than several, and cheaper.
@@ -36,14 +34,18 @@ def _maximum_ratio(search: Search) -> ScaledTransmission | None:
 
 
 def _first_starts(search: Search) -> ScaledTransmission | None:
-    """Starts that favour the Bobs, random ones, and any design that is at hand."""
+    """Starts that favour the Bobs, random ones, and any design that is at hand.
+
+    Four of eight favour the Bobs; or one of four, where the starts are likely to agree.
+    """
     system, task, favoured = search.system, search.task, search.favoured[0]
     one_peak = _has_one_peak(search)
     rugged = system.elements < SMALL_SURFACE and system.terms and system.terms.depend_on_phases
-    angles = system.surface.random(task.rng, _WITH_PHASE_TERMS if rugged else 8)
-    angles[:4], quorum = favoured[:4], 0 if rugged else _quorum(system)
+    count, chosen, quorum = (_WITH_PHASE_TERMS, 4, 0.0) if rugged else (8, 4, _quorum(system))
     if task.starts is None and (one_peak or _is_large_and_plain(system)):
-        angles, quorum = angles[_FEW], 0.7 if one_peak else 0.5
+        count, chosen, quorum = 4, 1, 0.5
+    angles = system.surface.random(task.rng, count)
+    angles[:chosen] = favoured[:chosen]
     found = _descend(search, search.programme.starts(angles, task.rng))
     enough = (task.starts or 0) <= 8
     search.agreed = found.best is not None and found.agreement >= quorum and enough

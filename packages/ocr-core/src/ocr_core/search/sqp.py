@@ -146,7 +146,7 @@ def minimise(
         if cutoff is not None and iteration >= 4:
             reachable = objective + np.minimum(step.restoration, 0)
             reachable -= _DECREMENT_FACTOR * step.decrement
-            to_beat = min(best, cutoff) - TOLERANCES.tie
+            to_beat = min(best - TOLERANCES.improvement, cutoff)
             dropped = reachable > np.where(batch.index == leader, cutoff, to_beat)
             if min(best, cutoff) < math.inf:
                 dropped |= (step.multipliers.sum(1) > _LARGE_MULTIPLIER) & (batch.index != leader)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 class Tolerances(NamedTuple):
     """Most are differences of cost. That is ln power, where 1e-3 is 0.004 dB, or a rate in nats.
 
-    kernel/sqp.hpp repeats `converged` and `tie`.
+    kernel/sqp.hpp repeats `converged` and `improvement`.
 
     Attributes:
         converged: a start ends when its cost is expected to change by less.
         converged_on_samples: the same for a quantile of samples, which has a small kink wherever
             two samples change places, and a far larger sampling error.
         tie: costs that differ by less are equal.
-        improvement: a gain that is worth further work, such as another round of starts.
+        improvement: a gain that is worth further work, such as a start or a round of them.
         same_optimum: starts whose costs differ by less count as having found the same optimum.
         near_baseline: a baseline is run in full if a short search at its phases comes this near
             to the best cost (1 dB).
