@@ -6,6 +6,7 @@ import numpy as np
 
 from ocr_core import Channels, Problem, Scenario, Transmission
 from ocr_core.io.workspace import Workspace
+from ocr_core.methods import joint
 from ocr_core.numerics import complex_normal
 from ocr_validate.gate.matrix import Case
 from ocr_validate.gate.varied import varied_channels
@@ -132,3 +133,9 @@ def noisy_pairs(scenario, seeds, size):
         for one in truths
     ]
     return estimates, truths
+
+
+def leave_out(monkeypatch, *stages):
+    """Make `joint` skip these stages, which are named as in its module."""
+    for name in stages:
+        monkeypatch.setattr(joint, name, getattr(joint, name)._replace(applies=lambda _: False))

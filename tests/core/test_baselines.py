@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from ocr_core import InputError, Problem, Transmission, assess, design
 from ocr_core.methods import joint
-from ocr_core.methods.multistart import Searched
 from ocr_validate import check_design
 from support import changed, paper_problem, rayleigh, small_problem
 
@@ -116,7 +115,7 @@ def test_joint_loses_to_no_baseline_even_where_its_own_starts_fail(monkeypatch, 
     problem = Problem(rayleigh(0, 4, 8, bobs, 2), streams="interfering", **goal)
     methods = ["random-irs", "zero-forcing"]
     methods += ["mrt-random-irs", "mrt-optimized-irs"] * (bobs == 1 and "bob_rate" in goal)
-    monkeypatch.setattr(joint, "_continuous", lambda system, task: Searched(None))
+    monkeypatch.setattr(joint, "_continuous_stages", tuple)
     assert cost() <= min(cost(method=method) for method in methods) + 1e-3
     phases = design(problem, seed=3).transmission.phases
     assert cost() <= cost(method="zero-forcing", phases=phases) + 1e-3

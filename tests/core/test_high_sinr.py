@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 
 from ocr_core import Problem, Scenario, Status, design
-from ocr_core.methods import joint, streams
-from ocr_core.methods.multistart import Searched
 from ocr_validate import check_design
-from support import changed, rayleigh
+from support import changed, leave_out, rayleigh
 
 KNOWN = {"cascaded_error": 0, "direct_error": 0}
 searches = pytest.mark.parametrize("search", ["auto", "numpy"])
@@ -76,10 +74,9 @@ def test_a_rare_outage_under_a_budget_has_a_design(seed):
 def test_secrecy_is_found_where_every_start_falls_silent(monkeypatch):
     problem = Problem(rayleigh(0, 2, 4, 1, 3), power_dbm=20)
     expected = design(problem).secrecy_rate
-    monkeypatch.setattr(joint, "multistart", lambda system, task, warm: Searched(None))
-    monkeypatch.setattr(joint, "outdo_baselines", lambda system, task, rewind, best: best)
+    leave_out(monkeypatch, "FIRST_STARTS", "MORE_STARTS", "BASELINES")
     assert design(problem).secrecy_rate > 0.5 * expected
-    monkeypatch.setattr(streams, "_from_low_sinr", lambda *given: None)
+    leave_out(monkeypatch, "LOW_SINR")
     assert design(problem, raise_on_failure=False).status is Status.NONE_FOUND
 
 

@@ -168,6 +168,7 @@ NEEDS_NONE = {
     "seconds": "a time, which no second run can confirm",
     "stop_reason": "a label on `iterations`, which promises nothing of the design",
     "exchange_rounds": "a count of work",
+    "stages": "a log of work",
     "fitted_eves": "a count of work",
     "zone.grid_points": "a count of work; what the search missed is judged",
     "zone.points_per_beamwidth": "a setting of that search",

@@ -4,9 +4,10 @@ from dataclasses import replace
 import numpy as np
 
 from ocr_core import Status, Transmission, design
-from ocr_core.methods import multistart
 from ocr_validate.gate import sweep
+from ocr_validate.gate.nested import RENUMBERED, easier
 from ocr_validate.gate.varied import KINDS, near_the_edge, varied
+from support import leave_out
 
 
 def plant(monkeypatch, fault):
@@ -71,5 +72,26 @@ def test_a_loss_is_by_the_problems_own_objective(monkeypatch, capsys):
 def test_loud_starts_find_a_better_basin_near_the_edge(monkeypatch):
     problem = near_the_edge(235)
     power = design(problem).power_dbm
-    monkeypatch.setattr(multistart, "search_edge", lambda programme, task, best, bob_only: best)
+    leave_out(monkeypatch, "STRONG_NOISE")
     assert power < design(problem).power_dbm - 0.2
+
+
+def test_the_sweep_fails_where_an_easier_problem_does_worse(monkeypatch):
+    designed = []
+
+    def later_ones_worse(result):
+        designed.append(result)
+        return replace(result, power_dbm=result.power_dbm + 3 * (len(designed) > 1))
+
+    plant(monkeypatch, later_ones_worse)
+    assert sweep.outcome(0).startswith("turn: ")
+
+
+def test_every_option_that_nests_is_drawn():
+    cases = [varied(seed) for seed in range(225)]
+    smooth = [case.problem for case in cases if case.options["constraint"] != "sampled"]
+    rng = np.random.default_rng(0)
+    assert {easier(problem, rng).change for problem in smooth * 2} >= {
+        *("more gain", "more power", "one more bit", "a larger group", "one Eve fewer"),
+        *("a lower rate", "a higher cap", "independent phases", RENUMBERED),
+    }

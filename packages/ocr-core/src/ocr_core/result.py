@@ -243,7 +243,8 @@ class Result(Assessment):
         seconds: time to design and check, without the certificate.
         settings: the requirements and options that made it, as plain data.
         iterations, stop_reason: the record of `ao`; empty and None for other methods.
-        stages: those of `joint` that ran, in order. The last with a gain made the design.
+        stages: those of `joint` that ran, in order. The last with a gain made the design. Empty
+            under the constraint "sampled", which fits several designs.
         certificate: with `certify=True`.
         bound_scope: the designs that a certificate, or the status of no design, speaks of.
         search: which search ran, "compiled" or "numpy".

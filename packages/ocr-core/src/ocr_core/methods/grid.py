@@ -14,8 +14,9 @@ from ocr_core.search.sqp import minimise
 from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.system import ScaledTransmission
 
-# A grid of up to 2^10 points is searched exhaustively.
-_ENUMERATED_BITS = 10
+# A grid of up to 2^10 points is searched exhaustively, in batches. Where one batch has room, each
+# point gets several starts, since the beams have local optima too.
+_ENUMERATED_BITS, _BATCH, _MOST_STARTS = 10, 128, 6
 # The fraction of the elements that has been rounded after each stage.
 _FIXED_FRACTIONS = (0.3, 0.5, 0.65, 0.8, 0.9, 0.95, 0.98, 0.995, 1.0)
 # The local search has at most _ROUNDS rounds, and ends after _PATIENCE in a row with no gain.
@@ -41,7 +42,8 @@ def search_grid(
         grid = np.array(list(itertools.product(range(2**bits), repeat=elements)))
         everything = search.spacing * grid
         everything = everything[np.argsort(search.least_cost(everything))]
-        for angles in np.array_split(everything, math.ceil(len(everything) / 128)):
+        everything = everything.repeat(np.clip(_BATCH // len(everything), 1, _MOST_STARTS), axis=0)
+        for angles in np.array_split(everything, math.ceil(len(everything) / _BATCH)):
             search.offer(angles)
         return search.best
     search.round_in_stages(guide)

@@ -29,7 +29,7 @@ class Tolerances(NamedTuple):
     converged_on_samples: float = 3e-4
     tie: float = 1e-4
     improvement: float = 1e-3
-    same_optimum: float = 0.05
+    same_optimum: float = 0.02
     near_baseline: float = 0.23
     noise_slope: float = 0.01
     secrecy: float = 1e-5

@@ -51,9 +51,9 @@ AGAINST = "OCR_BENCH_AGAINST"
 # search, and those in `_WITH_SLSQP` have SciPy's SLSQP for a baseline.
 IN_KERNEL = (
     *("bounded", "active", "STAR", "coupled STAR", "NOMA"),
-    *("received powers", "antenna limits, budget"),
+    *("received powers", "antenna limits, budget", "Bob's array"),
 )
-_WITH_SLSQP = (*IN_KERNEL, "fair budget", "efficient budget", "Bob's array")
+_WITH_SLSQP = (*IN_KERNEL, "fair budget", "efficient budget")
 _OTHERS = (
     *("interfering", "multicast", "uncertain Bob", "budget", "lossy", "phase grid"),
     *("known array", "fully connected", "phase noise", "unknown Eve"),
@@ -86,7 +86,7 @@ def _side_by_side(
         labels
         | {"way": way, "seconds": seconds[:, n].mean()}
         | {"figure": shared[:, n].mean() if len(shared) else math.nan}
-        | {"note": f"no design on {missed[n]} of {draws}" if missed[n] else None}
+        | {"undesigned": int(missed[n])}
         for n, way in enumerate(ways)
     ]
     return benchmark.extra_info["rows"]
@@ -251,6 +251,14 @@ def test_zones(benchmark: Any, number: int) -> None:
         figure=QuadraticForm.of(worst).probability() / worst.outage,
         note=f"the designer reports {result.zone.worst_outage / worst.outage:.3f}",
     )
+
+
+@pytest.mark.long
+def test_phase_noise(benchmark: Any) -> None:
+    channels = Scenario(antennas=4, elements=1600).draw(0)
+    problem = Problem(channels, surface=PassiveSurface(phase_noise=20))
+    peak = benchmark.pedantic(lambda: peak_megabytes(problem), rounds=1)
+    benchmark.extra_info.update(group="phase noise", case="M=1600", peak_mb=peak)
 
 
 def peak_megabytes(problem: Problem) -> float:

@@ -17,7 +17,7 @@ from ocr_validate.bench.comparisons import IN_KERNEL
 from ocr_validate.bench.workloads import WORKLOADS
 from ocr_validate.report import style
 
-_COLUMNS = "group case way size draw seconds peak_mb samples power_dbm figure residual active note"
+_COLUMNS = "group case way size draw seconds peak_mb samples power_dbm figure undesigned residual active note"
 _MEASURES = {"seconds": "Design time (s)", "peak_mb": "Peak memory (MB)"}
 _SURFACE_GOALS = (
     *((f"M={size}", way, 5) for size in (16, 256) for way in ("active", "STAR")),
@@ -77,9 +77,15 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
         yield _at_least(f"sampling rate over bare normals, M={size:g}", ratio, 0.5)
     for name, load in WORKLOADS.items():
         ours, other = (partial(mean, "workloads", name, way) for way in ("ours", "other release"))
-        ratio, extra_db = other() / ours(), ours("figure") - other("figure")
+        ratio, more = other() / ours(), ours("undesigned") - other("undesigned")
         yield _at_least(f"the other release's time over ours, {name}", ratio, load.speed_up)
-        yield _at_most(f"dB above the other release, {name}", extra_db, load.extra_db)
+        yield _at_most(f"more draws with no design than the other release, {name}", more, 0)
+        if "power_dbm" in load.requirements:
+            short = 100 * (1 - ours("figure") / other("figure"))
+            yield _at_most(f"percent below the other release, {name}", short, 0.2)
+        else:
+            extra_db = ours("figure") - other("figure")
+            yield _at_most(f"dB above the other release, {name}", extra_db, 0.02)
     for kind in IN_KERNEL:
         ratio = mean("kinds", kind, "NumPy") / mean("kinds", kind, "compiled")
         yield _at_least(f"NumPy time over the kernel's, {kind}", ratio, 5)
@@ -102,6 +108,9 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
     )
     peak = mean("surfaces", "M=256", "fully connected", "peak_mb")
     yield _at_most("peak MB, fully connected, M=256", peak, 1000)
+    yield _at_most(
+        "peak MB, phase noise, M=1600", mean("phase noise", "M=1600", None, "peak_mb"), 500
+    )
 
 
 def speed_ups(table: pd.DataFrame) -> list[str]:

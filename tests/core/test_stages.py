@@ -1,0 +1,90 @@
+"""The stages of `joint`, and curves that must not turn back."""
+
+import math
+import tracemalloc
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ocr_core import Efficiency, PassiveSurface, Problem, Scenario, Status, design
+from ocr_core.conversion.normalise import system_of
+from ocr_core.methods.baselines import may_win_at
+from ocr_core.methods.task import Task
+from ocr_core.rules.registry import RULES
+from ocr_validate.gate import sweep
+from ocr_validate.gate.varied import varied
+from support import leave_out, paper_problem, rayleigh
+
+
+def names(result):
+    return [stage.name for stage in result.stages]
+
+
+def test_the_log_says_which_stage_made_the_design():
+    safe, exact = design(paper_problem()), design(paper_problem(), constraint="exact")
+    assert names(exact)[:2] == ["safer rule", "first starts"]
+    first, second = (stage.gain for stage in exact.stages[:2])
+    assert first == math.inf
+    assert 10 * second / math.log(10) == pytest.approx(safe.power_dbm - exact.power_dbm, abs=1e-3)
+    assert design(paper_problem(), method="random-irs").stages == ()
+
+
+def test_a_cheap_proof_ends_the_search():
+    """Three Bobs at an SINR of 3 ask for Σ SINR/(1 + SINR) = 2.25, which two antennas lack."""
+    channels = rayleigh(0, 2, 16, 3, 0)
+    result = design(Problem(channels, streams="interfering", bob_rate=2), raise_on_failure=False)
+    assert result.status is Status.PROVED_INFEASIBLE
+    assert names(result) == ["first starts", "proof of infeasibility"]
+    assert design(Problem(channels, streams="interfering", bob_rate=1.55)).transmission  # 1.975.
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 1000), st.floats(0.01, 0.6), st.sampled_from([0.01, 0.3, 0.9]))
+def test_the_bound_never_rules_out_a_baseline_that_wins(seed, error, outage):
+    errors = {"bob_cascaded_error": error, "bob_direct_error": error, "bob_outage": outage}
+    problem = Problem(rayleigh(seed, 2, 4, 1, 0), **errors)
+    result = design(problem, method="random-irs", constraint="exact", raise_on_failure=False)
+    if result.transmission is not None:
+        system, task = system_of(problem), Task(rule=RULES["exact"], solver="", rng=None)
+        sent = system.scaled(result.transmission)
+        assert may_win_at(system, task, sent.phases, sent.cost)
+        assert not may_win_at(system, task, sent.phases, sent.cost - 20)
+
+
+@pytest.mark.parametrize("streams", ["paired", "multicast"])
+def test_less_circuit_power_never_lowers_the_efficiency(streams):
+    bobs = ((3, 44, 0), (4, 50, 0))[: 1 + (streams == "multicast")]
+    channels = Scenario(bob_positions=bobs).draw(0)
+    objectives = [Efficiency(circuit_power_dbm=dbm) for dbm in (-30, -50, -70, -150)]
+    problems = [Problem(channels, streams=streams, power_dbm=30, objective=x) for x in objectives]
+    values = np.array([design(problem).objective for problem in problems])
+    assert (np.diff(values) > -1e-3 * values[0]).all()
+    assert values[-1] > values[0]
+
+
+def test_unusual_starts_find_a_budgets_rare_optimum(monkeypatch):
+    def objectives():
+        return [design(varied(754).problem, constraint="exact", seed=n).objective for n in range(3)]
+
+    assert objectives() == pytest.approx([2.091] * 3, rel=2e-3)
+    leave_out(monkeypatch, "OTHER_OPTIMA")
+    assert min(objectives()) < 2
+
+
+@pytest.mark.parametrize("seed", [138, 205, 246, 700, 799])
+def test_problems_with_many_local_optima_do_not_turn_back(seed):
+    case = varied(seed)
+    assert sweep.turned_back(case, design(case.problem, **case.options)) == ""
+
+
+def test_phase_errors_are_not_kept():
+    """These 40,000 samples of 400 elements would take 128 MB, and the fitting set a tenth."""
+    channels = Scenario(elements=400, eves=0).draw(0)
+    problem = Problem(channels, surface=PassiveSurface(phase_noise=20), bob_outage=0.25)
+    tracemalloc.start()
+    design(problem, method="random-irs", samples=40_000)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 60e6
