@@ -20,6 +20,7 @@ GENERAL = json.loads((FOLDER / "general" / "cases.json").read_text())
 EDGE = json.loads((FOLDER / "edge" / "cases.json").read_text())
 STRONG = json.loads((FOLDER / "strong" / "cases.json").read_text())
 WIDER = json.loads((FOLDER / "wider" / "cases.json").read_text())
+NESTED = json.loads((FOLDER / "nested" / "cases.json").read_text())
 
 
 def problem_of(case, folder=FOLDER):
@@ -111,3 +112,12 @@ def test_exact_outage_agrees_with_davies_algorithm(form):
         np.diag(weights)[None], means[None], ErrorCovariance(np.eye(len(means))[None]), form["x"]
     )
     assert 1 - tail[0] == pytest.approx(form["cdf"], abs=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("name", NESTED)
+def test_no_seed_does_worse_than_on_a_harder_problem(ocr, name, seed):
+    case = NESTED[name]
+    words = [f"--{option}={value}" for option, value in case["options"].items()]
+    run = ocr("design", FOLDER / "nested" / case["file"], *words, "--seed", seed, "--json")
+    assert json.loads(run.out)["objective"] >= 0.995 * case["best_known_objective"]

@@ -17,7 +17,10 @@ from ocr_validate.bench.comparisons import IN_KERNEL
 from ocr_validate.bench.workloads import WORKLOADS
 from ocr_validate.report import style
 
-_COLUMNS = "group case way size draw seconds peak_mb samples power_dbm figure undesigned residual active note"
+_COLUMNS = (
+    "group case way size draw seconds peak_mb samples power_dbm figure undesigned residual active "
+    "note"
+)
 _MEASURES = {"seconds": "Design time (s)", "peak_mb": "Peak memory (MB)"}
 _SURFACE_GOALS = (
     *((f"M={size}", way, 5) for size in (16, 256) for way in ("active", "STAR")),
@@ -108,9 +111,8 @@ def _targets(table: pd.DataFrame) -> Iterator[Target]:
     )
     peak = mean("surfaces", "M=256", "fully connected", "peak_mb")
     yield _at_most("peak MB, fully connected, M=256", peak, 1000)
-    yield _at_most(
-        "peak MB, phase noise, M=1600", mean("phase noise", "M=1600", None, "peak_mb"), 500
-    )
+    peak = mean("phase noise", "M=1600", measure="peak_mb")
+    yield _at_most("peak MB, phase noise, M=1600", peak, 500)
 
 
 def speed_ups(table: pd.DataFrame) -> list[str]:

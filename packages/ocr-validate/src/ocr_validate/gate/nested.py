@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -61,10 +61,10 @@ def _of_requirements(problem: Problem, bounded: bool) -> Iterator[Easier]:
 
 
 def _of_surface(problem: Problem) -> Iterator[Easier]:
-    def changed(change: str, **values: object) -> Easier:
-        return Easier(change, replace(problem, surface=replace(surface, **values)))  # type: ignore[arg-type]
+    def changed(change: str, **values: Any) -> Easier:
+        return Easier(change, replace(problem, surface=replace(surface, **values)))
 
-    surface = problem.surface
+    surface: Any = problem.surface
     if isinstance(surface, ActiveSurface):
         yield changed("more gain", max_gain_db=surface.max_gain_db + 2)
         yield changed("more power at the surface", power_dbm=surface.power_dbm + 0.5)
@@ -87,7 +87,7 @@ def _of_channels(problem: Problem, rng: np.random.Generator) -> Iterator[Easier]
         order = rng.permutation(rng.permuted(elements.reshape(-1, size), axis=1)).ravel()
         yield Easier(RENUMBERED, replace(problem, channels=_taken(channels, order, eves)))
     limits = problem.limits
-    own = [limits.min_received_dbm, limits.max_received_dbm]
+    own = np.append(limits.min_received_dbm, limits.max_received_dbm)
     alike = not (np.isfinite(own).any() or isinstance(surface, StarSurface))
     paired = problem.streams == "paired" and problem.bob_count > 1
     if channels.eves and problem.eve_groups is None and alike and not paired:
