@@ -96,7 +96,12 @@ def test_bounded_errors_give_the_s_lemma_sdp(seed, bob_error):
 
 @pytest.mark.parametrize(
     ("kind", "constraint"),
-    [(kind, rule) for kind in KINDS if "budget" not in kind for rule in KINDS[kind][2]],
+    [
+        (kind, rule)
+        for kind, (_, _, rules) in KINDS.items()
+        if "budget" not in kind and kind != "own terms"  # That one minimises a cost of its own.
+        for rule in rules
+    ],
 )
 def test_a_least_power_designs_power_buys_at_least_its_secrecy(kind, constraint):
     problem = GeneralCase(kind=kind, seed=1, samples=0, elements=6).problem()

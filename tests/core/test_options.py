@@ -141,6 +141,7 @@ def test_the_arguments_survive_a_copy_and_the_callers_edits(copied):
 @given(arguments(5))
 def test_flat_settings_make_the_same_problem(chosen):
     chosen = {"channels": VALUES["channels"][0]} | chosen
+    chosen.pop("constraints", None)  # A function is no setting.
     if not isinstance(expected := outcome(Problem, **chosen), str):
         flat = requirements_of(Problem(**chosen))
         assert flat.keys() == OPTIONS.keys()

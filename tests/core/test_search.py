@@ -66,6 +66,9 @@ def test_gradients_of_every_kind_of_problem_match_differences(kind, rule, lossy)
     system = system_of(problem, RULES[rule].bounded)
     if RULES[rule].sampled:
         system = Samples(problem, 600, np.random.default_rng(0)).system
+        for one in system.ensembles.values():
+            if one.phase_errors is not None:  # Single precision would drown the differences.
+                object.__setattr__(one, "phase_errors", one.phase_errors.astype(complex))
     assert_taylor(NonlinearProgramme(system, RULES[rule]))
 
 

@@ -78,7 +78,7 @@ class EnsembleAtPhases:
         self._means = np.moveaxis(means, 1, 3)
         if ensemble.phase_errors is not None:
             weighted = (phases.conj()[:, None] * cascade).reshape(-1, phases.shape[1])
-            changes = weighted.astype(np.complex64) @ ensemble.phase_errors.T
+            changes = weighted.astype(ensemble.phase_errors.dtype) @ ensemble.phase_errors.T
             self._means = self._means + changes.reshape(*self._means.shape[:3], -1)
         if ensemble.errors is not None and ensemble.normals is not None:
             error, self._work = ensemble.errors.at(phases)
@@ -135,7 +135,7 @@ class EnsembleAtPhases:
         flat = grad_channels.conj().reshape(*samples.shape, -1)
         cascade = ensemble.cascade.reshape(len(ensemble.cascade), flat.shape[2], phases.shape[1])
         if ensemble.phase_errors is not None:
-            changes = flat.mT.astype(np.complex64) @ ensemble.phase_errors[samples]
+            changes = flat.mT.astype(ensemble.phase_errors.dtype) @ ensemble.phase_errors[samples]
             grad_phases += (changes * cascade).sum(1)
         if len(cascade) == 1:
             return grad_phases + flat.sum(1) @ cascade[0]
