@@ -171,7 +171,7 @@ class Assessment:
         objective: with a power budget, the value of its objective: `secrecy_rate`, the least of
             its terms whose weight is not 0, or it per watt. Otherwise NaN.
         limits: an active surface's output, each antenna's, and then Eve by Eve.
-        constraints: each of the problem's own `Constraint`s.
+        constraints: one for each `Constraint` of the problem.
         cost: the value of the problem's own `Cost`; NaN if it has none.
         zone: with an `eve_zone`, its worst point; otherwise None. The zone is one Eve, whose
             figures are those of her worst point on each stream.

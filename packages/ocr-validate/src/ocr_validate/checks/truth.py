@@ -77,8 +77,8 @@ def check_on_truths(
 
     Args:
         problem: the requirements. Its own channels and its errors are not used.
-        designs: one for each draw, or None where there is none. Under a budget they must be
-            `Result`s, whose claimed rates and caps are the thresholds.
+        designs: one for each draw, or None where there is none. Under a budget each must be
+            a `Result`, whose claimed rates and caps are the thresholds.
         estimates: the channels that each design was made from.
         truths: the true channels of each draw.
         seed: of the phase errors, where the surface has phase noise.
