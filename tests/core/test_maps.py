@@ -133,6 +133,32 @@ def test_the_summary_and_the_file_stay_short(ocr, tmp_path):
     assert "No such file" in ocr("design", channels, "--eve-rate", "@absent.txt").err
 
 
+@pytest.mark.parametrize(
+    "text", ["cap\r\n1\r\n0.5\r\n", '"1.0","0.5",\n', "1,0;0,5", ",cap\n0,1.0\n1,0.5\n"]
+)
+def test_a_list_is_read_as_spreadsheets_save_it(ocr, tmp_path, text):
+    (caps := tmp_path / "caps.csv").write_text(text)
+    assert ocr("design", "--eve-rate", f"@{caps}", "--json").json["settings"]["eve_rate"] == [
+        1,
+        0.5,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("flag", "text", "cause"),
+    [
+        ("--eve-rate", "1\nhalf\n", "line 2, column 1 holds 'half'"),
+        ("--eve-rate", "0.1 0.2\n0.3 0.4\n", "it holds 2 × 2"),
+        ("--eve-rate", "1\n1+2i\n", "complex"),
+        ("--trusted", "TRUE\nmaybe\n", "line 2, column 1 holds 'maybe'"),
+    ],
+)
+def test_a_fault_in_a_list_is_named(ocr, tmp_path, flag, text, cause):
+    (listed := tmp_path / "list.csv").write_text(text)
+    run = ocr("design", flag, f"@{listed}")
+    assert (run.status, cause in run.err) == (2, True)
+
+
 def test_an_eve_who_cannot_be_guarded_against_is_named():
     links = vars(yard(300)).copy()
     for bobs, eves in (("bob_direct", "eve_direct"), ("surface_to_bob", "surface_to_eve")):

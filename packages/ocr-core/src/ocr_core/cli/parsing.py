@@ -77,7 +77,11 @@ def indices(text: str) -> list[int]:
 
 def switches(text: str) -> list[float]:
     """0 and 1, or false and true."""
-    return numbers(text.lower().replace("true", "1").replace("false", "0"))
+    return numbers(as_digits(text))
+
+
+def as_digits(text: str) -> str:
+    return text.lower().replace("true", "1").replace("false", "0")
 
 
 def labels(text: str) -> list[str]:
