@@ -50,7 +50,7 @@ def with_part(x, index, value):
 
 
 HONEST = {
-    "exact": lambda rng, t: (t, t),
+    "exact but for rounding": lambda rng, t: (t.astype(np.complex64), t),
     "least squares at 10 dB": lambda rng, t: (noisy(rng, t, 10), t),
     "least squares at 30 dB": lambda rng, t: (noisy(rng, t, 30), t),
     "MMSE at 10 dB": lambda rng, t: (noisy(rng, t, 10) / 11, t),
@@ -151,3 +151,9 @@ def test_truths_are_read_from_their_own_file_or_by_other_names(tmp_path, capsys)
     ]:
         with pytest.raises(InputError, match=cause):
             read(*words)
+
+
+def test_estimates_that_are_given_as_their_own_truths_get_a_warning():
+    same = truths(np.random.default_rng(0))
+    with pytest.warns(OcrWarning, match="equal the estimates in every draw"):
+        assert len(counted(same, same)) == DRAWS

@@ -53,6 +53,11 @@ def distinct_pairs(
         InputError: the counts or sizes differ, or the truths are not those of these estimates.
     """
     _require_same_sizes(estimates, truths)
+    if all(map(np.array_equal, map(_whole, estimates), map(_whole, truths))):
+        _warn(
+            "the true channels equal the estimates in every draw, so no error is tested. Were both "
+            "read from the same variables? --truth-map names the truths"
+        )
     kept = _without_repeats(estimates, truths, one_channel)
     if len(kept) >= _FEWEST_DRAWS:
         _require_matched([estimates[i] for i in kept], [truths[i] for i in kept])
