@@ -2,6 +2,7 @@
 
 import math
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -71,6 +72,18 @@ def test_unusual_starts_find_a_budgets_rare_optimum(monkeypatch):
     assert objectives() == pytest.approx([2.091] * 3, rel=2e-3)
     leave_out(monkeypatch, "OTHER_OPTIMA")
     assert min(objectives()) < 2
+
+
+def test_the_continuation_keeps_starts_that_seem_stuck():
+    """At this seed all four seem so at the last rise, and no other stage finds a design."""
+    problem = replace(varied(1719).problem, outage=0.013)
+    assert design(problem, seed=1719).power_dbm < 38
+
+
+def test_the_continuation_goes_on_while_it_gains():
+    """Eight Bobs and an Eve for eight antennas. The first round ends at 54.1 dBm."""
+    case = varied(2039)
+    assert design(case.problem, **case.options).power_dbm < 52.5
 
 
 @pytest.mark.parametrize("seed", [138, 205, 246, 700, 799])

@@ -330,14 +330,15 @@ class Kernel {
   // the others. Where there is no mask, `all_free` is that number for them all.
   auto minimise(const In<double, 2>& points, double all_free,
                 const std::optional<In<double, 2>>& mask, int iterations, double cutoff,
-                size_t threads, const nb::callable& report) const {
+                bool patient, size_t threads, const nb::callable& report) const {
     require(!mask || (length(*mask) == length(points) && length(*mask, 1) == model_.variables));
     Searches searches;
     for (Index s = 0; s < length(points); ++s) {
       Vector free = Vector::Ones(model_.scalars());
       for (Index m = 0; m < model_.variables; ++m)
         free[model_.auxiliaries() + m] = mask ? (*mask)(s, m) : all_free;
-      searches.push_back(std::make_unique<Search>(model_, point_of(points, s), std::move(free)));
+      searches.push_back(
+          std::make_unique<Search>(model_, point_of(points, s), std::move(free), patient));
     }
     run(searches, iterations, cutoff, threads, report);
 
@@ -474,7 +475,7 @@ void bind(nb::module_& module) {
       .def("design_at", &Kernel::design_at)
       .def("noise_gradient", &Kernel::noise_gradient)
       .def("minimise", &Kernel::minimise, nb::arg(), nb::arg(), nb::arg().none(), nb::arg(),
-           nb::arg(), nb::arg(), nb::arg());
+           nb::arg(), nb::arg(), nb::arg(), nb::arg());
 #ifdef OCR_BASELINE
   module.def("check_links", &check_links);
   module.def("least_noise", &least_noise);

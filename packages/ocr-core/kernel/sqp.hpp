@@ -23,13 +23,14 @@ class Search {
   double best_cost = kInfinity, predicted = 0;
   bool going = true, converged = false, dropped = false;
 
-  Search(const Model& model, Vector point, Vector free)
+  Search(const Model& model, Vector point, Vector free, bool patient)
       : best_point(point),
         model_(model),
         programme_(model),
         stepper_(model, point.size()),
         point_(std::move(point)),
-        free_(std::move(free)) {}
+        free_(std::move(free)),
+        patient_(patient) {}
 
   const Vector& point() const { return point_; }
 
@@ -61,7 +62,7 @@ class Search {
         objective + std::min(step_.restoration, 0.0) - kDecrementFactor * step_.decrement > bar ||
         (drop_if_multipliers_large && total > kLargeMultiplier);
     going = step_.decrement >= 0 && length_ > 1e-9 && total < kDivergedMultiplier &&
-            objective < kDivergedCost && !(last || converged || dropped || stuck());
+            objective < kDivergedCost && !(last || converged || dropped || (!patient_ && stuck()));
     predicted = objective + step_.restoration;
     if (!going && best_cost == kInfinity) best_point = point_;
   }
@@ -71,6 +72,7 @@ class Search {
   NonlinearProgramme programme_;
   Stepper stepper_;
   Vector point_, free_, move_, trial_, change_;
+  bool patient_;
   std::unique_ptr<Evaluation> here_ = std::make_unique<Evaluation>();
   std::unique_ptr<Evaluation> there_ = std::make_unique<Evaluation>();
   Step step_;

@@ -28,6 +28,8 @@ _NOISE_AMPLITUDES, _MOST_COLUMNS = [10, 30, 3, 10], 16
 # In the continuation, the Bobs' SINRs rise by this factor a stage, and a stage has this many
 # iterations.
 _RISE, _STAGE_ITERATIONS = 5, 60
+# Its starts in each round. It seldom gains, but where it does, no other stage's starts are of use.
+_CONTINUATION_STARTS = 4, 12, 12
 
 
 def _is_proved_infeasible(search: Search) -> bool:
@@ -68,10 +70,21 @@ def _power_ratio(search: Search) -> float:
 
 
 def _continuation(search: Search) -> ScaledTransmission | None:
+    """Rounds of `_by_raising_sinrs`, while each finds a new best design."""
+    best, cutoff = None, search.cutoff
+    for count in _CONTINUATION_STARTS:
+        if (found := _by_raising_sinrs(search, count)) is None or found.cost >= cutoff:
+            break
+        best, cutoff = found, found.cost - TOLERANCES.improvement
+    return best
+
+
+def _by_raising_sinrs(search: Search, count: int) -> ScaledTransmission | None:
     """A design from raising the Bobs' SINRs in stages, from 1.
 
     With too few antennas to null everyone, the surface must make the nulls. At a high SINR every
-    start is then so far from feasible that its gradients do not lead to a feasible point.
+    start is then so far from feasible that its gradients do not lead to a feasible point. There are
+    few starts, and each rise strains them, so none is given up as stuck.
     """
     system, task = search.system, search.task
     wanted, of_bobs = system.links.sinr, system.links.rates_of(BOB)
@@ -79,12 +92,12 @@ def _continuation(search: Search) -> ScaledTransmission | None:
     if stages < 1:
         return None
     eased = (np.minimum(wanted ** (n / stages), wanted) for n in range(stages))
-    sinrs = [np.where(of_bobs, sinr, wanted) for sinr in eased]
-    angles = system.surface.random(task.rng, _FEWEST)
+    sinrs = [*(np.where(of_bobs, sinr, wanted) for sinr in eased), wanted]
+    angles = system.surface.random(task.rng, count)
     stage = task.programme(system.with_sinr(sinrs[0]))
     points = stage.starts(angles, task.rng)
     for sinr, higher in zip(sinrs, [*sinrs[1:], wanted], strict=True):
-        ends = minimise(stage, points, iterations=_STAGE_ITERATIONS, cutoff=None)
+        ends = minimise(stage, points, iterations=_STAGE_ITERATIONS, cutoff=None, patient=True)
         if not (stage.values(ends.points)[:, 1:].max(1) < 0.5).any():  # All miss a link by far.
             return None
         vectors = stage.vectors(ends.points).copy()

@@ -90,12 +90,13 @@ def _(
     free: Array | float = 1.0,
     iterations: int = ITERATIONS,
     cutoff: float | None = math.inf,
+    patient: bool = False,
     report: Callable[[float], None] = lambda cost: None,
 ) -> Found:
     movable = (1.0, free.astype(float)) if isinstance(free, np.ndarray) else (free, None)
     cutoff = math.nan if cutoff is None else cutoff
     kernel, threads = programme.kernel, programme.threads
-    return Found(*kernel.minimise(points, *movable, iterations, cutoff, threads, report))
+    return Found(*kernel.minimise(points, *movable, iterations, cutoff, patient, threads, report))
 
 
 def _threads() -> int:

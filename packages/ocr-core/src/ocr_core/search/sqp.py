@@ -99,6 +99,7 @@ def minimise(
     free: Array | float = 1.0,
     iterations: int = ITERATIONS,
     cutoff: float | None = math.inf,
+    patient: bool = False,
     report: Callable[[float], None] = lambda cost: None,
 ) -> Found:
     """Descend from each row of `points`. The kernel does the same for a `CompiledProgramme`.
@@ -106,7 +107,8 @@ def minimise(
     Args:
         free: 1 for each angle that may move and 0 for the others; broadcasts to the angles.
         cutoff: a cost to beat. A start with no prospect of beating this, or the best start so
-            far, is dropped. With None, every start runs to its end.
+            far, is dropped. With None, no start is dropped for its cost.
+        patient: keep a start that seems stuck outside the constraints. A few of those recover.
         report: called with the lowest feasible cost whenever it falls.
     """
     count, size = points.shape
@@ -140,7 +142,8 @@ def minimise(
         step = propose(programme, batch.here, batch.multipliers, batch.free, batch.scale, memory)
         converged = feasible & (step.decrement + np.abs(step.restoration) < tolerance)
         going = ~converged & (iteration < iterations)
-        going &= (step.decrement >= 0) & (batch.length > 1e-9) & ~_stuck(batch)
+        going &= (step.decrement >= 0) & (batch.length > 1e-9)
+        going &= patient or ~_stuck(batch)
         going &= (step.multipliers.sum(1) < _DIVERGED_MULTIPLIER) & (objective < _DIVERGED_COST)
         dropped = np.zeros_like(going)
         if cutoff is not None and iteration >= 4:
