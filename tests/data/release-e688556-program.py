@@ -1,6 +1,7 @@
 """A program as a user of release e688556 wrote it. It must run unchanged."""
 
 import dataclasses
+import json
 
 import ocr_core as ocr
 from ocr_validate import check_design
@@ -29,3 +30,6 @@ assert (problems[0].objective, problem.bob_rate.size) == ("sum", 0)
 result = ocr.design(problem)
 assert result.objective > 0
 assert all(one.passed for one in check_design(problem, result, samples=2000))
+
+again = ocr.Scenario(**json.loads(json.dumps(vars(scenario))) | {"elements": 5})
+assert (again.elements, again.draw(0).antennas) == (5, scenario.antennas)

@@ -78,31 +78,31 @@ class Scenario(Given):
         if self.eve_zone is not None:
             self._store_zone(given)
         if self.eve_region is not None:
-            self._points("eve_region", 2)
+            self._checked_points("eve_region", 2)
             if self.eve_positions is not None:
                 raise InputError("eve_region and eve_positions both place the Eves; give one")
             if "eves" not in given:
                 object.__setattr__(self, "eves", 20_000)
         if self.eve_positions is not None and "eves" not in given:
-            object.__setattr__(self, "eves", len(self._points("eve_positions")))
+            object.__setattr__(self, "eves", len(self._checked_points("eve_positions")))
         for name in ("antennas", "elements", "surface_rows", "eve_antennas", "bob_antennas"):
             require_integer(name, getattr(self, name), 1)
         require_integer("eves", self.eves, 0)
         require_size(
             self.antennas,
             self.elements,
-            len(self._points("bob_positions")) * self.bob_antennas,
+            len(self._checked_points("bob_positions")) * self.bob_antennas,
             self.eves * self.eve_antennas,
             self.eve_region is not None,
             links=True,
         )
         if self.elements % self.surface_rows:
             raise InputError(f"surface_rows ({self.surface_rows}) must divide elements")
-        self._points("alice_position", 1)
-        self._points("surface_position", 1)
-        self._points("eve_line", 2)
+        self._checked_points("alice_position", 1)
+        self._checked_points("surface_position", 1)
+        self._checked_points("eve_line", 2)
         if self.eve_positions is not None:
-            self._points("eve_positions", self.eves)
+            self._checked_points("eve_positions", self.eves)
         if not isinstance(self.direct_blocked, bool):
             raise InputError(f"direct_blocked must be true or false; got {self.direct_blocked!r}")
         for name, value in vars(self).items():
@@ -118,7 +118,7 @@ class Scenario(Given):
         others = {
             "eves": given.get("eves", 1) != 1,
             "eve_antennas": self.eve_antennas != 1,
-            "eve_line": not np.array_equal(self._points("eve_line", 2), Scenario.eve_line),
+            "eve_line": not np.array_equal(self._checked_points("eve_line", 2), Scenario.eve_line),
             "eve_positions": self.eve_positions is not None,
             "eve_region": self.eve_region is not None,
         }
@@ -128,7 +128,9 @@ class Scenario(Given):
                 f"place of the scenario's Eves; leave out {name}"
             )
         ends = {"Alice": "alice_position", "the surface": "surface_position"}
-        boxes = checked_boxes(self.eve_zone, {k: self._points(v, 1) for k, v in ends.items()})
+        boxes = checked_boxes(
+            self.eve_zone, {k: self._checked_points(v, 1) for k, v in ends.items()}
+        )
         vars(self).update(eves=1, eve_zone=tuple(tuple(map(tuple, box)) for box in boxes.tolist()))
 
     def draw(self, seed: int | np.random.Generator, *, eve_seed: int = 0) -> Channels:
@@ -305,15 +307,15 @@ class Scenario(Given):
         h_d = self._rician(f"a{who}", from_alice, _steering(array, from_alice), direct)
         return h_r, (0.0 if self.direct_blocked else 1.0) * h_d
 
-    def _points(self, name: str, count: int | None = None) -> Array:
-        """A parameter's positions, (count, 3). They are kept, since each draw uses them often."""
-        checked: dict[str, Array] = vars(self).setdefault("_checked_points", {})
-        if name not in checked or count is not None:
-            points = getattr(self, name)
-            if isinstance(points, list | tuple) and not points:
-                points = np.zeros((0, 3))
-            checked[name] = shaped(name, points, points=count, xyz=3).real
-        return checked[name]
+    def _points(self, name: str) -> Array:
+        """The positions in a parameter that has been checked, (count, 3)."""
+        return np.array(getattr(self, name), complex).real.reshape(-1, 3)
+
+    def _checked_points(self, name: str, count: int | None = None) -> Array:
+        points = getattr(self, name)
+        if isinstance(points, list | tuple) and not points:
+            points = np.zeros((0, 3))
+        return shaped(name, points, points=count, xyz=3).real
 
     def _rician(self, link: str, offsets: Array, line_of_sight: Array, scatter: Array) -> Array:
         exponent, factor = getattr(self, f"exponent_{link}"), getattr(self, f"rician_{link}")
