@@ -218,12 +218,12 @@ def _advance(
     # Oren's self-scaling: yᵀH₀⁻¹y/sᵀy is 1 where H₀ has the right size. In a narrow, curved valley
     # H₀ is far too soft, and without this every other step would be refused. It begins with
     # the first refusal.
-    if (doubted := ~accepted | (batch.scale > 1)).any():
+    if (rescaled := ~accepted | (batch.scale > 1)).any():
         change[:, : programme.angles.start] = 0
         inverses = step.inverse_diagonal, step.inverse_blocks
         solved = initial_inverse(programme, *inverses, change[:, None])[:, 0]
         ratio = np.clip(np.vecdot(change, solved) / curvature, 0.1, 10)
-        ratio[useless | np.isnan(ratio) | ~doubted] = 1
+        ratio[useless | np.isnan(ratio) | ~rescaled] = 1
         ratio[step.multipliers.sum(1) > unscaled_from] = 0.1
         batch.scale = np.clip(batch.scale * ratio**_SCALE_RATE, 1, _LARGEST_SCALE)
 
