@@ -179,7 +179,8 @@ def test_problems_and_truths_must_belong_together():
 
 def test_exact_estimates_cost_nothing():
     _, truths = pairs(0, 30)
-    exact = calibrate([Problem(one, **ASKED) for one in truths], truths, workers=1)
+    with pytest.warns(OcrWarning, match="no error is tested"):
+        exact = calibrate([Problem(one, **ASKED) for one in truths], truths, workers=1)
     assert exact.median == pytest.approx(exact.perfect_median, abs=1e-3)
     assert [(r.outages, r.nmse_db) for r in exact.receivers] == [(0, (None, None))] * 2
 

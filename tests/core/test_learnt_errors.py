@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ocr_core import Problem, Scenario, StarSurface, design
+from ocr_core import Channels, Problem, Scenario, StarSurface, design
 from ocr_core.calibration.correction import fit_correction
 from ocr_core.calibration.covariance import fit_covariance
+from ocr_core.calibration.error_model import fit_error_model
 from ocr_core.calibration.power_law import fit_power_law, power
 from ocr_core.conversion.normalise import system_of
 from ocr_core.numerics import adjoint, complex_normal
@@ -115,3 +116,26 @@ def test_both_searches_agree(factor, asked):
     problem = with_errors(problem, np.random.default_rng(0), factor)
     powers = [design(problem, search=search).power_dbm for search in ("numpy", "compiled")]
     assert powers[0] == pytest.approx(powers[1], abs=2e-3)
+
+
+def test_a_phase_that_is_common_to_both_parts_is_no_error():
+    scenario, rng = Scenario(antennas=4, elements=8, eves=1), np.random.default_rng(0)
+    pairs = [scenario.draw_pair(seed, "least-squares", pilot_dbm=55) for seed in range(60)]
+    estimates, truths = zip(*pairs, strict=True)
+
+    def turned(one, direct, cascaded):
+        return Channels(
+            bob_direct=one.bob_direct * direct.conjugate(),
+            bob_cascaded=one.bob_cascaded * cascaded,
+            eve_direct=one.eve_direct,
+            eve_cascaded=one.eve_cascaded,
+        )
+
+    def bobs_error(true):
+        model = fit_error_model(Problem(estimates[0]), estimates, true)
+        return model.cascaded.covariance.size.level[0]
+
+    turns = np.exp(2j * np.pi * rng.random(60))
+    plain = bobs_error(truths)
+    assert bobs_error(list(map(turned, truths, turns, turns))) == pytest.approx(plain, rel=0.1)
+    assert bobs_error(list(map(turned, truths, turns**0, turns))) > 10 * plain

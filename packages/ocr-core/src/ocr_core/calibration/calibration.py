@@ -42,7 +42,8 @@ class Receiver(NamedTuple):
         outages: the test draws with a design in which he was in outage.
         scale: multiplies the standard deviation of his learnt errors, in the design.
         nmse_db: the mean of ‖Δ‖² over the mean of ‖true channel‖², for the estimates of his direct
-            and his cascaded channel. None where there is no error.
+            and his cascaded channel. None where there is no error. A phase that is common to both
+            changes no rate, and is left out where it is most of the error.
         corrected_nmse_db: the same, after the correction.
     """
 

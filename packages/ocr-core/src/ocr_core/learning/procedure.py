@@ -31,7 +31,7 @@ from ocr_core.calibration.calibration import (
     stated_requirements,
     with_model,
 )
-from ocr_core.calibration.error_model import PARTS, ErrorModel, fit_error_model, matrices_of
+from ocr_core.calibration.error_model import PARTS, ErrorModel, fit_error_model, paired_matrices
 from ocr_core.calibration.power_law import power
 from ocr_core.calibration.shift import population_of
 from ocr_core.errors import InputError, NoCalibrationError, OcrWarning
@@ -134,7 +134,7 @@ def calibrate(
     known = trials.run("designing for the true channels", dict.fromkeys(compared), scales)
     values, designed = outcomes.value[: len(compared)], outcomes.designed[: len(compared)]
     both = designed & known.designed
-    nmse = _nmse_db(problem, model, [(estimates[i], truths[i]) for i in compared])
+    nmse = _nmse_db(problem, model, [estimates[i] for i in compared], [truths[i] for i in compared])
     columns = limits.tolist(), outcomes.outage.sum(0).tolist(), scales.tolist(), *nmse
     return Calibration(
         requirements=stated_requirements(problem),
@@ -250,14 +250,13 @@ def _require_enough(pairs: int, limit: float, risk: float) -> None:
 
 
 def _nmse_db(
-    problem: Problem, model: ErrorModel, pairs: list[tuple[Channels, Channels]]
+    problem: Problem, model: ErrorModel, estimates: list[Channels], truths: list[Channels]
 ) -> list[list[tuple[float | None, ...]]]:
     """As estimated and then as corrected, each receiver's for his two parts."""
     sums = np.zeros((problem.bob_count + problem.eve_count, 3, len(PARTS)))
-    for (estimates, truths), (index, part) in itertools.product(pairs, enumerate(PARTS)):
-        x, y = matrices_of(estimates, part), matrices_of(truths, part)
+    for index, (_, x, y) in enumerate(paired_matrices(estimates, truths)):
         powers = [power(y - x), power(y - model[index].correction.apply(x)), power(y)]
-        np.add.at(sums[..., index], problem._owners(), np.transpose(powers))
+        np.add.at(sums[..., index], problem._owners(), np.sum(powers, axis=1).T)
     return [[tuple(map(_ratio_db, own[k], own[2])) for own in sums] for k in range(2)]
 
 
