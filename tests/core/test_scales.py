@@ -27,6 +27,7 @@ def settings_for(seed, blocked):
 def test_the_settings_fall_from_a_safe_scale_to_one_past_the_limit(seed):
     settings = settings_for(seed, blocked=0)
     assert (np.diff(settings) <= 0).all()
+    assert (settings[1:] > 0.85 * settings[:-1]).all()  # An early failure costs little.
     assert settings[0] > 1.96 / 2 > 1.645 / 2 > settings[-1]  # Outages of 0.025 and 0.05.
 
 

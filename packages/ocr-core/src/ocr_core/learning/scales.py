@@ -19,6 +19,9 @@ from ocr_core.numerics import Array
 # Each setting aims at an outage this many standard errors from the one that would just pass. The
 # first is far below it, since nothing passes if the first fails.
 _STEPS = np.array([-4.5, -1.9, -1.35, -0.85, -0.35, 0.2, 0.8, 1.5, 2.5])
+# Should the second fail, the first would cost much power. So two more lie between them, at these
+# shares of the way in ln s.
+_BETWEEN = np.array([[0.5], [0.75]])
 # The fit ends once a round changes no scale by more than this share.
 _ROUNDS, _SETTLED = 5, 0.1
 # Larger scales have lost many designs if they keep less than this share of them: in a round of the
@@ -74,6 +77,8 @@ def settings_to_test(
         settings = np.maximum(scales * factors[:-1], _LEAST_SCALE)
         # A few fitting draws may all be lucky, so the first setting also leans on the model.
         settings[0] = np.maximum(settings[0], start * (0.5 + 2 * error))
+        between = settings[0] * (settings[1] / settings[0]) ** _BETWEEN
+        settings = np.insert(settings, 1, between, axis=0)
         fit = _Fit(scales, outcomes, settings, aims[1])
         scales = np.clip(scales * np.clip(factors[-1], 0.25, 4), _LEAST_SCALE, largest)
         if np.abs(np.log(scales / fit.scales)).max() < _SETTLED:
