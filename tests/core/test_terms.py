@@ -71,7 +71,7 @@ def test_the_best_that_slsqp_finds_is_reached(name):
 
 @pytest.mark.parametrize("seed", [0, 14])
 def test_a_rare_optimum_of_a_function_of_the_phases_is_found(seed):
-    """One start in six reaches it, and at these seeds none of the first round does."""
+    """One start in six reaches it, and at these seeds none of the first 24 does."""
     smooth = Constraint(lambda sent: np.abs(np.diff(sent.phases)) ** 2, upper=0.25)
     power = design(Problem(CHANNELS, constraints=[smooth]), seed=seed).transmission.power
     assert power == pytest.approx(REFERENCES["smooth phases"].best, rel=0.01)

@@ -13,9 +13,9 @@ SMALL_SURFACE = 64
 # With this many entries in the cascaded channels, a start is costly.
 _LARGE_SIZE = 40_000
 _FURTHER_ROUNDS = 3
-# A user's function of the phases can make many local optima of nearly equal cost, so that a few
-# starts may agree by chance. Every round then has this many.
-_WITH_PHASE_TERMS = 24
+# A user's function of the phases can make many local optima of nearly equal cost, so that starts
+# which seem to agree prove little. One large round is then safer than several, and cheaper.
+_WITH_PHASE_TERMS = 36
 
 
 def _maximum_ratio_is_safe(search: Search) -> bool:
@@ -40,7 +40,8 @@ def _first_starts(search: Search) -> ScaledTransmission | None:
     """
     system, task, favoured = search.system, search.task, search.favoured[0]
     one_peak = _has_one_peak(search)
-    count, chosen, quorum = _round_size(system, on_small_surface=8), 4, _quorum(system)
+    rugged = system.elements < SMALL_SURFACE and system.terms and system.terms.depend_on_phases
+    count, chosen, quorum = (_WITH_PHASE_TERMS, 4, 0.0) if rugged else (8, 4, _quorum(system))
     if task.starts is None and (one_peak or _is_large_and_plain(system)):
         count, chosen, quorum = 4, 1, 0.5
     angles = system.surface.random(task.rng, count)
@@ -59,7 +60,7 @@ def _more_starts(search: Search) -> ScaledTransmission | None:
     """
     programme, task = search.programme, search.task
     best, cutoff, tried = search.best, search.cutoff, 8
-    count = _round_size(search.system, on_small_surface=16)
+    count = 16 if search.system.elements < SMALL_SURFACE else 8
     for _ in range(max(_FURTHER_ROUNDS, (task.starts or 0) // 8)):
         angles, tried = search.system.surface.random(task.rng, count), tried + count
         angles[:4] = programme.favour_bob(angles[:4], 1)[0]
@@ -82,12 +83,6 @@ MORE_STARTS = Stage("more starts", lambda search: not search.agreed, _more_start
 def _descend(search: Search, points: Array) -> Descent:
     warm = [sent for sent in (search.task.start, search.best) if sent is not None]
     return descend(search.programme, search.programme.join(points, warm), report=search.task.report)
-
-
-def _round_size(system: System, on_small_surface: int) -> int:
-    if system.elements >= SMALL_SURFACE:
-        return 8
-    return _WITH_PHASE_TERMS if system.terms and system.terms.depend_on_phases else on_small_surface
 
 
 def _quorum(system: System) -> float:
