@@ -96,7 +96,7 @@ def _multipliers(gram: Array, gaps: Array, previous: Array, damping: Array, coup
     active = (previous[:, 1:] > 0) | (gaps > 0)
     for attempt in range(4 * constraints + 4):
         masked = np.where(active[:, :, None] & active[:, None], matrix, identity)
-        solution = solve(masked, (target * active)[..., None])[..., 0]
+        solution = np.matvec(_inverse(masked), target * active)
         wrong = np.where(active, solution < 0, np.matvec(matrix, solution) < target)
         if not wrong.any():
             break
