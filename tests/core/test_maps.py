@@ -72,7 +72,7 @@ def test_a_map_is_ranked_and_judged_as_a_short_list_is(kind, monkeypatch):
     sent = design(Problem(yard(2, **site), **shared), constraint=constraint).transmission
     whole = assess(problem, sent, constraint=constraint)
     rule, caps = RULES[constraint], np.array(whole.stream_cap) if whole.stream_cap else None
-    holds = measure_given(problem, sent, None, rule)[1]
+    holds = measure_given(problem, sent, None, rule).holds
 
     monkeypatch.setattr(problem_module, "MAX_RECEIVERS", 16)
     got = assess(problem, sent, constraint=constraint)
@@ -96,7 +96,7 @@ def test_the_exchange_reaches_the_design_for_all_at_once(kind, monkeypatch):
     assert (whole.exchange_rounds, result.exchange_rounds > 1) == (0, True)
     assert result.power_dbm <= whole.power_dbm + 0.05
     assert not result.secrecy_rate < whole.secrecy_rate - 0.02
-    assert measure_given(problem, result.transmission, None, RULES[constraint])[1].all()
+    assert measure_given(problem, result.transmission, None, RULES[constraint]).holds.all()
 
 
 def test_the_check_catches_an_eve_whom_the_ranking_misses(monkeypatch):

@@ -362,7 +362,10 @@ def _run_and_check(
         sent = outcome.best._replace(phases=surface.coefficients(phases))
         sent = at_best_power(asked, task, sent)
         sent = _sendable(system, task, sent, samples)
-        got, holds, rounding, _ = measure(problem, system, task.rule, sent, samples, task.compiled)
+        holds, rounding, _, figures = measure(
+            problem, system, task.rule, sent, samples, task.compiled
+        )
+        got = figures()
         if holds and is_physical(system, sent, phases, task.compiled) and not got.objective <= 0:
             history = [_dbm(system, c) for c in task.history if system.objective.minimises_power]
             falling = [dbm for dbm in history if dbm > got.power_dbm + 1e-9]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -22,6 +22,7 @@ from ocr_core.check.judges import (
 from ocr_core.check.terms import term_results
 from ocr_core.conversion.normalise import system_of
 from ocr_core.errors import InputError
+from ocr_core.exchange.eves import Checked
 from ocr_core.exchange.loop import eves_of, needs_exchange
 from ocr_core.kernel import chosen_search
 from ocr_core.methods.samples import Samples
@@ -44,17 +45,28 @@ _LEAST_RATE = 1e-6
 
 
 class Measurement(NamedTuple):
-    """An assessment, and whether every link holds.
+    """The verdict of the check.
 
-    `rounding` is the relative rounding error of an SINR in double precision. It matters only
-    past about 25 bit/s/Hz, and a link holds only if it holds by that much. `failing` are
-    the receivers, counted from the Bobs, who have a link that does not hold.
+    Attributes:
+        holds: whether every link and power constraint holds.
+        rounding: the relative rounding error of an SINR in double precision. It matters only past
+            about 25 bit/s/Hz, and a link holds only if it holds by that much.
+        receivers: the verdict on each.
+        assessment: builds all the figures, which take longer than the check itself.
     """
 
-    assessment: Assessment
     holds: bool
     rounding: float
-    failing: list[int]
+    receivers: _Receivers
+    assessment: Callable[[], Assessment]
+
+
+class _Receivers(NamedTuple):
+    """For each Bob and then each Eve: the worst over the streams, and whether all links hold."""
+
+    outage: list[float]
+    bti_ratio: list[float]
+    holds: list[bool]
 
 
 def assess(
@@ -95,8 +107,8 @@ def assess(
         rng = np.random.default_rng(require_integer("seed", seed, 0))
         samples = Samples(problem, None, rng, fit=False)
     system = samples.system if samples else system_of(problem, rule.bounded)
-    assessment = measure(problem, system, rule, _scaled(system, transmission), samples).assessment
-    return replace(assessment, **term_results(problem, transmission))
+    got = measure(problem, system, rule, _scaled(system, transmission), samples)
+    return replace(got.assessment(), **term_results(problem, transmission))
 
 
 def measure_given(
@@ -105,12 +117,13 @@ def measure_given(
     rates: tuple[Array, Array] | None,
     rule: Rule,
     search: str = Options.search,
-) -> tuple[Assessment, Array]:
-    """For some of the Eves of a zone or a map: the figures, and whether each Eve's links hold."""
+) -> Checked:
+    """For some of the Eves of a zone or a map."""
     system = system_of(problem, rule.bounded)
     compiled = covers(system, rule) and chosen_search(search, True) != "numpy"
     got = measure(problem, system, rule, _scaled(system, transmission), None, compiled, rates)
-    return got.assessment, ~np.isin(system.bobs + np.arange(problem.eve_count), got.failing)
+    outage, bti_ratio, holds = (np.array(column)[system.bobs :] for column in got.receivers)
+    return Checked(outage, bti_ratio, holds, got.assessment)
 
 
 def _scaled(system: System, transmission: Transmission) -> ScaledTransmission:
@@ -142,36 +155,50 @@ def measure(
         further |= _secrecy(problem, rates, caps, sent.power * system.watts)
     compiled = compiled and not system.has_arrays and system.layers == 1
     judged = judge_compiled(system, rule, sent) if compiled else judge(system, rule, sent, samples)
-    bobs, eves, power = system.bobs, problem.eve_count, sent.power
-    whose, streams = system.links.who.tolist(), system.links.stream.tolist()
-    results = _link_results(system, judged)
-    rows_of: list[list[int]] = [[] for _ in range(bobs + eves)]
-    for row in sorted(results, key=streams.__getitem__):
-        rows_of[whose[row]].append(row)
-    outages = [[results[row].outage for row in rows] for rows in rows_of]
-    worst = [max(own, default=0.0) for own in outages]
-    safe = sum(math.log1p(-p) if p < 1 else -math.inf for p in map(sum, outages[bobs:]))
-    ratios = (max((judged[row].bti_ratio for row in rows), default=math.nan) for rows in rows_of)
-    power_constraints = list(_power_results(system, sent))
-    assessment = Assessment(
-        power_dbm=to_dbm(power * system.watts),
-        noise_share=sum(sent.noise.diagonal().tolist()).real / (power or 1.0),
-        bob_rate=tuple(results[bob].rate for bob in range(bobs)),
-        eve_outage=tuple(worst[bobs:]),
-        secrecy_outage=abs(math.expm1(safe)),
-        bti_ratio=() if rule.bounded or samples else tuple(ratios)[bobs:],
-        bob_outage=tuple(worst[:bobs]),
-        links=tuple(results[row] for rows in rows_of for row in rows),
-        limits=(*power_constraints, *_received_results(problem, system, judged)),
-        **further,
-    )
-    sinrs = system.links.sinr.tolist()
-    verdicts = zip(whose, judged, sinrs, strict=True)
-    failing = [who for who, one, sinr in verdicts if not (one.holds or sinr == 0)]
-    holds = not failing and not any(constraint.outage for constraint in power_constraints)
-    within_budget = not system.objective.has_budget or power <= 1 + 1e-9
-    rounding = max(one.rounding for one in judged)
-    return Measurement(assessment, holds and within_budget, rounding, failing)
+    receivers = _by_receiver(system, judged, system.bobs + problem.eve_count)
+    powers = tuple(_power_results(system, sent))
+    holds = all(receivers.holds) and not any(constraint.outage for constraint in powers)
+    holds = holds and (not system.objective.has_budget or sent.power <= 1 + 1e-9)
+
+    def assessment() -> Assessment:
+        bobs, power, results = system.bobs, sent.power, _link_results(system, judged)
+        whose, streams = system.links.who.tolist(), system.links.stream.tolist()
+        # An Eve is in outage on any stream with at most the sum of her outages.
+        summed = [0.0] * len(receivers.outage)
+        for row, link in results.items():
+            summed[whose[row]] += link.outage
+        safe = sum(math.log1p(-p) if p < 1 else -math.inf for p in summed[bobs:])
+        return Assessment(
+            power_dbm=to_dbm(power * system.watts),
+            noise_share=sum(sent.noise.diagonal().tolist()).real / (power or 1.0),
+            bob_rate=tuple(results[bob].rate for bob in range(bobs)),
+            eve_outage=tuple(receivers.outage[bobs:]),
+            secrecy_outage=abs(math.expm1(safe)),
+            bti_ratio=() if rule.bounded or samples else tuple(receivers.bti_ratio[bobs:]),
+            bob_outage=tuple(receivers.outage[:bobs]),
+            links=tuple(results[r] for r in sorted(results, key=lambda r: (whose[r], streams[r]))),
+            limits=(*powers, *_received_results(problem, system, judged)),
+            **further,
+        )
+
+    return Measurement(holds, max(one.rounding for one in judged), receivers, assessment)
+
+
+def _by_receiver(system: System, judged: list[Judgement], count: int) -> _Receivers:
+    """A stream that is not sent has γ = 0, and no outage. An Eve with no cap has no ratio."""
+    links = system.links
+    outages, ratios, holds = [0.0] * count, [math.nan] * count, [True] * count
+    columns = links.who.tolist(), links.stream.tolist(), links.sinr.tolist()
+    for one, who, stream, sinr in zip(judged, *columns, strict=True):
+        if sinr and not one.holds:
+            holds[who] = False
+        if stream == EVERYTHING:
+            continue
+        if sinr and not one.outage <= outages[who]:
+            outages[who] = one.outage
+        if one.bti_ratio > ratios[who] or math.isnan(ratios[who]):
+            ratios[who] = one.bti_ratio
+    return _Receivers(outages, ratios, holds)
 
 
 def stream_rates(

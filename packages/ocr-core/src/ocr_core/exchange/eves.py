@@ -18,9 +18,20 @@ from ocr_core.result import Assessment
 
 Rates = tuple[Array, Array]
 """Under a budget, each stream's rate and cap in bit/s/Hz."""
-Measure = Callable[[Problem, Transmission, Rates | None], tuple[Assessment, Array]]
-"""The usual check, for a problem of few Eves: its figures, and whether each Eve's links hold. Under
-a budget it takes the rates to judge by, or finds the best."""
+
+
+class Checked(NamedTuple):
+    """Each Eve's figures and whether her links hold, and a function that builds all the figures."""
+
+    outage: Array
+    bti_ratio: Array
+    holds: Array
+    assessment: Callable[[], Assessment]
+
+
+Measure = Callable[[Problem, Transmission, Rates | None], Checked]
+"""The usual check, for a problem of few Eves. Under a budget it takes the rates to judge by, or
+finds the best."""
 
 
 class Ranked(NamedTuple):

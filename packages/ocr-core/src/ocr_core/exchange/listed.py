@@ -69,7 +69,7 @@ class ListedEves:
         floors, ceilings = self._received[members].T
         own["limits"] = replace(
             problem.limits,
-            trusted=self._trusted[members],
+            trusted=self._trusted[members] if self._trusted.any() else False,
             min_received_dbm=floors if self._has_received else -math.inf,
             max_received_dbm=ceilings if self._has_received else math.inf,
         )
@@ -137,8 +137,11 @@ class ListedEves:
         """The rule's bound on hᴴQh for Q = forms[which]; under "exact", an approximation of it."""
         if errors.ndim == 1 and (self._rule in (BTI, EXACT) or not errors.any()):
             # With C = σ²·I, Eves of one γ share Q = UΛUᴴ: a = σ²·λ, and b = σ·λ·Uᴴμ.
-            values, vectors = (part[which] for part in eigen(forms))
-            along = np.abs(np.einsum("ki,kij->jk", means.conj(), vectors)) ** 2
+            values, vectors = eigen(forms)
+            turned = (
+                means @ vectors[0].conj() if len(forms) == 1 else np.vecmat(means, vectors[which])
+            )
+            values, along = values[which], np.abs(turned.T) ** 2
             centre, a = (values.T * along).sum(0), errors * values.T
             b2 = a * values.T * along
         else:
@@ -226,23 +229,18 @@ class ListedEves:
             members, caps = self.first(), np.zeros(self.problem.stream_count)
             while True:
                 members = self.worst(sent, caps, self.first()).members[: min(most, 32)]
-                got = self._measure(self.problem_for(members), sent, None)[0]
+                got = self._measure(self.problem_for(members), sent, None).assessment()
                 if not (np.array(got.stream_cap) > caps).any():
                     break
                 caps = np.maximum(caps, got.stream_cap)
             rates = np.array(got.stream_rate), caps
         ranked = self.worst(sent, caps, self.first()).members
-        outages, ratios, holds = (
-            np.empty(len(ranked)),
-            np.empty(len(ranked)),
-            np.empty(len(ranked), bool),
-        )
-        for eves in np.array_split(self._everyone, -(-len(ranked) // most)):
-            got, holds[eves] = self._measure(self.problem_for(eves), sent, rates)
-            outages[eves], ratios[eves] = got.eve_outage, got.bti_ratio or math.nan
+        batches = np.array_split(self._everyone, -(-len(ranked) // most))
+        checked = [self._measure(self.problem_for(eves), sent, rates)[:3] for eves in batches]
+        outages, ratios, holds = map(np.concatenate, zip(*checked, strict=True))
         ranked = ranked[np.argsort(-(outages / self.problem.outage)[ranked], kind="stable")]
         shown = ranked[:SHOWN]
-        got = _renumbered(self._measure(self.problem_for(shown), sent, rates)[0], shown)
+        got = _renumbered(self._measure(self.problem_for(shown), sent, rates).assessment(), shown)
         # An Eve who hears several streams is in outage on any with at most the sum of her outages.
         with np.errstate(divide="ignore"):
             safe = np.log1p(-np.minimum(self.problem.stream_count * outages, 1)).sum()

@@ -129,7 +129,12 @@ class Zone:
         """
         problem, members = self.problem, self.first()
         limit, budget = float(problem.outage[0]), problem.power_dbm is not None
-        got, holds = self._measure(self.problem_for(members), sent, None)
+
+        def check(rates: Rates | None) -> tuple[Assessment, Array]:
+            checked = self._measure(self.problem_for(members), sent, rates)
+            return checked.assessment(), checked.holds
+
+        got, holds = check(None)
 
         def search_again(
             quick: Quantile, precise: Quantile, levels: Array, rates: Rates | None
@@ -142,7 +147,7 @@ class Zone:
             room = max((problem._eves_at_once - len(kept)) // problem.stream_count, 1)
             found = [self._search(one, precise).members[: min(room, _CHECKED)] for one in streams]
             members = np.vstack([*found, kept])
-            got, holds = self._measure(self.problem_for(members), sent, rates)
+            got, holds = check(rates)
 
         for _ in range(2 * _RESEARCHES):
             before = np.array(got.stream_cap)
@@ -155,7 +160,7 @@ class Zone:
                 np.array(got.stream_rate),
                 rate_of(sinr_of(np.array(got.stream_cap)) / (1 - _CLEARANCE)),
             )
-            got, holds = self._measure(self.problem_for(members), sent, rates)
+            got, holds = check(rates)
         levels = np.full(problem.stream_count, limit if self._precise is exact_quantile else 0)
         for _ in range(_RESEARCHES):
             worst = self._outages(got).max(0).clip(1e-12, 1 - 1e-6)
