@@ -77,7 +77,7 @@ def test_sigterm_saves_the_finished_draws_and_leaves_no_child(ocr, tmp_path):
     assert last.json["power_dbm"] == pytest.approx(powers[finished[-1]])
 
 
-@pytest.mark.parametrize("name", ["SIGTERM", "SIGHUP"])
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
 def test_a_signal_during_the_save_loses_nothing_nor_does_a_second(ocr, tmp_path, monkeypatch, name):
     def signalled(table, settings):
         assert callable(signal.getsignal(sent))

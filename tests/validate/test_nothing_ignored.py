@@ -62,6 +62,41 @@ def test_an_error_option_that_a_covariance_overrides_is_named(
     assert (designed.status, checked.status, "differ" in checked.err) == (0, 0, False)
 
 
+@pytest.mark.parametrize(
+    ("words", "unused"),
+    [
+        ("--direct-blocked --direct-error 0.9", ["--direct-error"]),
+        ("--direct-blocked --bob-direct-error 0.1 --cascaded-error 0.02", ["--bob-direct-error"]),
+        (
+            "--bob-outage 0.3 --bob-error-correlation 0.5",
+            ["--bob-error-correlation", "--bob-outage"],
+        ),
+        ("--bob-outage 0.3 --bob-direct-error 0.01 --error-scale 2 --outage 0.1", []),
+        ("--constraint worst-case --outage 0.3", ["--outage"]),
+        ("--cascaded-error 0 --direct-error 0 --error-scale 3", ["--error-scale"]),
+        ("--antennas 4 --eve-zone 8,60,0,9,61,0 --error-scale 9 --outage 0.1", ["--error-scale"]),
+        ("--scenario elements=5", ["--elements"]),
+    ],
+)
+def test_an_option_without_effect_is_named(ocr, ocr_validate, tmp_path, words, unused):
+    words, path = ("--elements", 6, "--bob-rate", 2, *words.split()), tmp_path / "d.npz"
+    designed = ocr("design", *words, "--out", path)
+    checked = ocr_validate("check", path, *words, *FEW)
+    for run in (designed, checked):
+        assert (run.status, re.findall(r"\((--[\w-]+)\) is not used", run.err)) == (0, unused)
+    assert "--direct-blocked" not in words or "in the direct channel" not in designed.out
+
+
+@pytest.mark.parametrize("words", ["--certify-seconds 3", "--confidence 0.5", "--design-map w=f"])
+def test_an_option_of_the_search_without_effect_is_named(ocr, words):
+    assert f"({words.split()[0]}) is not used" in ocr("design", *words.split()).err
+
+
+def test_a_zone_is_not_given_in_two_ways(ocr):
+    run = ocr("design", "--eve-zone", "2,45,0,6,49,0", "--scenario", "eve_zone=[4,55,0,6,58,0]")
+    assert (run.status, "give all the boxes by --eve-zone" in run.err) == (2, True)
+
+
 def test_the_error_scale_multiplies_a_covariance_by_its_square():
     larger = changed(PROBLEM.channels, **{name: 9 * one for name, one in COVARIANCES.items()})
     plain = Problem(with_covariances("cascaded", "direct"))
@@ -173,6 +208,42 @@ def test_a_given_reading_option_replaces_the_stored_one(ocr, ocr_validate, works
         assert (run.status, "reading options stored in the design" in run.err) == (2, True)
 
 
+def test_a_renamed_file_is_read_as_stored(ocr, ocr_validate, workspace, tmp_path):
+    ocr("design", *workspace, "--draw", 2, "--direct-blocked", "--out", tmp_path / "d.npz")
+    renamed = workspace[0].rename(tmp_path / "renamed.mat")
+    words = "check", tmp_path / "d.npz", renamed, "--stored-requirements", *FEW
+    assert (
+        ocr_validate(*words).status == ocr_validate(*words, *workspace[1:], "--draw", 2).status == 0
+    )
+    assert "without the stored --draw" in ocr_validate(*words, *workspace[1:]).err
+
+
+def test_stored_requirements_restore_the_split_of_a_flattened_axis(ocr, ocr_validate, tmp_path):
+    flat = np.random.default_rng(0).standard_normal((2, 21, 2)) @ [1, 1j]
+    np.savez(channels := tmp_path / "c.npz", F=flat)
+    reading = "--map", "G_c=F", "--axes", "G_c=users,Nt*(1+M)", "--bob-users", 1, "--elements", 6
+    ocr("design", channels, *reading, "--noise-dbm", 30, "--out", tmp_path / "d.npz")
+    run = ocr_validate("check", tmp_path / "d.npz", channels, "--stored-requirements", *FEW)
+    assert run.status == 0, run.err
+
+
+@pytest.mark.parametrize(
+    ("made", "changed"),
+    [
+        ("", "--eves 1"),
+        ("", "--eves 0"),
+        ("", "--power-dbm 40"),
+        ("--antennas 4 --eve-zone 8,60,0,9,61,0", "--eve-region 8,60,0,9,61,0 --eves 4000"),
+    ],
+)
+def test_a_given_option_replaces_the_stored_ones_that_it_conflicts_with(
+    ocr, ocr_validate, tmp_path, made, changed
+):
+    ocr("design", "--elements", 6, *made.split(), "--out", tmp_path / "d.npz")
+    run = ocr_validate("check", tmp_path / "d.npz", "--stored-requirements", *changed.split(), *FEW)
+    assert (run.status != 2, "uses the stored ones" in run.err) == (True, False), run.err
+
+
 def test_check_says_when_the_design_is_for_other_channels(ocr, ocr_validate, tmp_path):
     scene = "--elements", 4, "--scenario", "rician_ar=inf"
     ocr("design", *scene, "--seed", 5, "--out", tmp_path / "d.npz")
@@ -182,11 +253,14 @@ def test_check_says_when_the_design_is_for_other_channels(ocr, ocr_validate, tmp
     assert "rician_ar inf (here 5)" in ocr_validate(*words, *scene[:2], "--seed", 5).err
 
 
-@pytest.mark.parametrize(("name", "draw"), [("phi", 1), ("phi", 3), ("w", 2), ("Z", 1)])
-def test_a_damaged_draw_fails_and_is_not_skipped(ocr, ocr_validate, workspace, name, draw):
+@pytest.mark.parametrize(
+    ("name", "draw", "ours"),
+    [("phi", 1, True), ("phi", 3, True), ("w", 2, True), ("Z", 1, True), ("phi", 2, False)],
+)
+def test_a_damaged_draw_fails_and_is_not_skipped(ocr, ocr_validate, workspace, name, draw, ours):
     path = workspace[0].with_name("d.npz")
     ocr("design", *workspace, "--draw", "all", "--out", path)
-    arrays = dict(np.load(path))
+    arrays = {key: one for key, one in np.load(path).items() if ours or key in ("w", "Z", "phi")}
     arrays[name][..., draw - 1] = np.nan
     np.savez(path, **arrays)
     run = ocr_validate("check", path, *workspace, "--draw", "all", "--workers", 1, *FEW)

@@ -12,11 +12,11 @@ from contextlib import contextmanager
 from types import FrameType
 
 # A cluster ends a job with SIGTERM, and a closed terminal sends SIGHUP, which Windows lacks.
-_TERMINATING = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_ENDING = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 
 
 class Terminated(KeyboardInterrupt):
-    """SIGTERM or SIGHUP arrived. Whatever saves its work on Ctrl-C does so for this too."""
+    """Ctrl-C, SIGTERM or SIGHUP arrived. Whatever saves its work on Ctrl-C does so for all."""
 
     def __init__(self, signal_number: int) -> None:
         super().__init__()
@@ -25,13 +25,16 @@ class Terminated(KeyboardInterrupt):
 
 @contextmanager
 def termination_as_interrupt() -> Iterator[None]:
-    """Raise `Terminated` on SIGTERM or SIGHUP, unless it is already ignored, as under nohup."""
+    """Raise `Terminated` on the first of these signals. One that nohup ignores stays ignored."""
     in_main_thread = threading.current_thread() is threading.main_thread()
-    handled = [n for n in _TERMINATING if in_main_thread and signal.getsignal(n) == signal.SIG_DFL]
+    before = {number: signal.getsignal(number) for number in _ENDING if in_main_thread}
+    handled = [
+        n for n, old in before.items() if old in (signal.SIG_DFL, signal.default_int_handler)
+    ]
     raised = False
 
     def interrupt(number: int, _frame: FrameType | None) -> None:
-        # Only once: `timeout` sends its signal twice, and the second must not stop the saving.
+        # Only once: neither a second Ctrl-C nor `timeout`'s second signal may stop the saving.
         nonlocal raised
         if not raised:
             raised = True
@@ -43,7 +46,7 @@ def termination_as_interrupt() -> Iterator[None]:
         yield
     finally:
         for number in handled:
-            signal.signal(number, signal.SIG_DFL)
+            signal.signal(number, before[number])
 
 
 @contextmanager
@@ -52,7 +55,7 @@ def signals_blocked() -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT, *_TERMINATING])
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _ENDING)
     try:
         yield
     finally:
@@ -61,7 +64,7 @@ def signals_blocked() -> Iterator[None]:
 
 def leave_signals_to_parent() -> None:
     """Ctrl-C and a cluster's SIGTERM reach the workers too, but their parent is to end them."""
-    for number in (signal.SIGINT, *_TERMINATING):
+    for number in _ENDING:
         signal.signal(number, signal.SIG_IGN)
 
 

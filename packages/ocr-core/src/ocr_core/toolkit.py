@@ -20,6 +20,7 @@ from ocr_core.cli.runner import to_json
 from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated
 from ocr_core.cli.truth_options import add_truth_options
+from ocr_core.cli.unused import warn_of_unused
 from ocr_core.conic.solvers import interruptible
 from ocr_core.errors import UnfinishedError
 from ocr_core.io.channels import save_problem

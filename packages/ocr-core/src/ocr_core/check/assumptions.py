@@ -10,6 +10,7 @@ import numpy as np
 
 from ocr_core.errors import OcrWarning
 from ocr_core.numerics import Array
+from ocr_core.problem.channels import Channels, holds_cascades
 from ocr_core.problem.corrected import CorrectedChannels
 from ocr_core.problem.limits import limits_received_power
 from ocr_core.problem.option import flag_of
@@ -90,14 +91,14 @@ def assumptions(problem: Problem, constraint: str) -> list[str]:
 def error_assumptions(problem: Problem, constraint: str) -> list[str]:
     """That Gaussian errors are independent of the estimate, and the NMSE that each δ implies."""
     channels, bounded = problem.channels, RULES[constraint].bounded
-    overridden, lines = overridden_errors(problem), []
+    overridden, zero, lines = overridden_errors(problem), zero_links(channels), []
     sizes = {"cascaded": channels.elements * channels.antennas, "direct": channels.antennas}
     for who, prefix in (("Bob", "bob_"), ("Eve", ""))[: 1 + bool(channels.eves)]:
         etas, parts = getattr(problem, f"{prefix}error_correlation"), []
         for part, size in sizes.items():
             option = f"{prefix}{part}_error"
             deltas = problem.error_scale * getattr(problem, option)
-            if option not in overridden and deltas.any():
+            if option not in (*overridden, *zero) and deltas.any():
                 # ‖error‖²/‖estimate‖² is at most δ² for a radius, and else δ²·tr(shape) on average.
                 traces = {eta: 1 if bounded else exponential_trace(size, eta) for eta in set(etas)}
                 nmse = deltas**2 * [traces[eta] for eta in etas]
@@ -112,6 +113,19 @@ def error_assumptions(problem: Problem, constraint: str) -> list[str]:
 def _decibels(ratios: Array) -> str:
     low, high = (f"{10 * np.log10(one):.1f}" for one in (ratios.min(), ratios.max()))
     return f"{low} dB" if low == high else f"{low} to {high} dB"
+
+
+def zero_links(channels: Channels) -> list[str]:
+    """The options whose δ multiplies a link that is zero for all the Bobs, or for all the Eves."""
+    links = {
+        "bob_direct_error": channels.bob_direct,
+        "bob_cascaded_error": channels.bob_cascaded,
+        "direct_error": channels.eve_direct,
+        "cascaded_error": channels.eve_cascaded
+        if holds_cascades(channels)
+        else channels.surface_to_eve,
+    }
+    return [option for option, link in links.items() if np.size(link) and not np.any(link)]
 
 
 def overridden_errors(problem: Problem) -> dict[str, str]:

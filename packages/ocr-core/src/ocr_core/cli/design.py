@@ -20,6 +20,7 @@ from ocr_core.cli.runner import to_json
 from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated
 from ocr_core.cli.summary import as_data, as_text
+from ocr_core.cli.unused import not_used, warn_of_unused
 from ocr_core.errors import InputError
 from ocr_core.io.calibrations import load_calibration
 from ocr_core.io.designs import save_design
@@ -122,6 +123,17 @@ def run(options: argparse.Namespace) -> int:
     if calibration is not None:  # Refuse a conflict once, and describe the problem as designed.
         asked = Options(**{name: getattr(options, name) for name in DESIGNER_OPTIONS})
         problem = calibrated(calibration, problem, asked, stated.design_seed)[0]
+    else:
+        warn_of_unused(options, stated, options.constraint)
+        sampled = Options(constraint=options.constraint).fitted_to(problem).constraint == "sampled"
+        if options.confidence is not None and not sampled:
+            not_used("confidence", "only the constraint sampled and a calibration have one")
+    if options.certify_seconds != Options.certify_seconds and not options.certify:
+        not_used("certify_seconds", "no proof is asked for; add --certify")
+    if options.design_map and not (options.start or options.phases):
+        not_used(
+            "design_map", "it names the variables of --start or --phases, and neither is given"
+        )
     if source.files and not options.json:
         print(source, flush=True)
     if stated.all_draws:

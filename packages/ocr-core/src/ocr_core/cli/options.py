@@ -7,6 +7,7 @@ import tomllib
 from dataclasses import fields
 from typing import Any
 
+from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import add_file_options
 from ocr_core.cli.parsing import COUNT, literal, numbers, pairs
 from ocr_core.cli.requirement_options import add_requirement_options
@@ -74,10 +75,16 @@ def scenario_settings(options: argparse.Namespace) -> dict[str, Any]:
         if any(len(box) != 6 for box in options.eve_zone):
             raise InputError("--eve-zone takes six numbers: x,y,z of two opposite corners")
         given["eve_zone"] = [[box[:3], box[3:]] for box in options.eve_zone]
+    if options.direct_blocked:
+        given["direct_blocked"] = True
     for key, text in pairs("--scenario", options.scenario).items():
         require_choice("scenario parameter", key, [field.name for field in fields(Scenario)])
+        if key in given and key == "eve_zone":  # One of the two would be left unguarded.
+            raise InputError("give all the boxes by --eve-zone, or all by --scenario eve_zone=")
+        if key in given:
+            warn(f"{key} ({flag_of(key)}) is not used, because --scenario {key}= replaces it")
         try:
             given[key] = literal(text)
         except tomllib.TOMLDecodeError:
             raise InputError(f"{key}={text}: expected a number, true, false or [a, list]") from None
-    return {"direct_blocked": True} | given if options.direct_blocked else given
+    return given

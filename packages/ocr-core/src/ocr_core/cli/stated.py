@@ -26,13 +26,15 @@ from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.repeats import shared_samples
 from ocr_core.problem.scenario import Scenario
-from ocr_core.problem.settings import REQUIREMENTS, problem_of, surfaces_with
+from ocr_core.problem.settings import PER_EVE, REQUIREMENTS, problem_of, surfaces_with
 from ocr_core.problem.validation import require_choice, require_integer
 
 _OF_LISTED_EVES = (
     *("cascaded_error", "direct_error", "error_correlation", "eve_samples", "eve_groups"),
     *("sides", "trusted", "min_received_dbm", "max_received_dbm"),
 )
+# With --axes, these split a flattened axis.
+_SPLITTING = "antennas", "elements"
 
 
 class Source(NamedTuple):
@@ -75,10 +77,13 @@ class Stated:
             if getattr(options, name) is not None:
                 without = "out" * bool(options.files)
                 raise InputError(f"{flag_of(name)} applies only with{without} FILE")
+        other_eves = options.no_eves or options.eve_users or options.eves is not None
         if stored and options.files:
             options = _with_stored_reading(options, stored)
-        if stored and options.eve_zone:
+        if stored and (options.eve_zone or (options.eve_region and stored.get("eve_zone"))):
             stored = _without_eves(stored)
+        if stored and (options.eve_zone or options.eve_region or other_eves):
+            stored = {name: _for_any_number(name, value) for name, value in stored.items()}
         given = {name: value for name in REQUIREMENTS if (value := vars(options)[name]) is not None}
         self._options, self._settings = options, _overridden(stored or {}, given)
         self.calibration = calibration
@@ -175,7 +180,8 @@ def _names(options: argparse.Namespace) -> list[str]:
 
 def _reading(options: argparse.Namespace) -> dict[str, Any]:
     """The options that were given on how to read the files."""
-    values = {name: getattr(options, name) for name in (*FILE_OPTIONS, "direct_blocked")}
+    names = *FILE_OPTIONS, "direct_blocked", *(_SPLITTING if options.axes else ())
+    values = {name: getattr(options, name) for name in names}
     return {name: one for name, one in values.items() if one is not None and one is not False}
 
 
@@ -184,22 +190,31 @@ def _with_stored_reading(
 ) -> argparse.Namespace:
     """Fill in the reading options that a design stores, where they are not given.
 
-    Files of other names that come with reading options of their own are read by those alone. The
-    stored values go through the command's parser, which checks them as it would typed ones.
+    Files of other names that come with reading options of their own get only --direct-blocked,
+    which is about the channels and not their layout. The stored values go through the command's
+    parser, which checks them as it would typed ones.
     """
     reading, given = stored.get("reading", {}), _reading(options)
-    if given and _names(options) != stored.get("files"):
-        return options
     parser = Parser(prog="ocr-validate check")
     add_file_options(parser)
     parser.add_argument("--direct-blocked", action="store_true")
+    for name in _SPLITTING:
+        parser.add_argument(flag_of(name), type=int)
     try:
         if not isinstance(reading, dict):
             raise InputError(f"expected options and their values; got {reading!r:.60}")
         restored = parser.parse([word for item in reading.items() for word in _words(*item)])
     except InputError as error:
         raise InputError(f"the reading options stored in the design: {error}") from None
-    return argparse.Namespace(**vars(options) | _reading(restored) | given)
+    kept = {name: one for name, one in _reading(restored).items() if not vars(options)[name]}
+    if given and _names(options) != stored.get("files"):
+        if left_out := [name for name in kept if name != "direct_blocked"]:
+            warn(
+                "these files have other names and reading options of their own, so they are read "
+                f"without the stored {', '.join(map(flag_of, left_out))}"
+            )
+        kept = {name: one for name, one in kept.items() if name not in left_out}
+    return argparse.Namespace(**vars(options) | kept)
 
 
 def _words(name: str, value: object) -> list[str]:
@@ -211,20 +226,25 @@ def _words(name: str, value: object) -> list[str]:
 
 
 def _without_eves(stored: Mapping[str, Any]) -> dict[str, Any]:
-    """A given zone replaces the stored Eves. What was asked of them all alike is asked of her."""
+    """A given zone replaces the stored Eves, and a given region a stored zone."""
     kept = {name: value for name, value in stored.items() if name not in _OF_LISTED_EVES}
     if isinstance(scenario := kept.get("scenario"), dict):
         kept["scenario"] = {k: v for k, v in scenario.items() if not k.startswith("eve")}
-    for name in ("eve_rate", "outage", "noise_dbm"):
-        values = kept.get(name)
-        if isinstance(values, list) and values and values.count(values[0]) == len(values):
-            kept[name] = values[0]
     return kept
+
+
+def _for_any_number(name: str, values: Any) -> Any:
+    """What was asked of all the stored Eves alike is asked of other Eves too."""
+    if name in PER_EVE and isinstance(values, list) and values[1:] == values[:-1]:
+        return values[0] if values else None
+    return values
 
 
 def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """The stored options, then the given ones. Drop those that a new surface or objective lacks."""
     dropped = {"circuit_power_dbm"} if given.get("objective") in ("sum", "min") else set()
+    if "power_dbm" in given:
+        dropped |= {"bob_rate", "eve_rate"}
     if "surface" in given:
         own = given["surface"]
         dropped |= {n for n in stored if surfaces_with(n) and own not in surfaces_with(n)}

@@ -23,7 +23,7 @@ from ocr_core.exchange.eves import (
     through_surface,
 )
 from ocr_core.exchange.quantiles import bernstein_quantile, saddlepoint_quantile
-from ocr_core.numerics import Array, eigen, outer, squared_norm, to_watts, trace_product
+from ocr_core.numerics import Array, eigen, squared_norm, to_watts, trace_product
 from ocr_core.problem.channels import holds_cascades, with_eves
 from ocr_core.problem.limits import limits_received_power, received_dbm
 from ocr_core.problem.problem import Problem
@@ -163,7 +163,8 @@ class ListedEves:
         """
         problem, channels = self.problem, self.problem.channels
         means = np.empty((len(eves), channels.antennas), complex)
-        errors = np.empty(len(eves)) if self._isotropic else np.empty_like(outer(means, means))
+        square = *means.shape, channels.antennas
+        errors = np.empty(len(eves)) if self._isotropic else np.empty(square, complex)
         behind = self._sides[channels.bobs + eves] == "t"
         for rows, phases in zip((~behind, behind), phases_by_side(problem, sent), strict=True):
             if not len(own := eves[rows]):

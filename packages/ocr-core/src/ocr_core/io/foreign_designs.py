@@ -94,17 +94,19 @@ class DesignFile:
         return one
 
     def is_missing(self) -> bool:
-        """Whether this is a draw that has no design, which is marked by NaN.
+        """Whether this is a draw that has no design: w is NaN, or it is zero and φ is NaN.
 
-        If a file of ours says that the draw is "designed", NaN means damage, and it is not missing.
+        NaN beside a beam means damage, as it does where a file of ours says "designed".
         """
         if self._draw is None or self._draw_axis[0] is None:
             return False
         with reading(self._path):
             if self.ours and self._of_name("status").array.ravel()[self._draw - 1] == 0:
                 return False
-            parts = [self._variable("w"), *self._phase_parts()]
-        return any(np.isnan(part.array).all() for part in parts if part is not None)
+            beams, phases = self._variable("w"), self._phase_parts()
+        if beams is not None and beams.array.any():
+            return bool(np.isnan(beams.array).all())
+        return any(np.isnan(part.array).all() for part in phases)
 
     def stored_rates(self, foreign: bool = False) -> dict[str, Any]:
         """The rates chosen for this draw under a budget, in our file of many draws.

@@ -80,9 +80,12 @@ class Phases:
         if isinstance(self._surface, ActiveSurface):
             self.notes.append(f"{name} is real, and is read as the elements' gains, not as angles")
             return phases
+        states = ". States, from 0 to 2^N − 1, need --phase-bits N"
+        if levels > 1:
+            states = f". States run from 0 to {levels - 1}, and it holds {values.real.max():g}"
         self.notes.append(
             "the phases are real, and are read as angles θ in radians: φ = exp(jθ)"
-            + ". States, from 0 to 2^N − 1, need --phase-bits N" * (counting and not constant)
+            + states * (counting and not constant)
         )
         self.angles = phases.real
         return np.exp(1j * phases.real)

@@ -359,10 +359,10 @@ class Problem(Requirements):
         if self.power_dbm is None:
             return {"power_dbm"}
         for name in ("bob_rate", "eve_rate"):
-            if np.size(given.get(name, ())):
+            if given.get(name) is not None and np.size(given[name]):
                 raise InputError(
                     f"with a power budget (--power-dbm) the rates are chosen; leave out {name} "
-                    f"({flag_of(name)})"
+                    f"({flag_of(name)}), or in Python make it None"
                 )
             vars(self)[name] = frozen(np.zeros(0))
         return {"bob_rate", "eve_rate"}

@@ -25,7 +25,7 @@ _OWNERS = Problem, *(kind.stated for kind in SURFACES.values()), Limits, Efficie
 OPTIONS = {row.name: row for owner in _OWNERS for row in options_of(owner).values()}
 """Every option of a problem, by the name that flags, studies and files use."""
 REQUIREMENTS = tuple(OPTIONS)
-_PER_EVE = tuple(name for name, row in OPTIONS.items() if "Eve" in row.per or "receiver" in row.per)
+PER_EVE = tuple(name for name, row in OPTIONS.items() if "Eve" in row.per or "receiver" in row.per)
 CALIBRATED_VERSION = 4
 """The format version of calibrations, and of the designs made with one."""
 TERMS_VERSION = 4
@@ -49,7 +49,7 @@ def requirements_of(problem: Problem) -> dict[str, Any]:
     if problem.eve_samples:  # A label for every sample belongs with the channels.
         values["eve_groups"] = None
     if problem._is_map:  # One value stands for thousands of equal ones.
-        values |= {name: _without_repeats(values[name]) for name in _PER_EVE}
+        values |= {name: _without_repeats(values[name]) for name in PER_EVE}
         values["eve_groups"] = None
     if (scenario := zone_of(problem.channels)) is not None:
         values["eve_zone"] = scenario.eve_zone

@@ -29,6 +29,7 @@ from ocr_core.toolkit import (
     terms_named,
     transmission_of,
     warn,
+    warn_of_unused,
 )
 from ocr_validate.checks.criteria import (
     LOOKS,
@@ -141,9 +142,11 @@ def run(options: argparse.Namespace) -> int:
         options.draw = "all"
     data = stored | {"cost": None, "constraints": None}  # `_unjudged_terms` says so.
     stated = Stated(options, data if options.stored_requirements else None)
+    constraint = None if has_truths else _constraint(options, stored)
+    unused = {} if has_truths else warn_of_unused(options, stated, constraint)
     has_no_model = has_truths or stored.get("calibration")
-    unused = check_truth.ERROR_OPTIONS if has_no_model else overridden_errors(stated.problem)
-    _warn_of_differences(stated.problem, stored, {"confidence", *unused})
+    errors = check_truth.ERROR_OPTIONS if has_no_model else overridden_errors(stated.problem)
+    _warn_of_differences(options, stated.problem, stored, {"confidence", *errors, *unused})
     _warn_of_other_channels(stated, stored)
     unjudged = _unjudged_terms(stored)
     has_zone = bool(stated.scenario and stated.scenario.eve_zone)
@@ -151,11 +154,11 @@ def run(options: argparse.Namespace) -> int:
         raise InputError("--points-per-beamwidth applies only with --eve-zone")
     if has_truths:
         return check_truth.run(options, stated, stored, _requirements_in_words(options))
-    cautions = [*stated.unused.values(), *unjudged]
+    cautions = [*unused.values(), *unjudged]
     if stored.get("calibration"):
         warn(CALIBRATED)
         cautions.append(CALIBRATED)
-    constraint, tolerance = _constraint(options, stored), options.tolerance
+    tolerance = options.tolerance
     samples, looks = (SAMPLES, LOOKS) if options.samples is None else (options.samples, 1)
     criteria = Criteria(stated.problem, constraint, tolerance, None, samples, stated.seed)
     criteria = replace(criteria, looks=looks)
@@ -269,15 +272,17 @@ def _warn_of_other(what: str, made: Settings, here: Settings, label: Label) -> N
         warn(f"the design was made for another {what}: {changes}")
 
 
-def _warn_of_differences(problem: Problem, stored: Settings, unused: set[str]) -> None:
+def _warn_of_differences(
+    options: argparse.Namespace, problem: Problem, stored: Settings, unused: set[str]
+) -> None:
     here = requirements_of(problem)
     if stored.get("cost"):  # A user's cost has a warning of its own.
         unused = unused | {"objective"}
     names = [name for name in REQUIREMENTS if name in stored and name not in unused]
     names = [name for name in names if _shown(stored[name]) and _shown(here[name])]
     if changes := _changes(stored, here, names, flag_of):
-        advice = "--stored-requirements uses the stored ones"
-        warn(f"the requirements differ from those stored in the design: {changes}. {advice}")
+        advice = ". --stored-requirements uses the stored ones" * (not options.stored_requirements)
+        warn(f"the requirements differ from those stored in the design: {changes}{advice}")
 
 
 def _changes(made: Settings, here: Settings, names: Iterable[str], label: Label) -> str:
