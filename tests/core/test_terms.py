@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import expit
 
 import ocr_core as ocr
 from ocr_core import Constraint, Cost, InputError, Problem, Scenario, assess, design
@@ -216,10 +217,72 @@ def test_a_binding_constraint_combines(name):
 
 def test_a_cost_with_no_minimum_is_refused_and_a_limit_gives_it_one():
     gain = Cost(lambda sent: -first_antenna(sent), name="gain")
-    with pytest.raises(InputError, match="the cost 'gain' has no minimum"):
-        design(small(objective=gain), method="no-irs")
+    for partly in (math.inf, [math.inf, math.inf, 20]):
+        limits = ocr.Limits(antenna_power_dbm=partly)
+        with pytest.raises(InputError, match="the cost 'gain' has no minimum"):
+            design(small(objective=gain, limits=limits), method="no-irs")
     result = checked(small(Constraint(lambda sent: sent.power, upper=1), objective=gain))
     assert result.transmission.power == pytest.approx(1, rel=1e-3)
+
+
+def test_a_design_of_infinite_cost_is_not_returned_and_fails_the_check():
+    def barrier(sent):
+        room = first_antenna(sent) - 1e4 * FLOOR
+        return sent.power + 1 / room if room > 0 else math.inf
+
+    problem = small(objective=Cost(barrier))
+    result = design(problem, method="no-irs", raise_on_failure=False)
+    assert (result.transmission, "there the cost 'barrier' is inf" in result.message) == (
+        None,
+        True,
+    )
+    findings = check_design(problem, PLAIN, samples=1000)
+    assert [one.passed for one in findings if one.check == "cost"] == [False]
+    start = design(small(Constraint(first_antenna, lower=1.1e4 * FLOOR)))
+    assert checked(problem, start=start).cost < barrier(start.transmission)
+
+
+@pytest.mark.parametrize(
+    ("bound", "side", "entries"), [(FLOOR / 20, "upper", 2), (50 * FLOOR, "lower", 1)]
+)
+def test_a_probability_that_saturates_gives_the_design_of_its_argument(bound, side, entries):
+    def argument(sent):
+        return antennas(sent)[:entries] * [1, 1e-3][:entries]
+
+    def probability(sent):
+        return expit(300 * (argument(sent) / bound - 1))
+
+    direct, saturating = (
+        checked(small(Constraint(function, **{side: at})))
+        for function, at in ((argument, bound), (probability, 0.5))
+    )
+    assert saturating.power_dbm == pytest.approx(direct.power_dbm, abs=0.01)
+    assert direct.power_dbm > PLAIN.power_dbm + 0.1
+
+
+def steps(sent):
+    return np.abs(np.diff(sent.phases)) ** 2
+
+
+def test_a_function_that_is_finite_only_for_smooth_phases_is_met():
+    def barrier(sent):
+        return -np.log(1 - steps(sent)).sum() if steps(sent).max() < 1 else math.inf
+
+    channels = Scenario(antennas=4, elements=8).draw(0)
+    result = checked(Problem(channels, constraints=[Constraint(barrier, upper=5)]))
+    assert result.constraints[0].value == pytest.approx(5, rel=1e-3)
+
+
+def test_on_a_grid_a_design_that_rounding_cannot_reach_is_found():
+    """Only equal phases are smooth enough, and only the start's are near enough to themselves."""
+    channels, surface = Scenario(antennas=3, elements=8).draw(0), ocr.PassiveSurface(phase_bits=2)
+    smooth = Problem(channels, surface=surface, constraints=[Constraint(steps, upper=0.25)])
+    assert not steps(checked(smooth).transmission).any()
+    phases = 1j ** np.array([0, 2, 1, 1, 3, 0, 2, 3])
+    near = Constraint(lambda sent: np.abs(sent.phases - phases).round(), upper=0.5)
+    start = design(Problem(channels), phases=phases)
+    result = checked(replace(smooth, constraints=[near]), start=start)
+    assert result.power_dbm <= start.power_dbm + 1e-3
 
 
 # Gradients.
@@ -349,7 +412,8 @@ def test_no_design_names_the_constraint_that_is_in_the_way():
     said = message(BOUND, starved)
     assert "Could not meet the constraint 'starved': it must be at most 1e-06," in said
     assert "first_antenna" not in said
-    assert "alone, but not together" in message(BOUND, Constraint(first_antenna, upper=FLOOR / 2))
+    cap, slack = Constraint(first_antenna, upper=FLOOR / 2, name="cap"), Constraint(crb, upper=1e12)
+    assert "'first_antenna', 'cap' could each be met alone, but not" in message(BOUND, slack, cap)
     assert "without your own constraints either" in message(
         BOUND, limits=ocr.Limits(antenna_power_dbm=-30)
     )

@@ -212,9 +212,8 @@ def test_a_renamed_file_is_read_as_stored(ocr, ocr_validate, workspace, tmp_path
     ocr("design", *workspace, "--draw", 2, "--direct-blocked", "--out", tmp_path / "d.npz")
     renamed = workspace[0].rename(tmp_path / "renamed.mat")
     words = "check", tmp_path / "d.npz", renamed, "--stored-requirements", *FEW
-    assert (
-        ocr_validate(*words).status == ocr_validate(*words, *workspace[1:], "--draw", 2).status == 0
-    )
+    assert ocr_validate(*words).status == 0
+    assert ocr_validate(*words, *workspace[1:], "--draw", 2).status == 0
     assert "without the stored --draw" in ocr_validate(*words, *workspace[1:]).err
 
 
@@ -233,7 +232,10 @@ def test_stored_requirements_restore_the_split_of_a_flattened_axis(ocr, ocr_vali
         ("", "--eves 1"),
         ("", "--eves 0"),
         ("", "--power-dbm 40"),
-        ("--antennas 4 --eve-zone 8,60,0,9,61,0", "--eve-region 8,60,0,9,61,0 --eves 4000"),
+        (
+            "--antennas 4 --eve-zone 8,60,0,9,61,0",
+            "--eve-region 8,60,0,9,61,0 --eves 4000 --constraint sampled",
+        ),
     ],
 )
 def test_a_given_option_replaces_the_stored_ones_that_it_conflicts_with(

@@ -12,6 +12,7 @@ from ocr_validate import plot_study, run_study
 from ocr_validate.studies import rows
 from ocr_validate.studies.runner import Run
 from ocr_validate.studies.spec import load_study
+from ocr_validate.studies.tables import with_default_plot
 
 MINE = """
 from dataclasses import replace
@@ -30,6 +31,9 @@ def shared(rng, share=0.01, channels=None):
 
 def costly(rng, cost):
     return plain(rng, objective=ocr.Cost(lambda sent: 1e-6 * (sent.power + cost * first(sent))))
+
+def either(rng, cost):
+    return costly(rng, cost) if cost else plain(rng)
 
 def named(rng, errors, power_dbm, eve_region, target):
     return plain(rng, bob_rate=target[1])
@@ -124,6 +128,13 @@ def test_the_plots_follow_what_the_function_asks(study, tmp_path):
     study(text, out=tmp_path / "rare")
     limit = plot_study(study.path, "outage", out=tmp_path / "rare").axes[0].lines[-1]
     assert limit.get_ydata().tolist() == [0.1, 0.2]
+
+
+def test_points_that_optimise_different_things_are_plotted_by_their_power(study):
+    table = study('problem = "mine:either"\n[sweep.values]\ncost = [0, 9]\n')
+    loaded = load_study(study.path)
+    assert with_default_plot(loaded, table).plots == ("power",)
+    assert with_default_plot(loaded, table[1:]).plots == ("cost",)
 
 
 def test_the_functions_names_are_its_own(study):

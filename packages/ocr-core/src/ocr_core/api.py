@@ -151,7 +151,7 @@ def design(
     settings |= {} if calibration is None else design_settings(calibration)
 
     def failed(result: Result) -> Result:
-        if problem.constraints:
+        if problem._terms:
             alike = {name: getattr(options, name) for name in ("method", "constraint", "samples")}
             attempt = partial(design, seed=seed, phases=phases, raise_on_failure=False, **alike)
             result = replace(result, message=with_unmet(result.message, problem, attempt))
@@ -372,7 +372,7 @@ def _run_and_check(
             transmission = fitted(system.to_transmission(sent, phases), problem)
             require_minimum(problem, system, transmission)
             own = term_results(problem, transmission)
-            if not all(constraint.holds for constraint in own["constraints"]):
+            if not all(one.holds for one in own["constraints"]) or own.get("cost") == math.inf:
                 break
             return (
                 vars(got)

@@ -125,7 +125,11 @@ def zero_links(channels: Channels) -> list[str]:
         if holds_cascades(channels)
         else channels.surface_to_eve,
     }
-    return [option for option, link in links.items() if np.size(link) and not np.any(link)]
+    return [
+        option
+        for option, link in links.items()
+        if link is not None and link.size and not link.any()
+    ]
 
 
 def overridden_errors(problem: Problem) -> dict[str, str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,9 @@ def _plain(numbers: Any, shape: tuple[int, ...]) -> Any:
 def require_minimum(problem: Problem, system: System, sent: Transmission) -> None:
     """Refuse a cost that still falls with the power, at far more than the Bobs need."""
     cost = problem.objective
-    if not isinstance(cost, Cost) or system.power_constraints or sent.power < 1e6 * system.watts:
+    if not isinstance(cost, Cost) or sent.power < 1e6 * system.watts:
+        return
+    if np.isfinite(problem.limits.antenna_power_dbm).all():  # No other limit bounds the power.
         return
     stronger = Transmission(2 * sent.beamformers, 4 * sent.noise_covariance, sent.phases)
     here, there = term_results(problem, sent), term_results(problem, stronger)
@@ -94,25 +97,37 @@ def require_minimum(problem: Problem, system: System, sent: Transmission) -> Non
 
 
 def with_unmet(message: str, problem: Problem, attempt: Callable[[Problem], Result]) -> str:
-    """The message of a problem with no design, with the constraints that could not be met."""
+    """The message of a problem with no design, with the user's terms that stand in the way."""
     verdict, separator, advice = message.partition(" What to try:")
-    return f"{verdict} {_unmet_constraints(problem, attempt)}{separator}{advice}"
+    return f"{verdict} {_unmet_terms(problem, attempt)}{separator}{advice}"
 
 
-def _unmet_constraints(problem: Problem, attempt: Callable[[Problem], Result]) -> str:
-    """Found by designing with none of them, and then with each alone."""
-    plain = replace(problem, objective="sum") if isinstance(problem.objective, Cost) else problem
-    without = attempt(replace(plain, constraints=())).transmission
-    if without is None:
-        return "None was found without your own constraints either."
+def _unmet_terms(problem: Problem, attempt: Callable[[Problem], Result]) -> str:
+    """Found by designing for the least power: with no constraint, and then with some of them."""
+    cost = problem.objective
+    plain = replace(problem, objective="sum") if isinstance(cost, Cost) else problem
+
+    @cache
+    def design_with(*constraints: Constraint) -> Transmission | None:
+        return attempt(replace(plain, constraints=constraints)).transmission
+
+    if (without := design_with()) is None:
+        own = "constraints" if problem.constraints else "cost"
+        return f"None was found without your own {own} either."
     unmet = list(problem.constraints)
-    if len(unmet) > 1:
-        alone = [attempt(replace(plain, constraints=[one])) for one in unmet]
-        unmet = [one for one, got in zip(unmet, alone, strict=True) if got.transmission is None]
-    if not unmet:
-        names = ", ".join(repr(one.name) for one in problem.constraints)
-        return f"The constraints {names} could each be met alone, but not together."
-    return " ".join(_unmet(one, _value(one, without)) for one in unmet)
+    if isinstance(cost, Cost) and (sent := design_with(*unmet)) is not None:
+        return (
+            f"The design of least power meets every constraint, and there {label(cost)} is "
+            f"{_value(cost, sent).item():.4g}. If it is infinite at most transmissions, give a "
+            "start where it is finite."
+        )
+    if alone := [one for one in unmet if len(unmet) == 1 or design_with(one) is None]:
+        return " ".join(_unmet(one, _value(one, without)) for one in alone)
+    for one in problem.constraints:  # Leave out each that the conflict does not need.
+        others = [other for other in unmet if other is not one]
+        unmet = others if design_with(*others) is None else unmet
+    names = ", ".join(repr(one.name) for one in unmet)
+    return f"The constraints {names} could each be met alone, but not together."
 
 
 def _unmet(constraint: Constraint, value: Array) -> str:
@@ -133,6 +148,8 @@ def _unmet(constraint: Constraint, value: Array) -> str:
         f"Could not meet {label(constraint)}: {entry} must be {wanted}, and is "
         f"{value.flat[worst]:.4g} in the design without constraints."
     )
+    if np.isinf(value.flat[worst]):
+        message += " An infinite value shows the search no way, so give a start where it is finite."
     if (low, high) == (-np.inf, 0):
         message += " If it cannot be negative, state an equality: lower=0, upper=0."
     return message

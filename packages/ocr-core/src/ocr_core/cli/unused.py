@@ -48,7 +48,7 @@ def _reasons(
             yield option, "δ is relative to the channel, which is zero"
     if bounded:
         yield "outage bob_outage", "the constraint worst-case allows no outage"
-    bob, eve = map(np.any, np.split(problem._uncertain, [channels.bobs]))
+    bob, eve = (bool(part.any()) for part in np.split(problem._uncertain, [channels.bobs]))
     eve, random_phases = eve and not zone, getattr(problem.surface, "phase_noise", 0)
     if not bob:
         names = "bob_error_correlation" + " bob_outage" * (not random_phases)

@@ -47,6 +47,10 @@ def search_grid(
             search.offer(angles)
         return search.best
     search.round_in_stages(guide)
+    if (terms := programme.system.terms) and terms.depend_on_phases:
+        # A limit on neighbours' differences may allow only equal phases, which no move reaches.
+        levels = np.linspace(0, 2 * np.pi, min(2**bits, 16), endpoint=False)
+        search.offer(levels[:, None].repeat(elements, axis=1))
     idle = 0
     for _ in range(_ROUNDS):
         idle = 0 if search.offer(search.neighbours(guide)) else idle + 1

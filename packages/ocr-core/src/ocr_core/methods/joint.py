@@ -97,8 +97,9 @@ def _on_grid(system: System, task: Task) -> ScaledTransmission | None:
     guide = Search(system, task.quiet()).run(_continuous_stages())
     if guide is None:
         return safe
-    rounded = at_phases(system, task, system.surface.on_grid(guide.phases))
-    found = search_grid(task.programme(system), task, guide, cheapest(rounded, safe))
+    near = [system.surface.on_grid(one.phases) for one in (guide, task.start) if one is not None]
+    rounded = [at_phases(system, task, phases) for phases in near]
+    found = search_grid(task.programme(system), task, guide, cheapest(*rounded, safe))
     return None if found is None else cheapest(found, at_phases(system, task, found.phases))
 
 

@@ -40,12 +40,15 @@ def _first_starts(search: Search) -> ScaledTransmission | None:
     """
     system, task, favoured = search.system, search.task, search.favoured[0]
     one_peak = _has_one_peak(search)
-    rugged = system.elements < SMALL_SURFACE and system.terms and system.terms.depend_on_phases
+    phase_terms = system.terms and system.terms.depend_on_phases
+    rugged = phase_terms and system.elements < SMALL_SURFACE
     count, chosen, quorum = (_WITH_PHASE_TERMS, 4, 0.0) if rugged else (8, 4, _quorum(system))
     if task.starts is None and (one_peak or _is_large_and_plain(system)):
         count, chosen, quorum = 4, 1, 0.5
     angles = system.surface.random(task.rng, count)
     angles[:chosen] = favoured[:chosen]
+    if phase_terms:  # Such a function may be finite only where the phases are smooth.
+        angles[-1] = angles[-1, 0]
     found = _descend(search, search.programme.starts(angles, task.rng))
     enough = (task.starts or 0) <= 8
     search.agreed = found.best is not None and found.agreement >= quorum and enough

@@ -12,11 +12,13 @@ _EQUALITY = 1e-6  # As `Constraint` promises.
 
 
 def term_findings(problem: Problem, sent: Transmission, tolerance: float) -> list[Finding]:
-    """One for each constraint. A cost has nothing to pass, so the last only gives its value."""
+    """One for each constraint, and one for a cost, which need only be finite."""
     findings = [_judged(one, sent, tolerance) for one in problem.constraints]
     if isinstance(cost := problem.objective, Cost):
         value = value_at(cost, sent).item()
-        findings.append(Finding("cost", cost.name, True, f"{value:.6g}", {"value": value}))
+        findings.append(
+            Finding("cost", cost.name, value < np.inf, f"{value:.6g}", {"value": value})
+        )
     return findings
 
 

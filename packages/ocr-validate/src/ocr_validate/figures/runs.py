@@ -87,7 +87,8 @@ def _convergence(axes: Axes, study: Study, table: pd.DataFrame) -> Limits:
     last = min(length, 1.3 * settled_at)
     for curve in axes.lines:
         curve.set_markevery(1 + int(last // 10))
-    label = study.figure.xlabel or "Iteration (a finished run keeps its last power)"
+    swept = set(study.plots) - {"convergence", "per-draw"}  # An xlabel is then for their axis.
+    label = (not swept and study.figure.xlabel) or "Iteration (a finished run keeps its last power)"
     axes.set_xlabel(wrapped(study.figure, label, 0.8 * axes.figure.bbox.width / axes.figure.dpi))
     return -0.03 * last, last
 

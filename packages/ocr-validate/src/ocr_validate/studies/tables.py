@@ -38,10 +38,12 @@ def write_tables(study: Study, table: pd.DataFrame, superseded: pd.DataFrame, fo
 
 
 def with_default_plot(study: Study, table: pd.DataFrame) -> Study:
-    """If the study names no plots, that of whatever its user's problem optimises."""
-    if not study.plots_open or not {"cost", "objective"} & set(table):
+    """If the study names no plots, that of what its user's problem optimises in every variant."""
+    designed = table[table.power_dbm.notna()] if len(table) else table
+    shared = [one for one in ("cost", "objective") if one in table and designed[one].notna().all()]
+    if not study.plots_open or not shared:
         return study
-    if "cost" in table:
+    if "cost" in shared:
         return replace(study, plots=("cost",))
     summed = table.objective.equals(table.secrecy_rate)
     return replace(study, plots=("secrecy-rate" if summed else "objective",))

@@ -68,7 +68,7 @@ class Differentiable:
         gradients = self._given(points, values)
         for index, (name, step) in enumerate(zip(_PARTS, _random_steps(points, 1e-5), strict=True)):
             ahead, behind = (self.values(_moved(points, index, sign * step)) for sign in (1, -1))
-            measured, claimed = (ahead - behind) / 2, _change(gradients[index], step)
+            measured, claimed = (ahead - behind) / 2, change_of(gradients[index], step)
             slack = 1e-3 * np.abs(measured) + 1e-12 * np.abs(values)
             wrong = np.isfinite(measured) & ~(np.abs(measured - claimed) <= slack)
             if (wrong.mean(0) > 0.5).any():
@@ -167,7 +167,7 @@ class Differentiable:
             if index == 0:
                 gradients.beams[:] = 2 * points.beams[:, None] @ gradients.noise.mT
             change = self.values(_moved(points, index, steps[index])) - values
-            error = np.abs(change - _change(gradients[index], steps[index]))
+            error = np.abs(change - change_of(gradients[index], steps[index]))
             # The guess 0 is exact if it is right. The other has the error of the differences.
             slack = 1e-5 * sizes[index, :, None] * _norms(gradients[index])
             for row in np.flatnonzero((error > slack).any(1)).tolist():
@@ -211,7 +211,7 @@ def _moved(points: Points, index: int, step: Array) -> Points:
     return Points(*(part + step if at == index else part for at, part in enumerate(points)))
 
 
-def _change(gradient: Array, step: Array) -> Array:
+def change_of(gradient: Array, step: Array) -> Array:
     """df = Σ Re(conj(G)·dx), (S, J)."""
     return np.vecdot(gradient.reshape(*gradient.shape[:2], -1), step.reshape(len(step), 1, -1)).real
 

@@ -12,6 +12,7 @@ from ocr_core.numerics import Array, adjoint, complex_normal, squared_norm
 from ocr_core.problem.terms import Constraint, Cost, Term, accepted_range, mean_size
 from ocr_core.system.objective import MostSecrecy, Objective
 from ocr_core.system.surfaces.base import Surface
+from ocr_core.system.terms.gauge import Gauge, gauge_of
 from ocr_core.system.terms.gradients import Differentiable, Points, zero_gradients
 from ocr_core.system.terms.scales import constraint_rows, cost_row
 
@@ -35,33 +36,43 @@ class ScaledTerm:
         rows: its scale.
         widths: how far below 0 each row can be before its entry's other bound is broken.
         needs_full_rank: whether it grows without bound as Z becomes singular, as tr X⁻¹ does.
-        depends_on_phases: whether other phases changed its value.
+        depends_on_phases: whether other phases changed its value, or it had no finite one to show.
     """
 
     @np.errstate(all="ignore")
     def __init__(self, term: Term, surface: Surface, samples: Points) -> None:
-        self.function = function = Differentiable(term, surface)
-        values = function.values(samples)
-        function.verify(Points(*(part[::6] for part in samples)))
+        stated = Differentiable(term, surface)
+        values, few = stated.values(samples), Points(*(part[::6] for part in samples))
+        stated.verify(few)
+        function: Differentiable | Gauge = stated
         if isinstance(term, Constraint):
-            shape = function.shape or ()
+            shape = stated.shape or ()
             size = _ZERO_MARGIN * mean_size(values[:4]).reshape(shape)
-            lower, upper = accepted_range(term, shape, lambda: size)
+            lower, upper = (end.ravel() for end in accepted_range(term, shape, lambda: size))
+            if _saturates(values, lower, upper) and (gauge := gauge_of(stated, few, lower, upper)):
+                stated.verify(gauge.at_bound(few, gauge.values(few)))
+                function, values, (lower, upper) = gauge, gauge.values(samples), gauge.bounds
             like_power = _like_power(function, samples, values)
-            self.rows, self.widths = constraint_rows(
-                values, lower.ravel(), upper.ravel(), like_power
-            )
+            self.rows, self.widths = constraint_rows(values, lower, upper, like_power)
         else:
             self.rows, self.widths = cost_row(values), np.full(1, np.inf)
+        self.function = function
         faint = Points(samples.beams[:2], 1e-9 * samples.noise[:2], samples.phases[:2])
         fainter = faint._replace(noise=1e-3 * faint.noise)
         before, after = (self.rows.at(function.values(one))[0] for one in (faint, fainter))
         self.needs_full_rank = bool(((after > before + 0.05) | (after > 100)).any())
         swapped = samples._replace(phases=samples.phases[::-1])
-        self.depends_on_phases = bool((function.values(swapped) != values).any())
+        changed = function.values(swapped) != values
+        self.depends_on_phases = bool(changed.any() or np.isinf(values).all())
 
 
-def _like_power(function: Differentiable, samples: Points, values: Array) -> Array:
+def _saturates(values: Array, lower: Array, upper: Array) -> bool:
+    """Whether an entry is all but the same at two samples, given its distance from its bound."""
+    ordered, bounds = np.sort(values, axis=0), np.where(np.isfinite(upper), upper, lower)
+    return bool((~(np.diff(ordered, axis=0) > 1e-6 * np.abs(ordered[1:] - bounds))).any())
+
+
+def _like_power(function: Differentiable | Gauge, samples: Points, values: Array) -> Array:
     """For each entry, whether it is never negative, and no larger when less is sent.
 
     It is also tried with faint beams and with faint noise, where the samples never come.
