@@ -253,3 +253,16 @@ def test_the_command_stores_the_boxes(ocr, tmp_path):
 def test_what_a_zone_cannot_take_is_refused_by_name(attempt, cause):
     with pytest.raises(InputError, match=cause):
         attempt()
+
+
+def test_points_over_the_limit_are_spread_out_and_the_rest_are_left():
+    grid = ZoneGrid(Scenario(elements=16, eve_zone=((2, 53, 0), (6, 60, 0))))
+    heights = grid.points[:, 1] - 56
+    top = grid.points[[heights.argmax()]]
+    chosen = grid.spread_out(grid.points, heights, top, 1000)
+    assert 3 < len(chosen) < np.count_nonzero(heights > 0)
+    assert (chosen[:, 1] > 56).all()
+    places = grid.coordinates(np.vstack([top, chosen]))
+    gaps = np.abs(places[:, None] - places).max(2)
+    assert gaps[np.triu_indices(len(places), 1)].min() >= 1
+    assert np.array_equal(grid.spread_out(grid.points, heights, top, 3), chosen[:3])

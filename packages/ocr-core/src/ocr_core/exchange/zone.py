@@ -216,13 +216,17 @@ class Zone:
     def _search(self, stream: _Stream, precise: Quantile, stride: int = 1) -> Ranked:
         """The peaks of the grid, each climbed to its top, and then given its worst phase.
 
-        Those that may be near or over the limit then get their excess by the `precise` quantile.
+        A design for a broad peak's top alone would only move the peak. So where the peaks are few,
+        other points that are over the limit join them. Those that may be near or over the limit
+        then get their excess by the `precise` quantile.
         """
-        grid = self._grid
-        starts = grid.peaks(stream.heights, stride)
+        grid, tried = self._grid, self._grid.points[::stride]
+        starts = grid.peaks(on_grid := stream.heights(tried), stride)
         points, heights = grid.climb(stream.heights, starts, floor=_NEAR)
         order = np.argsort(-heights)
         points = points[order][grid.highest_nearby(points[order], grid.box_of[starts[order]], 0.2)]
+        others = grid.spread_out(tried, on_grid, points, self.added - len(points))
+        points = np.vstack([points, others])
         phases, excess = _worst_phase(stream.at(points), len(points))
         near = excess >= min(_NEAR, excess.max())
         excess[near] = stream.at(points[near])(phases[near], precise)

@@ -94,14 +94,29 @@ class ZoneGrid:
             starts, ends = np.vstack([starts[long], middles]), np.vstack([middles, ends[long]])
         return fastest, np.vstack(points)
 
-    def peaks(self, height: Callable[[Array], Array], stride: int = 1) -> Array:
+    def peaks(self, heights: Array, stride: int) -> Array:
         """The indices of the points that have no higher one within a step, the highest first.
 
-        With a `stride` only one point in that many is tried, and so are fewer peaks returned.
+        `heights` are those of every `stride`-th point. With a stride, fewer peaks are returned.
         """
-        highest = stride * np.argsort(-height(self.points[::stride]))[:_HIGHEST]
+        highest = stride * np.argsort(-heights)[:_HIGHEST]
         alone = self.highest_nearby(self.points[highest], self.box_of[highest], stride ** (1 / 3))
         return highest[alone][: max(_PEAKS // stride, _FEWEST_PEAKS)]
+
+    def spread_out(self, points: Array, heights: Array, taken: Array, count: int) -> Array:
+        """Up to `count` of the points above 0, by farthest-point sampling weighted by height.
+
+        Each is at least a step from the others, and from those already `taken`.
+        """
+        points, heights = points[heights > 0], heights[heights > 0]
+        places, chosen = self.coordinates(points), []
+        gaps = np.full(len(points), np.inf)
+        for place in self.coordinates(taken) if count > 0 else ():
+            gaps = np.minimum(gaps, np.abs(places - place).max(1))
+        while len(chosen) < count and (scores := heights * gaps * (gaps >= 1)).any():
+            chosen.append(scores.argmax())
+            gaps = np.minimum(gaps, np.abs(places - places[chosen[-1]]).max(1))
+        return points[chosen]
 
     def highest_nearby(self, points: Array, boxes: Array, steps: float) -> Array:
         """Whether no earlier one of `points` in the same box lies within that many steps."""
