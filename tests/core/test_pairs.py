@@ -81,6 +81,7 @@ WRONG = {
     "another seed": lambda rng, t: truths(rng),
     "Bob 1 and Eve 1 fit better when swapped": lambda rng, t: t[:, [1, 0, 2]],
     "Eve 1 and Eve 2 fit better when swapped": lambda rng, t: t[:, [0, 2, 1]],
+    "Eve 2's true channels are zero": lambda rng, t: with_part(t, np.s_[:, 2], 0),
     "conjugated": lambda rng, t: t.conj(),
     r"other units.* (59|60)\.\d dB weaker": lambda rng, t: 1e3 * t,
     "other units.*cascaded.*stronger": lambda rng, t: with_part(t / 4, np.s_[:, :, 0], t[:, :, 0]),
@@ -102,6 +103,27 @@ def test_an_eve_known_only_by_samples_is_accepted_with_a_warning():
     t = truths(rng)
     with pytest.warns(OcrWarning, match="Eve 2's estimates .* independent samples"):
         assert len(counted(with_part(t, np.s_[:, 2], truths(rng)[:, 2]), t)) == DRAWS
+
+
+def test_a_known_link_to_the_surface_does_not_hide_a_mismatch():
+    def on_surface(links):
+        cascades = links[:, :, 1:, :1] * incident
+        return np.concatenate([links[:, :, :1], cascades], axis=2)
+
+    rng = np.random.default_rng(6)
+    incident, t = complex_normal(rng, 400, 1, 16, 4), truths(rng, 0, 400, 16, 4)
+    e = on_surface(noisy(rng, t))
+    assert len(counted(e, on_surface(t))) == 400
+    with pytest.raises(InputError, match="do not belong to the estimates: Bob 1"):
+        counted(e, on_surface(np.roll(t, 1, 0)))
+
+
+@pytest.mark.parametrize(("part", "rows"), [("direct", 0), ("cascaded", np.s_[1:])])
+def test_a_mismatch_in_one_link_gets_a_warning(part, rows):
+    rng = np.random.default_rng(7)
+    t = truths(rng, draws=600)
+    with pytest.warns(OcrWarning, match=f"Bob 1's {part} estimates are no more like"):
+        counted(noisy(rng, t), with_part(t, np.s_[:, 0, rows], rng.permutation(t)[:, 0, rows]))
 
 
 def test_a_repeated_draw_counts_once():
@@ -144,6 +166,8 @@ def test_truths_are_read_from_their_own_file_or_by_other_names(tmp_path, capsys)
         for found, expected in zip(read(both, *how), (e, t), strict=True):
             assert np.array_equal([one.eve_cascaded for one in found], expected[:, 1:, 1:])
     assert "does not name h_ab, h_ae" in capsys.readouterr().err
+    read(both, "--truth", both, "--truth-map", "G_cb=G_cb_true,h_ab=h_ab_true")
+    assert "does not name G_ce, h_ae" in capsys.readouterr().err
     for words, cause in [
         ([both], "--truth FILE"),
         ([both, "--truth", alone, "--draw", 2], "leave out --draw"),

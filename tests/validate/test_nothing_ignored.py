@@ -214,6 +214,7 @@ def test_a_renamed_file_is_read_as_stored(ocr, ocr_validate, workspace, tmp_path
     words = "check", tmp_path / "d.npz", renamed, "--stored-requirements", *FEW
     assert ocr_validate(*words).status == 0
     assert ocr_validate(*words, *workspace[1:], "--draw", 2).status == 0
+    assert "missing" not in ocr_validate(*words, "--draw", "all", "--workers", 1).err
     assert "without the stored --draw" in ocr_validate(*words, *workspace[1:]).err
 
 

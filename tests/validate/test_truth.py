@@ -104,6 +104,19 @@ def test_the_intervals_hold_together_as_often_as_the_confidence_says():
     assert found["designs"]["no_design"] == [80]
 
 
+def test_a_calibrations_promise_counts_an_eve_who_overhears_any_stream():
+    def draw(number):
+        heard = {f"Eve 1, stream {n}": number % 8 == n for n in (1, 2)} | {"Bob 1": False}
+        return JudgedDraw(
+            {k: Reception(0, 0, "", False, out, 0.2) for k, out in heard.items()}, [], 0
+        )
+
+    draws = {number: draw(number) for number in range(1, 2001)}
+    assert all(one.passed for one in truth_findings(draws, 0.99))
+    failed = [one for one in truth_findings(draws, 0.99, calibrated=True) if not one.passed]
+    assert [(one.subject, one.values["sampled"]) for one in failed] == [("Eve 1, any", 0.25)]
+
+
 def test_the_python_entry_counts_a_repeat_once_and_skips_a_missing_design():
     estimates = [Scenario(elements=3).draw(seed) for seed in (0, 1, 2, 2)]
     problem = Problem(estimates[0])

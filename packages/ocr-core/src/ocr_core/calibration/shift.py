@@ -28,6 +28,7 @@ _FALSE_ALARM = 1e-3
 _MARGIN = 0.25
 # A smaller difference, in dB, is rounding.
 _RESOLUTION = 1e-3
+_NO_PATH_DB = -2900  # `describe` gives a zero channel −3,000 dB.
 
 
 class ShiftWarning(OcrWarning):
@@ -73,7 +74,11 @@ class Population(NamedTuple):
         part, row, number = map(int, where)
         who = f"Bob {row + 1}" if row < self.bobs else f"Eve {row - self.bobs + 1}"
         how = "has its power in other directions from Alice's antennas"
-        if number == 0:
+        if number == 0 and high[where] < _NO_PATH_DB:
+            how = "has power, while in the calibration it was always zero"
+        elif number == 0 and np.median(described, 0)[where] < _NO_PATH_DB:
+            how = "is zero, as for a blocked link"
+        elif number == 0:
             middle = self.quantiles[len(_LEVELS) // 2]
             how = (
                 f"has a{' median' * (count > 1)} power of {np.median(described, 0)[where]:.1f} dB, "

@@ -207,7 +207,7 @@ def _with_stored_reading(
     except InputError as error:
         raise InputError(f"the reading options stored in the design: {error}") from None
     kept = {name: one for name, one in _reading(restored).items() if not vars(options)[name]}
-    if given and _names(options) != stored.get("files"):
+    if given not in ({}, {"draw": "all"}) and _names(options) != stored.get("files"):
         if left_out := [name for name in kept if name != "direct_blocked"]:
             warn(
                 "these files have other names and reading options of their own, so they are read "

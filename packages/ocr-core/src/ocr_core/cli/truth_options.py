@@ -5,6 +5,8 @@ from __future__ import annotations
 import argparse
 from dataclasses import replace
 
+import numpy as np
+
 from ocr_core.cli.console import warn
 from ocr_core.cli.file_options import read_channels, recipe_of, role_names
 from ocr_core.errors import InputError
@@ -63,10 +65,16 @@ def _read_truths(options: argparse.Namespace, estimates: Reading) -> Reading:
         users = recipe.users or (None if recipe.axes else "rows")
         recipe = replace(recipe, users=users, convention=recipe.convention or "hermitian")
     truths = Reading(workspace, recipe)
-    if options.truth:
-        for warning in misreadings(workspace, truths):
-            warn(f"the true channels: {warning}")
-    elif shared := [role for role in truths.stored if role not in names]:
+    for warning in misreadings(workspace, truths) if options.truth else ():
+        warn(f"the true channels: {warning}")
+    shared = [
+        role
+        for role, own in truths.stored.items()
+        if role not in names
+        and role in estimates.stored
+        and np.array_equal(own.array, estimates.stored[role].array)
+    ]
+    if names and shared:
         warn(f"--truth-map does not name {', '.join(shared)}, so the estimate is taken as true")
     return truths
 

@@ -109,12 +109,12 @@ class ZoneGrid:
         Each is at least a step from the others, and from those already `taken`.
         """
         points, heights = points[heights > 0], heights[heights > 0]
-        places, chosen = self.coordinates(points), []
+        places, chosen = self.coordinates(points), list[int]()
         gaps = np.full(len(points), np.inf)
         for place in self.coordinates(taken) if count > 0 else ():
             gaps = np.minimum(gaps, np.abs(places - place).max(1))
         while len(chosen) < count and (scores := heights * gaps * (gaps >= 1)).any():
-            chosen.append(scores.argmax())
+            chosen.append(int(scores.argmax()))
             gaps = np.minimum(gaps, np.abs(places - places[chosen[-1]]).max(1))
         return points[chosen]
 

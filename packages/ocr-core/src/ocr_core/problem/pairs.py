@@ -125,12 +125,15 @@ def _require_matched(estimates: list[Channels], truths: list[Channels]) -> None:
     some = np.linspace(0, len(truths) - 1, count).round().astype(int)
     bobs = truths[0].bobs
     names = [f"Bob {b + 1}" for b in range(bobs)] + [f"Eve {k + 1}" for k in range(truths[0].eves)]
-    unrelated, related = np.zeros((2, min(len(names), _MOST_ROWS)), bool)
-    for part in _PARTS:
+    # For each part and receiver: whether the gain is positive, and whether it is far too small.
+    positive, small = np.zeros((2, len(_PARTS), min(len(names), _MOST_ROWS)), bool)
+    estimated, heard = np.zeros_like(positive)
+    for index, part in enumerate(_PARTS):
         e, t = (
             np.stack([_part(draws[i], part)[:_MOST_ROWS] for i in some], 1)
             for draws in (estimates, truths)
         )
+        estimated, heard = estimated | e.any((1, 2)), heard | t.any((1, 2))
         ratios, e, t = _power_ratios(e, t), _unit(e), _unit(t)
         gains = _gains(e, t)
         _refuse_swapped(e, t, gains, names)
@@ -139,22 +142,38 @@ def _require_matched(estimates: list[Channels], truths: list[Channels]) -> None:
         # towards the mean, lowers that by the ratio of the two powers.
         expected = np.minimum(_gains(e, e).mean(-1), _gains(t, t).mean(-1))
         expected *= np.minimum(ratios, np.reciprocal(ratios))
-        found, most = _lower_bound(gains, _LEVEL) > 1e-9, -_lower_bound(-gains, _LEVEL)
-        related |= found
-        unrelated |= (expected > 1e-9) & (most < _LEAST_SHARE * expected)
-        for row in np.flatnonzero(found).tolist():
+        positive[index], most = _lower_bound(gains, _LEVEL) > 1e-9, -_lower_bound(-gains, _LEVEL)
+        small[index] = (expected > 1e-9) & (most < _LEAST_SHARE * expected)
+        for row in np.flatnonzero(positive[index]).tolist():
             _refuse_other_units(e[row], t[row], ratios[row], f"{names[row]}'s {part} channel")
-    for row in np.flatnonzero(~related).tolist():
-        said = f"{names[row]}'s estimates are no more like their own truths than like other draws'"
-        if cause := _other_order(estimates, truths, row):
-            raise InputError(f"the true channels do not belong to the estimates: {said}. {cause}")
-        if unrelated[row] and row < bobs:
+    for row in np.flatnonzero(estimated & ~heard).tolist():
+        raise InputError(
+            f"{names[row]}'s true channels are zero in every draw, and the estimates are not. Was "
+            "their array never filled?"
+        )
+    # A G_ar that is known exactly gives the cascades a small gain, even with the wrong h_r.
+    related, unrelated = np.any(positive & ~small, axis=0), small & ~positive
+    for row, name in enumerate(names[:_MOST_ROWS]):
+        alike = "estimates are no more like their own truths than like other draws'"
+        if not related[row] and (cause := _other_order(estimates, truths, row)):
             raise InputError(
-                f"the true channels do not belong to the estimates: {said}. Are they from another "
-                "seed or run, or are their axes in another order?"
+                f"the true channels do not belong to the estimates: {name}'s {alike}. {cause}"
             )
-        if unrelated[row]:
-            _warn(f"{said}. That is right only if they are independent samples of her channel")
+        if not unrelated[:, row].any():
+            continue
+        if related[row]:
+            part = _PARTS[unrelated[:, row].argmax()]
+            _warn(f"{name}'s {part} {alike}. Are that link's draws or axes in another order?")
+        elif row < bobs:
+            raise InputError(
+                f"the true channels do not belong to the estimates: {name}'s {alike}. Are they "
+                "from another seed or run, or are their draws or axes in another order?"
+            )
+        else:
+            _warn(
+                f"{name}'s {alike}. That is right only if they are independent samples of her "
+                "channel"
+            )
 
 
 def _refuse_swapped(e: Array, t: Array, gains: Array, names: list[str]) -> None:

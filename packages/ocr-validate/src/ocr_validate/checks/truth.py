@@ -92,7 +92,8 @@ def check_on_truths(
         design, judged[index + 1] = designs[index], None
         if design is not None and getattr(design, "transmission", design) is not None:
             judged[index + 1] = judge_pair(criteria, index, design, estimates[index], truths[index])
-    return truth_findings(judged, problem.confidence)
+    calibrated = any(isinstance(one, Result) and one.settings.get("calibration") for one in designs)
+    return truth_findings(judged, problem.confidence, calibrated)
 
 
 def true_rates(
@@ -175,23 +176,34 @@ def judge_pair(
     )
 
 
-def truth_findings(draws: Mapping[int, JudgedDraw | None], confidence: float) -> list[Finding]:
+def truth_findings(
+    draws: Mapping[int, JudgedDraw | None], confidence: float, calibrated: bool = False
+) -> list[Finding]:
     """A finding on the designs themselves, one for each kind of fault, and one for each outage.
 
     `draws` maps each draw's number, from 1, to its verdict, or to None where it has no design.
+    A calibration also limits how often any of an Eve's several requirements fails.
     """
     designed = {number: draw for number, draw in draws.items() if draw is not None}
     judged = [draw for draw in designed.values() if draw.receptions]
     if not judged:
         raise InputError("no draw has a design")
-    names = list(judged[0].receptions)
+    groups = {name: [name] for name in judged[0].receptions}
+    for owner in dict.fromkeys(map(_owner, groups)) if calibrated else ():
+        if len(own := [name for name in judged[0].receptions if _owner(name) == owner]) > 1:
+            groups[f"{owner}, any"] = own
     # By the union bound, all the intervals hold together with the given confidence.
-    risk, outages = (1 - confidence) / len(names), []
-    for name in names:
-        events = sum(draw.receptions[name].in_outage for draw in judged)
-        limit = judged[0].receptions[name].limit
+    risk, outages = (1 - confidence) / len(groups), []
+    for name, members in groups.items():
+        events = sum(any(draw.receptions[one].in_outage for one in members) for draw in judged)
+        limit = judged[0].receptions[members[0]].limit
         outages.append(counted_finding(name, events, len(judged), limit, risk, "draws"))
     return [_summary(draws, judged), *_faults(designed), *outages]
+
+
+def _owner(name: str) -> str:
+    """Such as "Eve 2", from "Eve 2, stream 1" or "Eve 2 floor"."""
+    return " ".join(name.replace(",", "").split()[:2])
 
 
 def _summary(draws: Mapping[int, JudgedDraw | None], judged: list[JudgedDraw]) -> Finding:

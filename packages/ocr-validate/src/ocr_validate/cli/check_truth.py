@@ -39,7 +39,7 @@ def run(
     criteria = Criteria(stated.problem, tolerance=options.tolerance, seed=stated.seed)
     file, problem = stated.design_file(options.design), stated.problem
     draws, notes = _judged(file, stated, criteria, stored)
-    findings = truth_findings(draws, problem.confidence)
+    findings = truth_findings(draws, problem.confidence, bool(stored.get("calibration")))
     verdict, summary = truth_verdict(findings, problem.confidence, against), findings[0].values
     if problem.power_dbm is not None:
         notes.append(

@@ -86,9 +86,11 @@ def run(options: argparse.Namespace) -> int:
         for status in (VIOLATING, UNDECIDED):
             for message in table.message[table.status == status][:1]:
                 print(f"  {status}, for example {message}")
-        for message in table.message[table.status == str(Status.NONE_FOUND)].unique():
-            if message:
-                print(f"  a point has no designs, since {message}")
+        explained = table[(table.status == str(Status.NONE_FOUND)) & (table.message != "")]
+        for _, row in explained.drop_duplicates("message").iterrows():
+            labels = row.iloc[: table.columns.get_loc("draw")].items()
+            point = ", ".join(f"{name} {value}" for name, value in labels if value != "")
+            print(f"  a point has no designs ({point}), since {row.message}")
         if missing := int(table.misses_bti.sum()):
             print(f"  {missing} safe designs miss the Bernstein bound; see the column misses_bti")
         if ready.compares_unequally(table):

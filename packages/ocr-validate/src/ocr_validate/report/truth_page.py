@@ -45,7 +45,7 @@ def write_truth_page(
 
 
 def _rates(judged: list[JudgedDraw], findings: Sequence[Finding]) -> Section:
-    outages = {one.subject: one.values for one in findings if one.check == "outage"}
+    outages = {one.subject: one.values for one in findings if one.subject in judged[0].receptions}
     worst = sorted(outages, key=lambda name: -outages[name]["sampled"] / outages[name]["limit"])
     shown = [name for name in outages if name in worst[:MOST_PANELS]]
     lowest = min(0.5 / len(judged), *(outages[name]["limit"] / 3 for name in shown))
