@@ -103,9 +103,18 @@ def test_replace_builds_afresh(name, first, second, data):
         first = {"channels": first["channels"]}
     change = second | {name: data.draw(st.sampled_from(VALUES[name]))}
     kept = dict(first)
-    if not isinstance(change.get("surface", PassiveSurface()), PassiveSurface):
+    if "surface" in change:
         kept.pop("min_amplitude", None)  # It leaves with its surface, as in every release.
     assert outcome(replace, Problem(**first), **change) == outcome(Problem, **kept | change)
+
+
+def test_a_new_surface_replaces_an_earlier_min_amplitude_as_in_every_release():
+    channels = VALUES["channels"][0]
+    assert (
+        replace(Problem(channels, min_amplitude=0.3), surface=PassiveSurface()).min_amplitude == 1
+    )
+    active = Problem(Scenario().draw(0), surface=ActiveSurface(power_dbm=0))
+    assert Problem(**vars(active)).surface == active.surface
 
 
 def test_nothing_that_was_derived_is_carried_along():

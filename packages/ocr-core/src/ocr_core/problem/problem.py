@@ -105,7 +105,8 @@ class Problem(Requirements):
             raise InputError(f"channels must be a Channels; got {type(channels).__name__}")
         require_choice("streams", self.streams, STREAMS)
         name_of(self.surface)
-        if "min_amplitude" in given:
+        own = getattr(self.surface, "min_amplitude", 1.0)
+        if "min_amplitude" in given and not np.array_equal(min_amplitude, own):
             stored["surface"] = passive(self.surface, min_amplitude=min_amplitude)
         stored["min_amplitude"] = getattr(self.surface, "min_amplitude", 1.0)
         stored["layers"] = require_integer("layers", self.layers, 1, channels.antennas)
@@ -123,8 +124,8 @@ class Problem(Requirements):
         for name, row in options_of(Requirements).items():
             if isinstance(row.values, Range) and name not in derived:
                 self._store(name, stored[name])
-        own = stored["bob_error_correlation"]
-        self._store("bob_error_correlation", self._shared(eves_correlation) if own is None else own)
+        his = stored["bob_error_correlation"]
+        self._store("bob_error_correlation", self._shared(eves_correlation) if his is None else his)
         self._store_limits(self.limits)
         self._require_sense()
         if isinstance(channels, ZoneChannels):
@@ -132,9 +133,8 @@ class Problem(Requirements):
         self._require_surface()
 
     def _merged(self, earlier: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
-        """An earlier `min_amplitude` goes with its surface, unless the new one is ideal."""
-        new = changes.get("surface")
-        if new is not None and getattr(new, "min_amplitude", None) != 1:
+        """`min_amplitude` is short for that option of the surface, so a new surface replaces it."""
+        if "surface" in changes:
             earlier = {name: value for name, value in earlier.items() if name != "min_amplitude"}
         return earlier | changes
 
