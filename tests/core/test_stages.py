@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ocr_core import Efficiency, PassiveSurface, Problem, Scenario, Status, design
+from ocr_core import ActiveSurface, Efficiency, PassiveSurface, Problem, Scenario, Status, design
 from ocr_core.conversion.normalise import system_of
 from ocr_core.methods.baselines import may_win_at
 from ocr_core.methods.task import Task
@@ -101,3 +101,48 @@ def test_phase_errors_are_not_kept():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 60e6
+
+
+def large_errors(seed, rician, bobs, eves, error, scenario, **requirements):
+    factors = {f"rician_{link}": rician for link in ("ar", "ab", "ae", "rb", "re")}
+    places = {"bob_positions": [(*p, 0) for p in bobs], "eve_positions": [(*p, 0) for p in eves]}
+    channels = Scenario(**places, **factors, **scenario).draw(seed)
+    return Problem(channels, cascaded_error=error, direct_error=error, power_dbm=30, **requirements)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_where_the_eves_hear_much_less_circuit_power_is_never_less_efficient(seed):
+    """The secrecy is so flat in the power that a search can stop at 3% of the best."""
+    bobs, eves = [(7.5, 57.6), (2.1, 49.2)], [(1.0, 42.0), (2.7, 46.9)]
+    problem = large_errors(
+        17, 20, bobs, eves, 0.08, {"antennas": 3, "elements": 8}, streams="multicast"
+    )
+    curve = [
+        design(replace(problem, objective=Efficiency(circuit_power_dbm=dbm)), seed=seed).objective
+        for dbm in (20, 10, -10, -60)
+    ]
+    assert (np.diff(curve) > -0.01 * curve[-1]).all()
+    assert curve[-1] > 0.43
+
+
+def test_an_active_surfaces_gain_lowers_the_most_efficient_power():
+    problem = large_errors(
+        34, 10, [(5.6, 50.1), (1.4, 50.8)], [(4.8, 42.1), (4.2, 51.6)], 0.05,
+        {"antennas": 3, "elements": 12, "direct_blocked": True},
+        streams="noma",
+        surface=ActiveSurface(power_dbm=10, max_gain_db=40),
+        objective=Efficiency(circuit_power_dbm=-60),
+    )  # fmt: skip
+    assert design(problem).objective > 0.99 * 96_454
+
+
+def test_secrecy_that_exists_only_at_a_low_power_is_found():
+    problem = large_errors(
+        98, 5, [(3.5, 53.4), (1.8, 51.4), (7.0, 57.8)], [(2.1, 53.1), (6.4, 48.7)], 0.1,
+        {"antennas": 2, "elements": 64},
+        streams="multicast",
+        surface=ActiveSurface(power_dbm=10, max_gain_db=40),
+        objective=Efficiency(circuit_power_dbm=-60),
+    )  # fmt: skip
+    result = design(problem)
+    assert ("low SINR" in names(result), result.objective > 28_000) == (True, True)

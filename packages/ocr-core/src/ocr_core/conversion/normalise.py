@@ -20,6 +20,7 @@ from ocr_core.numerics import Array, squared_norm, to_watts
 from ocr_core.problem.channels import of_receivers
 from ocr_core.problem.objective import Efficiency
 from ocr_core.problem.problem import Problem
+from ocr_core.problem.surfaces import ActiveSurface
 from ocr_core.problem.terms import Cost, label
 from ocr_core.problem.validation import MAX_RECEIVERS
 from ocr_core.problem.zone import ZoneChannels, ZonePoints
@@ -32,6 +33,7 @@ from ocr_core.system.objective import (
     OwnCost,
 )
 from ocr_core.system.power_constraints import FixedPowerConstraint
+from ocr_core.system.surfaces.base import Surface
 from ocr_core.system.system import System
 from ocr_core.system.terms.terms import Source, Terms
 
@@ -77,7 +79,7 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
         limits = to_watts(np.array(at_antennas))
         power_constraints += (FixedPowerConstraint.of_antennas(limits, watts),)
     own, shape = problem._terms, (links.own.shape[1], channels.antennas)
-    objective = _objective(problem, watts, max(of_bobs) * watts)
+    objective = _objective(problem, surface, watts, max(of_bobs) * watts)
     system = System(
         direct=direct * roots,
         cascade=np.multiply(surface.paths(channels, rows), roots[:, None], order="C"),
@@ -101,8 +103,8 @@ def system_of(problem: Problem, bounded: bool = False, shown: Array | None = Non
     )
 
 
-def _objective(problem: Problem, watts: float, snr: float) -> Objective:
-    """`snr` is the strongest Bob's if he got all the budget, which is then the unit of power."""
+def _objective(problem: Problem, surface: Surface, watts: float, snr: float) -> Objective:
+    """`snr` is the strongest Bob's with a passive surface and all the budget, the unit of power."""
     if isinstance(problem.objective, Cost):
         return OwnCost(label(problem.objective))
     if problem.power_dbm is None:
@@ -112,6 +114,8 @@ def _objective(problem: Problem, watts: float, snr: float) -> Objective:
         return FairSecrecy(weights) if stated == "min" else MostSecrecy(weights)
     # ln(1 + snr·P)/(P + P_c) peaks near P = √(P_c/snr) at a low SNR, and below P_c at a high one.
     own, snr = 10 ** (stated.circuit_power_dbm / 10 - 3) / watts, max(snr, 1e-100)
+    if isinstance(problem.surface, ActiveSurface):
+        snr *= max(np.abs(surface.any_phases).max(), 1) ** 2
     circuit = max(own, _LEAST_CIRCUIT_SNR / snr)
     power = min(circuit / 3 + math.sqrt(circuit / snr), 1)
     scale = (circuit + power) / min(math.log1p(snr * power), 1)

@@ -30,7 +30,8 @@ _STARTS, _MOST_MOVES = 6, 4
 # at _CAP, and its Bobs' is _AMBITION times what the cost to beat implies.
 _FIXED_RATE_ITERATIONS, _CAP, _AMBITION = 40, 0.3, 3
 # The search for other optima has this many starts of each kind, and this many iterations.
-_FIXED_RATE_STARTS, _FAINT_STARTS, _TRIAL_ITERATIONS = 16, 4, 100
+_FIXED_RATE_STARTS, _FAINT_STARTS, _PLAIN_STARTS, _TRIAL_ITERATIONS = 16, 4, 8, 100
+_LARGE_SHARE = 0.3
 
 Streams = frozenset[int]
 
@@ -68,14 +69,27 @@ def _may_have_other_optima(search: Search) -> bool:
     system = search.system
     small = 0 < system.elements < SMALL_SURFACE and (system.eves > 0 or system.bobs > 1)
     budget = isinstance(system.objective, MostSecrecy) and _has_secrecy(search.best)
-    return budget and small and search.programme.is_smooth
+    return (budget and small and search.programme.is_smooth) or eves_hear_much(search)
+
+
+def eves_hear_much(search: Search) -> bool:
+    """Whether, under a budget, the Eves take a large share of the Bobs' rates in the incumbent."""
+    system, best = search.system, search.best
+    if not (isinstance(system.objective, MostSecrecy) and best and _has_secrecy(best)):
+        return False
+    links, rates = system.links, np.full(system.streams, np.inf)
+    of_bobs = links.rates_of(BOB)
+    np.minimum.at(rates, links.stream[of_bobs], np.log1p(system.sinr(best)[of_bobs]))
+    with_no_eves = system.objective.cost(rates, best.power)
+    return best.cost > (1 - _LARGE_SHARE) * with_no_eves and search.programme.is_smooth
 
 
 def _other_optima(search: Search) -> ScaledTransmission | None:
     """A better design for the same streams, from starts that are unlike the usual ones.
 
-    A small surface cannot both favour the Bobs and null the Eves, and the usual starts do the
-    first. No start is dropped early here, since those that end best often begin slowly.
+    The usual starts favour the Bobs, and these null the Eves. A small surface cannot do both, and
+    where the Eves hear much, a large one has not. No start is dropped early here, since those that
+    end best often begin slowly.
     """
     system, task = search.system, search.task
     chosen = sorted(_sent(system, search.best))
@@ -84,6 +98,9 @@ def _other_optima(search: Search) -> ScaledTransmission | None:
     nulling = _fixed_rate_starts(programme, task, angles[_FAINT_STARTS:], search.cost)
     usual = programme.vectors(programme.starts(angles[:_FAINT_STARTS], task.rng))
     points = np.vstack([nulling, programme.pack(angles[:_FAINT_STARTS], 0.1 * usual)])
+    if eves_hear_much(search):
+        plain = programme.starts(system.surface.random(task.rng, _PLAIN_STARTS), task.rng)
+        points = np.vstack([points, plain])
     ends = minimise(programme, points, iterations=_TRIAL_ITERATIONS, cutoff=None)
     found = descend(programme, most_promising(ends), cutoff=search.cutoff).best
     return None if found is None else _among_all(system, chosen, found)
@@ -96,8 +113,16 @@ def _lacks_secrecy(search: Search) -> bool:
 def _low_sinr(search: Search) -> ScaledTransmission | None:
     system, wanted = search.system, sorted(_wanted(search.system))
     sets = [wanted] if isinstance(system.objective, FairSecrecy) else [[one] for one in wanted]
-    gains = _gains_alone(system)
-    return cheapest(*(_from_low_sinr(system, search.task, streams, gains) for streams in sets))
+    gains, found = _gains_alone(system), []
+    assert isinstance(system.objective, MostSecrecy)
+    for streams in sets:
+        weakest = 0.1 * (gains[streams] if system.streams > 1 else gains).min()
+        # The higher SINR suits a design that needs strong noise. The lower suits streams that
+        # interfere, and an efficiency whose best power is far below the budget.
+        levels = min(weakest, 0.5), min(weakest * system.objective.typical_power, 0.02)
+        for sinr in dict.fromkeys(levels):
+            found.append(_from_low_sinr(system, search.task, streams, sinr / len(streams)))
+    return cheapest(*found)
 
 
 SETS_OF_STREAMS = Stage("sets of streams", _may_drop_streams, _sets_of_streams)
@@ -201,17 +226,15 @@ def _at_fixed_rates(system: System, bob_sinr: float, eve_sinr: float) -> System:
 
 
 def _from_low_sinr(
-    system: System, task: Task, streams: list[int], gains: Array
+    system: System, task: Task, streams: list[int], sinr: float
 ) -> ScaledTransmission | None:
     """A design for streams whose starts all had negative secrecy, and so fell silent.
 
     There is secrecy if Bob's SINR can exceed the Eves'. Their ratio does not depend on the beam's
     power, so we minimise the power for a low SINR and a ratio just above 1. That search cannot turn
-    the beam off, and its design is the start.
+    the beam off. Its design is the start, with the beams at several powers up to the budget.
     """
     alone = system.with_streams(streams)
-    sinr = 0.1 * (gains[streams] if system.streams > 1 else gains).min()
-    sinr = sinr if len(streams) == 1 else min(sinr, 0.5) / len(streams)  # They may interfere.
     if not sinr > TOLERANCES.secrecy:
         return None
     asked = _at_fixed_rates(alone, sinr, 0.99 * sinr)
@@ -224,10 +247,12 @@ def _from_low_sinr(
     room = 0.0 if faint is None else 0.999 - np.trace(faint.noise).real
     if faint is None or room <= 0:
         return None
-    if len(streams) == 1:
-        faint = faint._replace(beams=faint.beams * np.sqrt(room / squared_norm(faint.beams).sum()))
-    programme = task.programme(alone)
-    found = descend(programme, programme.points_of([faint])).best
+    programme, most = task.programme(alone), room / squared_norm(faint.beams).sum()
+    starts = [
+        faint._replace(beams=faint.beams * x**0.5) for x in np.geomspace(min(most, 1), most, 4)
+    ]
+    ends = minimise(programme, programme.points_of(starts), cutoff=None)
+    found = descend(programme, most_promising(ends)).best
     return None if found is None else _among_all(system, streams, found)
 
 
