@@ -146,3 +146,13 @@ def test_secrecy_that_exists_only_at_a_low_power_is_found():
     )  # fmt: skip
     result = design(problem)
     assert ("low SINR" in names(result), result.objective > 28_000) == (True, True)
+
+
+def test_a_design_that_fails_the_check_at_a_huge_budget_is_sent_at_less_power():
+    """The search's design breaks the Bernstein-type inequality at the cap that the Eves share."""
+    problem = large_errors(
+        31, 5, [(5.4, 53.6), (1.8, 42.4)], [(5.0, 57.0), (5.7, 46.1)], 0.15,
+        {"antennas": 4, "elements": 16}, streams="multicast", objective="min", min_amplitude=0.3,
+    )  # fmt: skip
+    result = design(replace(problem, power_dbm=50))
+    assert (result.objective > 1, max(result.bti_ratio) <= 1 + 1e-6) == (True, True)

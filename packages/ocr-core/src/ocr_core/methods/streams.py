@@ -31,6 +31,7 @@ _STARTS, _MOST_MOVES = 6, 4
 _FIXED_RATE_ITERATIONS, _CAP, _AMBITION = 40, 0.3, 3
 # The search for other optima has this many starts of each kind, and this many iterations.
 _FIXED_RATE_STARTS, _FAINT_STARTS, _PLAIN_STARTS, _TRIAL_ITERATIONS = 16, 4, 8, 100
+# The Eves hear much where they take more than this share of the Bobs' rates.
 _LARGE_SHARE = 0.3
 
 Streams = frozenset[int]

@@ -71,7 +71,11 @@ def descend(
     gaps = (abs(cost - least) for cost in found.predicted.tolist())
     agreement = sum(gap < TOLERANCES.same_optimum for gap in gaps) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
-    lowest = math.inf
+    # A quantile of samples has kinks, so each restart on it gains a little, and at a high cost.
+    lowest, least_gain = (
+        math.inf,
+        TOLERANCES.converged if programme.is_smooth else TOLERANCES.improvement,
+    )
     for repeat in range(2 + programme.system.antennas.bit_length()):
         top = int(found.cost.argmin())
         feasible = found.cost[top] < math.inf
@@ -87,7 +91,7 @@ def descend(
                 lowest = found.cost[top]
                 optimal = bool(found.converged[top] and not np.count_nonzero(wanted))
                 result = Descent(programme.transmission(points[0], lowest), optimal, agreement)
-            if result.optimal or found.dropped[top] or gain < TOLERANCES.converged:
+            if result.optimal or found.dropped[top] or gain < least_gain:
                 break
         extra = (directions * wanted[..., None])[:, : wanted.sum(1).max()]
         extra *= 0.1 * np.sqrt(power)[:, None, None]
