@@ -14,10 +14,11 @@ from ocr_core.methods.dominance import BASELINES
 from ocr_core.methods.edge import CONTINUATION, PROOF, STRONG_NOISE
 from ocr_core.methods.fixed_phase import at_phases
 from ocr_core.methods.grid import search_grid
+from ocr_core.methods.jamming import JAMMING
 from ocr_core.methods.multistart import FIRST_STARTS, MAXIMUM_RATIO, MORE_STARTS
-from ocr_core.methods.powers import OTHER_POWERS
+from ocr_core.methods.optima import OTHER_OPTIMA, OTHER_POWERS
 from ocr_core.methods.stages import Search, Stage
-from ocr_core.methods.streams import LOW_SINR, OTHER_OPTIMA, SETS_OF_STREAMS
+from ocr_core.methods.streams import LOW_SINR, SETS_OF_STREAMS
 from ocr_core.methods.task import Outcome, Task, cheapest
 from ocr_core.system.system import ScaledTransmission, System
 
@@ -44,6 +45,7 @@ def _continuous_stages() -> tuple[Stage, ...]:
         MORE_STARTS,
         CONTINUATION,
         STRONG_NOISE,
+        JAMMING,
         SETS_OF_STREAMS,
         LOW_SINR,
         OTHER_OPTIMA,

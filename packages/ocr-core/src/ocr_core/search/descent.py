@@ -15,6 +15,7 @@ from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.system import ScaledTransmission
 
 _RESTORED, _RESTORING_ITERATIONS = 3, 100
+_TRIAL_ITERATIONS = 100
 
 
 class Descent(NamedTuple):
@@ -52,6 +53,17 @@ def most_promising(found: Found) -> Array:
     return found.points[np.lexsort([found.predicted, found.cost])[:4]]
 
 
+def descend_from_trials(
+    programme: NonlinearProgramme, points: Array, cutoff: float
+) -> ScaledTransmission | None:
+    """`descend` from the most promising starts after a short search in which none is dropped.
+
+    That suits unusual starts, since those that end best often begin slowly.
+    """
+    ends = minimise(programme, points, iterations=_TRIAL_ITERATIONS, cutoff=None)
+    return descend(programme, most_promising(ends), cutoff=cutoff).best
+
+
 @np.errstate(all="ignore")
 def descend(
     programme: NonlinearProgramme,
@@ -72,10 +84,8 @@ def descend(
     agreement = sum(gap < TOLERANCES.same_optimum for gap in gaps) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
     # A quantile of samples has kinks, so each restart on it gains a little, and at a high cost.
-    lowest, least_gain = (
-        math.inf,
-        TOLERANCES.converged if programme.is_smooth else TOLERANCES.improvement,
-    )
+    least_gain = TOLERANCES.converged if programme.is_smooth else TOLERANCES.improvement
+    lowest = math.inf
     for repeat in range(2 + programme.system.antennas.bit_length()):
         top = int(found.cost.argmin())
         feasible = found.cost[top] < math.inf
