@@ -41,10 +41,6 @@ from ocr_core.search.kernel_input import covers
 from ocr_core.system.objective import MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
-# With very strong noise, the Bernstein-type inequality holds for an Eve only in a narrow range of
-# caps, which may lie below the cap that another Eve sets. Less power widens that range. So a design
-# for a budget that fails the check is tried at these shares of its power.
-_BACK_OFF = 1, 0.9, 0.7, 0.5, 0.3, 0.1
 _UNDER_CALIBRATION = (
     "That is for the errors that the calibration learnt, and any change needs a new calibration."
 )
@@ -364,14 +360,9 @@ def _run_and_check(
         surface = system.surface
         phases = surface.stated(outcome.best.phases) if held is None else surface.nearest(held)
         sent = outcome.best._replace(phases=surface.coefficients(phases))
-        found = at_best_power(asked, task, sent)
-        for share in _BACK_OFF if system.objective.has_budget and not samples else (1,):
-            sent = found._replace(beams=found.beams * share**0.5, noise=found.noise * share)
-            sent = _sendable(system, task, sent, samples)
-            verdict = measure(problem, system, task.rule, sent, samples, task.compiled)
-            holds, rounding, got = verdict.holds, verdict.rounding, verdict.assessment()
-            if holds and not got.objective <= 0:
-                break
+        sent = _sendable(system, task, at_best_power(asked, task, sent), samples)
+        verdict = measure(problem, system, task.rule, sent, samples, task.compiled)
+        holds, rounding, got = verdict.holds, verdict.rounding, verdict.assessment()
         if holds and is_physical(system, sent, phases, task.compiled) and not got.objective <= 0:
             history = [_dbm(system, c) for c in task.history if system.objective.minimises_power]
             falling = [dbm for dbm in history if dbm > got.power_dbm + 1e-9]

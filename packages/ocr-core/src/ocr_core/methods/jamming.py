@@ -12,13 +12,13 @@ import numpy as np
 
 from ocr_core.methods.fixed_rates import at_fixed_rates, rough_designs
 from ocr_core.methods.stages import Search, Stage
-from ocr_core.methods.streams import (
+from ocr_core.methods.stream_sets import (
     among_all,
     gains_alone,
-    may_drop_streams,
     strongest_first,
     wanted_streams,
 )
+from ocr_core.methods.streams import may_drop_streams
 from ocr_core.methods.task import cheapest
 from ocr_core.numerics import Array, adjoint, squared_norm
 from ocr_core.search.descent import descend_from_trials
@@ -63,6 +63,7 @@ def _with_streams(search: Search, chosen: list[int]) -> ScaledTransmission | Non
     programme = task.programme(system)
     fixed = task.programme(at_fixed_rates(system, _BOB_SINR, _EVE_SINR))
     angles, noise = favour_eves(system, system.surface.random(task.rng, _STARTS))
+    angles[::2] = system.surface.at_full_gain(angles[::2])
     beams = programme.vectors(programme.starts(angles, task.rng))[:, : system.beams]
     beams /= np.sqrt(squared_norm(beams).sum(1))[:, None, None]
     points = fixed.as_starts(fixed.pack(angles, np.hstack([beams, noise[:, None]]) * 0.5**0.5))

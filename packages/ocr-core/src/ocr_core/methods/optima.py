@@ -7,7 +7,7 @@ import numpy as np
 from ocr_core.methods.fixed_rates import nulling_starts
 from ocr_core.methods.multistart import SMALL_SURFACE
 from ocr_core.methods.stages import Search, Stage
-from ocr_core.methods.streams import among_all, has_secrecy, sent_streams
+from ocr_core.methods.stream_sets import among_all, has_secrecy, sent_streams
 from ocr_core.search.descent import descend, descend_from_trials, most_promising
 from ocr_core.search.sqp import minimise
 from ocr_core.system.links import BOB

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from functools import cached_property
 from typing import NamedTuple
 
+from ocr_core.methods.shared_caps import at_shared_caps
 from ocr_core.methods.task import Task
 from ocr_core.numerics import Array
 from ocr_core.result import StageResult
@@ -50,6 +51,8 @@ class Search:
             if applies(self):
                 began, before = time.perf_counter(), self.cost
                 found = run(self)
+                if found is not None and found.cost < before:
+                    found = at_shared_caps(self.system, self.task, found)
                 gain = 0.0 if found is None else max(before - found.cost, 0.0)
                 self.best = found if gain else self.best
                 self.log.append(StageResult(name, time.perf_counter() - began, gain))

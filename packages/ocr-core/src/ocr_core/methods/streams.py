@@ -14,26 +14,33 @@ import numpy as np
 from ocr_core.methods.edge import STRONG_NOISE
 from ocr_core.methods.fixed_rates import at_fixed_rates, nulling_starts
 from ocr_core.methods.multistart import FIRST_STARTS, MORE_STARTS
+from ocr_core.methods.shared_caps import at_shared_caps
 from ocr_core.methods.stages import Search, Stage
+from ocr_core.methods.stream_sets import (
+    Streams,
+    among_all,
+    gains_alone,
+    has_secrecy,
+    sent_streams,
+    strongest_first,
+    wanted_streams,
+)
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.numerics import Array, squared_norm
 from ocr_core.search.descent import descend, most_promising
 from ocr_core.search.sqp import minimise
-from ocr_core.search.starts import favour_bob
 from ocr_core.search.tolerances import TOLERANCES
 from ocr_core.system.objective import FairSecrecy, MostSecrecy
 from ocr_core.system.system import ScaledTransmission, System
 
 _STARTS, _MOST_MOVES = 6, 4
 
-Streams = frozenset[int]
-
 
 def best_streams(
     system: System, task: Task, best: ScaledTransmission | None
 ) -> ScaledTransmission | None:
     """`best`, or a better design from this file's stages."""
-    return Search(system, task, best).run((SETS_OF_STREAMS, LOW_SINR))
+    return Search(system, task, at_shared_caps(system, task, best)).run((SETS_OF_STREAMS, LOW_SINR))
 
 
 def may_drop_streams(search: Search) -> bool:
@@ -79,37 +86,6 @@ def _low_sinr(search: Search) -> ScaledTransmission | None:
 
 SETS_OF_STREAMS = Stage("sets of streams", may_drop_streams, _sets_of_streams)
 LOW_SINR = Stage("low SINR", _lacks_secrecy, _low_sinr)
-
-
-def wanted_streams(system: System) -> Streams:
-    assert isinstance(system.objective, MostSecrecy)
-    return frozenset(np.flatnonzero(system.objective.weights).tolist())
-
-
-def sent_streams(system: System, best: ScaledTransmission | None) -> Streams:
-    if best is None or not has_secrecy(best):
-        return frozenset()
-    heard = system.stream_powers(best.beams) > TOLERANCES.silent * best.power
-    return wanted_streams(system) & frozenset(np.flatnonzero(heard).tolist())
-
-
-def has_secrecy(sent: ScaledTransmission | None) -> bool:
-    return sent is not None and sent.cost < -TOLERANCES.secrecy
-
-
-def gains_alone(system: System) -> Array:
-    """Each Bob's ‖μ‖² at the phases that favour him alone."""
-    bobs = np.arange(system.bobs)
-    angles = system.surface.angles_of(np.tile(system.surface.any_phases, (system.bobs, 1)))
-    angles = favour_bob(system, angles, 8, np.eye(system.bobs))
-    return system.bob_gains(system.channels_at(system.surface.reflection(angles)))[bobs, bobs]
-
-
-def strongest_first(system: System, gains: Array) -> list[int]:
-    """The streams that have a weight, by the weighted rate that these gains would give them."""
-    assert isinstance(system.objective, MostSecrecy)
-    promise = system.objective.weights * np.log1p(gains[: system.streams])
-    return sorted(wanted_streams(system), key=lambda stream: -promise[stream])
 
 
 def _neighbours(system: System, best: ScaledTransmission | None, gains: Array) -> list[Streams]:
@@ -181,9 +157,3 @@ def _from_low_sinr(
     ends = minimise(programme, programme.points_of(starts), cutoff=None)
     found = descend(programme, most_promising(ends)).best
     return None if found is None else among_all(system, streams, found)
-
-
-def among_all(system: System, chosen: list[int], sent: ScaledTransmission) -> ScaledTransmission:
-    beams = np.zeros((system.streams, system.layers, system.antennas), complex)
-    beams[chosen] = sent.beams.reshape(len(chosen), system.layers, -1)
-    return sent._replace(beams=beams.reshape(system.beams, -1))

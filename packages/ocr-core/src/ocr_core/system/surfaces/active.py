@@ -88,6 +88,10 @@ class Active(Surface):
     def best_angles(self, gradient: Array) -> Array:
         return self._with_gain(np.angle(gradient))
 
+    def at_full_gain(self, angles: Array) -> Array:
+        phases = angles[:, : self.elements]
+        return np.hstack([phases, np.full(phases.shape, np.arcsin(self.tried[0] / self.largest))])
+
     def random(self, rng: np.random.Generator, count: int) -> Array:
         return self._with_gain(2 * np.pi * rng.random((count, self.elements)))
 

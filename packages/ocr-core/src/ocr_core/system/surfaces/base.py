@@ -87,6 +87,10 @@ class Surface(ABC):
     def best_angles(self, gradient: Array) -> Array:
         """The variables that roughly maximise Re(gradientᴴφ)."""
 
+    def at_full_gain(self, angles: Array) -> Array:
+        """The same phases with nearly the largest gain, if the surface amplifies."""
+        return angles
+
     def random(self, rng: np.random.Generator, count: int) -> Array:
         return 2 * np.pi * rng.random((count, self.size))
 
