@@ -18,7 +18,7 @@ from ocr_core.methods.stream_sets import (
     strongest_first,
     wanted_streams,
 )
-from ocr_core.methods.streams import may_drop_streams
+from ocr_core.methods.streams import best_streams, may_drop_streams
 from ocr_core.methods.task import cheapest
 from ocr_core.numerics import Array, adjoint, squared_norm
 from ocr_core.search.descent import descend_from_trials
@@ -32,7 +32,7 @@ _STARTS, _ROUNDS, _STREAMS_ALONE = 8, 3, 3
 _BOB_SINR, _EVE_SINR, _ITERATIONS = 3, 1, 60
 
 
-def _has_large_errors(search: Search) -> bool:
+def has_large_errors(search: Search) -> bool:
     system = search.system
     if not (isinstance(system.objective, MostSecrecy) and system.eves and system.elements):
         return False
@@ -45,14 +45,17 @@ def _has_large_errors(search: Search) -> bool:
 
 
 def _jamming(search: Search) -> ScaledTransmission | None:
-    """With all the streams, and with each of the strongest alone."""
+    """With all the streams, and with each of the strongest alone. Other sets follow any gain."""
     system, sets = search.system, [sorted(wanted_streams(search.system))]
     if may_drop_streams(search) and len(sets[0]) > 1:
         sets += [[one] for one in strongest_first(system, gains_alone(system))[:_STREAMS_ALONE]]
-    return cheapest(*(_with_streams(search, chosen) for chosen in sets))
+    found = cheapest(*(_with_streams(search, chosen) for chosen in sets))
+    return (
+        best_streams(system, search.task, found) if found and found.cost < search.cutoff else None
+    )
 
 
-JAMMING = Stage("jamming", _has_large_errors, _jamming)
+JAMMING = Stage("jamming", has_large_errors, _jamming)
 
 
 @np.errstate(all="ignore")

@@ -45,9 +45,9 @@ def _continuous_stages() -> tuple[Stage, ...]:
         MORE_STARTS,
         CONTINUATION,
         STRONG_NOISE,
-        JAMMING,
         SETS_OF_STREAMS,
         LOW_SINR,
+        JAMMING,
         OTHER_OPTIMA,
         OTHER_POWERS,
     )

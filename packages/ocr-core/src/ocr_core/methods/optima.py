@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from ocr_core.methods.fixed_rates import nulling_starts
+from ocr_core.methods.jamming import has_large_errors
 from ocr_core.methods.multistart import SMALL_SURFACE
 from ocr_core.methods.stages import Search, Stage
 from ocr_core.methods.stream_sets import among_all, has_secrecy, sent_streams
@@ -59,6 +62,10 @@ def _other_optima(search: Search) -> ScaledTransmission | None:
     return None if found is None else among_all(system, chosen, found)
 
 
+def _may_have_other_powers(search: Search) -> bool:
+    return has_secrecy(search.best) and (has_large_errors(search) or _eves_hear_much(search))
+
+
 def _other_powers(search: Search) -> ScaledTransmission | None:
     """Search again from the best design at other powers.
 
@@ -66,8 +73,11 @@ def _other_powers(search: Search) -> ScaledTransmission | None:
     flat in the power, and a start stops at about the power at which it began. No start is dropped
     early, since each begins worse than the design that it comes from.
     """
-    programme, best = search.programme, search.best
-    assert best is not None
+    system, best = search.system, search.best
+    assert best is not None and isinstance(system.objective, MostSecrecy)
+    objective, factor = system.objective.rescaled(best.power)
+    programme = search.task.programme(replace(system, objective=objective))
+    best = best._replace(objective_value=factor * best.cost)
     for _ in range(_ROUNDS):
         room = 0.99 / best.power
         higher = [(room, room), (room**0.5, room**0.5)] if room > 2 else []
@@ -76,14 +86,14 @@ def _other_powers(search: Search) -> ScaledTransmission | None:
             for of_beams, of_noise in ((1, 1), *_LOWER, *higher)
         ]
         ends = minimise(programme, programme.points_of(starts), cutoff=None)
-        found = descend(programme, most_promising(ends), report=search.task.report).best
+        found = descend(programme, most_promising(ends)).best
         if found is None or not found.cost < best.cost:
             break
         before, best = best.cost, found
         if best.cost > (1 + _LEAST_GAIN) * before:
             break
-    return best
+    return best._replace(objective_value=best.cost / factor)
 
 
 OTHER_OPTIMA = Stage("other optima", _may_have_other_optima, _other_optima)
-OTHER_POWERS = Stage("other powers", _eves_hear_much, _other_powers)
+OTHER_POWERS = Stage("other powers", _may_have_other_powers, _other_powers)

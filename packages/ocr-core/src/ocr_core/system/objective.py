@@ -80,6 +80,10 @@ class MostSecrecy(Objective):
         """From each stream's secrecy rate, and the power that is sent."""
         return -float(self.weights @ secrecy)
 
+    def rescaled(self, power: float) -> tuple[Self, float]:
+        """The same objective on a scale that suits designs of this power, and the cost's factor."""
+        return self, 1.0
+
     def with_streams(self, streams: list[int]) -> Self:
         return replace(self, weights=self.weights[streams])
 
@@ -125,5 +129,10 @@ class EfficientSecrecy(MostSecrecy):
 
     def cost(self, secrecy: Array, power: float) -> float:
         return super().cost(secrecy, power) * (self.scale / (power + self.circuit_power))
+
+    def rescaled(self, power: float) -> tuple[Self, float]:
+        """Large errors can put the best power far above the typical, and so make the cost tiny."""
+        scale = max(self.scale, power + self.circuit_power)
+        return replace(self, scale=scale), scale / self.scale
 
     least_cost = Objective.least_cost
