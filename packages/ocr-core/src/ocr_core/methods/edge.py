@@ -49,7 +49,7 @@ def _needs_continuation(search: Search) -> bool:
     return (search.best is None or crowded) and _has_edge(search)
 
 
-def _is_near_the_edge(search: Search) -> bool:
+def is_near_the_edge(search: Search) -> bool:
     return _has_edge(search) and search.system.eves > 0 and _power_ratio(search) >= _NEAR
 
 
@@ -139,7 +139,7 @@ def _with_strong_noise(search: Search) -> ScaledTransmission | None:
 
 PROOF = Stage("proof of infeasibility", _is_proved_infeasible, _give_up)
 CONTINUATION = Stage("continuation", _needs_continuation, _continuation)
-STRONG_NOISE = Stage("strong noise", _is_near_the_edge, _with_strong_noise)
+STRONG_NOISE = Stage("strong noise", is_near_the_edge, _with_strong_noise)
 
 
 def strong_noise_starts(programme: NonlinearProgramme, task: Task, count: int) -> Array:

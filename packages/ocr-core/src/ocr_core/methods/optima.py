@@ -63,7 +63,8 @@ def _other_optima(search: Search) -> ScaledTransmission | None:
 
 
 def _may_have_other_powers(search: Search) -> bool:
-    return has_secrecy(search.best) and (has_large_errors(search) or _eves_hear_much(search))
+    budget = search.system.objective.has_budget and has_secrecy(search.best)
+    return budget and (has_large_errors(search) or _eves_hear_much(search))
 
 
 def _other_powers(search: Search) -> ScaledTransmission | None:
