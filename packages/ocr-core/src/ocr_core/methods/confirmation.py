@@ -17,6 +17,7 @@ from dataclasses import replace
 import numpy as np
 
 from ocr_core.methods.baselines import drawn_phases, may_win_at
+from ocr_core.methods.dominance import worth_trying
 from ocr_core.methods.registry import METHODS, Method
 from ocr_core.methods.samples import TRUSTED_TAIL, Samples
 from ocr_core.methods.task import Outcome, Task, cheapest
@@ -62,17 +63,33 @@ def fit_and_confirm(
     best, fitted = _confirmed(samples, rates_of, METHODS[method], free, system, task)
     if method != "joint" or not samples.compares_baselines:
         return Outcome(best)
-    baselines = [("random-irs", None), ("zero-forcing", None)] * (task.phases is None)
+
+    def cost() -> float:
+        return best.cost if best else math.inf
+
+    baselines: list[tuple[str, Array | None]] = []
+    if task.phases is None:
+        rewind()
+        coarse = _subsampled(_with_enough_outages(_strictest(samples, system)))
+        if any(worth_trying(coarse, task, one, cost()) for one in drawn_phases(system, task)):
+            baselines += [("random-irs", None), ("zero-forcing", None)]
     own = task.phases if fitted is None else fitted.phases
-    for name, phases in baselines + [("zero-forcing", own)] * (own is not None):
+    if own is not None and may_win_at(system, task, own, cost()):
+        baselines.append(("zero-forcing", own))
+    for name, phases in baselines:
         rewind()
         held = replace(task, phases=phases, start=None)
-        cost = best.cost if best else math.inf
-        if any(may_win_at(system, task, one, cost) for one in drawn_phases(system, held)):
-            rewind()
-            other = _confirmed(samples, rates_of, METHODS[name], False, system, held, cost)[0]
-            best = cheapest(best, other)
+        other = _confirmed(samples, rates_of, METHODS[name], False, system, held, cost())[0]
+        best = cheapest(best, other)
     return Outcome(best)
+
+
+def _strictest(samples: Samples, system: System) -> System:
+    """With each sampled link's outage the largest that could pass on its confirming samples."""
+    outages = system.links.outage.copy()
+    for row, count in samples.confirming.items():
+        outages[row] = max(samples.allowed[row], 0.5) / count
+    return replace(system, links=system.links._replace(outage=outages))
 
 
 def _confirmed(
@@ -95,11 +112,7 @@ def _confirmed(
             return method.run(asked, replace(quiet, phases=start.phases)).best
         return _refit(asked, task, start, free)
 
-    links, outages = system.links, system.links.outage.copy()
-    allowed = samples.allowed
-    for row, count in samples.confirming.items():
-        outages[row] = max(allowed[row], 0.5) / count  # The largest that could pass.
-    strict = replace(system, links=links._replace(outage=outages))
+    links, allowed, strict = system.links, samples.allowed, _strictest(samples, system)
     system, quiet = _with_enough_outages(strict), task.quiet()
     coarse = method.run(_subsampled(system), quiet).best
     if coarse is None and _can_add_noise(system):

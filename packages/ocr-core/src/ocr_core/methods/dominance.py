@@ -41,7 +41,7 @@ def _outdo_baselines(search: Search) -> ScaledTransmission | None:
         return True
 
     rewind()
-    if any(_worth_trying(system, quiet, one, cost()) for one in drawn_phases(system, task)):
+    if any(worth_trying(system, quiet, one, cost()) for one in drawn_phases(system, task)):
         rewind()
         won(random_irs(system, quiet).best)
     if takes_mrt(system, task):
@@ -55,7 +55,7 @@ def _outdo_baselines(search: Search) -> ScaledTransmission | None:
 BASELINES = Stage("baselines", lambda search: not search.easy, _outdo_baselines)
 
 
-def _worth_trying(system: System, task: Task, phases: Array, cutoff: float) -> bool:
+def worth_trying(system: System, task: Task, phases: Array, cutoff: float) -> bool:
     """Whether the best design at these phases might cost less than `cutoff`.
 
     Random phases usually lose by several dB, which a bound or a short search shows. The paper's

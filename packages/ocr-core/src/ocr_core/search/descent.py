@@ -83,7 +83,8 @@ def descend(
     gaps = (abs(cost - least) for cost in found.predicted.tolist())
     agreement = sum(gap < TOLERANCES.same_optimum for gap in gaps) / len(points)
     result = Descent(None, optimal=False, agreement=agreement)
-    # A quantile of samples has kinks, so each restart on it gains a little, and at a high cost.
+    # A quantile of samples has kinks, so each restart on it gains a little, and at a high cost. It
+    # is restarted only with more noise.
     least_gain = TOLERANCES.converged if programme.is_smooth else TOLERANCES.improvement
     lowest = math.inf
     for repeat in range(2 + programme.system.antennas.bit_length()):
@@ -101,7 +102,8 @@ def descend(
                 lowest = found.cost[top]
                 optimal = bool(found.converged[top] and not np.count_nonzero(wanted))
                 result = Descent(programme.transmission(points[0], lowest), optimal, agreement)
-            if result.optimal or found.dropped[top] or gain < least_gain:
+            may_gain = gain >= least_gain and (programme.is_smooth or wanted.any())
+            if result.optimal or found.dropped[top] or not may_gain:
                 break
         extra = (directions * wanted[..., None])[:, : wanted.sum(1).max()]
         extra *= 0.1 * np.sqrt(power)[:, None, None]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ocr_core.numerics import Array, adjoint, solve
+from ocr_core.numerics import Array, adjoint, solve, squared_norm
 from ocr_core.search.link_functions import Derivatives, Signals, eve_constraint, rate_of
 from ocr_core.system.ensemble import Ensemble, EnsembleAtPhases
 from ocr_core.system.links import EVE, Links
@@ -51,8 +51,7 @@ class SampledLinks:
     ) -> Derivatives:
         layers, others = self.links.factors(row, signals.beams, signals.columns)
         sinrs, disturbance = ensemble.sinrs(layers, others), others.mT @ others.conj()
-        samples = self._around_the_quantile(sinrs)
-        quantile = np.take_along_axis(sinrs, samples, 1) @ self._weights
+        samples, quantile = self._around_the_quantile(sinrs)
         values, slope = shape(quantile, self.links.sinr[row])
         near = ensemble.channels(samples)
         grad_own, grad_noise, grad_near, moment = _slopes(near, self._weights, layers, disturbance)
@@ -61,17 +60,21 @@ class SampledLinks:
         # If the receiver can separate r layers, each has 1 + SINR ≈ (1 + quantile)^(1/r).
         rest = (1 + quantile) ** (1 - 1 / min(near.shape[2], layers.shape[1]))
         curvatures = np.column_stack([rest, quantile + (1 - rest)]) * (2 * np.abs(slope)[:, None])
-        scatter = near.var(1).sum((1, 2)) / ((np.abs(near) ** 2).mean(1).sum((1, 2)) + 1e-300)
+        # The share of E‖h‖² that is not in ‖E h‖².
+        mean, whole = near.mean(1).reshape(len(near), -1), near.reshape(len(near), -1)
+        steady = near.shape[1] * squared_norm(mean) / (squared_norm(whole) + 1e-300)
+        scatter = np.maximum(1 - steady, 0)
         variance = scatter * np.einsum("sii->s", moment).real / moment.shape[-1]
         return Derivatives(values, grad_own, grad_noise, grad_phases, moment, curvatures, variance)
 
-    def _around_the_quantile(self, sinrs: Array) -> Array:
-        """The samples that the weights apply to, from the worst for this link to the better."""
-        last = self._first + len(self._weights)
+    def _around_the_quantile(self, sinrs: Array) -> tuple[Array, Array]:
+        """The samples that the weights apply to, from the worst for this link to the better, and
+        their weighted SINR."""
+        last, starts = self._first + len(self._weights), np.arange(len(sinrs))[:, None]
         badness = -self._side * sinrs
-        worst = np.argpartition(badness, last - 1, axis=1)[:, :last]
-        order = np.argsort(np.take_along_axis(badness, worst, 1), axis=1)
-        return np.take_along_axis(worst, order[:, self._first :], 1)
+        worst = badness.argpartition(last - 1)[:, :last]
+        samples = worst[starts, badness[starts, worst].argsort()[:, self._first :]]
+        return samples, sinrs[starts, samples] @ self._weights
 
 
 def rank_weights(size: int, outage: float) -> tuple[int, Array]:
@@ -99,11 +102,13 @@ def _slopes(
     """
     count, _, antennas, side = channels.shape
     rows, factor, weights = channels.conj(), layers.mT[:, None], weights[:, None, None]
-    covariance = np.eye(antennas) + rows @ disturbance[:, None] @ channels.mT
+    # The rows of HN, by one product for all the samples.
+    jammed = (rows.reshape(count, -1, side) @ disturbance).reshape(rows.shape)
+    covariance = np.eye(antennas) + np.vecdot(rows[:, :, None], jammed[:, :, :, None])
     whitened = rows / covariance if antennas == 1 else solve(covariance, rows)
     combiners = whitened @ factor
     combined = channels.mT @ combiners
-    residuals = (factor - disturbance[:, None] @ combined).mT
+    residuals = factor.mT - combiners.mT @ jammed.conj()
 
     def mean(left: Array, right: Array) -> Array:
         """Of leftᴴ·right over the samples."""

@@ -75,7 +75,7 @@ class EnsembleAtPhases:
         shape = ensemble.cascade.shape[:3]
         cascade = ensemble.cascade.reshape(math.prod(shape), phases.shape[1])
         means = (phases.conj() @ cascade.T).reshape(-1, *shape) + direct
-        self._means = np.moveaxis(means, 1, 3)
+        self._means = means.transpose(0, 2, 3, 1)
         if ensemble.phase_errors is not None:
             weighted = (phases.conj()[:, None] * cascade).reshape(-1, phases.shape[1])
             changes = weighted.astype(ensemble.phase_errors.dtype) @ ensemble.phase_errors.T
@@ -107,14 +107,16 @@ class EnsembleAtPhases:
             if (inverse := self._whitener) is not None:
                 inverse = inverse if inverse.shape[1] == 1 else inverse[:, some]
                 heard = (np.moveaxis(inverse, 1, 3)[:, :, :, None] * heard[:, None]).sum(2)
-            parts.append(combined_sinr(*np.split(heard, [layers.shape[1]], axis=2)))
+            parts.append(
+                combined_sinr(heard[:, :, : layers.shape[1]], heard[:, :, layers.shape[1] :])
+            )
         return np.concatenate(parts, axis=1)
 
     def channels(self, samples: Array) -> Array:
         """The channels of the chosen `samples` (S, n), as (S, n, A, Nt)."""
-        channels = _picked(np.moveaxis(self._means, 3, 1), samples)
+        channels = _picked(self._means.transpose(0, 3, 1, 2), samples)
         if self._ensemble.normals is not None:
-            channels = channels + np.moveaxis(self._roots @ self._normals(samples), 3, 1)
+            channels = channels + (self._roots @ self._normals(samples)).transpose(0, 3, 1, 2)
         if self._whitener is not None:
             channels = _picked(self._whitener, samples) @ channels
         return np.broadcast_to(channels, (*samples.shape, *channels.shape[2:]))
@@ -122,7 +124,9 @@ class EnsembleAtPhases:
     def gradient(self, samples: Array, channels: Array, grad_channels: Array) -> Array:
         """The gradient in φ, from the `channels` of `samples` and the gradients in them."""
         ensemble, phases = self._ensemble, self._phases
-        grad_phases: Array = np.zeros_like(phases)
+        grad_phases: Array = np.zeros(phases.shape, complex)
+        if not phases.size:
+            return grad_phases
         if ensemble.noise_channels is not None and self._whitener is not None:
             inverse = _picked(self._whitener, samples)
             noise_channels = _picked(ensemble.noise_channels[None], samples)
@@ -139,12 +143,13 @@ class EnsembleAtPhases:
             grad_phases += (changes * cascade).sum(1)
         if len(cascade) == 1:
             return grad_phases + flat.sum(1) @ cascade[0]
-        pairs = zip(flat, samples, strict=True)
-        return grad_phases + np.array([np.tensordot(g, cascade[own], 2) for g, own in pairs])
+        for own, gradient, total in zip(samples, flat, grad_phases, strict=True):
+            total += gradient.ravel() @ cascade[own].reshape(gradient.size, -1)
+        return grad_phases
 
     def _normals(self, samples: Array) -> Array:
         assert self._ensemble.normals is not None
-        return np.moveaxis(self._ensemble.normals[..., samples], 2, 0)
+        return self._ensemble.normals[..., samples].transpose(2, 0, 1, 3)
 
     def _backprop_roots(self, samples: Array, grad_channels: Array) -> Array:
         """The gradient in C = U·diag(s²)·Uᴴ.
@@ -152,7 +157,7 @@ class EnsembleAtPhases:
         Its square root changes by U·[(UᴴdC·U)_ij/(s_i + s_j)]·Uᴴ.
         """
         axes, deviations = self._axes, self._deviations
-        grad_root = np.moveaxis(grad_channels, 1, 3) @ adjoint(self._normals(samples))
+        grad_root = grad_channels.transpose(0, 2, 3, 1) @ adjoint(self._normals(samples))
         if axes.shape[1] == 1:
             grad_root = grad_root.sum(1, keepdims=True)
         turned = adjoint(axes) @ (grad_root + adjoint(grad_root)) @ axes / 2
