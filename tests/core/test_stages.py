@@ -14,7 +14,7 @@ from ocr_core.conversion.normalise import system_of
 from ocr_core.methods.baselines import may_win_at
 from ocr_core.methods.task import Task
 from ocr_core.rules.registry import RULES
-from ocr_validate.gate import sweep
+from ocr_validate.gate import curves, sweep
 from ocr_validate.gate.varied import varied
 from support import leave_out, paper_problem, rayleigh
 
@@ -148,11 +148,45 @@ def test_secrecy_that_exists_only_at_a_low_power_is_found():
     assert ("low SINR" in names(result), result.objective > 28_000) == (True, True)
 
 
-def test_a_design_that_fails_the_check_at_a_huge_budget_is_sent_at_less_power():
-    """The search's design breaks the Bernstein-type inequality at the cap that the Eves share."""
-    problem = large_errors(
-        31, 5, [(5.4, 53.6), (1.8, 42.4)], [(5.0, 57.0), (5.7, 46.1)], 0.15,
-        {"antennas": 4, "elements": 16}, streams="multicast", objective="min", min_amplitude=0.3,
-    )  # fmt: skip
-    result = design(replace(problem, power_dbm=50))
-    assert (result.objective > 1, max(result.bti_ratio) <= 1 + 1e-6) == (True, True)
+def test_jamming_finds_the_optimum_that_aims_the_surface_at_the_eves(monkeypatch):
+    problem = curves.curve(52)[2]
+    result = design(problem)
+    assert result.objective > 0.99 * 4.38
+    assert result.noise_share > 0.3
+    leave_out(monkeypatch, "JAMMING")
+    assert design(problem).objective < 3
+
+
+def test_jamming_finds_a_design_for_fixed_rates_that_the_other_stages_miss(monkeypatch):
+    budget = curves.curve(227)[3]
+    errors = {"cascaded_error": 0.1, "direct_error": 0.1, "surface": budget.surface}
+    problem = Problem(budget.channels, streams="multicast", bob_rate=6, eve_rate=1, **errors)
+    assert design(problem).power_dbm < 30
+    leave_out(monkeypatch, "JAMMING")
+    assert design(problem, raise_on_failure=False).transmission is None
+
+
+def test_small_errors_need_no_jamming():
+    assert "jamming" not in names(design(Problem(Scenario().draw(0), power_dbm=20)))
+
+
+@pytest.mark.parametrize("seed", [7, 39, 206, 1264, 1331, 2606])
+def test_curves_with_large_errors_do_not_turn_back(seed):
+    assert curves.faults(seed) == []
+
+
+def test_the_check_of_curves_sees_one_turn_back(monkeypatch, capsys):
+    leave_out(monkeypatch, "JAMMING")
+    assert curves.main(1, 39, workers=1) == 1
+    assert "turn: seed 39 falls" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("seed", "bits", "least"), [(1030, None, 0.2), (1176, None, 0.2), (2449, None, 2), (2357, 3, 1)]
+)
+def test_the_bernstein_bound_holds_at_the_cap_that_the_eves_share(seed, bits, least):
+    """At 50 dBm the search ends where one Eve's bound holds only below another's cap."""
+    problem = curves.curve(seed)[4]
+    result = design(problem, phase_bits=bits)
+    assert result.objective > least
+    assert sweep.unsafe_links(problem, result) == ""

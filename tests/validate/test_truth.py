@@ -94,7 +94,8 @@ def test_the_intervals_hold_together_as_often_as_the_confidence_says():
     for _ in range(300):
         draws = {
             number: JudgedDraw(
-                {k: Reception(0, 0, "", True, rng.random() < p, 1) for k, p in chances.items()}, []
+                {k: Reception(0, 0, "", True, rng.random() < p, 1, k) for k, p in chances.items()},
+                [],
             )
             for number in range(80)
         }
@@ -108,7 +109,7 @@ def test_a_calibrations_promise_counts_an_eve_who_overhears_any_stream():
     def draw(number):
         heard = {f"Eve 1, stream {n}": number % 8 == n for n in (1, 2)} | {"Bob 1": False}
         return JudgedDraw(
-            {k: Reception(0, 0, "", False, out, 0.2) for k, out in heard.items()}, [], 0
+            {k: Reception(0, 0, "", False, out, 0.2, k[:5]) for k, out in heard.items()}, [], 0
         )
 
     draws = {number: draw(number) for number in range(1, 2001)}

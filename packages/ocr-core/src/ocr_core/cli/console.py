@@ -13,6 +13,7 @@ from functools import cache
 from typing import Any
 
 from ocr_core.errors import OcrWarning
+from ocr_core.problem.option import flag_of
 
 _PLAIN = {
     "≤": "<=",
@@ -42,6 +43,12 @@ def spell_out_symbols() -> None:
 
 def warn(message: str) -> None:
     print(f"warning: {message}", file=sys.stderr)
+
+
+def not_used(name: str, reason: str) -> str:
+    """Warn that an option has no effect, and return the warning."""
+    warn(message := f"{name} ({flag_of(name)}) is not used, because {reason}")
+    return message
 
 
 @contextmanager

@@ -13,6 +13,7 @@ from typing import Any
 from ocr_core.api import design
 from ocr_core.calibration.calibration import DESIGNER_OPTIONS, calibrated
 from ocr_core.cli import all_draws
+from ocr_core.cli.console import not_used
 from ocr_core.cli.options import add_problem_options
 from ocr_core.cli.parsing import COUNT
 from ocr_core.cli.progress import ticker
@@ -20,7 +21,7 @@ from ocr_core.cli.runner import to_json
 from ocr_core.cli.short_help import add_short_help
 from ocr_core.cli.stated import Stated
 from ocr_core.cli.summary import as_data, as_text
-from ocr_core.cli.unused import not_used, warn_of_unused
+from ocr_core.cli.unused import warn_of_unused
 from ocr_core.errors import InputError
 from ocr_core.io.calibrations import load_calibration
 from ocr_core.io.designs import save_design

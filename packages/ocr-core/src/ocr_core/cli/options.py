@@ -7,7 +7,7 @@ import tomllib
 from dataclasses import fields
 from typing import Any
 
-from ocr_core.cli.console import warn
+from ocr_core.cli.console import not_used
 from ocr_core.cli.file_options import add_file_options
 from ocr_core.cli.parsing import COUNT, literal, numbers, pairs
 from ocr_core.cli.requirement_options import add_requirement_options
@@ -82,7 +82,7 @@ def scenario_settings(options: argparse.Namespace) -> dict[str, Any]:
         if key in given and key == "eve_zone":  # One of the two would be left unguarded.
             raise InputError("give all the boxes by --eve-zone, or all by --scenario eve_zone=")
         if key in given:
-            warn(f"{key} ({flag_of(key)}) is not used, because --scenario {key}= replaces it")
+            not_used(key, f"--scenario {key}= replaces it")
         try:
             given[key] = literal(text)
         except tomllib.TOMLDecodeError:

@@ -26,7 +26,12 @@ from ocr_core.problem.option import flag_of
 from ocr_core.problem.problem import Problem
 from ocr_core.problem.repeats import shared_samples
 from ocr_core.problem.scenario import Scenario
-from ocr_core.problem.settings import PER_EVE, REQUIREMENTS, problem_of, surfaces_with
+from ocr_core.problem.settings import (
+    REQUIREMENTS,
+    for_any_number_of_eves,
+    problem_of,
+    surfaces_with,
+)
 from ocr_core.problem.validation import require_choice, require_integer
 
 _OF_LISTED_EVES = (
@@ -83,7 +88,7 @@ class Stated:
         if stored and (options.eve_zone or (options.eve_region and stored.get("eve_zone"))):
             stored = _without_eves(stored)
         if stored and (options.eve_zone or options.eve_region or other_eves):
-            stored = {name: _for_any_number(name, value) for name, value in stored.items()}
+            stored = for_any_number_of_eves(stored)
         given = {name: value for name in REQUIREMENTS if (value := vars(options)[name]) is not None}
         self._options, self._settings = options, _overridden(stored or {}, given)
         self.calibration = calibration
@@ -231,13 +236,6 @@ def _without_eves(stored: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(scenario := kept.get("scenario"), dict):
         kept["scenario"] = {k: v for k, v in scenario.items() if not k.startswith("eve")}
     return kept
-
-
-def _for_any_number(name: str, values: Any) -> Any:
-    """What was asked of all the stored Eves alike is asked of other Eves too."""
-    if name in PER_EVE and isinstance(values, list) and values[1:] == values[:-1]:
-        return values[0] if values else None
-    return values
 
 
 def _overridden(stored: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,9 +8,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ocr_core.check.assumptions import zero_links
-from ocr_core.cli.console import warn
+from ocr_core.cli.console import not_used
 from ocr_core.cli.stated import Stated
-from ocr_core.problem.option import flag_of
 from ocr_core.problem.scenario import zone_of
 from ocr_core.rules.registry import RULES
 
@@ -28,12 +27,6 @@ def warn_of_unused(
             if getattr(options, name) is not None and name not in unused:
                 unused[name] = not_used(name, reason)
     return unused
-
-
-def not_used(name: str, reason: str) -> str:
-    """Print the warning, and return it."""
-    warn(message := f"{name} ({flag_of(name)}) is not used, because {reason}")
-    return message
 
 
 def _reasons(

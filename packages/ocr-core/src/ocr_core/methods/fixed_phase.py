@@ -9,6 +9,7 @@ import numpy as np
 
 from ocr_core.conic.beamforming import best_beams
 from ocr_core.methods.mrt import mrt_at
+from ocr_core.methods.shared_caps import at_shared_caps
 from ocr_core.methods.streams import best_streams
 from ocr_core.methods.task import Task, cheapest
 from ocr_core.methods.zero_forcing import zero_forcing_at
@@ -62,5 +63,5 @@ def at_phases(system: System, task: Task, phases: Array) -> ScaledTransmission |
         simple = cheapest(zero_forcing_at(held, task, none, cutoff), mrt_at(held, task, none))
         if simple is not None and simple.cost < cutoff:
             refined = descend(programme, programme.points_of([simple]), report=task.report)
-            best = cheapest(simple, refined.best)
+            best = cheapest(best, at_shared_caps(held, task, cheapest(simple, refined.best)))
     return None if best is None else best._replace(phases=phases)

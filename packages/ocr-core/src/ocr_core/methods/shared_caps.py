@@ -69,8 +69,8 @@ def _at_lower_rates(
         asked = np.where(links.side == BOB, caps + share * (rates - caps), caps)
         sinr = np.where(links.received, links.sinr, np.expm1(asked))
         fixed = task.programme(replace(system, objective=LeastPower()).with_sinr(sinr))
-        found = best_end(fixed, fixed.points_of([start]))
-        cost = found and programme.evaluate(programme.points_of([found])).cost[0]
-        if found and cost < math.inf:  # It is within the budget.
-            return found._replace(objective_value=cost)
+        if found := best_end(fixed, fixed.points_of([start])):
+            cost = programme.evaluate(programme.points_of([found])).cost[0]
+            if cost < math.inf:  # It is within the budget.
+                return found._replace(objective_value=cost)
     return None

@@ -49,8 +49,7 @@ def requirements_of(problem: Problem) -> dict[str, Any]:
     if problem.eve_samples:  # A label for every sample belongs with the channels.
         values["eve_groups"] = None
     if problem._is_map:  # One value stands for thousands of equal ones.
-        values |= {name: _without_repeats(values[name]) for name in PER_EVE}
-        values["eve_groups"] = None
+        values = for_any_number_of_eves(values) | {"eve_groups": None}
     if (scenario := zone_of(problem.channels)) is not None:
         values["eve_zone"] = scenario.eve_zone
     return {k: tuple(v.tolist()) if isinstance(v, np.ndarray) else v for k, v in values.items()}
@@ -96,8 +95,11 @@ def surfaces_with(name: str) -> list[str]:
     ]
 
 
-def _without_repeats(values: Any) -> Any:
-    return values[:1] if values is not None and len(set(values)) == 1 else values
+def for_any_number_of_eves(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """With one value where all the Eves have the same, and None where there is no Eve."""
+    lists = {name: settings[name] for name in PER_EVE if np.ndim(settings.get(name, 0)) == 1}
+    alike = {name: values for name, values in lists.items() if len(set(values)) <= 1}
+    return {**settings} | {name: one[:1] if len(one) else None for name, one in alike.items()}
 
 
 def _flat(owner: Any) -> dict[str, Any]:

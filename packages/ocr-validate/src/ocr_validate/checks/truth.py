@@ -33,6 +33,7 @@ class Reception(NamedTuple):
         value, threshold: in `unit`. Of a Bob's several decodings, that with the least margin.
         is_floor: whether the value must reach the threshold, rather than stay under it.
         limit: the largest allowed probability of an outage.
+        owner: such as "Eve 2", who may have several receptions.
     """
 
     value: float
@@ -41,6 +42,7 @@ class Reception(NamedTuple):
     is_floor: bool
     in_outage: bool
     limit: float
+    owner: str
 
 
 class JudgedDraw(NamedTuple):
@@ -131,8 +133,9 @@ def judge_draw(
     for link, sinr in _true_sinrs(signals, rng):
         link = link.held_to(*rates) if rates else link
         broken = bool(link.loosened(tolerance).is_broken_by(sinr))
+        value = float(link.figure(sinr))
         one = Reception(
-            float(link.figure(sinr)), link.limit, link.unit, link.is_floor, broken, link.outage
+            value, link.limit, link.unit, link.is_floor, broken, link.outage, link.owner
         )
         # Under NOMA a Bob decodes several streams, and is in outage if any of them fails.
         name = link.owner if link.is_bob else link.name
@@ -188,9 +191,10 @@ def truth_findings(
     judged = [draw for draw in designed.values() if draw.receptions]
     if not judged:
         raise InputError("no draw has a design")
-    groups = {name: [name] for name in judged[0].receptions}
-    for owner in dict.fromkeys(map(_owner, groups)) if calibrated else ():
-        if len(own := [name for name in judged[0].receptions if _owner(name) == owner]) > 1:
+    owners = {name: one.owner for name, one in judged[0].receptions.items()}
+    groups = {name: [name] for name in owners}
+    for owner in dict.fromkeys(owners.values()) if calibrated else ():
+        if len(own := [name for name in owners if owners[name] == owner]) > 1:
             groups[f"{owner}, any"] = own
     # By the union bound, all the intervals hold together with the given confidence.
     risk, outages = (1 - confidence) / len(groups), []
@@ -199,11 +203,6 @@ def truth_findings(
         limit = judged[0].receptions[members[0]].limit
         outages.append(counted_finding(name, events, len(judged), limit, risk, "draws"))
     return [_summary(draws, judged), *_faults(designed), *outages]
-
-
-def _owner(name: str) -> str:
-    """Such as "Eve 2", from "Eve 2, stream 1" or "Eve 2 floor"."""
-    return " ".join(name.replace(",", "").split()[:2])
 
 
 def _summary(draws: Mapping[int, JudgedDraw | None], judged: list[JudgedDraw]) -> Finding:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ocr_core import Efficiency, InputError, Result, design
+from ocr_core import Efficiency, InputError, Problem, Result, design
 from ocr_validate.checks.design import check_design
 from ocr_validate.checks.verdict import Outcome, outcome_of
 from ocr_validate.gate.nested import RENUMBERED, easier
@@ -31,7 +31,7 @@ MISSES_PER_THOUSAND = 2
 # samples, which moves every method's figure by chance.
 _TIE, _SAMPLED_TIE = 0.01, 0.3
 # An easier problem may need this many dB more, or fall short by this share of the objective.
-_TURN_DB, _TURN_SHARE = 0.1, 0.01
+_TURN_DB, TURN_SHARE = 0.1, 0.01
 _SOUND = ("designed", "no design")
 
 
@@ -79,11 +79,8 @@ def _outcome(case: Varied, ours: Result) -> str:
     if isinstance(case.problem.objective, Efficiency) and ours.secrecy_rate > 0:
         tie *= ours.objective / ours.secrecy_rate  # Per watt.
     for name, result in results.items():
-        if result.transmission is not None:
-            findings = check_design(case.problem, result, samples=2000, false_alarm=1e-7)
-            # So few samples leave some outages undecided, which is no fault of the design.
-            if failed := [one.subject for one in findings if outcome_of(one) is Outcome.FAIL]:
-                return f"unsafe: {name} fails on {', '.join(failed)}"
+        if failed := unsafe_links(case.problem, result):
+            return f"unsafe: {name} fails on {failed}"
         if name != _ALSO_JUDGED and _cost(result) < _cost(ours) - tie:
             return f"loss: {name} has {_shown(result)}, and joint {_shown(ours)}"
     if turn := turned_back(case, ours):
@@ -97,6 +94,14 @@ def _outcome(case: Varied, ours: Result) -> str:
     return "no design" if retried.transmission is None else f"miss: more starts give {retried!r}"
 
 
+def unsafe_links(problem: Problem, result: Result) -> str:
+    """What a design fails on. So few samples leave some outages undecided, which is no fault."""
+    if result.transmission is None:
+        return ""
+    findings = check_design(problem, result, samples=2000, false_alarm=1e-7)
+    return ", ".join(one.subject for one in findings if outcome_of(one) is Outcome.FAIL)
+
+
 def turned_back(case: Varied, ours: Result) -> str:
     """The fault, if an easier problem's design is worse. A sampled one may be, by chance."""
     rule, rng = case.options["constraint"], np.random.default_rng([case.options["seed"], 1])
@@ -105,7 +110,7 @@ def turned_back(case: Varied, ours: Result) -> str:
     change, problem = easier(case.problem, rng, bounded=rule == "worst-case")
     other = _designed(case._replace(problem=problem))
     for first, second in [(ours, other), *[(other, ours)] * (change == RENUMBERED)]:
-        allowed = _TURN_SHARE * first.objective if first.stream_rate else _TURN_DB
+        allowed = TURN_SHARE * first.objective if first.stream_rate else _TURN_DB
         if _cost(second) > _cost(first) + allowed:
             return f"turn: {_shown(ours)} becomes {_shown(other)} with {change}"
     return ""
