@@ -9,7 +9,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ocr_core import ActiveSurface, Efficiency, PassiveSurface, Problem, Scenario, Status, design
+from ocr_core import (
+    ActiveSurface,
+    Efficiency,
+    PassiveSurface,
+    Problem,
+    Scenario,
+    StarSurface,
+    Status,
+    design,
+)
 from ocr_core.conversion.normalise import system_of
 from ocr_core.methods.baselines import may_win_at
 from ocr_core.methods.task import Task
@@ -190,3 +199,7 @@ def test_the_bernstein_bound_holds_at_the_cap_that_the_eves_share(seed, bits, le
     result = design(problem, phase_bits=bits)
     assert result.objective > least
     assert sweep.unsafe_links(problem, result) == ""
+
+
+def test_an_eve_whose_range_of_caps_shrinks_to_a_point_does_not_cost_the_design():
+    assert design(replace(curves.curve(2357)[4], surface=StarSurface())).objective > 2

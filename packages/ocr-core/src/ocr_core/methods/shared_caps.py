@@ -39,18 +39,9 @@ def at_shared_caps(
         return sent
     alone = system.with_streams(chosen)
     beams = sent.beams.reshape(system.streams, -1)[chosen].reshape(alone.beams, -1)
-    start, links = sent._replace(beams=beams), alone.links
-    signals, disturbances, means, error = heard = alone.heard(start)
-    own = np.log1p(guaranteed_sinr(BTI.bound, links, *heard).sinr)
-    for row in np.flatnonzero(links.width > 1).tolist():
-        factors = links.factors(row, start.beams, start.columns)
-        own[row] = np.log1p(alone.ensemble_of(row).sinrs(start.phases, *factors)[0])
-    same = links.stream[:, None] == links.stream
-    rates = np.where(same & links.rates_of(BOB), own, np.inf).min(1)
-    caps = np.where(same & links.rates_of(EVE), own, 0).max(1) * (1 + _SLACK)
-    limits = np.expm1(caps)
-    bounds = BTI.bound(links.forms(signals, disturbances, limits), means, error, links.outage).value
-    if not (links.rates_of(EVE) & ~alone.known_links & (bounds > limits)).any():
+    start = sent._replace(beams=beams)
+    rates, caps, holds = _rates_and_caps(alone, start)
+    if holds:
         return sent
     held = task.phases is not None or system.surface.bits is not None
     if held:
@@ -60,10 +51,29 @@ def at_shared_caps(
     return found._replace(phases=sent.phases) if found and held else found
 
 
+def _rates_and_caps(system: System, sent: ScaledTransmission) -> tuple[Array, Array, bool]:
+    """Those of each link's stream, in nats, and whether every Eve's inequality holds at that cap.
+
+    The search often ends where an Eve's range has shrunk to a point. She may then seem to have no
+    cap, but it is another Eve who sets the stream's.
+    """
+    links, of_eves = system.links, system.links.rates_of(EVE)
+    signals, disturbances, means, error = heard = system.heard(sent)
+    own = np.log1p(guaranteed_sinr(BTI.bound, links, *heard, tolerance=1e-8).sinr)
+    for row in np.flatnonzero(links.width > 1).tolist():
+        factors = links.factors(row, sent.beams, sent.columns)
+        own[row] = np.log1p(system.ensemble_of(row).sinrs(sent.phases, *factors)[0])
+    same, capped = links.stream[:, None] == links.stream, np.isfinite(own)
+    rates = np.where(same & links.rates_of(BOB), own, np.inf).min(1)
+    caps = np.where(same & of_eves & capped, own, 0).max(1) * (1 + _SLACK)
+    limits = np.expm1(caps)
+    bounds = BTI.bound(links.forms(signals, disturbances, limits), means, error, links.outage).value
+    return rates, caps, bool((capped & (bounds <= limits))[of_eves & ~system.known_links].all())
+
+
 def _at_lower_rates(
     system: System, task: Task, start: ScaledTransmission, rates: Array, caps: Array
 ) -> ScaledTransmission | None:
-    """`rates` and `caps` are those of each link's stream, in nats."""
     links, programme = system.links, task.programme(system)
     for share in _SHARES:
         asked = np.where(links.side == BOB, caps + share * (rates - caps), caps)
