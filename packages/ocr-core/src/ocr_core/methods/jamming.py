@@ -22,8 +22,9 @@ from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.system.links import EVE
 from ocr_core.system.system import ScaledTransmission, System
 
-# Errors are large where a beam would reach an Eve through hers with this share of her cap.
-_LARGE_ERROR = 0.3
+# Errors are large where a beam would reach an Eve through hers with over _OF_CAP times her cap, and
+# over _OF_BOBS_GAIN times the strongest Bob's SNR. The second takes a δ of about 0.02.
+_OF_CAP, _OF_BOBS_GAIN = 0.3, 3e-4
 _STARTS, _ROUNDS, _STREAMS_ALONE = 8, 3, 3
 # Under a budget the starts first get this many iterations to meet these SINRs.
 _BOB_SINR, _EVE_SINR, _ITERATIONS = 3, 1, 60
@@ -39,11 +40,12 @@ def has_large_errors(search: Search) -> bool:
     errors = system.errors.take(system.links.receiver[of_eves]).at(phases)[0]
     variances = np.einsum("...ii", errors.covariance).real / system.antennas
     shares = variances / _EVE_SINR if budget else variances * powers[0] / system.links.sinr[of_eves]
-    return bool(shares.max() > _LARGE_ERROR)
+    bobs_gain = system.bob_gains(system.channels_at(phases)).max()
+    return bool(((shares > _OF_CAP) & (variances > _OF_BOBS_GAIN * bobs_gain)).any())
 
 
 def _may_need_jamming(search: Search) -> bool:
-    hard = search.system.objective.has_budget or is_near_the_edge(search)
+    hard = search.system.objective.has_budget or (not search.easy and is_near_the_edge(search))
     return hard and has_large_errors(search)
 
 
