@@ -22,26 +22,21 @@ from ocr_core.search.programme import NonlinearProgramme
 from ocr_core.system.links import EVE
 from ocr_core.system.system import ScaledTransmission, System
 
-# Errors are large where a beam would reach an Eve through hers with over _OF_CAP times her cap, and
-# over _OF_BOBS_GAIN times the strongest Bob's SNR. The second takes a δ of about 0.02.
-_OF_CAP, _OF_BOBS_GAIN = 0.3, 3e-4
+# Errors are large where an Eve's is this share of the best Bob's gain, as from a δ of about 0.02.
+_LARGE_ERROR = 3e-4
 _STARTS, _ROUNDS, _STREAMS_ALONE = 8, 3, 3
 # Under a budget the starts first get this many iterations to meet these SINRs.
 _BOB_SINR, _EVE_SINR, _ITERATIONS = 3, 1, 60
 
 
 def has_large_errors(search: Search) -> bool:
-    """The beam has the whole budget, or else the power that the Bobs alone need."""
     system, of_eves = search.system, search.system.links.rates_of(EVE)
     if not (of_eves.any() and system.elements and search.programme.is_smooth):
         return False
-    (angles, powers), budget = search.favoured, system.objective.has_budget
-    phases = system.surface.reflection(angles[:1])[0]
+    phases = system.surface.reflection(search.favoured[0][:1])[0]
     errors = system.errors.take(system.links.receiver[of_eves]).at(phases)[0]
-    variances = np.einsum("...ii", errors.covariance).real / system.antennas
-    shares = variances / _EVE_SINR if budget else variances * powers[0] / system.links.sinr[of_eves]
-    bobs_gain = system.bob_gains(system.channels_at(phases)).max()
-    return bool(((shares > _OF_CAP) & (variances > _OF_BOBS_GAIN * bobs_gain)).any())
+    variance = np.einsum("...ii", errors.covariance).real.max() / system.antennas
+    return bool(variance > _LARGE_ERROR * system.bob_gains(system.channels_at(phases)).max())
 
 
 def _may_need_jamming(search: Search) -> bool:
@@ -52,7 +47,7 @@ def _may_need_jamming(search: Search) -> bool:
 def _jamming(search: Search) -> ScaledTransmission | None:
     if search.system.objective.has_budget:
         return _under_a_budget(search)
-    points = _starts(search.programme, search.programme, search.task)
+    points = _starts(search.programme, search.programme, search.task, _STARTS)
     return descend_from_trials(search.programme, points, search.cutoff)
 
 
@@ -64,30 +59,33 @@ def _under_a_budget(search: Search) -> ScaledTransmission | None:
     system, sets = search.system, [sorted(wanted_streams(search.system))]
     if may_drop_streams(search) and len(sets[0]) > 1:
         sets += [[one] for one in strongest_first(system, gains_alone(system))[:_STREAMS_ALONE]]
-    found = cheapest(*(_with_streams(search, chosen) for chosen in sets))
+    count = 2 * _STARTS if len(sets) == 1 else _STARTS
+    found = cheapest(*(_with_streams(search, chosen, count) for chosen in sets))
     if found is None or found.cost >= search.cutoff:
         return None
     return best_streams(system, search.task, found)
 
 
 @np.errstate(all="ignore")
-def _with_streams(search: Search, chosen: list[int]) -> ScaledTransmission | None:
+def _with_streams(search: Search, chosen: list[int], count: int) -> ScaledTransmission | None:
     """A start's design for fixed rates is scaled down to the budget but never up, since an Eve's
     cap could then leap. The search raises the power."""
     system, task = search.system.with_streams(chosen), search.task
     programme = task.programme(system)
     fixed = task.programme(at_fixed_rates(system, _BOB_SINR, _EVE_SINR))
-    points = _starts(programme, fixed, task)
+    points = _starts(programme, fixed, task, count)
     angles, vectors = rough_designs(fixed, points, _ITERATIONS, patient=True)
     vectors /= np.sqrt(np.maximum(squared_norm(vectors).sum(1) / 0.99, 1))[:, None, None]
     found = descend_from_trials(programme, programme.pack(angles, vectors), search.cutoff)
     return found and among_all(search.system, chosen, found)
 
 
-def _starts(programme: NonlinearProgramme, fixed: NonlinearProgramme, task: Task) -> Array:
+def _starts(
+    programme: NonlinearProgramme, fixed: NonlinearProgramme, task: Task, count: int
+) -> Array:
     """Points of `fixed`, with the usual beams of `programme` and as much power in the noise."""
     system = programme.system
-    angles, direction = _favour_eves(system, system.surface.random(task.rng, _STARTS))
+    angles, direction = _favour_eves(system, system.surface.random(task.rng, count))
     angles[::2] = system.surface.at_full_gain(angles[::2])
     beams = programme.vectors(programme.starts(angles, task.rng))[:, : system.beams]
     noise = direction * np.sqrt(squared_norm(beams).sum(1))[:, None]
