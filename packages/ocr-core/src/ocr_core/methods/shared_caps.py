@@ -15,7 +15,7 @@ import numpy as np
 
 from ocr_core.methods.stream_sets import among_all, sent_streams
 from ocr_core.methods.task import Task
-from ocr_core.numerics import Array
+from ocr_core.numerics import Array, trace_product
 from ocr_core.rules.registry import BTI
 from ocr_core.rules.sinr import guaranteed_sinr
 from ocr_core.search.descent import best_end
@@ -25,7 +25,6 @@ from ocr_core.system.system import ScaledTransmission, System
 
 # The shares of each stream's secrecy rate that are asked for in turn, at the same cap.
 _SHARES = 0.98, 0.93, 0.85, 0.75, 0.6, 0.4, 0.2
-_SLACK = 1e-6  # A cap is raised by this fraction, since one Eve's bound is exactly at it.
 
 
 @np.errstate(all="ignore")
@@ -65,10 +64,13 @@ def _rates_and_caps(system: System, sent: ScaledTransmission) -> tuple[Array, Ar
         own[row] = np.log1p(system.ensemble_of(row).sinrs(sent.phases, *factors)[0])
     same, capped = links.stream[:, None] == links.stream, np.isfinite(own)
     rates = np.where(same & links.rates_of(BOB), own, np.inf).min(1)
-    caps = np.where(same & of_eves & capped, own, 0).max(1) * (1 + _SLACK)
+    caps = np.where(same & of_eves & capped, own, 0).max(1)
     limits = np.expm1(caps)
-    bounds = BTI.bound(links.forms(signals, disturbances, limits), means, error, links.outage).value
-    return rates, caps, bool((capped & (bounds <= limits))[of_eves & ~system.known_links].all())
+    bound = BTI.bound(links.forms(signals, disturbances, limits), means, error, links.outage)
+    # Past the range, bound − γ is positive and rises with γ. Its slope, −1 − tr(grad_form·N),
+    # tells that from the rounding at the Eve who sets the cap.
+    past = (bound.value > limits) & (trace_product(bound.grad_form, disturbances) < -1)
+    return rates, caps, not (past | ~capped)[of_eves & ~system.known_links].any()
 
 
 def _at_lower_rates(
