@@ -74,7 +74,7 @@ def test_a_rare_outage_under_a_budget_has_a_design(seed):
 def test_secrecy_is_found_where_every_start_falls_silent(monkeypatch):
     problem = Problem(rayleigh(0, 2, 4, 1, 3), power_dbm=20)
     expected = design(problem).secrecy_rate
-    leave_out(monkeypatch, "FIRST_STARTS", "MORE_STARTS", "BASELINES")
+    leave_out(monkeypatch, "FIRST_STARTS", "MORE_STARTS", "JAMMING", "BASELINES")
     assert design(problem).secrecy_rate > 0.5 * expected
     leave_out(monkeypatch, "LOW_SINR")
     assert design(problem, raise_on_failure=False).status is Status.NONE_FOUND
